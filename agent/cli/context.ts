@@ -1,0 +1,30 @@
+import type { Command } from "commander";
+import { type Logger, pino } from "pino";
+import { oneLine } from "./output.ts";
+
+export interface CommonOptions {
+  config?: string;
+  state?: string;
+  json?: boolean;
+}
+
+/** Adds the options that every command takes, and its example. */
+export function withCommonOptions(command: Command, example: string): Command {
+  return command
+    .option("--config <file>", "settings file (default: $DECKWATCH_CONFIG)")
+    .option("--state <dir>", "state folder (default: ~/.local/state/deckwatch)")
+    .option("--json", "print one JSON value")
+    .addHelpText("after", `\nExample:\n  ${example}`);
+}
+
+/** A log for a person: each message is one plain line on standard error. */
+export function plainLog(writeLine: (line: string) => void = console.error): Logger {
+  return pino({}, { write: (record) => writeLine(oneLine(JSON.parse(record).msg)) });
+}
+
+/** Aborts on SIGINT or SIGTERM. The same signal again ends the process at once. */
+export function stopSignal(): AbortSignal {
+  const controller = new AbortController();
+  for (const name of ["SIGINT", "SIGTERM"]) process.once(name, () => controller.abort());
+  return controller.signal;
+}

@@ -1,0 +1,53 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { DateTime } from "luxon";
+import type { EventFilter, ListedEvent } from "../protocol/event.ts";
+import { formatDuration, printJsonArray, printTable } from "./output.ts";
+
+export interface FilterOptions extends Omit<EventFilter, "sinceMs" | "untilMs"> {
+  since?: number;
+  until?: number;
+}
+
+/** Reads an ISO 8601 date or time from the command line, as UTC unless it carries an offset. */
+export function parseTime(text: string): number {
+  const time = DateTime.fromISO(text.replace(" ", "T"), { zone: "utc" });
+  if (!time.isValid) throw new InvalidArgumentError("Write it like 2025-03-26 or 2025-03-26T14:40Z.");
+  return time.toMillis();
+}
+
+export function withFilterOptions(command: Command): Command {
+  return command
+    .option("--since <time>", "events that start at or after this UTC time", parseTime)
+    .option("--until <time>", "events that start before this UTC time", parseTime)
+    .option("--camera <name>", "events of this camera")
+    .option("--label <label>", "events with this label")
+    .option("--kind <kind>", "events of this kind, such as sighting or gap")
+    .option("--analysis <id>", 'events of this analysis, or "all" to include replaced ones');
+}
+
+export function filterFrom({ since, until, camera, label, kind, analysis }: FilterOptions): EventFilter {
+  return { sinceMs: since, untilMs: until, camera, label, kind, analysis };
+}
+
+type Listed = ListedEvent & { vessel?: string };
+
+export async function printEvents(
+  events: Iterable<Listed> | AsyncIterable<Listed>,
+  options: { json?: boolean },
+): Promise<void> {
+  if (options.json) return printJsonArray(events);
+  const rows: string[][] = [];
+  for await (const event of events) {
+    rows.push([
+      event.start,
+      formatDuration(Date.parse(event.end) - Date.parse(event.start)),
+      [event.vessel, event.camera].filter(Boolean).join("/"),
+      event.kind,
+      event.label,
+      event.score?.toFixed(2) ?? "",
+      event.clip?.path ?? event.note ?? "",
+    ]);
+  }
+  if (rows.length === 0) console.log("No events.");
+  else printTable([["START", "LENGTH", "CAMERA", "KIND", "LABEL", "SCORE", "CLIP OR NOTE"], ...rows]);
+}

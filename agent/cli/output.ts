@@ -1,0 +1,56 @@
+import { once } from "node:events";
+
+export const EXIT = { done: 0, partial: 1, usage: 2 } as const;
+
+/** Text from a drive or a boat, made safe for one line of a terminal. */
+export function oneLine(text: string): string {
+  return text.replace(/\p{Cc}/gu, (control) =>
+    control === "\n" ? "\\n" : `\\x${control.charCodeAt(0).toString(16).padStart(2, "0")}`,
+  );
+}
+
+export function printJson(value: unknown): void {
+  console.log(JSON.stringify(value, null, 2));
+}
+
+/** Prints one JSON array, an item a line, without holding it in memory. */
+export async function printJsonArray(items: Iterable<unknown> | AsyncIterable<unknown>): Promise<void> {
+  let separator = "[\n";
+  for await (const item of items) {
+    if (!process.stdout.write(separator + JSON.stringify(item))) await once(process.stdout, "drain");
+    separator = ",\n";
+  }
+  console.log(separator === "[\n" ? "[]" : "\n]");
+}
+
+/** Prints rows with their columns lined up. */
+export function printTable(rows: readonly (readonly string[])[]): void {
+  const cells = rows.map((row) => row.map(oneLine));
+  const widths: number[] = [];
+  for (const row of cells) {
+    for (const [column, cell] of row.entries()) widths[column] = Math.max(widths[column] ?? 0, cell.length);
+  }
+  for (const row of cells) {
+    const padded = row.map((cell, column) => cell.padEnd(widths[column] ?? 0));
+    console.log(padded.join("  ").trimEnd());
+  }
+}
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
+  return power === 0 ? `${bytes} B` : `${(bytes / 1000 ** power).toFixed(1)} ${" kMGT"[power]}B`;
+}
+
+export function formatDuration(durationMs: number): string {
+  if (durationMs < 59_950) return `${(durationMs / 1000).toFixed(1)} s`;
+  const seconds = Math.round(durationMs / 1000);
+  const minutes = Math.floor(seconds / 60);
+  return minutes < 60
+    ? `${minutes} min ${seconds % 60} s`
+    : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}
+
+/** "1 event", "2 events". */
+export function countOf(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}

@@ -1,0 +1,34 @@
+import os from "node:os";
+import path from "node:path";
+import { z } from "zod";
+import { ffmpegSettings } from "../media/settings.ts";
+import { pathFrom, readYamlFile } from "../platform/yaml.ts";
+import { vesselSchema } from "../protocol/event.ts";
+import { uplinkSettings } from "../uplink/settings.ts";
+import { detectorSettings } from "../vision/settings.ts";
+import type { CommonOptions } from "./context.ts";
+
+/** The settings file that lies in `folder`. Each stage declares its own section. */
+export function settingsSchema(folder: string) {
+  return z.strictObject({
+    vessel: vesselSchema.optional(),
+    state: pathFrom(folder).prefault(defaultStateFolder()),
+    ffmpeg: ffmpegSettings.prefault({}),
+    detector: detectorSettings(folder).prefault({}),
+    uplink: uplinkSettings(folder).prefault({}),
+  });
+}
+
+export type Settings = z.infer<ReturnType<typeof settingsSchema>>;
+
+function defaultStateFolder(): string {
+  return path.join(process.env.XDG_STATE_HOME || path.join(os.homedir(), ".local/state"), "deckwatch");
+}
+
+export function loadSettings(options: CommonOptions): Settings {
+  const file = options.config ?? process.env.DECKWATCH_CONFIG;
+  const settings = file
+    ? readYamlFile(file, settingsSchema(path.dirname(file)))
+    : settingsSchema(".").parse({});
+  return options.state === undefined ? settings : { ...settings, state: path.resolve(options.state) };
+}

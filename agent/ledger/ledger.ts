@@ -1,0 +1,109 @@
+import { existsSync, mkdirSync } from "node:fs";
+import path from "node:path";
+import Database from "better-sqlite3";
+import { causeOf, codeOf, UsageError } from "../platform/errors.ts";
+import { migrate, requireCurrentFormat } from "./migrate.ts";
+
+/** The state folder's database. The queries are functions in the files beside this one. */
+export class Ledger {
+  readonly #statements = new Map<string, Database.Statement>();
+
+  private constructor(
+    readonly stateFolder: string,
+    private readonly database: Database.Database,
+    private readonly writerLock?: Database.Database,
+  ) {}
+
+  /** Opens the ledger as its one writer, creating and migrating it as needed. */
+  static openForWriting(stateFolder: string): Ledger {
+    let lock: Database.Database | undefined;
+    try {
+      mkdirSync(stateFolder, { recursive: true });
+      lock = takeWriterLock(stateFolder);
+      const database = new Database(ledgerFile(stateFolder));
+      migrate(database);
+      return new Ledger(stateFolder, database, lock);
+    } catch (error) {
+      lock?.close();
+      throw explain(stateFolder, error);
+    }
+  }
+
+  /** Opens the ledger beside any writer. A state folder that has none yet reads as empty. */
+  static openForReading(stateFolder: string): Ledger {
+    try {
+      const file = ledgerFile(stateFolder);
+      const database = existsSync(file) ? new Database(file, { readonly: true }) : undefined;
+      if (database && requireCurrentFormat(database)) return new Ledger(stateFolder, database);
+      database?.close();
+      const empty = new Database(":memory:");
+      migrate(empty);
+      return new Ledger(stateFolder, empty);
+    } catch (error) {
+      throw explain(stateFolder, error);
+    }
+  }
+
+  get<Row>(sql: string, ...parameters: unknown[]): Row | undefined {
+    return this.#prepare(sql).get(...parameters) as Row | undefined;
+  }
+
+  all<Row>(sql: string, ...parameters: unknown[]): Row[] {
+    return this.#prepare(sql).all(...parameters) as Row[];
+  }
+
+  /** Rows one at a time. The ledger cannot be written until the last is read. */
+  iterate<Row>(sql: string, ...parameters: unknown[]): IterableIterator<Row> {
+    return this.database.prepare(sql).iterate(...parameters) as IterableIterator<Row>;
+  }
+
+  run(sql: string, ...parameters: unknown[]): Database.RunResult {
+    return this.#prepare(sql).run(...parameters);
+  }
+
+  /** Commits all of `work` or none of it. Transactions may nest. */
+  transaction<T>(work: () => T): T {
+    return this.database.transaction(work)();
+  }
+
+  close(): void {
+    this.database.close();
+    this.writerLock?.close();
+  }
+
+  #prepare(sql: string): Database.Statement {
+    const statement = this.#statements.get(sql) ?? this.database.prepare(sql);
+    this.#statements.set(sql, statement);
+    return statement;
+  }
+}
+
+/** Another process is the state folder's writer. */
+export class LedgerBusyError extends UsageError {}
+
+export function ledgerFile(stateFolder: string): string {
+  return path.join(stateFolder, "ledger.sqlite");
+}
+
+// SQLite's file lock is the kernel's, so it ends with its holder and can never be stale.
+function takeWriterLock(stateFolder: string): Database.Database {
+  const lock = new Database(path.join(stateFolder, "writer.lock"), { timeout: 250 });
+  try {
+    lock.pragma("journal_mode = MEMORY");
+    lock.exec("BEGIN EXCLUSIVE");
+    return lock;
+  } catch (error) {
+    lock.close();
+    if (codeOf(error) !== "SQLITE_BUSY") throw error;
+    throw new LedgerBusyError(
+      `${stateFolder} is in use by another deckwatch process. Wait for it to end, or choose another --state.`,
+    );
+  }
+}
+
+function explain(stateFolder: string, error: unknown): UsageError {
+  if (error instanceof UsageError) return error;
+  return new UsageError(`The ledger in ${stateFolder} cannot be opened: ${causeOf(error)}.`, {
+    cause: error,
+  });
+}

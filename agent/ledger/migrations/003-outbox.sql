@@ -1,0 +1,7 @@
+CREATE TABLE outbox (
+  id INTEGER PRIMARY KEY AUTOINCREMENT,
+  kind TEXT NOT NULL,
+  subject_id TEXT NOT NULL,
+  bytes INTEGER NOT NULL,
+  UNIQUE (subject_id, kind)
+) STRICT;

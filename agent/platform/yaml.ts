@@ -1,0 +1,75 @@
+import { readFileSync, statSync } from "node:fs";
+import path from "node:path";
+import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
+import { z } from "zod";
+import { causeOf, messageOf, UsageError } from "./errors.ts";
+import { decodeText } from "./text.ts";
+
+const MAX_BYTES = 1 << 20;
+
+/** A path written in a file that lies in `folder`. It comes out absolute. */
+export function pathFrom(folder: string): z.ZodType<string, string> {
+  return z
+    .string()
+    .min(1)
+    .transform((written) => path.resolve(folder, written));
+}
+
+/** Reads YAML or JSON that a person wrote. A fault is a `UsageError` that names the key and its line. */
+export function readYamlFile<T>(file: string, schema: z.ZodType<T>): T {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(readText(file), { lineCounter, prettyErrors: false });
+  const faultAt = (offset: number, message: string): UsageError =>
+    new UsageError(`${file}, line ${Math.max(1, lineCounter.linePos(offset).line)}: ${message}`);
+
+  const [syntaxError] = document.errors;
+  if (syntaxError) throw faultAt(syntaxError.pos[0], `this is not valid YAML: ${syntaxError.message}`);
+
+  const result = schema.safeParse(plainValue(file, document));
+  if (result.success) return result.data;
+  // A misspelt key also shows up as a missing one; the misspelling is the cause.
+  const { issues } = result.error;
+  const issue = issues.find(({ code }) => code === "unrecognized_keys") ?? (issues[0] as z.core.$ZodIssue);
+  if (issue.code === "unrecognized_keys") {
+    const keys = [...issue.path, issue.keys[0] ?? ""];
+    throw faultAt(offsetOf(document, keys), `unknown key "${keys.join(".")}"`);
+  }
+  const subject = issue.path.join(".") || "the file";
+  throw faultAt(
+    offsetOf(document, issue.path),
+    `${subject}: ${issue.message.replace("Invalid input: ", "")}`,
+  );
+}
+
+function readText(file: string): string {
+  try {
+    if (statSync(file).size > MAX_BYTES) throw new Error("it is larger than 1 MiB");
+    return decodeText(readFileSync(file)).replace(/\r(?!\n)/g, "\n");
+  } catch (error) {
+    throw new UsageError(`${file} cannot be read: ${causeOf(error)}.`);
+  }
+}
+
+function plainValue(file: string, document: Document): unknown {
+  try {
+    // A section whose keys are all commented out is null in YAML, and means "use the defaults".
+    return document.toJS({ reviver: (_key, value) => value ?? undefined }) ?? {};
+  } catch (error) {
+    throw new UsageError(`${file}: this is not valid YAML: ${messageOf(error)}`);
+  }
+}
+
+/** Where the deepest of `keys` that the document has is written. */
+function offsetOf(document: Document, keys: readonly PropertyKey[]): number {
+  let node: unknown = document.contents;
+  let offset = 0;
+  for (const key of keys) {
+    const pair = isMap(node)
+      ? node.items.find((item) => isScalar(item.key) && String(item.key.value) === String(key))
+      : undefined;
+    node = isSeq(node) ? node.items[Number(key)] : pair?.value;
+    const written = pair?.key ?? node;
+    if (isNode(written) && written.range) offset = written.range[0];
+  }
+  return offset;
+}

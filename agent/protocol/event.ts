@@ -1,0 +1,78 @@
+import { z } from "zod";
+import { timeSchema } from "./time.ts";
+import { boxSchema } from "./tracks.ts";
+
+/** A vessel's name is part of MQTT topics and of folder names. */
+export const vesselSchema = z
+  .string()
+  .regex(/^[A-Za-z0-9][\w.-]{0,63}$/, "use up to 64 letters, digits, dots, dashes and underscores");
+
+export const sha256Schema = z.string().regex(/^[0-9a-f]{64}$/);
+
+/** The files that an event can have, most valuable per byte first. */
+export const FILE_KINDS = ["still", "tracks", "preview", "clip"] as const;
+export type FileKind = (typeof FILE_KINDS)[number];
+
+export const FILE_EXTENSIONS: Record<FileKind, string> = {
+  still: "jpg",
+  tracks: "json",
+  preview: "mp4",
+  clip: "mp4",
+};
+
+const fileSchema = z.looseObject({ bytes: z.int().nonnegative(), sha256: sha256Schema });
+const pictureSchema = fileSchema.extend({ width: z.int(), height: z.int() });
+const videoSchema = pictureSchema.extend({ start: timeSchema, end: timeSchema });
+
+export const positionSchema = z.object({
+  lat: z.number().min(-90).max(90),
+  lon: z.number().min(-180).max(180),
+});
+export type Position = z.infer<typeof positionSchema>;
+
+/** An event as it crosses the link. Unknown kinds and fields pass, so an older shore can hear a newer boat. */
+export const eventSchema = z.looseObject({
+  id: z.string().regex(/^[\w-]{1,64}$/),
+  /** Counts from 1. Of two messages with one id, the higher revision stands. */
+  revision: z.int().positive(),
+  /** The event proved wrong, as when a late file fills a gap. */
+  withdrawn: z.boolean().default(false),
+  kind: z.string().min(1),
+  /** Null for an event of the whole vessel. */
+  camera: z.string().nullable(),
+  label: z.string(),
+  score: z.number().nullable(),
+  start: timeSchema,
+  end: timeSchema,
+  /** The analysis that saw it; null where no model had a part. */
+  analysis: z.string().nullable().default(null),
+  /** A later analysis of the same footage. */
+  replacedBy: z.string().nullable().default(null),
+  /** The cause of a gap or fault, or a doubt about the event's time or clip. */
+  note: z.string().nullable().default(null),
+  position: positionSchema.nullable(),
+  /** The recordings under it, and where in each it begins. */
+  recordings: z.array(z.object({ path: z.string(), sha256: sha256Schema, offsetMs: z.int() })).default([]),
+  still: pictureSchema
+    .extend({ time: timeSchema, boxes: z.array(boxSchema) })
+    .nullable()
+    .default(null),
+  tracks: fileSchema.nullable().default(null),
+  preview: videoSchema.nullable().default(null),
+  clip: videoSchema.nullable(),
+});
+export type Event = z.infer<typeof eventSchema>;
+
+/** An event as `events` and `shore events` list it. A file's path is null where it is not on this machine. */
+export type ListedEvent = Event & { [Kind in FileKind]: (Event[Kind] & { path: string | null }) | null };
+
+/** What `events`, `shore events` and `export` select by. An event is in a period if it starts in it. */
+export interface EventFilter {
+  sinceMs?: number;
+  untilMs?: number;
+  camera?: string;
+  label?: string;
+  kind?: string;
+  /** An analysis's id, or "all". Without it, events that a later analysis replaced are left out. */
+  analysis?: string;
+}

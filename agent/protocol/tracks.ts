@@ -1,0 +1,17 @@
+import { z } from "zod";
+import { timeSchema } from "./time.ts";
+
+/** Left, top, right and bottom, as fractions of the upright picture's width and height. */
+export const boxSchema = z.tuple([z.number(), z.number(), z.number(), z.number()]);
+export type Box = z.infer<typeof boxSchema>;
+
+/** The content of an event's `tracks` file: each object's box in every sampled frame that shows it. */
+export const tracksFileSchema = z.object({
+  tracks: z.array(
+    z.object({
+      label: z.string(),
+      points: z.array(z.object({ time: timeSchema, score: z.number(), box: boxSchema })),
+    }),
+  ),
+});
+export type TracksFile = z.infer<typeof tracksFileSchema>;

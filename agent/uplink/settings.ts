@@ -1,0 +1,5 @@
+import { z } from "zod";
+
+export function uplinkSettings(_folder: string) {
+  return z.strictObject({});
+}

@@ -1,0 +1,21 @@
+import type { Box } from "../protocol/tracks.ts";
+
+export interface Detection {
+  label: string;
+  score: number;
+  box: Box;
+  /** At or above its label's confidence, so it can start a track. A weak one can only continue a track. */
+  strong: boolean;
+}
+
+/** Intersection over union: 0 for boxes apart, 1 for the same box. */
+export function overlapOf(a: Box, b: Box): number {
+  const width = Math.min(a[2], b[2]) - Math.max(a[0], b[0]);
+  const height = Math.min(a[3], b[3]) - Math.max(a[1], b[1]);
+  if (width <= 0 || height <= 0) return 0;
+  return (width * height) / (areaOf(a) + areaOf(b) - width * height);
+}
+
+export function areaOf([left, top, right, bottom]: Box): number {
+  return (right - left) * (bottom - top);
+}
