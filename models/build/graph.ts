@@ -1,0 +1,86 @@
+import proto, { type onnx as Onnx } from "onnx-proto";
+
+const { onnx } = proto;
+const { AttributeType } = onnx.AttributeProto;
+export const { DataType } = onnx.TensorProto;
+
+const OPSET = 17;
+const IR_VERSION = 8;
+
+export interface Tensor {
+  readonly shape: readonly number[];
+  readonly values: Float32Array;
+}
+
+/** An input or output of the model. A side given as a name may differ from run to run. */
+export interface Port {
+  readonly name: string;
+  readonly type: Onnx.TensorProto.DataType;
+  readonly shape: readonly (number | string)[];
+}
+
+type Attribute = number | readonly number[] | string | { float: number };
+
+/** An ONNX graph under construction. Each method returns the name of the value that it adds. */
+export class Graph {
+  readonly #nodes: Onnx.INodeProto[] = [];
+  readonly #constants: Onnx.ITensorProto[] = [];
+
+  op(opType: string, input: string[], attributes: Record<string, Attribute> = {}): string {
+    const name = `${opType}_${this.#nodes.length}`;
+    const attribute = Object.entries(attributes).map(([key, value]) => attributeOf(key, value));
+    this.#nodes.push({ name, opType, input, output: [name], attribute });
+    return name;
+  }
+
+  floats(values: ArrayLike<number>, shape: readonly number[] = [values.length]): string {
+    return this.#constant(DataType.FLOAT, Float32Array.from(values), shape);
+  }
+
+  scalar(value: number): string {
+    return this.floats([value], []);
+  }
+
+  integers(values: readonly number[], shape: readonly number[] = [values.length]): string {
+    return this.#constant(DataType.INT64, BigInt64Array.from(values, BigInt), shape);
+  }
+
+  /** The model's bytes. Each output takes the value that it names. */
+  encode(input: Port, outputs: readonly (Port & { value: string })[]): Uint8Array {
+    const namings = outputs.map(({ name, value }) => ({
+      opType: "Identity",
+      input: [value],
+      output: [name],
+    }));
+    return onnx.ModelProto.encode({
+      irVersion: IR_VERSION,
+      opsetImport: [{ version: OPSET }],
+      producerName: "deckwatch",
+      graph: {
+        name: "deckwatch",
+        node: [...this.#nodes, ...namings],
+        initializer: this.#constants,
+        input: [valueInfoOf(input)],
+        output: outputs.map(valueInfoOf),
+      },
+    }).finish();
+  }
+
+  #constant(dataType: number, values: Float32Array | BigInt64Array, shape: readonly number[]): string {
+    const name = `constant_${this.#constants.length}`;
+    this.#constants.push({ name, dataType, dims: [...shape], rawData: new Uint8Array(values.buffer) });
+    return name;
+  }
+}
+
+function attributeOf(name: string, value: Attribute): Onnx.IAttributeProto {
+  if (typeof value === "number") return { name, type: AttributeType.INT, i: value };
+  if (typeof value === "string") return { name, type: AttributeType.STRING, s: Buffer.from(value) };
+  if ("float" in value) return { name, type: AttributeType.FLOAT, f: value.float };
+  return { name, type: AttributeType.INTS, ints: [...value] };
+}
+
+function valueInfoOf({ name, type, shape }: Port): Onnx.IValueInfoProto {
+  const dim = shape.map((side) => (typeof side === "number" ? { dimValue: side } : { dimParam: side }));
+  return { name, type: { tensorType: { elemType: type, shape: { dim } } } };
+}
