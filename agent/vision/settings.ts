@@ -1,9 +1,56 @@
 import { z } from "zod";
 import { pathFrom } from "../platform/yaml.ts";
+import { areaSchema } from "./areas.ts";
+import { PROVIDERS } from "./inference/wire.ts";
+
+export const labelSchema = z.string().trim().min(1);
+export const scoreSchema = z.number().min(0).max(1);
+const labelsSchema = z.array(labelSchema).min(1);
+
+const labelRules = z
+  .strictObject({
+    confidence: scoreSchema,
+    weakConfidence: scoreSchema,
+    iou: scoreSchema,
+    maxDetections: z.int().positive(),
+    watch: z.array(areaSchema),
+    ignore: z.array(areaSchema),
+  })
+  .partial();
+
+const tilesSchema = z.strictObject({
+  across: z.int().min(1).max(8),
+  overlap: z.number().min(0).max(0.5).default(0.2),
+});
+export type TileSettings = z.infer<typeof tilesSchema>;
+
+const cameraRules = labelRules.extend({
+  labels: labelsSchema.optional(),
+  agnosticNms: z.boolean().optional(),
+  tiles: tilesSchema.optional(),
+  perLabel: z.record(z.string(), labelRules).optional(),
+});
+export type CameraSettings = z.infer<typeof cameraRules>;
+
+const labelMapSchema = z.strictObject({
+  rename: z.record(z.string(), labelSchema).default({}),
+  ignore: z.array(labelSchema).default([]),
+  fao: z
+    .record(
+      z.string(),
+      z.string().regex(/^[A-Z]{3}$/, "an FAO species code is three capital letters, as YFT"),
+    )
+    .default({}),
+});
+export type LabelMap = z.infer<typeof labelMapSchema>;
 
 export function detectorSettings(folder: string) {
-  return z.strictObject({
+  return cameraRules.extend({
     model: pathFrom(folder).optional(),
+    cameras: z.record(z.string(), cameraRules).default({}),
+    labelMap: labelMapSchema.prefault({}),
+    provider: z.enum(["auto", ...PROVIDERS]).default("auto"),
+    stallSeconds: z.number().positive().max(86_400).default(60),
   });
 }
 

@@ -1,0 +1,71 @@
+// Runs one ONNX model for the agent: `node-worker.js MODEL PROVIDER...`. See wire.ts for what it speaks.
+import { readSync, writeSync } from "node:fs";
+import type { InferenceSession } from "onnxruntime-node";
+import { messageOf } from "../../platform/errors.ts";
+import { ARRAYS, type Tensor, TensorMemory } from "./tensor.ts";
+import { decode, encode, type Message, type ModelInput, type Provider, WIRE_FD } from "./wire.ts";
+
+// The library reads this as it loads, and would otherwise report to its maker.
+process.env.ORT_DISABLE_TELEMETRY = "1";
+const { default: ort } = await import("onnxruntime-node");
+
+function send(message: Message): void {
+  for (const piece of encode(message)) {
+    for (let sent = 0; sent < piece.length; ) sent += writeSync(WIRE_FD, piece, sent);
+  }
+}
+
+function receive(memory: TensorMemory): Message {
+  const reader = decode(memory);
+  for (let step = reader.next(); ; step = reader.next()) {
+    if (step.done) return step.value;
+    for (let filled = 0; filled < step.value.length; ) {
+      const count = readSync(WIRE_FD, step.value, filled, step.value.length - filled, null);
+      if (count === 0) process.exit(0);
+      filled += count;
+    }
+  }
+}
+
+/** A session on the first of `providers` that takes the model. */
+async function load(file: string, providers: Provider[]): Promise<[InferenceSession, Provider]> {
+  const [provider = "cpu", ...others] = providers;
+  try {
+    const session = await ort.InferenceSession.create(file, {
+      // TensorRT leaves the operators that it lacks to CUDA.
+      executionProviders: provider === "tensorrt" ? ["tensorrt", "cuda"] : [provider],
+      intraOpNumThreads: 1,
+      interOpNumThreads: 1,
+      logSeverityLevel: 3,
+    });
+    return [session, provider];
+  } catch (error) {
+    if (others.length === 0) throw error;
+    return load(file, others);
+  }
+}
+
+function describe(input: InferenceSession.ValueMetadata): ModelInput {
+  if (!input.isTensor) throw new Error(`its input "${input.name}" is not a tensor`);
+  const shape = input.shape.map((side) => (typeof side === "number" ? side : null));
+  return { name: input.name, type: input.type, shape };
+}
+
+async function run(session: InferenceSession, inputs: Tensor[]): Promise<Tensor[]> {
+  const feeds = inputs.map(({ name, type, data, shape }) => [name, new ort.Tensor(type, data, shape)]);
+  const outputs = await session.run(Object.fromEntries(feeds));
+  return Object.entries(outputs).map(([name, { type, dims, data }]) => {
+    if (!(type in ARRAYS)) throw new Error(`its output "${name}" has the unsupported type ${type}`);
+    return { name, type, shape: dims, data } as Tensor;
+  });
+}
+
+try {
+  const [file = "", ...providers] = process.argv.slice(2);
+  const [session, provider] = await load(file, providers as Provider[]);
+  send({ tensors: [], ready: { provider, inputs: session.inputMetadata.map(describe) } });
+  const memory = new TensorMemory();
+  for (;;) send({ tensors: await run(session, receive(memory).tensors) });
+} catch (error) {
+  send({ tensors: [], error: messageOf(error) });
+}

@@ -1,0 +1,87 @@
+import type { Size } from "../media/frame.ts";
+import type { Box } from "../protocol/tracks.ts";
+import { isWatched } from "./areas.ts";
+import { areaOf, overlapOf } from "./detection.ts";
+import { ModelFault } from "./inference/worker.ts";
+import type { Placement } from "./input.ts";
+import type { Candidate } from "./layouts/layout.ts";
+import type { LabelRule } from "./rules.ts";
+
+/** A candidate, placed in the frame. */
+export interface Proposal {
+  rule: LabelRule;
+  score: number;
+  /** As fractions of the frame. It can overhang: each family's own code suppresses before it clamps. */
+  box: Box;
+  /** It reaches an edge of its tile that is not the frame's, so it may be part of something larger. */
+  cut: boolean;
+  row: number;
+}
+
+/** How near to a tile's edge, as a fraction of the tile, a box counts as cut. */
+const EDGE = 0.02;
+/** The share of a cut box that must lie in another for it to count as part of that one. */
+const PART = 0.7;
+
+export function clamped([left, top, right, bottom]: Box): Box {
+  const clamp = (value: number): number => Math.min(1, Math.max(0, value));
+  return [clamp(left), clamp(top), clamp(right), clamp(bottom)];
+}
+
+/** Nothing if the candidate lies in the padding or outside the areas watched. */
+export function propose(
+  { score, box: raw, row }: Candidate,
+  rule: LabelRule,
+  { from, to }: Placement,
+  frame: Size,
+): Proposal | undefined {
+  if (score > 1.001) throw new ModelFault(`it gave a score of ${score}, and scores end at 1`);
+  if (!raw.every(Number.isFinite)) throw new ModelFault("it gave a box of infinite size");
+  const [left, right] = [(raw[0] - to.left) / to.width, (raw[2] - to.left) / to.width];
+  const [top, bottom] = [(raw[1] - to.top) / to.height, (raw[3] - to.top) / to.height];
+  const x = (share: number): number => (from.left + share * from.width) / frame.width;
+  const y = (share: number): number => (from.top + share * from.height) / frame.height;
+  const box: Box = [x(left), y(top), x(right), y(bottom)];
+  const shown = clamped(box);
+  if (shown[2] <= shown[0] || shown[3] <= shown[1] || !isWatched(shown, rule)) return undefined;
+  const cut =
+    (left < EDGE && x(0) > 0) ||
+    (top < EDGE && y(0) > 0) ||
+    (right > 1 - EDGE && x(1) < 1) ||
+    (bottom > 1 - EDGE && y(1) < 1);
+  return { rule, score: Math.min(1, score), box, cut, row };
+}
+
+function isStrong({ score, rule }: Proposal): boolean {
+  return score >= Math.fround(rule.confidence);
+}
+
+function isPartOf(part: Box, whole: Box): boolean {
+  const overlap = overlapOf(part, whole);
+  const shared = (overlap * (areaOf(part) + areaOf(whole))) / (1 + overlap);
+  return shared > PART * areaOf(part);
+}
+
+/**
+ * Non-maximum suppression. Strong boxes go before weak ones, so that a weak box never hides a strong one, and whole
+ * ones before cut ones. The answer is best first.
+ */
+export function select<T extends Proposal>(proposals: T[], agnostic: boolean): (T & { strong: boolean })[] {
+  const rank = (proposal: Proposal): number =>
+    (isStrong(proposal) ? 4 : 0) + (proposal.cut ? 0 : 2) + proposal.score;
+  const keptByLabel = new Map<LabelRule, T[]>();
+  const kept: T[] = [];
+  for (const proposal of proposals.sort((a, b) => rank(b) - rank(a))) {
+    const { rule, box, cut } = proposal;
+    const fellows = keptByLabel.get(rule) ?? [];
+    const hides = (other: T): boolean =>
+      (rule.iou < 1 && overlapOf(box, other.box) > rule.iou) || (cut && isPartOf(box, other.box));
+    if (fellows.length >= rule.maxDetections || (agnostic ? kept : fellows).some(hides)) continue;
+    fellows.push(proposal);
+    keptByLabel.set(rule, fellows);
+    kept.push(proposal);
+  }
+  return kept
+    .sort((a, b) => b.score - a.score)
+    .map((proposal) => ({ ...proposal, strong: isStrong(proposal) }));
+}
