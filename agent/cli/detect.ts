@@ -1,3 +1,4 @@
+import { mkdir, writeFile } from "node:fs/promises";
 import { availableParallelism } from "node:os";
 import path from "node:path";
 import { Readable } from "node:stream";
@@ -5,34 +6,47 @@ import { type Command, InvalidArgumentError } from "commander";
 import { Ffmpeg, InterruptedError, MediaError } from "../media/ffmpeg.ts";
 import type { Frame } from "../media/frame.ts";
 import { readPicture } from "../media/picture.ts";
-import { resample, wholeOf } from "../media/resample.ts";
-import { causeOf, codeOf } from "../platform/errors.ts";
-import type { Detection } from "../vision/detection.ts";
-import { Detector } from "../vision/detector.ts";
+import { encodePng } from "../media/png.ts";
+import { causeOf, codeOf, UsageError } from "../platform/errors.ts";
+import { Detector, type Finding } from "../vision/detector.ts";
+import { drawOverlay } from "../vision/overlay.ts";
 import { type CommonOptions, stopSignal, withCommonOptions } from "./context.ts";
+import { modelOption, withModel } from "./model-option.ts";
 import { EXIT, oneLine, printJsonArray, printTable } from "./output.ts";
-import { loadSettings } from "./settings.ts";
+import { loadSettings, type Settings } from "./settings.ts";
 
 interface Options extends CommonOptions {
   model?: string;
   minScore?: number;
   camera?: string;
+  draw?: string;
 }
 
-type Result = ReturnType<typeof resultOf>;
+interface Job {
+  settings: Settings;
+  ffmpeg: Ffmpeg;
+  detector: Detector;
+  camera: string;
+  /** Where each picture's drawing goes. */
+  drawings: Map<string, string>;
+  signal: AbortSignal;
+}
+
+type Result = Awaited<ReturnType<typeof examine>>[number];
 
 const MAX_WORKERS = 4;
 
 export function define(command: Command): void {
-  withCommonOptions(command, "deckwatch detect deck.jpg --min-score 0.3")
+  withCommonOptions(command, "deckwatch detect deck.jpg --camera stern --draw checked")
     .argument("<image...>", "JPEG, PNG, WebP, BMP, TIFF, GIF or PNM pictures")
-    .option("--model <file>", "a model's manifest, or an Ultralytics .onnx file (default: built in)")
+    .addOption(modelOption())
     .option(
       "--min-score <score>",
       "lowest score to show, 0 to 1 (default: each label's confidence)",
       parseScore,
     )
     .option("--camera <name>", "use this camera's settings")
+    .option("--draw <dir>", "write each picture there with its boxes, areas and counting line")
     .action(detect);
 }
 
@@ -45,60 +59,99 @@ function parseScore(text: string): number {
 async function detect(files: string[], options: Options): Promise<void> {
   const settings = loadSettings(options);
   const { camera = "", minScore } = options;
+  if (camera && !Object.hasOwn({ ...settings.detector.cameras }, camera)) {
+    console.error(oneLine(`The settings name no camera "${camera}", so the general ones apply.`));
+  }
   const ffmpeg = new Ffmpeg(settings.ffmpeg);
   const workers = Math.min(MAX_WORKERS, availableParallelism());
-  const model = options.model === undefined ? settings.detector.model : path.resolve(options.model);
-  const detector = await Detector.start({ ...settings.detector, model }, workers, {
-    everyClass: true,
-    minScore,
-  });
-  const signal = stopSignal();
-
-  const examine = async (file: string): Promise<Result[]> => {
-    try {
-      const picture = await readPicture(ffmpeg, file, signal);
-      const frame = resample(picture, wholeOf(picture), detector.frameSize(picture, camera));
-      const found = (await detector.detect(frame, camera, signal)).filter(({ strong }) => strong);
-      return [resultOf(file, picture, found)];
-    } catch (error) {
-      if (
-        signal.aborted ||
-        !(error instanceof MediaError || error instanceof InterruptedError || codeOf(error))
-      )
-        throw error;
-      // It gets no entry, since an empty list of detections would say that it had been looked at.
-      console.error(oneLine(`${file} was not examined: ${causeOf(error)}.`));
-      process.exitCode = EXIT.partial;
-      return [];
-    }
-  };
-
+  const survey = { everyClass: true, minScore };
+  const detector = await Detector.start(withModel(settings.detector, options.model), workers, survey);
   try {
-    const results = Readable.from(files).flatMap(examine, { concurrency: workers + 1 });
+    const drawings = options.draw === undefined ? new Map() : drawingPaths(files, options.draw);
+    const job = { settings, ffmpeg, detector, camera, drawings, signal: stopSignal() };
+    const results = Readable.from(files).flatMap((file) => examine(file, job), { concurrency: workers + 1 });
     await (options.json ? printJsonArray(results) : printResults(results));
   } finally {
     await detector.release();
   }
 }
 
-function resultOf(file: string, { width, height }: Frame, found: readonly Detection[]) {
-  const detections = found.map(({ label, score, box }) => ({
+/** No two are the same, and none is one of the pictures given. */
+function drawingPaths(files: readonly string[], folder: string): Map<string, string> {
+  const taken = new Set(files.map((file) => path.resolve(file)));
+  const freeName = (stem: string, count = 1): string => {
+    const drawing = path.resolve(folder, `${stem}${count > 1 ? `-${count}` : ""}.drawn.png`);
+    if (taken.has(drawing)) return freeName(stem, count + 1);
+    taken.add(drawing);
+    return drawing;
+  };
+  return new Map([...new Set(files)].map((file) => [file, freeName(path.parse(file).name)]));
+}
+
+/** A picture that could not be examined gets no result: an empty one would say that it had been looked at. */
+async function examine(file: string, job: Job) {
+  try {
+    const picture = await readPicture(job.ffmpeg, file, job.signal);
+    const findings = await job.detector.examine(picture, job.camera, job.signal);
+    const detections = await Promise.all(findings.map((finding) => describe(finding, picture, job)));
+    const drawing = job.drawings.get(file);
+    if (drawing) await draw(drawing, picture, findings, job);
+    return [{ file, width: picture.width, height: picture.height, detections, drawing }];
+  } catch (error) {
+    const concernsFile = error instanceof MediaError || error instanceof InterruptedError || codeOf(error);
+    if (job.signal.aborted || !concernsFile) throw error;
+    console.error(oneLine(`${file} was not examined: ${causeOf(error)}.`));
+    process.exitCode = EXIT.partial;
+    return [];
+  }
+}
+
+async function describe({ label, score, box, mask }: Finding, picture: Frame, { detector, signal }: Job) {
+  const { classifier } = detector;
+  const species = classifier?.appliesTo(label)
+    ? (classifier.vote([await classifier.scores(picture, box, signal)]) ?? null)
+    : undefined;
+  return {
     label,
     score: Number(score.toFixed(6)),
-    box: box.map((side, index) => Number((side * (index % 2 ? height : width)).toFixed(2))),
-  }));
-  return { file, width, height, detections };
+    box: box.map((side, index) => Number((side * (index % 2 ? picture.height : picture.width)).toFixed(2))),
+    species: species && { label: species.label, score: Number(species.score.toFixed(6)) },
+    fao: (species && detector.faoCode(species.label)) ?? detector.faoCode(label),
+    mask,
+  };
+}
+
+async function draw(
+  file: string,
+  picture: Frame,
+  findings: Finding[],
+  { detector, camera }: Job,
+): Promise<void> {
+  const drawn = drawOverlay(picture, {
+    findings,
+    rules: detector.rulesFor(camera).labels,
+    tiles: detector.tileBoxes(picture, camera),
+  });
+  try {
+    await mkdir(path.dirname(file), { recursive: true });
+    await writeFile(file, encodePng(drawn, drawn.rgb));
+  } catch (error) {
+    throw new UsageError(`${file} cannot be written: ${causeOf(error)}. Give --draw another folder.`);
+  }
 }
 
 async function printResults(results: AsyncIterable<Result>): Promise<void> {
-  for await (const { file, width, height, detections } of results) {
-    console.log(`${oneLine(file)} (${width}x${height})${detections.length === 0 ? ": nothing found" : ""}`);
+  for await (const { file, width, height, detections, drawing } of results) {
+    const notes = [drawing ? `, drawn in ${drawing}` : "", detections.length === 0 ? ": nothing found" : ""];
+    console.log(oneLine(`${file} (${width}x${height})${notes.join("")}`));
     printTable(
-      detections.map(({ label, score, box }) => [
+      detections.map(({ label, score, box, species, fao }) => [
         "",
         label,
         score.toFixed(2),
         box.map(Math.round).join(", "),
+        species ? `${species.label} ${species.score.toFixed(2)}` : "",
+        fao ?? "",
       ]),
     );
   }

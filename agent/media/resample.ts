@@ -30,6 +30,8 @@ function tapsFor(from: number, to: number): Taps[] {
 
 /** Part of a frame at another size, for what is too small a job to start ffmpeg for. */
 export function resample(frame: Frame, region: Region, { width, height }: Size): Frame {
+  const unchanged = [frame, region].every((size) => size.width === width && size.height === height);
+  if (unchanged) return frame;
   const source = frame.rgb;
   const rgb = Buffer.allocUnsafe(width * height * 3);
   const columns = tapsFor(region.width, width);

@@ -1,50 +1,80 @@
 import type { Frame, Size } from "../media/frame.ts";
-import { wholeOf } from "../media/resample.ts";
+import { type Region, resample, wholeOf } from "../media/resample.ts";
+import { UsageError } from "../platform/errors.ts";
+import type { Mask } from "../protocol/masks.ts";
+import type { Box } from "../protocol/tracks.ts";
+import { Classifier } from "./classifier.ts";
 import type { Detection } from "./detection.ts";
 import type { Output } from "./inference/tensor.ts";
 import type { Placement } from "./input.ts";
+import { checkKnown, checkLabelMap, distinct, entryOf, labelsOf } from "./labels.ts";
 import type { DetectorLayout } from "./layouts/layout.ts";
 import { DETECTOR_LAYOUTS } from "./layouts/layouts.ts";
 import { builtInModel, type Manifest, readManifest } from "./manifest.ts";
+import { maskIn, type RawMask } from "./masks.ts";
 import { Model } from "./model.ts";
 import { type CameraRules, type LabelRule, type Rules, resolveRules, type Survey } from "./rules.ts";
 import { clamped, type Proposal, propose, select } from "./selection.ts";
 import type { DetectorSettings } from "./settings.ts";
 import { tiledSize, tilesOf } from "./tiles.ts";
 
+/** A strong detection, with its mask if the model segments and sets any pixel. */
+export type Finding = Detection & { mask?: Mask };
+
+type Found = Proposal & { rawMask?: () => RawMask };
+
 /** Finds objects in frames, with one model and each camera's settings. */
 export class Detector {
   private constructor(
-    readonly manifest: Manifest,
+    private readonly settings: DetectorSettings,
     private readonly layout: DetectorLayout,
     private readonly rules: Rules,
-    private readonly model: Model,
+    readonly model: Model,
+    /** Whether `examine` gives masks. */
+    readonly segments: boolean,
+    readonly classifier: Classifier | undefined,
   ) {}
 
   /** Loads and proves the model; a broken one is a `UsageError`. Workers start on demand, up to `workers`. */
   static async start(settings: DetectorSettings, workers: number, survey: Survey = {}): Promise<Detector> {
     const manifest = await readManifest(settings.model ?? builtInModel());
-    const layout: DetectorLayout = DETECTOR_LAYOUTS[manifest.layout];
-    const rules = resolveRules(settings, manifest, layout.iou, survey);
-    const floors = new Float32Array(manifest.classes.length).fill(Infinity);
-    const model = await Model.start({
-      manifest,
-      feed: layout.feed,
-      runtime: settings,
-      workers,
-      prove: (outputs, { input }) => layout.decode(outputs, { input, floors }),
-    });
-    return new Detector(manifest, layout, rules, model);
+    const layout = DETECTOR_LAYOUTS[manifest.layout];
+    if (!layout) {
+      throw new UsageError(
+        `${manifest.file} is a classifier, which finds no boxes. Name it in detector.classifier.model.`,
+      );
+    }
+    const classifier = await startClassifier(settings, manifest);
+    try {
+      checkLabelMap(settings.labelMap, [...manifest.classes, ...(classifier?.model.manifest.classes ?? [])]);
+      const rules = resolveRules(settings, manifest, layout.iou, survey);
+      let segments = false;
+      const prove = (outputs: readonly Output[], { input }: Placement): void => {
+        layout.decode(outputs, { input, floors: new Float32Array(manifest.classes.length).fill(Infinity) });
+        segments = layout.masks?.(outputs) !== undefined;
+      };
+      const model = await Model.start({ manifest, feed: layout.feed, runtime: settings, workers, prove });
+      return new Detector(settings, layout, rules, model, segments, classifier);
+    } catch (error) {
+      await classifier?.model.release();
+      throw error;
+    }
   }
 
   get modelName(): string {
-    return this.manifest.name;
+    return this.model.manifest.name;
   }
 
   /** JSON of everything that changes results, and of nothing that does not. */
   get identity(): unknown {
-    const { general, cameras } = this.rules;
-    return JSON.parse(JSON.stringify({ model: this.model.identity, general, cameras: [...cameras] }));
+    const identity = {
+      model: this.model.identity,
+      general: this.rules.general,
+      cameras: [...this.rules.cameras],
+      classifier: this.classifier?.identity,
+      probabilityMaps: this.segments && this.settings.probabilityMaps,
+    };
+    return JSON.parse(JSON.stringify(identity));
   }
 
   /** The one really in use. */
@@ -56,50 +86,88 @@ export class Detector {
     return this.rules.cameras.get(camera) ?? this.rules.general;
   }
 
+  /** The FAO species code of a detector's or classifier's label. */
+  faoCode(label: string): string | undefined {
+    return entryOf(this.settings.labelMap.fao, label);
+  }
+
   /** The size to scale a camera's frames to before `detect`. Another size works, more slowly. */
   frameSize(picture: Size, camera: string): Size {
     const { tiles } = this.rulesFor(camera);
     return tiles ? tiledSize(picture, this.model.input.size, tiles) : this.model.input.fitted(picture);
   }
 
+  /** Where a camera's tiles lie, as fractions of its picture. */
+  tileBoxes(picture: Size, camera: string): Box[] {
+    const frame = this.frameSize(picture, camera);
+    return this.tilesIn(frame, camera).map(({ left, top, width, height }) => [
+      left / frame.width,
+      top / frame.height,
+      (left + width) / frame.width,
+      (top + height) / frame.height,
+    ]);
+  }
+
   /** Best first, weak ones included. Calls may overlap; a frame must stay as it is until its call ends. */
   async detect(frame: Frame, camera: string, signal: AbortSignal): Promise<Detection[]> {
-    const rules = this.rulesFor(camera);
-    const tiles = rules.tiles ? tilesOf(frame, this.model.input.size, rules.tiles.overlap) : [];
-    const read = (outputs: readonly Output[], placement: Placement): Proposal[] =>
-      this.proposalsIn(outputs, placement, frame, rules);
-    // The whole frame is looked at too, for what is larger than a tile.
-    const passes = [wholeOf(frame), ...tiles].map((region) => this.model.run(frame, region, read, signal));
-    return select((await Promise.all(passes)).flat(), rules.agnosticNms).map(
-      ({ rule, score, box, strong }) => ({
-        label: rule.label,
-        score,
-        box: clamped(box),
-        strong,
-      }),
-    );
+    return (await this.find(frame, camera, false, signal)).map(toDetection);
+  }
+
+  /** As `detect`, for a still at any size: only the strong detections, with masks in its pixels. */
+  async examine(picture: Frame, camera: string, signal: AbortSignal): Promise<Finding[]> {
+    const frame = resample(picture, wholeOf(picture), this.frameSize(picture, camera));
+    const found = (await this.find(frame, camera, true, signal)).filter(({ strong }) => strong);
+    return found.map((one) => {
+      const detection = toDetection(one);
+      const mask =
+        one.rawMask && maskIn(picture, one.rawMask(), detection.box, this.settings.probabilityMaps);
+      return mask ? { ...detection, mask } : detection;
+    });
   }
 
   /** Ends the worker processes to free memory. The next `detect` starts them again. */
-  release(): Promise<void> {
-    return this.model.release();
+  async release(): Promise<void> {
+    await Promise.all([this.model.release(), this.classifier?.model.release()]);
   }
 
-  private proposalsIn(
-    outputs: readonly Output[],
-    placement: Placement,
-    frame: Size,
-    rules: CameraRules,
-  ): Proposal[] {
-    const floors = new Float32Array(this.manifest.classes.length).fill(Infinity);
+  private tilesIn(frame: Size, camera: string): Region[] {
+    const { tiles } = this.rulesFor(camera);
+    return tiles ? tilesOf(frame, this.model.input.size, tiles.overlap) : [];
+  }
+
+  private async find(frame: Frame, camera: string, withMasks: boolean, signal: AbortSignal) {
+    const { labels, agnosticNms } = this.rulesFor(camera);
+    const floors = new Float32Array(this.model.manifest.classes.length).fill(Infinity);
     const ruleOfClass: LabelRule[] = [];
-    for (const rule of rules.labels) {
+    for (const rule of labels) {
       for (const classId of rule.classIds)
         [floors[classId], ruleOfClass[classId]] = [rule.weakConfidence, rule];
     }
-    return this.layout
-      .decode(outputs, { input: placement.input, floors })
-      .map((candidate) => propose(candidate, ruleOfClass[candidate.classId] as LabelRule, placement, frame))
-      .filter((proposal) => proposal !== undefined);
+    const read = (outputs: readonly Output[], placement: Placement): Found[] => {
+      const maskOf = withMasks ? this.layout.masks?.(outputs) : undefined;
+      return this.layout.decode(outputs, { input: placement.input, floors }).flatMap((candidate) => {
+        const proposal = propose(candidate, ruleOfClass[candidate.classId] as LabelRule, placement, frame);
+        if (!proposal || !maskOf) return proposal ?? [];
+        return { ...proposal, rawMask: () => ({ logits: maskOf(candidate.row), placement, frame }) };
+      });
+    };
+    // With tiles the whole frame is looked at too, for what is larger than one.
+    const regions = [wholeOf(frame), ...this.tilesIn(frame, camera)];
+    const passes = await Promise.all(regions.map((region) => this.model.run(frame, region, read, signal)));
+    return select(passes.flat(), agnosticNms);
   }
+}
+
+function toDetection({ rule, score, box, strong }: Proposal): Detection {
+  return { label: rule.label, score, box: clamped(box), strong };
+}
+
+async function startClassifier(
+  settings: DetectorSettings,
+  detector: Manifest,
+): Promise<Classifier | undefined> {
+  const { classifier, labelMap } = settings;
+  if (!classifier) return undefined;
+  checkKnown("classifier.labels", classifier.labels, distinct(labelsOf(detector.classes, labelMap)));
+  return Classifier.start(await readManifest(classifier.model), classifier, settings);
 }

@@ -1,13 +1,17 @@
 import { existsSync } from "node:fs";
+import { readFile, stat } from "node:fs/promises";
 import path from "node:path";
 import { z } from "zod";
 import { causeOf, UsageError } from "../platform/errors.ts";
 import { sha256OfFile } from "../platform/files.ts";
 import { installedPath } from "../platform/installation.ts";
 import { pathFrom, readYamlFile } from "../platform/yaml.ts";
+import { ModelFault } from "./inference/worker.ts";
 import { FITS } from "./layouts/layout.ts";
-import { DETECTOR_LAYOUTS } from "./layouts/layouts.ts";
+import { LAYOUT_NAMES } from "./layouts/layouts.ts";
+import { type OnnxFacts, readOnnxFacts } from "./onnx-file.ts";
 import { labelSchema, scoreSchema } from "./settings.ts";
+import { describeExport, parseNames } from "./ultralytics.ts";
 
 const side = z.int().min(1).max(8192);
 const perChannel = (value: z.ZodNumber) => z.tuple([value, value, value]);
@@ -21,7 +25,7 @@ function manifestSchema(folder: string) {
       .regex(/^[0-9a-f]{64}$/i, "give the 64 hex digits that sha256sum prints")
       .toLowerCase()
       .optional(),
-    layout: z.enum(Object.keys(DETECTOR_LAYOUTS) as (keyof typeof DETECTOR_LAYOUTS)[]),
+    layout: z.enum(LAYOUT_NAMES),
     input: z
       .strictObject({
         width: side,
@@ -40,7 +44,8 @@ function manifestSchema(folder: string) {
   });
 }
 
-export type Manifest = z.infer<ReturnType<typeof manifestSchema>> & { name: string; sha256: string };
+type WrittenManifest = z.infer<ReturnType<typeof manifestSchema>>;
+export type Manifest = WrittenManifest & { name: string; sha256: string };
 
 export function builtInModel(): string {
   const manifest = installedPath("models/built/deck.yaml");
@@ -52,18 +57,61 @@ export function builtInModel(): string {
 
 /** What is known of the model that `file` is or describes, with its hash checked. */
 export async function readManifest(file: string): Promise<Manifest> {
-  const manifest = readYamlFile(file, manifestSchema(path.dirname(file)));
-  const sha256 = await sha256OfFile(manifest.file).catch((error: unknown) => {
-    throw new UsageError(`The model ${manifest.file} cannot be read: ${causeOf(error)}.`);
-  });
+  const manifest = /\.(ya?ml|json)$/i.test(file) ? await written(file) : await embedded(file);
+  const sha256 = await sha256OfFile(manifest.file).catch(unreadable(manifest.file));
   if ((manifest.sha256 ?? sha256) !== sha256) {
     throw new UsageError(
       `The model ${manifest.file} has the SHA-256 hash ${sha256}, not the one in ${file}. Copy the model again, or correct the manifest.`,
     );
   }
-  const stranger = [...(manifest.labels ?? []), ...Object.keys(manifest.confidence)].find(
-    (label) => !manifest.classes.includes(label),
-  );
-  if (stranger !== undefined) throw new UsageError(`${file}: "${stranger}" is not one of its classes.`);
   return { ...manifest, name: manifest.name ?? path.parse(manifest.file).name, sha256 };
+}
+
+async function written(file: string): Promise<WrittenManifest> {
+  const manifest = readYamlFile(file, manifestSchema(path.dirname(file)));
+  const { classes, labels = [], confidence, layout } = manifest;
+  const stranger = [...labels, ...Object.keys(confidence)].find((label) => !classes.includes(label));
+  if (stranger !== undefined) throw new UsageError(`${file}: "${stranger}" is not one of its classes.`);
+  // An end-to-end output does not show how many classes there are, but the metadata may.
+  const own =
+    layout === "deckwatch"
+      ? undefined
+      : parseNames((await factsOf(manifest.file)).metadata.get("names") ?? "");
+  if (own && own.length !== classes.length) {
+    throw new UsageError(
+      `${file} lists ${classes.length} classes, but its model has ${own.length}. Correct the list.`,
+    );
+  }
+  return manifest;
+}
+
+async function embedded(file: string): Promise<WrittenManifest> {
+  // Training writes deck.onnx and deck.yaml, and either name should do.
+  const beside = file.replace(/(\.onnx)?$/i, ".yaml");
+  const facts = await factsOf(file);
+  if (!facts.metadata.has("names") && existsSync(beside)) {
+    const manifest = await written(beside);
+    if (manifest.file === path.resolve(file)) return manifest;
+  }
+  try {
+    return { file, confidence: {}, ...describeExport(facts) };
+  } catch (error) {
+    if (!(error instanceof ModelFault)) throw error;
+    throw new UsageError(
+      `The model ${file} cannot be used alone: ${error.message}. Describe it in a manifest (see docs/detector.md).`,
+    );
+  }
+}
+
+async function factsOf(file: string): Promise<OnnxFacts> {
+  const found = await stat(file).catch(unreadable(file));
+  const facts = found.isFile() && readOnnxFacts(await readFile(file).catch(unreadable(file)));
+  if (facts) return facts;
+  throw new UsageError(`The model ${file} is not an ONNX file, or is cut short. Export or copy it again.`);
+}
+
+function unreadable(file: string): (error: unknown) => never {
+  return (error) => {
+    throw new UsageError(`The model ${file} cannot be read: ${causeOf(error)}.`);
+  };
 }

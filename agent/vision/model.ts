@@ -69,6 +69,10 @@ export class Model {
     }
   }
 
+  get manifest(): Manifest {
+    return this.plan.manifest;
+  }
+
   /** What changes its results. */
   get identity(): object {
     const { sha256, layout, classes, input } = this.plan.manifest;

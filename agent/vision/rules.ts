@@ -1,7 +1,8 @@
 import { UsageError } from "../platform/errors.ts";
 import type { Area } from "./areas.ts";
+import { checkKnown, distinct, entryOf, labelsOf } from "./labels.ts";
 import type { Manifest } from "./manifest.ts";
-import type { CameraSettings, DetectorSettings, LabelMap, TileSettings } from "./settings.ts";
+import type { CameraSettings, DetectorSettings, TileSettings } from "./settings.ts";
 
 export interface LabelRule {
   label: string;
@@ -40,30 +41,6 @@ type Classes = Pick<Manifest, "name" | "classes" | "confidence" | "labels">;
 
 const DEFAULT_CONFIDENCE = 0.5;
 const MERGING_IOU = 0.5;
-
-export function entryOf<T>(record: Record<string, T> | undefined, key: string): T | undefined {
-  return record && Object.hasOwn(record, key) ? record[key] : undefined;
-}
-
-/** The label of each class, or nothing for one that is ignored. */
-export function labelsOf(classes: readonly (string | undefined)[], map: LabelMap): (string | undefined)[] {
-  return Array.from(classes, (name) =>
-    name === undefined || map.ignore.includes(name) ? undefined : (entryOf(map.rename, name) ?? name),
-  );
-}
-
-export function distinct(names: readonly (string | undefined)[]): string[] {
-  return [...new Set(names)].filter((name) => name !== undefined);
-}
-
-/** A misspelt label would otherwise find nothing, and look like an empty deck. */
-export function checkKnown(setting: string, named: readonly string[], known: readonly string[]): void {
-  const stranger = named.find((name) => !known.includes(name));
-  if (stranger === undefined) return;
-  const choices =
-    known.length > 12 ? "Run `deckwatch model` to list them" : `Choose from: ${known.join(", ")}`;
-  throw new UsageError(`detector.${setting}: the model has no "${stranger}". ${choices}.`);
-}
 
 /** The most particular setting wins: a camera's label, the camera, the label, the detector, the manifest. */
 export function resolveRules(

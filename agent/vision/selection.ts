@@ -15,7 +15,7 @@ export interface Proposal {
   box: Box;
   /** It reaches an edge of its tile that is not the frame's, so it may be part of something larger. */
   cut: boolean;
-  row: number;
+  strong: boolean;
 }
 
 /** How near to a tile's edge, as a fraction of the tile, a box counts as cut. */
@@ -30,7 +30,7 @@ export function clamped([left, top, right, bottom]: Box): Box {
 
 /** Nothing if the candidate lies in the padding or outside the areas watched. */
 export function propose(
-  { score, box: raw, row }: Candidate,
+  { score, box: raw }: Candidate,
   rule: LabelRule,
   { from, to }: Placement,
   frame: Size,
@@ -49,11 +49,7 @@ export function propose(
     (top < EDGE && y(0) > 0) ||
     (right > 1 - EDGE && x(1) < 1) ||
     (bottom > 1 - EDGE && y(1) < 1);
-  return { rule, score: Math.min(1, score), box, cut, row };
-}
-
-function isStrong({ score, rule }: Proposal): boolean {
-  return score >= Math.fround(rule.confidence);
+  return { rule, score: Math.min(1, score), box, cut, strong: score >= Math.fround(rule.confidence) };
 }
 
 function isPartOf(part: Box, whole: Box): boolean {
@@ -66,9 +62,9 @@ function isPartOf(part: Box, whole: Box): boolean {
  * Non-maximum suppression. Strong boxes go before weak ones, so that a weak box never hides a strong one, and whole
  * ones before cut ones. The answer is best first.
  */
-export function select<T extends Proposal>(proposals: T[], agnostic: boolean): (T & { strong: boolean })[] {
+export function select<T extends Proposal>(proposals: T[], agnostic: boolean): T[] {
   const rank = (proposal: Proposal): number =>
-    (isStrong(proposal) ? 4 : 0) + (proposal.cut ? 0 : 2) + proposal.score;
+    (proposal.strong ? 4 : 0) + (proposal.cut ? 0 : 2) + proposal.score;
   const keptByLabel = new Map<LabelRule, T[]>();
   const kept: T[] = [];
   for (const proposal of proposals.sort((a, b) => rank(b) - rank(a))) {
@@ -81,7 +77,5 @@ export function select<T extends Proposal>(proposals: T[], agnostic: boolean): (
     keptByLabel.set(rule, fellows);
     kept.push(proposal);
   }
-  return kept
-    .sort((a, b) => b.score - a.score)
-    .map((proposal) => ({ ...proposal, strong: isStrong(proposal) }));
+  return kept.sort((a, b) => b.score - a.score);
 }

@@ -1,3 +1,4 @@
+import path from "node:path";
 import { z } from "zod";
 import { pathFrom } from "../platform/yaml.ts";
 import { areaSchema } from "./areas.ts";
@@ -44,11 +45,28 @@ const labelMapSchema = z.strictObject({
 });
 export type LabelMap = z.infer<typeof labelMapSchema>;
 
+export function classifierSettings(folder: string) {
+  return z.strictObject({
+    model: pathFrom(folder),
+    labels: labelsSchema.default(["fish"]),
+    confidence: scoreSchema.default(0.5),
+    crops: z.int().min(1).max(20).default(3),
+  });
+}
+export type ClassifierSettings = z.infer<ReturnType<typeof classifierSettings>>;
+
 export function detectorSettings(folder: string) {
   return cameraRules.extend({
     model: pathFrom(folder).optional(),
     cameras: z.record(z.string(), cameraRules).default({}),
     labelMap: labelMapSchema.prefault({}),
+    classifier: classifierSettings(folder).optional(),
+    probabilityMaps: z.boolean().default(false),
+    python: z
+      .string()
+      .min(1)
+      .transform((program) => (program.includes(path.sep) ? path.resolve(folder, program) : program))
+      .optional(),
     provider: z.enum(["auto", ...PROVIDERS]).default("auto"),
     stallSeconds: z.number().positive().max(86_400).default(60),
   });

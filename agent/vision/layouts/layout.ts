@@ -47,8 +47,8 @@ export interface DetectorLayout {
   iou?: number;
   /** Throws a `ModelFault` if the outputs are not this layout's. */
   decode(outputs: readonly Output[], reading: Reading): Candidate[];
-  /** A candidate's mask, as logits. */
-  mask?(outputs: readonly Output[], row: number): Grid;
+  /** If the model segments: the mask of any row, as logits. The function outlives the outputs. */
+  masks?(outputs: readonly Output[]): ((row: number) => Grid) | undefined;
 }
 
 /**
@@ -111,4 +111,45 @@ export function overFloors(
     }
   }
   return candidates;
+}
+
+/** The best class of each row, where a row is a box, perhaps its objectness, then a score for each class. */
+export function bestOfRows(
+  table: Output,
+  floors: Float32Array,
+  { objectness }: { objectness: boolean },
+  convert: (box: Box, row: number) => Box,
+): Candidate[] {
+  const { data } = table;
+  const width = sideOf(table, 2);
+  const lowest = floors.reduce((low, floor) => Math.min(low, floor));
+  const candidates: Candidate[] = [];
+  for (let row = 0, start = 0; start < data.length; row++, start += width) {
+    const scale = objectness ? (data[start + 4] as number) : 1;
+    if (scale < lowest) continue;
+    const first = start + (objectness ? 5 : 4);
+    let best = first;
+    for (let at = first + 1; at < first + floors.length; at++) {
+      if ((data[at] as number) > (data[best] as number)) best = at;
+    }
+    const [classId, score] = [best - first, Math.fround(scale * (data[best] as number))];
+    if (score < (floors[classId] as number)) continue;
+    candidates.push({ classId, score, box: convert(fourAt(table, start), row), row });
+  }
+  return candidates;
+}
+
+/** The wanted ones among boxes whose class the model has already chosen. */
+export function listed(
+  count: number,
+  floors: Float32Array,
+  read: (row: number) => Omit<Candidate, "row">,
+): Candidate[] {
+  return Array.from({ length: count }, (_, row) => ({ ...read(row), row })).filter(({ classId, score }) => {
+    const floor = floors[classId];
+    // Unused rows are filled with zeros or with -1.
+    if (score <= 0) return false;
+    if (floor !== undefined) return score >= floor;
+    throw new ModelFault(`it gave the class id ${classId}, but its classes are 0 to ${floors.length - 1}`);
+  });
 }

@@ -1,0 +1,89 @@
+import type { Frame, Size } from "../media/frame.ts";
+import type { Region } from "../media/resample.ts";
+import { UsageError } from "../platform/errors.ts";
+import type { Box } from "../protocol/tracks.ts";
+import type { RuntimeSettings } from "./inference/runtime.ts";
+import type { Output } from "./inference/tensor.ts";
+import { labelsOf } from "./labels.ts";
+import { CLASSIFIER_LAYOUTS } from "./layouts/layouts.ts";
+import type { Manifest } from "./manifest.ts";
+import { Model } from "./model.ts";
+import type { ClassifierSettings, LabelMap } from "./settings.ts";
+
+export interface Species {
+  label: string;
+  score: number;
+}
+
+/** Each label's probability in one crop. */
+export type Scores = ReadonlyMap<string, number>;
+
+/** The label with the best mean over a track's crops. Nothing if that is below `confidence`. */
+export function vote(crops: readonly Scores[], confidence: number): Species | undefined {
+  let best: Species | undefined;
+  for (const label of new Set(crops.flatMap((scores) => [...scores.keys()]))) {
+    const score = crops.reduce((sum, scores) => sum + (scores.get(label) ?? 0), 0) / crops.length;
+    if (score >= confidence && score > (best?.score ?? 0)) best = { label, score: Math.min(1, score) };
+  }
+  return best;
+}
+
+/** Names the species of what the detector found. */
+export class Classifier {
+  private constructor(
+    readonly settings: Omit<ClassifierSettings, "model">,
+    readonly model: Model,
+    private readonly labels: readonly (string | undefined)[],
+    private readonly decode: (outputs: readonly Output[]) => number[],
+  ) {}
+
+  static async start(
+    manifest: Manifest,
+    { model: _, ...settings }: ClassifierSettings,
+    runtime: RuntimeSettings & { labelMap: LabelMap },
+  ): Promise<Classifier> {
+    const layout = CLASSIFIER_LAYOUTS[manifest.layout];
+    if (!layout)
+      throw new UsageError(`${manifest.file} is a detector, not a classifier. Name it in detector.model.`);
+    const decode = (outputs: readonly Output[]): number[] => layout.decode(outputs, manifest.classes.length);
+    const model = await Model.start({ manifest, feed: layout.feed, runtime, workers: 1, prove: decode });
+    return new Classifier(settings, model, labelsOf(manifest.classes, runtime.labelMap), decode);
+  }
+
+  get identity(): object {
+    return { ...this.settings, model: this.model.identity, names: this.labels };
+  }
+
+  appliesTo(label: string): boolean {
+    return this.settings.labels.includes(label);
+  }
+
+  /** Classes that the label map merges are added together. The larger the frame, the better the crop. */
+  async scores(frame: Frame, box: Box, signal: AbortSignal): Promise<Scores> {
+    const scores = new Map<string, number>();
+    for (const [classId, score] of (
+      await this.model.run(frame, pixelsOf(box, frame), this.decode, signal)
+    ).entries()) {
+      const label = this.labels[classId];
+      if (label !== undefined) scores.set(label, (scores.get(label) ?? 0) + score);
+    }
+    return scores;
+  }
+
+  vote(crops: readonly Scores[]): Species | undefined {
+    return vote(crops, this.settings.confidence);
+  }
+}
+
+/** At least one pixel, and none outside the frame. */
+function pixelsOf(box: Box, frame: Size): Region {
+  const span = (from: number, to: number, length: number): [number, number] => {
+    const start = Math.min(length - 1, Math.max(0, Math.round(from * length)));
+    return [start, Math.max(1, Math.min(length, Math.round(to * length)) - start)];
+  };
+  const [[left, width], [top, height]] = [
+    span(box[0], box[2], frame.width),
+    span(box[1], box[3], frame.height),
+  ];
+  return { left, top, width, height };
+}
