@@ -1,27 +1,83 @@
 import type { FileKind } from "../protocol/event.ts";
+import type { MessageKind } from "../protocol/messages.ts";
 import type { Ledger } from "./ledger.ts";
 
-export type OutboxKind = "event" | FileKind;
+export type OutboxKind = MessageKind | FileKind;
 
-export interface OutboxEntry {
-  kind: OutboxKind;
-  /** The event's id. */
-  subjectId: string;
-  label: string | null;
-  bytes: number;
-}
+export type OutboxEntry =
+  | {
+      kind: "event" | FileKind;
+      /** The event's id. */
+      subjectId: string;
+      label: string | null;
+      bytes: number;
+    }
+  | {
+      kind: "report";
+      /** The report's day. */
+      subjectId: string;
+      body: { day: string };
+    };
 
 /** Queues something in place of its earlier version. Call it in the transaction that stores that thing. */
 export function enqueue(ledger: Ledger, entry: OutboxEntry): void {
-  dequeue(ledger, entry.kind, entry.subjectId);
-  ledger.run("INSERT INTO outbox (kind, subject_id, bytes) VALUES (@kind, @subjectId, @bytes)", entry);
+  const body = entry.kind === "report" ? JSON.stringify(entry.body) : null;
+  ledger.transaction(() => {
+    dequeue(ledger, entry.kind, entry.subjectId);
+    ledger.run(
+      "INSERT INTO outbox (kind, subject_id, label, bytes, body) VALUES (@kind, @subjectId, @label, @bytes, @body)",
+      { label: null, bytes: Buffer.byteLength(body ?? ""), ...entry, body },
+    );
+  });
 }
 
 export function dequeue(ledger: Ledger, kind: OutboxKind, subjectId: string): void {
   ledger.run("DELETE FROM outbox WHERE subject_id = ? AND kind = ?", subjectId, kind);
 }
 
-/** What has yet to be sent, by kind. */
+/** What has yet to reach every destination that takes it, by kind. */
 export function backlog(ledger: Ledger): { kind: OutboxKind; items: number; bytes: number }[] {
-  return ledger.all("SELECT kind, count(*) AS items, sum(bytes) AS bytes FROM outbox GROUP BY kind");
+  return ledger.all(
+    "SELECT kind, count(*) AS items, sum(bytes) AS bytes FROM outbox WHERE waiting GROUP BY kind",
+  );
+}
+
+/** Changes whenever something is queued. */
+export function newestEntryId(ledger: Ledger): number {
+  return ledger.get<{ id: number | null }>("SELECT max(id) AS id FROM outbox")?.id ?? 0;
+}
+
+export interface EntryContent {
+  /** The event's message or the report. */
+  json: string;
+  /** The file's, where the entry is one. Its path is below the state folder, and null once it is pruned. */
+  path: string | null;
+  bytes: number | null;
+  sha256: string | null;
+}
+
+/** What an entry stands for. Undefined if it has since been replaced or taken out. */
+export function contentOf(ledger: Ledger, outboxId: number): EntryContent | undefined {
+  return ledger.get(
+    `SELECT coalesce(body, message) AS json, path, file.bytes, sha256
+     FROM outbox
+     LEFT JOIN events ON events.id = subject_id
+     LEFT JOIN event_files file ON file.event_id = subject_id AND file.kind = outbox.kind
+     WHERE outbox.id = ? AND json IS NOT NULL`,
+    outboxId,
+  );
+}
+
+/** Spooled files that every destination for them holds, so that they may be pruned. Oldest first. */
+export function prunableFiles(
+  ledger: Ledger,
+  limit: number,
+): { eventId: string; kind: FileKind; path: string; bytes: number }[] {
+  return ledger.all(
+    `SELECT event_id AS eventId, file.kind, path, file.bytes
+     FROM outbox JOIN event_files file ON file.event_id = subject_id AND file.kind = outbox.kind
+     WHERE NOT waiting AND path IS NOT NULL
+     ORDER BY outbox.id LIMIT ?`,
+    limit,
+  );
 }

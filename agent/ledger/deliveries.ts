@@ -1,0 +1,122 @@
+import type { Ledger } from "./ledger.ts";
+import type { OutboxKind } from "./outbox.ts";
+
+/** An outbox entry as one destination sees it. */
+export interface Delivery {
+  id: number;
+  kind: OutboxKind;
+  subjectId: string;
+  bytes: number;
+  failures: number;
+}
+
+/** An entry that has failed this often goes after all others, and alone. */
+export const SUSPECT_FAILURES = 2;
+
+const COLUMNS = "outbox.id, outbox.kind, subject_id AS subjectId, bytes, coalesce(failures, 0) AS failures";
+const WITH_DELIVERIES = "outbox LEFT JOIN deliveries ON outbox_id = outbox.id AND destination = @destination";
+
+// An entry waits until it has gone somewhere, and everywhere that takes its kind. A pruned file cannot go.
+const UPDATE_WAITING = `
+  UPDATE outbox SET waiting =
+    NOT EXISTS (SELECT 1 FROM event_files WHERE event_id = subject_id AND kind = outbox.kind AND path IS NULL)
+    AND (NOT EXISTS (SELECT 1 FROM deliveries WHERE outbox_id = outbox.id AND delivered)
+      OR EXISTS (SELECT destination FROM routes WHERE kind = outbox.kind
+        EXCEPT SELECT destination FROM deliveries WHERE outbox_id = outbox.id AND delivered))`;
+
+/** Records which destinations there are. One that is new is owed everything that the box still has. */
+export function setRoutes(
+  ledger: Ledger,
+  destinations: readonly { name: string; kinds: readonly OutboxKind[] }[],
+): void {
+  const routes = () => JSON.stringify(ledger.all("SELECT * FROM routes ORDER BY kind, destination"));
+  ledger.transaction(() => {
+    const before = routes();
+    ledger.run("DELETE FROM routes");
+    for (const { name, kinds } of destinations) {
+      for (const kind of kinds) ledger.run("INSERT INTO routes VALUES (?, ?)", kind, name);
+    }
+    if (routes() !== before) ledger.run(UPDATE_WAITING);
+  });
+}
+
+export interface QueueQuery {
+  destination: string;
+  /** Most valuable first. */
+  kinds: readonly OutboxKind[];
+  /** Within a kind, labels with higher numbers go first. Others count as 0. */
+  priority: Readonly<Record<string, number>>;
+  exceptIds: readonly number[];
+  limit: number;
+}
+
+/** What a destination is owed, in the order in which to send it. */
+export function nextDeliveries(ledger: Ledger, query: QueueQuery): Delivery[] {
+  return ledger.all(
+    `SELECT ${COLUMNS} FROM json_each(@kinds) tier CROSS JOIN ${WITH_DELIVERIES}
+     WHERE outbox.kind = tier.value AND waiting AND delivered IS NOT 1
+       AND outbox.id NOT IN (SELECT value FROM json_each(@exceptIds))
+     ORDER BY iif(failures >= ${SUSPECT_FAILURES}, failures, 0), tier.key,
+       coalesce((SELECT value FROM json_each(@priority) WHERE key = label), 0) DESC, outbox.id
+     LIMIT @limit`,
+    {
+      ...query,
+      kinds: JSON.stringify(query.kinds),
+      priority: JSON.stringify(query.priority),
+      exceptIds: JSON.stringify(query.exceptIds),
+    },
+  );
+}
+
+/** How much a destination is owed, by kind. */
+export function owedTo(ledger: Ledger, destination: string): { kind: OutboxKind; items: number }[] {
+  return ledger.all(
+    `SELECT kind, count(*) AS items FROM ${WITH_DELIVERIES}
+     WHERE waiting AND delivered IS NOT 1 AND kind IN (SELECT kind FROM routes WHERE destination = @destination)
+     GROUP BY kind`,
+    { destination },
+  );
+}
+
+/** A page of every entry, sent or not, whose event or day starts at `sinceMs` or later. */
+export function deliveriesAfter(
+  ledger: Ledger,
+  page: { destination: string; sinceMs: number; afterId: number; limit: number },
+): (Delivery & { delivered: 0 | 1 })[] {
+  return ledger.all(
+    `SELECT ${COLUMNS}, delivered IS 1 AS delivered FROM ${WITH_DELIVERIES}
+     LEFT JOIN events ON events.id = subject_id
+     WHERE outbox.id > @afterId AND coalesce(start_ms, unixepoch(subject_id, '+1 day') * 1000 - 1) >= @sinceMs
+     ORDER BY outbox.id LIMIT @limit`,
+    page,
+  );
+}
+
+/** Records that a destination holds these entries, or turns out not to. */
+export function setDelivered(
+  ledger: Ledger,
+  destination: string,
+  outboxIds: readonly number[],
+  delivered: boolean,
+): void {
+  ledger.transaction(() => {
+    for (const id of outboxIds) {
+      ledger.run(
+        "INSERT OR REPLACE INTO deliveries (outbox_id, destination, delivered) SELECT id, ?, ? FROM outbox WHERE id = ?",
+        destination,
+        Number(delivered),
+        id,
+      );
+      ledger.run(`${UPDATE_WAITING} WHERE id = ?`, id);
+    }
+  });
+}
+
+export function countFailure(ledger: Ledger, destination: string, outboxId: number): void {
+  ledger.run(
+    `INSERT INTO deliveries (outbox_id, destination, failures) SELECT id, ?, 1 FROM outbox WHERE id = ?
+     ON CONFLICT DO UPDATE SET failures = failures + 1`,
+    destination,
+    outboxId,
+  );
+}
