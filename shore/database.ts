@@ -1,0 +1,61 @@
+import path from "node:path";
+import Sqlite from "better-sqlite3";
+import { Kysely, Migrator, SqliteDialect, sql } from "kysely";
+import * as messages from "./migrations/001-messages.ts";
+
+const MIGRATIONS = { "001-messages": messages };
+
+/** The latest revision of a message. A report's id is its day. */
+interface MessageRow {
+  vessel: string;
+  id: string;
+  revision: number;
+  /** JSON. */
+  body: string;
+  received_ms: number;
+}
+
+interface EventRow extends MessageRow {
+  withdrawn: number;
+  kind: string;
+  camera: string | null;
+  label: string;
+  start_ms: number;
+  analysis: string | null;
+  replaced_by: string | null;
+}
+
+export type Database = Kysely<{
+  receiver: { name: string; value: string };
+  vessels: { name: string; token_sha256: string };
+  events: EventRow;
+  reports: MessageRow;
+}>;
+
+export function databaseFile(dataFolder: string): string {
+  return path.join(dataFolder, "shore.sqlite");
+}
+
+/** Opens the database with durable commits, creating and migrating it as needed. Processes may share it. */
+export async function openDatabase(dataFolder: string): Promise<Database> {
+  const sqlite = new Sqlite(databaseFile(dataFolder));
+  try {
+    sqlite.pragma("journal_mode = WAL");
+    sqlite.pragma("synchronous = FULL");
+    const database: Database = new Kysely({ dialect: new SqliteDialect({ database: sqlite }) });
+    await migrate(database);
+    return database;
+  } catch (error) {
+    sqlite.close();
+    throw error;
+  }
+}
+
+// Kysely takes no lock and no transaction for SQLite, so a kill or a second process could leave half a schema.
+async function migrate(database: Database): Promise<void> {
+  const migrator = new Migrator({ db: database, provider: { getMigrations: async () => MIGRATIONS } });
+  await sql`BEGIN IMMEDIATE`.execute(database);
+  const { error } = await migrator.migrateToLatest();
+  if (error) throw error;
+  await sql`COMMIT`.execute(database);
+}

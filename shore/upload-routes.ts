@@ -1,0 +1,109 @@
+import { FileStore } from "@tus/file-store";
+import { Server as TusServer } from "@tus/server";
+import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import {
+  CHECKSUM_MISMATCH,
+  fileKeySchema,
+  parseUploadName,
+  RECEIPT_HEADER,
+  ROUTES,
+  uploadName,
+} from "../agent/protocol/routes.ts";
+import { reasonOf } from "./errors.ts";
+import type { Files } from "./files.ts";
+
+const DAY_MS = 86_400_000;
+const MAX_FILE_BYTES = 16e9;
+/** Longer than a trip: a vessel may lose its link part-way through a file, and finish it in port. */
+const UNFINISHED_KEPT_MS = 180 * DAY_MS;
+
+// Uploads are stored as `<vessel>~<name>`, with the vessel taken from the token. So no URL can name another's.
+const SEPARATOR = "~";
+
+function refusal(status_code: number, body: string) {
+  return { status_code, body };
+}
+
+function createTusServer(
+  app: FastifyInstance,
+  files: Files,
+  vesselOf: (request: Request) => string,
+): TusServer {
+  const datastore = new FileStore({
+    directory: files.uploadFolder,
+    expirationPeriodInMilliseconds: UNFINISHED_KEPT_MS,
+  });
+  return new TusServer({
+    path: ROUTES.uploads,
+    datastore,
+    maxSize: MAX_FILE_BYTES,
+    allowedOrigins: () => false,
+    // After a cut, the old request holds the upload's lock for this long once the new one asks for it.
+    lockDrainTimeout: 500,
+    namingFunction(request, metadata) {
+      const key = fileKeySchema.safeParse(metadata).data;
+      if (!key) throw refusal(400, "Upload-Metadata needs the file's kind and sha256.");
+      return vesselOf(request) + SEPARATOR + uploadName(key);
+    },
+    // Relative to the creation URL, so that it also holds behind a proxy that adds a prefix.
+    generateUrl: (_request, { id }) => `uploads/${id.split(SEPARATOR)[1]}`,
+    getFileIdFromRequest: (request, name = "") =>
+      parseUploadName(name) && vesselOf(request) + SEPARATOR + name,
+    async onUploadFinish(request, { id, metadata }) {
+      const key = fileKeySchema.parse(metadata);
+      if (await files.accept(vesselOf(request), key, id)) {
+        await datastore.configstore.delete(id);
+        return { headers: { [RECEIPT_HEADER]: key.sha256 } };
+      }
+      await datastore.remove(id);
+      throw refusal(CHECKSUM_MISMATCH, "The file does not match its SHA-256, and was dropped.");
+    },
+    onResponseError(request, error) {
+      if ("status_code" in error && error.status_code < 500) {
+        // tus answers a request that broke off with 400, which would read as a refusal of the file.
+        return error.body.includes("aborted") ? refusal(408, error.body) : undefined;
+      }
+      app.log.error(
+        `An upload from ${vesselOf(request)} failed: ${"body" in error ? error.body : reasonOf(error)}`,
+      );
+      return refusal(500, "The receiver could not store the file.");
+    },
+  });
+}
+
+/** Files by tus 1.0. Expects `request.vessel` to be set. */
+export async function uploadRoutes(app: FastifyInstance, { files }: { files: Files }): Promise<void> {
+  const senders = new WeakMap<object, string>();
+  const tus = createTusServer(app, files, (request) => {
+    const vessel = "node" in request && senders.get((request.node as { req: object }).req);
+    if (!vessel) throw new Error("The request did not pass the check of its token.");
+    return vessel;
+  });
+
+  async function handOver(request: FastifyRequest, reply: FastifyReply): Promise<void> {
+    senders.set(request.raw, request.vessel);
+    reply.hijack();
+    await tus.handle(request.raw, reply.raw);
+  }
+
+  // tus reads the body itself.
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser("*", (_request, _body, done) => done(null));
+
+  app.route({ method: ["OPTIONS", "POST"], url: ROUTES.uploads, handler: handOver });
+  app.patch(`${ROUTES.uploads}/:name`, handOver);
+  app.head<{ Params: { name: string } }>(`${ROUTES.uploads}/:name`, async (request, reply) => {
+    const key = parseUploadName(request.params.name);
+    const bytes = key && (await files.vouchFor(request.vessel, key));
+    if (!key || bytes === undefined) return handOver(request, reply);
+    const finished = { "tus-resumable": "1.0.0", "upload-offset": bytes, "upload-length": bytes };
+    return reply.headers({ ...finished, "cache-control": "no-store", [RECEIPT_HEADER]: key.sha256 }).send();
+  });
+
+  const sweep = () =>
+    tus
+      .cleanUpExpiredUploads()
+      .catch((error) => app.log.warn(`Old uploads were not removed: ${reasonOf(error)}`));
+  const sweeper = setInterval(sweep, DAY_MS).unref();
+  app.addHook("onClose", async () => clearInterval(sweeper));
+}
