@@ -1,3 +1,129 @@
-import type { Command } from "commander";
+import { once } from "node:events";
+import { type Command, InvalidArgumentError } from "commander";
+import { ShoreError } from "../../shore/errors.ts";
+import { listEvents } from "../../shore/events.ts";
+import { openStore, type Store } from "../../shore/store.ts";
+import { addVessel } from "../../shore/vessels.ts";
+import { UsageError } from "../platform/errors.ts";
+import { vesselSchema } from "../protocol/event.ts";
+import { isLoopback, readTls, SCHEMES, urlProblem } from "../uplink/endpoint.ts";
+import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./context.ts";
+import { type FilterOptions, filterFrom, printEvents, withFilterOptions } from "./event-listing.ts";
+import { printJson } from "./output.ts";
 
-export function define(_command: Command): void {}
+interface ShoreOptions extends CommonOptions {
+  data: string;
+}
+
+interface ServeOptions extends ShoreOptions {
+  host: string;
+  port: number;
+  allowPlain?: boolean;
+  tlsCert?: string;
+  tlsKey?: string;
+  tlsClientCa?: string;
+  mqtt?: string;
+  mqttCa?: string;
+  mqttCert?: string;
+  mqttKey?: string;
+}
+
+export function define(shore: Command): void {
+  const subcommand = (name: string, summary: string, example: string) =>
+    withCommonOptions(shore.command(name), `deckwatch shore ${name} ${example}`)
+      .description(summary)
+      .requiredOption("--data <dir>", "the receiver's data folder");
+
+  subcommand("serve", "run the receiver", "--data shore-data --port 8080 --mqtt mqtt://localhost")
+    .option("--port <n>", "port to listen on; 0 takes a free one", parsePort, 8080)
+    .option("--host <address>", "address to listen on", "127.0.0.1")
+    .option("--tls-cert <file>", "serve HTTPS with this certificate")
+    .option("--tls-key <file>", "that certificate's key")
+    .option("--tls-client-ca <file>", "require client certificates from this authority")
+    .option(
+      "--mqtt <url>",
+      "take events from this broker (log-in: $DECKWATCH_MQTT_USERNAME, $DECKWATCH_MQTT_PASSWORD)",
+    )
+    .option("--mqtt-ca <file>", "the broker's private authority")
+    .option("--mqtt-cert <file>", "client certificate for the broker")
+    .option("--mqtt-key <file>", "that certificate's key")
+    .option("--allow-plain", "allow unencrypted HTTP and MQTT beyond this machine")
+    .action(serve);
+
+  subcommand("add-vessel", "print a new vessel's token", "example-1 --data shore-data")
+    .argument("<name>", "the vessel's name, as in its settings", parseVessel)
+    .option("--replace", "end the vessel's present token and print a new one")
+    .action((vessel: string, options: ShoreOptions & { replace?: boolean }) =>
+      withStore(options, { create: true }, async ({ database }) => {
+        const token = await addVessel(database, vessel, options);
+        if (options.json) printJson({ vessel, token });
+        else console.log(token);
+      }),
+    );
+
+  withFilterOptions(subcommand("events", "list the events that have arrived", "--data shore-data --json"))
+    .option("--vessel <name>", "events of this vessel")
+    .action((options: ShoreOptions & FilterOptions & { vessel?: string }) =>
+      withStore(options, { create: false }, (store) =>
+        printEvents(listEvents(store, { ...filterFrom(options), vessel: options.vessel }), options),
+      ),
+    );
+}
+
+function parsePort(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) < 65_536) return Number(text);
+  throw new InvalidArgumentError("Give a number from 0 to 65535.");
+}
+
+function parseVessel(name: string): string {
+  const { error } = vesselSchema.safeParse(name);
+  if (error) throw new InvalidArgumentError(`Please ${error.issues[0]?.message}.`);
+  return name;
+}
+
+async function withStore(
+  { data }: ShoreOptions,
+  mode: { create: boolean },
+  work: (store: Store) => Promise<void>,
+): Promise<void> {
+  try {
+    const store = await openStore(data, mode);
+    await work(store).finally(() => store.close());
+  } catch (error) {
+    throw error instanceof ShoreError ? new UsageError(error.message) : error;
+  }
+}
+
+function tlsFrom({ host, allowPlain, tlsCert, tlsKey, tlsClientCa }: ServeOptions) {
+  if (tlsCert || tlsKey) return readTls({ cert: tlsCert, key: tlsKey, ca: tlsClientCa });
+  if (tlsClientCa) throw new UsageError("--tls-client-ca needs --tls-cert and --tls-key.");
+  if (isLoopback(host) || allowPlain) return undefined;
+  throw new UsageError(
+    `On ${host}, tokens would cross the network unencrypted. Give --tls-cert and --tls-key, or --allow-plain behind a proxy.`,
+  );
+}
+
+function brokerFrom({ mqtt: url, mqttCa, mqttCert, mqttKey, allowPlain = false }: ServeOptions) {
+  if (url === undefined) return undefined;
+  const problem = urlProblem(url, SCHEMES.mqtt, allowPlain, "give --allow-plain");
+  if (problem) throw new UsageError(`--mqtt: ${problem}.`);
+  const { DECKWATCH_MQTT_USERNAME: username, DECKWATCH_MQTT_PASSWORD: password } = process.env;
+  return { url, options: { username, password, ...readTls({ ca: mqttCa, cert: mqttCert, key: mqttKey }) } };
+}
+
+async function serve(options: ServeOptions): Promise<void> {
+  const tls = tlsFrom(options);
+  const broker = brokerFrom(options);
+  const log = plainLog();
+  const stopped = once(stopSignal(), "abort");
+  // Loaded here, so that listing events does not wait for a web server and an MQTT client to load.
+  const { startServer } = await import("../../shore/server.ts");
+  const { subscribe } = await import("../../shore/subscriber.ts");
+  await withStore(options, { create: true }, async (store) => {
+    const server = await startServer(store, { host: options.host, port: options.port, tls }, log);
+    const subscriber = broker && (await subscribe(store, broker, log));
+    console.log(options.json ? JSON.stringify({ url: server.url }) : `Listening on ${server.url}`);
+    await stopped;
+    await Promise.all([server.close(), subscriber?.close()]);
+  });
+}

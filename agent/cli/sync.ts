@@ -1,3 +1,38 @@
 import type { Command } from "commander";
+import { Ledger } from "../ledger/ledger.ts";
+import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./context.ts";
+import { EXIT, printJson } from "./output.ts";
+import { loadSettings } from "./settings.ts";
+import { allSent, printProblems, printSyncSummary } from "./sync-summary.ts";
+import { openUplink, requireDestination } from "./uplink.ts";
 
-export function define(_command: Command): void {}
+export interface SyncOptions extends CommonOptions {
+  profile?: string;
+  now?: boolean;
+}
+
+export function withLinkOptions(command: Command): Command {
+  return command
+    .option("--profile <name>", "link profile for this run, such as satellite or broadband")
+    .option("--now", "send even if no upload window is open");
+}
+
+export function define(command: Command): void {
+  withLinkOptions(withCommonOptions(command, "deckwatch sync --config deckwatch.yaml")).action(sync);
+}
+
+async function sync(options: SyncOptions): Promise<void> {
+  const settings = loadSettings(options);
+  requireDestination(settings);
+  const ledger = Ledger.openForWriting(settings.state);
+  try {
+    const uplink = await openUplink(settings, ledger, plainLog(), options);
+    const status = await uplink.drain(stopSignal());
+    if (options.json) printJson(status);
+    else printSyncSummary(status);
+    printProblems(status.destinations);
+    process.exitCode = allSent(status) ? EXIT.done : EXIT.partial;
+  } finally {
+    ledger.close();
+  }
+}

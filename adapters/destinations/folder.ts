@@ -1,0 +1,87 @@
+import { createHash } from "node:crypto";
+import { constants, createReadStream } from "node:fs";
+import { access, readFile } from "node:fs/promises";
+import path from "node:path";
+import { causeOf } from "../../agent/platform/errors.ts";
+import { makeFolderDurably, sha256OfFile, writeDurably } from "../../agent/platform/files.ts";
+import { FILE_EXTENSIONS } from "../../agent/protocol/event.ts";
+import type { Message } from "../../agent/protocol/messages.ts";
+import {
+  DeliveryError,
+  type Destination,
+  type Item,
+  type SpooledFile,
+  type Transfer,
+} from "../../agent/uplink/destination.ts";
+import { KINDS_BY_VALUE } from "../../agent/uplink/queue.ts";
+
+/** A file's bytes, ending in an error unless they match its hash. */
+async function* verifiedBytes(file: SpooledFile, signal: AbortSignal): AsyncGenerator<Buffer> {
+  const hash = createHash("sha256");
+  for await (const block of createReadStream(file.path, { highWaterMark: 1 << 20, signal })) {
+    hash.update(block);
+    yield block;
+  }
+  if (hash.digest("hex") !== file.sha256) throw new Error(`${file.path} does not match its hash`);
+}
+
+/** A plain folder, such as a stick that is carried ashore: `events/<id>/` and `reports/`. */
+export class FolderDestination implements Destination {
+  readonly name = "folder";
+  readonly kinds = KINDS_BY_VALUE;
+  readonly metered = false;
+
+  constructor(readonly address: string) {}
+
+  async deliverMessages(messages: readonly Message[], { signal }: Transfer): Promise<Map<Message, string>> {
+    for (const message of messages) {
+      if (await this.#holds(message, signal)) continue;
+      await this.#write(message, `${JSON.stringify(message.body, null, 2)}\n`, signal);
+    }
+    return new Map();
+  }
+
+  deliverFile(file: SpooledFile, { signal }: Transfer): Promise<void> {
+    return this.#write(file, verifiedBytes(file, signal), signal);
+  }
+
+  async missing(items: readonly Item[], { signal }: Transfer): Promise<Item[]> {
+    const missing: Item[] = [];
+    for (const item of items) if (!(await this.#holds(item, signal))) missing.push(item);
+    return missing;
+  }
+
+  async check(): Promise<void> {
+    try {
+      await makeFolderDurably(this.address);
+      await access(this.address, constants.W_OK);
+    } catch (error) {
+      throw new DeliveryError("settings", `it cannot be written to: ${causeOf(error)}`);
+    }
+  }
+
+  #pathOf(item: Item): string {
+    if (item.kind === "report") return path.join(this.address, "reports", `${item.body.day}.json`);
+    if (item.kind === "event") return path.join(this.address, "events", item.body.id, "event.json");
+    return path.join(this.address, "events", item.event.id, `${item.kind}.${FILE_EXTENSIONS[item.kind]}`);
+  }
+
+  async #holds(item: Item, signal: AbortSignal): Promise<boolean> {
+    try {
+      if (!("body" in item)) return (await sha256OfFile(this.#pathOf(item), signal)) === item.sha256;
+      const { revision } = JSON.parse(await readFile(this.#pathOf(item), { encoding: "utf8", signal }));
+      return revision >= item.body.revision;
+    } catch {
+      signal.throwIfAborted();
+      return false;
+    }
+  }
+
+  async #write(item: Item, data: string | AsyncIterable<Buffer>, signal: AbortSignal): Promise<void> {
+    await this.check();
+    await writeDurably(this.#pathOf(item), data).catch((error: unknown) => {
+      signal.throwIfAborted();
+      throw new DeliveryError("unknown", `${this.#pathOf(item)} cannot be written: ${causeOf(error)}`);
+    });
+  }
+}

@@ -1,0 +1,113 @@
+import { connect, ErrorWithReasonCode, type IClientOptions, type MqttClient } from "mqtt";
+import { DeliveryError } from "../../agent/uplink/destination.ts";
+import { readSecret, readTls } from "../../agent/uplink/endpoint.ts";
+import type { MqttSettings } from "../../agent/uplink/settings.ts";
+import { explainNetworkError } from "./network-errors.ts";
+
+const ANSWER_MS = 30_000;
+const GOODBYE_MS = 2000;
+/** A ping costs about 200 bytes with its packets, so this is 150 kB on an idle day. */
+const KEEPALIVE_SECONDS = 120;
+
+const REFUSALS = [
+  { codes: [1, 132], hint: "set version: 3.1.1" },
+  {
+    codes: [4, 5, 134, 135, 138],
+    hint: "check the username, password or certificate, and the broker's rules",
+  },
+];
+
+/** How to reach and log in to the broker, for any MQTT.js client. */
+export function clientOptions(settings: MqttSettings): IClientOptions {
+  return {
+    ...readTls(settings),
+    username: settings.username,
+    password: settings.password && readSecret(settings.password, "uplink.mqtt.password"),
+    protocolVersion: settings.version === 5 ? 5 : 4,
+  };
+}
+
+function explain(error: unknown): DeliveryError {
+  if (!(error instanceof ErrorWithReasonCode)) return explainNetworkError(error);
+  const refusal = REFUSALS.find(({ codes }) => codes.includes(error.code));
+  const message = `the broker said "${error.message}"`;
+  return refusal
+    ? new DeliveryError("settings", `${message}; ${refusal.hint}`)
+    : new DeliveryError("link", message);
+}
+
+/**
+ * One network connection to the broker. MQTT.js would reconnect by itself, queue in memory meanwhile and
+ * leave its callers waiting for ever; here a cut fails whatever is under way, and the outbox is the queue.
+ */
+export class MqttConnection {
+  readonly client: MqttClient;
+  /** The largest packet that the broker takes. It answers a larger one by hanging up. */
+  maxPacketBytes = Infinity;
+  #failure: DeliveryError | undefined;
+  #heardAtMs = performance.now();
+  readonly #waiting = new Set<(error: unknown) => void>();
+
+  constructor(url: string, options: IClientOptions) {
+    const fixed = { reconnectPeriod: 0, connectTimeout: ANSWER_MS, keepalive: KEEPALIVE_SECONDS };
+    this.client = connect(url, { ...options, ...fixed });
+    this.client.on("error", (error) => this.#fail(explain(error)));
+    this.client.on("close", () => this.#fail(new DeliveryError("link", "the connection was cut")));
+    this.client.on("packetreceive", (packet) => {
+      if (packet.cmd !== "pingresp") this.#heardAtMs = performance.now();
+      if (packet.cmd === "connack") this.maxPacketBytes = packet.properties?.maximumPacketSize ?? Infinity;
+    });
+  }
+
+  get failed(): boolean {
+    return this.#failure !== undefined;
+  }
+
+  get idleMs(): number {
+    return this.#waiting.size > 0 ? 0 : performance.now() - this.#heardAtMs;
+  }
+
+  async opened(signal: AbortSignal): Promise<void> {
+    if (this.client.connected) return;
+    await this.answer(new Promise((resolve) => this.client.once("connect", resolve)), signal);
+  }
+
+  /** Waits for the broker's answer, for as long as the connection lasts and the broker says anything. */
+  answer<T>(pending: Promise<T>, signal: AbortSignal): Promise<T> {
+    const askedAtMs = performance.now();
+    const watch = setInterval(() => {
+      if (performance.now() - Math.max(askedAtMs, this.#heardAtMs) < ANSWER_MS) return;
+      this.#fail(new DeliveryError("link", "it did not answer in time; the link may be down"));
+    }, 1000);
+    let giveUp: (error: unknown) => void;
+    const abort = () => giveUp(signal.reason);
+    return new Promise<T>((resolve, reject) => {
+      giveUp = reject;
+      pending.then(resolve, reject);
+      this.#waiting.add(giveUp);
+      signal.addEventListener("abort", abort);
+      if (this.#failure || signal.aborted) reject(this.#failure ?? signal.reason);
+    }).finally(() => {
+      clearInterval(watch);
+      this.#waiting.delete(giveUp);
+      signal.removeEventListener("abort", abort);
+    });
+  }
+
+  /** Leaves politely, after any last words, unless that takes too long. */
+  async close(lastWords?: () => Promise<unknown>): Promise<void> {
+    if (this.client.connected && !this.failed) {
+      const goodbye = Promise.resolve(lastWords?.()).then(() => this.client.endAsync());
+      await this.answer(goodbye, AbortSignal.timeout(GOODBYE_MS)).catch(() => {});
+    }
+    this.#fail(new DeliveryError("link", "the connection was closed"));
+  }
+
+  #fail(failure: DeliveryError): void {
+    if (this.#failure) return;
+    this.#failure = failure;
+    for (const giveUp of this.#waiting) giveUp(failure);
+    this.client.end(true);
+    this.client.stream.destroy();
+  }
+}

@@ -1,0 +1,43 @@
+import { codeOf, messageOf } from "../../agent/platform/errors.ts";
+import { DeliveryError } from "../../agent/uplink/destination.ts";
+
+/** Roughly what a TLS handshake costs, with a certificate chain each way. */
+export const HANDSHAKE_BYTES = 6000;
+
+const UNREACHED: Record<string, string> = {
+  ECONNREFUSED: "the connection was refused; check the address, and that the far end is running",
+  ENOTFOUND: "its name is not known; check the address and the link",
+  EAI_AGAIN: "its name cannot be looked up; the link may be down",
+  ENETUNREACH: "the network cannot be reached; the link may be down",
+  EHOSTUNREACH: "the host cannot be reached; the link may be down",
+};
+
+const INTERRUPTED: Record<string, string> = {
+  ECONNRESET: "the connection was cut",
+  EPIPE: "the connection was cut",
+  ETIMEDOUT: "it did not answer in time; the link may be down",
+  // A box that boots in 1970 sees every certificate this way until its clock is set.
+  CERT_NOT_YET_VALID: "its certificate is not valid yet; check this box's clock",
+};
+
+/** Whether the attempt failed before any of its bytes could leave. */
+export function neverConnected(error: unknown): boolean {
+  const stage = error instanceof Error && "event" in error ? error.event : undefined;
+  return (codeOf(error) ?? "") in UNREACHED || stage === "lookup" || stage === "connect";
+}
+
+/** A socket's error in plain words. Nothing of the original is kept, since it can hold the request's secrets. */
+export function explainNetworkError(error: unknown): DeliveryError {
+  const code = codeOf(error) ?? "";
+  const known = UNREACHED[code] ?? INTERRUPTED[code];
+  if (known) return new DeliveryError("link", known);
+  if (/^ERR_SSL|^EPROTO$/.test(code)) {
+    const reason = /SSL routines:[^:]*:([^:]+)/.exec(messageOf(error))?.[1] ?? code;
+    return new DeliveryError("settings", `TLS failed (${reason}); check the url, cert and key settings`);
+  }
+  if (/CERT|SIGNATURE/.test(code)) {
+    const message = `its certificate is not trusted (${messageOf(error)}); check the ca setting and the clock`;
+    return new DeliveryError("settings", message);
+  }
+  return new DeliveryError("link", messageOf(error));
+}

@@ -1,0 +1,36 @@
+import type { UplinkStatus } from "../uplink/uplink.ts";
+import { countOf, formatBytes, oneLine } from "./output.ts";
+
+/** Whether everything that the settings mean to send has gone. */
+export function allSent({ destinations }: UplinkStatus): boolean {
+  return destinations.every(({ unsentItems }) => unsentItems === 0);
+}
+
+export function printSyncSummary({ destinations, kept, profile, budget }: UplinkStatus): void {
+  for (const { address, sentItems, sentBytes, unsentItems } of destinations) {
+    const unsent = unsentItems > 0 ? `, ${unsentItems} unsent` : "";
+    console.log(
+      `${oneLine(address)}: ${countOf(sentItems, "item")} delivered (${formatBytes(sentBytes)})${unsent}`,
+    );
+  }
+  for (const { kind, items, bytes, reason } of kept) {
+    const why =
+      reason === "profile"
+        ? `the ${profile} profile does not send them`
+        : "files need uplink.https or uplink.folder";
+    const noun = kind === "tracks" ? "tracks file" : kind;
+    console.log(`Kept on board: ${countOf(items, noun)} (${formatBytes(bytes)}); ${why}.`);
+  }
+  const printBudget = (period: string, used: number, limit: number | null) => {
+    if (limit !== null) console.log(`Used ${period}: ${formatBytes(used)} of ${formatBytes(limit)}.`);
+  };
+  printBudget("today", budget.dayBytes, budget.dailyBytes);
+  printBudget("this month", budget.monthBytes, budget.monthlyBytes);
+}
+
+export function printProblems(results: readonly { address: string; problem: string | null }[]): void {
+  for (const { address, problem } of results) {
+    if (problem)
+      console.error(oneLine(`${address}: ${problem}. Nothing is lost: run the command again later.`));
+  }
+}

@@ -1,0 +1,51 @@
+import type { Logger } from "pino";
+import type { Ledger } from "../ledger/ledger.ts";
+import { UsageError } from "../platform/errors.ts";
+import type { Broker } from "../uplink/broker.ts";
+import type { Destination } from "../uplink/destination.ts";
+import { Uplink } from "../uplink/uplink.ts";
+import type { Settings } from "./settings.ts";
+
+export interface Destinations {
+  broker?: Broker;
+  destinations: Destination[];
+}
+
+/** The destinations that the settings name. Only their adapters are loaded, and nothing connects yet. */
+export async function loadDestinations({ vessel, uplink }: Settings): Promise<Destinations> {
+  const found: Destinations = { destinations: [] };
+  if (uplink.mqtt) {
+    if (!vessel)
+      throw new UsageError('uplink.mqtt needs the vessel\'s name. Add "vessel: NAME" to the settings.');
+    const { MqttDestination } = await import("../../adapters/destinations/mqtt.ts");
+    found.broker = new MqttDestination(uplink.mqtt, vessel);
+  }
+  if (uplink.https) {
+    const { HttpsDestination } = await import("../../adapters/destinations/https.ts");
+    found.destinations.push(
+      new HttpsDestination(uplink.https, { vessel, behindBroker: Boolean(uplink.mqtt) }),
+    );
+  }
+  if (uplink.folder) {
+    const { FolderDestination } = await import("../../adapters/destinations/folder.ts");
+    found.destinations.push(new FolderDestination(uplink.folder));
+  }
+  return found;
+}
+
+export function requireDestination({ uplink }: Settings): void {
+  if (uplink.mqtt || uplink.https || uplink.folder) return;
+  throw new UsageError(
+    "There is nowhere to send to. Set uplink.https, uplink.mqtt or uplink.folder in the file given with --config.",
+  );
+}
+
+export async function openUplink(
+  settings: Settings,
+  ledger: Ledger,
+  log: Logger,
+  { profile, now }: { profile?: string; now?: boolean } = {},
+): Promise<Uplink> {
+  const destinations = await loadDestinations(settings);
+  return new Uplink({ ledger, log, settings: settings.uplink, ...destinations, profile, ignoreWindows: now });
+}

@@ -1,0 +1,72 @@
+import type { OutboxKind } from "../ledger/outbox.ts";
+import type { Event, FileKind } from "../protocol/event.ts";
+import type { Message } from "../protocol/messages.ts";
+
+export interface FileItem {
+  kind: FileKind;
+  event: Event;
+  bytes: number;
+  sha256: string;
+}
+
+/** A file that is on this box, and has just been checked against its hash. */
+export type SpooledFile = FileItem & { path: string };
+
+export type Item = Message | FileItem;
+
+/** What a destination needs from the uplink while it sends. */
+export interface Transfer {
+  readonly signal: AbortSignal;
+  /** The most to put in one request, given the rate cap and what is left of the budget. */
+  sliceBytes(): number;
+  /** Call before sending: waits for the rate cap, and counts the bytes. Rejects when sending has to stop. */
+  spend(bytes: number): Promise<void>;
+  /** Corrects the count, for an answer's bytes or, below zero, for a request that never left. */
+  adjust(bytes: number): void;
+  /** Part of the item has arrived, so a failure after this is no reason to back off further. */
+  progressed(): void;
+}
+
+/** A place that outbox items go to. Every method is safe to repeat. */
+export interface Destination {
+  /** What the ledger knows it by. It outlasts a change of address. */
+  readonly name: string;
+  /** For messages to people. It holds no secret. */
+  readonly address: string;
+  readonly kinds: readonly OutboxKind[];
+  /** Whether it lies across the link, where the profile's files, windows, budgets and rate cap apply. */
+  readonly metered: boolean;
+  /** Resolves once the far end holds the messages durably, apart from those it refused, with their reasons. */
+  deliverMessages?(messages: readonly Message[], transfer: Transfer): Promise<Map<Message, string>>;
+  /** Resolves once the far end holds the whole file durably. */
+  deliverFile?(file: SpooledFile, transfer: Transfer): Promise<void>;
+  /** Those of the items that the far end does not hold. Absent where it cannot be asked. */
+  missing?(items: readonly Item[], transfer: Transfer): Promise<Item[]>;
+  /** Rejects, with the cause and the way out, unless the destination is ready to take items. */
+  check(transfer: Transfer): Promise<void>;
+  /** Lets go of idle connections. */
+  release?(): void;
+}
+
+/**
+ * Why a delivery failed, which decides what happens next. Any other error counts as `link`.
+ * - `link`: the far end cannot be reached or is busy. Try again soon.
+ * - `settings`: it will not take anything until a person acts, as with a wrong token.
+ * - `item`: it will not take this item. Go on with the others.
+ * - `unknown`: it failed over this item, and may or may not do so again.
+ */
+export type Blame = "link" | "settings" | "item" | "unknown";
+
+export class DeliveryError extends Error {
+  constructor(
+    readonly blame: Blame,
+    message: string,
+    readonly retryAfterMs?: number,
+  ) {
+    super(message);
+  }
+}
+
+export function blameOf(error: unknown): Blame {
+  return error instanceof DeliveryError ? error.blame : "link";
+}

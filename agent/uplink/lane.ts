@@ -1,0 +1,129 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+import { owedTo } from "../ledger/deliveries.ts";
+import { messageOf } from "../platform/errors.ts";
+import { backoffMs, Nap } from "./backoff.ts";
+import type { Destination } from "./destination.ts";
+import { Sender, type SenderParts } from "./sender.ts";
+
+/** A single drain gives up after this many failures in a row, or this long without progress. */
+const PATIENCE = { failures: 6, waitMs: 75_000 };
+/** How soon the service notices an open window, a new day or another route. */
+export const TICK_MS = 15_000;
+
+export interface LaneStatus {
+  name: string;
+  address: string;
+  /** Since the uplink was opened. */
+  sentItems: number;
+  sentBytes: number;
+  /** Items that it is still owed, leaving out kinds that the profile does not send. */
+  unsentItems: number;
+  /** Why those have not gone. */
+  problem: string | null;
+}
+
+/** When one destination is tried, and tried again. Lanes run side by side, so one that is down delays no other. */
+export class Lane {
+  readonly #sender: Sender;
+  readonly #idle = new Nap();
+  readonly #backoff = new Nap();
+  #failures = 0;
+  #failingSinceMs = 0;
+  #problem: string | undefined;
+  #attempt: Promise<unknown> = Promise.resolve();
+
+  /** A lane that shares the link with `leader` lets it go first. */
+  constructor(
+    readonly destination: Destination,
+    private readonly parts: Omit<SenderParts, "onProgress">,
+    private readonly leader?: Lane,
+  ) {
+    this.#sender = new Sender(destination, { ...parts, onProgress: () => this.#recover() });
+  }
+
+  /** Sends until nothing more can go, or until the destination seems to be down. */
+  async drain(signal: AbortSignal): Promise<void> {
+    this.#recover();
+    this.#sender.queue.forgive();
+    for (;;) {
+      const waitMs = await this.#try(signal);
+      signal.throwIfAborted();
+      if (waitMs === undefined || this.#failures >= PATIENCE.failures) return;
+      if (performance.now() + waitMs - this.#failingSinceMs > PATIENCE.waitMs) return;
+      await sleep(waitMs, undefined, { signal });
+    }
+  }
+
+  /** Keeps sending until the signal aborts. */
+  async run(signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      const before = this.#problem;
+      const waitMs = await this.#try(signal);
+      if (this.#problem && this.#problem !== before) {
+        this.parts.log.warn(`${this.destination.address}: ${this.#problem}.`);
+      }
+      await (waitMs === undefined ? this.#idle.take(TICK_MS, signal) : this.#backoff.take(waitMs, signal));
+    }
+  }
+
+  /** There may be more to send. A lane that is backing off goes on doing so. */
+  wake(): void {
+    this.#idle.wake();
+  }
+
+  /** Someone asked: tries everything again at once. */
+  retry(): void {
+    this.#sender.queue.forgive();
+    this.#backoff.wake();
+    this.#idle.wake();
+  }
+
+  status(): LaneStatus {
+    const { name, address, metered } = this.destination;
+    const { ledger, link } = this.parts;
+    const owed = owedTo(ledger, name).filter(({ kind }) => !metered || link.carries(kind));
+    const hold = metered ? owed.map(({ kind }) => link.hold(kind)).find(Boolean) : undefined;
+    return {
+      name,
+      address,
+      sentItems: this.#sender.sent.items,
+      sentBytes: this.#sender.sent.bytes,
+      unsentItems: owed.reduce((sum, { items }) => sum + items, 0),
+      problem: owed.length === 0 ? null : (hold ?? this.#problem ?? this.#sender.refusal ?? null),
+    };
+  }
+
+  /** Resolves with the time to wait if the destination failed. */
+  #try(signal: AbortSignal): Promise<number | undefined> {
+    const attempt = this.#sendAll(signal).then(
+      () => undefined,
+      (error: unknown) => (signal.aborted ? undefined : this.#noteFailure(error)),
+    );
+    this.#attempt = attempt;
+    return attempt;
+  }
+
+  async #sendAll(signal: AbortSignal): Promise<void> {
+    try {
+      if (this.destination.metered) this.parts.link.noteTime();
+      do {
+        await nextTurn(undefined, { signal });
+        if (this.leader) await this.leader.#attempt;
+      } while (await this.#sender.sendNext(signal));
+      this.#recover();
+    } finally {
+      this.destination.release?.();
+    }
+  }
+
+  #noteFailure(error: unknown): number {
+    if (this.#failures++ === 0) this.#failingSinceMs = performance.now();
+    this.#problem = messageOf(error);
+    return backoffMs(this.#failures, error, Math.random());
+  }
+
+  #recover(): void {
+    this.#failures = 0;
+    this.#problem = undefined;
+  }
+}

@@ -1,0 +1,101 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { type Delivery, deliveriesAfter, setDelivered } from "../ledger/deliveries.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import { messageOf } from "../platform/errors.ts";
+import type { Destination, Item, Transfer } from "./destination.ts";
+import { faultOf, loadItem, type StoredItem } from "./items.ts";
+
+const PAGE_ITEMS = 200;
+
+export interface ResyncOptions {
+  /** Offer everything again, without asking what the destination holds. */
+  all?: boolean;
+  /** Only events that start at or after this, and reports from its day on. */
+  sinceMs?: number;
+  /** Count, and change nothing. */
+  dryRun?: boolean;
+  /** Cuts an event's pruned or damaged files again. False where its footage is not attached. */
+  recut?(eventId: string): Promise<boolean>;
+}
+
+export interface ResyncResult {
+  name: string;
+  address: string;
+  /** False for a destination that cannot be asked what it holds, such as a broker, unless `all` is set. */
+  compared: boolean;
+  checkedItems: number;
+  missingItems: number;
+  missingBytes: number;
+  /** Missing files that the box no longer has either, and did not cut again. */
+  unavailableItems: number;
+  /** Why the comparison stopped short. */
+  problem: string | null;
+}
+
+type Entry = Delivery & { delivered: 0 | 1; item: StoredItem };
+
+function* pagesOf(ledger: Ledger, { name, kinds }: Destination, sinceMs: number): Generator<Entry[]> {
+  for (let afterId: number | undefined = 0; afterId !== undefined; ) {
+    const page = deliveriesAfter(ledger, { destination: name, sinceMs, afterId, limit: PAGE_ITEMS });
+    afterId = page.at(-1)?.id;
+    const entries = page.flatMap((delivery) => {
+      const item = kinds.includes(delivery.kind) && loadItem(ledger, delivery);
+      return item ? [{ ...delivery, item }] : [];
+    });
+    if (entries.length > 0) yield entries;
+  }
+}
+
+/** Whether the box has the item to send, after cutting it again if need be. */
+async function restore({ item, delivered, failures }: Entry, options: ResyncOptions, signal: AbortSignal) {
+  if ("body" in item) return true;
+  // A file that simply waits its turn is checked when that comes.
+  const waitsItsTurn = !delivered && failures === 0;
+  if (item.path && (waitsItsTurn || !(await faultOf(item.path, item.sha256, signal)))) return true;
+  return !options.dryRun && options.recut !== undefined && options.recut(item.event.id);
+}
+
+/** Makes the ledger agree with what a destination really holds, so that the next drain sends what it lacks. */
+export async function resync(
+  ledger: Ledger,
+  destination: Destination,
+  options: ResyncOptions,
+  transfer: Transfer,
+): Promise<ResyncResult> {
+  const { name, address } = destination;
+  const ask = options.all ? async (items: Item[]) => items : destination.missing?.bind(destination);
+  const counts = { checkedItems: 0, missingItems: 0, missingBytes: 0, unavailableItems: 0 };
+  const result = (problem: string | null) => ({ name, address, compared: Boolean(ask), ...counts, problem });
+  const record = (entries: Entry[], delivered: boolean) => {
+    const ids = entries.map(({ id }) => id);
+    if (!options.dryRun) setDelivered(ledger, name, ids, delivered);
+  };
+  if (!ask) return result(null);
+
+  try {
+    for (const page of pagesOf(ledger, destination, options.sinceMs ?? Number.MIN_SAFE_INTEGER)) {
+      const lacks = new Set(await ask(itemsOf(page), transfer));
+      const missing = page.filter(({ item }) => lacks.has(item));
+      const heldAlready = page.filter(({ item, delivered }) => !delivered && !lacks.has(item));
+      record(heldAlready, true);
+      for (const entry of missing) {
+        counts.missingBytes += entry.bytes;
+        if (!(await restore(entry, options, transfer.signal))) counts.unavailableItems++;
+      }
+      record(missing, false);
+      counts.checkedItems += page.length;
+      counts.missingItems += missing.length;
+      await nextTurn(undefined, { signal: transfer.signal });
+    }
+    return result(null);
+  } catch (error) {
+    transfer.signal.throwIfAborted();
+    return result(messageOf(error));
+  } finally {
+    destination.release?.();
+  }
+}
+
+function itemsOf(entries: readonly Entry[]): Item[] {
+  return entries.map(({ item }) => item);
+}

@@ -1,0 +1,135 @@
+import type { Logger } from "pino";
+import { countFailure, type Delivery, SUSPECT_FAILURES, setDelivered } from "../ledger/deliveries.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import type { OutboxKind } from "../ledger/outbox.ts";
+import { messageOf } from "../platform/errors.ts";
+import type { Message } from "../protocol/messages.ts";
+import { blameOf, DeliveryError, type Destination, type Transfer } from "./destination.ts";
+import { faultOf, loadItem, type StoredItem } from "./items.ts";
+import { freeTransfer, HeldError, type Link } from "./link.ts";
+import { firstBatch, KINDS_BY_VALUE, Queue } from "./queue.ts";
+
+export interface SenderParts {
+  ledger: Ledger;
+  link: Link;
+  log: Logger;
+  priority: Readonly<Record<string, number>>;
+  isPaused(): boolean;
+  onProgress(): void;
+}
+
+/** A more valuable item has turned up, and the file in hand can go on after it. */
+class Overtaken extends Error {}
+
+/** Sends one destination what it is owed, a batch at a time, and records the outcomes. */
+export class Sender {
+  readonly queue: Queue;
+  readonly sent = { items: 0, bytes: 0 };
+  /** Why the last refused item was refused. */
+  refusal: string | undefined;
+  /** The entry whose file was last found sound, so that resuming does not read it all again. */
+  #checkedId: number | undefined;
+
+  constructor(
+    readonly destination: Destination,
+    private readonly parts: SenderParts,
+  ) {
+    this.queue = new Queue(parts.ledger, destination.name, parts.priority);
+  }
+
+  /** Sends the next batch. False when nothing more can go now. Rejects when the destination fails. */
+  async sendNext(signal: AbortSignal): Promise<boolean> {
+    const queue = this.#peek();
+    const [first] = queue;
+    if (!first) return false;
+    const transfer = this.#transfer(first, signal);
+    const batch = firstBatch(queue, transfer.sliceBytes());
+    try {
+      await this.#send(batch, transfer);
+    } catch (error) {
+      signal.throwIfAborted();
+      if (error instanceof HeldError) return false;
+      if (!(error instanceof Overtaken)) this.#fail(batch, error);
+    }
+    return true;
+  }
+
+  #peek(): readonly Delivery[] {
+    const { kinds, metered } = this.destination;
+    const mayGo = (kind: OutboxKind) => kinds.includes(kind) && !(metered && this.parts.link.hold(kind));
+    return this.parts.isPaused() ? [] : this.queue.peek(KINDS_BY_VALUE.filter(mayGo));
+  }
+
+  #transfer(first: Delivery, signal: AbortSignal): Transfer {
+    const base = this.destination.metered
+      ? this.parts.link.transfer(first.kind, signal)
+      : freeTransfer(signal);
+    return {
+      ...base,
+      progressed: this.parts.onProgress,
+      spend: (bytes) =>
+        this.#peek()[0]?.id === first.id ? base.spend(bytes) : Promise.reject(new Overtaken()),
+    };
+  }
+
+  async #send(batch: readonly Delivery[], transfer: Transfer): Promise<void> {
+    const messages = new Map<Message, Delivery>();
+    for (const delivery of batch) {
+      const item = loadItem(this.parts.ledger, delivery);
+      if (!item) this.queue.setAside(delivery);
+      else if ("body" in item) messages.set(item, delivery);
+      else await this.#sendFile(delivery, item, transfer);
+    }
+    if (messages.size === 0) return;
+    const refusals = await this.destination.deliverMessages?.([...messages.keys()], transfer);
+    if (!refusals) throw new DeliveryError("settings", "it takes no events or reports");
+    for (const [message, delivery] of messages) {
+      const reason = refusals.get(message);
+      if (reason === undefined) continue;
+      this.#refuse(delivery, reason);
+      messages.delete(message);
+    }
+    if (messages.size > 0) this.#succeed([...messages.values()]);
+  }
+
+  async #sendFile(delivery: Delivery, file: Exclude<StoredItem, Message>, transfer: Transfer): Promise<void> {
+    const { path } = file;
+    if (path === null) return this.queue.setAside(delivery);
+    if (!this.destination.deliverFile) throw new DeliveryError("settings", "it takes no files");
+    const fault =
+      this.#checkedId === delivery.id ? undefined : await faultOf(path, file.sha256, transfer.signal);
+    if (fault) throw new DeliveryError("item", `${fault}; "deckwatch resync" cuts it again`);
+    this.#checkedId = delivery.id;
+    await this.destination.deliverFile({ ...file, path }, transfer);
+    this.#succeed([delivery]);
+  }
+
+  #succeed(deliveries: readonly Delivery[]): void {
+    const ids = deliveries.map(({ id }) => id);
+    setDelivered(this.parts.ledger, this.destination.name, ids, true);
+    this.queue.drop(deliveries);
+    this.sent.items += deliveries.length;
+    for (const { bytes } of deliveries) this.sent.bytes += bytes;
+    this.parts.onProgress();
+  }
+
+  #fail(batch: readonly Delivery[], error: unknown): void {
+    const blame = blameOf(error);
+    if (blame === "link" || blame === "settings") throw error;
+    this.#checkedId = undefined;
+    for (const delivery of batch) {
+      if (blame === "item" || delivery.failures >= SUSPECT_FAILURES) this.#refuse(delivery, messageOf(error));
+      else countFailure(this.parts.ledger, this.destination.name, delivery.id);
+    }
+    if (blame === "item") return;
+    this.queue.refresh();
+    throw error;
+  }
+
+  #refuse(delivery: Delivery, reason: string): void {
+    countFailure(this.parts.ledger, this.destination.name, delivery.id);
+    this.queue.setAside(delivery);
+    this.refusal = `${delivery.kind} ${delivery.subjectId} was not delivered: ${reason}`;
+    this.parts.log.warn(`${this.destination.address}: ${this.refusal}.`);
+  }
+}

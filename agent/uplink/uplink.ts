@@ -1,0 +1,149 @@
+import type { Logger } from "pino";
+import { setRoutes } from "../ledger/deliveries.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import { backlog, type OutboxKind } from "../ledger/outbox.ts";
+import type { Broker, BrokerSession } from "./broker.ts";
+import type { Destination } from "./destination.ts";
+import { Lane, type LaneStatus } from "./lane.ts";
+import { freeTransfer, Link, type LinkOptions } from "./link.ts";
+import { Presence } from "./presence.ts";
+import { type ResyncOptions, type ResyncResult, resync } from "./resync.ts";
+import type { UplinkSettings } from "./settings.ts";
+
+export interface UplinkParts extends LinkOptions {
+  ledger: Ledger;
+  settings: UplinkSettings;
+  log: Logger;
+  broker?: Broker;
+  /** Every destination but the broker. */
+  destinations: readonly Destination[];
+}
+
+export interface UplinkStatus {
+  profile: string;
+  paused: boolean;
+  windowOpen: boolean;
+  budget: { dayBytes: number; dailyBytes: number | null; monthBytes: number; monthlyBytes: number | null };
+  destinations: LaneStatus[];
+  /** What waits because the settings say so. */
+  kept: { kind: OutboxKind; items: number; bytes: number; reason: "no-destination" | "profile" }[];
+}
+
+/** Gets the outbox to its destinations: once with `drain`, or for as long as the service lives with `run`. */
+export class Uplink {
+  readonly #link: Link;
+  readonly #lanes: Lane[];
+  readonly #presence: Presence | undefined;
+  #paused = false;
+
+  /** Writes nothing and connects nowhere, so `status` and a dry `resync` work on a ledger opened for reading. */
+  constructor(private readonly parts: UplinkParts) {
+    const { ledger, settings, log, broker, destinations } = parts;
+    this.#link = new Link(ledger, settings, parts);
+    const shared = {
+      ledger,
+      log,
+      link: this.#link,
+      priority: settings.priority,
+      isPaused: () => this.#paused,
+    };
+    const leader = broker && new Lane(broker, shared);
+    const others = destinations.map((other) => new Lane(other, shared, other.metered ? leader : undefined));
+    this.#lanes = leader ? [leader, ...others] : others;
+    this.#presence = broker && new Presence(broker, this.#link, log);
+  }
+
+  get destinations(): Destination[] {
+    return this.#lanes.map(({ destination }) => destination);
+  }
+
+  /** Sends all that can go now, and disconnects. It ends by itself when a destination is down. */
+  async drain(signal: AbortSignal): Promise<UplinkStatus> {
+    await this.#operate(() => this.#lanes.map((lane) => lane.drain(signal)));
+    return this.status();
+  }
+
+  /** Sends until the signal aborts, then disconnects and resolves. With a session, it also stays reachable. */
+  async run(signal: AbortSignal, session?: BrokerSession): Promise<void> {
+    await this.#operate(() => [
+      session && this.#presence?.run(session, signal),
+      ...this.#lanes.map((lane) => lane.run(signal)),
+    ]);
+  }
+
+  /** Call after queueing something. */
+  wake(): void {
+    for (const lane of this.#lanes) lane.wake();
+  }
+
+  /** Tries everything again at once, refused items and destinations that were down included. */
+  retry(): void {
+    this.#presence?.retry();
+    for (const lane of this.#lanes) lane.retry();
+  }
+
+  /** Stops the outbox after the request in hand. Status, commands and results go on. */
+  setPaused(paused: boolean): void {
+    this.#paused = paused;
+    if (!paused) this.retry();
+  }
+
+  /** Lasts across restarts. Null goes back to the route and the settings. An unknown name is a `UsageError`. */
+  chooseProfile(name: string | null): void {
+    this.#link.choose(name);
+    this.retry();
+  }
+
+  /** Publishes if the broker is connected, whatever the budget. False if not: try again in `onConnect`. */
+  async publish(topic: "status" | "results", payload: object, signal: AbortSignal): Promise<boolean> {
+    const { broker } = this.parts;
+    if (!broker?.connected) return false;
+    return broker.publish(topic, payload, this.#link.countedTransfer(signal)).then(
+      () => true,
+      () => false,
+    );
+  }
+
+  /** Queues what each destination lacks. A running uplink then sends it; otherwise call `drain`. */
+  async resync(options: ResyncOptions, signal: AbortSignal): Promise<ResyncResult[]> {
+    if (!options.dryRun) setRoutes(this.parts.ledger, this.destinations);
+    const results: ResyncResult[] = [];
+    for (const destination of this.destinations) {
+      const counted = destination.metered && !options.dryRun;
+      const transfer = counted ? this.#link.countedTransfer(signal) : freeTransfer(signal);
+      results.push(await resync(this.parts.ledger, destination, options, transfer));
+    }
+    if (!options.dryRun) this.retry();
+    return results;
+  }
+
+  status(): UplinkStatus {
+    const { name, dailyBytes = null, monthlyBytes = null } = this.#link.profile;
+    const { dayBytes, monthBytes } = this.#link.usage;
+    return {
+      profile: name,
+      paused: this.#paused,
+      windowOpen: this.#link.windowOpen,
+      budget: { dayBytes, dailyBytes, monthBytes, monthlyBytes },
+      destinations: this.#lanes.map((lane) => lane.status()),
+      kept: backlog(this.parts.ledger).flatMap((waiting) => {
+        const reason = this.#reasonToKeep(waiting.kind);
+        return reason ? [{ ...waiting, reason }] : [];
+      }),
+    };
+  }
+
+  #reasonToKeep(kind: OutboxKind): "no-destination" | "profile" | undefined {
+    const takers = this.destinations.filter(({ kinds }) => kinds.includes(kind));
+    if (takers.length === 0) return "no-destination";
+    return takers.some(({ metered }) => metered) && !this.#link.carries(kind) ? "profile" : undefined;
+  }
+
+  async #operate(start: () => (Promise<void> | undefined)[]): Promise<void> {
+    setRoutes(this.parts.ledger, this.destinations);
+    // Every lane has to be done with the ledger before the caller may close it.
+    const outcomes = await Promise.allSettled(start());
+    await this.parts.broker?.disconnect();
+    for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+  }
+}
