@@ -51,7 +51,7 @@ export function detectorFiles(name: string, base: BaseNetwork): Map<string, Uint
     file: `${name}.onnx`,
     sha256: createHash("sha256").update(model).digest("hex"),
     layout: "deckwatch",
-    input: { width: TRAINED_SIDE_PX, height: TRAINED_SIDE_PX },
+    input: { width: TRAINED_SIDE_PX, height: TRAINED_SIDE_PX, fit: "unpadded" },
     classes,
     confidence: Object.fromEntries(classes.map((label) => [label, BASE_CONFIDENCE])),
     labels: ["person"],
