@@ -1,6 +1,7 @@
 import path from "node:path";
 import type { FileKind } from "../protocol/event.ts";
 import type { Ledger } from "./ledger.ts";
+import { dequeue, enqueue } from "./outbox.ts";
 
 export interface EventFile {
   kind: FileKind;
@@ -16,4 +17,45 @@ export function filesOfEvent(ledger: Ledger, eventId: string): EventFile[] {
 
 export function absolutePath(ledger: Ledger, file: EventFile | undefined): string | null {
   return file?.path ? path.join(ledger.stateFolder, file.path) : null;
+}
+
+/** Makes `files` an event's files, and queues the new ones. Those it had before are let go. */
+export function setFilesOfEvent(
+  ledger: Ledger,
+  event: { id: string; label: string },
+  files: readonly EventFile[],
+): void {
+  ledger.transaction(() => {
+    const before = filesOfEvent(ledger, event.id);
+    const isIn = (list: readonly EventFile[], file: EventFile): boolean =>
+      list.some(({ kind, sha256 }) => kind === file.kind && sha256 === file.sha256);
+    for (const file of before.filter((old) => !isIn(files, old))) {
+      ledger.run("DELETE FROM event_files WHERE event_id = ? AND kind = ?", event.id, file.kind);
+      dequeue(ledger, file.kind, event.id);
+      if (file.path) addLooseFile(ledger, file.path);
+    }
+    for (const file of files) {
+      ledger.run(
+        `INSERT INTO event_files (event_id, kind, path, bytes, sha256) VALUES (@id, @kind, @path, @bytes, @sha256)
+         ON CONFLICT DO UPDATE SET path = @path`,
+        { ...file, id: event.id },
+      );
+      if (!isIn(before, file)) {
+        enqueue(ledger, { kind: file.kind, subjectId: event.id, label: event.label, bytes: file.bytes });
+      }
+      if (file.path) removeLooseFile(ledger, file.path);
+    }
+  });
+}
+
+export function addLooseFile(ledger: Ledger, spoolPath: string): void {
+  ledger.run("INSERT OR IGNORE INTO loose_files (path) VALUES (?)", spoolPath);
+}
+
+export function removeLooseFile(ledger: Ledger, spoolPath: string): void {
+  ledger.run("DELETE FROM loose_files WHERE path = ?", spoolPath);
+}
+
+export function looseFiles(ledger: Ledger): string[] {
+  return ledger.all<{ path: string }>("SELECT path FROM loose_files").map((row) => row.path);
 }

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { createReadStream, type PathLike } from "node:fs";
-import { mkdir, open, rename, rm, writeFile } from "node:fs/promises";
+import { mkdir, open, realpath, rename, rm, writeFile } from "node:fs/promises";
 import path from "node:path";
 
 async function sync(fileOrFolder: string): Promise<void> {
@@ -57,4 +57,12 @@ export async function sha256OfFile(
 /** Whether `inner` is `outer` or lies below it. Expects resolved paths. */
 export function isWithin(outer: string, inner: string): boolean {
   return inner === outer || inner.startsWith(outer.endsWith(path.sep) ? outer : outer + path.sep);
+}
+
+/** The real path of something that need not exist yet. */
+export async function resolveLinks(target: string): Promise<string> {
+  const parent = path.dirname(target);
+  return realpath(target).catch(async () =>
+    parent === target ? target : path.join(await resolveLinks(parent), path.basename(target)),
+  );
 }

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { timeSchema } from "./time.ts";
-import { boxSchema } from "./tracks.ts";
+import { boxSchema, speciesSchema } from "./tracks.ts";
 
 /** A vessel's name is part of MQTT topics and of folder names. */
 export const vesselSchema = z
@@ -10,12 +10,13 @@ export const vesselSchema = z
 export const sha256Schema = z.string().regex(/^[0-9a-f]{64}$/);
 
 /** The files that an event can have, most valuable per byte first. */
-export const FILE_KINDS = ["still", "tracks", "preview", "clip"] as const;
+export const FILE_KINDS = ["still", "tracks", "masks", "preview", "clip"] as const;
 export type FileKind = (typeof FILE_KINDS)[number];
 
 export const FILE_EXTENSIONS: Record<FileKind, string> = {
   still: "jpg",
   tracks: "json",
+  masks: "json",
   preview: "mp4",
   clip: "mp4",
 };
@@ -51,6 +52,12 @@ export const eventSchema = z.looseObject({
   /** The cause of a gap or fault, or a doubt about the event's time or clip. */
   note: z.string().nullable().default(null),
   position: positionSchema.nullable(),
+  /** The classifier's name for the clearest object, and the FAO code of that or else of the label. */
+  species: speciesSchema.optional(),
+  faoCode: z.string().optional(),
+  /** Of a crossing. Its fate is null if it went out without having been seen to come in. */
+  direction: z.enum(["in", "out"]).optional(),
+  fate: z.enum(["retained", "discarded"]).nullable().optional(),
   /** The recordings under it, and where in each it begins. */
   recordings: z.array(z.object({ path: z.string(), sha256: sha256Schema, offsetMs: z.int() })).default([]),
   still: pictureSchema
@@ -58,6 +65,7 @@ export const eventSchema = z.looseObject({
     .nullable()
     .default(null),
   tracks: fileSchema.nullable().default(null),
+  masks: fileSchema.nullable().default(null),
   preview: videoSchema.nullable().default(null),
   clip: videoSchema.nullable(),
 });

@@ -13,6 +13,10 @@ export interface Span {
   readonly endMs: number;
 }
 
+export interface CausedSpan extends Span {
+  readonly cause: string;
+}
+
 export function lengthOf(span: Span): number {
   return span.endMs - span.startMs;
 }

@@ -24,12 +24,18 @@ CREATE TABLE recordings (
   sha256 TEXT,
   status TEXT NOT NULL,
   problem TEXT,
+  -- The problem may not be the file's own, so a later scan tries again.
+  retryable INTEGER NOT NULL DEFAULT 0,
   camera TEXT,
   start_ms INTEGER,
   -- JSON: where the start came from, any doubt about it, and what else the name told.
-  naming TEXT,
+  placement TEXT,
+  -- A digest of the naming settings that it was last held against.
+  naming_key TEXT,
+  -- JSON: the container's creation time and length, read only where the name has no time.
+  header TEXT,
   duration_ms INTEGER,
-  -- JSON: codec, size, and what had to be assumed.
+  -- JSON: codec, size, clock jumps, and what had to be assumed.
   video TEXT,
   -- The analysis that last finished it, which `status` and `examined_ms` speak of.
   analysis_id TEXT REFERENCES analyses,
@@ -59,6 +65,7 @@ CREATE TABLE tracks (
   id INTEGER PRIMARY KEY,
   recording_id INTEGER NOT NULL REFERENCES recordings ON DELETE CASCADE,
   analysis_id TEXT NOT NULL REFERENCES analyses,
+  stretch_ms INTEGER NOT NULL,
   label TEXT NOT NULL,
   -- JSON: the little that events are made from, and then every box.
   outline TEXT NOT NULL,

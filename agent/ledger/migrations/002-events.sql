@@ -20,12 +20,17 @@ CREATE TABLE events (
   state TEXT NOT NULL,
   -- JSON: the latest revision as it crosses the link. Null until it is first published.
   message TEXT,
-  -- What its files were cut from and for. While that stays the same, they are kept.
+  -- Published, and neither withdrawn nor replaced by a later analysis.
+  stands INTEGER NOT NULL DEFAULT 0,
+  -- What its files were cut from and for. While that stays the same, they are kept. Empty if some
+  -- footage was out of reach.
   cut_key TEXT
 ) STRICT;
 CREATE INDEX events_by_start ON events (start_ms, id);
 CREATE INDEX events_by_end ON events (camera, end_ms);
 CREATE INDEX events_by_state ON events (state, start_ms);
+CREATE INDEX events_standing ON events (kind) WHERE stands;
+CREATE INDEX events_uncut ON events (id) WHERE cut_key = '';
 
 CREATE TABLE event_files (
   event_id TEXT NOT NULL REFERENCES events,
@@ -36,3 +41,6 @@ CREATE TABLE event_files (
   sha256 TEXT NOT NULL,
   PRIMARY KEY (event_id, kind)
 ) STRICT;
+
+-- Files that may lie in the spool though no event owns them: about to be adopted, or just let go.
+CREATE TABLE loose_files (path TEXT PRIMARY KEY) STRICT;

@@ -1,0 +1,83 @@
+import { createHash } from "node:crypto";
+import type { Span } from "../protocol/time.ts";
+import type { Ledger } from "./ledger.ts";
+
+/** An event as it is worked out, before it has files or a revision. */
+export interface Finding extends Span {
+  kind: string;
+  camera: string | null;
+  label: string;
+  /** The analysis whose tracks show it. */
+  analysisId?: string;
+  /** Tells apart findings that agree in all of the above, save for their end. */
+  ordinal?: number;
+  note?: string;
+  /** The part that a clip should show, before padding. */
+  shown?: Span;
+  /** Set where the finding is of one object alone. */
+  trackId?: number;
+  /** Further fields of the event. */
+  details?: Record<string, unknown>;
+}
+
+/** Which events a list of findings speaks for: those of these kinds on this camera that touch the span. */
+export interface Scope extends Span {
+  camera: string | null;
+  kinds: readonly string[];
+}
+
+const IN_SCOPE = `camera IS @camera AND end_ms >= @startMs AND +start_ms <= @endMs
+  AND kind IN (SELECT value FROM json_each(@kinds)) AND +state IN ('draft', 'published')`;
+
+/** The same finding has the same id, whenever and in whatever order its footage is examined. */
+export function idOf({ kind, camera, label, analysisId, startMs, ordinal = 0 }: Finding): string {
+  const identity = JSON.stringify([kind, camera, label, analysisId, startMs, ordinal]);
+  return createHash("sha256").update(identity).digest("hex").slice(0, 20);
+}
+
+export function eventSpansIn(ledger: Ledger, scope: Scope): (Span & { id: string })[] {
+  const sql = `SELECT id, start_ms AS startMs, end_ms AS endMs FROM events WHERE ${IN_SCOPE}`;
+  return ledger.all(sql, { ...scope, kinds: JSON.stringify(scope.kinds) });
+}
+
+/** Stores a finding as a draft, unless it has been published just so. Returns the event's id. */
+export function draft(ledger: Ledger, finding: Finding): string {
+  const { kind, camera, label, analysisId = null, startMs, endMs } = finding;
+  const id = idOf(finding);
+  ledger.run(
+    `INSERT INTO events (id, kind, camera, label, analysis_id, start_ms, end_ms, finding, state)
+     VALUES (@id, @kind, @camera, @label, @analysisId, @startMs, @endMs, @finding, 'draft')
+     ON CONFLICT DO UPDATE SET end_ms = @endMs, finding = @finding, state = 'draft'
+     WHERE finding != @finding OR state IN ('obsolete', 'withdrawn')`,
+    { id, kind, camera, label, analysisId, startMs, endMs, finding: JSON.stringify(finding) },
+  );
+  return id;
+}
+
+/** Makes `findings` the events of a scope. Others vanish if never published, and are marked obsolete if they were. */
+export function replaceFindings(ledger: Ledger, scope: Scope, findings: readonly Finding[]): void {
+  ledger.transaction(() => {
+    const kept = new Set(findings.map((finding) => draft(ledger, finding)));
+    for (const { id } of eventSpansIn(ledger, scope).filter((event) => !kept.has(event.id))) {
+      ledger.run("DELETE FROM events WHERE id = ? AND message IS NULL", id);
+      ledger.run("UPDATE events SET state = 'obsolete' WHERE id = ?", id);
+    }
+  });
+}
+
+/** Has the published events that touch `span` described afresh. Only those that then differ get a new revision. */
+export function redraft(ledger: Ledger, span: Span, camera?: string): void {
+  const within = camera === undefined ? "start_ms <= @endMs" : "camera = @camera AND +start_ms <= @endMs";
+  const sql = `UPDATE events SET state = 'draft' WHERE ${within} AND end_ms >= @startMs AND +state = 'published'`;
+  ledger.run(sql, { ...span, camera });
+}
+
+/** Has one event's files cut afresh. */
+export function redraftFiles(ledger: Ledger, id: string): void {
+  ledger.run("UPDATE events SET state = 'draft', cut_key = NULL WHERE id = ? AND state = 'published'", id);
+}
+
+/** Gives another try to the events whose files could not all be cut. */
+export function redraftUncut(ledger: Ledger): void {
+  ledger.run("UPDATE events SET state = 'draft' WHERE cut_key = '' AND state = 'published'");
+}

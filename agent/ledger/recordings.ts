@@ -1,0 +1,166 @@
+import type { Position } from "../protocol/event.ts";
+import type { Ledger } from "./ledger.ts";
+
+export type RecordingStatus = "pending" | "examined" | "partial" | "unreadable" | "duplicate" | "unnamed";
+
+/** Where a recording lies on a camera's timeline, and how that is known. */
+export interface Placement {
+  camera: string;
+  startMs: number;
+  timeSource: "name" | "container" | "file-time";
+  preset?: string;
+  doubt?: string;
+  /** Its start if it belongs to the second pass of a repeated hour. */
+  otherStartMs?: number;
+  position?: Position;
+  /** A recorder's lesser copy of its main stream. */
+  substream?: boolean;
+  chapter?: number;
+}
+
+export interface Header {
+  createdMs: number | null;
+  durationMs: number;
+}
+
+export interface VideoFacts {
+  codec: string;
+  width: number;
+  height: number;
+  assumed: string | null;
+  clockJumpsMs: number[];
+}
+
+/** The fields that change in a recording's life. migrations/001-recordings.sql explains them. */
+export interface RecordingFields {
+  sourceId: number;
+  path: Buffer;
+  bytes: number;
+  modifiedMs: number;
+  gone: boolean;
+  sha256: string | null;
+  status: RecordingStatus;
+  problem: string | null;
+  retryable: boolean;
+  placement: Placement | null;
+  namingKey: string | null;
+  header: Header | null;
+  durationMs: number | null;
+  video: VideoFacts | null;
+  analysisId: string | null;
+  examinedMs: number;
+}
+
+export interface Recording extends RecordingFields {
+  id: number;
+  /** Where its source was last seen. */
+  root: string;
+}
+
+export type PlacedRecording = Recording & { placement: Placement };
+
+const SELECT = `
+  SELECT r.id, source_id AS sourceId, (SELECT root FROM sources WHERE id = source_id) AS root, path, bytes,
+    modified_ms AS modifiedMs, gone, sha256, status, problem, retryable, placement, naming_key AS namingKey, header,
+    duration_ms AS durationMs, video, analysis_id AS analysisId, examined_ms AS examinedMs
+  FROM recordings r`;
+
+const JSON_FIELDS = ["placement", "header", "video"];
+const FLAG_FIELDS = ["gone", "retryable"];
+
+function fromRow(row: Record<string, unknown>): Recording {
+  for (const field of JSON_FIELDS) row[field] = JSON.parse((row[field] as string | null) ?? "null");
+  for (const field of FLAG_FIELDS) row[field] = row[field] === 1;
+  return row as unknown as Recording;
+}
+
+/** For the query files beside this one. `clause` follows `FROM recordings r`. */
+export function selectRecordings<R extends Recording = Recording>(
+  ledger: Ledger,
+  clause: string,
+  ...parameters: unknown[]
+): R[] {
+  return ledger.all<Record<string, unknown>>(`${SELECT} ${clause}`, ...parameters).map(fromRow) as R[];
+}
+
+export function getRecording(ledger: Ledger, id: number): Recording | undefined {
+  return selectRecordings(ledger, "WHERE id = ?", id)[0];
+}
+
+export function* allRecordings(ledger: Ledger): Generator<Recording> {
+  const order = "ORDER BY start_ms IS NULL, start_ms, camera, id";
+  for (const row of ledger.iterate<Record<string, unknown>>(`${SELECT} ${order}`)) yield fromRow(row);
+}
+
+export function recordingsOfSource(ledger: Ledger, sourceId: number): Recording[] {
+  return selectRecordings(ledger, "WHERE source_id = ? ORDER BY id", sourceId);
+}
+
+export function recordingsWithHash(ledger: Ledger, sha256: string): Recording[] {
+  return selectRecordings(ledger, "WHERE sha256 = ? ORDER BY id", sha256);
+}
+
+/** The ids of a source's pending recordings, oldest first. Lesser streams wait to see if the main one is sound. */
+export function pendingRecordingIds(ledger: Ledger, sourceId: number): number[] {
+  const rows = ledger.all<{ id: number }>(
+    `SELECT id FROM recordings WHERE source_id = ? AND status = 'pending' AND NOT gone AND camera IS NOT NULL
+     ORDER BY placement ->> 'substream', start_ms, path`,
+    sourceId,
+  );
+  return rows.map(({ id }) => id);
+}
+
+/** Unnamed files that, by their size, may be known recordings under another name. */
+export function unnamedLookalikes(ledger: Ledger, sourceId: number): Recording[] {
+  return selectRecordings(
+    ledger,
+    `WHERE source_id = ? AND status = 'unnamed' AND sha256 IS NULL
+       AND bytes IN (SELECT bytes FROM recordings WHERE analysis_id IS NOT NULL)`,
+    sourceId,
+  );
+}
+
+export function addRecording(
+  ledger: Ledger,
+  file: Pick<RecordingFields, "sourceId" | "path" | "bytes" | "modifiedMs">,
+): number {
+  const sql = `INSERT INTO recordings (source_id, path, bytes, modified_ms, status)
+               VALUES (@sourceId, @path, @bytes, @modifiedMs, 'pending')`;
+  return Number(ledger.run(sql, file).lastInsertRowid);
+}
+
+/** Changes a recording, and notes the parts of the timeline whose events may change with it. */
+export function updateRecording(ledger: Ledger, id: number, changes: Partial<RecordingFields>): void {
+  const columns = Object.entries(changes).map(([field, value]): [string, unknown] => [
+    field.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`),
+    JSON_FIELDS.includes(field) && value
+      ? JSON.stringify(value)
+      : typeof value === "boolean"
+        ? Number(value)
+        : value,
+  ]);
+  if (changes.placement)
+    columns.push(["camera", changes.placement.camera], ["start_ms", changes.placement.startMs]);
+  const assignments = columns.map(([column]) => `${column} = ?`).join(", ");
+  const movesEvents = "placement" in changes || "status" in changes;
+  ledger.transaction(() => {
+    if (movesEvents) noteChange(ledger, id);
+    ledger.run(`UPDATE recordings SET ${assignments} WHERE id = ?`, ...columns.map(([, value]) => value), id);
+    if (movesEvents && getRecording(ledger, id)?.status !== "pending") noteChange(ledger, id);
+  });
+}
+
+export function removeRecording(ledger: Ledger, id: number): void {
+  ledger.transaction(() => {
+    noteChange(ledger, id);
+    ledger.run("DELETE FROM recordings WHERE id = ?", id);
+  });
+}
+
+export function noteChange(ledger: Ledger, recordingId: number): void {
+  ledger.run(
+    `INSERT INTO changed_spans (camera, start_ms, end_ms)
+     SELECT camera, start_ms, end_ms FROM recordings WHERE id = ? AND camera IS NOT NULL`,
+    recordingId,
+  );
+}

@@ -1,0 +1,50 @@
+import type { Span } from "../protocol/time.ts";
+import type { Ledger } from "./ledger.ts";
+import { type PlacedRecording, selectRecordings } from "./recordings.ts";
+
+export function cameras(ledger: Ledger): string[] {
+  const sql = "SELECT DISTINCT camera FROM recordings WHERE camera IS NOT NULL ORDER BY camera";
+  return ledger.all<{ camera: string }>(sql).map(({ camera }) => camera);
+}
+
+/** A camera's recordings that touch `span`, in start order. Duplicates have no place on a timeline. */
+export function recordingsIn(ledger: Ledger, camera: string, span: Span): PlacedRecording[] {
+  // The latest recording to start before the span bounds the search, give or take a day for overlaps.
+  return selectRecordings(
+    ledger,
+    `WHERE camera = @camera AND status != 'duplicate' AND end_ms >= @startMs AND start_ms BETWEEN
+       coalesce((SELECT max(start_ms) FROM recordings WHERE camera = @camera AND start_ms < @startMs), @startMs)
+         - 86400000 AND @endMs
+     ORDER BY start_ms, id`,
+    { ...span, camera },
+  );
+}
+
+/** `span`, widened to reach the nearest recording on each side that is not itself a gap. */
+export function spanToNeighbours(ledger: Ledger, camera: string, span: Span): Span {
+  const neighbour = (side: string): string =>
+    `SELECT start_ms FROM recordings
+     WHERE camera = @camera AND status IN ('pending', 'examined', 'partial') AND ${side} LIMIT 1`;
+  return ledger.get<Span>(
+    `SELECT coalesce((${neighbour("start_ms <= @startMs ORDER BY start_ms DESC")}), 0) AS startMs,
+       coalesce((${neighbour("start_ms >= @endMs ORDER BY start_ms")}), 1 << 52) AS endMs`,
+    { ...span, camera },
+  ) as Span;
+}
+
+/** The sources of pending recordings that may reach into `span`. One of unknown length lasts until the next. */
+export function sourcesPendingIn(ledger: Ledger, camera: string, span: Span): number[] {
+  const rows = ledger.all<{ id: number }>(
+    `SELECT DISTINCT source_id AS id FROM recordings
+     WHERE camera = @camera AND status = 'pending' AND NOT gone AND (duration_ms IS NULL OR end_ms >= @startMs)
+       AND start_ms BETWEEN coalesce((SELECT max(start_ms) FROM recordings
+         WHERE camera = @camera AND start_ms < @startMs AND status != 'duplicate'), @startMs) AND @endMs`,
+    { ...span, camera },
+  );
+  return rows.map(({ id }) => id);
+}
+
+/** Takes the changed spans off the list. Call it in the transaction that works their events out. */
+export function takeChangedSpans(ledger: Ledger): (Span & { camera: string })[] {
+  return ledger.all("DELETE FROM changed_spans RETURNING camera, start_ms AS startMs, end_ms AS endMs");
+}
