@@ -21,6 +21,8 @@ export interface Run {
   file?: PathLike;
   cwd?: string;
   signal: AbortSignal;
+  /** Time without output that is expected, on top of the stall limit. */
+  patienceMs?: number;
   /** Hears each line of the log. */
   onLog?(line: string): void;
 }
@@ -88,7 +90,7 @@ export class Ffmpeg {
     const watch = (): NodeJS.Timeout =>
       setTimeout(
         () => halt(new InterruptedError(`${run.program} made no progress for ${stallSeconds} s`)),
-        stallSeconds * 1000,
+        Math.min(2 ** 31 - 1, stallSeconds * 1000 + (run.patienceMs ?? 0)),
       );
 
     let stall = watch();

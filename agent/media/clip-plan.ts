@@ -1,0 +1,67 @@
+import { byStart, clipTo, type Span, shift, subtract } from "../protocol/time.ts";
+import type { Video } from "./probe.ts";
+import { endOfFrame, frameAt, keyframeAt, type Timeline } from "./timeline.ts";
+
+/** A readable span of a camera's timeline, and the video that shows it. */
+export interface Footage extends Span {
+  video: Video;
+  /** The UTC time of the video's offset 0. */
+  zeroMs: number;
+}
+
+const COPYABLE_CODECS = ["h264", "hevc", "mjpeg", "mpeg4", "mpeg2video", "vp9", "av1"];
+
+/** The footage that shows `wanted`, in time order and without overlap. Earlier candidates are preferred. */
+export function choosePieces(candidates: readonly Footage[], wanted: Span): Footage[] {
+  const pieces: Footage[] = [];
+  for (const candidate of clipTo(candidates, wanted)) {
+    pieces.push(...subtract(candidate, pieces).map((span) => ({ ...candidate, ...span })));
+  }
+  // A sliver between two frames shows nothing.
+  const holdsFrame = (piece: Footage): boolean => {
+    const { startMs, endMs } = offsetsOf(piece);
+    return (piece.video.frameOffsetsMs[frameAt(piece.video, endMs - 1)] as number) >= startMs - 0.5;
+  };
+  return (pieces.length > 1 ? pieces.filter(holdsFrame) : pieces).sort(byStart);
+}
+
+export function offsetsOf(piece: Footage): Span {
+  return shift({ startMs: piece.startMs, endMs: piece.endMs }, -piece.zeroMs);
+}
+
+/** Whether the pieces can go into one MP4 as they are. */
+export function canCopy(pieces: readonly Footage[]): boolean {
+  const shapes = pieces.map(({ video: v }) => [v.codec, v.width, v.height, v.pixelFormat, v.rotation].join());
+  return (
+    new Set(shapes).size === 1 &&
+    pieces.every(({ video }) => video.isSeekable && COPYABLE_CODECS.includes(video.codec)) &&
+    // Going back to a keyframe would repeat the end of the piece before.
+    pieces.slice(1).every((piece) => {
+      const { startMs } = offsetsOf(piece);
+      return startMs - keyframeAt(piece.video, startMs).offsetMs < 1;
+    })
+  );
+}
+
+/** The stored frames to copy so that all of `offsets` plays: from the keyframe before, with all they refer to. */
+export function packetsFor(
+  timeline: Timeline,
+  offsets: Span,
+): Span & { count: number; decodeStartMs: number } {
+  const stored = timeline.storedOffsetsMs;
+  const keyframe = keyframeAt(timeline, offsets.startMs);
+  let last = Math.max(
+    keyframe.packet,
+    stored.findLastIndex((offsetMs) => offsetMs < offsets.endMs),
+  );
+  const latestMs = stored
+    .slice(keyframe.packet, last + 1)
+    .reduce((most, offsetMs) => Math.max(most, offsetMs));
+  while ((stored[last + 1] ?? Number.POSITIVE_INFINITY) < latestMs) last++;
+  return {
+    startMs: keyframe.offsetMs,
+    endMs: endOfFrame(timeline, frameAt(timeline, latestMs)),
+    decodeStartMs: keyframe.decodeOffsetMs,
+    count: last - keyframe.packet + 1,
+  };
+}

@@ -1,0 +1,124 @@
+import { type Pass, planPasses } from "./decoding-plan.ts";
+import { type Ffmpeg, GIVEN_FILE, MediaError } from "./ffmpeg.ts";
+import type { Frame, Size } from "./frame.ts";
+import type { Video } from "./probe.ts";
+import { frameRangeFilters, markOf, marksAround, openAt, patienceMsFor } from "./seeking.ts";
+import { indexAt } from "./timeline.ts";
+
+export interface DecodedFrame extends Frame {
+  /** Its place in the video's `frameOffsetsMs`. */
+  number: number;
+  /** The decoder had to make up part of the picture. */
+  isDamaged: boolean;
+}
+
+/** Decodes the numbered frames at `size`, in no set order. A frame that cannot be decoded is left out. */
+export async function* decodeFrames(
+  ffmpeg: Ffmpeg,
+  video: Video,
+  frames: readonly number[],
+  size: Size,
+  signal: AbortSignal,
+): AsyncGenerator<DecodedFrame> {
+  const wanted = new Set(frames);
+  let passes = planPasses(video, frames, true);
+  while (passes.length > 0) {
+    for (const pass of passes) {
+      for await (const frame of runPass(ffmpeg, video, pass, size, signal)) {
+        if (wanted.delete(frame.number)) yield frame;
+      }
+    }
+    // Decoders that skip to keyframes drop some sound ones, such as those of open groups of pictures.
+    const dropped = passes
+      .flatMap((pass) => (pass.keyframesOnly ? pass.frames : []))
+      .filter((n) => wanted.has(n));
+    passes = planPasses(video, dropped, false);
+  }
+}
+
+async function* runPass(
+  ffmpeg: Ffmpeg,
+  video: Video,
+  pass: Pass,
+  size: Size,
+  signal: AbortSignal,
+): AsyncGenerator<DecodedFrame> {
+  // Raw video has no timestamps, so each frame's comes from the log, which may lag behind the pictures.
+  const stamps: Pick<DecodedFrame, "number" | "isDamaged">[] = [];
+  const pictures: Buffer[] = [];
+  let isDamaged = false;
+  const onLog = (line: string): void => {
+    if (line.includes("corrupt decoded frame")) isDamaged = true;
+    const stamp = /showinfo.* n: *\d+ pts: *(-?\d+)/.exec(line)?.[1];
+    if (stamp === undefined) return;
+    const index = indexAt(pass.frames, Number(stamp) - 1, (frame) => marksAround(video, frame)[0] * 1000);
+    stamps.push({ number: pass.frames[index] as number, isDamaged });
+    isDamaged = false;
+  };
+  function* paired(): Generator<DecodedFrame> {
+    while (pictures.length > 0 && stamps.length > 0) {
+      yield { ...size, ...(stamps.shift() as (typeof stamps)[number]), rgb: pictures.shift() as Buffer };
+    }
+  }
+
+  const args = passArguments(video, pass, size);
+  const patienceMs = patienceMsFor(video, pass.frames.at(-1) as number);
+  const output = ffmpeg.stream({ program: "ffmpeg", args, file: video.file, signal, onLog, patienceMs });
+  try {
+    for await (const picture of inPieces(output, size.width * size.height * 3)) {
+      pictures.push(picture);
+      yield* paired();
+    }
+  } catch (error) {
+    // Damage shows as frames that never came.
+    if (!(error instanceof MediaError)) throw error;
+  }
+  yield* paired();
+}
+
+function passArguments(video: Video, { frames, keyframesOnly }: Pass, size: Size): string[] {
+  const [first, last] = [frames[0] as number, frames.at(-1) as number];
+  const filters = [
+    ...frameRangeFilters(video, first, last),
+    `select='${pickExpression(video, frames)}'`,
+    `scale=${size.width}:${size.height}:flags=area`,
+    "format=rgb24",
+    "showinfo=checksum=0",
+    // The muxer would refuse marks that its coarser clock cannot tell apart.
+    "setpts=N/TB",
+  ];
+  return [
+    ...["-nostdin", "-nostats", "-threads", "1", "-filter_threads", "1"],
+    ...(keyframesOnly ? ["-skip_frame", "nokey"] : []),
+    ...openAt(video, video.isSeekable ? markOf(video, first) : 0),
+    ...["-i", GIVEN_FILE, "-map", "0:V:0", "-vf", filters.join(",")],
+    ...["-vsync", "passthrough", "-threads", "1", "-f", "rawvideo", "pipe:1"],
+  ];
+}
+
+/** A binary search, since ffmpeg limits how deeply an expression may nest. */
+function pickExpression(video: Video, frames: readonly number[]): string {
+  const half = frames.length >> 1;
+  const [start, end] = marksAround(video, frames[half] as number).map((mark) => Math.round(mark * 1000));
+  if (frames.length === 1) return `between(pts,${start},${(end as number) - 1})`;
+  const [earlier, later] = [frames.slice(0, half), frames.slice(half)].map((part) =>
+    pickExpression(video, part),
+  );
+  return `if(lt(pts,${start}),${earlier},${later})`;
+}
+
+async function* inPieces(blocks: AsyncIterable<Buffer>, bytes: number): AsyncGenerator<Buffer> {
+  let piece = Buffer.allocUnsafe(bytes);
+  let filled = 0;
+  for await (const block of blocks) {
+    for (let taken = 0; taken < block.length; ) {
+      const copied = block.copy(piece, filled, taken);
+      taken += copied;
+      filled += copied;
+      if (filled < bytes) continue;
+      yield piece;
+      piece = Buffer.allocUnsafe(bytes);
+      filled = 0;
+    }
+  }
+}

@@ -1,0 +1,41 @@
+import type { Frame } from "./frame.ts";
+
+/** What a frame says of its camera's health. */
+export interface PictureQuality {
+  /** The level, 0 to 255, that nine tenths of the picture lie below. The rest may be an on-screen clock. */
+  brightness: number;
+  /** The share of the picture that shows an edge. */
+  detail: number;
+  /** A sparse grey copy, to compare with the next frame's. */
+  grey: Uint8Array;
+}
+
+const GRID_COLUMNS = 100;
+const EDGE_LEVELS = 10;
+
+export function measurePicture({ width, height, rgb }: Frame): PictureQuality {
+  const step = Math.max(1, Math.round(width / GRID_COLUMNS));
+  const [columns, rows] = [Math.floor(width / step), Math.max(1, Math.floor(height / step))];
+  const grey = new Uint8Array(columns * rows);
+  let edges = 0;
+  for (let cell = 0; cell < grey.length; cell++) {
+    const column = cell % columns;
+    const pixel = (((cell - column) / columns) * step * width + column * step) * 3;
+    const level = ((rgb[pixel] ?? 0) + 2 * (rgb[pixel + 1] ?? 0) + (rgb[pixel + 2] ?? 0)) >> 2;
+    grey[cell] = level;
+    const [left, above] = [column > 0 ? grey[cell - 1] : level, grey[cell - columns]];
+    if (Math.abs(level - (left ?? level)) + Math.abs(level - (above ?? level)) >= EDGE_LEVELS) edges++;
+  }
+  return {
+    brightness: grey.toSorted()[Math.floor(grey.length * 0.9)] ?? 0,
+    detail: edges / grey.length,
+    grey,
+  };
+}
+
+/** The share of the picture that differs at all between two frames. */
+export function changeBetween(a: PictureQuality, b: PictureQuality): number {
+  let changed = 0;
+  for (let cell = 0; cell < a.grey.length; cell++) if (a.grey[cell] !== b.grey[cell]) changed++;
+  return changed / a.grey.length;
+}

@@ -1,0 +1,50 @@
+import { inputGuards } from "./ffprobe.ts";
+import type { Video } from "./probe.ts";
+import { keyframeAt } from "./timeline.ts";
+
+// The others are searched by timestamp, which can land just past the keyframe that is needed.
+const INDEXED_FORMATS = ["mov", "matroska"];
+const SLOWEST_DECODE_MS_PER_FRAME = 200;
+
+/** Plain seconds: a time written with minutes can round to 00:04:60, which ffmpeg refuses. */
+export function seconds(timeMs: number): string {
+  return (timeMs / 1000).toFixed(6);
+}
+
+/** Input options that start at or before the keyframe for `offsetMs`, with timestamps as in the file. */
+export function openAt(video: Video, offsetMs: number): string[] {
+  // Rebuilding the filters at a change of resolution would restart their frame counts.
+  const options = [...inputGuards(video.format), "-reinit_filter", "0"];
+  if (!video.isSeekable) return options;
+  const keyframe = keyframeAt(video, offsetMs, INDEXED_FORMATS.includes(video.format) ? 0 : 1);
+  if (keyframe === video.keyframes[0]) return [...options, "-copyts"];
+  const target = seconds(video.originMs + keyframe.offsetMs + 1);
+  return [...options, "-copyts", "-noaccurate_seek", "-seek_timestamp", "1", "-ss", target];
+}
+
+/** Where filters see a frame: at its offset, or at its number in a video whose frames can only be counted. */
+export function markOf(video: Video, frame: number): number {
+  return video.isSeekable ? (video.frameOffsetsMs[frame] as number) : frame;
+}
+
+/** The marks between which a frame falls, halfway to its neighbours, so that rounding cannot lose it. */
+export function marksAround(video: Video, frame: number): [number, number] {
+  const mark = markOf(video, frame);
+  const before = frame > 0 ? markOf(video, frame - 1) : mark - 2;
+  const after = frame + 1 < video.frameOffsetsMs.length ? markOf(video, frame + 1) : mark + 2000;
+  return [(before + mark) / 2, (mark + after) / 2];
+}
+
+/** Filters that pass frames `first` to `last`, each stamped with its mark in thousandths. */
+export function frameRangeFilters(video: Video, first: number, last: number): string[] {
+  const stamp = video.isSeekable ? `PTS-(${Math.round(video.originMs * 1000)})` : "N*1000";
+  const [start, end] = [marksAround(video, first)[0], marksAround(video, last)[1]].map((mark) =>
+    Math.round(mark * 1000),
+  );
+  return ["settb=1/1000000", `setpts=${stamp}`, `trim=start_pts=${start}:end_pts=${end}`];
+}
+
+/** How long ffmpeg may rightly be silent while it counts its way to a frame. */
+export function patienceMsFor(video: Video, frame: number): number {
+  return video.isSeekable ? 0 : frame * SLOWEST_DECODE_MS_PER_FRAME;
+}
