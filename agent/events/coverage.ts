@@ -1,0 +1,109 @@
+import type { Finding } from "../ledger/findings.ts";
+import type { RecordingStatus } from "../ledger/recordings.ts";
+import { type CausedSpan, clipTo, joinSpans, lengthOf, type Span, subtract } from "../protocol/time.ts";
+import { FAULTS } from "./faults.ts";
+
+/** What is known of one recording's time, in UTC. Its span is empty while its length is unknown. */
+export interface Account extends Span {
+  name: string;
+  status: RecordingStatus;
+  problem: string | null;
+  examined: Span[];
+  unread: CausedSpan[];
+  faults: CausedSpan[];
+  clockJumpsMs: number[];
+}
+
+export const COVERAGE_KINDS = ["gap", "camera-fault", "overlap", "clock-jump"];
+
+/** Names give whole seconds, and recorders take a moment to open the next file. */
+export const SEAM_MS = 2000;
+/** What an unreadable file counts as where no later recording bounds it. */
+const UNKNOWN_LENGTH_MS = 1000;
+const CAUSES_IN_A_NOTE = 3;
+
+type Found = Omit<Finding, "camera">;
+
+/** Gaps, camera faults and clock troubles on one camera. Expects the accounts in start order. */
+export function findCoverageEvents(accounts: readonly Account[]): Found[] {
+  return [
+    ...findGaps(accounts),
+    ...findFaultEvents(accounts),
+    ...findOverlaps(accounts),
+    ...findClockJumps(accounts),
+  ];
+}
+
+function findGaps(accounts: readonly Account[]): Found[] {
+  const unread = accounts.flatMap((account): CausedSpan[] => {
+    const { name, startMs, endMs, status, problem } = account;
+    if (status !== "unreadable")
+      return account.unread.map((span) => ({ ...span, cause: `${name}: ${span.cause}` }));
+    return [{ startMs, endMs: Math.max(endMs, startMs + UNKNOWN_LENGTH_MS), cause: `${name}: ${problem}` }];
+  });
+  // What has yet to be examined is no gap. Until its length is known, it may last until the next recording.
+  const awaited = accounts.flatMap((account, index) => {
+    if (account.status !== "pending" || account.examined.length > 0) return [];
+    return [
+      lengthOf(account) > 0 ? account : { ...account, endMs: accounts[index + 1]?.startMs ?? account.endMs },
+    ];
+  });
+  const [whole] = joinSpans([...accounts, ...unread], Number.POSITIVE_INFINITY);
+  const holes = whole ? subtract(whole, [...accounts.flatMap(({ examined }) => examined), ...awaited]) : [];
+  return holes.flatMap((hole): Found[] => {
+    const causes = [...new Set(clipTo(unread, hole).map(({ cause }) => cause))];
+    if (causes.length > 0) return [{ ...hole, kind: "gap", label: "unread", note: listCauses(causes) }];
+    return lengthOf(hole) > SEAM_MS
+      ? [{ ...hole, kind: "gap", label: "missing", note: "nothing was recorded" }]
+      : [];
+  });
+}
+
+function listCauses(causes: readonly string[]): string {
+  const more = causes.length - CAUSES_IN_A_NOTE;
+  return [...causes.slice(0, CAUSES_IN_A_NOTE), ...(more > 0 ? [`and ${more} more`] : [])].join("; ");
+}
+
+export function findFaultEvents(accounts: readonly Account[]): Found[] {
+  const faults = accounts.flatMap((account) => account.faults);
+  return Object.entries(FAULTS).flatMap(([label, { shortestMs, note }]) =>
+    joinSpans(
+      faults.filter(({ cause }) => cause === label),
+      SEAM_MS,
+    )
+      .filter((span) => lengthOf(span) >= shortestMs)
+      .map((span) => ({ ...span, kind: "camera-fault", label, note })),
+  );
+}
+
+function findOverlaps(accounts: readonly Account[]): Found[] {
+  const overlaps: Span[] = [];
+  let reachedMs = Number.NEGATIVE_INFINITY;
+  for (const { startMs, endMs } of accounts.filter(({ examined }) => examined.length > 0)) {
+    overlaps.push({ startMs, endMs: Math.min(endMs, reachedMs) });
+    reachedMs = Math.max(reachedMs, endMs);
+  }
+  const note = "two recordings claim this time; the recorder's clock may have jumped back";
+  return joinSpans(
+    overlaps.filter((span) => lengthOf(span) > SEAM_MS),
+    SEAM_MS,
+  ).map((span) => ({
+    ...span,
+    kind: "overlap",
+    label: "overlap",
+    note,
+  }));
+}
+
+function findClockJumps(accounts: readonly Account[]): Found[] {
+  return accounts.flatMap(({ name, clockJumpsMs }) => {
+    const note = `${name}: its timestamps fall back here; what follows is timed as if nothing were missing`;
+    return clockJumpsMs.map((startMs) => ({
+      startMs,
+      endMs: startMs,
+      kind: "clock-jump",
+      label: "clock-jump",
+      note,
+    }));
+  });
+}

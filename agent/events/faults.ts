@@ -1,0 +1,35 @@
+import { changeBetween, type PictureQuality } from "../media/picture-quality.ts";
+import { type CausedSpan, joinSpans, type Span } from "../protocol/time.ts";
+
+/** Each kind of useless picture, and how long it must last to be an event. */
+export const FAULTS = {
+  black: { shortestMs: 10_000, note: "the picture is black" },
+  blocked: { shortestMs: 10_000, note: "the picture shows no detail; the lens may be covered or fogged" },
+  frozen: { shortestMs: 20_000, note: "the picture repeats exactly, without a live camera's noise" },
+} as const;
+export type Fault = keyof typeof FAULTS;
+
+const BLACK_BELOW_LEVEL = 24;
+// Leaves room for an on-screen clock and camera name.
+const LEAST_DETAIL = 0.02;
+const LEAST_LIVE_CHANGE = 0.02;
+
+/** The spans with a useless picture. Each sample stands for its span; they are in time order. */
+export function findFaults(samples: readonly (Span & { quality: PictureQuality })[]): CausedSpan[] {
+  const faults = samples.map(({ quality }, index) =>
+    faultOf(quality, [samples[index - 1]?.quality, samples[index + 1]?.quality]),
+  );
+  return Object.keys(FAULTS).flatMap((cause) =>
+    joinSpans(samples.filter((_, index) => faults[index] === cause)).map((span) => ({ ...span, cause })),
+  );
+}
+
+function faultOf(
+  quality: PictureQuality,
+  neighbours: readonly (PictureQuality | undefined)[],
+): Fault | undefined {
+  if (quality.detail < LEAST_DETAIL) return quality.brightness < BLACK_BELOW_LEVEL ? "black" : "blocked";
+  return neighbours.some((other) => other && changeBetween(quality, other) < LEAST_LIVE_CHANGE)
+    ? "frozen"
+    : undefined;
+}

@@ -1,0 +1,34 @@
+import { z } from "zod";
+
+export const eventSettings = z.strictObject({
+  minHits: z.int().min(1).max(100).default(2),
+  quietSeconds: z.number().min(0).max(3600).default(5),
+  maxSeconds: z.number().min(10).max(86_400).default(600),
+});
+export type EventSettings = z.infer<typeof eventSettings>;
+
+const fraction = z.number().min(0).max(1);
+const point = z.tuple([fraction, fraction]);
+
+const lineSchema = z
+  .strictObject({ from: point, to: point, inside: point })
+  .refine(
+    ({ from: [ax, ay], to: [bx, by], inside: [x, y] }) =>
+      Math.abs((bx - ax) * (y - ay) - (by - ay) * (x - ax)) > 1e-6,
+    "from and to must differ, and inside must lie to one side of the line between them",
+  );
+export type CountingLine = z.infer<typeof lineSchema>;
+
+export const countingSettings = z.strictObject({
+  lines: z.record(z.string(), lineSchema).default({}),
+  /** Without it, everything but people is counted. */
+  labels: z.array(z.string()).min(1).optional(),
+  discardWithinSeconds: z.number().min(0).max(3600).default(60),
+});
+export type CountingSettings = z.infer<typeof countingSettings>;
+
+/** The line over which a camera counts `label`, if it does. */
+export function lineFor(counting: CountingSettings, camera: string, label: string): CountingLine | undefined {
+  const isCounted = counting.labels?.includes(label) ?? label !== "person";
+  return isCounted && Object.hasOwn(counting.lines, camera) ? counting.lines[camera] : undefined;
+}

@@ -1,0 +1,30 @@
+import type { Event } from "../protocol/event.ts";
+
+export interface LabelTotal {
+  kind: string;
+  label: string;
+  events: number;
+  durationMs: number;
+  /** Only for crossings. */
+  in?: number;
+  out?: number;
+  retained?: number;
+  discarded?: number;
+}
+
+/** Totals per kind and label, or species where one was named, in that order. A discard is counted once, where it came in. */
+export function totalByLabel(events: Iterable<Event>): LabelTotal[] {
+  const totals = new Map<string, LabelTotal>();
+  for (const { kind, start, end, direction, fate, ...named } of events) {
+    const label = named.species?.label ?? named.label;
+    const key = `${kind} ${label}`;
+    const counts = kind === "crossing" ? { in: 0, out: 0, retained: 0, discarded: 0 } : {};
+    const total = totals.get(key) ?? { kind, label, events: 0, durationMs: 0, ...counts };
+    totals.set(key, total);
+    total.events++;
+    total.durationMs += Date.parse(end) - Date.parse(start);
+    for (const count of [direction, direction === "in" && fate])
+      if (count) total[count] = (total[count] ?? 0) + 1;
+  }
+  return [...totals].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, total]) => total);
+}
