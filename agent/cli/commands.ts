@@ -7,7 +7,22 @@ interface CommandEntry {
 }
 
 export const COMMANDS: readonly CommandEntry[] = [
+  { name: "scan", summary: "find the events in a folder of video", load: () => import("./scan.ts") },
+  { name: "events", summary: "list events", load: () => import("./events.ts") },
+  {
+    name: "recordings",
+    summary: "list recordings, and what became of each",
+    load: () => import("./recordings.ts"),
+  },
+  {
+    name: "coverage",
+    summary: "show recorded, examined and usable time",
+    load: () => import("./coverage.ts"),
+  },
+  { name: "analyses", summary: "list the models and settings used", load: () => import("./analyses.ts") },
+  { name: "status", summary: "show the state of the work", load: () => import("./status.ts") },
   { name: "sync", summary: "send what waits in the outbox", load: () => import("./sync.ts") },
+  { name: "resync", summary: "send what the far end lacks", load: () => import("./resync.ts") },
   { name: "detect", summary: "run the detector on pictures", load: () => import("./detect.ts") },
   { name: "model", summary: "show what a model finds, and how fast", load: () => import("./model.ts") },
   { name: "shore", summary: "receive events ashore", load: () => import("./shore.ts") },

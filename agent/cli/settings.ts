@@ -1,9 +1,12 @@
 import os from "node:os";
 import path from "node:path";
 import { z } from "zod";
-import { ffmpegSettings } from "../media/settings.ts";
+import { countingSettings, eventSettings } from "../events/settings.ts";
+import { clipSettings, ffmpegSettings } from "../media/settings.ts";
+import { samplingSettings } from "../pipeline/sampling.ts";
 import { pathFrom, readYamlFile } from "../platform/yaml.ts";
 import { vesselSchema } from "../protocol/event.ts";
+import { namingSettings } from "../sources/settings.ts";
 import { uplinkSettings } from "../uplink/settings.ts";
 import { detectorSettings } from "../vision/settings.ts";
 import type { CommonOptions } from "./context.ts";
@@ -13,8 +16,14 @@ export function settingsSchema(folder: string) {
   return z.strictObject({
     vessel: vesselSchema.optional(),
     state: pathFrom(folder).prefault(defaultStateFolder()),
+    workers: z.int().min(1).max(64).optional(),
+    naming: namingSettings.prefault({}),
     ffmpeg: ffmpegSettings.prefault({}),
+    sampling: samplingSettings.prefault({}),
     detector: detectorSettings(folder).prefault({}),
+    events: eventSettings.prefault({}),
+    counting: countingSettings.prefault({}),
+    clips: clipSettings.prefault({}),
     uplink: uplinkSettings(folder).prefault({}),
   });
 }

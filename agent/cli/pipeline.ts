@@ -1,0 +1,45 @@
+import os from "node:os";
+import type { Logger } from "pino";
+import type { Ledger } from "../ledger/ledger.ts";
+import { Ffmpeg } from "../media/ffmpeg.ts";
+import { analysisOf } from "../pipeline/analysis.ts";
+import type { Pipeline } from "../pipeline/pipeline.ts";
+import { Publisher } from "../pipeline/publisher.ts";
+import { Spool } from "../pipeline/spool.ts";
+import { Videos } from "../pipeline/videos.ts";
+import { Namer } from "../sources/naming.ts";
+import { wantsPreviews } from "../uplink/profiles.ts";
+import { Detector } from "../vision/detector.ts";
+import type { Settings } from "./settings.ts";
+
+// Each lane holds a model in memory, and past this many a drive cannot feed them.
+const MOST_LANES = 6;
+
+/** Wires what publishes events and cuts their files. Nothing else may be working on the spool. */
+export async function openPublishing(
+  settings: Settings,
+  ledger: Ledger,
+  log: Logger,
+): Promise<Pick<Pipeline, "ledger" | "ffmpeg" | "videos" | "publisher" | "log">> {
+  const ffmpeg = new Ffmpeg(settings.ffmpeg);
+  const videos = new Videos(ffmpeg);
+  const spool = new Spool(ledger);
+  await spool.tidy();
+  const clips = { ...settings.clips, previews: settings.clips.previews ?? wantsPreviews(settings.uplink) };
+  const publisher = new Publisher({ ledger, ffmpeg, videos, spool, clips, log, circumstancesAt: () => ({}) });
+  return { ledger, ffmpeg, videos, publisher, log };
+}
+
+/** Wires the whole pipeline. Call `detector.release()` when done with it. */
+export async function openPipeline(settings: Settings, ledger: Ledger, log: Logger): Promise<Pipeline> {
+  const publishing = await openPublishing(settings, ledger, log);
+  const lanes = settings.workers ?? Math.min(MOST_LANES, os.availableParallelism());
+  const detector = await Detector.start(settings.detector, lanes);
+  return {
+    ...publishing,
+    detector,
+    lanes,
+    namer: new Namer(settings.naming),
+    analysis: analysisOf(detector, settings),
+  };
+}

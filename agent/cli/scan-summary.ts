@@ -1,0 +1,79 @@
+import { countEventsByKind, countUncutEvents } from "../ledger/events.ts";
+import { backlog } from "../ledger/outbox.ts";
+import { type RecordingStatus, recordingsOfSource } from "../ledger/recordings.ts";
+import { examinedByOthers } from "../pipeline/analysis.ts";
+import type { Survey } from "../pipeline/discover.ts";
+import type { Pipeline } from "../pipeline/pipeline.ts";
+import type { Progress } from "../pipeline/progress.ts";
+import { groupBy } from "../platform/collections.ts";
+import { countOf, formatBytes, formatDuration, printJson, printTable } from "./output.ts";
+
+/** The folder as it now stands. Events and bytes to send are those of the whole state folder. */
+export interface ScanSummary {
+  complete: boolean;
+  recordings: Partial<Record<RecordingStatus, number>>;
+  otherFiles: number;
+  examinedMs: number;
+  /** What this run examined, and how long it took. */
+  newlyExaminedMs: number;
+  elapsedMs: number;
+  analysis: string;
+  examinedByEarlierAnalyses: number;
+  events: Record<string, number>;
+  eventsLackingFootage: number;
+  bytesIn: number;
+  bytesToSend: number;
+}
+
+export function summarise(
+  { ledger, analysis }: Pipeline,
+  sourceId: number,
+  found: Survey,
+  progress: Progress,
+): ScanSummary {
+  const recordings = recordingsOfSource(ledger, sourceId).filter(({ gone }) => !gone);
+  const byStatus = groupBy(recordings, ({ status }) => status);
+  const eventsLackingFootage = countUncutEvents(ledger);
+  const sum = (numbers: readonly number[]): number => numbers.reduce((total, number) => total + number, 0);
+  return {
+    complete:
+      found.problems.length + eventsLackingFootage === 0 &&
+      [...byStatus.keys()].every((status) => status === "examined" || status === "duplicate"),
+    recordings: Object.fromEntries([...byStatus].map(([status, group]) => [status, group.length])),
+    otherFiles: found.others.length,
+    examinedMs: sum(recordings.map(({ examinedMs }) => examinedMs)),
+    newlyExaminedMs: progress.videoMs,
+    elapsedMs: Math.round(performance.now()),
+    analysis: analysis.id,
+    examinedByEarlierAnalyses: examinedByOthers(ledger, sourceId, analysis.id).length,
+    events: countEventsByKind(ledger),
+    eventsLackingFootage,
+    bytesIn: sum(recordings.map(({ bytes }) => bytes)),
+    bytesToSend: sum(backlog(ledger).map(({ bytes }) => bytes)),
+  };
+}
+
+export function printSummary(summary: ScanSummary, options: { json?: boolean }): void {
+  if (options.json) {
+    printJson(summary);
+    return;
+  }
+  const { examinedMs, newlyExaminedMs, elapsedMs, bytesIn, bytesToSend } = summary;
+  const pace = `${formatDuration(newlyExaminedMs)} in ${formatDuration(elapsedMs)}, ${Math.round(newlyExaminedMs / elapsedMs)}x real time`;
+  const statuses = Object.entries(summary.recordings).map(([status, count]) => `${count} ${status}`);
+  const events = Object.entries(summary.events).map(([kind, count]) => countOf(count, kind));
+  const advice = [
+    summary.examinedByEarlierAnalyses > 0 &&
+      `Another model or other settings examined ${countOf(summary.examinedByEarlierAnalyses, "recording")}; --reanalyse takes them up again.`,
+    !summary.complete &&
+      'Not everything was examined and cut; "deckwatch recordings" and "deckwatch events" give the causes.',
+  ];
+  printTable([
+    ["Recordings", statuses.join(", ") || "none found"],
+    ["Examined", `${(examinedMs / 3_600_000).toFixed(2)} h (${newlyExaminedMs > 0 ? pace : "nothing new"})`],
+    ["Events", events.join(", ") || "none"],
+    ["Video in", formatBytes(bytesIn)],
+    ["To send", formatBytes(bytesToSend)],
+  ]);
+  for (const line of advice.filter(Boolean)) console.log(line);
+}

@@ -1,0 +1,52 @@
+import { createHash } from "node:crypto";
+import type { CountingSettings, EventSettings } from "../events/settings.ts";
+import type { Analysis } from "../ledger/analyses.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import { recordingsOfSource, updateRecording } from "../ledger/recordings.ts";
+import type { Detector } from "../vision/detector.ts";
+import { type Pace, PROFILES, type SamplingSettings } from "./sampling.ts";
+
+/** Everything that shapes an analysis's results. It is stored, since old results are still joined by it. */
+export interface AnalysisSettings {
+  detector: unknown;
+  pace: Pace;
+  events: EventSettings;
+  counting: CountingSettings;
+}
+
+export function digestOf(value: unknown): string {
+  const inKeyOrder = (_key: string, item: unknown): unknown =>
+    item?.constructor === Object
+      ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1)))
+      : item;
+  return createHash("sha256").update(JSON.stringify(value, inKeyOrder)).digest("hex").slice(0, 12);
+}
+
+/** The same model and settings give the same analysis, on any machine. */
+export function analysisOf(
+  detector: Pick<Detector, "identity" | "modelName">,
+  {
+    sampling,
+    events,
+    counting,
+  }: { sampling: SamplingSettings; events: EventSettings; counting: CountingSettings },
+): Analysis<AnalysisSettings> {
+  const settings = { detector: detector.identity, pace: PROFILES[sampling.profile], events, counting };
+  return { id: digestOf(settings), model: detector.modelName, settings };
+}
+
+/** The recordings on a source that another analysis was the last to examine. */
+export function examinedByOthers(ledger: Ledger, sourceId: number, analysisId: string): number[] {
+  return recordingsOfSource(ledger, sourceId)
+    .filter((recording) => !recording.gone && recording.status !== "pending")
+    .filter((recording) => recording.analysisId !== null && recording.analysisId !== analysisId)
+    .map(({ id }) => id);
+}
+
+/** Has them examined again. Their earlier results stay. */
+export function requestReanalysis(ledger: Ledger, sourceId: number, analysisId: string): void {
+  ledger.transaction(() => {
+    for (const id of examinedByOthers(ledger, sourceId, analysisId))
+      updateRecording(ledger, id, { status: "pending" });
+  });
+}

@@ -1,0 +1,109 @@
+import { chainTracks } from "../events/chains.ts";
+import { COVERAGE_KINDS, findCoverageEvents, SEAM_MS } from "../events/coverage.ts";
+import { findCrossings } from "../events/crossings.ts";
+import { findSightings } from "../events/sightings.ts";
+import { allAnalyses } from "../ledger/analyses.ts";
+import { eventSpansIn, type Finding, replaceFindings } from "../ledger/findings.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import { spanToNeighbours, takeChangedSpans } from "../ledger/timeline.ts";
+import { groupBy } from "../platform/collections.ts";
+import { contains, joinSpans, type Span, touches, widen } from "../protocol/time.ts";
+import type { AnalysisSettings } from "./analysis.ts";
+import { lostAfterMs } from "./sampling.ts";
+import { accountsIn, type PlacedTrack, tracksAround } from "./timeline.ts";
+
+/** One family of events on one camera. */
+interface Derivation {
+  camera: string;
+  kinds: readonly string[];
+  /** Events further apart than this have no bearing on each other. */
+  reachMs: number;
+  find(window: Span): Omit<Finding, "camera">[];
+}
+
+const FIRST_MARGIN_MS = 60_000;
+
+/** Works the events out afresh wherever a timeline has changed. They are drafts until they are published. */
+export function deriveEvents(ledger: Ledger): void {
+  ledger.transaction(() => {
+    const analyses = new Map(allAnalyses<AnalysisSettings>(ledger).map(({ id, settings }) => [id, settings]));
+    for (const [camera, changed] of groupBy(takeChangedSpans(ledger), (span) => span.camera)) {
+      const objects: Derivation = {
+        camera,
+        kinds: ["sighting", "crossing"],
+        reachMs: Math.max(0, ...[...analyses.values()].map(reachOf)),
+        find: (window) => findObjectEvents(tracksAround(ledger, camera, window), analyses),
+      };
+      const coverage: Derivation = {
+        camera,
+        kinds: COVERAGE_KINDS,
+        reachMs: SEAM_MS,
+        find: (window) =>
+          findCoverageEvents(accountsIn(ledger, camera, spanToNeighbours(ledger, camera, window))),
+      };
+      for (const span of joinSpans(changed, SEAM_MS))
+        for (const family of [objects, coverage]) rework(ledger, family, span);
+    }
+  });
+}
+
+/** How far beyond an event footage can lie and still change it. */
+export function reachOf({ events, counting, pace }: AnalysisSettings): number {
+  const discardSeconds = Object.keys(counting.lines).length > 0 ? counting.discardWithinSeconds : 0;
+  return Math.max(events.quietSeconds, discardSeconds) * 1000 + lostAfterMs(pace);
+}
+
+/** Looks ever further around a change, until the events that hang together with it are in full view. */
+function rework(ledger: Ledger, { camera, kinds, reachMs, find }: Derivation, changed: Span): void {
+  for (let marginMs = FIRST_MARGIN_MS + reachMs; ; marginMs *= 2) {
+    const window = widen(changed, marginMs);
+    const found = find(window).map((finding) => ({ ...finding, camera }));
+    const known = eventSpansIn(ledger, { ...window, camera, kinds });
+    const affected = joinSpans([changed, ...found, ...known], reachMs).find((span) =>
+      contains(span, changed),
+    ) as Span;
+    if (contains(window, widen(affected, reachMs + FIRST_MARGIN_MS / 2))) {
+      replaceFindings(
+        ledger,
+        { ...affected, camera, kinds },
+        found.filter((finding) => touches(finding, affected)),
+      );
+      return;
+    }
+  }
+}
+
+function findObjectEvents(
+  tracks: readonly PlacedTrack[],
+  analyses: ReadonlyMap<string, AnalysisSettings>,
+): Omit<Finding, "camera">[] {
+  return [...groupBy(tracks, (track) => `${track.analysisId} ${track.label}`).values()].flatMap((alike) => {
+    const { analysisId, label } = alike[0] as PlacedTrack;
+    const { events, counting, pace } = analyses.get(analysisId) as AnalysisSettings;
+    const stretches = [...groupBy(alike, (track) => `${track.recording.id} ${track.stretchMs}`).values()];
+    const chains = chainTracks(stretches, { lostAfterMs: lostAfterMs(pace), minHits: events.minHits });
+    const sightings = findSightings(chains, events.quietSeconds * 1000, events.maxSeconds * 1000);
+    const crossings = groupBy(
+      findCrossings(chains, counting.discardWithinSeconds * 1000),
+      ({ timeMs }) => timeMs,
+    );
+    return [
+      ...sightings.map((sighting) => ({ ...sighting, kind: "sighting", label, analysisId })),
+      ...[...crossings.values()].flatMap((together) =>
+        together.map(({ timeMs, track, ...details }, ordinal) => {
+          const span = { startMs: timeMs, endMs: timeMs };
+          return {
+            ...span,
+            kind: "crossing",
+            label,
+            analysisId,
+            ordinal,
+            shown: span,
+            trackId: track.id,
+            details,
+          };
+        }),
+      ),
+    ];
+  });
+}

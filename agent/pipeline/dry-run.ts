@@ -1,0 +1,48 @@
+import type { Placement } from "../ledger/recordings.ts";
+import { probeHeader } from "../media/probe.ts";
+import { causeOf } from "../platform/errors.ts";
+import { Chapters } from "../sources/chapters.ts";
+import type { NamedFile } from "../sources/naming.ts";
+import { pathText, type Source } from "../sources/source.ts";
+import type { SourceFile } from "../sources/walk.ts";
+import { isReadFailure } from "./failures.ts";
+import type { Pipeline } from "./pipeline.ts";
+import { namedFile } from "./place.ts";
+import { fileOf } from "./videos.ts";
+
+export interface Understanding {
+  /** Below the source. */
+  path: string;
+  placement: Placement | null;
+  problem: string | null;
+}
+
+/** What a scan would make of each file's name. Only files whose names hold no time are opened. */
+export async function understand(
+  { ffmpeg, namer }: Pick<Pipeline, "ffmpeg" | "namer">,
+  source: Source,
+  files: readonly SourceFile[],
+  signal: AbortSignal,
+): Promise<Understanding[]> {
+  const read: { path: string; named: NamedFile; failure?: string }[] = [];
+  for (const file of files) {
+    const entry: (typeof read)[number] = { path: pathText(file.path), named: namedFile(source, file, null) };
+    read.push(entry);
+    if (namer.name(entry.named).state !== "needs-probe") continue;
+    try {
+      entry.named.header = await probeHeader(ffmpeg, fileOf({ ...source, ...file }), signal);
+    } catch (error) {
+      if (!isReadFailure(error)) throw error;
+      entry.failure = causeOf(error);
+    }
+  }
+  const chapters = new Chapters(
+    namer,
+    read.map(({ named }) => named),
+  );
+  return read.map(({ path, named, failure = null }) => {
+    const naming = chapters.name(named);
+    if (naming.state === "placed") return { path, placement: naming.placement, problem: null };
+    return { path, placement: null, problem: naming.state === "unnamed" ? naming.problem : failure };
+  });
+}

@@ -1,0 +1,83 @@
+import { rememberAnalysis } from "../ledger/analyses.ts";
+import { redraft } from "../ledger/findings.ts";
+import { updateRecording } from "../ledger/recordings.ts";
+import { addStretch, forgetStretches, stretchesOf, unfinishedAnalyses } from "../ledger/stretches.ts";
+import { InterruptedError } from "../media/ffmpeg.ts";
+import { type CausedSpan, lengthOf, type Span, totalLength } from "../protocol/time.ts";
+import { pathText, type Source } from "../sources/source.ts";
+import { type Examined, examineStretch } from "./examine-stretch.ts";
+import { confirmInPlace, withRetries } from "./failures.ts";
+import type { Identified } from "./identify.ts";
+import type { Pipeline } from "./pipeline.ts";
+import { planStretches } from "./sampling.ts";
+
+export interface ExamineOptions {
+  signal: AbortSignal;
+  /** Hears how far into the recording the work has come. */
+  onReach(offsetMs: number): void;
+}
+
+/** Examines a recording from its last checkpoint to its end. */
+export async function examine(
+  pipeline: Pipeline,
+  source: Source,
+  subject: Identified,
+  { signal, onReach }: ExamineOptions,
+): Promise<void> {
+  const { ledger, analysis } = pipeline;
+  const { recording, video } = subject;
+  rememberAnalysis(ledger, analysis, Date.now());
+  for (const other of unfinishedAnalyses(ledger, recording.id, video.durationMs)) {
+    if (other !== analysis.id && other !== recording.analysisId) forgetStretches(ledger, recording.id, other);
+  }
+
+  const reachedMs = stretchesOf(ledger, recording.id, analysis.id).at(-1)?.endMs ?? 0;
+  for (const planned of planStretches(video).filter(({ endMs }) => endMs > reachedMs)) {
+    const span = { ...planned, startMs: Math.max(planned.startMs, reachedMs) };
+    const onFrame = (share: number): void => onReach(span.startMs + share * lengthOf(span));
+    const outcome = await withRetries(() =>
+      examineStretch(pipeline, subject, span, { signal, onFrame }),
+    ).catch((error: unknown) => givenUp(span, error));
+    await confirmInPlace(source, recording);
+    ledger.transaction(() => {
+      addStretch(
+        ledger,
+        { recordingId: recording.id, analysisId: analysis.id },
+        outcome.stretch,
+        outcome.tracks,
+      );
+      if ("retryable" in outcome) updateRecording(ledger, recording.id, { retryable: true });
+    });
+  }
+  conclude(pipeline, subject);
+}
+
+function givenUp(span: Span, error: unknown): Examined & { retryable: true } {
+  if (!(error instanceof InterruptedError)) throw error;
+  return {
+    stretch: { ...span, unread: [{ ...span, cause: error.message }], faults: [] },
+    tracks: [],
+    retryable: true,
+  };
+}
+
+function conclude({ ledger, analysis, log }: Pipeline, { recording, video }: Identified): void {
+  const unread = stretchesOf(ledger, recording.id, analysis.id).flatMap((stretch) => stretch.unread);
+  const examinedMs = video.durationMs - totalLength(unread);
+  const status = unread.length === 0 ? "examined" : examinedMs > 0 ? "partial" : "unreadable";
+  const problem = unread.length === 0 ? null : describeUnread(unread);
+  const { camera, startMs } = recording.placement;
+  ledger.transaction(() => {
+    updateRecording(ledger, recording.id, { status, problem, examinedMs, analysisId: analysis.id });
+    // The earlier analysis's events now have a replacement to name.
+    if (recording.analysisId) redraft(ledger, { startMs, endMs: startMs + video.durationMs }, camera);
+  });
+  if (problem) log.warn(`${pathText(recording.path)}: ${problem}. What is unread is reported as a gap.`);
+}
+
+function describeUnread(unread: readonly CausedSpan[]): string {
+  const seconds = (timeMs: number): string => `${(timeMs / 1000).toFixed(1)} s`;
+  const causes = [...new Set(unread.map(({ cause }) => cause))].join("; ");
+  const where = `between ${seconds(unread[0]?.startMs ?? 0)} and ${seconds(unread.at(-1)?.endMs ?? 0)}`;
+  return `${causes} (${seconds(totalLength(unread))} unread, ${where})`;
+}

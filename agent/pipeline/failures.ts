@@ -1,0 +1,68 @@
+import { type Recording, updateRecording } from "../ledger/recordings.ts";
+import { InterruptedError, MediaError } from "../media/ffmpeg.ts";
+import { causeOf, isDiskFull } from "../platform/errors.ts";
+import { pathText, type Source } from "../sources/source.ts";
+import type { Pipeline } from "./pipeline.ts";
+import { isInPlace } from "./videos.ts";
+
+/** The source was pulled. Its unfinished recordings stay pending. */
+export class SourceGoneError extends Error {
+  constructor(source: Source) {
+    super(`${source.root} is no longer attached. Work resumes when it returns.`);
+  }
+}
+
+class FileChangedError extends Error {}
+
+const ATTEMPTS = 3;
+
+/** Runs `work` again if a child process hangs or is killed, a few times at most. */
+export async function withRetries<T>(work: () => Promise<T>, attemptsLeft = ATTEMPTS): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    if (!(error instanceof InterruptedError) || attemptsLeft === 1) throw error;
+    return withRetries(work, attemptsLeft - 1);
+  }
+}
+
+/** Throws unless what was read from a recording's file can be trusted. Call it before any result is stored. */
+export async function confirmInPlace(source: Source, recording: Recording): Promise<void> {
+  const isUnchanged = await isInPlace(recording);
+  if (!(await source.isAttached())) throw new SourceGoneError(source);
+  if (!isUnchanged) throw new FileChangedError();
+}
+
+/** Whether an error came of reading a file, rather than from the model, the ledger or a request to stop. */
+export function isReadFailure(error: unknown): boolean {
+  const isSystemError = error instanceof Error && "syscall" in error && !isDiskFull(error);
+  return isSystemError || error instanceof MediaError || error instanceof InterruptedError;
+}
+
+/** Runs `work` on a recording. If the file is at fault, that is recorded, and the result is undefined. */
+export async function orRecordFailure<T>(
+  { ledger, log }: Pick<Pipeline, "ledger" | "log">,
+  source: Source,
+  recording: Recording,
+  work: () => Promise<T>,
+): Promise<T | undefined> {
+  try {
+    return await work();
+  } catch (error) {
+    if (!isReadFailure(error) && !(error instanceof FileChangedError)) throw error;
+    const isUnchanged = await isInPlace(recording);
+    if (!(await source.isAttached())) throw new SourceGoneError(source);
+    if (isUnchanged && !(error instanceof FileChangedError)) {
+      const retryable = !(error instanceof MediaError);
+      const problem = retryable ? `it cannot be read: ${causeOf(error)}` : causeOf(error);
+      updateRecording(ledger, recording.id, { status: "unreadable", problem, retryable });
+      const outcome = recording.placement ? " The span is reported as a gap." : "";
+      log.warn(`${pathText(recording.path)}: ${problem}.${outcome}`);
+    } else {
+      const problem = "it is still being written, or has just been moved";
+      updateRecording(ledger, recording.id, { problem });
+      log.info(`${pathText(recording.path)}: ${problem}. It waits for the next scan.`);
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,127 @@
+import { SEAM_MS } from "../events/coverage.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import {
+  getRecording,
+  type PlacedRecording,
+  type Recording,
+  recordingsWithHash,
+  removeRecording,
+  updateRecording,
+} from "../ledger/recordings.ts";
+import { recordingsIn } from "../ledger/timeline.ts";
+import { MediaError } from "../media/ffmpeg.ts";
+import type { Video } from "../media/probe.ts";
+import { sha256OfFile } from "../platform/files.ts";
+import { widen } from "../protocol/time.ts";
+import type { Source } from "../sources/source.ts";
+import { confirmInPlace, withRetries } from "./failures.ts";
+import type { Pipeline } from "./pipeline.ts";
+import { shouldMove } from "./place.ts";
+import { fileOf, isInPlace } from "./videos.ts";
+
+export interface Identified {
+  recording: PlacedRecording;
+  video: Video;
+}
+
+export interface IdentifyOptions {
+  signal: AbortSignal;
+  onActivity?(): void;
+  /** False for a source that could hang whoever reads it. */
+  isSafeToRead(sourceId: number): boolean;
+}
+
+/** The two streams of one camera start within this of each other. */
+const STREAMS_APART_MS = 5000;
+
+/** Hashes and probes a recording. The result is undefined where there is nothing new to examine. */
+export async function identify(
+  { ledger, videos }: Pipeline,
+  source: Source,
+  found: Recording,
+  options: IdentifyOptions,
+): Promise<Identified | undefined> {
+  if (found.bytes === 0) throw new MediaError("the file is empty");
+  const sha256 = found.sha256 ?? (await sha256OfFile(fileOf(found), options.signal, options.onActivity));
+  await confirmInPlace(source, found);
+  updateRecording(ledger, found.id, { sha256 });
+
+  const recording = getRecording(ledger, await resolveCopies(ledger, { ...found, sha256 }, options));
+  if (recording?.status !== "pending" || !isPlaced(recording)) return undefined;
+  if (hasMainStream(ledger, recording)) {
+    updateRecording(ledger, recording.id, { status: "duplicate", problem: null });
+    return undefined;
+  }
+
+  const video = await withRetries(() => videos.open(recording, options.signal));
+  await confirmInPlace(source, recording);
+  if (recording.durationMs === null) recordVideo(ledger, recording, video);
+  return { recording: getRecording(ledger, recording.id) as PlacedRecording, video };
+}
+
+function isPlaced(recording: Recording): recording is PlacedRecording {
+  return recording.placement !== null;
+}
+
+/** Marks a copy as a duplicate, and lets a moved file carry on as the recording it was. Returns the id that stands. */
+async function resolveCopies(
+  ledger: Ledger,
+  found: Recording & { sha256: string },
+  { isSafeToRead }: IdentifyOptions,
+): Promise<number> {
+  const original = recordingsWithHash(ledger, found.sha256).find(({ durationMs }) => durationMs !== null);
+  if (!original || found.durationMs !== null) return found.id;
+
+  const isSameFile = fileOf(original).equals(fileOf(found));
+  if (!isSameFile && isSafeToRead(original.sourceId) && (await isInPlace(original))) {
+    updateRecording(ledger, found.id, { status: "duplicate", problem: null });
+    return found.id;
+  }
+  const { sourceId, path, modifiedMs, namingKey, placement } = found;
+  ledger.transaction(() => {
+    removeRecording(ledger, found.id);
+    updateRecording(ledger, original.id, { sourceId, path, modifiedMs, namingKey, gone: false });
+    if (placement && shouldMove(original.placement, placement))
+      updateRecording(ledger, original.id, { placement });
+  });
+  return original.id;
+}
+
+function hasMainStream(ledger: Ledger, { placement }: PlacedRecording): boolean {
+  if (!placement.substream) return false;
+  const { camera, startMs } = placement;
+  return recordingsIn(ledger, camera, widen({ startMs, endMs: startMs }, STREAMS_APART_MS)).some(
+    (other) =>
+      !other.placement.substream &&
+      (other.status === "examined" || other.status === "pending") &&
+      Math.abs(other.placement.startMs - startMs) <= STREAMS_APART_MS,
+  );
+}
+
+function recordVideo(ledger: Ledger, { id, placement }: PlacedRecording, video: Video): void {
+  const { codec, width, height, assumed, clockJumpsMs, durationMs } = video;
+  const { camera, startMs, otherStartMs } = placement;
+  const overlapping = recordingsIn(
+    ledger,
+    camera,
+    widen({ startMs, endMs: startMs + durationMs }, -SEAM_MS),
+  ).filter((other) => other.durationMs !== null);
+  // A file that was examined while it still grew is the start of this one.
+  const outgrown = overlapping.filter(
+    (other) => other.gone && other.placement.startMs === startMs && (other.durationMs ?? 0) <= durationMs,
+  );
+  ledger.transaction(() => {
+    for (const earlier of outgrown) removeRecording(ledger, earlier.id);
+    updateRecording(ledger, id, {
+      durationMs,
+      video: { codec, width, height, assumed, clockJumpsMs },
+      problem: null,
+    });
+    // In the hour that repeats, a time that is taken leaves the other.
+    if (otherStartMs !== undefined && overlapping.length > outgrown.length) {
+      updateRecording(ledger, id, {
+        placement: { ...placement, startMs: otherStartMs, otherStartMs: startMs },
+      });
+    }
+  });
+}

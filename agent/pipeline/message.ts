@@ -1,0 +1,58 @@
+import type { StoredEvent } from "../ledger/events.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import { recordingsIn } from "../ledger/timeline.ts";
+import { type Event, eventSchema } from "../protocol/event.ts";
+import { isoTime } from "../protocol/time.ts";
+import { pathText } from "../sources/source.ts";
+import type { FileFields } from "./cut-files.ts";
+import type { Evidence } from "./evidence.ts";
+
+export interface Contents {
+  evidence: Evidence | undefined;
+  files: Partial<FileFields>;
+  /** Why the clip is missing or incomplete. */
+  clipProblem?: string;
+  /** Where the vessel was and what it was doing. */
+  circumstances: Partial<Event>;
+}
+
+/** An event as it crosses the link. The ledger gives it its revision. */
+export function composeMessage(ledger: Ledger, { id, finding }: StoredEvent, contents: Contents): Event {
+  const { kind, camera, label, analysisId, startMs, endMs, shown = finding } = finding;
+  const under = (camera === null ? [] : recordingsIn(ledger, camera, shown)).filter(
+    ({ placement, durationMs }) => {
+      const endsAtMs = placement.startMs + (durationMs ?? 1);
+      return endsAtMs > startMs && (placement.startMs < endMs || placement.startMs <= startMs);
+    },
+  );
+  const latestAnalysis = under[0]?.analysisId ?? analysisId;
+  const doubts = under.flatMap(({ placement, video }) => [placement.doubt, video?.assumed]).filter(Boolean);
+  const notes = [
+    finding.note,
+    shown.endMs < endMs && `nothing moves after ${isoTime(shown.endMs)}, where the clip ends`,
+    ...[...new Set(doubts)].map((doubt) => `of its recording: ${doubt}`),
+    contents.clipProblem,
+  ];
+  return eventSchema.parse({
+    id,
+    revision: 1,
+    kind,
+    camera,
+    label,
+    score: contents.evidence?.best?.score ?? null,
+    start: isoTime(startMs),
+    end: isoTime(endMs),
+    analysis: analysisId,
+    replacedBy: analysisId !== undefined && latestAnalysis !== analysisId ? latestAnalysis : null,
+    note: notes.filter(Boolean).join("; ") || null,
+    recordings: under.flatMap(({ path, sha256, placement }) =>
+      sha256 ? [{ path: pathText(path), sha256, offsetMs: Math.max(0, startMs - placement.startMs) }] : [],
+    ),
+    clip: null,
+    ...contents.evidence?.best?.names,
+    ...contents.files,
+    ...finding.details,
+    ...contents.circumstances,
+    position: contents.circumstances.position ?? under[0]?.placement.position ?? null,
+  });
+}

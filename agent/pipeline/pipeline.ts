@@ -1,0 +1,23 @@
+import type { Logger } from "pino";
+import type { Analysis } from "../ledger/analyses.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import type { Ffmpeg } from "../media/ffmpeg.ts";
+import type { Namer } from "../sources/naming.ts";
+import type { Detector } from "../vision/detector.ts";
+import type { AnalysisSettings } from "./analysis.ts";
+import type { Publisher } from "./publisher.ts";
+import type { Videos } from "./videos.ts";
+
+/** The parts that take a source's files to events. */
+export interface Pipeline {
+  ledger: Ledger;
+  ffmpeg: Ffmpeg;
+  videos: Videos;
+  namer: Namer;
+  detector: Detector;
+  analysis: Analysis<AnalysisSettings>;
+  publisher: Publisher;
+  /** How many recordings are examined at once. */
+  lanes: number;
+  log: Logger;
+}

@@ -1,0 +1,86 @@
+import {
+  type Header,
+  type Placement,
+  type Recording,
+  recordingsOfSource,
+  updateRecording,
+} from "../ledger/recordings.ts";
+import { probeHeader } from "../media/probe.ts";
+import { Chapters } from "../sources/chapters.ts";
+import type { NamedFile, Naming } from "../sources/naming.ts";
+import { pathText, type Source } from "../sources/source.ts";
+import type { SourceFile } from "../sources/walk.ts";
+import { digestOf } from "./analysis.ts";
+import { orRecordFailure, withRetries } from "./failures.ts";
+import type { Pipeline } from "./pipeline.ts";
+import { fileOf } from "./videos.ts";
+
+type Parts = Pick<Pipeline, "ledger" | "ffmpeg" | "namer" | "log">;
+
+export function namedFile(source: Source, file: SourceFile, header: Header | null): NamedFile {
+  return { path: `${source.name}/${pathText(file.path)}`, modifiedMs: file.modifiedMs, header };
+}
+
+/** Gives a camera and a start to a source's new recordings, and to the others if the naming settings have changed. */
+export async function placeRecordings(
+  parts: Parts,
+  source: Source,
+  sourceId: number,
+  { signal, isReady = () => true }: { signal: AbortSignal; isReady?: (recording: Recording) => boolean },
+): Promise<void> {
+  const { ledger, ffmpeg, namer } = parts;
+  const namingKey = digestOf(namer.settings);
+  const present = recordingsOfSource(ledger, sourceId).filter(({ gone }) => !gone);
+  const due = present.filter((recording) => recording.namingKey !== namingKey);
+  if (due.length === 0) return;
+
+  const unprobed = new Set<Recording>();
+  for (const recording of due.filter(
+    (one) => namer.name(namedFile(source, one, one.header)).state === "needs-probe",
+  )) {
+    const probe = (): Promise<Header> => withRetries(() => probeHeader(ffmpeg, fileOf(recording), signal));
+    const isSettled = recording.analysisId !== null || recording.status === "unreadable";
+    // Results or a verdict are already in, and a failed probe may not undo them.
+    const header = isSettled
+      ? await probe().catch(() => undefined)
+      : isReady(recording) && (await orRecordFailure(parts, source, recording, probe));
+    signal.throwIfAborted();
+    if (header) updateRecording(ledger, recording.id, { header });
+    else unprobed.add(recording);
+    recording.header = header || null;
+  }
+
+  const chapters = new Chapters(
+    namer,
+    present.map((one) => namedFile(source, one, one.header)),
+  );
+  ledger.transaction(() => {
+    for (const recording of due.filter((one) => !unprobed.has(one))) {
+      applyNaming(parts, recording, chapters.name(namedFile(source, recording, recording.header)));
+      updateRecording(ledger, recording.id, { namingKey });
+    }
+  });
+}
+
+function applyNaming({ ledger, log }: Parts, recording: Recording, naming: Naming): void {
+  if (naming.state === "placed") {
+    const { placement } = naming;
+    if (!shouldMove(recording.placement, placement)) return;
+    const isTakenUp = recording.status === "unnamed";
+    updateRecording(
+      ledger,
+      recording.id,
+      isTakenUp ? { placement, status: "pending", problem: null } : { placement },
+    );
+  } else if (naming.state === "unnamed" && !recording.placement && recording.status !== "duplicate") {
+    updateRecording(ledger, recording.id, { status: "unnamed", problem: naming.problem });
+    log.warn(`${pathText(recording.path)}: ${naming.problem}.`);
+  }
+}
+
+/** A recording follows its name and the settings, but never from a time in a name to a weaker one. */
+export function shouldMove(from: Placement | null, to: Placement): boolean {
+  if (!from) return true;
+  if (from.timeSource === "name" && to.timeSource !== "name") return false;
+  return from.camera !== to.camera || ![to.startMs, to.otherStartMs].includes(from.startMs);
+}

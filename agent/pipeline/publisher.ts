@@ -1,0 +1,160 @@
+import type { Logger } from "pino";
+import { SEAM_MS } from "../events/coverage.ts";
+import { allAnalyses } from "../ledger/analyses.ts";
+import { setFilesOfEvent } from "../ledger/event-files.ts";
+import {
+  eventIdsInState,
+  eventsTouching,
+  getEvent,
+  type StoredEvent,
+  saveMessage,
+} from "../ledger/events.ts";
+import { type Finding, redraftFiles } from "../ledger/findings.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import { sourcesPendingIn } from "../ledger/timeline.ts";
+import { type Event, FILE_KINDS } from "../protocol/event.ts";
+import { isoTime, type Span, widen } from "../protocol/time.ts";
+import { type AnalysisSettings, digestOf } from "./analysis.ts";
+import { type Cut, type CutParts, cutEvent, type SourceStates } from "./cut-event.ts";
+import { deriveEvents, reachOf } from "./derive.ts";
+import { evidenceOf } from "./evidence.ts";
+import { needsOf, reachableCopy } from "./footage.ts";
+import { composeMessage } from "./message.ts";
+
+export interface PublisherParts extends CutParts {
+  log: Logger;
+  /** Where the vessel was and what it was doing at a time, as fields of an event. */
+  circumstancesAt(timeMs: number): Partial<Event>;
+}
+
+export interface PublishOptions extends SourceStates {
+  signal: AbortSignal;
+  onPublished?(): void;
+}
+
+const NO_FILES = Object.fromEntries(FILE_KINDS.map((kind) => [kind, null]));
+
+/** Turns drafts into events: cuts their files, then commits each with its outbox entries. */
+export class Publisher {
+  /** Several lanes publish at once, and each event is one lane's. */
+  private readonly claimed = new Set<string>();
+  private readonly ledger: Ledger;
+
+  constructor(private readonly parts: PublisherParts) {
+    this.ledger = parts.ledger;
+  }
+
+  /** Brings the events up to date, and publishes all that no expected recording could still change. */
+  async publish(options: PublishOptions): Promise<void> {
+    deriveEvents(this.ledger);
+    await this.forEach("draft", options.signal, async (event) => {
+      if (!this.awaitsRecordings(event.finding, options)) await this.publishDraft(event, options);
+    });
+    await this.forEach("obsolete", options.signal, async (event) => this.withdraw(event));
+  }
+
+  /** Cuts one event's files afresh, as after pruning. False, and nothing changes, if its footage is out of reach. */
+  async recut(eventId: string, options: PublishOptions): Promise<boolean> {
+    const event = getEvent(this.ledger, eventId);
+    const span = event && this.clipSpanOf(event.finding);
+    if (event?.state !== "published" || !span || event.finding.camera === null) return false;
+    for (const { recording } of needsOf(this.ledger, event.finding.camera, span)) {
+      if (!(await reachableCopy(this.ledger, recording, options.isSafeToRead))) return false;
+    }
+    redraftFiles(this.ledger, eventId);
+    await this.claim(eventId, "draft", (draft) => this.publishDraft(draft, options));
+    return !!getEvent(this.ledger, eventId)?.cutKey;
+  }
+
+  private async forEach(
+    state: StoredEvent["state"],
+    signal: AbortSignal,
+    work: (event: StoredEvent) => Promise<void>,
+  ): Promise<void> {
+    for (const id of eventIdsInState(this.ledger, state)) {
+      signal.throwIfAborted();
+      await this.claim(id, state, work);
+      // A long run of events that need no cutting would otherwise hold up everything else.
+      await new Promise(setImmediate);
+    }
+  }
+
+  private async claim(
+    id: string,
+    state: StoredEvent["state"],
+    work: (event: StoredEvent) => Promise<void>,
+  ): Promise<void> {
+    const event = getEvent(this.ledger, id);
+    if (event?.state !== state || this.claimed.has(id)) return;
+    this.claimed.add(id);
+    try {
+      await work(event);
+      await this.parts.spool.sweep(id);
+    } finally {
+      this.claimed.delete(id);
+    }
+  }
+
+  private clipSpanOf({ shown, analysisId }: Finding): Span | undefined {
+    return shown && widen(shown, analysisId ? this.parts.clips.paddingSeconds * 1000 : 0);
+  }
+
+  private awaitsRecordings(finding: Finding, { isExpected }: SourceStates): boolean {
+    if (finding.camera === null) return false;
+    const analysis = allAnalyses<AnalysisSettings>(this.ledger).find(({ id }) => id === finding.analysisId);
+    const reach = widen(this.clipSpanOf(finding) ?? finding, analysis ? reachOf(analysis.settings) : SEAM_MS);
+    return sourcesPendingIn(this.ledger, finding.camera, reach).some(isExpected);
+  }
+
+  private async publishDraft(event: StoredEvent, options: PublishOptions): Promise<void> {
+    const { ledger, parts } = this;
+    const { id, finding, message } = event;
+    const span = this.clipSpanOf(finding);
+    const evidence = span && evidenceOf(ledger, finding, span);
+    let cut: Cut | undefined;
+    let cutKey: string | null = null;
+    if (span && finding.camera !== null) {
+      const needs = needsOf(ledger, finding.camera, span);
+      const key = digestOf([
+        needs.map(({ recording, spans }) => [recording.sha256, spans]),
+        evidence ?? null,
+      ]);
+      if (key !== event.cutKey) {
+        cut = await cutEvent(parts, event, { camera: finding.camera, span, needs, evidence }, options);
+        if (!cut) return;
+      }
+      cutKey = cut?.problem ? "" : key;
+    }
+
+    // Another lane may have reworked the event while its files were being cut.
+    const now = getEvent(ledger, id);
+    if (now?.state !== "draft" || digestOf(now.finding) !== digestOf(finding)) return;
+    const files =
+      cut?.fields ?? Object.fromEntries(FILE_KINDS.map((kind) => [kind, message?.[kind] ?? null]));
+    const circumstances = parts.circumstancesAt(finding.startMs);
+    const content = composeMessage(ledger, event, {
+      evidence,
+      files,
+      clipProblem: cut?.problem,
+      circumstances,
+    });
+    ledger.transaction(() => {
+      saveMessage(ledger, event, content, cutKey);
+      if (cut?.files) setFilesOfEvent(ledger, content, cut.files);
+    });
+    if (cut?.problem) parts.log.warn(`${finding.camera} at ${isoTime(finding.startMs)}: ${cut.problem}.`);
+    options.onPublished?.();
+  }
+
+  /** An event is withdrawn only once whatever takes its place is out, so that shore is never without both. */
+  private withdraw(event: StoredEvent): void {
+    const { ledger } = this;
+    const { finding, message } = event;
+    if (!message || eventsTouching(ledger, finding.camera, finding).some(({ state }) => state === "draft"))
+      return;
+    ledger.transaction(() => {
+      saveMessage(ledger, event, { ...message, ...NO_FILES, withdrawn: true }, null);
+      setFilesOfEvent(ledger, message, []);
+    });
+  }
+}

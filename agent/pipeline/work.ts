@@ -1,0 +1,75 @@
+import {
+  getRecording,
+  pendingRecordingIds,
+  type Recording,
+  unnamedLookalikes,
+} from "../ledger/recordings.ts";
+import type { Source } from "../sources/source.ts";
+import { examine } from "./examine.ts";
+import { orRecordFailure } from "./failures.ts";
+import { type Identified, identify } from "./identify.ts";
+import type { Pipeline } from "./pipeline.ts";
+import { type Progress, ProgressMeter } from "./progress.ts";
+import type { PublishOptions } from "./publisher.ts";
+
+export interface WorkOptions extends PublishOptions {
+  /** Asked before each recording. One that is not ready, such as a file that still grows, stays pending. */
+  isReady?(recording: Recording): boolean;
+  /** Called whenever anything is read, decoded or published. */
+  onProgress?(progress: Progress): void;
+}
+
+/** Examines a source's pending recordings, publishing events as it goes. Throws `SourceGoneError` if it is pulled. */
+export async function workThrough(
+  pipeline: Pipeline,
+  source: Source,
+  sourceId: number,
+  given: WorkOptions,
+): Promise<Progress> {
+  const { ledger, publisher } = pipeline;
+  const ids = pendingRecordingIds(ledger, sourceId);
+  const meter = new ProgressMeter(new Map(ids.map((id) => [id, getRecording(ledger, id)?.bytes ?? 0])));
+  const report = (): void => given.onProgress?.(meter.read());
+  const failed = new AbortController();
+  const signal = AbortSignal.any([given.signal, failed.signal]);
+  const options = { ...given, signal, onActivity: report, onPublished: report };
+
+  // One file is hashed at a time, which spares a disk's head and makes the first of two copies the original.
+  async function* identified(): AsyncGenerator<Identified & { queuedAs: number }> {
+    const lookalikes = (): number[] => unnamedLookalikes(ledger, sourceId).map(({ id }) => id);
+    for (const id of [...ids, ...lookalikes()]) {
+      signal.throwIfAborted();
+      const found = getRecording(ledger, id);
+      if (!found || given.isReady?.(found) === false) continue;
+      const subject = await orRecordFailure(pipeline, source, found, () =>
+        identify(pipeline, source, found, options),
+      );
+      if (subject) yield { ...subject, queuedAs: id };
+      else meter.finish(id);
+    }
+  }
+
+  async function lane(queue: ReturnType<typeof identified>): Promise<void> {
+    for (let next = await queue.next(); !next.done; next = await queue.next()) {
+      const { queuedAs, ...subject } = next.value;
+      const onReach = (offsetMs: number): void => {
+        meter.reach(queuedAs, offsetMs, subject.video.durationMs);
+        report();
+      };
+      await orRecordFailure(pipeline, source, subject.recording, () =>
+        examine(pipeline, source, subject, { signal, onReach }),
+      );
+      meter.finish(queuedAs);
+      await publisher.publish(options);
+    }
+    await publisher.publish(options);
+  }
+
+  const queue = identified();
+  await Promise.all(
+    Array.from({ length: pipeline.lanes }, () => lane(queue).catch((error) => failed.abort(error))),
+  );
+  signal.throwIfAborted();
+  await publisher.publish(options);
+  return meter.read();
+}
