@@ -1,0 +1,91 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtemp, rm, writeFile } from "node:fs/promises";
+import os from "node:os";
+import path from "node:path";
+import { stopSignal } from "../../agent/cli/context.ts";
+import { countOf, EXIT, formatBytes } from "../../agent/cli/output.ts";
+import type { ListedEvent } from "../../agent/protocol/event.ts";
+import { drawVideo } from "./drawn-video.ts";
+import { DECKWATCH, freePort, outputOf, type Server, startBroker, startReceiver } from "./local-shore.ts";
+
+const VESSEL = "demo";
+const TRIP_START_SECONDS = 1_743_000_000;
+
+function heading(text: string): void {
+  console.log(`\n== ${text}`);
+}
+
+/** Runs a command where the user can watch it, and returns its exit code. */
+async function show(...args: string[]): Promise<number> {
+  signal.throwIfAborted();
+  const [code] = await once(spawn(process.execPath, [DECKWATCH, ...args], { stdio: "inherit" }), "close");
+  return code ?? EXIT.partial;
+}
+
+async function drawTrip(folder: string): Promise<string> {
+  heading("Drawing a sample trip. It is a drawing, not real footage: three visits, one across two files");
+  const file = (offset: number): string => path.join(folder, `DECK-drawn-${TRIP_START_SECONDS + offset}.mp4`);
+  await Promise.all([
+    drawVideo(file(0), {
+      seconds: 120,
+      visits: [
+        [20, 30],
+        [114, 126],
+      ],
+    }),
+    drawVideo(file(120), {
+      seconds: 120,
+      visits: [
+        [-6, 6],
+        [70, 78],
+      ],
+    }),
+  ]);
+  return folder;
+}
+
+async function demo(work: string, servers: Server[], scanArguments: string[]): Promise<number> {
+  const [data, config] = [path.join(work, "shore"), path.join(work, "deckwatch.yaml")];
+  const toScan = scanArguments.length > 0 ? scanArguments : [await drawTrip(path.join(work, "trip"))];
+
+  heading("Starting a broker and a receiver on this machine");
+  const token = (await outputOf("shore", "add-vessel", VESSEL, "--data", data)).trim();
+  const broker = await startBroker(work, await freePort());
+  servers.push(broker);
+  const receiver = await startReceiver(data, 0, broker.url);
+  servers.push(receiver);
+  console.log(`${broker.url} and ${receiver.url}`);
+  const uplink = { mqtt: { url: broker.url }, https: { url: receiver.url, token } };
+  await writeFile(config, JSON.stringify({ vessel: VESSEL, state: "state", uplink }));
+
+  heading("On board: deckwatch scan");
+  const scanned = await show("scan", ...toScan, "--config", config);
+  if (scanned === EXIT.usage) return scanned;
+  heading("On board: deckwatch sync");
+  const synced = await show("sync", "--config", config);
+  heading("Ashore: deckwatch shore events");
+  await show("shore", "events", "--data", data);
+
+  const events: ListedEvent[] = JSON.parse(await outputOf("shore", "events", "--data", data, "--json"));
+  const clips = events.flatMap(({ clip }) => (clip?.path ? [clip.bytes] : []));
+  const bytes = formatBytes(clips.reduce((sum, size) => sum + size, 0));
+  console.log(
+    `\n${countOf(events.length, "event")} and ${countOf(clips.length, "clip")} (${bytes}) arrived.`,
+  );
+  return Math.max(scanned, synced);
+}
+
+const signal = stopSignal();
+const work = await mkdtemp(path.join(os.tmpdir(), "deckwatch-demo-"));
+const servers: Server[] = [];
+try {
+  process.exitCode = await demo(work, servers, process.argv.slice(2));
+} catch (error) {
+  if (!signal.aborted) throw error;
+  process.exitCode = EXIT.partial;
+} finally {
+  for (const server of servers.reverse()) await server.stop();
+  await rm(work, { recursive: true });
+  console.log("The demo's files are removed. To keep results, use deckwatch scan; the README shows how.");
+}
