@@ -1,4 +1,5 @@
 import path from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
 import { Kysely, Migrator, SqliteDialect, sql } from "kysely";
 import * as messages from "./migrations/001-messages.ts";
@@ -40,7 +41,7 @@ export function databaseFile(dataFolder: string): string {
 export async function openDatabase(dataFolder: string): Promise<Database> {
   const sqlite = new Sqlite(databaseFile(dataFolder));
   try {
-    sqlite.pragma("journal_mode = WAL");
+    await switchToWal(sqlite);
     sqlite.pragma("synchronous = FULL");
     const database: Database = new Kysely({ dialect: new SqliteDialect({ database: sqlite }) });
     await migrate(database);
@@ -48,6 +49,18 @@ export async function openDatabase(dataFolder: string): Promise<Database> {
   } catch (error) {
     sqlite.close();
     throw error;
+  }
+}
+
+// When two processes create the database at once, SQLite fails one of them here without waiting.
+async function switchToWal(sqlite: Sqlite.Database, triesLeft = 20): Promise<void> {
+  try {
+    sqlite.pragma("journal_mode = WAL");
+  } catch (error) {
+    if (triesLeft === 0 || !(error instanceof Sqlite.SqliteError && error.code === "SQLITE_BUSY"))
+      throw error;
+    await sleep(50);
+    await switchToWal(sqlite, triesLeft - 1);
   }
 }
 

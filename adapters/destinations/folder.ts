@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { constants, createReadStream } from "node:fs";
 import { access, readFile } from "node:fs/promises";
 import path from "node:path";
-import { causeOf } from "../../agent/platform/errors.ts";
+import { causeOf, isDiskFull } from "../../agent/platform/errors.ts";
 import { makeFolderDurably, sha256OfFile, writeDurably } from "../../agent/platform/files.ts";
 import { FILE_EXTENSIONS } from "../../agent/protocol/event.ts";
 import type { Message } from "../../agent/protocol/messages.ts";
@@ -81,7 +81,10 @@ export class FolderDestination implements Destination {
     await this.check();
     await writeDurably(this.#pathOf(item), data).catch((error: unknown) => {
       signal.throwIfAborted();
-      throw new DeliveryError("unknown", `${this.#pathOf(item)} cannot be written: ${causeOf(error)}`);
+      throw new DeliveryError(
+        isDiskFull(error) ? "link" : "unknown",
+        `${this.#pathOf(item)} cannot be written: ${causeOf(error)}`,
+      );
     });
   }
 }

@@ -17,6 +17,10 @@ const REFUSALS = [
   },
 ];
 
+/** Reasons for hanging up that point at a message: not allowed, too large, wrongly formed. */
+const MESSAGE_FAULTS = [131, 135, 149, 153];
+const MALFORMED_PACKET = 129;
+
 /** How to reach and log in to the broker, for any MQTT.js client. */
 export function clientOptions(settings: MqttSettings): IClientOptions {
   return {
@@ -29,6 +33,9 @@ export function clientOptions(settings: MqttSettings): IClientOptions {
 
 function explain(error: unknown): DeliveryError {
   if (!(error instanceof ErrorWithReasonCode)) return explainNetworkError(error);
+  // Mosquitto refuses a message over `message_size_limit` with a code that MQTT.js will not parse.
+  if (error.code === MALFORMED_PACKET)
+    return new DeliveryError("unknown", "the broker did not take it; it may be too large");
   const refusal = REFUSALS.find(({ codes }) => codes.includes(error.code));
   const message = `the broker said "${error.message}"`;
   return refusal
@@ -53,6 +60,10 @@ export class MqttConnection {
     this.client = connect(url, { ...options, ...fixed });
     this.client.on("error", (error) => this.#fail(explain(error)));
     this.client.on("close", () => this.#fail(new DeliveryError("link", "the connection was cut")));
+    this.client.on("disconnect", ({ reasonCode = 0 }) => {
+      const blame = MESSAGE_FAULTS.includes(reasonCode) ? "unknown" : "link";
+      this.#fail(new DeliveryError(blame, `the broker hung up with reason code ${reasonCode}`));
+    });
     this.client.on("packetreceive", (packet) => {
       if (packet.cmd !== "pingresp") this.#heardAtMs = performance.now();
       if (packet.cmd === "connack") this.maxPacketBytes = packet.properties?.maximumPacketSize ?? Infinity;

@@ -11,7 +11,7 @@ import { explainNetworkError, HANDSHAKE_BYTES, neverConnected } from "./network-
 
 /** Roughly what the headers of a request and its answer cost. */
 const HEADER_BYTES = 1000;
-const TIMEOUTS_MS = { lookup: 20_000, connect: 20_000, secureConnect: 30_000, socket: 45_000 };
+const TIMEOUTS_MS = { lookup: 20_000, connect: 20_000, secureConnect: 30_000, socket: 40_000 };
 
 export interface ShoreRequest {
   method: Method;

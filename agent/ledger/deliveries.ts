@@ -10,7 +10,7 @@ export interface Delivery {
   failures: number;
 }
 
-/** An entry that has failed this often goes after all others, and alone. */
+/** An entry that has failed this often goes alone, after others of its kind. Any more, and it goes last. */
 export const SUSPECT_FAILURES = 2;
 
 const COLUMNS = "outbox.id, outbox.kind, subject_id AS subjectId, bytes, coalesce(failures, 0) AS failures";
@@ -56,7 +56,7 @@ export function nextDeliveries(ledger: Ledger, query: QueueQuery): Delivery[] {
     `SELECT ${COLUMNS} FROM json_each(@kinds) tier CROSS JOIN ${WITH_DELIVERIES}
      WHERE outbox.kind = tier.value AND waiting AND delivered IS NOT 1
        AND outbox.id NOT IN (SELECT value FROM json_each(@exceptIds))
-     ORDER BY iif(failures >= ${SUSPECT_FAILURES}, failures, 0), tier.key,
+     ORDER BY iif(failures > ${SUSPECT_FAILURES}, failures, 0), tier.key, failures IS ${SUSPECT_FAILURES},
        coalesce((SELECT value FROM json_each(@priority) WHERE key = label), 0) DESC, outbox.id
      LIMIT @limit`,
     {

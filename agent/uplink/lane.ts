@@ -28,7 +28,7 @@ export class Lane {
   readonly #idle = new Nap();
   readonly #backoff = new Nap();
   #failures = 0;
-  #failingSinceMs = 0;
+  #progressAtMs = 0;
   #problem: string | undefined;
   #attempt: Promise<unknown> = Promise.resolve();
 
@@ -49,7 +49,7 @@ export class Lane {
       const waitMs = await this.#try(signal);
       signal.throwIfAborted();
       if (waitMs === undefined || this.#failures >= PATIENCE.failures) return;
-      if (performance.now() + waitMs - this.#failingSinceMs > PATIENCE.waitMs) return;
+      if (performance.now() + waitMs - this.#progressAtMs > PATIENCE.waitMs) return;
       await sleep(waitMs, undefined, { signal });
     }
   }
@@ -89,7 +89,7 @@ export class Lane {
       sentItems: this.#sender.sent.items,
       sentBytes: this.#sender.sent.bytes,
       unsentItems: owed.reduce((sum, { items }) => sum + items, 0),
-      problem: owed.length === 0 ? null : (hold ?? this.#problem ?? this.#sender.refusal ?? null),
+      problem: owed.length === 0 ? null : (hold ?? this.#problem ?? this.#sender.obstacle ?? null),
     };
   }
 
@@ -108,7 +108,7 @@ export class Lane {
       if (this.destination.metered) this.parts.link.noteTime();
       do {
         await nextTurn(undefined, { signal });
-        if (this.leader) await this.leader.#attempt;
+        if (this.leader && this.leader.#failures === 0) await this.leader.#attempt;
       } while (await this.#sender.sendNext(signal));
       this.#recover();
     } finally {
@@ -117,13 +117,14 @@ export class Lane {
   }
 
   #noteFailure(error: unknown): number {
-    if (this.#failures++ === 0) this.#failingSinceMs = performance.now();
+    this.#failures++;
     this.#problem = messageOf(error);
     return backoffMs(this.#failures, error, Math.random());
   }
 
   #recover(): void {
     this.#failures = 0;
+    this.#progressAtMs = performance.now();
     this.#problem = undefined;
   }
 }

@@ -2,7 +2,8 @@ import { validate as isCron } from "node-cron";
 import { z } from "zod";
 import { FILE_KINDS, type FileKind } from "../protocol/event.ts";
 
-const SIZE = /^(\d+(?:\.\d+)?) *(?:([kmgt])(i?))?b$/i;
+// "Mb" is left out: airtime contracts use it for megabits as well as for megabytes.
+const SIZE = /^(?!.*[KMGT]b$)(\d+(?:\.\d+)?) *(?:(?:([kmgtKMGT])(i?))?[bB])?$/;
 const SIZE_HINT = "write it like 500 kB, 20 MB or 1.5 GB";
 
 function parseSize(text: string): number {

@@ -8,8 +8,6 @@ import { isMessageKind, MESSAGE_KINDS } from "../protocol/messages.ts";
 export const KINDS_BY_VALUE: readonly OutboxKind[] = [...MESSAGE_KINDS, ...FILE_KINDS];
 
 const PAGE_ITEMS = 500;
-/** Small enough to get through between two cuts of a poor link. */
-const BATCH_BYTES = 32_000;
 /** What a message costs on top of its own bytes, at most. */
 const FRAMING_BYTES = 150;
 const FIRST_SET_ASIDE_MS = 60_000;
@@ -21,7 +19,7 @@ export function firstBatch(queue: readonly Delivery[], maxBytes: number): Delive
   const end = queue.findIndex((delivery) => {
     bytes += delivery.bytes + FRAMING_BYTES;
     const alone = !isMessageKind(delivery.kind) || delivery.failures >= SUSPECT_FAILURES;
-    return alone || bytes > Math.min(maxBytes, BATCH_BYTES);
+    return alone || bytes > maxBytes;
   });
   return end === -1 ? [...queue] : queue.slice(0, Math.max(1, end));
 }

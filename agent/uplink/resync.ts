@@ -46,6 +46,20 @@ function* pagesOf(ledger: Ledger, { name, kinds }: Destination, sinceMs: number)
   }
 }
 
+// Even `all` asks about pruned files: cutting one again that is safely ashore would help nobody.
+async function lackedBy(
+  destination: Destination,
+  page: readonly Entry[],
+  { all }: ResyncOptions,
+  transfer: Transfer,
+): Promise<Set<Item>> {
+  const items = page.map(({ item }) => item);
+  const assumed = new Set<Item>(all ? items.filter((item) => "body" in item || item.path) : []);
+  const doubtful = items.filter((item) => !assumed.has(item));
+  const missing = doubtful.length > 0 ? await destination.missing?.(doubtful, transfer) : [];
+  return new Set([...assumed, ...(missing ?? doubtful)]);
+}
+
 /** Whether the box has the item to send, after cutting it again if need be. */
 async function restore({ item, delivered, failures }: Entry, options: ResyncOptions, signal: AbortSignal) {
   if ("body" in item) return true;
@@ -63,18 +77,18 @@ export async function resync(
   transfer: Transfer,
 ): Promise<ResyncResult> {
   const { name, address } = destination;
-  const ask = options.all ? async (items: Item[]) => items : destination.missing?.bind(destination);
+  const compared = options.all === true || destination.missing !== undefined;
   const counts = { checkedItems: 0, missingItems: 0, missingBytes: 0, unavailableItems: 0 };
-  const result = (problem: string | null) => ({ name, address, compared: Boolean(ask), ...counts, problem });
+  const result = (problem: string | null) => ({ name, address, compared, ...counts, problem });
   const record = (entries: Entry[], delivered: boolean) => {
     const ids = entries.map(({ id }) => id);
     if (!options.dryRun) setDelivered(ledger, name, ids, delivered);
   };
-  if (!ask) return result(null);
+  if (!compared) return result(null);
 
   try {
     for (const page of pagesOf(ledger, destination, options.sinceMs ?? Number.MIN_SAFE_INTEGER)) {
-      const lacks = new Set(await ask(itemsOf(page), transfer));
+      const lacks = await lackedBy(destination, page, options, transfer);
       const missing = page.filter(({ item }) => lacks.has(item));
       const heldAlready = page.filter(({ item, delivered }) => !delivered && !lacks.has(item));
       record(heldAlready, true);
@@ -94,8 +108,4 @@ export async function resync(
   } finally {
     destination.release?.();
   }
-}
-
-function itemsOf(entries: readonly Entry[]): Item[] {
-  return entries.map(({ item }) => item);
 }

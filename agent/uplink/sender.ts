@@ -9,6 +9,9 @@ import { faultOf, loadItem, type StoredItem } from "./items.ts";
 import { freeTransfer, HeldError, type Link } from "./link.ts";
 import { firstBatch, KINDS_BY_VALUE, Queue } from "./queue.ts";
 
+/** Batches shrink while the link fails, until they fit between two of its cuts. */
+const BATCH_BYTES = { least: 2000, most: 32_000 };
+
 export interface SenderParts {
   ledger: Ledger;
   link: Link;
@@ -25,8 +28,9 @@ class Overtaken extends Error {}
 export class Sender {
   readonly queue: Queue;
   readonly sent = { items: 0, bytes: 0 };
-  /** Why the last refused item was refused. */
-  refusal: string | undefined;
+  /** Why the last item that was left behind could not go. */
+  obstacle: string | undefined;
+  #batchBytes = BATCH_BYTES.most;
   /** The entry whose file was last found sound, so that resuming does not read it all again. */
   #checkedId: number | undefined;
 
@@ -43,12 +47,15 @@ export class Sender {
     const [first] = queue;
     if (!first) return false;
     const transfer = this.#transfer(first, signal);
-    const batch = firstBatch(queue, transfer.sliceBytes());
+    const batch = firstBatch(queue, Math.min(this.#batchBytes, transfer.sliceBytes()));
     try {
       await this.#send(batch, transfer);
     } catch (error) {
       signal.throwIfAborted();
-      if (error instanceof HeldError) return false;
+      if (error instanceof HeldError) {
+        this.obstacle = error.message;
+        return false;
+      }
       if (!(error instanceof Overtaken)) this.#fail(batch, error);
     }
     return true;
@@ -108,6 +115,7 @@ export class Sender {
     const ids = deliveries.map(({ id }) => id);
     setDelivered(this.parts.ledger, this.destination.name, ids, true);
     this.queue.drop(deliveries);
+    this.#batchBytes = Math.min(BATCH_BYTES.most, this.#batchBytes * 2);
     this.sent.items += deliveries.length;
     for (const { bytes } of deliveries) this.sent.bytes += bytes;
     this.parts.onProgress();
@@ -115,6 +123,7 @@ export class Sender {
 
   #fail(batch: readonly Delivery[], error: unknown): void {
     const blame = blameOf(error);
+    this.#batchBytes = Math.max(BATCH_BYTES.least, this.#batchBytes / 2);
     if (blame === "link" || blame === "settings") throw error;
     this.#checkedId = undefined;
     for (const delivery of batch) {
@@ -129,7 +138,7 @@ export class Sender {
   #refuse(delivery: Delivery, reason: string): void {
     countFailure(this.parts.ledger, this.destination.name, delivery.id);
     this.queue.setAside(delivery);
-    this.refusal = `${delivery.kind} ${delivery.subjectId} was not delivered: ${reason}`;
-    this.parts.log.warn(`${this.destination.address}: ${this.refusal}.`);
+    this.obstacle = `${delivery.kind} ${delivery.subjectId} was not delivered: ${reason}`;
+    this.parts.log.warn(`${this.destination.address}: ${this.obstacle}.`);
   }
 }

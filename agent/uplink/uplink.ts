@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import type { Logger } from "pino";
 import { setRoutes } from "../ledger/deliveries.ts";
 import type { Ledger } from "../ledger/ledger.ts";
@@ -59,13 +60,13 @@ export class Uplink {
 
   /** Sends all that can go now, and disconnects. It ends by itself when a destination is down. */
   async drain(signal: AbortSignal): Promise<UplinkStatus> {
-    await this.#operate(() => this.#lanes.map((lane) => lane.drain(signal)));
+    await this.#operate(signal, () => this.#lanes.map((lane) => lane.drain(signal)));
     return this.status();
   }
 
   /** Sends until the signal aborts, then disconnects and resolves. With a session, it also stays reachable. */
   async run(signal: AbortSignal, session?: BrokerSession): Promise<void> {
-    await this.#operate(() => [
+    await this.#operate(signal, () => [
       session && this.#presence?.run(session, signal),
       ...this.#lanes.map((lane) => lane.run(signal)),
     ]);
@@ -139,8 +140,10 @@ export class Uplink {
     return takers.some(({ metered }) => metered) && !this.#link.carries(kind) ? "profile" : undefined;
   }
 
-  async #operate(start: () => (Promise<void> | undefined)[]): Promise<void> {
+  async #operate(signal: AbortSignal, start: () => (Promise<void> | undefined)[]): Promise<void> {
     setRoutes(this.parts.ledger, this.destinations);
+    // Each message in flight listens to it, which Node would take for a leak.
+    setMaxListeners(0, signal);
     // Every lane has to be done with the ledger before the caller may close it.
     const outcomes = await Promise.allSettled(start());
     await this.parts.broker?.disconnect();

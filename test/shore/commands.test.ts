@@ -1,0 +1,82 @@
+import { readdirSync, readFileSync, rmSync } from "node:fs";
+import path from "node:path";
+import { expect, test } from "vitest";
+import { deckwatch, deckwatchJson } from "../support/cli.ts";
+import { settingsFile, tempFolder } from "../support/folders.ts";
+import { seededState } from "../support/outbox.ts";
+import { freePort } from "../support/proxy.ts";
+import { arrivedFiles, serveShore, VESSEL } from "../support/receiver.ts";
+
+test("from a new receiver to listed clips, through an outage, a lost file and a resync", async () => {
+  const data = path.join(tempFolder(), "shore data");
+  const { state } = seededState(2, { clip: 50_000 });
+  const port = await freePort();
+  const { stdout: printed } = await deckwatch("shore", "add-vessel", VESSEL, "--data", data);
+  expect(printed).toMatch(/^\w+\n$/);
+  const token = printed.trim();
+  const url = `http://127.0.0.1:${port}`;
+  const config = ["--config", settingsFile({ state, uplink: { https: { url, token } } })];
+
+  const outage = await deckwatch("sync", ...config);
+  expect(outage).toMatchObject({ code: 1, stdout: `${url}: 0 items delivered (0 B), 4 unsent\n` });
+  expect(outage.stderr).toMatch(/^http:.*: the connection was refused.*\n$/);
+
+  const receiver = await serveShore(data, "--port", String(port));
+  const satellite = await deckwatch("sync", ...config, "--profile", "satellite");
+  expect(satellite).toMatchObject({ code: 0, stderr: "" });
+  expect(satellite.stdout).toContain(
+    "Kept on board: 2 clips (100.0 kB); the satellite profile does not send them.",
+  );
+  expect(await deckwatchJson("sync", ...config)).toMatchObject({
+    destinations: [{ sentItems: 2 }],
+    kept: [],
+  });
+
+  const events = await deckwatchJson("shore", "events", "--data", path.relative(".", data));
+  expect(events.map(arrivedFiles)).toEqual([["clip"], ["clip"]]);
+  expect(events[0]).toMatchObject({ vessel: VESSEL, clip: { path: expect.stringMatching(/^\/.*\.mp4$/) } });
+
+  rmSync(events[0].clip.path);
+  const dryRun = await deckwatch("resync", "--dry-run", ...config);
+  expect(dryRun).toMatchObject({ code: 0, stdout: `${url}: lacks 1 of 4 items (50.0 kB)\n` });
+  expect(await deckwatch("resync", ...config)).toMatchObject({ code: 0, stderr: "" });
+  expect(arrivedFiles(events[0])).toEqual(["clip"]);
+
+  receiver.child.kill("SIGTERM");
+  expect(await receiver.done).toMatchObject({ code: 0, stderr: "" });
+  for (const name of readdirSync(data).filter((name) => name.includes("sqlite"))) {
+    expect(readFileSync(path.join(data, name)).includes(token)).toBe(false);
+  }
+});
+
+test("beside a running receiver, a vessel is added once, and a replaced token stops working", async () => {
+  const data = tempFolder();
+  const add = (...args: string[]) => deckwatch("shore", "add-vessel", VESSEL, "--data", data, ...args);
+  const brokerDown = `mqtt://127.0.0.1:${await freePort()}`;
+  const [{ url }, first] = await Promise.all([serveShore(data, "--port", "0", "--mqtt", brokerDown), add()]);
+  const statusWith = async ({ stdout }: typeof first) =>
+    (await fetch(`${url}/v1/vessel`, { headers: { authorization: `Bearer ${stdout.trim()}` } })).status;
+
+  expect(await add()).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/has a token already.*--replace/),
+  });
+  expect(await statusWith(first)).toBe(200);
+  const second = await add("--replace");
+  expect([await statusWith(first), await statusWith(second)]).toEqual([401, 200]);
+
+  const rival = await deckwatch("shore", "serve", "--data", tempFolder(), "--port", new URL(url).port);
+  expect(rival).toMatchObject({ code: 2, stderr: expect.stringMatching(/already in use.*another --port/) });
+});
+
+test.each([
+  [["shore", "events"], /holds no receiver's data/],
+  [["shore", "add-vessel", "a/b"], /letters, digits/],
+  [["shore", "serve", "--host", "shore.invalid"], /unencrypted.*--tls-cert/],
+  [["shore", "serve", "--mqtt", "localhost:1883"], /--mqtt: write it like mqtts:/],
+  [["sync"], /nowhere to send to/],
+])("%j is wrong usage, told in one line", async (args, message) => {
+  const { code, stderr } = await deckwatch(...args, args[0] === "sync" ? "--state" : "--data", tempFolder());
+  expect(stderr).toMatch(message);
+  expect([code, stderr.trimEnd().split("\n").length]).toEqual([2, 1]);
+});
