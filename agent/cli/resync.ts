@@ -1,10 +1,12 @@
 import type { Command } from "commander";
+import type { Logger } from "pino";
 import { Ledger } from "../ledger/ledger.ts";
+import type { Publisher } from "../pipeline/publisher.ts";
 import type { ResyncResult } from "../uplink/resync.ts";
 import { plainLog, stopSignal, withCommonOptions } from "./context.ts";
 import { parseTime } from "./event-listing.ts";
 import { countOf, EXIT, formatBytes, oneLine, printJson } from "./output.ts";
-import { loadSettings } from "./settings.ts";
+import { loadSettings, type Settings } from "./settings.ts";
 import { type SyncOptions, withLinkOptions } from "./sync.ts";
 import { allSent, printProblems, printSyncSummary } from "./sync-summary.ts";
 import { openUplink, requireDestination } from "./uplink.ts";
@@ -34,6 +36,16 @@ function describe(result: ResyncResult, all = false): string {
   return `${finding} (${formatBytes(missingBytes)})${unavailable}`;
 }
 
+/** Loads the pipeline only once a file has to be cut again, which most resyncs never need. */
+function recutter(settings: Settings, ledger: Ledger, log: Logger, signal: AbortSignal) {
+  let publisher: Publisher | undefined;
+  return async (eventId: string): Promise<boolean> => {
+    const { openPublishing } = await import("./pipeline.ts");
+    publisher ??= (await openPublishing(settings, ledger, log)).publisher;
+    return publisher.recut(eventId, { signal, isExpected: () => false, isSafeToRead: () => true });
+  };
+}
+
 async function resync(options: ResyncOptions): Promise<void> {
   const { all, dryRun, since: sinceMs } = options;
   const settings = loadSettings(options);
@@ -41,8 +53,10 @@ async function resync(options: ResyncOptions): Promise<void> {
   const signal = stopSignal();
   const ledger = dryRun ? Ledger.openForReading(settings.state) : Ledger.openForWriting(settings.state);
   try {
-    const uplink = await openUplink(settings, ledger, plainLog(), options);
-    const comparisons = await uplink.resync({ all, dryRun, sinceMs }, signal);
+    const log = plainLog();
+    const uplink = await openUplink(settings, ledger, log, options);
+    const recut = recutter(settings, ledger, log, signal);
+    const comparisons = await uplink.resync({ all, dryRun, sinceMs, recut }, signal);
     for (const result of options.json ? [] : comparisons.filter(({ problem }) => !problem)) {
       console.log(`${oneLine(result.address)}: ${describe(result, all)}`);
     }

@@ -18,7 +18,7 @@ export function printSyncSummary({ destinations, kept, profile, budget }: Uplink
       reason === "profile"
         ? `the ${profile} profile does not send them`
         : "files need uplink.https or uplink.folder";
-    const noun = kind === "tracks" ? "tracks file" : kind;
+    const noun = kind.endsWith("s") ? `${kind} file` : kind;
     console.log(`Kept on board: ${countOf(items, noun)} (${formatBytes(bytes)}); ${why}.`);
   }
   const printBudget = (period: string, used: number, limit: number | null) => {

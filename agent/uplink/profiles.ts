@@ -44,7 +44,7 @@ export type Profile = WrittenProfile & { name: string; files: FileKind[] };
 
 const BUILT_IN_FILES = new Map<string, FileKind[]>([
   ["satellite", ["still"]],
-  ["cellular", ["still", "tracks", "preview"]],
+  ["cellular", ["still", "tracks", "masks", "preview"]],
   ["broadband", [...FILE_KINDS]],
 ]);
 

@@ -61,8 +61,11 @@ async function lackedBy(
 }
 
 /** Whether the box has the item to send, after cutting it again if need be. */
-async function restore({ item, delivered, failures }: Entry, options: ResyncOptions, signal: AbortSignal) {
-  if ("body" in item) return true;
+async function restore(ledger: Ledger, entry: Entry, options: ResyncOptions, signal: AbortSignal) {
+  const { delivered, failures } = entry;
+  // Read afresh, since cutting an event again for one of its files brings back the others too.
+  const item = loadItem(ledger, entry);
+  if (!item || "body" in item) return true;
   // A file that simply waits its turn is checked when that comes.
   const waitsItsTurn = !delivered && failures === 0;
   if (item.path && (waitsItsTurn || !(await faultOf(item.path, item.sha256, signal)))) return true;
@@ -94,7 +97,7 @@ export async function resync(
       record(heldAlready, true);
       for (const entry of missing) {
         counts.missingBytes += entry.bytes;
-        if (!(await restore(entry, options, transfer.signal))) counts.unavailableItems++;
+        if (!(await restore(ledger, entry, options, transfer.signal))) counts.unavailableItems++;
       }
       record(missing, false);
       counts.checkedItems += page.length;

@@ -1,10 +1,10 @@
 import { readdirSync, readFileSync, rmSync } from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
+import { freePort } from "../../scripts/src/local-shore.ts";
 import { deckwatch, deckwatchJson } from "../support/cli.ts";
 import { settingsFile, tempFolder } from "../support/folders.ts";
 import { seededState } from "../support/outbox.ts";
-import { freePort } from "../support/proxy.ts";
 import { arrivedFiles, serveShore, VESSEL } from "../support/receiver.ts";
 
 test("from a new receiver to listed clips, through an outage, a lost file and a resync", async () => {

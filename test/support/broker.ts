@@ -4,8 +4,8 @@ import os from "node:os";
 import { connectAsync, type IClientOptions } from "mqtt";
 import { onTestFinished } from "vitest";
 import { findProgram } from "../../agent/platform/children.ts";
+import { freePort } from "../../scripts/src/local-shore.ts";
 import { put, tempFolder } from "./folders.ts";
-import { freePort } from "./proxy.ts";
 
 // Debian keeps it in a folder that is not on an ordinary user's path.
 const MOSQUITTO = findProgram("mosquitto") ?? "/usr/sbin/mosquitto";

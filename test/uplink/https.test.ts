@@ -4,10 +4,11 @@ import { expect, test } from "vitest";
 import { retryAfterMs } from "../../adapters/destinations/shore-client.ts";
 import { backlog } from "../../agent/ledger/outbox.ts";
 import { RECEIPT_HEADER } from "../../agent/protocol/routes.ts";
+import { freePort } from "../../scripts/src/local-shore.ts";
 import { addVessel } from "../../shore/vessels.ts";
 import { put } from "../support/folders.ts";
 import { noise, sampleEvent, seedEvent, seedEvents } from "../support/outbox.ts";
-import { freePort, type ProxyOptions, startProxy } from "../support/proxy.ts";
+import { type ProxyOptions, startProxy } from "../support/proxy.ts";
 import { arrivedFiles, startReceiver, VESSEL } from "../support/receiver.ts";
 import { drain, openLedger, startMeddler, uplinkFor } from "./boat.ts";
 

@@ -2,11 +2,12 @@ import { readdirSync } from "node:fs";
 import path from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { freePort } from "../../scripts/src/local-shore.ts";
 import { startBroker } from "../support/broker.ts";
 import { deckwatch, deckwatchJson, start } from "../support/cli.ts";
 import { settingsFile, tempFolder } from "../support/folders.ts";
 import { seededState } from "../support/outbox.ts";
-import { freePort, startProxy } from "../support/proxy.ts";
+import { startProxy } from "../support/proxy.ts";
 import { arrivedFiles, serveShore, VESSEL } from "../support/receiver.ts";
 
 const SEEDS = (process.env.DECKWATCH_KILL_SEEDS ?? "1").split(",").map(Number);
