@@ -1,14 +1,17 @@
 import os from "node:os";
 import path from "node:path";
 import { z } from "zod";
+import { hookSettings } from "../../adapters/hooks/settings.ts";
 import { countingSettings, eventSettings } from "../events/settings.ts";
 import { clipSettings, ffmpegSettings } from "../media/settings.ts";
 import { samplingSettings } from "../pipeline/sampling.ts";
 import { pathFrom, readYamlFile } from "../platform/yaml.ts";
 import { vesselSchema } from "../protocol/event.ts";
+import { serviceSections } from "../service/settings.ts";
 import { namingSettings } from "../sources/settings.ts";
 import { uplinkSettings } from "../uplink/settings.ts";
 import { detectorSettings } from "../vision/settings.ts";
+import { voyageSettings } from "../voyage/settings.ts";
 import type { CommonOptions } from "./context.ts";
 
 /** The settings file that lies in `folder`. Each stage declares its own section. */
@@ -24,7 +27,10 @@ export function settingsSchema(folder: string) {
     events: eventSettings.prefault({}),
     counting: countingSettings.prefault({}),
     clips: clipSettings.prefault({}),
+    voyage: voyageSettings(folder).prefault({}),
     uplink: uplinkSettings(folder).prefault({}),
+    hook: hookSettings(folder).optional(),
+    ...serviceSections(folder),
   });
 }
 

@@ -1,0 +1,5 @@
+import { z } from "zod";
+
+export function hookSettings(_folder: string) {
+  return z.strictObject({});
+}
