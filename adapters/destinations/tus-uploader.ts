@@ -5,7 +5,7 @@ import { RECEIPT_HEADER, ROUTES, uploadName } from "../../agent/protocol/routes.
 import { DeliveryError, type SpooledFile, type Transfer } from "../../agent/uplink/destination.ts";
 import { type ShoreClient, type ShoreRequest, unexpected } from "./shore-client.ts";
 
-const CHUNK_BYTES = { least: 8000, first: 32_000, most: 8_000_000 };
+const CHUNK_BYTES = { least: 8000, first: 32_000, most: 4_000_000 };
 /** A file up to this size goes in the request that creates its upload, which saves a round trip. */
 const SMALL_FILE_BYTES = 64_000;
 const CHUNK_TYPE = { "content-type": "application/offset+octet-stream" };

@@ -32,7 +32,7 @@ function describe(result: ResyncResult, all = false): string {
     ? `${countOf(missingItems, "item")} to offer again`
     : `lacks ${missingItems} of ${countOf(checkedItems, "item")}`;
   const unavailable =
-    unavailableItems > 0 ? `; ${unavailableItems} no longer on board (attach the source drive)` : "";
+    unavailableItems > 0 ? `; ${unavailableItems} can only be cut again from the source drive` : "";
   return `${finding} (${formatBytes(missingBytes)})${unavailable}`;
 }
 

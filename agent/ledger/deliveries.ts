@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Ledger } from "./ledger.ts";
 import type { OutboxKind } from "./outbox.ts";
 
@@ -15,6 +16,8 @@ export const SUSPECT_FAILURES = 2;
 
 const COLUMNS = "outbox.id, outbox.kind, subject_id AS subjectId, bytes, coalesce(failures, 0) AS failures";
 const WITH_DELIVERIES = "outbox LEFT JOIN deliveries ON outbox_id = outbox.id AND destination = @destination";
+const REQUESTED =
+  "SELECT id FROM requested_files r CROSS JOIN outbox o ON subject_id = event_id AND o.kind = r.kind";
 
 // An entry waits until it has gone somewhere, and everywhere that takes its kind. A pruned file cannot go.
 const UPDATE_WAITING = `
@@ -29,14 +32,14 @@ export function setRoutes(
   ledger: Ledger,
   destinations: readonly { name: string; kinds: readonly OutboxKind[] }[],
 ): void {
-  const routes = () => JSON.stringify(ledger.all("SELECT * FROM routes ORDER BY kind, destination"));
+  const routes = destinations.flatMap(({ name, kinds }) => kinds.map((kind) => [kind, name]));
+  const stored = ledger.all<{ route: string }>("SELECT kind || ',' || destination AS route FROM routes");
+  // Without a change nothing is written, so the uplink can start on a full disk.
+  if (isDeepStrictEqual(new Set(routes.map(String)), new Set(stored.map(({ route }) => route)))) return;
   ledger.transaction(() => {
-    const before = routes();
     ledger.run("DELETE FROM routes");
-    for (const { name, kinds } of destinations) {
-      for (const kind of kinds) ledger.run("INSERT INTO routes VALUES (?, ?)", kind, name);
-    }
-    if (routes() !== before) ledger.run(UPDATE_WAITING);
+    for (const route of routes) ledger.run("INSERT INTO routes VALUES (?, ?)", ...route);
+    ledger.run(UPDATE_WAITING);
   });
 }
 
@@ -44,6 +47,8 @@ export interface QueueQuery {
   destination: string;
   /** Most valuable first. */
   kinds: readonly OutboxKind[];
+  /** Those of `kinds` that go without being requested. */
+  carried: readonly OutboxKind[];
   /** Within a kind, labels with higher numbers go first. Others count as 0. */
   priority: Readonly<Record<string, number>>;
   exceptIds: readonly number[];
@@ -53,27 +58,35 @@ export interface QueueQuery {
 /** What a destination is owed, in the order in which to send it. */
 export function nextDeliveries(ledger: Ledger, query: QueueQuery): Delivery[] {
   return ledger.all(
-    `SELECT ${COLUMNS} FROM json_each(@kinds) tier CROSS JOIN ${WITH_DELIVERIES}
-     WHERE outbox.kind = tier.value AND waiting AND delivered IS NOT 1
+    `SELECT ${COLUMNS} FROM ${WITH_DELIVERIES} CROSS JOIN json_each(@kinds) tier
+     WHERE outbox.id IN (
+         SELECT id FROM outbox WHERE waiting AND kind IN (SELECT value FROM json_each(@carried))
+         UNION ALL ${REQUESTED})
+       AND outbox.kind = tier.value AND waiting AND delivered IS NOT 1
        AND outbox.id NOT IN (SELECT value FROM json_each(@exceptIds))
      ORDER BY iif(failures > ${SUSPECT_FAILURES}, failures, 0), tier.key, failures IS ${SUSPECT_FAILURES},
+       outbox.id IN (${REQUESTED}) DESC,
        coalesce((SELECT value FROM json_each(@priority) WHERE key = label), 0) DESC, outbox.id
      LIMIT @limit`,
     {
       ...query,
       kinds: JSON.stringify(query.kinds),
+      carried: JSON.stringify(query.carried),
       priority: JSON.stringify(query.priority),
       exceptIds: JSON.stringify(query.exceptIds),
     },
   );
 }
 
-/** How much a destination is owed, by kind. */
-export function owedTo(ledger: Ledger, destination: string): { kind: OutboxKind; items: number }[] {
+/** How much a destination is owed, by kind and by whether it was requested. */
+export function owedTo(
+  ledger: Ledger,
+  destination: string,
+): { kind: OutboxKind; requested: 0 | 1; items: number }[] {
   return ledger.all(
-    `SELECT kind, count(*) AS items FROM ${WITH_DELIVERIES}
+    `SELECT kind, outbox.id IN (${REQUESTED}) AS requested, count(*) AS items FROM ${WITH_DELIVERIES}
      WHERE waiting AND delivered IS NOT 1 AND kind IN (SELECT kind FROM routes WHERE destination = @destination)
-     GROUP BY kind`,
+     GROUP BY kind, requested`,
     { destination },
   );
 }

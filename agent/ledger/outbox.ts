@@ -1,4 +1,4 @@
-import type { FileKind } from "../protocol/event.ts";
+import { FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import type { MessageKind } from "../protocol/messages.ts";
 import type { Ledger } from "./ledger.ts";
 
@@ -42,9 +42,20 @@ export function backlog(ledger: Ledger): { kind: OutboxKind; items: number; byte
   );
 }
 
-/** Changes whenever something is queued. */
-export function newestEntryId(ledger: Ledger): number {
-  return ledger.get<{ id: number | null }>("SELECT max(id) AS id FROM outbox")?.id ?? 0;
+/** Has an event's files go on any link profile, first of their kinds. Beside the clip, a preview is not needed. */
+export function requestFiles(ledger: Ledger, eventId: string): void {
+  ledger.run(
+    "INSERT OR IGNORE INTO requested_files SELECT ?, value FROM json_each(?) WHERE value != 'preview'",
+    eventId,
+    JSON.stringify(FILE_KINDS),
+  );
+}
+
+/** Changes whenever something is queued or requested. */
+export function outboxStamp(ledger: Ledger): string {
+  return JSON.stringify(
+    ledger.get("SELECT (SELECT max(id) FROM outbox), (SELECT max(rowid) FROM requested_files)"),
+  );
 }
 
 export interface EntryContent {

@@ -81,7 +81,9 @@ export class Lane {
   status(): LaneStatus {
     const { name, address, metered } = this.destination;
     const { ledger, link } = this.parts;
-    const owed = owedTo(ledger, name).filter(({ kind }) => !metered || link.carries(kind));
+    const owed = owedTo(ledger, name).filter(
+      ({ kind, requested }) => !metered || requested || link.carries(kind),
+    );
     const hold = metered ? owed.map(({ kind }) => link.hold(kind)).find(Boolean) : undefined;
     return {
       name,

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Ledger } from "../ledger/ledger.ts";
 import { chosenProfile, saveChosenProfile, saveUsage, type Usage, usageOf } from "../ledger/link.ts";
 import type { OutboxKind } from "../ledger/outbox.ts";
-import { UsageError } from "../platform/errors.ts";
+import { isDiskFull, UsageError } from "../platform/errors.ts";
 import { isMessageKind } from "../protocol/messages.ts";
 import { advance, budgetLeft, sameDay } from "./budget.ts";
 import { defaultRouteInterface } from "./default-route.ts";
@@ -39,6 +39,8 @@ export class Link {
   readonly #now: () => number;
   /** When the bytes spent so far will have left at the capped rate, on the monotonic clock. */
   #clearAtMs = 0;
+  /** Counts that a full disk would not take, by profile. Status must still get out to say that it is full. */
+  readonly #unsaved = new Map<string, Usage>();
 
   constructor(
     private readonly ledger: Ledger,
@@ -72,10 +74,10 @@ export class Link {
 
   /** What the profile in force has sent. This only reads the ledger. */
   get usage(): Usage {
-    return advance(usageOf(this.ledger, this.profile.name), this.#now());
+    return advance(this.#lastUsage(), this.#now());
   }
 
-  /** Whether the profile in force sends this kind at all. */
+  /** Whether the profile in force sends this kind without being asked to. */
   carries(kind: OutboxKind): boolean {
     return isMessageKind(kind) || this.profile.files.includes(kind);
   }
@@ -83,7 +85,7 @@ export class Link {
   /** Why so many bytes of this kind cannot go now, if they cannot. */
   hold(kind: OutboxKind, bytes = SMALLEST_SLICE_BYTES + HEADROOM_BYTES): string | undefined {
     const { name } = this.profile;
-    if (!this.carries(kind)) return `the ${name} profile does not send them`;
+
     if (!this.windowOpen) return `no upload window of the ${name} profile is open`;
     const left = this.#budgetLeft(kind);
     return bytes > left.bytes ? `the ${left.period} budget of the ${name} profile is used up` : undefined;
@@ -91,18 +93,23 @@ export class Link {
 
   /** Stores the start of a new day or a jump of the clock, which a spent budget would otherwise never see. */
   noteTime(): void {
-    const stored = usageOf(this.ledger, this.profile.name);
+    const stored = this.#lastUsage();
     const { atMs, clockMs } = this.usage;
     if (stored && (clockMs < stored.clockMs || !sameDay(atMs, stored.atMs))) this.count(0);
   }
 
   count(bytes: number): void {
+    const { name } = this.profile;
     const usage = this.usage;
-    saveUsage(this.ledger, this.profile.name, {
-      ...usage,
-      dayBytes: Math.max(0, usage.dayBytes + bytes),
-      monthBytes: Math.max(0, usage.monthBytes + bytes),
-    });
+    usage.dayBytes = Math.max(0, usage.dayBytes + bytes);
+    usage.monthBytes = Math.max(0, usage.monthBytes + bytes);
+    try {
+      saveUsage(this.ledger, name, usage);
+      this.#unsaved.delete(name);
+    } catch (error) {
+      if (!isDiskFull(error)) throw error;
+      this.#unsaved.set(name, usage);
+    }
   }
 
   /** A transfer on the profile's terms. */
@@ -136,6 +143,11 @@ export class Link {
     const waitMs = Math.max(0, this.#clearAtMs - performance.now());
     this.#clearAtMs = performance.now() + waitMs + (bytes / this.#bytesPerSecond()) * 1000;
     if (waitMs > 0) await sleep(waitMs, undefined, { signal });
+  }
+
+  #lastUsage(): Usage | undefined {
+    const { name } = this.profile;
+    return this.#unsaved.get(name) ?? usageOf(this.ledger, name);
   }
 
   #bytesPerSecond(): number {

@@ -1,6 +1,6 @@
 import { type Delivery, nextDeliveries, SUSPECT_FAILURES } from "../ledger/deliveries.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import { newestEntryId, type OutboxKind } from "../ledger/outbox.ts";
+import { type OutboxKind, outboxStamp } from "../ledger/outbox.ts";
 import { FILE_KINDS } from "../protocol/event.ts";
 import { isMessageKind, MESSAGE_KINDS } from "../protocol/messages.ts";
 
@@ -37,16 +37,17 @@ export class Queue {
     private readonly priority: Readonly<Record<string, number>>,
   ) {}
 
-  /** The first entries of these kinds, in the order in which to send them. */
-  peek(kinds: readonly OutboxKind[]): readonly Delivery[] {
+  /** The first entries of `kinds`, in the order in which to send them. Kinds not `carried` go only on request. */
+  peek(kinds: readonly OutboxKind[], carried: readonly OutboxKind[]): readonly Delivery[] {
     for (const [id, untilMs] of this.#setAside) if (untilMs <= performance.now()) this.#setAside.delete(id);
-    const key = `${newestEntryId(this.ledger)} ${kinds}`;
+    const key = `${outboxStamp(this.ledger)} ${kinds} ${carried}`;
     if (this.#page.length === 0 || key !== this.#pageKey) {
       const { destination, priority } = this;
       const exceptIds = [...this.#setAside.keys()];
       this.#page = nextDeliveries(this.ledger, {
         destination,
         kinds,
+        carried,
         priority,
         exceptIds,
         limit: PAGE_ITEMS,

@@ -1,7 +1,6 @@
 import type { Logger } from "pino";
 import { countFailure, type Delivery, SUSPECT_FAILURES, setDelivered } from "../ledger/deliveries.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import type { OutboxKind } from "../ledger/outbox.ts";
 import { messageOf } from "../platform/errors.ts";
 import type { Message } from "../protocol/messages.ts";
 import { blameOf, DeliveryError, type Destination, type Transfer } from "./destination.ts";
@@ -21,7 +20,7 @@ export interface SenderParts {
   onProgress(): void;
 }
 
-/** A more valuable item has turned up, and the file in hand can go on after it. */
+/** The item in hand is no longer first: a more valuable one has turned up, or the terms have changed. */
 class Overtaken extends Error {}
 
 /** Sends one destination what it is owed, a batch at a time, and records the outcomes. */
@@ -62,9 +61,13 @@ export class Sender {
   }
 
   #peek(): readonly Delivery[] {
-    const { kinds, metered } = this.destination;
-    const mayGo = (kind: OutboxKind) => kinds.includes(kind) && !(metered && this.parts.link.hold(kind));
-    return this.parts.isPaused() ? [] : this.queue.peek(KINDS_BY_VALUE.filter(mayGo));
+    if (this.parts.isPaused()) return [];
+    const taken = KINDS_BY_VALUE.filter((kind) => this.destination.kinds.includes(kind));
+    if (!this.destination.metered) return this.queue.peek(taken, taken);
+    const { link } = this.parts;
+    const kinds = taken.filter((kind) => !link.hold(kind));
+    const carried = kinds.filter((kind) => link.carries(kind));
+    return this.queue.peek(kinds, carried);
   }
 
   #transfer(first: Delivery, signal: AbortSignal): Transfer {

@@ -1,7 +1,10 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import type { Usage } from "../../agent/ledger/link.ts";
+import { requestFiles } from "../../agent/ledger/outbox.ts";
 import { advance } from "../../agent/uplink/budget.ts";
 import { parseDefaultRoute } from "../../agent/uplink/default-route.ts";
+import { Link } from "../../agent/uplink/link.ts";
+import { uplinkSettings } from "../../agent/uplink/settings.ts";
 import { anyWindowOpen } from "../../agent/uplink/windows.ts";
 import { tempFolder } from "../support/folders.ts";
 import { sampleEvent, seedEvent, seedEvents } from "../support/outbox.ts";
@@ -48,6 +51,21 @@ describe("profiles", () => {
     expect(() => uplink.chooseProfile("pigeon")).toThrow(
       /no link profile "pigeon". Choose one of broadband, /,
     );
+  });
+
+  test("files that a person asked for go on any profile, first of their kinds", async () => {
+    const ledger = openLedger();
+    requestFiles(ledger, "event-1");
+    seedEvents(ledger, 2, { still: 10, preview: 10, clip: 10 });
+    const { got, destinations } = notingDestination();
+    await drain(ledger, { profile: "satellite" }, { destinations });
+    expect(got.slice(2)).toEqual(["still event-1", "still event-0", "clip event-1"]);
+
+    requestFiles(ledger, "event-0");
+    const spent = { profile: "satellite", profiles: { satellite: { dailyBytes: 100 } } };
+    expect((await drain(ledger, spent, { destinations })).destinations).toMatchObject([
+      { unsentItems: 1, problem: "the daily budget of the satellite profile is used up" },
+    ]);
   });
 
   test("the default route is the one that is up with the lowest metric", () => {
@@ -154,6 +172,19 @@ describe("budgets", () => {
       expect(await clipsBy(time), time).toBe(1);
     }
     expect(await clipsBy("2025-04-01")).toBe(2);
+  });
+
+  test("on a full disk, bytes are counted in memory and saved once there is room", () => {
+    const ledger = openLedger();
+    const newLink = () => new Link(ledger, uplinkSettings(".").parse({}), at("2025-03-26T12:00Z"));
+    const link = newLink();
+    vi.spyOn(ledger, "run").mockImplementationOnce(() => {
+      throw Object.assign(new Error("database or disk is full"), { code: "SQLITE_FULL" });
+    });
+    link.count(100);
+    expect(link.usage.dayBytes).toBe(100);
+    link.count(20);
+    expect(newLink().usage.dayBytes).toBe(120);
   });
 
   test.each([

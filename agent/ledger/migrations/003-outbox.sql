@@ -41,3 +41,10 @@ CREATE TABLE link_usage (
 
 -- At most one row: the link profile that a command chose.
 CREATE TABLE chosen_profile (name TEXT NOT NULL) STRICT;
+
+-- Files that a person asked for, which go on any link profile. The event need not be published yet.
+CREATE TABLE requested_files (
+  event_id TEXT NOT NULL,
+  kind TEXT NOT NULL,
+  PRIMARY KEY (event_id, kind)
+) STRICT;
