@@ -6,6 +6,8 @@ import {
   checkUnchanged,
   isWorkerFailure,
   providersFor,
+  loadLimitSeconds,
+  runLimitSeconds,
   type RuntimeSettings,
   startWorker,
 } from "./inference/runtime.ts";
@@ -59,7 +61,7 @@ export class Model {
       const placement = input.place(wholeOf(TRIAL_FRAME));
       const tensors = input.write(TRIAL_FRAME, placement, worker.inputMemory);
       // A GPU may put off its set-up until the first run.
-      plan.prove(numeric(await worker.run(tensors, Math.max(runtime.stallSeconds, 300), NEVER)), placement);
+      plan.prove(numeric(await worker.run(tensors, loadLimitSeconds([provider], runtime), NEVER)), placement);
       return new Model(plan, provider, input, worker);
     } catch (error) {
       await worker?.stop();
@@ -82,10 +84,11 @@ export class Model {
   /** Runs the model on a region of a frame. */
   async run<T>(frame: Frame, region: Region, read: Reader<T>, signal: AbortSignal): Promise<T> {
     const placement = this.input.place(region);
+    const limitSeconds = runLimitSeconds(this.provider, this.plan.runtime);
     try {
       return await this.pool.use(async (worker) => {
         const tensors = this.input.write(frame, placement, worker.inputMemory);
-        return read(numeric(await worker.run(tensors, this.plan.runtime.stallSeconds, signal)), placement);
+        return read(numeric(await worker.run(tensors, limitSeconds, signal)), placement);
       }, signal);
     } catch (error) {
       throw error instanceof ModelFault ? unusable(this.plan, error) : error;

@@ -24,6 +24,15 @@ export function providersFor({ provider }: RuntimeSettings): readonly Provider[]
   return provider === "auto" ? PROVIDERS : [provider];
 }
 
+/** TensorRT also compiles when it first meets a size of input, so any of its runs can take as long as loading. */
+export function runLimitSeconds(provider: Provider, { stallSeconds }: RuntimeSettings): number {
+  return provider === "tensorrt" ? Math.max(stallSeconds, LOAD_SECONDS.tensorrt) : stallSeconds;
+}
+
+export function loadLimitSeconds(providers: readonly Provider[], { stallSeconds }: RuntimeSettings): number {
+  return Math.max(stallSeconds, ...providers.map((provider) => LOAD_SECONDS[provider]));
+}
+
 function commandFor({ python }: RuntimeSettings): [program: string, script: string] {
   if (python === undefined) return [process.execPath, "dist/agent/vision/inference/node-worker.js"];
   const program = findProgram(python);
@@ -40,8 +49,7 @@ export async function startWorker(
 ): Promise<{ worker: Worker; ready: Ready }> {
   const [program, script] = commandFor(settings);
   const worker = new Worker(program, [installedPath(script), model.file, ...providers]);
-  const limitSeconds = Math.max(settings.stallSeconds, ...providers.map((name) => LOAD_SECONDS[name]));
-  return { worker, ready: await worker.ready(limitSeconds, signal) };
+  return { worker, ready: await worker.ready(loadLimitSeconds(providers, settings), signal) };
 }
 
 /** A worker may start weeks after the agent did, and another model's results must not pass for this one's. */

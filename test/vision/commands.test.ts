@@ -1,0 +1,134 @@
+import { execFileSync } from "node:child_process";
+import { readdirSync } from "node:fs";
+import path from "node:path";
+import { describe, expect, test } from "vitest";
+import { Ffmpeg } from "../../agent/media/ffmpeg.ts";
+import { readPicture } from "../../agent/media/picture.ts";
+import { encodePng } from "../../agent/media/png.ts";
+import { ffmpegSettings } from "../../agent/media/settings.ts";
+import { deckwatch, deckwatchJson } from "../support/cli.ts";
+import { FIELD_DATA, put, settingsFile, tempFolder } from "../support/folders.ts";
+import { cannedModel, colourModel, frameWith, NEVER, saved } from "./tiny-models.ts";
+
+const model = colourModel();
+const frame = frameWith(320, 320, [80, 160, 80, [0, 0, 255]], [240, 0, 80, [100, 0, 0]]);
+const picture = put(tempFolder(), "deck.png", encodePng(frame, frame.rgb));
+const BLUE = { label: "blue", score: expect.closeTo(0.94, 1), box: [80, 160, 160, 240] };
+const speciesModel = saved(
+  cannedModel({
+    outputs: { output0: [0.25, 0.75] },
+    metadata: { task: "classify", names: "{0: 'ray', 1: 'yellowfin'}" },
+  }),
+);
+
+describe("detect", () => {
+  test("gives every class, in pixels, from each label's confidence or from --min-score", async () => {
+    expect(await deckwatchJson("detect", picture, "--model", model)).toEqual([
+      { file: picture, width: 320, height: 320, detections: [BLUE] },
+    ]);
+    const [{ detections }] = await deckwatchJson("detect", picture, "--model", model, "--min-score", "0.3");
+    expect(detections).toMatchObject([BLUE, { label: "red", box: [240, 0, 320, 80] }]);
+  });
+
+  test("names a picture that it cannot read, goes on with the rest, and exits with 1", async () => {
+    const { code, stdout, stderr } = await deckwatch("detect", "gone.jpg", picture, "--model", model);
+    expect([code, stderr]).toEqual([1, "gone.jpg was not examined: it does not exist.\n"]);
+    expect(stdout).toMatch(/^.*deck.png \(320x320\)\n {2}blue {2}0.9\d {2}80, 160, 160, 240\n$/);
+  });
+
+  test.each([
+    [["--min-score", "50"], "Give a number from 0 to 1"],
+    [["--model", picture], "is not an ONNX file"],
+    [["--model", model, "--draw", picture], "Give --draw another folder"],
+  ])("refuses %j in one line", async (args, message) => {
+    const { code, stderr } = await deckwatch("detect", picture, ...args);
+    expect([code, stderr.trim().split("\n")]).toEqual([2, [expect.stringContaining(message)]]);
+  });
+
+  test("adds the species and its FAO code", async () => {
+    const classifier = { model: speciesModel, labels: ["blue"] };
+    const config = settingsFile({ detector: { model, classifier, labelMap: { fao: { yellowfin: "YFT" } } } });
+    const [{ detections }] = await deckwatchJson("detect", picture, "--config", config);
+    expect(detections).toEqual([{ ...BLUE, species: { label: "yellowfin", score: 0.75 }, fao: "YFT" }]);
+  });
+
+  test("draws a camera's boxes, areas and counting line, in a file for each picture", async () => {
+    const config = settingsFile({
+      detector: {
+        model,
+        cameras: { stern: { watch: [[0.1, 0.1, 0.9, 0.9]], ignore: [[0.6, 0.6, 0.8, 0.8]] } },
+      },
+    });
+    const namesake = put(tempFolder(), "deck.png", encodePng(frame, frame.rgb));
+    const folder = path.join(tempFolder(), "new");
+    const [{ drawing }] = await deckwatchJson(
+      "detect",
+      picture,
+      namesake,
+      "--config",
+      config,
+      "--camera",
+      "stern",
+      "--draw",
+      folder,
+    );
+    expect(readdirSync(folder).sort()).toEqual(["deck-2.drawn.png", "deck.drawn.png"]);
+
+    const { rgb } = await readPicture(new Ffmpeg(ffmpegSettings.parse({})), drawing, NEVER);
+    const colourAt = (x: number, y: number) => rgb.toString("hex", (y * 320 + x) * 3, (y * 320 + x + 1) * 3);
+    expect([colourAt(80, 200), colourAt(32, 200), colourAt(256, 230), colourAt(120, 200)]).toEqual([
+      "ffd600",
+      "00e676",
+      "ff5252",
+      "0000ff",
+    ]);
+  });
+
+  describe.runIf(FIELD_DATA)("on real footage", () => {
+    test("the built-in model boxes a person, with tiles or without", async () => {
+      const still = path.join(tempFolder(), "still.jpg");
+      const video = `${FIELD_DATA}/video/one-by-one-person-detection.mp4`;
+      execFileSync("ffmpeg", ["-v", "error", "-ss", "12", "-i", video, "-frames:v", "1", still]);
+      const person = { label: "person", box: [385, 15, 519, 390].map((side) => expect.closeTo(side, -1.5)) };
+      for (const across of [1, 3]) {
+        const config = settingsFile({ detector: { tiles: { across } } });
+        expect(await deckwatchJson("detect", still, "--config", config)).toMatchObject([
+          { detections: [person] },
+        ]);
+      }
+    });
+  });
+});
+
+describe("model", () => {
+  test("shows the built-in model's task, classes, input, provider and speed", async () => {
+    const { code, stdout } = await deckwatch("model");
+    expect(code).toBe(0);
+    for (const line of [
+      /^Task +detect/m,
+      /^Classes +person, /m,
+      /^Input +\d+x\d+$/m,
+      /^Provider +\w+$/m,
+      /^Speed +[\d.]+ ms/m,
+    ]) {
+      expect(stdout).toMatch(line);
+    }
+  });
+
+  test("shows a classifier, alone or with its detector", async () => {
+    const classifier = { task: "classify", classes: ["ray", "yellowfin"], input: { width: 64, height: 64 } };
+    expect(await deckwatchJson("model", "--model", speciesModel)).toMatchObject(classifier);
+    const config = settingsFile({
+      detector: { model, provider: "cpu", classifier: { model: speciesModel, labels: ["red"] } },
+    });
+    expect(await deckwatchJson("model", "--config", config)).toMatchObject({
+      task: "detect",
+      provider: "cpu",
+      labels: [
+        { label: "green", confidence: 0.5 },
+        { label: "red", confidence: 0.5 },
+      ],
+      classifier,
+    });
+  });
+});
