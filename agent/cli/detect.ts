@@ -8,7 +8,8 @@ import type { Frame } from "../media/frame.ts";
 import { readPicture } from "../media/picture.ts";
 import { encodePng } from "../media/png.ts";
 import { causeOf, codeOf, UsageError } from "../platform/errors.ts";
-import { Detector, type Finding } from "../vision/detector.ts";
+import { Detector, type MaskedDetection } from "../vision/detector.ts";
+import { entryOf } from "../vision/labels.ts";
 import { drawOverlay } from "../vision/overlay.ts";
 import { type CommonOptions, stopSignal, withCommonOptions } from "./context.ts";
 import { modelOption, withModel } from "./model-option.ts";
@@ -59,7 +60,7 @@ function parseScore(text: string): number {
 async function detect(files: string[], options: Options): Promise<void> {
   const settings = loadSettings(options);
   const { camera = "", minScore } = options;
-  if (camera && !Object.hasOwn({ ...settings.detector.cameras }, camera)) {
+  if (camera && !Object.hasOwn({ ...settings.detector.cameras, ...settings.counting.lines }, camera)) {
     console.error(oneLine(`The settings name no camera "${camera}", so the general ones apply.`));
   }
   const ffmpeg = new Ffmpeg(settings.ffmpeg);
@@ -92,10 +93,10 @@ function drawingPaths(files: readonly string[], folder: string): Map<string, str
 async function examine(file: string, job: Job) {
   try {
     const picture = await readPicture(job.ffmpeg, file, job.signal);
-    const findings = await job.detector.examine(picture, job.camera, job.signal);
-    const detections = await Promise.all(findings.map((finding) => describe(finding, picture, job)));
+    const found = await job.detector.examine(picture, job.camera, job.signal);
+    const detections = await Promise.all(found.map((detection) => describe(detection, picture, job)));
     const drawing = job.drawings.get(file);
-    if (drawing) await draw(drawing, picture, findings, job);
+    if (drawing) await draw(drawing, picture, found, job);
     return [{ file, width: picture.width, height: picture.height, detections, drawing }];
   } catch (error) {
     const concernsFile = error instanceof MediaError || error instanceof InterruptedError || codeOf(error);
@@ -106,7 +107,11 @@ async function examine(file: string, job: Job) {
   }
 }
 
-async function describe({ label, score, box, mask }: Finding, picture: Frame, { detector, signal }: Job) {
+async function describe(
+  { label, score, box, mask }: MaskedDetection,
+  picture: Frame,
+  { detector, signal }: Job,
+) {
   const { classifier } = detector;
   const species = classifier?.appliesTo(label)
     ? (classifier.vote([await classifier.scores(picture, box, signal)]) ?? null)
@@ -124,13 +129,14 @@ async function describe({ label, score, box, mask }: Finding, picture: Frame, { 
 async function draw(
   file: string,
   picture: Frame,
-  findings: Finding[],
-  { detector, camera }: Job,
+  found: MaskedDetection[],
+  { settings, detector, camera }: Job,
 ): Promise<void> {
   const drawn = drawOverlay(picture, {
-    findings,
+    found,
     rules: detector.rulesFor(camera).labels,
     tiles: detector.tileBoxes(picture, camera),
+    countingLine: entryOf(settings.counting.lines, camera),
   });
   try {
     await mkdir(path.dirname(file), { recursive: true });

@@ -1,7 +1,7 @@
 import type { Frame, Size } from "../media/frame.ts";
 import type { Region } from "../media/resample.ts";
 import { UsageError } from "../platform/errors.ts";
-import type { Box } from "../protocol/tracks.ts";
+import type { Box, Species } from "../protocol/tracks.ts";
 import type { RuntimeSettings } from "./inference/runtime.ts";
 import type { Output } from "./inference/tensor.ts";
 import { labelsOf } from "./labels.ts";
@@ -9,11 +9,6 @@ import { CLASSIFIER_LAYOUTS } from "./layouts/layouts.ts";
 import type { Manifest } from "./manifest.ts";
 import { Model } from "./model.ts";
 import type { ClassifierSettings, LabelMap } from "./settings.ts";
-
-export interface Species {
-  label: string;
-  score: number;
-}
 
 /** Each label's probability in one crop. */
 export type Scores = ReadonlyMap<string, number>;

@@ -19,7 +19,7 @@ import type { DetectorSettings } from "./settings.ts";
 import { tiledSize, tilesOf } from "./tiles.ts";
 
 /** A strong detection, with its mask if the model segments and sets any pixel. */
-export type Finding = Detection & { mask?: Mask };
+export type MaskedDetection = Detection & { mask?: Mask };
 
 type Found = Proposal & { rawMask?: () => RawMask };
 
@@ -114,7 +114,7 @@ export class Detector {
   }
 
   /** As `detect`, for a still at any size: only the strong detections, with masks in its pixels. */
-  async examine(picture: Frame, camera: string, signal: AbortSignal): Promise<Finding[]> {
+  async examine(picture: Frame, camera: string, signal: AbortSignal): Promise<MaskedDetection[]> {
     const frame = resample(picture, wholeOf(picture), this.frameSize(picture, camera));
     const found = (await this.find(frame, camera, true, signal)).filter(({ strong }) => strong);
     return found.map((one) => {

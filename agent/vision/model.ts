@@ -5,10 +5,10 @@ import { WorkerPool } from "./inference/pool.ts";
 import {
   checkUnchanged,
   isWorkerFailure,
-  providersFor,
   loadLimitSeconds,
-  runLimitSeconds,
+  providersFor,
   type RuntimeSettings,
+  runLimitSeconds,
   startWorker,
 } from "./inference/runtime.ts";
 import type { Output } from "./inference/tensor.ts";

@@ -3,11 +3,11 @@ import type { Frame } from "../media/frame.ts";
 import { bitmapOf } from "../protocol/masks.ts";
 import type { Box } from "../protocol/tracks.ts";
 import { type Area, cornersOf, edgesOf, type Point } from "./areas.ts";
-import type { Finding } from "./detector.ts";
+import type { MaskedDetection } from "./detector.ts";
 import type { LabelRule } from "./rules.ts";
 
 export interface Overlay {
-  findings: readonly Finding[];
+  found: readonly MaskedDetection[];
   rules: readonly LabelRule[];
   tiles: readonly Box[];
   /** `inside` is any point on the aboard side. */
@@ -15,7 +15,7 @@ export interface Overlay {
 }
 
 const COLOURS = {
-  finding: [255, 214, 0],
+  box: [255, 214, 0],
   watch: [0, 230, 118],
   ignore: [255, 82, 82],
   line: [0, 229, 255],
@@ -23,12 +23,12 @@ const COLOURS = {
 } as const satisfies Record<string, Colour>;
 
 /** The picture with what was found and what was set drawn on it, for an installer to check. */
-export function drawOverlay(picture: Frame, { findings, rules, tiles, countingLine }: Overlay): Frame {
+export function drawOverlay(picture: Frame, { found, rules, tiles, countingLine }: Overlay): Frame {
   const canvas = new Canvas(picture);
   for (const tile of tiles) outline(canvas, cornersOf(tile), COLOURS.tile, 1);
   for (const kind of ["watch", "ignore"] as const) drawAreas(canvas, rules, kind);
   if (countingLine) drawCountingLine(canvas, countingLine);
-  for (const finding of findings.toReversed()) drawFinding(canvas, finding);
+  for (const detection of found.toReversed()) drawDetection(canvas, detection);
   return canvas;
 }
 
@@ -67,16 +67,16 @@ function drawCountingLine(canvas: Canvas, line: NonNullable<Overlay["countingLin
   canvas.caption("in", [tip[0] - 4.5 * canvas.pen, tip[1] + 3.5 * canvas.pen], COLOURS.line);
 }
 
-function drawFinding(canvas: Canvas, { label, score, box, mask }: Finding): void {
+function drawDetection(canvas: Canvas, { label, score, box, mask }: MaskedDetection): void {
   if (mask) {
     const bitmap = bitmapOf(mask);
     canvas.fill(
       mask,
-      COLOURS.finding,
+      COLOURS.box,
       0.4,
       ([x, y]) => bitmap[(y - mask.top) * mask.width + x - mask.left] !== 0,
     );
   }
-  outline(canvas, cornersOf(box), COLOURS.finding);
-  canvas.caption(`${label} ${score.toFixed(2)}`, pixelOf(canvas, [box[0], box[1]]), COLOURS.finding);
+  outline(canvas, cornersOf(box), COLOURS.box);
+  canvas.caption(`${label} ${score.toFixed(2)}`, pixelOf(canvas, [box[0], box[1]]), COLOURS.box);
 }

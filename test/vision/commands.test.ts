@@ -58,6 +58,7 @@ describe("detect", () => {
         model,
         cameras: { stern: { watch: [[0.1, 0.1, 0.9, 0.9]], ignore: [[0.6, 0.6, 0.8, 0.8]] } },
       },
+      counting: { lines: { stern: { from: [0.2, 0.3], to: [0.8, 0.3], inside: [0, 0] } } },
     });
     const namesake = put(tempFolder(), "deck.png", encodePng(frame, frame.rgb));
     const folder = path.join(tempFolder(), "new");
@@ -81,6 +82,12 @@ describe("detect", () => {
       "00e676",
       "ff5252",
       "0000ff",
+    ]);
+    // The line, and its stroke, which is on the aboard side only.
+    expect([colourAt(100, 96), colourAt(160, 80), colourAt(160, 112)]).toEqual([
+      "00e5ff",
+      "00e5ff",
+      "000000",
     ]);
   });
 
