@@ -45,9 +45,11 @@ export function composeMessage(ledger: Ledger, { id, finding }: StoredEvent, con
     analysis: analysisId,
     replacedBy: analysisId !== undefined && latestAnalysis !== analysisId ? latestAnalysis : null,
     note: notes.filter(Boolean).join("; ") || null,
-    recordings: under.flatMap(({ path, sha256, placement }) =>
-      sha256 ? [{ path: pathText(path), sha256, offsetMs: Math.max(0, startMs - placement.startMs) }] : [],
-    ),
+    recordings: under.flatMap(({ path, sha256, placement, durationMs }) => {
+      const offsetMs = Math.max(0, startMs - placement.startMs);
+      const endOffsetMs = Math.min(durationMs ?? offsetMs, endMs - placement.startMs);
+      return sha256 ? [{ path: pathText(path), sha256, offsetMs, endOffsetMs }] : [];
+    }),
     clip: null,
     ...contents.evidence?.best?.names,
     ...contents.files,

@@ -58,8 +58,17 @@ export const eventSchema = z.looseObject({
   /** Of a crossing. Its fate is null if it went out without having been seen to come in. */
   direction: z.enum(["in", "out"]).optional(),
   fate: z.enum(["retained", "discarded"]).nullable().optional(),
-  /** The recordings under it, and where in each it begins. */
-  recordings: z.array(z.object({ path: z.string(), sha256: sha256Schema, offsetMs: z.int() })).default([]),
+  /** The recordings under it, and where in each it begins and ends. */
+  recordings: z
+    .array(
+      z.object({
+        path: z.string(),
+        sha256: sha256Schema,
+        offsetMs: z.int(),
+        endOffsetMs: z.int().optional(),
+      }),
+    )
+    .default([]),
   still: pictureSchema
     .extend({ time: timeSchema, boxes: z.array(boxSchema) })
     .nullable()
