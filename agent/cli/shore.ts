@@ -81,7 +81,7 @@ function parseVessel(name: string): string {
   return name;
 }
 
-async function withStore(
+export async function withStore(
   { data }: ShoreOptions,
   mode: { create: boolean },
   work: (store: Store) => Promise<void>,

@@ -1,0 +1,43 @@
+import { readFile } from "node:fs/promises";
+import type { z } from "zod";
+import { causeOf } from "../../agent/platform/errors.ts";
+import { sha256OfFile } from "../../agent/platform/files.ts";
+import type { FileKind } from "../../agent/protocol/event.ts";
+import { EventProblem, type ExportEvent } from "./job.ts";
+
+const NOUNS: Record<FileKind, string> = {
+  still: "still",
+  tracks: "tracks file",
+  masks: "masks file",
+  preview: "preview",
+  clip: "clip",
+};
+
+/** One of an event's files, checked against its hash. */
+export async function requireFile<Kind extends FileKind>(
+  event: ExportEvent,
+  kind: Kind,
+): Promise<NonNullable<ExportEvent[Kind]> & { path: string }> {
+  const file = event[kind];
+  if (!file) throw new EventProblem(`it has no ${NOUNS[kind]}${event.note ? ` (${event.note})` : ""}`);
+  const { path, sha256 } = file;
+  if (path === null) throw new EventProblem(`its ${NOUNS[kind]} was pruned or has not arrived`);
+  const found = await sha256OfFile(path).catch((error: unknown) => {
+    throw new EventProblem(`its ${NOUNS[kind]} ${path} cannot be read: ${causeOf(error)}`);
+  });
+  if (found !== sha256) throw new EventProblem(`its ${NOUNS[kind]} ${path} has changed since it was made`);
+  return { ...file, path };
+}
+
+export async function requireJson<T>(
+  event: ExportEvent,
+  kind: "tracks" | "masks",
+  schema: z.ZodType<T>,
+): Promise<T> {
+  const { path } = await requireFile(event, kind);
+  try {
+    return schema.parse(JSON.parse(await readFile(path, "utf8")));
+  } catch {
+    throw new EventProblem(`its ${NOUNS[kind]} ${path} is not in a form that this release reads`);
+  }
+}

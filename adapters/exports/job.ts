@@ -1,0 +1,99 @@
+import type { Ffmpeg } from "../../agent/media/ffmpeg.ts";
+import type { ListedEvent } from "../../agent/protocol/event.ts";
+
+export type ExportEvent = ListedEvent & {
+  vessel?: string;
+  verdict?: { state: "confirmed" | "rejected"; label?: string | null; by: string; at: string } | null;
+};
+
+export interface ExportInput {
+  /** In start order. */
+  events: Iterable<ExportEvent> | AsyncIterable<ExportEvent>;
+  /** The kind that the events were filtered by. Formats of boxes take sightings unless it names another. */
+  kind?: string;
+  /** Called only by formats that number a clip's frames, so the others work without ffmpeg. */
+  ffmpeg(): Ffmpeg;
+  signal: AbortSignal;
+}
+
+export interface ExportReport {
+  exported: number;
+  /** How many events have no place in the format, by reason. */
+  leftOut: Record<string, number>;
+  /** Events that belong in the export but lack something. */
+  failed: { id: string; camera: string | null; start: string; problem: string }[];
+}
+
+export interface Format {
+  summary: string;
+  writes: "file" | "folder";
+  write(job: Job): Promise<void>;
+}
+
+/** Fails one event. The export goes on with the others. */
+export class EventProblem extends Error {}
+
+export interface Selection<T> {
+  keepRejected?: boolean;
+  /** Why an event has no place in the format, if it has none. */
+  leaveOut?(event: ExportEvent): string | undefined;
+  /** Reads all that the event needs before any of it is written, so that none is written in part. */
+  load(event: ExportEvent): T | Promise<T>;
+}
+
+/** One export: hands a format its events, and accounts for every one. */
+export class Job {
+  readonly report: ExportReport = { exported: 0, leftOut: {}, failed: [] };
+
+  /** `out` is the file or folder to write. It ends in the name that the user chose. */
+  constructor(
+    readonly input: ExportInput,
+    readonly out: string,
+  ) {}
+
+  /** Every event that was not rejected. */
+  events(): AsyncGenerator<ExportEvent> {
+    return this.select({ load: (event) => event });
+  }
+
+  /** For formats of boxes. A crossing repeats its sighting's footage and object, so the two are never mixed. */
+  boxed<T>(selection: Omit<Selection<T>, "leaveOut">): AsyncGenerator<T> {
+    const { kind: wanted = "sighting" } = this.input;
+    return this.select({
+      ...selection,
+      leaveOut: ({ kind, analysis, tracks }) => {
+        if (analysis === null && tracks === null) return "without boxes, such as gaps";
+        return kind === wanted ? undefined : `of another kind (export those with --kind ${kind})`;
+      },
+    });
+  }
+
+  async *select<T>({ keepRejected, leaveOut, load }: Selection<T>): AsyncGenerator<T> {
+    const { leftOut, failed } = this.report;
+    for await (const event of this.input.events) {
+      this.input.signal.throwIfAborted();
+      const reason = isRejected(event) && !keepRejected ? "rejected in review" : leaveOut?.(event);
+      if (reason) {
+        leftOut[reason] = (leftOut[reason] ?? 0) + 1;
+        continue;
+      }
+      try {
+        yield await load(relabelled(event));
+        this.report.exported++;
+      } catch (error) {
+        if (!(error instanceof EventProblem)) throw error;
+        failed.push({ id: event.id, camera: event.camera, start: event.start, problem: error.message });
+      }
+    }
+  }
+}
+
+export function isRejected(event: ExportEvent): boolean {
+  return event.verdict?.state === "rejected";
+}
+
+/** A reviewer's label replaces the model's, and with it the species that the model gave. */
+function relabelled(event: ExportEvent): ExportEvent {
+  const label = event.verdict?.label || event.label;
+  return label === event.label ? event : { ...event, label, species: undefined, faoCode: undefined };
+}

@@ -1,0 +1,58 @@
+import { appendFile, constants, copyFile, mkdir, writeFile } from "node:fs/promises";
+import path from "node:path";
+import { stringify } from "csv-stringify/sync";
+
+type Content = Parameters<typeof writeFile>[1];
+export type Cell = string | number | null | undefined;
+
+async function inFolder(file: string): Promise<string> {
+  await mkdir(path.dirname(file), { recursive: true });
+  return file;
+}
+
+export async function write(file: string, content: Content): Promise<void> {
+  await writeFile(await inFolder(file), content);
+}
+
+export async function append(file: string, content: string | Buffer): Promise<void> {
+  await appendFile(await inFolder(file), content);
+}
+
+export function writeJson(file: string, value: unknown): Promise<void> {
+  return write(file, `${JSON.stringify(value)}\n`);
+}
+
+/** A copy and not a link, so that whatever is done to the export leaves the evidence as it was. */
+export async function copy(from: string, to: string): Promise<void> {
+  await copyFile(from, await inFolder(to), constants.COPYFILE_FICLONE);
+}
+
+/** The text of a JSON array, an item a line, without holding the items. */
+export async function* jsonArray(items: AsyncIterable<unknown>): AsyncGenerator<string> {
+  let separator = "\n";
+  yield "[";
+  for await (const item of items) {
+    yield separator + JSON.stringify(item);
+    separator = ",\n";
+  }
+  yield "\n]";
+}
+
+/** Text that a spreadsheet would take for a formula gets an apostrophe in front. */
+export function inertText(text: string): string {
+  return /^(\s*[=+\-@＝＋－＠]|[\t\r])/.test(text) ? `'${text}` : text;
+}
+
+/** The library's own guard against formulas would also turn a negative longitude into text. */
+export function csvLine(cells: readonly Cell[]): string {
+  return stringify([cells], { cast: { string: inertText }, quoted_match: /[\r;\t]/ });
+}
+
+/** A CSV file that grows a row at a time. */
+export async function startCsv<Column extends string>(
+  file: string,
+  columns: readonly Column[],
+): Promise<(row: Record<Column, Cell>) => Promise<void>> {
+  await write(file, csvLine(columns));
+  return (row) => appendFile(file, csvLine(columns.map((column) => row[column])));
+}
