@@ -29,10 +29,7 @@ function createTusServer(
   files: Files,
   vesselOf: (request: Request) => string,
 ): TusServer {
-  const datastore = new FileStore({
-    directory: files.uploadFolder,
-    expirationPeriodInMilliseconds: UNFINISHED_KEPT_MS,
-  });
+  const datastore = new FileStore({ directory: files.uploadFolder });
   return new TusServer({
     path: ROUTES.uploads,
     datastore,
@@ -71,6 +68,18 @@ function createTusServer(
   });
 }
 
+// With a store of its own: given one that expires, tus looks for a finished upload after it has been moved.
+function keepSweeping(app: FastifyInstance, { uploadFolder: directory }: Files): void {
+  const expiring = new FileStore({ directory, expirationPeriodInMilliseconds: UNFINISHED_KEPT_MS });
+  const sweep = () =>
+    expiring
+      .deleteExpired()
+      .catch((error) => app.log.warn(`Old uploads were not removed: ${reasonOf(error)}`));
+  void sweep();
+  const timer = setInterval(sweep, DAY_MS).unref();
+  app.addHook("onClose", async () => clearInterval(timer));
+}
+
 /** Files by tus 1.0. Expects `request.vessel` to be set. */
 export async function uploadRoutes(app: FastifyInstance, { files }: { files: Files }): Promise<void> {
   const senders = new WeakMap<object, string>();
@@ -100,10 +109,5 @@ export async function uploadRoutes(app: FastifyInstance, { files }: { files: Fil
     return reply.headers({ ...finished, "cache-control": "no-store", [RECEIPT_HEADER]: key.sha256 }).send();
   });
 
-  const sweep = () =>
-    tus
-      .cleanUpExpiredUploads()
-      .catch((error) => app.log.warn(`Old uploads were not removed: ${reasonOf(error)}`));
-  const sweeper = setInterval(sweep, DAY_MS).unref();
-  app.addHook("onClose", async () => clearInterval(sweeper));
+  keepSweeping(app, files);
 }

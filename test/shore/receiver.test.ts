@@ -5,9 +5,11 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { plainLog } from "../../agent/cli/context.ts";
 import type { Event } from "../../agent/protocol/event.ts";
 import { RECEIPT_HEADER, ROUTES } from "../../agent/protocol/routes.ts";
+import { startServer } from "../../shore/server.ts";
 import { subscribe } from "../../shore/subscriber.ts";
 import { addVessel } from "../../shore/vessels.ts";
 import { listen, startBroker } from "../support/broker.ts";
+import { put } from "../support/folders.ts";
 import { noise, sampleEvent, sha256Of } from "../support/outbox.ts";
 import { arrivedFiles, startReceiver } from "../support/receiver.ts";
 
@@ -81,6 +83,20 @@ describe("over HTTP", () => {
     expect((await vessel.patch(0, Buffer.alloc(TRACKS.length))).status).toBe(460);
     expect((await vessel.call("HEAD", UPLOAD)).status).toBe(404);
     expect(readdirSync(path.join(receiver.data, "uploads"))).toEqual([]);
+  });
+
+  test("an upload abandoned for half a year is removed, and a recent one kept", async () => {
+    const { receiver, vessel } = await setUp();
+    await vessel.create();
+    put(receiver.data, "uploads/abandoned", "x");
+    put(
+      receiver.data,
+      "uploads/abandoned.json",
+      JSON.stringify({ size: 9, offset: 0, creation_date: "2020-01-01" }),
+    );
+    onTestFinished((await startServer(receiver.store, { host: "127.0.0.1", port: 0 }, plainLog())).close);
+    await expect.poll(() => readdirSync(path.join(receiver.data, "uploads")), PATIENTLY).toHaveLength(2);
+    expect((await vessel.call("HEAD", UPLOAD)).status).toBe(200);
   });
 
   test("one vessel neither sees nor changes another's uploads, files and events", async () => {

@@ -58,6 +58,17 @@ test("after a restart, an upload resumes at the receiver's offset", async () => 
   expect(traffic.sentBytes).toBeLessThan(1_400_000);
 });
 
+test("on a sound link, a small file takes two requests and a larger one repeats none", async () => {
+  const { ledger, meddled } = await setUp(40_000);
+  seedEvent(ledger, sampleEvent(1), { still: 20_000 });
+  const requests: string[] = [];
+  await drain(
+    ledger,
+    await meddled(({ method, headers }) => requests.push(`${method}${headers["upload-offset"] ?? ""}`)),
+  );
+  expect(requests).toEqual(["POST", "HEAD", "POST", "HEAD", "POST", "PATCH0", "PATCH32000"]);
+});
+
 test("a byte that changes on the way fails the hash, and the file goes again", async () => {
   const { ledger, proxied, arrived } = await setUp(200_000);
   const { uplink, traffic } = await proxied({
