@@ -5,14 +5,15 @@ import { type CausedSpan, joinSpans, type Span } from "../protocol/time.ts";
 export const FAULTS = {
   black: { shortestMs: 10_000, note: "the picture is black" },
   blocked: { shortestMs: 10_000, note: "the picture shows no detail; the lens may be covered or fogged" },
-  frozen: { shortestMs: 20_000, note: "the picture repeats exactly, without a live camera's noise" },
+  frozen: { shortestMs: 20_000, note: "the picture repeats, without a live camera's noise" },
 } as const;
 export type Fault = keyof typeof FAULTS;
 
 const BLACK_BELOW_LEVEL = 24;
 // Leaves room for an on-screen clock and camera name.
 const LEAST_DETAIL = 0.02;
-const LEAST_LIVE_CHANGE = 0.02;
+// A live camera's noise changes 40% of the picture or more. An encoder refining a repeated frame soon changes less.
+const LEAST_LIVE_CHANGE = 0.15;
 
 /** The spans with a useless picture. Each sample stands for its span; they are in time order. */
 export function findFaults(samples: readonly (Span & { quality: PictureQuality })[]): CausedSpan[] {

@@ -1,4 +1,5 @@
 import type { Outline, Side, Track, TrackPoint } from "../ledger/stretches.ts";
+import { median } from "../platform/collections.ts";
 import type { Box } from "../protocol/tracks.ts";
 import { overlapOf } from "../vision/detection.ts";
 import { centreOf } from "../vision/tracking.ts";
@@ -27,9 +28,7 @@ export function outlineOf({ points }: Track, line?: CountingLine): Outline {
 }
 
 function isStill(points: readonly TrackPoint[]): boolean {
-  const median = (edge: number): number =>
-    points.map(({ box }) => box[edge] as number).sort((a, b) => a - b)[points.length >> 1] as number;
-  const usual: Box = [median(0), median(1), median(2), median(3)];
+  const usual = [0, 1, 2, 3].map((edge) => median(points.map(({ box }) => box[edge] as number))) as Box;
   return (
     points.filter(({ box }) => overlapOf(box, usual) >= STILL_OVERLAP).length >= STILL_SHARE * points.length
   );

@@ -26,7 +26,8 @@ export function inputGuards(format?: string): string[] {
     "-format_whitelist",
     [CONTAINERS, ...RAW_STREAMS].join(","),
   ];
-  return [...allowed, "-fflags", "+genpts", ...(format ? ["-f", format] : [])];
+  // sortdts has an AVI read by its index. Read in sequence, the frames after any damage would get too early a time.
+  return [...allowed, "-fflags", "+genpts+sortdts", ...(format ? ["-f", format] : [])];
 }
 
 /** ffprobe's `entries` for the first video stream. Throws a `MediaError` with the cause. */

@@ -11,7 +11,9 @@ export interface PictureQuality {
 }
 
 const GRID_COLUMNS = 100;
-const EDGE_LEVELS = 10;
+const EDGE_LEVELS = 6;
+/** Deep shadow and glare are flat even on a live camera. */
+const CLIPPED_LEVELS = 8;
 
 export function measurePicture({ width, height, rgb }: Frame): PictureQuality {
   const step = Math.max(1, Math.round(width / GRID_COLUMNS));
@@ -33,9 +35,14 @@ export function measurePicture({ width, height, rgb }: Frame): PictureQuality {
   };
 }
 
-/** The share of the picture that differs at all between two frames. */
+/** The share of the picture, shadow and glare aside, that differs at all between two frames. */
 export function changeBetween(a: PictureQuality, b: PictureQuality): number {
-  let changed = 0;
-  for (let cell = 0; cell < a.grey.length; cell++) if (a.grey[cell] !== b.grey[cell]) changed++;
-  return changed / a.grey.length;
+  let [compared, changed] = [0, 0];
+  for (let cell = 0; cell < a.grey.length; cell++) {
+    const level = a.grey[cell] as number;
+    if (level < CLIPPED_LEVELS || level > 255 - CLIPPED_LEVELS) continue;
+    compared++;
+    if (level !== b.grey[cell]) changed++;
+  }
+  return compared === 0 ? 1 : changed / compared;
 }

@@ -1,3 +1,4 @@
+import { median } from "../platform/collections.ts";
 import type { CausedSpan } from "../protocol/time.ts";
 
 /** One frame as it is stored. Times are the container's own, in milliseconds. */
@@ -48,9 +49,9 @@ export function buildTimeline(packets: readonly Packet[], declaredMs: number | u
   const frameOffsetsMs = shown.map((time) => time - originMs).sort((a, b) => a - b);
 
   const waits = frameOffsetsMs.slice(1).map((offset, index) => offset - (frameOffsetsMs[index] as number));
-  const usualWaitMs = waits.toSorted((a, b) => a - b)[waits.length >> 1] ?? packets[0]?.durationMs ?? 40;
+  const usualWaitMs = median(waits) ?? packets[0]?.durationMs ?? 40;
   const missing = holesIn(frameOffsetsMs, usualWaitMs);
-  const endMs = Math.round((frameOffsetsMs.at(-1) as number) + usualWaitMs);
+  const endMs = Math.round((frameOffsetsMs.at(-1) as number) + (median(waits.slice(-5)) ?? usualWaitMs));
   const claimedMs = isSeekable ? Math.round(declaredMs ?? 0) : 0;
   const isCutOff = claimedMs > endMs + DECLARED_LENGTH_SLACK_MS + (waits.at(-1) ?? 0);
   if (isCutOff) missing.push({ startMs: endMs, endMs: claimedMs, cause: "the file is cut off" });

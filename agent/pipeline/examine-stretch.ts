@@ -11,7 +11,7 @@ import { linkTracks, type Sample } from "../vision/tracking.ts";
 import { lookClosely } from "./close-look.ts";
 import type { Identified } from "./identify.ts";
 import type { Pipeline } from "./pipeline.ts";
-import { coarseFrames, fineFrames, lostAfterMs } from "./sampling.ts";
+import { closingFrames, coarseFrames, fineFrames, lostAfterMs } from "./sampling.ts";
 
 export interface Examined {
   stretch: Stretch;
@@ -53,10 +53,10 @@ export async function examineStretch(
     );
   }
 
-  const firstTracks = await look(
-    coarse.map(({ frame }) => frame),
-    (frame) => qualities.set(frame.number, measurePicture(frame)),
-  );
+  const standing = new Set(coarse.map(({ frame }) => frame));
+  const firstTracks = await look([...standing, ...closingFrames(video, coarse, pace)], (frame) => {
+    if (standing.has(frame.number)) qualities.set(frame.number, measurePicture(frame));
+  });
   const fine = fineFrames(video, span, firstTracks, pace, (label) => !!lineFor(counting, camera, label));
   const tracks = await look(fine.filter((frame) => !samples.has(frame)));
 

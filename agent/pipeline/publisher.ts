@@ -50,7 +50,9 @@ export class Publisher {
     await this.forEach("draft", options.signal, async (event) => {
       if (!this.awaitsRecordings(event.finding, options)) await this.publishDraft(event, options);
     });
-    await this.forEach("obsolete", options.signal, async (event) => this.withdraw(event));
+    await this.forEach("obsolete", options.signal, async (event) => {
+      if (!this.awaitsRecordings(event.finding, options)) this.withdraw(event);
+    });
   }
 
   /** Cuts one event's files afresh, as after pruning. False, and nothing changes, if its footage is out of reach. */

@@ -73,6 +73,15 @@ export function coarseFrames(
   return planned;
 }
 
+/** A stretch's last frame, unless a coarse one is near it. The next stretch cannot look back to find an edge. */
+export function closingFrames(timeline: Timeline, coarse: readonly Span[], pace: Pace): number[] {
+  const last = coarse.at(-1);
+  const frame = last && frameAt(timeline, last.endMs - 1);
+  return last && frame && (timeline.frameOffsetsMs[frame] as number) - last.startMs > pace.edgeStepMs
+    ? [frame]
+    : [];
+}
+
 /** Frames to add around what the coarse ones showed: at the edges of activity, and wherever a counted thing moves. */
 export function fineFrames(
   timeline: Timeline,

@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { access, constants, realpath, stat } from "node:fs/promises";
+import { opendir, realpath, stat } from "node:fs/promises";
 import path from "node:path";
 import iconv from "iconv-lite";
 import { causeOf, UsageError } from "../platform/errors.ts";
@@ -20,7 +20,8 @@ export async function openFolder(folder: string): Promise<Source> {
     const root = await realpath(folder);
     const opened = await stat(root);
     if (!opened.isDirectory()) throw new Error("it is not a folder");
-    await access(root, constants.R_OK | constants.X_OK);
+    // Not access(), which ignores the capability that lets the service read any drive.
+    await (await opendir(root)).close();
     // Unmounting leaves an empty folder at the same path, but on another device.
     const isAttached = async (): Promise<boolean> => (await stat(root).catch(() => null))?.dev === opened.dev;
     return { key: `folder:${root}`, name: path.basename(root) || "root", root, isAttached };

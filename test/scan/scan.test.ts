@@ -1,9 +1,30 @@
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, symlinkSync, utimesSync, writeFileSync } from "node:fs";
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from "node:fs";
 import path from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { deckwatch, deckwatchJson } from "../support/cli.ts";
 import { put, settingsFile, tempFolder } from "../support/folders.ts";
-import { drawVideo, EPOCH, expectSoundClip, fingerprintOf, nameAt, near, scan, secondsOf, wrap } from "../support/footage.ts";
+import {
+  drawVideo,
+  EPOCH,
+  expectSoundClip,
+  fingerprintOf,
+  nameAt,
+  near,
+  scan,
+  secondsOf,
+  wrap,
+} from "../support/footage.ts";
 
 const trip = tempFolder();
 const [FIRST, SECOND] = [nameAt(0), nameAt(24)];
@@ -11,8 +32,20 @@ let before: ReturnType<typeof fingerprintOf>;
 let whole: Awaited<ReturnType<typeof scan>>;
 
 beforeAll(async () => {
-  await drawVideo(path.join(trip, FIRST), { seconds: 24, visits: [[3.3, 7], [20, 29]] });
-  await drawVideo(path.join(trip, SECOND), { seconds: 20, visits: [[-4, 5], [13.95, 14.05]] });
+  await drawVideo(path.join(trip, FIRST), {
+    seconds: 24,
+    visits: [
+      [3.3, 7],
+      [20, 29],
+    ],
+  });
+  await drawVideo(path.join(trip, SECOND), {
+    seconds: 20,
+    visits: [
+      [-4, 5],
+      [13.95, 14.05],
+    ],
+  });
   put(trip, "notes.json", "{}");
   before = fingerprintOf(trip);
   whole = await scan(trip);
@@ -21,7 +54,8 @@ beforeAll(async () => {
 /** A new folder with some of the trip's files, by their new names. */
 function folderWith(files: Record<string, string>) {
   const folder = tempFolder();
-  for (const [name, original] of Object.entries(files)) put(folder, name, readFileSync(path.join(trip, original)));
+  for (const [name, original] of Object.entries(files))
+    put(folder, name, readFileSync(path.join(trip, original)));
   return folder;
 }
 
@@ -37,10 +71,12 @@ const idsOf = (events: { id: string }[]) => events.map(({ id }) => id);
 describe("a scan", () => {
   test("finds each visit once, with its true times, and takes a single stray frame for none", () => {
     expect([whole.code, whole.stderr]).toEqual([0, ""]);
-    expect(whole.events.map((event) => [event.kind, event.camera, event.label, ...secondsOf(event)])).toEqual([
-      ["sighting", "DECK", "person", near(3.3, 0.6), near(7, 0.6)],
-      ["sighting", "DECK", "person", near(20, 0.6), near(29, 0.6)],
-    ]);
+    expect(whole.events.map((event) => [event.kind, event.camera, event.label, ...secondsOf(event)])).toEqual(
+      [
+        ["sighting", "DECK", "person", near(3.3, 0.6), near(7, 0.6)],
+        ["sighting", "DECK", "person", near(20, 0.6), near(29, 0.6)],
+      ],
+    );
   });
 
   test("makes a visit that spans two files one event with one clip", async () => {
@@ -61,7 +97,12 @@ describe("a scan", () => {
 
   test("accounts for every recording, and sums up", () => {
     expect(whole.recordings).toMatchObject([
-      { path: path.join(trip, FIRST), camera: "DECK", start: new Date(EPOCH * 1000).toISOString(), problem: null },
+      {
+        path: path.join(trip, FIRST),
+        camera: "DECK",
+        start: new Date(EPOCH * 1000).toISOString(),
+        problem: null,
+      },
       { durationMs: 20_000, examinedMs: 20_000, status: "examined", timeSource: "name" },
     ]);
     expect(whole.stdout).toMatch(/2 examined\n.*0\.01 h.*\n.*2 sightings\nVideo in .*MB\nTo send .*B\n$/);
@@ -73,9 +114,15 @@ describe("a scan", () => {
 
   test("lists events as a table, by filter, and as totals", async () => {
     const state = ["--state", whole.state];
-    expect((await deckwatch("events", ...state)).stdout).toMatch(/14:40:20\.000Z +8\.5 s +DECK +sighting +person/);
-    expect(idsOf(await deckwatchJson("events", ...state, "--since", "2025-03-26T14:40:10Z"))).toEqual([whole.events[1]?.id]);
-    expect(await deckwatchJson("events", ...state, "--summary")).toMatchObject([{ label: "person", events: 2 }]);
+    expect((await deckwatch("events", ...state)).stdout).toMatch(
+      /14:40:20\.000Z +8\.5 s +DECK +sighting +person/,
+    );
+    expect(idsOf(await deckwatchJson("events", ...state, "--since", "2025-03-26T14:40:10Z"))).toEqual([
+      whole.events[1]?.id,
+    ]);
+    expect(await deckwatchJson("events", ...state, "--summary")).toMatchObject([
+      { label: "person", events: 2 },
+    ]);
   });
 });
 
@@ -90,7 +137,12 @@ describe("scanning again", () => {
     utimesSync(file, EPOCH, EPOCH);
     const spy = spyOnFfmpeg();
     const second = await scan(folder, { state: first.state, flags: spy.flags });
-    expect([second.code, second.events, second.recordings, spy.wasUsed()]).toEqual([0, first.events, first.recordings, false]);
+    expect([second.code, second.events, second.recordings, spy.wasUsed()]).toEqual([
+      0,
+      first.events,
+      first.recordings,
+      false,
+    ]);
   });
 
   test("examines neither a copy nor a renamed file twice", async () => {
@@ -114,17 +166,20 @@ describe("scanning again", () => {
   test.each([
     ["earlier", SECOND, FIRST],
     ["later", FIRST, SECOND],
-  ])("joins a late, %s file to its neighbour's event, though the neighbour has gone", async (_, early, late) => {
-    const folder = folderWith({ [early]: early });
-    const { state } = await scan(folder);
-    rmSync(folder, { recursive: true });
-    const after = await scan(folderWith({ [late]: late }), { state });
-    expect(after.events.map((event) => [event.id, event.start, event.end])).toEqual(
-      whole.events.map((event) => [event.id, event.start, event.end]),
-    );
-    await expectSoundClip(after.events[1]);
-    expect(readdirSync(path.join(state, "spool/2025-03-26"))).toHaveLength(6);
-  });
+  ])(
+    "joins a late, %s file to its neighbour's event, though the neighbour has gone",
+    async (_, early, late) => {
+      const folder = folderWith({ [early]: early });
+      const { state } = await scan(folder);
+      rmSync(folder, { recursive: true });
+      const after = await scan(folderWith({ [late]: late }), { state });
+      expect(after.events.map((event) => [event.id, event.start, event.end])).toEqual(
+        whole.events.map((event) => [event.id, event.start, event.end]),
+      );
+      await expectSoundClip(after.events[1]);
+      expect(readdirSync(path.join(state, "spool/2025-03-26"))).toHaveLength(6);
+    },
+  );
 
   test("takes a file that has grown for the same recording, made longer", async () => {
     const folder = tempFolder();
@@ -145,11 +200,16 @@ describe("scanning again", () => {
     cpSync(whole.state, state, { recursive: true });
     const flags = ["--config", settingsFile({ events: { quietSeconds: 20 } })];
     const unasked = await scan(trip, { state, flags });
-    expect([idsOf(unasked.events), unasked.stdout]).toEqual([idsOf(whole.events), expect.stringContaining("--reanalyse")]);
+    expect([idsOf(unasked.events), unasked.stdout]).toEqual([
+      idsOf(whole.events),
+      expect.stringContaining("--reanalyse"),
+    ]);
 
     const asked = await scan(trip, { state, flags: [...flags, "--reanalyse"] });
     const [old, current] = idsOf(await deckwatchJson("analyses", "--state", state));
-    expect(asked.events.map((event) => [event.analysis, ...secondsOf(event)])).toEqual([[current, near(3.3), near(29)]]);
+    expect(asked.events.map((event) => [event.analysis, ...secondsOf(event)])).toEqual([
+      [current, near(3.3), near(29)],
+    ]);
     expect(await deckwatchJson("events", "--state", state, "--analysis", old ?? "")).toMatchObject(
       whole.events.map(({ id }) => ({ id, replacedBy: current, revision: 2 })),
     );
@@ -181,16 +241,26 @@ describe("bad input", () => {
     const folder = path.join(tempFolder(), "-a 'b' \"c\":\n%d $(x)");
     mkdirSync(folder);
     put(folder, nameAt(0, "-pont é:'1'\n\"2\""), readFileSync(path.join(trip, FIRST)));
-    writeFileSync(Buffer.concat([Buffer.from(`${folder}/`), Buffer.from(nameAt(0, "arrière"), "latin1")]), readFileSync(path.join(trip, SECOND)));
+    writeFileSync(
+      Buffer.concat([Buffer.from(`${folder}/`), Buffer.from(nameAt(0, "arrière"), "latin1")]),
+      readFileSync(path.join(trip, SECOND)),
+    );
     const { code, sightings } = await scan(folder, { state: path.join(tempFolder(), "st'ate: %d é") });
-    expect([code, sightings.map(({ camera }) => camera)]).toEqual([0, ["arrière", ...Array(2).fill("-pont é:'1'\n\"2\"")]]);
+    expect([code, sightings.map(({ camera }) => camera)]).toEqual([
+      0,
+      ["arrière", ...Array(2).fill("-pont é:'1'\n\"2\"")],
+    ]);
     for (const event of sightings) await expectSoundClip(event);
   });
 
   test("neither a playlist nor a link leads to video outside the source", async () => {
     const folder = tempFolder();
     const outside = path.join(trip, FIRST);
-    put(folder, nameAt(0), `#EXTM3U\n#EXT-X-TARGETDURATION:24\n#EXTINF:24,\nfile://${outside}\n#EXT-X-ENDLIST\n`);
+    put(
+      folder,
+      nameAt(0),
+      `#EXTM3U\n#EXT-X-TARGETDURATION:24\n#EXTINF:24,\nfile://${outside}\n#EXT-X-ENDLIST\n`,
+    );
     put(folder, nameAt(30), `ffconcat version 1.0\nfile '${outside}'\n`);
     symlinkSync(outside, path.join(folder, nameAt(60)));
     symlinkSync(trip, path.join(folder, "linked"));
@@ -201,7 +271,12 @@ describe("bad input", () => {
 
   test("system clutter is passed over in silence, and video is known without an extension", async () => {
     const folder = folderWith({ [`DECK-bare-${EPOCH}`]: SECOND });
-    for (const name of [`._${FIRST}`, `$RECYCLE.BIN/${FIRST}`, `.Trash-1000/${FIRST}`, `System Volume Information/${FIRST}`]) {
+    for (const name of [
+      `._${FIRST}`,
+      `$RECYCLE.BIN/${FIRST}`,
+      `.Trash-1000/${FIRST}`,
+      `System Volume Information/${FIRST}`,
+    ]) {
       put(folder, name, "clutter");
     }
     const { code, stderr, recordings } = await scan(folder);
@@ -210,14 +285,30 @@ describe("bad input", () => {
 
   const config = (text: string) => ["--config", put(tempFolder(), "settings.yaml", text)];
   test.each([
-    ["a missing folder", () => ["/no/such/folder"], /\/no\/such\/folder cannot be scanned: it does not exist/],
+    [
+      "a missing folder",
+      () => ["/no/such/folder"],
+      /\/no\/such\/folder cannot be scanned: it does not exist/,
+    ],
     ["a file for a folder", () => [path.join(trip, FIRST)], /it is not a folder/],
-    ["an unknown setting", () => [trip, ...config("vessel: a\nnaming:\n  timzone: UTC\n")], /line 3: unknown key "naming.timzone"/],
-    ["a wrong setting", () => [trip, ...config("\nclips: { paddingSeconds: soon }")], /line 2: clips.paddingSeconds: expected number/],
+    [
+      "an unknown setting",
+      () => [trip, ...config("vessel: a\nnaming:\n  timzone: UTC\n")],
+      /line 3: unknown key "naming.timzone"/,
+    ],
+    [
+      "a wrong setting",
+      () => [trip, ...config("\nclips: { paddingSeconds: soon }")],
+      /line 2: clips.paddingSeconds: expected number/,
+    ],
     ["a wrong zone", () => [trip, "--timezone", "Mars/Olympus"], /--timezone: not a time zone/],
     ["a wrong regex", () => [trip, "--regex", "(?P<camera>"], /--regex: not a regular expression/],
     ["a regex without a time", () => [trip, "--regex", "(?P<camera>.*)"], /--regex: it needs a group/],
-    ["missing ffmpeg", () => [trip, ...config("ffmpeg: { path: no-such-ffmpeg }")], /no-such-ffmpeg was not found/],
+    [
+      "missing ffmpeg",
+      () => [trip, ...config("ffmpeg: { path: no-such-ffmpeg }")],
+      /no-such-ffmpeg was not found/,
+    ],
     ["a broken model", () => [trip, "--model", put(tempFolder(), "broken.onnx", "broken")], /broken\.onnx/],
     ["state inside the source", () => [trip, "--state", path.join(trip, "state")], /never written to/],
   ])("%s gives one clear line and exit 2", async (_, args, message) => {

@@ -17,7 +17,10 @@ export function davFrom(h264: Buffer, framesPerSecond: number) {
     header.writeUInt32LE(frames.length, 8);
     header.writeUInt32LE(length, 12);
     // Bit fields: years since 2000, month, day, hour, minute, second.
-    header.writeUInt32LE((25 << 26) + (3 << 22) + (26 << 17) + (14 << 12) + (40 << 6) + Math.floor(timeMs / 1000), 16);
+    header.writeUInt32LE(
+      (25 << 26) + (3 << 22) + (26 << 17) + (14 << 12) + (40 << 6) + Math.floor(timeMs / 1000),
+      16,
+    );
     header.writeUInt16LE(timeMs % 65_536, 20);
     header[22] = codecAndRate.length;
     const footer = Buffer.from("dhav\0\0\0\0");

@@ -4,8 +4,8 @@ import { chmodSync, readdirSync, readFileSync, statSync } from "node:fs";
 import path from "node:path";
 import { promisify } from "node:util";
 import { expect } from "vitest";
-import { Ledger } from "../../agent/ledger/ledger.ts";
 import { listEvents } from "../../agent/ledger/events.ts";
+import { Ledger } from "../../agent/ledger/ledger.ts";
 import { findProgram } from "../../agent/platform/children.ts";
 import type { ListedEvent } from "../../agent/protocol/event.ts";
 import { deckwatch, deckwatchJson } from "./cli.ts";
@@ -26,11 +26,17 @@ export function secondsOf({ start, end }: { start: string; end: string }) {
 }
 
 export function near(seconds: number, within = 1) {
-  return expect.toSatisfy((value: number) => Math.abs(value - seconds) <= within, `within ${within} of ${seconds}`);
+  return expect.toSatisfy(
+    (value: number) => Math.abs(value - seconds) <= within,
+    `within ${within} of ${seconds}`,
+  );
 }
 
 export function ffmpeg(...args: string[]) {
-  return promisify(execFile)("ffmpeg", ["-nostdin", "-v", "error", "-y", ...args], { encoding: "buffer", maxBuffer: 1 << 28 });
+  return promisify(execFile)("ffmpeg", ["-nostdin", "-v", "error", "-y", ...args], {
+    encoding: "buffer",
+    maxBuffer: 1 << 28,
+  });
 }
 
 export function eventsIn(state: string, filter = {}) {
@@ -59,7 +65,17 @@ export async function expectSoundClip(event: ListedEvent | undefined) {
   expect(createHash("sha256").update(readFileSync(clip.path)).digest("hex")).toBe(clip.sha256);
   expect([clip.start <= event.start, clip.end >= event.end]).toEqual([true, true]);
 
-  const decode = ["-vf", "scale=16:16", "-vsync", "passthrough", "-enc_time_base", "1:1000", "-f", "framecrc", "-"];
+  const decode = [
+    "-vf",
+    "scale=16:16",
+    "-vsync",
+    "passthrough",
+    "-enc_time_base",
+    "1:1000",
+    "-f",
+    "framecrc",
+    "-",
+  ];
   const { stdout, stderr } = await ffmpeg("-copyts", "-i", clip.path, ...decode);
   expect(stderr.toString()).toBe("");
   const timesMs = [...stdout.toString().matchAll(/^0, *-?\d+, *(-?\d+),/gm)].map((match) => Number(match[1]));
@@ -73,7 +89,11 @@ export function fingerprintOf(folder: string) {
     .sort()
     .map((name) => ({ name, file: path.join(folder, name) }))
     .filter(({ file }) => statSync(file).isFile())
-    .map(({ name, file }) => [name, statSync(file).mtimeMs, createHash("sha256").update(readFileSync(file)).digest("hex")]);
+    .map(({ name, file }) => [
+      name,
+      statSync(file).mtimeMs,
+      createHash("sha256").update(readFileSync(file)).digest("hex"),
+    ]);
 }
 
 /** A program that runs some shell lines and then the real one. */
