@@ -1,0 +1,58 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { planPasses } from "../../agent/media/decoding-plan.ts";
+import { seconds } from "../../agent/media/seeking.ts";
+import { buildTimeline } from "../../agent/media/timeline.ts";
+import { coarseFrames, planStretches } from "../../agent/pipeline/sampling.ts";
+import { joinSpans, lengthOf } from "../../agent/protocol/time.ts";
+
+function timeline(frames: number, keyEvery: number, waitMs = 100) {
+  const packets = Array.from({ length: frames }, (_, frame) => {
+    const timeMs = frame * waitMs;
+    return {
+      presentMs: timeMs,
+      decodeMs: timeMs,
+      durationMs: waitMs,
+      isKey: frame % keyEvery === 0,
+      isHidden: false,
+    };
+  });
+  return buildTimeline(packets, undefined);
+}
+
+function passesFor(video: ReturnType<typeof timeline>) {
+  const frames = coarseFrames(video, { startMs: 0, endMs: video.durationMs }, 2000).map(({ frame }) => frame);
+  return planPasses(video, frames, true);
+}
+
+test("keyframes 2 s apart, or a hair more, are all that is decoded", () => {
+  expect(passesFor(timeline(80, 20))).toEqual([{ keyframesOnly: true, frames: [0, 20, 40, 60] }]);
+  expect(passesFor(timeline(180, 60, 1001 / 30))).toEqual([{ keyframesOnly: true, frames: [0, 60, 120] }]);
+});
+
+test("all-keyframe video is thinned by time", () => {
+  expect(passesFor(timeline(80, 1))).toEqual([{ keyframesOnly: true, frames: [0, 20, 40, 60] }]);
+});
+
+test("frames are added where keyframes are further apart", () => {
+  expect(passesFor(timeline(100, 50))).toEqual([{ keyframesOnly: false, frames: [0, 20, 40, 50, 70, 90] }]);
+});
+
+test("whatever the rate and keyframes, the samples cover every stretch and none stands for much over 2 s", () => {
+  const shapes = [
+    fc.integer({ min: 1, max: 9000 }),
+    fc.integer({ min: 1, max: 400 }),
+    fc.integer({ min: 16, max: 1000 }),
+  ] as const;
+  const property = fc.property(...shapes, (frames, keyEvery, waitMs) => {
+    const video = timeline(frames, keyEvery, waitMs);
+    const samples = planStretches(video).flatMap((stretch) => coarseFrames(video, stretch, 2000));
+    expect(joinSpans(samples)).toEqual([{ startMs: 0, endMs: frames * waitMs }]);
+    expect(Math.max(...samples.map(lengthOf))).toBeLessThanOrEqual(2100);
+  });
+  fc.assert(property, { seed: 4, numRuns: 100 });
+});
+
+test("a cut time goes to ffmpeg as plain seconds, which cannot round to 00:04:60", () => {
+  expect(seconds(299_999.9999)).toBe("300.000000");
+});

@@ -1,0 +1,70 @@
+import { execFile } from "node:child_process";
+import { cpSync, readFileSync } from "node:fs";
+import path from "node:path";
+import { promisify } from "node:util";
+import { beforeAll, describe, expect, test } from "vitest";
+import { FIELD_DATA, settingsFile, tempFolder } from "../support/folders.ts";
+import { expectSoundClip, nameAt, near, scan, secondsOf } from "../support/footage.ts";
+
+const data = FIELD_DATA ?? "";
+
+describe.runIf(FIELD_DATA)("real footage, with default settings", () => {
+  test.each([[["--seed", "1"]], [["--seed", "2", "--sea"]]])(
+    "on a trip (%s), each visit is found once and nothing else",
+    async (flags) => {
+      const trip = tempFolder();
+      await promisify(execFile)(path.join(data, "../tools/make-trip"), [trip, "--minutes", "11", ...flags]);
+      const truth = JSON.parse(readFileSync(path.join(trip, "truth.json"), "utf8"));
+      const { code, events } = await scan(trip);
+      expect([code, truth.length >= 6]).toEqual([0, true]);
+      expect(events.map((event) => [event.label, ...secondsOf(event)])).toEqual(
+        truth.map((visit) => ["person", ...secondsOf(visit).map((second) => near(second, 2))]),
+      );
+      for (const event of events) await expectSoundClip(event);
+    },
+  );
+
+  describe("single clips", () => {
+    const CLIPS = {
+      waves: "waves.mp4",
+      cars: "car-detection.mp4",
+      variable: "traffic_camera_vfr.mp4",
+      exposure: "issue53_brightness_change.avi",
+      raw: "A231126_181503_181517.265",
+    };
+    let result: Awaited<ReturnType<typeof scan>>;
+    const folderOf = (...cameras: (keyof typeof CLIPS)[]) => {
+      const folder = tempFolder();
+      for (const camera of cameras) {
+        const name = nameAt(0, camera, path.extname(CLIPS[camera]).slice(1));
+        cpSync(path.join(data, "video", CLIPS[camera]), path.join(folder, name));
+      }
+      return folder;
+    };
+
+    beforeAll(async () => {
+      result = await scan(folderOf("waves", "cars", "variable", "exposure", "raw"));
+    });
+
+    test("surf and cars give no event, and no clip gives a fish or a fault", () => {
+      expect(
+        result.events.filter(
+          ({ camera, label }) => label !== "person" || camera === "waves" || camera === "cars",
+        ),
+      ).toEqual([]);
+      expect(result.recordings.map(({ status }) => status)).toEqual(Array(5).fill("examined"));
+    });
+
+    test("a variable frame rate gives the true duration", () => {
+      expect(result.recording(nameAt(0, "variable")).durationMs).toEqual(near(0, 100));
+    });
+
+    test("a camera's raw H.265 says what was assumed, and takes the rate from the settings", async () => {
+      expect(result.recording(".265").note).toContain("frames a second were assumed");
+      const flags = ["--config", settingsFile({ ffmpeg: { rawFramesPerSecond: 16 } })];
+      expect((await scan(folderOf("raw"), { flags })).recordings).toMatchObject([
+        { durationMs: (236 * 1000) / 16 },
+      ]);
+    });
+  });
+});

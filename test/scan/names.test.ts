@@ -1,0 +1,97 @@
+import { existsSync, mkdirSync } from "node:fs";
+import path from "node:path";
+import { expect, test } from "vitest";
+import { deckwatchJson } from "../support/cli.ts";
+import { put, settingsFile, tempFolder } from "../support/folders.ts";
+import { drawVideo, expectSoundClip, nameAt, scan, secondsOf } from "../support/footage.ts";
+
+const AUCKLAND = ["--timezone", "Pacific/Auckland"];
+
+test("a file in local time waits for a zone, and is taken up once it is set", async () => {
+  const folder = tempFolder();
+  await drawVideo(path.join(folder, "port/2025-01-10-08-15-30.mp4"), { seconds: 3 });
+  const waiting = await scan(folder);
+  expect([waiting.code, waiting.recordings[0].status, waiting.stderr]).toEqual([
+    1,
+    "unnamed",
+    expect.stringContaining("--timezone"),
+  ]);
+  const named = await scan(folder, { state: waiting.state, flags: AUCKLAND });
+  expect([named.code, named.recordings]).toMatchObject([
+    0,
+    [{ status: "examined", camera: "port", start: "2025-01-09T19:15:30.000Z" }],
+  ]);
+});
+
+test("both passes of the repeated hour are kept, and a lesser stream is not examined beside its main one", async () => {
+  const folder = tempFolder();
+  const names = [
+    "a/port/2025-04-06-02-30-00",
+    "b/port/2025-04-06-02-30-00",
+    "bow/RecM02_20250610_000740_000804_1_2",
+    "bow/RecS02_20250610_000739_000804_1_2",
+  ];
+  for (const [index, name] of names.entries())
+    await drawVideo(path.join(folder, `${name}.mp4`), { seconds: 5 + index / 10 });
+  const { recordings } = await scan(folder, { flags: AUCKLAND });
+  expect(recordings.map(({ start, status, note }) => [start, status, note])).toEqual([
+    ["2025-04-05T13:30:00.000Z", "examined", expect.stringContaining("occurs twice")],
+    ["2025-04-05T14:30:00.000Z", "examined", expect.stringContaining("occurs twice")],
+    ["2025-06-09T12:07:39.000Z", "duplicate", null],
+    ["2025-06-09T12:07:40.000Z", "examined", null],
+  ]);
+});
+
+test("a card file that is reused in a ring keeps its earlier recording", async () => {
+  const folder = tempFolder();
+  const state = tempFolder();
+  for (const hour of ["08", "09"]) {
+    const encoding = ["-preset", "ultrafast", "-metadata", `creation_time=2025-01-10T${hour}:00:00Z`];
+    await drawVideo(path.join(folder, "bow/hiv00007.mp4"), { seconds: 2, encoding });
+    await scan(folder, { state });
+  }
+  expect(await deckwatchJson("recordings", "--state", state)).toMatchObject([
+    {
+      camera: "bow",
+      start: "2025-01-10T08:00:00.000Z",
+      timeSource: "container",
+      status: "examined",
+      gone: true,
+    },
+    {
+      camera: "bow",
+      start: "2025-01-10T09:00:00.000Z",
+      timeSource: "container",
+      status: "examined",
+      gone: false,
+    },
+  ]);
+});
+
+test("a clock offset set later moves the events, without a new analysis", async () => {
+  const folder = tempFolder();
+  await drawVideo(path.join(folder, nameAt(0)), { seconds: 8, visits: [[2, 5]] });
+  const before = await scan(folder);
+  const naming = { aliases: { DECK: "stern" }, clockOffsetSeconds: { stern: 100 } };
+  const after = await scan(folder, { state: before.state, flags: ["--config", settingsFile({ naming })] });
+  expect(after.events.map((event) => [event.camera, ...secondsOf(event)])).toEqual([["stern", 102, 104.5]]);
+  expect(after.stdout).toContain("nothing new");
+  await expectSoundClip(after.events[0]);
+});
+
+test("a dry run shows what each name gives, and changes nothing", async () => {
+  const [folder, state] = [tempFolder(), path.join(tempFolder(), "state")];
+  for (const name of [nameAt(0), "port/2025-01-10-08-15-30.mp4"]) put(folder, name, "not opened");
+  expect(await deckwatchJson("scan", folder, "--dry-run", "--state", state)).toMatchObject([
+    { camera: "DECK", start: "2025-03-26T14:40:00.000Z", preset: "importer", problem: null },
+    { camera: null, status: "unnamed", problem: expect.stringContaining("--timezone") },
+  ]);
+  expect(existsSync(state)).toBe(false);
+});
+
+test("a folder nested beyond the limit is reported, not passed over", async () => {
+  const folder = tempFolder();
+  mkdirSync(path.join(folder, "d/".repeat(70)), { recursive: true });
+  const { code, stderr } = await scan(folder);
+  expect([code, stderr]).toEqual([1, expect.stringContaining("more than 64 folders deep")]);
+});
