@@ -11,7 +11,7 @@ export interface PictureQuality {
 }
 
 const GRID_COLUMNS = 100;
-const EDGE_LEVELS = 6;
+const EDGE_LEVELS = 10;
 /** Deep shadow and glare are flat even on a live camera. */
 const CLIPPED_LEVELS = 8;
 
@@ -19,20 +19,28 @@ export function measurePicture({ width, height, rgb }: Frame): PictureQuality {
   const step = Math.max(1, Math.round(width / GRID_COLUMNS));
   const [columns, rows] = [Math.floor(width / step), Math.max(1, Math.floor(height / step))];
   const grey = new Uint8Array(columns * rows);
-  let edges = 0;
   for (let cell = 0; cell < grey.length; cell++) {
     const column = cell % columns;
     const pixel = (((cell - column) / columns) * step * width + column * step) * 3;
-    const level = ((rgb[pixel] ?? 0) + 2 * (rgb[pixel + 1] ?? 0) + (rgb[pixel + 2] ?? 0)) >> 2;
-    grey[cell] = level;
-    const [left, above] = [column > 0 ? grey[cell - 1] : level, grey[cell - columns]];
-    if (Math.abs(level - (left ?? level)) + Math.abs(level - (above ?? level)) >= EDGE_LEVELS) edges++;
+    grey[cell] = ((rgb[pixel] ?? 0) + 2 * (rgb[pixel + 1] ?? 0) + (rgb[pixel + 2] ?? 0)) >> 2;
   }
   return {
     brightness: grey.toSorted()[Math.floor(grey.length * 0.9)] ?? 0,
-    detail: edges / grey.length,
+    detail: shareOfEdges(grey, columns),
     grey,
   };
+}
+
+// A cell is held against the mean of its neighbours, so the smooth shading of a covered lens is no edge.
+function shareOfEdges(grey: Uint8Array, columns: number): number {
+  let edges = 0;
+  for (let cell = columns; cell < grey.length - columns; cell++) {
+    if ((cell + 1) % columns <= 1) continue;
+    const bend = (step: number): number =>
+      Math.abs(2 * (grey[cell] as number) - (grey[cell - step] as number) - (grey[cell + step] as number));
+    if (Math.max(bend(1), bend(columns)) >= EDGE_LEVELS) edges++;
+  }
+  return edges / grey.length;
 }
 
 /** The share of the picture, shadow and glare aside, that differs at all between two frames. */

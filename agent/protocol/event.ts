@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { circumstanceFields } from "./circumstances.ts";
 import { timeSchema } from "./time.ts";
 import { boxSchema, speciesSchema } from "./tracks.ts";
 
@@ -52,6 +53,7 @@ export const eventSchema = z.looseObject({
   /** The cause of a gap or fault, or a doubt about the event's time or clip. */
   note: z.string().nullable().default(null),
   position: positionSchema.nullable(),
+  ...circumstanceFields,
   /** The classifier's name for the clearest object, and the FAO code of that or else of the label. */
   species: speciesSchema.optional(),
   faoCode: z.string().optional(),

@@ -92,7 +92,7 @@ describe("containers and codecs", () => {
       expect(recordings.reduce((sum, { examinedMs }) => sum + examinedMs, 0)).toEqual(near(12_000, 110));
 
       const events = result.events.filter(({ camera }) => camera === cameraOf(name));
-      expect(events.map(secondsOf)).toEqual([[near(7.5, 0.25), near(9.5, 0.45)]]);
+      expect(events.map(secondsOf)).toEqual([[near(7.3, 0.5), near(10, 0.5)]]);
       await expectSoundClip(events[0]);
 
       // The figure is the only orange in the picture, so the clip's own times can be checked against it.
