@@ -10,6 +10,7 @@ import { Videos } from "../pipeline/videos.ts";
 import { Namer } from "../sources/naming.ts";
 import { wantsPreviews } from "../uplink/profiles.ts";
 import { Detector } from "../vision/detector.ts";
+import { Voyage } from "../voyage/voyage.ts";
 import type { Settings } from "./settings.ts";
 
 // Each lane holds a model in memory, and past this many a drive cannot feed them.
@@ -20,14 +21,16 @@ export async function openPublishing(
   settings: Settings,
   ledger: Ledger,
   log: Logger,
-): Promise<Pick<Pipeline, "ledger" | "ffmpeg" | "videos" | "publisher" | "log">> {
+): Promise<Pick<Pipeline, "ledger" | "ffmpeg" | "videos" | "publisher" | "voyage" | "log">> {
   const ffmpeg = new Ffmpeg(settings.ffmpeg);
   const videos = new Videos(ffmpeg);
   const spool = new Spool(ledger);
   await spool.tidy();
   const clips = { ...settings.clips, previews: settings.clips.previews ?? wantsPreviews(settings.uplink) };
-  const publisher = new Publisher({ ledger, ffmpeg, videos, spool, clips, log, circumstancesAt: () => ({}) });
-  return { ledger, ffmpeg, videos, publisher, log };
+  const voyage = new Voyage(ledger, settings.voyage, log);
+  const circumstancesAt = (timeMs: number) => voyage.circumstancesAt(timeMs);
+  const publisher = new Publisher({ ledger, ffmpeg, videos, spool, clips, log, circumstancesAt });
+  return { ledger, ffmpeg, videos, publisher, voyage, log };
 }
 
 /** Wires the whole pipeline. Call `detector.release()` when done with it. */

@@ -6,6 +6,7 @@ import type { Survey } from "../pipeline/discover.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import type { Progress } from "../pipeline/progress.ts";
 import { groupBy } from "../platform/collections.ts";
+import type { Intake } from "../voyage/intake.ts";
 import { countOf, formatBytes, formatDuration, printJson, printTable } from "./output.ts";
 
 /** The folder as it now stands. Events and bytes to send are those of the whole state folder. */
@@ -13,6 +14,8 @@ export interface ScanSummary {
   complete: boolean;
   recordings: Partial<Record<RecordingStatus, number>>;
   otherFiles: number;
+  /** Of positions, readings and intervals: those read in this run, and all that cannot be understood. */
+  logs: { loaded: number; refused: number };
   examinedMs: number;
   /** What this run examined, and how long it took. */
   newlyExaminedMs: number;
@@ -30,6 +33,7 @@ export function summarise(
   sourceId: number,
   found: Survey,
   progress: Progress,
+  intake: Intake,
 ): ScanSummary {
   const recordings = recordingsOfSource(ledger, sourceId).filter(({ gone }) => !gone);
   const byStatus = groupBy(recordings, ({ status }) => status);
@@ -37,10 +41,11 @@ export function summarise(
   const sum = (numbers: readonly number[]): number => numbers.reduce((total, number) => total + number, 0);
   return {
     complete:
-      found.problems.length + eventsLackingFootage === 0 &&
+      found.problems.length + intake.problems.length + eventsLackingFootage === 0 &&
       [...byStatus.keys()].every((status) => status === "examined" || status === "duplicate"),
     recordings: Object.fromEntries([...byStatus].map(([status, group]) => [status, group.length])),
     otherFiles: found.others.length,
+    logs: { loaded: intake.loaded, refused: intake.problems.length },
     examinedMs: sum(recordings.map(({ examinedMs }) => examinedMs)),
     newlyExaminedMs: progress.videoMs,
     elapsedMs: Math.round(performance.now()),
@@ -62,15 +67,17 @@ export function printSummary(summary: ScanSummary, options: { json?: boolean }):
   const pace = `${formatDuration(newlyExaminedMs)} in ${formatDuration(elapsedMs)}, ${Math.round(newlyExaminedMs / elapsedMs)}x real time`;
   const statuses = Object.entries(summary.recordings).map(([status, count]) => `${count} ${status}`);
   const events = Object.entries(summary.events).map(([kind, count]) => countOf(count, kind));
+  const logs = Object.entries(summary.logs).flatMap(([what, count]) => (count > 0 ? `${count} ${what}` : []));
   const advice = [
     summary.examinedByEarlierAnalyses > 0 &&
       `Another model or other settings examined ${countOf(summary.examinedByEarlierAnalyses, "recording")}; --reanalyse takes them up again.`,
     !summary.complete &&
-      'Not everything was examined and cut; "deckwatch recordings" and "deckwatch events" give the causes.',
+      'Not everything was read and cut; "deckwatch recordings", "events" and "voyage logs" give the causes.',
   ];
   printTable([
     ["Recordings", statuses.join(", ") || "none found"],
     ["Examined", `${(examinedMs / 3_600_000).toFixed(2)} h (${newlyExaminedMs > 0 ? pace : "nothing new"})`],
+    ...(logs.length > 0 ? [["Logs", logs.join(", ")]] : []),
     ["Events", events.join(", ") || "none"],
     ["Video in", formatBytes(bytesIn)],
     ["To send", formatBytes(bytesToSend)],

@@ -97,6 +97,9 @@ async function scanSource(
   retryFailures(ledger, sourceId);
   redraftUncut(ledger);
   if (reanalyse) requestReanalysis(ledger, sourceId, pipeline.analysis.id);
+  const intake = await pipeline.voyage.takeIn(source, sourceId, found.others, { signal });
+  for (const { path, problem } of intake.problems) log.warn(`${path} was not loaded: ${problem}.`);
+  if (!(await source.isAttached())) throw new SourceGoneError(source);
   await placeRecordings(pipeline, source, sourceId, { signal });
   const progress = await workThrough(pipeline, source, sourceId, {
     signal,
@@ -104,7 +107,7 @@ async function scanSource(
     isSafeToRead: () => true,
     onProgress: (now) => bar.show(now),
   });
-  return summarise(pipeline, sourceId, found, progress);
+  return summarise(pipeline, sourceId, found, progress, intake);
 }
 
 /** A flag beats the file. A preset on the command line also beats the file's regex. */

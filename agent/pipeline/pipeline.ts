@@ -4,6 +4,7 @@ import type { Ledger } from "../ledger/ledger.ts";
 import type { Ffmpeg } from "../media/ffmpeg.ts";
 import type { Namer } from "../sources/naming.ts";
 import type { Detector } from "../vision/detector.ts";
+import type { Voyage } from "../voyage/voyage.ts";
 import type { AnalysisSettings } from "./analysis.ts";
 import type { Publisher } from "./publisher.ts";
 import type { Videos } from "./videos.ts";
@@ -17,6 +18,7 @@ export interface Pipeline {
   detector: Detector;
   analysis: Analysis<AnalysisSettings>;
   publisher: Publisher;
+  voyage: Voyage;
   /** How many recordings are examined at once. */
   lanes: number;
   log: Logger;

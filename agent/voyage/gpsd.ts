@@ -1,0 +1,80 @@
+import net from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Logger } from "pino";
+import { z } from "zod";
+import type { Fix } from "../ledger/samples.ts";
+import { causeOf } from "../platform/errors.ts";
+import { positionSchema } from "../protocol/event.ts";
+import { MAX_LINE_BYTES } from "./logs/text-file.ts";
+import { KNOTS_PER_METRE_A_SECOND } from "./track.ts";
+
+export interface GpsdAddress {
+  host: string;
+  port: number;
+}
+
+const WATCH = '?WATCH={"enable":true,"json":true};\n';
+const SILENCE_MS = 60_000;
+const FIRST_WAIT_MS = 250;
+const LONGEST_WAIT_MS = 30_000;
+
+const fixReport = positionSchema.extend({
+  class: z.literal("TPV"),
+  /** 2 and 3 are fixes in two and three dimensions. */
+  mode: z.int().min(2),
+  time: z.iso.datetime(),
+  speed: z.number().nonnegative().optional().catch(undefined),
+});
+
+function fixOf(line: string): Fix | undefined {
+  try {
+    const { time, lat, lon, speed } = fixReport.parse(JSON.parse(line));
+    const speedKnots = speed === undefined ? null : speed * KNOTS_PER_METRE_A_SECOND;
+    return lat === 0 && lon === 0 ? undefined : { timeMs: Date.parse(time), lat, lon, speedKnots };
+  } catch {
+    // Most reports are about something else.
+    return undefined;
+  }
+}
+
+/** gpsd's fixes until the signal aborts. It reconnects, and logs each outage once. */
+export async function* gpsdFixes(
+  address: GpsdAddress,
+  log: Logger,
+  signal: AbortSignal,
+): AsyncGenerator<Fix> {
+  for (let failures = 0; !signal.aborted; failures++) {
+    let cause = "it closed the connection";
+    try {
+      for await (const fix of watch(address, signal)) {
+        failures = 0;
+        yield fix;
+      }
+    } catch (error) {
+      cause = causeOf(error);
+    }
+    if (failures === 0 && !signal.aborted)
+      log.warn(`gpsd at ${address.host}:${address.port}: ${cause}. Trying again until it gives fixes.`);
+    await sleep(Math.min(LONGEST_WAIT_MS, FIRST_WAIT_MS * 2 ** failures), null, { signal }).catch(() => {});
+  }
+}
+
+async function* watch(address: GpsdAddress, signal: AbortSignal): AsyncGenerator<Fix> {
+  const socket = net.connect(address).setEncoding("utf8");
+  const close = (): void => void socket.destroy();
+  signal.addEventListener("abort", close);
+  socket.setTimeout(SILENCE_MS, () => socket.destroy(new Error("it has been silent for a minute")));
+  socket.write(WATCH);
+  try {
+    let rest = "";
+    for await (const text of socket) {
+      const lines = (rest + text).split("\n");
+      rest = lines.pop() ?? "";
+      if (rest.length > MAX_LINE_BYTES) throw new Error("it does not speak gpsd's protocol");
+      yield* lines.flatMap((line) => (line.includes("TPV") && fixOf(line)) || []);
+    }
+  } finally {
+    signal.removeEventListener("abort", close);
+    close();
+  }
+}

@@ -1,0 +1,136 @@
+import type { Logger } from "pino";
+import { redraft } from "../ledger/findings.ts";
+import { markHoursChanged } from "../ledger/hours.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import { findLog } from "../ledger/logs.ts";
+import { clipTo, joinSpans, widen } from "../protocol/time.ts";
+import { joinPath, pathText, type Source } from "../sources/source.ts";
+import type { SourceFile } from "../sources/walk.ts";
+import { reachMsOf } from "./circumstances.ts";
+import { attempted, BATCH_SAMPLES, type Commit, type LogFile, type Staged, stageLog } from "./importing.ts";
+import { describeSkips, LogError, problemOf, UNRECOGNISED } from "./logs/faults.ts";
+import { openLog } from "./logs/log.ts";
+import { isIgnored, type VoyageSettings } from "./settings.ts";
+import { spanOfHour } from "./tally.ts";
+
+export interface IntakeParts {
+  ledger: Ledger;
+  settings: VoyageSettings;
+  /** Changes with the settings that decide what is read from a file. */
+  settingsKey: string;
+  log: Logger;
+}
+
+export interface IntakeOptions {
+  signal: AbortSignal;
+  onProgress?(): void;
+}
+
+export interface Intake {
+  /** How many logs were read, being new or changed. */
+  loaded: number;
+  /** Every log that cannot be understood, whenever that was found out. */
+  problems: { path: string; problem: string }[];
+}
+
+// Each commit waits for the disk, and a Thalos recorder writes a file for every fix.
+const FILES_PER_COMMIT = 500;
+
+/** Loads the new and changed logs among a source's files. It stops early if the source is pulled. */
+export async function takeIn(
+  parts: IntakeParts,
+  source: Source,
+  sourceId: number,
+  files: readonly SourceFile[],
+  options: IntakeOptions,
+): Promise<Intake> {
+  const intake: Intake = { loaded: 0, problems: [] };
+  const waiting: Staged[] = [];
+  const commitWaiting = (): void =>
+    commitAll(
+      parts,
+      waiting.splice(0).map(({ commit }) => commit),
+    );
+  for (const [index, found] of files
+    .filter(({ path }) => !isIgnored(pathText(path), parts.settings))
+    .entries()) {
+    options.signal.throwIfAborted();
+    const file = logFileOf(parts, sourceId, found);
+    const known = findLog(parts.ledger, sourceId, file.path);
+    let problem = known?.problem;
+    if (known?.fileKey !== file.fileKey || known.settingsKey !== file.settingsKey) {
+      const staged = await stageOrBlame(parts, source, file, options);
+      if (!staged) break;
+      waiting.push(staged);
+      problem = staged.problem;
+      intake.loaded += staged.log ? 1 : 0;
+    }
+    if (problem) intake.problems.push({ path: pathText(file.path), problem });
+    if (waiting.reduce((sum, { unwritten }) => sum + unwritten, 0) >= BATCH_SAMPLES) commitWaiting();
+    if (index % FILES_PER_COMMIT !== FILES_PER_COMMIT - 1) continue;
+    commitWaiting();
+    options.onProgress?.();
+    await new Promise(setImmediate);
+  }
+  commitWaiting();
+  return intake;
+}
+
+/** Loads one file, all or nothing. Its path is absolute. Throws `LogError`. */
+export async function importFile(
+  parts: IntakeParts,
+  found: SourceFile,
+  options: IntakeOptions,
+): Promise<void> {
+  const staged = await stage(parts, logFileOf(parts, null, found), found.path, options);
+  if (!staged.log) throw new LogError(UNRECOGNISED);
+  commitAll(parts, [staged.commit]);
+}
+
+/** Commits, and in the same transaction has the events that this may change described afresh. */
+export function commitAll({ ledger, settings }: IntakeParts, commits: readonly Commit[]): void {
+  ledger.transaction(() => {
+    const changed = commits.flatMap((commit) => commit());
+    const hours = changed.flatMap((one) => one.hours);
+    if (hours.length > 0) markHoursChanged(ledger, hours);
+    const spans = changed.flatMap((one) => clipTo(one.hours.map(spanOfHour), { ...one, endMs: Infinity }));
+    for (const span of joinSpans(spans)) redraft(ledger, widen(span, reachMsOf(settings)));
+  });
+}
+
+function logFileOf({ settingsKey }: IntakeParts, sourceId: number | null, found: SourceFile): LogFile {
+  return { sourceId, path: found.path, fileKey: `${found.bytes} ${found.modifiedMs}`, settingsKey };
+}
+
+/** Undefined if the source has been pulled. */
+async function stageOrBlame(
+  parts: IntakeParts,
+  source: Source,
+  file: LogFile,
+  options: IntakeOptions,
+): Promise<(Staged & { problem?: string }) | undefined> {
+  try {
+    return await stage(parts, file, joinPath(source.root, file.path), options);
+  } catch (error) {
+    const problem = problemOf(error, pathText(file.path));
+    if (!(await source.isAttached())) return undefined;
+    // A fault of the drive's may pass, so the file is tried again next time.
+    const tried = error instanceof LogError ? file : { ...file, fileKey: "" };
+    return { problem, unwritten: 0, commit: attempted(parts.ledger, tried, problem ?? null) };
+  }
+}
+
+async function stage(
+  { ledger, settings, log }: IntakeParts,
+  file: LogFile,
+  absolute: Buffer,
+  { signal, onProgress }: IntakeOptions,
+): Promise<Staged> {
+  const staged = await stageLog(ledger, file, () => openLog(absolute, settings, signal), onProgress);
+  const skips = staged.log?.skips;
+  if (skips?.firstDamage)
+    log.warn(
+      `${pathText(file.path)}: skipped ${describeSkips(skips.counts)}. The first fault is on ${skips.firstDamage}.`,
+    );
+  return staged;
+}

@@ -1,0 +1,43 @@
+import { redraft } from "../ledger/findings.ts";
+import { markHoursChanged } from "../ledger/hours.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import { rememberLog, saveContents, setWhole } from "../ledger/logs.ts";
+import { type Fix, fixIn } from "../ledger/samples.ts";
+import { Staging } from "./importing.ts";
+import { hourOf } from "./tally.ts";
+
+const GPSD = { sourceId: null, path: Buffer.from("gpsd") };
+// Enough to place an event within metres, and it spares the box's flash memory.
+const STEP_MS = 5000;
+
+/** Stores fixes as they arrive, as a log with an import for each hour. */
+export class LiveTrack {
+  private last: { timeMs: number; staging: Staging } | undefined;
+
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly reachMs: number,
+  ) {}
+
+  /** False if the fix follows the last too closely to be kept. */
+  add(fix: Fix): boolean {
+    const { ledger, last, reachMs } = this;
+    const { timeMs } = fix;
+    if (last && Math.abs(timeMs - last.timeMs) < STEP_MS) return false;
+    const staging = last && hourOf(last.timeMs) === hourOf(timeMs) ? last.staging : new Staging(ledger, GPSD);
+    // If the transaction fails, it may take the staging's import with it.
+    this.last = undefined;
+    ledger.transaction(() => {
+      const id = rememberLog(ledger, GPSD.sourceId, GPSD.path);
+      saveContents(ledger, { id, format: "gpsd", samples: 0, samplesSha256: null, skipped: {} });
+      staging.waiting.push(fix);
+      const added = staging.write();
+      if (added) setWhole(ledger, added.id, true);
+      markHoursChanged(ledger, [hourOf(timeMs)]);
+      const previous = fixIn(ledger, { startMs: timeMs - reachMs, endMs: timeMs }, "last");
+      redraft(ledger, { startMs: previous?.timeMs ?? timeMs - reachMs, endMs: timeMs + reachMs });
+    });
+    this.last = { timeMs, staging };
+    return true;
+  }
+}

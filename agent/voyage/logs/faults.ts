@@ -1,0 +1,67 @@
+import type { Fix } from "../../ledger/samples.ts";
+import { causeOf, codeOf } from "../../platform/errors.ts";
+
+/** A log cannot be understood. The message can follow the file's name. */
+export class LogError extends Error {}
+
+/** One value cannot be understood. Whether its file is refused is up to the reader. */
+export class BadValueError extends LogError {
+  constructor(value: string, complaint: string) {
+    super(`"${value.length > 60 ? `${value.slice(0, 60)}...` : value}" ${complaint}`);
+  }
+}
+
+export const UNRECOGNISED =
+  "it is not NMEA, GPX or a table of positions, and has the columns of nothing in voyage.streams or voyage.intervals";
+
+/** What to tell of a file that could not be loaded, if anything. Rethrows an error that is not the file's. */
+export function problemOf(error: unknown, name: string): string | undefined {
+  if (error instanceof LogError) return error.message;
+  if (!(error instanceof Error && "syscall" in error)) throw error;
+  // Only its name can tell whether a file that cannot be read is a log.
+  const mayBeLog = /\.(nmea|gpx|csv|tsv|txt|log)$/i.test(name) && codeOf(error) !== "ENOENT";
+  return mayBeLog ? `it cannot be read: ${causeOf(error)}` : undefined;
+}
+
+type SkipCause = "no fix" | "0,0 fix" | "no value" | "no end" | "bad checksum" | "unreadable";
+
+/** The entries of a log that were left out. */
+export class Skips {
+  readonly counts: Partial<Record<SkipCause, number>> = {};
+  /** Where and how the first damaged entry is damaged. */
+  firstDamage: string | undefined;
+
+  add(cause: SkipCause): void {
+    this.counts[cause] = (this.counts[cause] ?? 0) + 1;
+  }
+
+  addDamage(cause: "bad checksum" | "unreadable", line: number, fault: string): void {
+    this.add(cause);
+    this.firstDamage ??= `line ${line}: ${fault}`;
+  }
+
+  /** Runs `read`. A bad value is counted, and gives undefined. */
+  tolerate<T>(line: number, read: () => T): T | undefined {
+    try {
+      return read();
+    } catch (error) {
+      if (!(error instanceof BadValueError)) throw error;
+      this.addDamage("unreadable", line, error.message);
+      return undefined;
+    }
+  }
+
+  /** Counts and drops the 0,0 that receivers give before they have a fix. */
+  unlessZero<T extends Pick<Fix, "lat" | "lon">>(fix: T): T | undefined {
+    if (fix.lat !== 0 || fix.lon !== 0) return fix;
+    this.add("0,0 fix");
+    return undefined;
+  }
+}
+
+/** "3 bad checksum, 1 no fix". */
+export function describeSkips(counts: Record<string, number>): string {
+  return Object.entries(counts)
+    .map(([cause, count]) => `${count} ${cause}`)
+    .join(", ");
+}

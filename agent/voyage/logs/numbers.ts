@@ -1,0 +1,92 @@
+import type { Position } from "../../protocol/event.ts";
+import { wrapLongitude } from "../track.ts";
+import { BadValueError, LogError } from "./faults.ts";
+
+export type DecimalMark = "." | ",";
+
+const PLAIN = /^[+-]?\d+(\.\d+)?$/;
+const EITHER_WAY = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
+const WITH_MARK: Record<DecimalMark, RegExp> = {
+  ".": /^[+-]?((\d+|[1-9]\d{0,2}([, '’]\d{3})+)(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i,
+  ",": /^[+-]?((\d+|[1-9]\d{0,2}([. '’]\d{3})+)(,\d*)?|,\d+)(e[+-]?\d+)?$/i,
+};
+
+/** Whether a cell says that there is no value. */
+export function isBlank(cell: string): boolean {
+  return /^(-*|n\/?a|#n\/a|nan|null|none)$/i.test(cell);
+}
+
+/** Undoes full-width digits, and the minus signs of typographers and accountants. */
+function plainSigns(text: string): string {
+  return text
+    .normalize("NFKC")
+    .replace(/[−–]/g, "-")
+    .trim()
+    .replace(/^\(([\d.,]+)\)$|^([\d.,]+)-$/, "-$1$2");
+}
+
+/** Parts "12.5 bar" into its number and its unit. */
+export function splitUnit(cell: string): { digits: string; unit: string } {
+  if (PLAIN.test(cell)) return { digits: cell, unit: "" };
+  const text = plainSigns(cell);
+  const unit = /(?<=\d) ?([\p{L}°%][\p{L}°%/]{0,11})$/u.exec(text);
+  return { digits: text.slice(0, unit?.index), unit: unit?.[1] ?? "" };
+}
+
+/** The decimal mark that a number proves, if it can be read in only one way. */
+export function decimalMarkOf(cell: string): DecimalMark | undefined {
+  const { digits } = splitUnit(cell);
+  const [withPoint, withComma] = [WITH_MARK["."].test(digits), WITH_MARK[","].test(digits)];
+  return withPoint === withComma ? undefined : withPoint ? "." : ",";
+}
+
+export function parseNumber(digits: string, mark: DecimalMark | undefined): number {
+  if (!mark && EITHER_WAY.test(digits)) {
+    throw new LogError(`"${digits}" may have a decimal or a thousands mark; set voyage.decimalMark`);
+  }
+  const used = mark ?? decimalMarkOf(digits) ?? ".";
+  const value = Number(digits.replace(used === "." ? /[, '’]/g : /[. '’]/g, "").replace(",", "."));
+  if (WITH_MARK[used].test(digits) && Number.isFinite(value)) return value;
+  const hint = decimalMarkOf(digits) ? ` with "${used}" as its decimal mark` : "";
+  throw new BadValueError(digits, `is not a number${hint}`);
+}
+
+const PART = String.raw`(\d+(?:\.\d*)?(?:e[+-]?\d+)?|\.\d+)`;
+const DEGREES = new RegExp(
+  `^([a-z]?) ?([+-]?)${PART}(?:[ °:d-]{1,3}${PART}(?:[ ':-]{1,3}${PART})?)?[ °'"]{0,4}([a-z]?)$`,
+);
+const AXES = {
+  latitude: { letters: "ns", least: -90, most: 90, packed: /^\d{4}\.\d/ },
+  // Pacific fleets often count on past 180.
+  longitude: { letters: "ew", least: -180, most: 360, packed: /^\d{5}\.\d/ },
+};
+
+/** Reads decimal degrees, degrees and minutes with or without seconds, or NMEA's ddmm.mm. */
+export function parsePosition(lat: string, lon: string): Position {
+  return { lat: parseDegrees(lat, "latitude"), lon: wrapLongitude(parseDegrees(lon, "longitude")) };
+}
+
+function parseDegrees(cell: string, axis: keyof typeof AXES): number {
+  const { letters, least, most, packed } = AXES[axis];
+  if (PLAIN.test(cell) && cell.search(/\d{4}\./) < 0 && +cell >= least && +cell <= most) return +cell;
+  const text = plainSigns(cell.replace(/[º˚]/g, "°").replace(/[′’´]/g, "'").replace(/[″”]/g, '"'))
+    .toLowerCase()
+    .replace(/ ?deg(rees)?/, "°")
+    .replaceAll(",", ".");
+  const [, before, sign, first = "", minutes, seconds, after] = DEGREES.exec(text) ?? [];
+  const letter = `${before}${after}`;
+  const isPacked = packed.test(first) && minutes === undefined;
+  const parts = isPacked
+    ? [Math.floor(+first / 100), +first % 100]
+    : [first, minutes, seconds].filter((part) => part !== undefined).map(Number);
+  const size = parts.reduce((sum, part, index) => sum + part / 60 ** index, 0);
+  const degrees = sign === "-" || letter === letters[1] ? -size : size;
+  const isSound =
+    first !== "" &&
+    ["", ...letters].includes(letter) &&
+    !(sign === "-" && letter === letters[0]) &&
+    parts.slice(0, -1).every(Number.isInteger) &&
+    parts.slice(1).every((part) => part < 60);
+  if (isSound && degrees >= least && degrees <= most) return degrees;
+  throw new BadValueError(cell, `is not a ${axis}`);
+}

@@ -1,0 +1,144 @@
+import { DAY_MS } from "../../events/daily-coverage.ts";
+import type { Reading, Sample } from "../../ledger/samples.ts";
+import { lengthOf } from "../../protocol/time.ts";
+import type { Conventions, IntervalMapping, StreamMapping } from "../settings.ts";
+import { nameByStart } from "../thresholds.ts";
+import { findColumn, hemisphereColumn, knotsPerUnit, zoneNamedBy } from "./columns.ts";
+import { BadValueError, LogError, type Skips } from "./faults.ts";
+import { isBlank, parseNumber, parsePosition, splitUnit } from "./numbers.ts";
+import { TimeReader } from "./times.ts";
+
+export type RowReader = (cells: readonly string[]) => Sample[];
+
+/** What the readers of one table go by. */
+export interface Table {
+  header: readonly string[];
+  /** The row of units below the header, if there is one. */
+  units: readonly string[];
+  conventions: Conventions;
+  skips: Skips;
+}
+
+// A status is often logged only when it changes.
+const HOLD_SECONDS = { measurements: 600, statuses: 86_400, comments: 600 };
+const MAX_COMMENT_LENGTH = 500;
+const LONGEST_INTERVAL_MS = 1000 * DAY_MS;
+
+function cellReader({ header }: Table, name: string | undefined): (cells: readonly string[]) => string {
+  const column = name === undefined ? undefined : findColumn(header, name);
+  return (cells) => (column === undefined ? "" : (cells[column] ?? ""));
+}
+
+/** A column's name and unit. */
+function labelOf({ header, units }: Table, name: string): string {
+  const column = findColumn(header, name) ?? -1;
+  return `${header[column]} ${units[column] ?? ""}`;
+}
+
+function timeReader(table: Table, names: readonly string[], dateAlone?: "start" | "end") {
+  const named = zoneNamedBy(names.map((name) => labelOf(table, name)).join(" "));
+  const timezone = named && named !== "local" ? named : table.conventions.timezone;
+  if (named === "local" && !timezone) throw new LogError("its times are local; set voyage.timezone");
+  const times = new TimeReader({ ...table.conventions, timezone });
+  const [first, second] = [cellReader(table, names[0]), cellReader(table, names[1])];
+  return (cells: readonly string[]): number => {
+    const [date, clock] = [first(cells), second(cells)];
+    // A column of dates may stand beside whole timestamps, and a spreadsheet may give dates a midnight.
+    const isWhole = /^\d{9}|\d[-/]\d+[-/]\d/.test(clock);
+    const day = clock ? date.replace(/[ T]0?0:00(:00)?$/, "") : date;
+    return times.read(isWhole ? clock : `${day} ${clock}`.trim(), dateAlone);
+  };
+}
+
+function positionReader(table: Table, mapping: StreamMapping) {
+  const { header, skips } = table;
+  const [lat, lon] = (["lat", "lon"] as const).map((axis) => {
+    const [degrees, side] = [cellReader(table, mapping[axis]), hemisphereColumn(header, axis) ?? -1];
+    return (cells: readonly string[]) =>
+      isBlank(degrees(cells)) ? "" : degrees(cells) + (cells[side] ?? "");
+  });
+  const speed = cellReader(table, mapping.speed);
+  const columnFactor = mapping.speed ? knotsPerUnit(labelOf(table, mapping.speed)) : 1;
+  return (cells: readonly string[], timeMs: number): Sample[] => {
+    const [latitude, longitude] = [lat?.(cells), lon?.(cells)];
+    if (!latitude || !longitude) {
+      skips.add("no fix");
+      return [];
+    }
+    const { digits, unit } = splitUnit(speed(cells));
+    const knots = Number(digits.replace(",", ".") || Number.NaN) * (unit ? knotsPerUnit(unit) : columnFactor);
+    // AIS says 102.3 for "unknown". Where there is no speed, the track gives one.
+    const speedKnots = knots >= 0 && knots < 100 ? knots : null;
+    const fix = skips.unlessZero({ timeMs, ...parsePosition(latitude, longitude), speedKnots });
+    return fix ? [fix] : [];
+  };
+}
+
+function valueReader(
+  { conventions }: Table,
+  kind: keyof typeof HOLD_SECONDS,
+): (cell: string) => Reading["value"] {
+  if (kind === "comments") return (cell) => [...cell.normalize()].slice(0, MAX_COMMENT_LENGTH).join("");
+  if (kind === "statuses") return parseStatus;
+  let columnUnit = "";
+  return (cell) => {
+    const { digits, unit } = splitUnit(cell);
+    columnUnit ||= unit;
+    if (unit && unit !== columnUnit)
+      throw new BadValueError(cell, `is not in ${columnUnit} like those above`);
+    return parseNumber(digits, conventions.decimalMark);
+  };
+}
+
+function parseStatus(cell: string): boolean {
+  const word = cell.normalize("NFKC").replace(/\.$/, "");
+  if (/^(1([.,]0+)?|on|true|yes|y)$/i.test(word)) return true;
+  if (/^(0([.,]0+)?|off|false|no|n)$/i.test(word)) return false;
+  throw new BadValueError(cell, "is not a status; write on or off, 1 or 0, true or false, yes or no");
+}
+
+export function streamReader(table: Table, mapping: StreamMapping): RowReader {
+  const timeOf = timeReader(table, mapping.time);
+  const fixesOf = mapping.lat ? positionReader(table, mapping) : undefined;
+  const columns = (["measurements", "statuses", "comments"] as const).flatMap((kind) =>
+    Object.entries(mapping[kind]).map(([name, column]) => ({
+      name,
+      kind,
+      holdMs: Math.round((mapping.holdSeconds ?? HOLD_SECONDS[kind]) * 1000),
+      cellOf: cellReader(table, column),
+      parse: valueReader(table, kind),
+    })),
+  );
+  return (cells) => {
+    const timeMs = timeOf(cells);
+    const samples = fixesOf?.(cells, timeMs) ?? [];
+    for (const { name, kind, holdMs, cellOf, parse } of columns) {
+      const cell = cellOf(cells);
+      if (!isBlank(cell)) samples.push({ name, timeMs, holdMs, value: parse(cell) });
+      else if (kind !== "comments") table.skips.add("no value");
+    }
+    return samples;
+  };
+}
+
+export function intervalReader(table: Table, mapping: IntervalMapping): RowReader {
+  const [startOf, endOf] = [timeReader(table, mapping.start, "start"), timeReader(table, mapping.end, "end")];
+  const [nameOf, kindOf] = [cellReader(table, mapping.name), cellReader(table, mapping.kindColumn)];
+  const endCellOf = cellReader(table, mapping.end.at(-1));
+  const sharesDate = mapping.end.length === 2 && mapping.end[0] === mapping.start[0];
+  return (cells) => {
+    const startMs = startOf(cells);
+    if (isBlank(endCellOf(cells))) {
+      table.skips.add("no end");
+      return [];
+    }
+    const writtenEndMs = endOf(cells);
+    const span = { startMs, endMs: writtenEndMs + (sharesDate && writtenEndMs < startMs ? DAY_MS : 0) };
+    if (lengthOf(span) < 0) throw new BadValueError(endCellOf(cells), "is before the interval's start");
+    if (lengthOf(span) > LONGEST_INTERVAL_MS)
+      throw new BadValueError(endCellOf(cells), "is more than 1,000 days after the interval's start");
+    const kind = mapping.kind ?? kindOf(cells).normalize("NFKC").toLowerCase();
+    if (!kind) throw new LogError(`"${mapping.kindColumn}" is empty`);
+    return [{ kind, name: nameOf(cells).normalize() || nameByStart(kind, startMs), ...span }];
+  };
+}

@@ -1,0 +1,144 @@
+import type { Sample } from "../../ledger/samples.ts";
+import type { Conventions, IntervalMapping, LogSettings, StreamMapping } from "../settings.ts";
+import { findColumn, guessPositionColumns } from "./columns.ts";
+import { type Header, possibleHeaders, type Row, rowsBelow } from "./csv.ts";
+import { BadValueError, LogError, type Skips } from "./faults.ts";
+import { decimalMarkOf } from "./numbers.ts";
+import { intervalReader, type RowReader, streamReader } from "./row-readers.ts";
+import type { TextFile } from "./text-file.ts";
+import { dateOrderOf, hasYearLast } from "./times.ts";
+
+type Mapping = StreamMapping | IntervalMapping;
+
+export interface Layout {
+  header: Header;
+  mappings: Mapping[];
+}
+
+const TOTALS = /^((grand |sub)?totals?|sum|summe|average|mean):?$/i;
+
+function timeColumnsOf(mapping: Mapping): string[] {
+  return "time" in mapping ? mapping.time : [...mapping.start, ...mapping.end];
+}
+
+function readingColumnsOf(mapping: Mapping): string[] {
+  if (!("time" in mapping)) return [];
+  return [mapping.measurements, mapping.statuses, mapping.comments].flatMap(Object.values);
+}
+
+function valueColumnsOf(mapping: Mapping): string[] {
+  const own =
+    "time" in mapping ? [mapping.lat, mapping.lon, mapping.speed] : [mapping.name, mapping.kindColumn];
+  return [...own.filter((name) => name !== undefined), ...readingColumnsOf(mapping)];
+}
+
+/** Finds a table's header, and the mappings that fit it. Undefined if the text is no table of ours. */
+export function findLayout(head: string, settings: LogSettings): Layout | undefined {
+  let nearMiss: string | undefined;
+  for (const header of possibleHeaders(head)) {
+    const has = (name: string): boolean => findColumn(header.cells, name) !== undefined;
+    const timed = [...settings.streams, ...settings.intervals].filter((one) => timeColumnsOf(one).every(has));
+    const mappings = timed.filter((mapping) => valueColumnsOf(mapping).every(has));
+    const guessed = mappings.some((mapping) => "time" in mapping && mapping.lat)
+      ? undefined
+      : guessPositionColumns(header.cells);
+    // A logbook's positions are of its sets, and are not a track.
+    if (guessed?.time.length && mappings.every((mapping) => "time" in mapping)) {
+      const { timezone, dateOrder } = mappings[0] ?? {};
+      mappings.push({ ...guessed, timezone, dateOrder });
+    }
+    if (mappings.length > 0) return { header, mappings };
+
+    const partial = timed.find((mapping) => !("time" in mapping) || valueColumnsOf(mapping).some(has));
+    const missing = partial && valueColumnsOf(partial).find((name) => !has(name));
+    if (missing) nearMiss ??= `line ${header.line}: it has no column "${missing}"`;
+    else if (guessed && header.below.some((line) => /\d:\d\d|\b1\d{9}/.test(line)))
+      nearMiss ??= "it has positions, but no column of times by a usual name; name it in voyage.streams";
+  }
+  if (nearMiss) throw new LogError(nearMiss);
+  return undefined;
+}
+
+/** Reads a table. One bad row refuses it, unless it holds only positions: a track can spare a few. */
+export async function* readTable(
+  file: TextFile,
+  layout: Layout,
+  settings: LogSettings,
+  skips: Skips,
+): AsyncGenerator<Sample[]> {
+  const { header, mappings } = layout;
+  const timeColumns = columnsOf(header, mappings.flatMap(timeColumnsOf));
+  const isTimeless = ({ cells }: Row): boolean =>
+    timeColumns.every((column) => !/\p{N}/u.test(cells[column] ?? ""));
+  const isTrack = mappings.every((mapping) => "time" in mapping && readingColumnsOf(mapping).length === 0);
+  let readers: RowReader[] | undefined;
+
+  for await (const rows of rowsBelow(file, header)) {
+    const [first] = rows;
+    if (first && !readers) {
+      const isUnits = isTimeless(first) && !first.cells.some((cell) => /^[+-]?\d/.test(cell));
+      const table = { header: header.cells, units: (isUnits && rows.shift()?.cells) || [], skips };
+      readers = [];
+      for (const mapping of mappings) {
+        const own = { ...table, conventions: await conventionsOf(file, header, mapping, settings) };
+        readers.push("time" in mapping ? streamReader(own, mapping) : intervalReader(own, mapping));
+      }
+    }
+    yield rows.flatMap((row) => {
+      if (isTimeless(row) && row.cells.some((cell) => TOTALS.test(cell))) return [];
+      const read = (): Sample[] => readRow(row, header, readers ?? []);
+      return atLine(row.line, () => (isTrack ? (skips.tolerate(row.line, read) ?? []) : read()));
+    });
+  }
+}
+
+function readRow({ cells }: Row, header: Header, readers: readonly RowReader[]): Sample[] {
+  // Decimal commas in a file of commas shift every later cell.
+  if (cells.findLastIndex(Boolean) >= header.cells.length)
+    throw new BadValueError(cells.join(header.delimiter), "has more cells than the header");
+  return readers.flatMap((read) => read(cells));
+}
+
+function atLine<T>(line: number, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw error instanceof LogError ? new LogError(`line ${line}: ${error.message}`) : error;
+  }
+}
+
+function columnsOf(header: Header, names: readonly string[]): number[] {
+  return names.flatMap((name) => findColumn(header.cells, name) ?? []);
+}
+
+/** What a mapping says, or else what the table's own values prove, or else what the settings say. */
+async function conventionsOf(
+  file: TextFile,
+  header: Header,
+  mapping: Mapping,
+  settings: LogSettings,
+): Promise<Conventions> {
+  async function proven<T>(names: string[], prove: (cell: string) => T, canProve = (_cell: string) => true) {
+    const columns = columnsOf(header, names);
+    for await (const rows of rowsBelow(file, header)) {
+      const cells = rows.flatMap((row) => columns.map((column) => row.cells[column] ?? ""));
+      const proof = cells.find(prove);
+      if (proof !== undefined) return prove(proof);
+      if (rows.length > 0 && !cells.some(canProve)) break;
+    }
+    return undefined;
+  }
+  const measured = "time" in mapping ? Object.values(mapping.measurements) : [];
+  return {
+    timezone: mapping.timezone ?? settings.timezone,
+    dateOrder:
+      mapping.dateOrder ??
+      (await proven(timeColumnsOf(mapping), dateOrderOf, hasYearLast)) ??
+      settings.dateOrder,
+    decimalMark:
+      mapping.decimalMark ??
+      (await proven(measured, decimalMarkOf)) ??
+      settings.decimalMark ??
+      (header.delimiter === "," ? "." : undefined),
+  };
+}

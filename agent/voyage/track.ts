@@ -1,0 +1,61 @@
+import type { Fix } from "../ledger/samples.ts";
+import type { Position } from "../protocol/event.ts";
+
+export const KNOTS_PER_METRE_A_SECOND = 3600 / 1852;
+export const METRES_PER_DEGREE = 111_195;
+/** How long a fix stands for the vessel's position where there is none to interpolate towards. */
+export const NEAR_MS = 120_000;
+
+export interface Motion {
+  position: Position;
+  speedKnots: number | null;
+}
+
+export function wrapLongitude(degrees: number): number {
+  return Math.abs(degrees) <= 180 ? degrees : degrees - 360 * Math.round(degrees / 360);
+}
+
+export function rounded(value: number, decimals: number): number {
+  // Adding zero turns -0 into 0.
+  return Number(value.toFixed(decimals)) + 0;
+}
+
+/** Where the vessel was, from the fixes on either side of a time. Undefined if neither is near enough. */
+export function motionAt(
+  timeMs: number,
+  before: Fix | undefined,
+  after: Fix | undefined,
+  maxGapMs: number,
+): Motion | undefined {
+  if (before && after && after.timeMs - before.timeMs <= maxGapMs) {
+    const share = (timeMs - before.timeMs) / (after.timeMs - before.timeMs);
+    const between = (from: number, to: number): number => from + (to - from) * share;
+    const lon = between(before.lon, before.lon + wrapLongitude(after.lon - before.lon));
+    const speedKnots =
+      before.speedKnots === null || after.speedKnots === null
+        ? knotsBetween(before, after)
+        : between(before.speedKnots, after.speedKnots);
+    return motionOf({ lat: between(before.lat, after.lat), lon: wrapLongitude(lon), speedKnots });
+  }
+  const awayMs = (fix: Fix | undefined): number => Math.abs((fix?.timeMs ?? Infinity) - timeMs);
+  const nearest = awayMs(before) <= awayMs(after) ? before : after;
+  return nearest && awayMs(nearest) <= NEAR_MS ? motionOf(nearest) : undefined;
+}
+
+function motionOf({ lat, lon, speedKnots }: Omit<Fix, "timeMs">): Motion {
+  return {
+    position: { lat: rounded(lat, 6), lon: rounded(lon, 6) },
+    speedKnots: speedKnots === null ? null : rounded(speedKnots, 1),
+  };
+}
+
+export function cosine(degrees: number): number {
+  return Math.cos((degrees * Math.PI) / 180);
+}
+
+// Between neighbouring fixes the sea is flat.
+function knotsBetween(from: Fix, to: Fix): number {
+  const east = wrapLongitude(to.lon - from.lon) * cosine((from.lat + to.lat) / 2);
+  const metres = Math.hypot(east, to.lat - from.lat) * METRES_PER_DEGREE;
+  return (metres / ((to.timeMs - from.timeMs) / 1000)) * KNOTS_PER_METRE_A_SECOND;
+}

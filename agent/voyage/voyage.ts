@@ -1,0 +1,105 @@
+import { createHash } from "node:crypto";
+import type { Logger } from "pino";
+import { redraft } from "../ledger/findings.ts";
+import { changeBasis } from "../ledger/hours.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import { causeOf } from "../platform/errors.ts";
+import type { Source } from "../sources/source.ts";
+import type { SourceFile } from "../sources/walk.ts";
+import { type Circumstances, circumstancesAt, reachMsOf } from "./circumstances.ts";
+import { ALL_TIME, derive } from "./derive.ts";
+import { gpsdFixes } from "./gpsd.ts";
+import { forgotten, sweep } from "./importing.ts";
+import {
+  commitAll,
+  type Intake,
+  type IntakeOptions,
+  type IntakeParts,
+  importFile,
+  takeIn,
+} from "./intake.ts";
+import { LiveTrack } from "./live-track.ts";
+import type { VoyageSettings } from "./settings.ts";
+import { readZones, type Zone } from "./zones.ts";
+
+function keyOf(value: unknown): string {
+  return createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, 16);
+}
+
+/** Takes in what is known of the vessel's movements and work. The events that it changes become drafts. */
+export class Voyage {
+  private readonly parts: IntakeParts;
+  private readonly zones: Zone[];
+  /** Imports take turns, because each clears away what is not whole. */
+  private turn: Promise<unknown> = Promise.resolve();
+
+  constructor(ledger: Ledger, settings: VoyageSettings, log: Logger) {
+    const { timezone, dateOrder, decimalMark, streams, intervals } = settings;
+    this.parts = {
+      ledger,
+      settings,
+      log,
+      settingsKey: keyOf([timezone, dateOrder, decimalMark, streams, intervals]),
+    };
+    this.zones = settings.zones.flatMap(readZones);
+    const { maxFixGapSeconds, thresholds, zoneMarginMetres, zoneDwellSeconds } = settings;
+    const basis = keyOf([this.zones, maxFixGapSeconds, thresholds, zoneMarginMetres, zoneDwellSeconds]);
+    ledger.transaction(() => {
+      if (changeBasis(ledger, basis)) redraft(ledger, ALL_TIME);
+    });
+  }
+
+  circumstancesAt(timeMs: number): Circumstances {
+    return circumstancesAt(this.parts.ledger, this.parts.settings, this.zones, timeMs);
+  }
+
+  /** Loads the new and changed logs among a source's files. It stops early if the source is pulled. */
+  takeIn(
+    source: Source,
+    sourceId: number,
+    files: readonly SourceFile[],
+    options: IntakeOptions,
+  ): Promise<Intake> {
+    return this.inTurn(options.signal, () => takeIn(this.parts, source, sourceId, files, options));
+  }
+
+  /** Loads one file, all or nothing. Its path is absolute. Throws `LogError`. */
+  importFile(file: SourceFile, options: IntakeOptions): Promise<void> {
+    return this.inTurn(options.signal, () => importFile(this.parts, file, options));
+  }
+
+  /** Takes back all that some logs gave. A file on a source is loaded again only once it changes. */
+  forget(logIds: readonly number[], signal: AbortSignal): Promise<void> {
+    const commits = logIds.map((id) => forgotten(this.parts.ledger, id));
+    return this.inTurn(signal, async () => commitAll(this.parts, commits));
+  }
+
+  /** Stores gpsd's fixes until the signal aborts. Returns at once unless the settings name a gpsd. */
+  async followGpsd(signal: AbortSignal, onFix?: () => void): Promise<void> {
+    const { ledger, settings, log } = this.parts;
+    if (!settings.gpsd) return;
+    const track = new LiveTrack(ledger, reachMsOf(settings));
+    let isFailing = false;
+    for await (const fix of gpsdFixes(settings.gpsd, log, signal)) {
+      try {
+        if (!track.add(fix)) continue;
+        await derive(ledger, settings, this.zones, signal);
+        isFailing = false;
+        onFix?.();
+      } catch (error) {
+        if (!signal.aborted && !isFailing) log.warn(`Fixes from gpsd cannot be stored: ${causeOf(error)}.`);
+        isFailing = true;
+      }
+    }
+  }
+
+  private inTurn<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+    const { ledger, settings } = this.parts;
+    const done = this.turn.then(work).finally(async () => {
+      await derive(ledger, settings, this.zones, signal);
+      await sweep(ledger, signal);
+    });
+    this.turn = done.catch(() => {});
+    return done;
+  }
+}
