@@ -1,0 +1,94 @@
+import { utimesSync } from "node:fs";
+import { onTestFinished } from "vitest";
+import { plainLog } from "../../agent/cli/context.ts";
+import { openPublishing } from "../../agent/cli/pipeline.ts";
+import { loadSettings } from "../../agent/cli/settings.ts";
+import { listEvents } from "../../agent/ledger/events.ts";
+import { draft } from "../../agent/ledger/findings.ts";
+import { Ledger } from "../../agent/ledger/ledger.ts";
+import { rememberSource } from "../../agent/ledger/sources.ts";
+import { survey } from "../../agent/pipeline/discover.ts";
+import { openFolder } from "../../agent/sources/source.ts";
+import { openLog } from "../../agent/voyage/logs/log.ts";
+import { voyageSettings } from "../../agent/voyage/settings.ts";
+import { put, settingsFile, tempFolder } from "../support/folders.ts";
+
+export const NOON = Date.UTC(2025, 2, 26, 12);
+export const { signal } = new AbortController();
+
+/** The time that many seconds after `NOON`. */
+export const at = (seconds: number) => new Date(NOON + seconds * 1000).toISOString();
+
+export type Point = [seconds: number, lat: number, lon: number];
+
+export function trackCsv(points: readonly Point[]) {
+  return `time,lat,lon\n${points.map(([seconds, lat, lon]) => `${at(seconds)},${lat},${lon}\n`).join("")}`;
+}
+
+export function sentence(body: string) {
+  const checksum = [...body].reduce((sum, letter) => sum ^ letter.charCodeAt(0), 0);
+  return `$${body}*${checksum.toString(16).toUpperCase().padStart(2, "0")}\r\n`;
+}
+
+const scratch = tempFolder();
+
+/** What a file gives. Undefined if it is passed over. */
+export async function read(content: string | Buffer, voyage: object = {}, name = "log.txt") {
+  const settings = voyageSettings(".").parse(voyage);
+  const log = await openLog(Buffer.from(put(scratch, name, content)), settings, signal);
+  if (!log) return undefined;
+  const samples = [];
+  for await (const batch of log.batches) samples.push(...batch);
+  return { format: log.format, samples, skipped: log.skips.counts };
+}
+
+/** A ledger, a drive, and the real publisher. */
+export async function openBoat(voyage: object = {}) {
+  const [state, drive] = [tempFolder(), tempFolder()];
+  const ledger = Ledger.openForWriting(state);
+  onTestFinished(() => ledger.close());
+  const warnings: string[] = [];
+  const open = (section: object) =>
+    openPublishing(
+      loadSettings({ config: settingsFile({ voyage: section }) }),
+      ledger,
+      plainLog((line) => warnings.push(line)),
+    );
+  let parts = await open(voyage);
+  let writes = 0;
+  const publish = () =>
+    parts.publisher.publish({ signal, isExpected: () => false, isSafeToRead: () => true });
+  return {
+    ledger,
+    drive,
+    warnings,
+    publish,
+    voyage: () => parts.voyage,
+    at: (seconds: number) => parts.voyage.circumstancesAt(NOON + seconds * 1000),
+    events: () => [...listEvents(ledger)],
+    /** As after a restart with other settings. */
+    async restart(section: object) {
+      parts = await open(section);
+    },
+    write(name: string, content: string | Buffer) {
+      writes++;
+      utimesSync(put(drive, name, content), writes, writes);
+    },
+    async addEvent(seconds: number, label = "tuna", kind = "sighting", lengthSeconds = 5) {
+      const startMs = NOON + seconds * 1000;
+      draft(ledger, { kind, camera: "deck", label, startMs, endMs: startMs + lengthSeconds * 1000 });
+      await publish();
+    },
+    async scan(options: { signal?: AbortSignal; onProgress?(): void } = {}) {
+      const source = await openFolder(drive);
+      const { others } = await survey(source, { signal });
+      const intake = await parts.voyage.takeIn(source, rememberSource(ledger, source), others, {
+        signal,
+        ...options,
+      });
+      await publish();
+      return intake;
+    },
+    rowsOf: (table: string) => ledger.all(`SELECT 1 FROM ${table}`).length,
+  };
+}
