@@ -3,17 +3,21 @@ import { messageOf } from "../platform/errors.ts";
 const WORD_CHARACTERS = String.raw`\p{L}\p{M}\p{N}_`;
 
 /** Compiles a user's regular expression, in JavaScript's or Python's spelling. Throws with the cause. */
-export function compilePattern(source: string): RegExp {
-  let regex: RegExp;
+export function compileRegex(source: string, flags: string): { regex: RegExp; groups: string[] } {
   try {
-    regex = new RegExp(fromPython(source), "isu");
+    const regex = new RegExp(fromPython(source), `${flags}su`);
+    // An empty alternative always matches, and a match lists every group.
+    return { regex, groups: Object.keys(new RegExp(`${regex.source}|`, regex.flags).exec("")?.groups ?? {}) };
   } catch (error) {
     throw new Error(`not a regular expression: ${messageOf(error).split(": ").at(-1)}`);
   }
-  // An empty alternative always matches, and a match lists every group.
-  const groups = new RegExp(`${regex.source}|`, regex.flags).exec("")?.groups ?? {};
-  const hasDate = ["year", "month", "day"].every((name) => name in groups);
-  if (!("epoch" in groups || hasDate)) {
+}
+
+/** As `compileRegex`, for a pattern that has to give a recording's time. */
+export function compilePattern(source: string): RegExp {
+  const { regex, groups } = compileRegex(source, "i");
+  const hasDate = ["year", "month", "day"].every((name) => groups.includes(name));
+  if (!(groups.includes("epoch") || hasDate)) {
     throw new Error("it needs a group (?<epoch>...), or groups named year, month and day");
   }
   return regex;
