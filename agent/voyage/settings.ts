@@ -1,3 +1,4 @@
+import iconv from "iconv-lite";
 import { IANAZone } from "luxon";
 import { validate } from "node-cron";
 import { z } from "zod";
@@ -71,6 +72,9 @@ export type Threshold = z.infer<typeof thresholdSchema>;
 export function voyageSettings(folder: string) {
   return conventionsSchema
     .extend({
+      codePage: name
+        .refine((page) => iconv.encodingExists(page), "not a code page; write it like big5 or cp932")
+        .optional(),
       maxFixGapSeconds: seconds.default(1800),
       gpsd: z.strictObject({ host: name, port: z.int().min(1).max(65_535).default(2947) }).optional(),
       ignore: z.array(name).default([]),
@@ -95,7 +99,7 @@ export function voyageSettings(folder: string) {
 export type VoyageSettings = z.infer<ReturnType<typeof voyageSettings>>;
 
 /** The settings that decide what is read from a file. */
-export type LogSettings = Conventions & Pick<VoyageSettings, "streams" | "intervals">;
+export type LogSettings = Conventions & Pick<VoyageSettings, "codePage" | "streams" | "intervals">;
 
 /** `path` is below a source. */
 export function isIgnored(path: string, { ignore }: VoyageSettings): boolean {

@@ -34,12 +34,12 @@ export class Voyage {
   private turn: Promise<unknown> = Promise.resolve();
 
   constructor(ledger: Ledger, settings: VoyageSettings, log: Logger) {
-    const { timezone, dateOrder, decimalMark, streams, intervals } = settings;
+    const { timezone, dateOrder, decimalMark, codePage, streams, intervals } = settings;
     this.parts = {
       ledger,
       settings,
       log,
-      settingsKey: keyOf([timezone, dateOrder, decimalMark, streams, intervals]),
+      settingsKey: keyOf([timezone, dateOrder, decimalMark, codePage, streams, intervals]),
     };
     this.zones = settings.zones.flatMap(readZones);
     const { maxFixGapSeconds, thresholds, zoneMarginMetres, zoneDwellSeconds } = settings;
@@ -51,6 +51,11 @@ export class Voyage {
 
   circumstancesAt(timeMs: number): Circumstances {
     return circumstancesAt(this.parts.ledger, this.parts.settings, this.zones, timeMs);
+  }
+
+  /** Finishes what a change of settings or a power cut left to do. Every import ends with this too. */
+  catchUp(signal: AbortSignal): Promise<void> {
+    return this.inTurn(signal, async () => {});
   }
 
   /** Loads the new and changed logs among a source's files. It stops early if the source is pulled. */

@@ -5,6 +5,7 @@ import { z } from "zod";
 import { causeOf, UsageError } from "../platform/errors.ts";
 import { decodeText } from "../platform/text.ts";
 import type { Position } from "../protocol/event.ts";
+import { tidyText } from "./logs/text-file.ts";
 import { wrapLongitude } from "./track.ts";
 
 type Corner = [lon: number, lat: number];
@@ -54,10 +55,7 @@ export function readZones(file: string): Zone[] {
   return features.flatMap(({ id, properties, geometry }, index) => {
     const given = Object.entries(properties ?? {}).find(([key]) => /^name$/i.test(key.trim()))?.[1] ?? id;
     const fallback = path.parse(file).name + (features.length > 1 ? ` ${index + 1}` : "");
-    const name =
-      String(given ?? "")
-        .normalize()
-        .trim() || fallback;
+    const name = tidyText(String(given ?? "")) || fallback;
     return geometry.coordinates.map((polygon) => zoneOf(name, polygon));
   });
 }
@@ -76,7 +74,7 @@ function asCollection(json: unknown): unknown {
   return has("features") ? json : { features: [has("geometry") ? json : { geometry: json }] };
 }
 
-export function zoneOf(name: string, rings: readonly Corner[][]): Zone {
+function zoneOf(name: string, rings: readonly Corner[][]): Zone {
   const outer = unwrapped(rings[0] ?? []);
   const bbox = outer.reduce<Zone["polygon"]["bbox"]>(
     ([west, south, east, north], [lon, lat]) => [

@@ -69,6 +69,11 @@ test.each([
   await expect(valuesOf(content)).rejects.toThrow(message);
 });
 
+test("comments in another code page are read once it is set", async () => {
+  const content = iconv.encode(CLEAN.replace("Café", "起網"), "big5");
+  expect(await valuesOf(content, { ...WINCH, codePage: "big5" })).toContainEqual([0, "起網"]);
+});
+
 describe("times", () => {
   test.each([
     "2025-03-26T13:04:05Z",
@@ -132,6 +137,7 @@ describe("positions", () => {
     "Date;Heure;Latitude (°);Longitude (°);Vitesse (km/h)\n26/03/2025;12:00;47,74;-3,41;18,52",
     `gps_time\tgpsLat\tgpsLng\tspeed_kn\n1742990400\t47°44'24"N\t3° 24.6' W\t10`,
     "Date,UTC,Lat,N/S,Lon,E/W,Speed\n2025-03-26,120000,4744.400,N,00324.600,W,10",
+    "time,lat,lon,sog\n2025-03-26 12:00,4744.4,-324.6,10",
     "date,datetime,lat,lon,speed\n2025-03-26,2025-03-26 12:00,47.74,356.59,10",
   ])("usual columns need no settings (%#)", async (content) => {
     const [lat, lon, speedKnots] = [47.74, -3.41, 10].map((value) => expect.closeTo(value, 6));

@@ -24,7 +24,7 @@ export async function openLog(
   settings: LogSettings,
   signal: AbortSignal,
 ): Promise<OpenedLog | undefined> {
-  const file = await TextFile.open(path, signal);
+  const file = await TextFile.open(path, settings.codePage, signal);
   const name = pathText(path);
   const skips = new Skips();
   const opened = (format: OpenedLog["format"], batches: Batches): OpenedLog => ({

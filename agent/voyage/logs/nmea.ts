@@ -8,10 +8,12 @@ import { midnightOf } from "./times.ts";
 // The library's own sentence parsers date GGA by today's clock, and read an empty speed as zero.
 
 const ANY_SENTENCE = /[$!][A-Z]{4,6},/;
-const WANTED_SENTENCE = /\$[A-OQ-Z][A-Z](RMC|GGA|ZDA),[^$*]*(\*[\dA-Fa-f]{2})?/g;
+const WANTED_SENTENCE = /\$[A-OQ-Z][A-Z](?:RMC|GGA|ZDA),[^$*]*(\*[\dA-Fa-f]{2})?/g;
 const COORDINATES = /^\d\d[0-5]\d\.\d+,[NS],\d{3}[0-5]\d\.\d+,[EW]$/;
 const TIME_OF_DAY = /^([01]\d|2[0-3])([0-5]\d)([0-6]\d(?:\.\d*)?)$/;
 const DATE_IN_TEXT = /(?<!\d)(20\d\d)[-_/]?(\d\d)[-_/]?(\d\d)/g;
+// Invalid, typed in, or simulated. GGA says the same with 0, 7 and 8.
+const NO_FIX_MODES = ["N", "M", "S"];
 // GGA has no date, so it waits for a sentence that has. No receiver sends those more rarely than this.
 const MOST_UNDATED = 10_000;
 
@@ -27,7 +29,7 @@ export async function* readNmea(file: TextFile, name: string, skips: Skips): Asy
   yield reader.end();
 }
 
-export class NmeaReader {
+class NmeaReader {
   private line = 0;
   private latestMs: number | undefined;
   /** Their times are times of day. */
@@ -42,9 +44,12 @@ export class NmeaReader {
 
   /** Takes whole lines. The newest fix is held back, since the next sentence may add its speed. */
   read(piece: string): Fix[] {
+    // `matchAll` would copy the pattern for each of millions of lines.
+    const wanted = new RegExp(WANTED_SENTENCE);
     for (const text of linesOf(piece)) {
       this.line++;
-      for (const { 0: sentence, 2: checksum, index } of text.matchAll(WANTED_SENTENCE)) {
+      for (let found = wanted.exec(text); found; found = wanted.exec(text)) {
+        const { 0: sentence, 1: checksum, index } = found;
         if (this.latestMs === undefined && this.undated.length === 0)
           this.dateHint += ` ${text.slice(0, index)}`;
         if (checksum && validNmeaChecksum(sentence))
@@ -70,15 +75,15 @@ export class NmeaReader {
   }
 
   private takeRmc(fields: string[]): void {
-    const { 1: time = "", 2: status, 7: speed = "", 9: date = "", 12: mode } = fields;
-    const position = this.positionOf(fields.slice(3, 7), status === "A" && mode !== "N");
+    const { 1: time = "", 2: status, 7: speed = "", 9: date = "", 12: mode = "" } = fields;
+    const position = this.positionOf(fields.slice(3, 7), status === "A" && !NO_FIX_MODES.includes(mode));
     if (!position) return;
     const speedKnots = /^\d+(\.\d*)?$/.test(speed) ? Number(speed) : null;
     this.add({ timeMs: this.setClock(time, date), lat: position.lat, lon: position.lon, speedKnots });
   }
 
   private takeGga(fields: string[]): void {
-    const position = this.positionOf(fields.slice(2, 6), Number(fields[6]) > 0);
+    const position = this.positionOf(fields.slice(2, 6), /^[1-69]$/.test(fields[6] ?? ""));
     if (!position) return;
     const fix = {
       timeMs: timeOfDayMs(fields[1] ?? ""),

@@ -56,29 +56,35 @@ const DEGREES = new RegExp(
   `^([a-z]?) ?([+-]?)${PART}(?:[ °:d-]{1,3}${PART}(?:[ ':-]{1,3}${PART})?)?[ °'"]{0,4}([a-z]?)$`,
 );
 const AXES = {
-  latitude: { letters: "ns", least: -90, most: 90, packed: /^\d{4}\.\d/ },
+  latitude: { letters: "ns", least: -90, most: 90 },
   // Pacific fleets often count on past 180.
-  longitude: { letters: "ew", least: -180, most: 360, packed: /^\d{5}\.\d/ },
+  longitude: { letters: "ew", least: -180, most: 360 },
 };
 
 /** Reads decimal degrees, degrees and minutes with or without seconds, or NMEA's ddmm.mm. */
 export function parsePosition(lat: string, lon: string): Position {
-  return { lat: parseDegrees(lat, "latitude"), lon: wrapLongitude(parseDegrees(lon, "longitude")) };
+  // A spreadsheet drops leading zeros, so 324.6 is degrees and minutes if its latitude is.
+  const digitsOf = (cell: string): number => /^\D{0,2}(\d{3,5})[.,]\d/.exec(cell)?.[1]?.length ?? 0;
+  const isPacked = digitsOf(lat) === 4 || (digitsOf(lat) === 3 && digitsOf(lon) > 3);
+  return {
+    lat: parseDegrees(lat, "latitude", isPacked),
+    lon: wrapLongitude(parseDegrees(lon, "longitude", isPacked)),
+  };
 }
 
-function parseDegrees(cell: string, axis: keyof typeof AXES): number {
-  const { letters, least, most, packed } = AXES[axis];
-  if (PLAIN.test(cell) && cell.search(/\d{4}\./) < 0 && +cell >= least && +cell <= most) return +cell;
+function parseDegrees(cell: string, axis: keyof typeof AXES, isPacked: boolean): number {
+  const { letters, least, most } = AXES[axis];
+  if (!isPacked && PLAIN.test(cell) && +cell >= least && +cell <= most) return +cell;
   const text = plainSigns(cell.replace(/[º˚]/g, "°").replace(/[′’´]/g, "'").replace(/[″”]/g, '"'))
     .toLowerCase()
     .replace(/ ?deg(rees)?/, "°")
     .replaceAll(",", ".");
   const [, before, sign, first = "", minutes, seconds, after] = DEGREES.exec(text) ?? [];
   const letter = `${before}${after}`;
-  const isPacked = packed.test(first) && minutes === undefined;
-  const parts = isPacked
-    ? [Math.floor(+first / 100), +first % 100]
-    : [first, minutes, seconds].filter((part) => part !== undefined).map(Number);
+  const parts =
+    isPacked && minutes === undefined
+      ? [Math.floor(+first / 100), +first % 100]
+      : [first, minutes, seconds].filter((part) => part !== undefined).map(Number);
   const size = parts.reduce((sum, part, index) => sum + part / 60 ** index, 0);
   const degrees = sign === "-" || letter === letters[1] ? -size : size;
   const isSound =

@@ -6,6 +6,7 @@ import { nameByStart } from "../thresholds.ts";
 import { findColumn, hemisphereColumn, knotsPerUnit, zoneNamedBy } from "./columns.ts";
 import { BadValueError, LogError, type Skips } from "./faults.ts";
 import { isBlank, parseNumber, parsePosition, splitUnit } from "./numbers.ts";
+import { tidyText } from "./text-file.ts";
 import { TimeReader } from "./times.ts";
 
 export type RowReader = (cells: readonly string[]) => Sample[];
@@ -78,7 +79,7 @@ function valueReader(
   { conventions }: Table,
   kind: keyof typeof HOLD_SECONDS,
 ): (cell: string) => Reading["value"] {
-  if (kind === "comments") return (cell) => [...cell.normalize()].slice(0, MAX_COMMENT_LENGTH).join("");
+  if (kind === "comments") return (cell) => [...tidyText(cell)].slice(0, MAX_COMMENT_LENGTH).join("");
   if (kind === "statuses") return parseStatus;
   let columnUnit = "";
   return (cell) => {
@@ -90,10 +91,14 @@ function valueReader(
   };
 }
 
+function keywordOf(cell: string): string {
+  return cell.normalize("NFKC").toLowerCase().replace(/\.$/, "");
+}
+
 function parseStatus(cell: string): boolean {
-  const word = cell.normalize("NFKC").replace(/\.$/, "");
-  if (/^(1([.,]0+)?|on|true|yes|y)$/i.test(word)) return true;
-  if (/^(0([.,]0+)?|off|false|no|n)$/i.test(word)) return false;
+  const word = keywordOf(cell);
+  if (/^(1([.,]0+)?|on|true|yes|y)$/.test(word)) return true;
+  if (/^(0([.,]0+)?|off|false|no|n)$/.test(word)) return false;
   throw new BadValueError(cell, "is not a status; write on or off, 1 or 0, true or false, yes or no");
 }
 
@@ -137,8 +142,8 @@ export function intervalReader(table: Table, mapping: IntervalMapping): RowReade
     if (lengthOf(span) < 0) throw new BadValueError(endCellOf(cells), "is before the interval's start");
     if (lengthOf(span) > LONGEST_INTERVAL_MS)
       throw new BadValueError(endCellOf(cells), "is more than 1,000 days after the interval's start");
-    const kind = mapping.kind ?? kindOf(cells).normalize("NFKC").toLowerCase();
+    const kind = mapping.kind ?? keywordOf(kindOf(cells));
     if (!kind) throw new LogError(`"${mapping.kindColumn}" is empty`);
-    return [{ kind, name: nameOf(cells).normalize() || nameByStart(kind, startMs), ...span }];
+    return [{ kind, name: tidyText(nameOf(cells)) || nameByStart(kind, startMs), ...span }];
   };
 }

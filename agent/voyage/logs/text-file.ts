@@ -19,19 +19,21 @@ export class TextFile {
     private readonly path: Buffer,
     private readonly bytes: number,
     headBytes: Buffer,
+    private readonly codePage: string | undefined,
     private readonly signal: AbortSignal,
   ) {
     this.encoding = detectEncoding(headBytes);
     const wholeLines = bytes > HEAD_BYTES && !this.isWide ? endOfLines(headBytes) : 0;
-    this.head = tidy(decodeText(headBytes.subarray(0, wholeLines || undefined)));
+    this.head = this.decode(headBytes.subarray(0, wholeLines || undefined));
   }
 
-  static async open(path: Buffer, signal: AbortSignal): Promise<TextFile> {
+  /** `codePage` is for text that is not Unicode. Without it, that is Windows-1252. */
+  static async open(path: Buffer, codePage: string | undefined, signal: AbortSignal): Promise<TextFile> {
     const handle = await open(path, "r");
     try {
       const { size } = await handle.stat();
       const { buffer, bytesRead } = await handle.read(Buffer.alloc(Math.min(size, HEAD_BYTES)));
-      return new TextFile(path, size, buffer.subarray(0, bytesRead), signal);
+      return new TextFile(path, size, buffer.subarray(0, bytesRead), codePage, signal);
     } finally {
       await handle.close();
     }
@@ -52,9 +54,17 @@ export class TextFile {
       rest = bytes.subarray(end);
       if (rest.length > MAX_LINE_BYTES) throw new LogError("it has a line longer than 1 MiB");
       // Each piece is judged afresh: the first letter that is not ASCII may come late.
-      if (end > 0) yield tidy(decodeText(bytes.subarray(0, end)));
+      if (end > 0) yield this.decode(bytes.subarray(0, end));
     }
-    if (rest.length > 0) yield tidy(decodeText(rest));
+    if (rest.length > 0) yield this.decode(rest);
+  }
+
+  private decode(bytes: Buffer): string {
+    const { codePage } = this;
+    const isLegacy = codePage && detectEncoding(bytes) === "windows1252";
+    const text = isLegacy ? iconv.decode(bytes, codePage) : decodeText(bytes);
+    // biome-ignore lint/suspicious/noControlCharactersInRegex: DOS ends a text with Ctrl-Z.
+    return text.replace(/\r{1,2}\n|\r/g, "\n").replace(/[\0\x1a\ufeff]/g, "");
   }
 
   /** Its bytes, with UTF-16 turned into UTF-8, and without the zeros that a power cut leaves. */
@@ -73,9 +83,12 @@ function endOfLines(bytes: Buffer): number {
   return Math.max(bytes.lastIndexOf("\n"), bytes.subarray(0, -1).lastIndexOf("\r")) + 1;
 }
 
-function tidy(text: string): string {
-  // biome-ignore lint/suspicious/noControlCharactersInRegex: DOS ends a text with Ctrl-Z.
-  return text.replace(/\r{1,2}\n|\r/g, "\n").replace(/[\0\x1a\ufeff]/g, "");
+/** A name or comment, the same however it was typed. */
+export function tidyText(text: string): string {
+  return text
+    .normalize()
+    .replace(/\p{Zs}+/gu, " ")
+    .trim();
 }
 
 export function linesOf(piece: string): string[] {
