@@ -10,8 +10,7 @@ export const FAULTS = {
 export type Fault = keyof typeof FAULTS;
 
 const BLACK_BELOW_LEVEL = 24;
-// Leaves room for an on-screen clock and camera name.
-const LEAST_DETAIL = 0.02;
+const LEAST_DETAIL = 0.005;
 // A live camera's noise changes 40% of the picture or more. An encoder refining a repeated frame soon changes less.
 const LEAST_LIVE_CHANGE = 0.15;
 

@@ -2,7 +2,7 @@ import { type Pass, planPasses } from "./decoding-plan.ts";
 import { type Ffmpeg, GIVEN_FILE, MediaError } from "./ffmpeg.ts";
 import type { Frame, Size } from "./frame.ts";
 import type { Video } from "./probe.ts";
-import { frameRangeFilters, markOf, marksAround, openAt, patienceMsFor } from "./seeking.ts";
+import { frameRangeFilters, openAt, patienceMsFor, stampsAround } from "./seeking.ts";
 import { indexAt } from "./timeline.ts";
 
 export interface DecodedFrame extends Frame {
@@ -46,15 +46,13 @@ async function* runPass(
   // Raw video has no timestamps, so each frame's comes from the log, which may lag behind the pictures.
   const stamps: Pick<DecodedFrame, "number" | "isDamaged">[] = [];
   const pictures: Buffer[] = [];
-  let isDamaged = false;
-  const onLog = (line: string): void => {
-    if (line.includes("corrupt decoded frame")) isDamaged = true;
-    const stamp = /showinfo.* n: *\d+ pts: *(-?\d+)/.exec(line)?.[1];
-    if (stamp === undefined) return;
-    const index = indexAt(pass.frames, Number(stamp) - 1, (frame) => marksAround(video, frame)[0] * 1000);
-    stamps.push({ number: pass.frames[index] as number, isDamaged });
-    isDamaged = false;
-  };
+  const onLog = frameLogReader((stamp, isDamaged) => {
+    const number = pass.frames[
+      indexAt(pass.frames, stamp, (frame) => stampsAround(video, frame)[0])
+    ] as number;
+    const [start, end] = stampsAround(video, number);
+    if (start <= stamp && stamp < end) stamps.push({ number, isDamaged });
+  });
   function* paired(): Generator<DecodedFrame> {
     while (pictures.length > 0 && stamps.length > 0) {
       yield { ...size, ...(stamps.shift() as (typeof stamps)[number]), rgb: pictures.shift() as Buffer };
@@ -76,21 +74,34 @@ async function* runPass(
   yield* paired();
 }
 
+/** Reads ffmpeg's log of every frame that it decodes. Damage lasts until the next sound keyframe. */
+function frameLogReader(onFrame: (stamp: number, isDamaged: boolean) => void): (line: string) => void {
+  let [isNextCorrupt, isDamaged] = [false, false];
+  return (line) => {
+    if (line.includes("corrupt decoded frame")) isNextCorrupt = true;
+    const frame = /showinfo.* n: *\d+ pts: *(-?\d+).* iskey:(\d)/.exec(line);
+    if (!frame) return;
+    isDamaged = isNextCorrupt || (isDamaged && frame[2] === "0");
+    isNextCorrupt = false;
+    onFrame(Number(frame[1]), isDamaged);
+  };
+}
+
 function passArguments(video: Video, { frames, keyframesOnly }: Pass, size: Size): string[] {
   const [first, last] = [frames[0] as number, frames.at(-1) as number];
   const filters = [
     ...frameRangeFilters(video, first, last),
+    "showinfo=checksum=0",
     `select='${pickExpression(video, frames)}'`,
     `scale=${size.width}:${size.height}:flags=area`,
     "format=rgb24",
-    "showinfo=checksum=0",
-    // The muxer would refuse marks that its coarser clock cannot tell apart.
+    // The muxer would refuse stamps that its coarser clock cannot tell apart.
     "setpts=N/TB",
   ];
   return [
     ...["-nostdin", "-nostats", "-threads", "1", "-filter_threads", "1"],
     ...(keyframesOnly ? ["-skip_frame", "nokey"] : []),
-    ...openAt(video, video.isSeekable ? markOf(video, first) : 0),
+    ...openAt(video, video.frameOffsetsMs[first] as number),
     ...["-i", GIVEN_FILE, "-map", "0:V:0", "-vf", filters.join(",")],
     ...["-vsync", "passthrough", "-threads", "1", "-f", "rawvideo", "pipe:1"],
   ];
@@ -99,8 +110,8 @@ function passArguments(video: Video, { frames, keyframesOnly }: Pass, size: Size
 /** A binary search, since ffmpeg limits how deeply an expression may nest. */
 function pickExpression(video: Video, frames: readonly number[]): string {
   const half = frames.length >> 1;
-  const [start, end] = marksAround(video, frames[half] as number).map((mark) => Math.round(mark * 1000));
-  if (frames.length === 1) return `between(pts,${start},${(end as number) - 1})`;
+  const [start, end] = stampsAround(video, frames[half] as number);
+  if (frames.length === 1) return `between(pts,${start},${end - 1})`;
   const [earlier, later] = [frames.slice(0, half), frames.slice(half)].map((part) =>
     pickExpression(video, part),
   );

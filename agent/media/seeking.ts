@@ -23,24 +23,22 @@ export function openAt(video: Video, offsetMs: number): string[] {
 }
 
 /** Where filters see a frame: at its offset, or at its number in a video whose frames can only be counted. */
-export function markOf(video: Video, frame: number): number {
+function markOf(video: Video, frame: number): number {
   return video.isSeekable ? (video.frameOffsetsMs[frame] as number) : frame;
 }
 
-/** The marks between which a frame falls, halfway to its neighbours, so that rounding cannot lose it. */
-export function marksAround(video: Video, frame: number): [number, number] {
+/** The stamps between which a frame falls, halfway to its neighbours, so that rounding cannot lose it. */
+export function stampsAround(video: Video, frame: number): [number, number] {
   const mark = markOf(video, frame);
   const before = frame > 0 ? markOf(video, frame - 1) : mark - 2;
   const after = frame + 1 < video.frameOffsetsMs.length ? markOf(video, frame + 1) : mark + 2000;
-  return [(before + mark) / 2, (mark + after) / 2];
+  return [Math.round((before + mark) * 500), Math.round((mark + after) * 500)];
 }
 
 /** Filters that pass frames `first` to `last`, each stamped with its mark in thousandths. */
 export function frameRangeFilters(video: Video, first: number, last: number): string[] {
   const stamp = video.isSeekable ? `PTS-(${Math.round(video.originMs * 1000)})` : "N*1000";
-  const [start, end] = [marksAround(video, first)[0], marksAround(video, last)[1]].map((mark) =>
-    Math.round(mark * 1000),
-  );
+  const [start, end] = [stampsAround(video, first)[0], stampsAround(video, last)[1]];
   return ["settb=1/1000000", `setpts=${stamp}`, `trim=start_pts=${start}:end_pts=${end}`];
 }
 

@@ -174,10 +174,10 @@ describe("damage and faults", () => {
     async (format) => {
       const camera = `damaged ${format}`;
       const { status, durationMs, examinedMs } = result.recording(nameAt(0, camera));
-      expect([status, durationMs, examinedMs]).toEqual(["partial", near(30_000, 110), near(23_000, 3000)]);
+      expect([status, durationMs, examinedMs]).toEqual(["partial", near(30_000, 110), near(22_000, 2100)]);
       expect(eventsOf(camera)).toEqual([
         ["sighting", "person", near(2), near(5)],
-        ["gap", "unread", near(12, 2.1), near(19, 2.1)],
+        ["gap", "unread", near(12, 2.1), near(20, 2.1)],
         ["sighting", "person", near(25), near(28)],
       ]);
       for (const event of result.sightings.filter((one) => one.camera === camera))

@@ -3,6 +3,7 @@ import { cpSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { promisify } from "node:util";
 import { beforeAll, describe, expect, test } from "vitest";
+import type { FileKind } from "../../agent/protocol/event.ts";
 import { FIELD_DATA, settingsFile, tempFolder } from "../support/folders.ts";
 import { expectSoundClip, nameAt, near, scan, secondsOf } from "../support/footage.ts";
 
@@ -15,12 +16,26 @@ describe.runIf(FIELD_DATA)("real footage, with default settings", () => {
       const trip = tempFolder();
       await promisify(execFile)(path.join(data, "../tools/make-trip"), [trip, "--minutes", "11", ...flags]);
       const truth = JSON.parse(readFileSync(path.join(trip, "truth.json"), "utf8"));
-      const { code, events } = await scan(trip);
+      const { code, events, recordings } = await scan(trip, {
+        flags: ["--config", settingsFile({ clips: { previews: true } })],
+      });
       expect([code, truth.length >= 6]).toEqual([0, true]);
       expect(events.map((event) => [event.label, ...secondsOf(event)])).toEqual(
         truth.map((visit) => ["person", ...secondsOf(visit).map((second) => near(second, 2))]),
       );
       for (const event of events) await expectSoundClip(event);
+
+      // What a satellite link carries, and what a link with previews does.
+      const sum = (sizes: number[]) => sizes.reduce((total, bytes) => total + bytes, 0);
+      const share = (...kinds: FileKind[]) =>
+        sum(
+          events.flatMap((event) => [
+            JSON.stringify(event).length,
+            ...kinds.map((kind) => event[kind]?.bytes ?? Infinity),
+          ]),
+        ) / sum(recordings.map(({ bytes }) => bytes));
+      expect(share("still", "tracks")).toBeLessThan(0.005);
+      expect(share("still", "tracks", "preview")).toBeLessThan(0.03);
     },
   );
 
@@ -56,7 +71,7 @@ describe.runIf(FIELD_DATA)("real footage, with default settings", () => {
     });
 
     test("a variable frame rate gives the true duration", () => {
-      expect(result.recording(nameAt(0, "variable")).durationMs).toEqual(near(0, 100));
+      expect(result.recording(nameAt(0, "variable")).durationMs).toEqual(near(34_560, 40));
     });
 
     test("a camera's raw H.265 says what was assumed, and takes the rate from the settings", async () => {
