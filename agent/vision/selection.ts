@@ -28,7 +28,11 @@ export function clamped([left, top, right, bottom]: Box): Box {
   return [clamp(left), clamp(top), clamp(right), clamp(bottom)];
 }
 
-/** Nothing if the candidate lies in the padding or outside the areas watched. */
+function isEmpty([left, top, right, bottom]: Box): boolean {
+  return right <= left || bottom <= top;
+}
+
+/** Nothing if the candidate has no size, or lies outside the areas watched. */
 export function propose(
   { score, box: raw }: Candidate,
   rule: LabelRule,
@@ -42,8 +46,7 @@ export function propose(
   const x = (share: number): number => (from.left + share * from.width) / frame.width;
   const y = (share: number): number => (from.top + share * from.height) / frame.height;
   const box: Box = [x(left), y(top), x(right), y(bottom)];
-  const shown = clamped(box);
-  if (shown[2] <= shown[0] || shown[3] <= shown[1] || !isWatched(shown, rule)) return undefined;
+  if (isEmpty(box) || !isWatched(clamped(box), rule)) return undefined;
   const cut =
     (left < EDGE && x(0) > 0) ||
     (top < EDGE && y(0) > 0) ||
@@ -65,17 +68,19 @@ function isPartOf(part: Box, whole: Box): boolean {
 export function select<T extends Proposal>(proposals: T[], agnostic: boolean): T[] {
   const rank = (proposal: Proposal): number =>
     (proposal.strong ? 4 : 0) + (proposal.cut ? 0 : 2) + proposal.score;
-  const keptByLabel = new Map<LabelRule, T[]>();
-  const kept: T[] = [];
+  const byLabel = new Map<LabelRule, { survivors: T[]; shown: T[] }>();
+  const everyLabel: T[] = [];
   for (const proposal of proposals.sort((a, b) => rank(b) - rank(a))) {
     const { rule, box, cut } = proposal;
-    const fellows = keptByLabel.get(rule) ?? [];
+    const own = byLabel.get(rule) ?? { survivors: [], shown: [] };
+    byLabel.set(rule, own);
+    const rivals = agnostic ? everyLabel : own.survivors;
     const hides = (other: T): boolean =>
       (rule.iou < 1 && overlapOf(box, other.box) > rule.iou) || (cut && isPartOf(box, other.box));
-    if (fellows.length >= rule.maxDetections || (agnostic ? kept : fellows).some(hides)) continue;
-    fellows.push(proposal);
-    keptByLabel.set(rule, fellows);
-    kept.push(proposal);
+    if (own.shown.length >= rule.maxDetections || rivals.some(hides)) continue;
+    rivals.push(proposal);
+    // A box wholly in the padding suppresses others, as in each family's own code, but is no detection.
+    if (!isEmpty(clamped(box))) own.shown.push(proposal);
   }
-  return kept.sort((a, b) => b.score - a.score);
+  return [...byLabel.values()].flatMap(({ shown }) => shown).sort((a, b) => b.score - a.score);
 }

@@ -60,8 +60,8 @@ def receive(wire: BinaryIO) -> dict[str, Any]:
 
 
 def engine_cache(model: str) -> dict[str, str]:
-    """TensorRT's options for keeping what it compiles. The folder is per hash, so new weights compile anew."""
-    home = os.environ.get("CACHE_DIRECTORY") or os.path.expanduser("~/.cache/deckwatch")
+    """TensorRT's options for keeping what it compiles. A folder per hash makes new weights recompile."""
+    home = os.environ.get("CACHE_DIRECTORY") or Path.home() / ".cache/deckwatch"
     folder = Path(home, "tensorrt", hashlib.sha256(Path(model).read_bytes()).hexdigest())
     try:
         folder.mkdir(parents=True, exist_ok=True)
