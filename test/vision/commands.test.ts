@@ -6,6 +6,7 @@ import { Ffmpeg } from "../../agent/media/ffmpeg.ts";
 import { readPicture } from "../../agent/media/picture.ts";
 import { encodePng } from "../../agent/media/png.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";
+import { overlapOf } from "../../agent/vision/detection.ts";
 import { deckwatch, deckwatchJson } from "../support/cli.ts";
 import { FIELD_DATA, put, settingsFile, tempFolder } from "../support/folders.ts";
 import { cannedModel, colourModel, frameWith, NEVER, saved } from "./tiny-models.ts";
@@ -96,12 +97,12 @@ describe("detect", () => {
       const still = path.join(tempFolder(), "still.jpg");
       const video = `${FIELD_DATA}/video/one-by-one-person-detection.mp4`;
       execFileSync("ffmpeg", ["-v", "error", "-ss", "12", "-i", video, "-frames:v", "1", still]);
-      const person = { label: "person", box: [385, 15, 519, 390].map((side) => expect.closeTo(side, -1.5)) };
       for (const across of [1, 3]) {
         const config = settingsFile({ detector: { tiles: { across } } });
-        expect(await deckwatchJson("detect", still, "--config", config)).toMatchObject([
-          { detections: [person] },
-        ]);
+        const [{ detections }] = await deckwatchJson("detect", still, "--config", config);
+        expect(detections).toMatchObject([{ label: "person" }]);
+        // Model-labelled, from head to heel.
+        expect(overlapOf(detections[0].box, [385, 15, 519, 390])).toBeGreaterThan(0.85);
       }
     });
   });
