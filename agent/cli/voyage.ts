@@ -24,6 +24,7 @@ import { loadSettings } from "./settings.ts";
 import { logsIn, type NamedContents, printLogs } from "./voyage-logs.ts";
 
 export function define(voyage: Command): void {
+  voyage.addHelpText("after", "\nExample:\n  deckwatch voyage import track.gpx && deckwatch voyage logs");
   const command = (name: string, summary: string, example = ""): Command =>
     withCommonOptions(
       voyage.command(name).description(summary),
