@@ -36,6 +36,12 @@ export const COMMANDS: readonly CommandEntry[] = [
     summary: "post whole files through a video-importer hook",
     load: () => import("./import.ts"),
   },
+  {
+    name: "verify",
+    summary: "check a drive or clips against the signed record",
+    load: () => import("./verify.ts"),
+  },
+  { name: "review", summary: "open the review page on this box's events", load: () => import("./review.ts") },
   { name: "detect", summary: "run the detector on pictures", load: () => import("./detect.ts") },
   { name: "model", summary: "show what a model finds, and how fast", load: () => import("./model.ts") },
   { name: "shore", summary: "receive events ashore", load: () => import("./shore.ts") },
