@@ -112,8 +112,8 @@ test.each(["../../x", "img", "a\\b:c\0", "🐟".repeat(200)])(
   async (camera) => {
     const { out } = await exported("supervisely-images", [sighting("a", { camera })]);
     expect(filesIn(path.dirname(out))).toEqual([
-      expect.stringMatching(/^out\/camera_\w+\/ann\/\w+\.jpg\.json$/),
-      expect.stringMatching(/^out\/camera_\w+\/img\/\w+\.jpg$/),
+      expect.stringMatching(/^out\/\w+_events\/ann\/\w+\.jpg\.json$/),
+      expect.stringMatching(/^out\/\w+_events\/img\/\w+\.jpg$/),
       "out/meta.json",
     ]);
   },

@@ -41,9 +41,9 @@ export class ProjectMeta {
   }
 }
 
-/** The prefix keeps a camera called `img` or `blob` from being taken for part of the layout. */
+/** The SDK silently skips a dataset whose name ends as a layout folder's does, such as `deck_video`. */
 export function datasetOf(event: ExportEvent): string {
-  return `camera_${placeOf(event)}`;
+  return `${placeOf(event)}_events`;
 }
 
 /** `time` is that of the item's first frame. */
