@@ -43,7 +43,7 @@ sending = threading.RLock()
 def encode(value):
     # type: (Any) -> Any
     """A value as JSON. What JSON would alter, such as a tuple or a date, travels as a pickle."""
-    if type(value) is str and not isinstance(value, UNICODE):
+    if isinstance(value, bytes) and UNICODE is not str:
         text = value.decode("utf-8", "replace")
         value = text if text.encode("utf-8") == value else value
     if value is None or type(value) in (bool, UNICODE):

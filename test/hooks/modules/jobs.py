@@ -59,6 +59,9 @@ def register_jobs(importer, db, jobs):
     assert isinstance(jobs, set)
     for job in sorted(jobs):
         rows = [row for row in db.values() if (row["job_id"], row["shard_id"]) == job]
-        if post_json(rows[0]["upload_url"], {"job": job[0], "keys": sorted(row["key"] for row in rows)}) is None:
+        if (
+            post_json(rows[0]["upload_url"], {"job": job[0], "keys": sorted(row["key"] for row in rows)})
+            is None
+        ):
             return False
     return True
