@@ -1,5 +1,56 @@
 import { z } from "zod";
+import { pathFrom } from "../platform/yaml.ts";
+import { bytesSchema, cronSchema } from "../uplink/profiles.ts";
 
-export function serviceSections(_folder: string) {
-  return { sources: z.strictObject({}).prefault({}) };
+const scheduleSchema = z.union(
+  [cronSchema, z.literal(false)],
+  'write five cron fields in UTC, like "0 3 * * *", or false',
+);
+
+function sourceSettings(folder: string) {
+  return z
+    .strictObject({
+      drives: z.boolean().optional(),
+      folders: z.array(pathFrom(folder)).default([]),
+      pollSeconds: z.number().min(0.1).max(86_400).default(10),
+      settleSeconds: z.number().min(0).max(86_400).default(10),
+      hungSeconds: z.number().min(1).max(3600).default(30),
+      graceMinutes: z.number().min(0).default(60),
+    })
+    .transform((sources) => ({ ...sources, drives: sources.drives ?? sources.folders.length === 0 }));
 }
+
+export function serviceSections(folder: string) {
+  return {
+    sources: sourceSettings(folder).prefault({}),
+    disk: z
+      .strictObject({
+        spoolBytes: bytesSchema.prefault("50 GB"),
+        minFreeBytes: bytesSchema.prefault("500 MB"),
+      })
+      .prefault({}),
+    status: z.strictObject({ everyMinutes: z.number().min(0.01).max(10_080).default(15) }).prefault({}),
+    commands: z
+      .strictObject({
+        maxAgeHours: z.number().positive().default(24),
+        fetch: z.boolean().default(true),
+        maxFetchSeconds: z.number().positive().default(600),
+      })
+      .prefault({}),
+    schedule: z
+      .strictObject({
+        rescan: scheduleSchema.default("0 2 * * *"),
+        resync: scheduleSchema.default("0 3 * * 0"),
+      })
+      .prefault({}),
+  };
+}
+
+type Sections = ReturnType<typeof serviceSections>;
+
+/** The part of the settings that the service reads. */
+export type ServiceSettings = { [Name in keyof Sections]: z.infer<Sections[Name]> } & {
+  state: string;
+  clips: { paddingSeconds: number };
+  uplink: { folder?: string };
+};

@@ -1,0 +1,45 @@
+import { existsSync, mkdirSync, readdirSync, renameSync } from "node:fs";
+import path from "node:path";
+import Database from "better-sqlite3";
+import { codeOf, messageOf } from "../platform/errors.ts";
+import { ledgerFile } from "./ledger.ts";
+
+const SET_ASIDE = "damaged-";
+
+export function isDamage(error: unknown): boolean {
+  return /^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(error) ?? "");
+}
+
+/** What SQLite finds wrong with a state folder's ledger, if anything. It only reads, so it works beside a writer. */
+export function findDamage(stateFolder: string): string | undefined {
+  if (!existsSync(ledgerFile(stateFolder))) return undefined;
+  const database = new Database(ledgerFile(stateFolder), { readonly: true });
+  try {
+    const verdict = database.pragma("quick_check(1)", { simple: true }) as string;
+    return verdict === "ok" ? undefined : verdict.split("\n").at(-1);
+  } catch (error) {
+    if (isDamage(error)) return messageOf(error);
+    throw error;
+  } finally {
+    database.close();
+  }
+}
+
+/** Moves the ledger into a new folder, with the spool whose files only it knew of. Hold the writer's lock. */
+export function setAside(stateFolder: string): void {
+  const stamp = new Date().toISOString().replace(/[-:]/g, "");
+  const folder = path.join(stateFolder, SET_ASIDE + stamp);
+  mkdirSync(folder);
+  const ledger = path.basename(ledgerFile(stateFolder));
+  // The ledger itself goes last, so that a power cut leaves the damage to be found again.
+  for (const name of ["spool", `${ledger}-shm`, `${ledger}-wal`, ledger]) {
+    if (existsSync(path.join(stateFolder, name)))
+      renameSync(path.join(stateFolder, name), path.join(folder, name));
+  }
+}
+
+/** The folders that `setAside` has made, and nobody has yet removed. */
+export function setAsideFolders(stateFolder: string): string[] {
+  const names = existsSync(stateFolder) ? readdirSync(stateFolder) : [];
+  return names.filter((name) => name.startsWith(SET_ASIDE)).map((name) => path.join(stateFolder, name));
+}

@@ -1,0 +1,15 @@
+import type { FileKind } from "../protocol/event.ts";
+import type { Ledger } from "./ledger.ts";
+
+export function spoolBytes(ledger: Ledger): number {
+  const sql = "SELECT total(bytes) AS bytes FROM event_files WHERE path IS NOT NULL";
+  return ledger.get<{ bytes: number }>(sql)?.bytes ?? 0;
+}
+
+/** Records that files have been deleted. Their outbox entries stay, so that `resync` can miss them. */
+export function markPruned(ledger: Ledger, files: readonly { eventId: string; kind: FileKind }[]): void {
+  ledger.transaction(() => {
+    for (const { eventId, kind } of files)
+      ledger.run("UPDATE event_files SET path = NULL WHERE event_id = ? AND kind = ?", eventId, kind);
+  });
+}

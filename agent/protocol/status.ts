@@ -1,0 +1,59 @@
+import { z } from "zod";
+import { timeSchema } from "./time.ts";
+
+const sourceSchema = z.looseObject({
+  root: z.string(),
+  /** `waiting`, `working`, `finished`, `empty`, `absent` or `hung`. Without the service, `unwatched`. */
+  state: z.string(),
+  /** It is attached, and nothing more is needed from it. */
+  safeToRemove: z.boolean(),
+  recordings: z.int(),
+  pending: z.int(),
+  /** Recordings that are unnamed, or unread in whole or in part. */
+  problems: z.int(),
+  /** What is wrong with the source as a whole. */
+  problem: z.string().optional(),
+});
+export type SourceStatus = z.infer<typeof sourceSchema>;
+
+const linkSchema = z.looseObject({
+  profile: z.string(),
+  windowOpen: z.boolean(),
+  dayBytes: z.number(),
+  dailyBytes: z.number().nullable(),
+  monthBytes: z.number(),
+  monthlyBytes: z.number().nullable(),
+  /** Why items are not going, where they are not. */
+  problem: z.string().optional(),
+});
+
+/** The retained `status` message. Unknown states and fields pass, so an older shore can hear a newer boat. */
+export const statusSchema = z.looseObject({
+  online: z.boolean(),
+  version: z.string(),
+  /** When the rest was true, by the box's clock. For a last will, that is when the connection was made. */
+  time: timeSchema,
+  /** `idle`, `working`, `paused`, `held` for want of disk space, or `stopped`. */
+  state: z.string(),
+  /** Why it is held. */
+  reason: z.string().optional(),
+  /** `analysis` and `uplink`, as far as a command has paused them. */
+  paused: z.array(z.string()),
+  sources: z.array(sourceSchema),
+  progress: z
+    .looseObject({ percent: z.int(), files: z.int(), filesDone: z.int(), remainingMs: z.int().nullable() })
+    .nullable(),
+  /** How many stand, by kind. */
+  events: z.record(z.string(), z.int()),
+  backlog: z.array(z.looseObject({ kind: z.string(), items: z.int(), bytes: z.number() })),
+  link: linkSchema,
+  disk: z.looseObject({
+    freeBytes: z.number(),
+    spoolBytes: z.number(),
+    /** The folder of a damaged ledger and its spool, until somebody removes it. */
+    setAside: z.string().optional(),
+  }),
+  provider: z.string().nullable(),
+  lastProblem: z.looseObject({ time: timeSchema, text: z.string() }).nullable(),
+});
+export type Status = z.infer<typeof statusSchema>;

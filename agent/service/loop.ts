@@ -1,0 +1,55 @@
+import type { Logger } from "pino";
+import { isDamage } from "../ledger/damage.ts";
+import { causeOf } from "../platform/errors.ts";
+import { Nap } from "../uplink/backoff.ts";
+
+const AFTER_FAILURE_MS = 15_000;
+
+/** An error as the end of a line in the log. */
+export function sentenceOf(error: unknown): string {
+  return `${causeOf(error).replace(/\.$/, "")}.`;
+}
+
+/** One of the service's activities. Nobody is there to start it again, so it outlasts its own failures. */
+export class Loop {
+  readonly #nap = new Nap();
+
+  constructor(
+    private readonly name: string,
+    private readonly log: Logger,
+  ) {}
+
+  /** Has the next step taken at once. */
+  wake(): void {
+    this.#nap.wake();
+  }
+
+  /** Repeats `step`, which gives the time to wait until the next. Only a damaged ledger ends it early. */
+  async run(signal: AbortSignal, step: () => Promise<number>): Promise<void> {
+    let lastFailure: string | undefined;
+    while (!signal.aborted) {
+      let waitMs = AFTER_FAILURE_MS;
+      try {
+        waitMs = await step();
+        lastFailure = undefined;
+      } catch (error) {
+        if (signal.aborted) return;
+        if (isDamage(error)) throw error;
+        if (sentenceOf(error) !== lastFailure) this.log.error(`${this.name}: ${sentenceOf(error)}`);
+        lastFailure = sentenceOf(error);
+      }
+      await this.#nap.take(waitMs, signal);
+    }
+  }
+}
+
+/** Runs activities side by side until all have ended. One that fails stops the others. */
+export async function runTogether(
+  signal: AbortSignal,
+  start: (signal: AbortSignal) => Promise<void>[],
+): Promise<void> {
+  const failed = new AbortController();
+  const shared = AbortSignal.any([signal, failed.signal]);
+  await Promise.all(start(shared).map((activity) => activity.catch((error) => failed.abort(error))));
+  failed.signal.throwIfAborted();
+}

@@ -1,0 +1,84 @@
+import { existsSync } from "node:fs";
+import { opendir, stat } from "node:fs/promises";
+import path from "node:path";
+import { isWithin, resolveLinks } from "../platform/files.ts";
+import type { Drives } from "../sources/drives.ts";
+import { openFolder, type Source } from "../sources/source.ts";
+import type { Volume } from "../sources/volumes.ts";
+import type { ServiceSettings } from "./settings.ts";
+
+/** A drive or a folder that the service is to watch. */
+export interface Place {
+  /** Tells it from the others, and from another drive at the same mount point. */
+  readonly tag: string;
+  readonly root: string;
+  /** Nothing in it can be growing. */
+  readonly readOnly: boolean;
+  readonly warning?: string;
+  /** May hang, so look first. */
+  open(signal: AbortSignal): Promise<Source>;
+}
+
+export function folderPlace(root: string): Place {
+  return {
+    tag: root,
+    root,
+    readOnly: false,
+    async open() {
+      const folder = await openFolder(root);
+      return { ...folder, isAttached: async () => (await folder.isAttached()) && holdsAnything(folder.root) };
+    },
+  };
+}
+
+// A share that goes away leaves an empty folder, which must not read as the deletion of all its files.
+async function holdsAnything(root: string): Promise<boolean> {
+  try {
+    for await (const _ of await opendir(root)) return true;
+    return false;
+  } catch {
+    return false;
+  }
+}
+
+const UNCLEAN =
+  "it was not shut down cleanly, and its journal is left unplayed, so its newest files may be missing";
+
+export function drivePlace(volume: Volume, drives: Drives): Place {
+  const { key, name, root, readOnly } = volume;
+  return {
+    tag: `${key} ${root}`,
+    root,
+    readOnly,
+    // systemd/mount-drive leaves this mark beside the mount point.
+    warning: existsSync(`${root}.unclean`) ? UNCLEAN : undefined,
+    async open(signal) {
+      const opened = await stat(root);
+      // A drive that is pulled stays mounted for a while, and fails every read.
+      const isListed = async () => (await drives.list(signal)).some((now) => now.key === key && now.root === root);
+      const isAttached = async () =>
+        (await stat(root).catch(() => null))?.dev === opened.dev && isListed().catch(() => false);
+      return { key, name, root, isAttached };
+    },
+  };
+}
+
+/** The folders that Deckwatch writes to, as written and with links resolved. They are never taken for video. */
+export async function ownFolders({ state, uplink }: ServiceSettings): Promise<string[]> {
+  const written = [state, ...(uplink.folder ? [uplink.folder] : [])];
+  return [...new Set([...written, ...(await Promise.all(written.map(resolveLinks)))])];
+}
+
+/** Leaves out what lies in Deckwatch's own folders, and the later of two places with one root. */
+export function distinctPlaces(places: readonly Place[], own: readonly string[]): Place[] {
+  return places.filter(
+    ({ root }, index) =>
+      !own.some((folder) => isWithin(folder, root)) &&
+      places.findIndex((other) => other.root === root) === index,
+  );
+}
+
+/** Those of `folders` that lie strictly below `root`, and so have to be passed over in a walk. */
+export function foldersBelow(root: string, folders: readonly string[]): string[] {
+  return folders.filter((folder) => path.relative(root, folder) !== "" && isWithin(root, folder));
+}

@@ -1,0 +1,81 @@
+import type { Logger } from "pino";
+import { markReported, unreportedResults } from "../ledger/commands.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import { changeCount } from "../ledger/service.ts";
+import type { Status } from "../protocol/status.ts";
+import type { Uplink } from "../uplink/uplink.ts";
+import { Loop } from "./loop.ts";
+import { newsOf } from "./status.ts";
+
+const TICK_MS = 2000;
+/** Changes are told at once, up to so many. After that, a box that never settles earns one for each interval. */
+const BURST = 40;
+
+export interface ReporterParts {
+  ledger: Ledger;
+  log: Logger;
+  uplink: Uplink;
+  intervalMs: number;
+  status(): Status;
+}
+
+/** Publishes command results, and the status when it has changed or grown old. */
+export class Reporter {
+  readonly #loop: Loop;
+  #told: { news: string; atMs: number } | undefined;
+  /** Working out the status costs a pass over every recording, so it is done only when something has happened. */
+  #checkedAtChange: number | undefined;
+  #credit = BURST;
+
+  constructor(private readonly parts: ReporterParts) {
+    this.#loop = new Loop("Reporting", parts.log);
+  }
+
+  /** Something has happened that the ledger does not show. */
+  noteChange(): void {
+    this.#checkedAtChange = undefined;
+  }
+
+  /** Publishes any results now. */
+  wake(): void {
+    this.#loop.wake();
+  }
+
+  /** Publishes the status now, changed or not. */
+  announce(): void {
+    this.#told = undefined;
+    this.wake();
+  }
+
+  run(signal: AbortSignal): Promise<void> {
+    return this.#loop.run(signal, async () => {
+      if (!this.parts.uplink.connected) return TICK_MS;
+      await this.#publishStatus(signal);
+      await this.#publishResults(signal);
+      return Math.min(TICK_MS, this.parts.intervalMs);
+    });
+  }
+
+  async #publishResults(signal: AbortSignal): Promise<void> {
+    const { ledger, uplink } = this.parts;
+    for (const result of unreportedResults(ledger)) {
+      if (await uplink.publish("results", result, signal)) markReported(ledger, result);
+    }
+  }
+
+  async #publishStatus(signal: AbortSignal): Promise<void> {
+    const { ledger, uplink, intervalMs } = this.parts;
+    const ageMs = performance.now() - (this.#told?.atMs ?? -Infinity);
+    const isDue = ageMs >= intervalMs;
+    const credit = Math.min(BURST, this.#credit + ageMs / intervalMs);
+    if (!isDue && (credit < 1 || this.#checkedAtChange === changeCount(ledger))) return;
+    this.#checkedAtChange = changeCount(ledger);
+    const status = this.parts.status();
+    const news = newsOf(status);
+    if (!isDue && news === this.#told?.news) return;
+    this.#credit = isDue ? credit : credit - 1;
+    // Noted first: if it does not get through, the next connection announces it.
+    this.#told = { news, atMs: performance.now() };
+    await uplink.publish("status", status, signal);
+  }
+}

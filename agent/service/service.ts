@@ -1,0 +1,170 @@
+import { setMaxListeners } from "node:events";
+import { DAY_MS } from "../events/daily-coverage.ts";
+import { pausedActivities, setPaused } from "../ledger/service.ts";
+import { newestEntryId } from "../ledger/outbox.ts";
+import { requestReanalysis } from "../pipeline/analysis.ts";
+import type { Pipeline } from "../pipeline/pipeline.ts";
+import { ACTIVITIES, type Activity, type Command } from "../protocol/commands.ts";
+import type { Status } from "../protocol/status.ts";
+import type { BrokerSession } from "../uplink/broker.ts";
+import type { Uplink } from "../uplink/uplink.ts";
+import { serveControl } from "./control.ts";
+import { Disk } from "./disk.ts";
+import { draftFootage, sendClip } from "./fetch.ts";
+import { Inbox } from "./inbox.ts";
+import type { Journal } from "./journal.ts";
+import { Loop, runTogether } from "./loop.ts";
+import { Reporter } from "./reporter.ts";
+import { Resyncs } from "./resyncs.ts";
+import { type Job, keepSchedule } from "./schedule.ts";
+import type { ServiceSettings } from "./settings.ts";
+import { liveStatus, storedStatus } from "./status.ts";
+import type { Systemd } from "./systemd.ts";
+import { Watch } from "./watch.ts";
+import { Worker } from "./worker.ts";
+
+export interface ServiceParts {
+  settings: ServiceSettings;
+  pipeline: Pipeline;
+  uplink: Uplink;
+  /** Folders that are never video. */
+  own: readonly string[];
+  journal: Journal;
+  systemd: Systemd;
+}
+
+/** The service under one set of settings. All that outlasts it is in the ledger. */
+export class Service {
+  readonly #watch: Watch;
+  readonly #worker: Worker;
+  readonly #resyncs: Resyncs;
+  readonly #reporter: Reporter;
+  readonly #inbox: Inbox;
+  #newestEntryId = 0;
+
+  constructor(private readonly parts: ServiceParts) {
+    const { settings, pipeline, uplink, own } = parts;
+    const { ledger, log } = pipeline;
+    const disk = new Disk(ledger, settings.disk);
+    const watch = new Watch({ ledger, settings, own, log, onChange: () => this.#wake() });
+    this.#watch = watch;
+    this.#worker = new Worker({ pipeline, watch, disk, onChange: () => this.#noteWork() });
+    this.#resyncs = new Resyncs({ pipeline, uplink, watch, disk });
+    const intervalMs = settings.status.everyMinutes * 60_000;
+    this.#reporter = new Reporter({ ledger, log, uplink, intervalMs, status: () => this.status() });
+    this.#inbox = new Inbox({
+      ledger,
+      log,
+      maxAgeHours: settings.commands.maxAgeHours,
+      perform: this.#perform,
+      onResult: () => this.#reporter.wake(),
+    });
+    uplink.setPaused(pausedActivities(ledger).includes("uplink"));
+  }
+
+  /** Runs until the signal aborts, and resolves once nothing is using the ledger. */
+  run(stop: AbortSignal): Promise<void> {
+    const { settings, pipeline, journal, systemd } = this.parts;
+    const onListening = () => void systemd.notify("READY=1");
+    return runTogether(stop, (signal) => {
+      setMaxListeners(0, signal);
+      journal.onProblem = () => this.#reporter.noteChange();
+      return [
+        serveControl(settings.state, this.#perform, { signal, onListening }),
+        this.#watch.run(signal),
+        this.#worker.run(signal),
+        this.#send(signal),
+        this.#reporter.run(signal),
+        this.#inbox.run(signal),
+        ...this.#jobs().map((job) => keepSchedule(pipeline.ledger, job, pipeline.log, signal)),
+        systemd.feedWatchdog(() => this.#worker.quietMs, signal),
+      ];
+    });
+  }
+
+  status(): Status {
+    const { pipeline, uplink, journal } = this.parts;
+    return {
+      ...storedStatus(pipeline.ledger, uplink.status()),
+      ...liveStatus(pipeline.ledger, this.#watch, this.#worker),
+      provider: pipeline.detector.provider,
+      lastProblem: journal.lastProblem,
+    };
+  }
+
+  #jobs(): Job[] {
+    const { rescan, resync } = this.parts.settings.schedule;
+    return [{ name: "rescan", cron: rescan, run: () => this.#watch.rescan() }, this.#resyncs.scheduled(resync)];
+  }
+
+  #send(signal: AbortSignal): Promise<void> {
+    const { uplink, pipeline } = this.parts;
+    const session: BrokerSession = {
+      offlineStatus: () => ({ ...this.status(), online: false, ...(signal.aborted && { state: "stopped" }) }),
+      onConnect: () => this.#reporter.announce(),
+      onCommand: (payload, retained) => this.#inbox.receive(payload, retained),
+    };
+    // With no destination it returns at once, and there is nothing to start again.
+    return new Loop("Sending", pipeline.log).run(signal, () => uplink.run(signal, session).then(() => DAY_MS));
+  }
+
+  readonly #perform = async (command: Command, signal: AbortSignal): Promise<object> => {
+    const { settings, pipeline, uplink } = this.parts;
+    const { ledger, analysis } = pipeline;
+    const send = (eventId: string) => sendClip(ledger, eventId, () => this.#hurry(), signal);
+    switch (command.command) {
+      case "status":
+        return { status: this.status() };
+      case "reanalyse":
+        for (const { id } of this.#watch.attachments) requestReanalysis(ledger, id, analysis.id);
+        this.#watch.rescan();
+        return { analysis: analysis.id };
+      case "rescan":
+        this.#watch.rescan();
+        return {};
+      case "resync": {
+        const { all, dryRun, since } = command;
+        const sinceMs = since === undefined ? undefined : Date.parse(since);
+        const comparisons = await this.#resyncs.run({ all, dryRun, sinceMs }, signal);
+        const failed = comparisons.find(({ problem }) => problem);
+        return { comparisons, ...(failed && { state: "failed", error: `${failed.address}: ${failed.problem}` }) };
+      }
+      case "pause":
+      case "resume":
+        return this.#setPaused(command.only ? [command.only] : ACTIVITIES, command.command === "pause");
+      case "profile":
+        uplink.chooseProfile(command.name);
+        return { profile: uplink.status().profile };
+      case "fetch":
+        return send(draftFootage(ledger, command, settings.commands, this.#watch.states));
+      case "clip":
+        return send(command.event);
+    }
+  };
+
+  #setPaused(activities: readonly Activity[], paused: boolean): object {
+    const { pipeline, uplink } = this.parts;
+    for (const activity of activities) setPaused(pipeline.ledger, activity, paused);
+    if (activities.includes("uplink")) uplink.setPaused(paused);
+    if (activities.includes("analysis")) this.#worker.interrupt();
+    return { paused: pausedActivities(pipeline.ledger) };
+  }
+
+  #hurry(): void {
+    this.#worker.wake();
+    this.parts.uplink.retry();
+  }
+
+  #wake(): void {
+    this.#worker.wake();
+    this.#reporter.noteChange();
+  }
+
+  #noteWork(): void {
+    const { pipeline, uplink } = this.parts;
+    const newest = newestEntryId(pipeline.ledger);
+    if (newest !== this.#newestEntryId) uplink.wake();
+    this.#newestEntryId = newest;
+    this.#reporter.noteChange();
+  }
+}

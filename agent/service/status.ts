@@ -1,0 +1,100 @@
+import { setAsideFolders } from "../ledger/damage.ts";
+import { countEventsByKind } from "../ledger/events.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import { backlog } from "../ledger/outbox.ts";
+import { pausedActivities } from "../ledger/service.ts";
+import { type SourceTotals, sourceTotals } from "../ledger/sources.ts";
+import type { Progress } from "../pipeline/progress.ts";
+import { VERSION } from "../platform/installation.ts";
+import type { SourceStatus, Status } from "../protocol/status.ts";
+import { isoTime } from "../protocol/time.ts";
+import type { UplinkStatus } from "../uplink/uplink.ts";
+import { diskUse } from "./disk.ts";
+import type { Watch } from "./watch.ts";
+import type { WatchedSource } from "./watched-source.ts";
+import type { Worker } from "./worker.ts";
+
+/** A dock box meets hundreds of drives, and the status has to stay small. */
+const MOST_ABSENT = 3;
+
+const NOTHING = { recordings: 0, pending: 0, problems: 0 };
+type Counts = Pick<SourceTotals, "root" | keyof typeof NOTHING>;
+
+function describeSource({ root, recordings, pending, problems }: Counts, state: string) {
+  return { root, state, safeToRemove: state === "finished" || state === "empty", recordings, pending, problems };
+}
+
+/** What the ledger alone can tell. */
+export function storedStatus(ledger: Ledger, uplink: UplinkStatus): Status {
+  const { profile, windowOpen, budget, destinations } = uplink;
+  const stuck = destinations.find(({ problem }) => problem);
+  const [setAside] = setAsideFolders(ledger.stateFolder);
+  return {
+    online: false,
+    version: VERSION,
+    time: isoTime(Date.now()),
+    state: "stopped",
+    paused: pausedActivities(ledger),
+    sources: sourceTotals(ledger).map((totals) => describeSource(totals, "unwatched")),
+    progress: null,
+    events: countEventsByKind(ledger),
+    backlog: backlog(ledger),
+    link: { profile, windowOpen, ...budget, problem: stuck && `${stuck.address}: ${stuck.problem}` },
+    disk: { ...diskUse(ledger), setAside },
+    provider: null,
+    lastProblem: null,
+  };
+}
+
+/** What only the running service can tell. */
+export function liveStatus(
+  ledger: Ledger,
+  watch: Watch,
+  worker: Worker,
+): Pick<Status, "online" | "state" | "reason" | "sources" | "progress"> {
+  const progress = worker.visit?.progress;
+  const isWorking = progress !== undefined && progress.bytesDone > 0;
+  return {
+    online: true,
+    state: worker.hold ? "held" : worker.paused ? "paused" : isWorking ? "working" : "idle",
+    reason: worker.hold,
+    sources: describeSources(ledger, watch, isWorking ? worker.visit?.attachment.id : undefined),
+    progress: isWorking ? describeProgress(progress) : null,
+  };
+}
+
+function describeProgress({ bytes, bytesDone, files, filesDone, remainingMs }: Progress): Status["progress"] {
+  return { percent: Math.floor((100 * bytesDone) / bytes), files, filesDone, remainingMs };
+}
+
+function describeSources(ledger: Ledger, watch: Watch, workingId: number | undefined): SourceStatus[] {
+  const known = new Set(sourceTotals(ledger));
+  const unfinishedIds = watch.unfinishedIds();
+  const stateOf = ({ sight, attachment }: WatchedSource): string => {
+    if (!attachment) return sight?.condition ?? "waiting";
+    if (attachment.id === workingId) return "working";
+    const isOwed = attachment.changed || attachment.unfinished || unfinishedIds.has(attachment.id);
+    return isOwed ? "waiting" : "finished";
+  };
+
+  const watched = watch.sources.map((source) => {
+    const { id, place, sight, attachment } = source;
+    const totals = [...known].find((one) => (id === undefined ? one.key === `folder:${place.root}` : one.id === id));
+    if (totals) known.delete(totals);
+    const problem = sight && "problem" in sight ? sight.problem : (attachment?.unlisted ?? place.warning);
+    return { ...describeSource({ ...NOTHING, ...totals, root: place.root }, stateOf(source)), problem };
+  });
+  const absent = [...known]
+    .sort((a, b) => Math.sign(b.pending) - Math.sign(a.pending) || b.id - a.id)
+    .slice(0, MOST_ABSENT);
+  return [...watched, ...absent.map((totals) => describeSource(totals, "absent"))];
+}
+
+/** The part of a status whose change is worth a message. Counts that creep along wait for the next one. */
+export function newsOf({ state, reason, paused, sources, progress, link, backlog, lastProblem }: Status): string {
+  return JSON.stringify([
+    [state, reason, paused, link.profile, link.windowOpen, lastProblem?.text],
+    sources.map((source) => [source.root, source.state]),
+    progress ? Math.floor(progress.percent / 10) : backlog.map(({ kind }) => kind),
+  ]);
+}

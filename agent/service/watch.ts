@@ -1,0 +1,155 @@
+import type { Logger } from "pino";
+import type { Ledger } from "../ledger/ledger.ts";
+import { unfinishedSourceIds } from "../ledger/service.ts";
+import { rememberSource } from "../ledger/sources.ts";
+import type { SourceStates } from "../pipeline/cut-event.ts";
+import { deriveEvents } from "../pipeline/derive.ts";
+import { Drives } from "../sources/drives.ts";
+import { Loop, sentenceOf } from "./loop.ts";
+import { distinctPlaces, drivePlace, folderPlace, foldersBelow, type Place } from "./places.ts";
+import type { ServiceSettings } from "./settings.ts";
+import { type Attachment, WatchedSource } from "./watched-source.ts";
+
+export interface WatchParts {
+  ledger: Ledger;
+  settings: ServiceSettings;
+  /** Folders that are never video. */
+  own: readonly string[];
+  log: Logger;
+  /** A source has come, gone or changed. */
+  onChange(): void;
+}
+
+/** Keeps track of which drives and folders are there. Each has its own loop, so one that hangs delays no other. */
+export class Watch {
+  readonly #drives = new Drives();
+  readonly #driveLoop: Loop;
+  readonly #watches = new Map<string, { source: WatchedSource; loop: Loop; end(): void }>();
+  readonly #running = new Set<Promise<void>>();
+  /** Until when a source that left with work unfinished is waited for, on the monotonic clock. */
+  readonly #awaitedUntilMs = new Map<number, number>();
+  #departure = new AbortController();
+
+  readonly states: SourceStates = {
+    isSafeToRead: (id) => this.attachments.some((attachment) => attachment.id === id),
+    isExpected: (id) => this.states.isSafeToRead(id) || performance.now() < (this.#awaitedUntilMs.get(id) ?? 0),
+  };
+
+  constructor(private readonly parts: WatchParts) {
+    this.#driveLoop = new Loop("Watching for drives", parts.log);
+    // A restart is no reason to give up on a drive, nor on a share that is not yet mounted.
+    deriveEvents(parts.ledger);
+    for (const id of this.unfinishedIds()) this.#await(id);
+  }
+
+  get sources(): WatchedSource[] {
+    return [...this.#watches.values()].map(({ source }) => source);
+  }
+
+  get attachments(): Attachment[] {
+    return this.sources.flatMap(({ attachment }) => attachment ?? []);
+  }
+
+  /** Aborts when any source next goes or hangs, since work on one may be reading from another. */
+  get departure(): AbortSignal {
+    return this.#departure.signal;
+  }
+
+  /** The sources that are still needed, for recordings or for clips. */
+  unfinishedIds(): Set<number> {
+    return unfinishedSourceIds(this.parts.ledger, this.parts.settings.clips.paddingSeconds * 1000);
+  }
+
+  /** What a walk from `root` passes over: Deckwatch's own folders, and other sources. */
+  exceptBelow(root: string): string[] {
+    return foldersBelow(root, [...this.parts.own, ...this.sources.map(({ place }) => place.root)]);
+  }
+
+  /** Looks for drives, and at every source, without waiting for the next poll. */
+  rescan(): void {
+    for (const attachment of this.attachments)
+      Object.assign(attachment, { changed: true, retry: true, restsUntilMs: 0 });
+    for (const { loop } of this.#watches.values()) loop.wake();
+    this.#driveLoop.wake();
+    this.parts.onChange();
+  }
+
+  lose(attachment: Attachment, condition: "absent" | "hung", problem: string): void {
+    const source = this.sources.find((one) => one.attachment === attachment);
+    source?.lose(condition, problem);
+    if (source) this.#noteChange(source, attachment);
+  }
+
+  async run(signal: AbortSignal): Promise<void> {
+    const { drives, folders, pollSeconds } = this.parts.settings.sources;
+    this.#follow(folders.map(folderPlace));
+    try {
+      await this.#driveLoop.run(signal, async () => {
+        const volumes = drives ? await this.#drives.list(signal) : [];
+        this.#follow([...folders.map(folderPlace), ...volumes.map((one) => drivePlace(one, this.#drives))]);
+        return pollSeconds * 1000;
+      });
+    } finally {
+      for (const { end } of this.#watches.values()) end();
+      await Promise.all(this.#running);
+    }
+  }
+
+  /** Makes these the places that are watched. */
+  #follow(found: readonly Place[]): void {
+    const places = distinctPlaces(found, this.parts.own);
+    for (const [tag, { source, end }] of this.#watches) {
+      if (places.some((place) => place.tag === tag)) continue;
+      end();
+      if (source.attachment) this.lose(source.attachment, "absent", "it has been removed");
+      this.#watches.delete(tag);
+      this.parts.onChange();
+    }
+    for (const place of places) if (!this.#watches.has(place.tag)) this.#begin(place);
+  }
+
+  #begin(place: Place): void {
+    const { ledger, settings, log } = this.parts;
+    const source = new WatchedSource(place, settings.sources, (opened) => rememberSource(ledger, opened));
+    const loop = new Loop(place.root, log);
+    const ended = new AbortController();
+    this.#watches.set(place.tag, { source, loop, end: () => ended.abort() });
+    const running: Promise<void> = loop
+      .run(ended.signal, () => this.#look(source, ended.signal))
+      .catch((error: unknown) => log.error(`${place.root} is no longer watched: ${sentenceOf(error)}`))
+      .finally(() => this.#running.delete(running));
+    this.#running.add(running);
+  }
+
+  async #look(source: WatchedSource, signal: AbortSignal): Promise<number> {
+    const { sight, attachment } = source;
+    await source.look(this.exceptBelow(source.place.root), signal);
+    if (source.attachment !== attachment || source.sight?.condition !== sight?.condition)
+      this.#noteChange(source, attachment);
+    else if (attachment?.changed) this.parts.onChange();
+    return source.pollMs;
+  }
+
+  #noteChange({ place, sight }: WatchedSource, before: Attachment | undefined): void {
+    const { ledger, log, onChange } = this.parts;
+    if (before) {
+      this.#departure.abort();
+      this.#departure = new AbortController();
+      deriveEvents(ledger);
+      this.#awaitedUntilMs.delete(before.id);
+    }
+    const isMissed = before !== undefined && this.unfinishedIds().has(before.id);
+    if (isMissed) this.#await(before.id);
+
+    if (sight?.condition === "present") {
+      log.info(`${place.root} is attached.`);
+      if (place.warning) log.warn(`${place.root}: ${place.warning}.`);
+    } else if (isMissed) log.warn(`${place.root}: ${sight?.problem}. Work resumes when it returns.`);
+    else log[before || sight?.condition === "empty" ? "info" : "warn"](`${place.root}: ${sight?.problem}.`);
+    onChange();
+  }
+
+  #await(id: number): void {
+    this.#awaitedUntilMs.set(id, performance.now() + this.parts.settings.sources.graceMinutes * 60_000);
+  }
+}
