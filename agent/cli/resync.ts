@@ -1,24 +1,33 @@
+import { randomUUID } from "node:crypto";
 import type { Command } from "commander";
 import type { Logger } from "pino";
+import { z } from "zod";
 import { Ledger } from "../ledger/ledger.ts";
 import type { Publisher } from "../pipeline/publisher.ts";
+import { UsageError } from "../platform/errors.ts";
+import { type CommandNamed, comparisonSchema, type Result } from "../protocol/commands.ts";
+import { isoTime } from "../protocol/time.ts";
+import { askService } from "../service/control.ts";
 import type { ResyncResult } from "../uplink/resync.ts";
 import { plainLog, stopSignal, withCommonOptions } from "./context.ts";
 import { parseTime } from "./event-listing.ts";
+import { askVessel, type FleetOptions, withFleetOptions } from "./fleet.ts";
 import { countOf, EXIT, formatBytes, oneLine, printJson } from "./output.ts";
 import { loadSettings, type Settings } from "./settings.ts";
 import { type SyncOptions, withLinkOptions } from "./sync.ts";
 import { allSent, printProblems, printSyncSummary } from "./sync-summary.ts";
 import { openUplink, requireDestination } from "./uplink.ts";
 
-interface ResyncOptions extends SyncOptions {
+interface ResyncOptions extends SyncOptions, FleetOptions {
   all?: boolean;
   since?: number;
   dryRun?: boolean;
 }
 
 export function define(command: Command): void {
-  withLinkOptions(withCommonOptions(command, "deckwatch resync --since 2025-03-01 --dry-run"))
+  withFleetOptions(
+    withLinkOptions(withCommonOptions(command, "deckwatch resync --since 2025-03-01 --dry-run")),
+  )
     .option("--all", "offer everything again, without comparing first")
     .option("--since <time>", "only events that start at or after this UTC time", parseTime)
     .option("--dry-run", "say what is missing, and send nothing")
@@ -46,20 +55,55 @@ function recutter(settings: Settings, ledger: Ledger, log: Logger, signal: Abort
   };
 }
 
+function printComparisons(comparisons: readonly ResyncResult[], { json, all }: ResyncOptions): void {
+  for (const result of json ? [] : comparisons.filter(({ problem }) => !problem)) {
+    console.log(`${oneLine(result.address)}: ${describe(result, all)}`);
+  }
+}
+
 async function resync(options: ResyncOptions): Promise<void> {
-  const { all, dryRun, since: sinceMs } = options;
+  const { all, dryRun, since, vessel } = options;
   const settings = loadSettings(options);
-  requireDestination(settings);
   const signal = stopSignal();
+  const command: CommandNamed<"resync"> = {
+    id: randomUUID(),
+    command: "resync",
+    all,
+    dryRun,
+    since: since === undefined ? undefined : isoTime(since),
+  };
+  if (vessel === undefined && options.mqtt) throw new UsageError("--mqtt needs --vessel, to say which.");
+  const result =
+    vessel === undefined
+      ? await askService(settings.state, command, signal)
+      : await askVessel(settings, { ...options, vessel }, command, signal);
+  return result ? printResult(result, options) : resyncHere(settings, options, signal);
+}
+
+/** A service queues what is missing, and then sends it on its own terms. */
+function printResult(result: Result, options: ResyncOptions): void {
+  const comparisons = z.array(comparisonSchema).safeParse(result.comparisons).data ?? [];
+  printComparisons(comparisons, options);
+  const isQueued = !options.dryRun && comparisons.some((one) => one.missingItems > one.unavailableItems);
+  if (options.json) printJson({ comparisons, sync: null });
+  else if (isQueued) console.log("The service is sending them. deckwatch status shows what is left.");
+  if (isQueued && (options.profile || options.now))
+    console.error("deckwatch: --profile and --now do not apply to a running service.");
+  if (result.state !== "done") console.error(`deckwatch: ${oneLine(result.error ?? "it failed")}.`);
+  const isLacking = !options.dryRun && comparisons.some(({ unavailableItems }) => unavailableItems > 0);
+  process.exitCode = result.state === "done" && !isLacking ? EXIT.done : EXIT.partial;
+}
+
+async function resyncHere(settings: Settings, options: ResyncOptions, signal: AbortSignal): Promise<void> {
+  const { all, dryRun, since: sinceMs } = options;
+  requireDestination(settings);
   const ledger = dryRun ? Ledger.openForReading(settings.state) : Ledger.openForWriting(settings.state);
   try {
     const log = plainLog();
     const uplink = await openUplink(settings, ledger, log, options);
     const recut = recutter(settings, ledger, log, signal);
     const comparisons = await uplink.resync({ all, dryRun, sinceMs, recut }, signal);
-    for (const result of options.json ? [] : comparisons.filter(({ problem }) => !problem)) {
-      console.log(`${oneLine(result.address)}: ${describe(result, all)}`);
-    }
+    printComparisons(comparisons, options);
     const sync = dryRun ? null : await uplink.drain(signal);
     if (options.json) printJson({ comparisons, sync });
     else if (sync) printSyncSummary(sync);

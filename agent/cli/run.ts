@@ -1,3 +1,85 @@
 import type { Command } from "commander";
+import type { Logger } from "pino";
+import { findDamage, isDamage, setAside, setAsideFolders } from "../ledger/damage.ts";
+import { Ledger } from "../ledger/ledger.ts";
+import { messageOf, UsageError } from "../platform/errors.ts";
+import { isWithin } from "../platform/files.ts";
+import { VERSION } from "../platform/installation.ts";
+import { Journal } from "../service/journal.ts";
+import { ownFolders } from "../service/places.ts";
+import { Service, type ServiceParts } from "../service/service.ts";
+import { Systemd } from "../service/systemd.ts";
+import { type CommonOptions, stopSignal, withCommonOptions } from "./context.ts";
+import { EXIT, oneLine } from "./output.ts";
+import { openPipeline } from "./pipeline.ts";
+import { Reloads } from "./reloads.ts";
+import { loadSettings, type Settings } from "./settings.ts";
+import { openUplink } from "./uplink.ts";
 
-export function define(_command: Command): void {}
+/** Within the ten seconds that the unit allows. */
+const STOP_MS = 8000;
+
+type Wiring = Omit<ServiceParts, "journal" | "systemd">;
+
+export function define(command: Command): void {
+  withCommonOptions(command, "deckwatch run --config /etc/deckwatch/deckwatch.yaml").action(run);
+}
+
+async function run(options: CommonOptions): Promise<void> {
+  const stop = stopSignal();
+  stop.addEventListener("abort", () => endWithin(STOP_MS));
+  const journal = new Journal(writeLine);
+  const { log } = journal;
+  const systemd = new Systemd(process.env, log);
+  const settings = loadSettings(options);
+  const reloads = new Reloads(options, settings.state, log);
+  const ledger = openLedger(settings.state, log);
+  try {
+    let wiring = await wire(settings, ledger, log);
+    log.info(`Deckwatch ${VERSION} is running, with its state in ${settings.state}.`);
+    while (!stop.aborted) {
+      await new Service({ ...wiring, journal, systemd }).run(AbortSignal.any([stop, reloads.signal]));
+      if (!stop.aborted) wiring = (await reloads.take((next) => wire(next, ledger, log))) ?? wiring;
+    }
+    log.info("Stopped.");
+  } catch (error) {
+    if (!isDamage(error)) throw error;
+    log.error(`The ledger is damaged (${messageOf(error)}). It will be set aside at the next start.`);
+    process.exitCode = EXIT.partial;
+  } finally {
+    ledger.close();
+    endWithin(1000);
+  }
+}
+
+function writeLine(line: string, priority: number): void {
+  // The journal reads a leading <3> as the line's priority.
+  console.error((process.env.JOURNAL_STREAM ? `<${priority}>` : "") + oneLine(line));
+}
+
+/** Even `process.exit` waits for a thread that is stuck on a hung share. Death by signal does not. */
+function endWithin(limitMs: number): void {
+  const die = () => process.removeAllListeners("SIGTERM").kill(process.pid, "SIGTERM");
+  setTimeout(die, limitMs).unref();
+}
+
+function openLedger(state: string, log: Logger): Ledger {
+  const damage = findDamage(state);
+  if (damage) {
+    setAside(state);
+    log.error(`The ledger is damaged (${damage}). A new one is begun.`);
+  }
+  for (const folder of setAsideFolders(state))
+    log.warn(`${folder} holds a damaged ledger, and files that may be undelivered. Run deckwatch doctor.`);
+  return Ledger.openForWriting(state);
+}
+
+async function wire(settings: Settings, ledger: Ledger, log: Logger): Promise<Wiring> {
+  const own = await ownFolders(settings);
+  for (const folder of settings.sources.folders) {
+    const outer = own.find((one) => isWithin(one, folder));
+    if (outer) throw new UsageError(`sources.folders: ${folder} lies in ${outer}, where Deckwatch writes.`);
+  }
+  const uplink = await openUplink(settings, ledger, log);
+  return { settings, own, uplink, pipeline: await openPipeline(settings, ledger, log) };
+}

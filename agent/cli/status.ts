@@ -1,38 +1,73 @@
 import type { Command } from "commander";
-import { countEventsByKind } from "../ledger/events.ts";
-import { backlog } from "../ledger/outbox.ts";
-import { sourceTotals } from "../ledger/sources.ts";
-import { type CommonOptions, withCommonOptions } from "./context.ts";
-import { countOf, formatBytes, printJson, printTable } from "./output.ts";
-import { readLedger } from "./reading.ts";
+import { Ledger } from "../ledger/ledger.ts";
+import { TimeoutError, withinMs } from "../platform/abandon.ts";
+import { UsageError } from "../platform/errors.ts";
+import { type Status, statusSchema } from "../protocol/status.ts";
+import { askService } from "../service/control.ts";
+import { storedStatus } from "../service/status.ts";
+import { Uplink } from "../uplink/uplink.ts";
+import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./context.ts";
+import { BrokerError, type FleetOptions, fleetStatus, withFleetOptions } from "./fleet.ts";
+import { EXIT, oneLine, printJson } from "./output.ts";
+import { loadSettings, type Settings } from "./settings.ts";
+import { printStatus } from "./status-listing.ts";
+
+const PATIENCE_MS = 20_000;
+
+type StatusOptions = CommonOptions & FleetOptions & { all?: boolean };
 
 export function define(command: Command): void {
-  withCommonOptions(command, "deckwatch status").action((options: CommonOptions) =>
-    readLedger(options, (ledger) => {
-      const status = {
-        sources: sourceTotals(ledger),
-        events: countEventsByKind(ledger),
-        backlog: backlog(ledger),
-      };
-      if (options.json) return printJson(status);
-      printTable([
-        ...status.sources.map(({ root, recordings, pending, problems }) => [
-          "Source",
-          `${root}: ${countOf(recordings, "recording")}, ${pending} pending, ${problems} with a problem`,
-        ]),
-        [
-          "Events",
-          Object.entries(status.events)
-            .map(([kind, count]) => countOf(count, kind))
-            .join(", ") || "none",
-        ],
-        [
-          "To send",
-          status.backlog
-            .map(({ kind, items, bytes }) => `${items} ${kind} (${formatBytes(bytes)})`)
-            .join(", ") || "nothing",
-        ],
-      ]);
-    }),
-  );
+  withFleetOptions(withCommonOptions(command, "deckwatch status --all --mqtt mqtts://broker.example"))
+    .option("--all", "show every vessel, from shore through the broker")
+    .action(status);
+}
+
+async function status(options: StatusOptions): Promise<void> {
+  const settings = loadSettings(options);
+  if (options.vessel && options.all) throw new UsageError("Give either --vessel or --all.");
+  if (options.vessel || options.all || options.mqtt) return showFleet(settings, options);
+  const found = (await askLocally(settings)) ?? readLedger(settings);
+  if (options.json) printJson(found);
+  else printStatus(found);
+}
+
+async function askLocally({ state }: Settings): Promise<Status | undefined> {
+  const ask = (signal: AbortSignal) => askService(state, { id: "status", command: "status" }, signal);
+  try {
+    return statusSchema.safeParse((await withinMs(PATIENCE_MS, stopSignal(), ask))?.status).data;
+  } catch (error) {
+    if (!(error instanceof TimeoutError || error instanceof UsageError)) throw error;
+    console.error(`deckwatch: this is from the ledger alone. The service: ${error.message}`);
+    return undefined;
+  }
+}
+
+function readLedger(settings: Settings): Status {
+  const ledger = Ledger.openForReading(settings.state);
+  try {
+    // Without its destinations, the uplink gives the budget and needs no access to their secrets.
+    const uplink = new Uplink({ ledger, settings: settings.uplink, log: plainLog(), destinations: [] });
+    return storedStatus(ledger, uplink.status());
+  } finally {
+    ledger.close();
+  }
+}
+
+async function showFleet(settings: Settings, options: StatusOptions): Promise<void> {
+  const complain = (problem: string): void => {
+    console.error(`deckwatch: ${oneLine(problem)}.`);
+    process.exitCode = EXIT.partial;
+  };
+  try {
+    const fleet = await fleetStatus(settings, options, stopSignal());
+    if (options.json) printJson(options.vessel ? (fleet[0] ?? null) : fleet);
+    for (const [index, vessel] of options.json ? [] : fleet.entries()) {
+      if (index > 0) console.log();
+      printStatus(vessel);
+    }
+    if (fleet.length === 0) complain(`the broker has no status from ${options.vessel ?? "any vessel"}`);
+  } catch (error) {
+    if (!(error instanceof BrokerError)) throw error;
+    complain(error.message);
+  }
 }

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readdirSync, renameSync } from "node:fs";
 import path from "node:path";
 import Database from "better-sqlite3";
 import { codeOf, messageOf } from "../platform/errors.ts";
-import { ledgerFile } from "./ledger.ts";
+import { ledgerFile, takeWriterLock } from "./ledger.ts";
 
 const SET_ASIDE = "damaged-";
 
@@ -25,8 +25,17 @@ export function findDamage(stateFolder: string): string | undefined {
   }
 }
 
-/** Moves the ledger into a new folder, with the spool whose files only it knew of. Hold the writer's lock. */
+/** Moves the ledger into a new folder, with the spool whose files only it knew of. */
 export function setAside(stateFolder: string): void {
+  const lock = takeWriterLock(stateFolder);
+  try {
+    moveAside(stateFolder);
+  } finally {
+    lock.close();
+  }
+}
+
+function moveAside(stateFolder: string): void {
   const stamp = new Date().toISOString().replace(/[-:]/g, "");
   const folder = path.join(stateFolder, SET_ASIDE + stamp);
   mkdirSync(folder);

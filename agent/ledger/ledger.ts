@@ -86,7 +86,7 @@ export function ledgerFile(stateFolder: string): string {
 }
 
 // SQLite's file lock is the kernel's, so it ends with its holder and can never be stale.
-function takeWriterLock(stateFolder: string): Database.Database {
+export function takeWriterLock(stateFolder: string): Database.Database {
   const lock = new Database(path.join(stateFolder, "writer.lock"), { timeout: 250 });
   try {
     lock.pragma("journal_mode = MEMORY");

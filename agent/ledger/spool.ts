@@ -13,3 +13,11 @@ export function markPruned(ledger: Ledger, files: readonly { eventId: string; ki
       ledger.run("UPDATE event_files SET path = NULL WHERE event_id = ? AND kind = ?", eventId, kind);
   });
 }
+
+/** How much of the spool has been delivered, and so may be deleted. */
+export function prunableBytes(ledger: Ledger): number {
+  const sql = `SELECT total(file.bytes) AS bytes
+    FROM outbox JOIN event_files file ON file.event_id = subject_id AND file.kind = outbox.kind
+    WHERE NOT waiting AND path IS NOT NULL`;
+  return ledger.get<{ bytes: number }>(sql)?.bytes ?? 0;
+}

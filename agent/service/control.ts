@@ -40,7 +40,10 @@ export function serveControl(
   const server = net.createServer({ allowHalfOpen: true }, (socket) => {
     // A caller that has left needs no answer.
     socket.on("error", () => {}).on("close", () => open.delete(socket));
-    open.set(socket, answer(socket).catch(() => socket.destroy()));
+    open.set(
+      socket,
+      answer(socket).catch(() => socket.destroy()),
+    );
   });
 
   return withAddress(stateFolder, async (address) => {
@@ -66,11 +69,17 @@ export async function askService(stateFolder: string, command: Command, signal: 
       // The socket of a service that was killed stays behind.
       if (["ECONNREFUSED", "ENOENT"].includes(codeOf(error) ?? "")) return undefined;
       signal.throwIfAborted();
-      throw new UsageError(`The service cannot be reached: ${causeOf(error)}. Run this as its user, or as root.`);
+      throw new UsageError(
+        `The service cannot be reached: ${causeOf(error)}. Run this as its user, or as root.`,
+      );
     }
     const reply = await readToEnd(socket.end(JSON.stringify(command))).catch(() => Buffer.alloc(0));
     signal.throwIfAborted();
-    const cut: Result = { id: command.id, state: "failed", error: "the service stopped before it had answered" };
+    const cut: Result = {
+      id: command.id,
+      state: "failed",
+      error: "the service stopped before it had answered",
+    };
     return resultSchema.safeParse(parseJson(reply)).data ?? cut;
   });
 }

@@ -2,7 +2,7 @@ import type { Logger } from "pino";
 import { addCommand, finishCommand, unfinishedCommands } from "../ledger/commands.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { causeOf } from "../platform/errors.ts";
-import { type Command, type Result, readCommand, staleness } from "../protocol/commands.ts";
+import { type Command, type Reading, type Result, readCommand, staleness } from "../protocol/commands.ts";
 import { Loop, sentenceOf } from "./loop.ts";
 
 const TICK_MS = 60_000;
@@ -41,8 +41,9 @@ export class Inbox {
     const { ledger, log, onResult } = this.parts;
     // An empty message is how a retained one is cleared.
     if (payload.length === 0) return;
-    if (retained) return log.warn("A retained command was not run. Clear it, and send it without retain.");
-    const reading = readCommand(payload);
+    const reading: Reading = retained
+      ? { refusal: "it is retained. Clear it, and send it without retain" }
+      : readCommand(payload);
     if ("command" in reading) {
       addCommand(ledger, { id: reading.command.id, state: "running" }, reading.command);
       this.#loop.wake();
@@ -69,7 +70,9 @@ export class Inbox {
     const { id } = command;
     const stale = staleness(command, Date.now(), maxAgeHours);
     try {
-      const result: Result = stale ? { id, state: "failed", error: stale } : await resultOf(command, perform, signal);
+      const result: Result = stale
+        ? { id, state: "failed", error: stale }
+        : await resultOf(command, perform, signal);
       finishCommand(ledger, result);
       log.info(`Command ${id}, ${command.command}: ${result.error ?? "done"}`);
       onResult();

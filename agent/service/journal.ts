@@ -17,9 +17,9 @@ export class Journal {
     const write = (record: string): void => {
       const { level, time, msg }: { level: number; time: number; msg: string } = JSON.parse(record);
       if (level >= WARN) {
- this.lastProblem = { time: isoTime(time), text: msg.slice(0, LONGEST_PROBLEM) };
- this.onProblem?.();
- }
+        this.lastProblem = { time: isoTime(time), text: msg.slice(0, LONGEST_PROBLEM) };
+        this.onProblem?.();
+      }
       writeLine(msg, level >= ERROR ? 3 : level >= WARN ? 4 : 6);
     };
     this.log = pino({}, { write });

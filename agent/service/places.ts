@@ -55,7 +55,8 @@ export function drivePlace(volume: Volume, drives: Drives): Place {
     async open(signal) {
       const opened = await stat(root);
       // A drive that is pulled stays mounted for a while, and fails every read.
-      const isListed = async () => (await drives.list(signal)).some((now) => now.key === key && now.root === root);
+      const isListed = async () =>
+        (await drives.list(signal)).some((now) => now.key === key && now.root === root);
       const isAttached = async () =>
         (await stat(root).catch(() => null))?.dev === opened.dev && isListed().catch(() => false);
       return { key, name, root, isAttached };

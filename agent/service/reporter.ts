@@ -49,7 +49,6 @@ export class Reporter {
 
   run(signal: AbortSignal): Promise<void> {
     return this.#loop.run(signal, async () => {
-      if (!this.parts.uplink.connected) return TICK_MS;
       await this.#publishStatus(signal);
       await this.#publishResults(signal);
       return Math.min(TICK_MS, this.parts.intervalMs);
@@ -73,9 +72,9 @@ export class Reporter {
     const status = this.parts.status();
     const news = newsOf(status);
     if (!isDue && news === this.#told?.news) return;
-    this.#credit = isDue ? credit : credit - 1;
     // Noted first: if it does not get through, the next connection announces it.
     this.#told = { news, atMs: performance.now() };
-    await uplink.publish("status", status, signal);
+    const isSent = await uplink.publish("status", status, signal);
+    this.#credit = isSent && !isDue ? credit - 1 : credit;
   }
 }

@@ -35,7 +35,8 @@ export class Resyncs {
       run: async (signal) => {
         for (const { address, missingItems, problem } of await this.run({}, signal)) {
           if (problem) throw new Error(`${address}: ${problem}`);
-          if (missingItems > 0) this.parts.pipeline.log.info(`${address} lacks ${missingItems} of its items.`);
+          if (missingItems > 0)
+            this.parts.pipeline.log.info(`${address} lacks ${missingItems} of its items.`);
         }
       },
     };
@@ -43,8 +44,11 @@ export class Resyncs {
 
   #isAffordable(): boolean {
     const { paused, windowOpen, budget } = this.parts.uplink.status();
-    const allowedBytes = BUDGET_SHARE * Math.min(budget.dailyBytes ?? Infinity, budget.monthlyBytes ?? Infinity);
-    return !paused && windowOpen && countOutboxEntries(this.parts.pipeline.ledger) * QUESTION_BYTES <= allowedBytes;
+    const allowedBytes =
+      BUDGET_SHARE * Math.min(budget.dailyBytes ?? Infinity, budget.monthlyBytes ?? Infinity);
+    return (
+      !paused && windowOpen && countOutboxEntries(this.parts.pipeline.ledger) * QUESTION_BYTES <= allowedBytes
+    );
   }
 
   async #recut(eventId: string, signal: AbortSignal): Promise<boolean> {

@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { DAY_MS } from "../events/daily-coverage.ts";
+import { outboxStamp } from "../ledger/outbox.ts";
 import { pausedActivities, setPaused } from "../ledger/service.ts";
-import { newestEntryId } from "../ledger/outbox.ts";
 import { requestReanalysis } from "../pipeline/analysis.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import { ACTIVITIES, type Activity, type Command } from "../protocol/commands.ts";
@@ -40,7 +40,7 @@ export class Service {
   readonly #resyncs: Resyncs;
   readonly #reporter: Reporter;
   readonly #inbox: Inbox;
-  #newestEntryId = 0;
+  #outboxStamp = "";
 
   constructor(private readonly parts: ServiceParts) {
     const { settings, pipeline, uplink, own } = parts;
@@ -94,7 +94,10 @@ export class Service {
 
   #jobs(): Job[] {
     const { rescan, resync } = this.parts.settings.schedule;
-    return [{ name: "rescan", cron: rescan, run: () => this.#watch.rescan() }, this.#resyncs.scheduled(resync)];
+    return [
+      { name: "rescan", cron: rescan, run: () => this.#watch.rescan() },
+      this.#resyncs.scheduled(resync),
+    ];
   }
 
   #send(signal: AbortSignal): Promise<void> {
@@ -105,7 +108,9 @@ export class Service {
       onCommand: (payload, retained) => this.#inbox.receive(payload, retained),
     };
     // With no destination it returns at once, and there is nothing to start again.
-    return new Loop("Sending", pipeline.log).run(signal, () => uplink.run(signal, session).then(() => DAY_MS));
+    return new Loop("Sending", pipeline.log).run(signal, () =>
+      uplink.run(signal, session).then(() => DAY_MS),
+    );
   }
 
   readonly #perform = async (command: Command, signal: AbortSignal): Promise<object> => {
@@ -124,10 +129,14 @@ export class Service {
         return {};
       case "resync": {
         const { all, dryRun, since } = command;
+        if (uplink.destinations.length === 0) throw new Error("the service has no destination (uplink)");
         const sinceMs = since === undefined ? undefined : Date.parse(since);
         const comparisons = await this.#resyncs.run({ all, dryRun, sinceMs }, signal);
         const failed = comparisons.find(({ problem }) => problem);
-        return { comparisons, ...(failed && { state: "failed", error: `${failed.address}: ${failed.problem}` }) };
+        return {
+          comparisons,
+          ...(failed && { state: "failed", error: `${failed.address}: ${failed.problem}` }),
+        };
       }
       case "pause":
       case "resume":
@@ -162,9 +171,9 @@ export class Service {
 
   #noteWork(): void {
     const { pipeline, uplink } = this.parts;
-    const newest = newestEntryId(pipeline.ledger);
-    if (newest !== this.#newestEntryId) uplink.wake();
-    this.#newestEntryId = newest;
+    const stamp = outboxStamp(pipeline.ledger);
+    if (stamp !== this.#outboxStamp) uplink.wake();
+    this.#outboxStamp = stamp;
     this.#reporter.noteChange();
   }
 }

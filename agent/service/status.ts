@@ -21,7 +21,14 @@ const NOTHING = { recordings: 0, pending: 0, problems: 0 };
 type Counts = Pick<SourceTotals, "root" | keyof typeof NOTHING>;
 
 function describeSource({ root, recordings, pending, problems }: Counts, state: string) {
-  return { root, state, safeToRemove: state === "finished" || state === "empty", recordings, pending, problems };
+  return {
+    root,
+    state,
+    safeToRemove: state === "finished" || state === "empty",
+    recordings,
+    pending,
+    problems,
+  };
 }
 
 /** What the ledger alone can tell. */
@@ -79,7 +86,9 @@ function describeSources(ledger: Ledger, watch: Watch, workingId: number | undef
 
   const watched = watch.sources.map((source) => {
     const { id, place, sight, attachment } = source;
-    const totals = [...known].find((one) => (id === undefined ? one.key === `folder:${place.root}` : one.id === id));
+    const totals = [...known].find((one) =>
+      id === undefined ? one.key === `folder:${place.root}` : one.id === id,
+    );
     if (totals) known.delete(totals);
     const problem = sight && "problem" in sight ? sight.problem : (attachment?.unlisted ?? place.warning);
     return { ...describeSource({ ...NOTHING, ...totals, root: place.root }, stateOf(source)), problem };
@@ -91,7 +100,16 @@ function describeSources(ledger: Ledger, watch: Watch, workingId: number | undef
 }
 
 /** The part of a status whose change is worth a message. Counts that creep along wait for the next one. */
-export function newsOf({ state, reason, paused, sources, progress, link, backlog, lastProblem }: Status): string {
+export function newsOf({
+  state,
+  reason,
+  paused,
+  sources,
+  progress,
+  link,
+  backlog,
+  lastProblem,
+}: Status): string {
   return JSON.stringify([
     [state, reason, paused, link.profile, link.windowOpen, lastProblem?.text],
     sources.map((source) => [source.root, source.state]),

@@ -32,7 +32,8 @@ export class Watch {
 
   readonly states: SourceStates = {
     isSafeToRead: (id) => this.attachments.some((attachment) => attachment.id === id),
-    isExpected: (id) => this.states.isSafeToRead(id) || performance.now() < (this.#awaitedUntilMs.get(id) ?? 0),
+    isExpected: (id) =>
+      this.states.isSafeToRead(id) || performance.now() < (this.#awaitedUntilMs.get(id) ?? 0),
   };
 
   constructor(private readonly parts: WatchParts) {

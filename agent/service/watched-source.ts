@@ -43,7 +43,10 @@ export class WatchedSource {
 
   /** How long to wait between looks. A second for each thousand files keeps a large tree as cheap as a small. */
   get pollMs(): number {
-    return Math.max(this.settings.pollSeconds * 1000, this.sight?.condition === "present" ? this.sight.entries : 0);
+    return Math.max(
+      this.settings.pollSeconds * 1000,
+      this.sight?.condition === "present" ? this.sight.entries : 0,
+    );
   }
 
   async look(except: readonly string[], signal: AbortSignal): Promise<void> {

@@ -6,7 +6,7 @@ import type { Pipeline } from "../pipeline/pipeline.ts";
 import { placeRecordings } from "../pipeline/place.ts";
 import type { Progress } from "../pipeline/progress.ts";
 import { workThrough } from "../pipeline/work.ts";
-import { abandonable } from "../platform/abandon.ts";
+import { abandonable, TimeoutError } from "../platform/abandon.ts";
 import type { Disk } from "./disk.ts";
 import { Loop, sentenceOf } from "./loop.ts";
 import { takeStock } from "./stock.ts";
@@ -77,7 +77,11 @@ export class Worker {
     // Drafts also come of commands, and of sources that are no longer waited for.
     if (!this.hold) {
       await this.#supervise(signal, (stop) =>
-        pipeline.publisher.publish({ ...watch.states, signal: stop, onPublished: () => this.#noteProgress() }),
+        pipeline.publisher.publish({
+          ...watch.states,
+          signal: stop,
+          onPublished: () => this.#noteProgress(),
+        }),
       );
     }
     const nextSurveyMs = Math.min(...watch.attachments.map(({ settling }) => settling.nextSurveyMs));
@@ -105,8 +109,11 @@ export class Worker {
     } catch (error) {
       if (signal.aborted || isDamage(error)) throw error;
       if (error instanceof SourceGoneError) return watch.lose(attachment, "absent", "it has been removed");
-      attachment.restsUntilMs = performance.now() + REST_MS;
-      pipeline.log.error(`${attachment.source.root} will be tried again: ${sentenceOf(error)}`);
+      // Each read that never returns costs a thread, so a source that is stuck is left until the next rescan.
+      const isStuck = error instanceof TimeoutError;
+      attachment.restsUntilMs = isStuck ? Infinity : performance.now() + REST_MS;
+      const when = isStuck ? "at the next rescan" : "in a minute";
+      pipeline.log.error(`${attachment.source.root} will be tried again ${when}: ${sentenceOf(error)}`);
     } finally {
       this.visit = undefined;
     }
@@ -141,7 +148,8 @@ export class Worker {
     const monitor = setInterval(() => {
       try {
         if (this.#checkDisk()) stop.abort();
-        if (this.quietMs > STUCK_MS) throw new Error(`nothing could be read for ${STUCK_MS / 60_000} minutes`);
+        if (this.quietMs > STUCK_MS)
+          throw new TimeoutError(`nothing could be read for ${STUCK_MS / 60_000} minutes`);
       } catch (error) {
         stop.abort(error);
       }

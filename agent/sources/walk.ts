@@ -20,8 +20,8 @@ export interface Listing {
 }
 
 export interface WalkOptions {
-  /** A folder to pass over, such as the state folder. */
-  except?: string;
+  /** Folders to pass over, such as the state folder. */
+  except?: readonly string[];
   signal: AbortSignal;
 }
 
@@ -41,7 +41,7 @@ export async function walk(root: string, { except, signal }: WalkOptions): Promi
       else if (entry?.isFile()) {
         const { size, mtimeMs } = await lstat(absolute);
         listing.files.push({ path, bytes: size, modifiedMs: Math.round(mtimeMs) });
-      } else if ((!entry || entry.isDirectory()) && absolute.toString() !== except) {
+      } else if ((!entry || entry.isDirectory()) && !except?.includes(absolute.toString())) {
         await visitFolder(path, absolute, depth);
       }
     } catch (error) {

@@ -11,17 +11,19 @@ function parseSize(text: string): number {
   return Math.round(Number(amount) * (binary ? 1024 : 1000) ** " kmgt".indexOf(prefix.toLowerCase()));
 }
 
-const bytesSchema = z
+export const bytesSchema = z
   .union([z.int().nonnegative(), z.string().regex(SIZE, SIZE_HINT)], SIZE_HINT)
   .transform((size) => (typeof size === "number" ? size : parseSize(size)));
 
+export const cronSchema = z
+  .string()
+  .refine(
+    (cron) => cron.trim().split(/\s+/).length === 5 && isCron(cron),
+    'write five cron fields in UTC, like "0 */6 * * *"',
+  );
+
 const windowSchema = z.strictObject({
-  start: z
-    .string()
-    .refine(
-      (cron) => cron.trim().split(/\s+/).length === 5 && isCron(cron),
-      'write five cron fields in UTC, like "0 */6 * * *"',
-    ),
+  start: cronSchema,
   minutes: z.int().min(1).max(1440),
 });
 export type UploadWindow = z.infer<typeof windowSchema>;

@@ -1,0 +1,164 @@
+import { existsSync, statSync } from "node:fs";
+import { findDamage, setAsideFolders } from "../ledger/damage.ts";
+import { Ledger, ledgerFile } from "../ledger/ledger.ts";
+import { prunableBytes } from "../ledger/spool.ts";
+import { Ffmpeg } from "../media/ffmpeg.ts";
+import { withinMs } from "../platform/abandon.ts";
+import { causeOf } from "../platform/errors.ts";
+import { isoTime } from "../protocol/time.ts";
+import { diskUse, shortfall } from "../service/disk.ts";
+import {
+  distinctPlaces,
+  drivePlace,
+  folderPlace,
+  foldersBelow,
+  ownFolders,
+  type Place,
+} from "../service/places.ts";
+import { Drives } from "../sources/drives.ts";
+import { Lookout } from "../sources/lookout.ts";
+import { freeTransfer } from "../uplink/link.ts";
+import { Detector } from "../vision/detector.ts";
+import { formatBytes } from "./output.ts";
+import type { Settings } from "./settings.ts";
+import { loadDestinations } from "./uplink.ts";
+
+export interface Finding {
+  check: string;
+  ok: boolean;
+  detail: string;
+  /** How to mend a fault. */
+  remedy?: string;
+}
+
+/** This release is no older, so neither is the present. */
+const EARLIEST_MS = Date.UTC(2025, 0, 1);
+const CLOCK_SLACK_MS = 3_600_000;
+const DESTINATION_MS = 45_000;
+
+const REMEDIES = {
+  ffmpeg: "Install ffmpeg with libx264 (apt install ffmpeg), or set ffmpeg.path and ffmpeg.probePath.",
+  model: "Correct the detector settings, or remove detector.model to use the built-in one.",
+  ledger:
+    "If it is damaged, restart the service: it sets the ledger aside and begins anew. Otherwise check the state folder's owner, and the version.",
+  "old ledger":
+    "To rebuild, attach the drives again: events keep their ids, so shore gets none twice. Clips of drives that are gone lie in its spool folder. Then delete it.",
+  disk: "Let the outbox drain (deckwatch status says why it does not), free some space, or change the disk settings.",
+  clock:
+    "Set it (timedatectl set-ntp true, or from GPS). Until then TLS may fail; events take their times from the recordings.",
+  drives: "Install util-linux, for lsblk, or set sources.drives: false.",
+  source: "Mount it and let the service's user read it, or take it out of sources.folders.",
+  destination:
+    "Check the link, and this destination's settings under uplink. Meanwhile the outbox keeps everything.",
+};
+
+/** A check gives what it found, or throws what is wrong. */
+async function finding(check: keyof typeof REMEDIES, look: () => Promise<string> | string): Promise<Finding> {
+  try {
+    return { check, ok: true, detail: await look() };
+  } catch (error) {
+    return fault(check, causeOf(error));
+  }
+}
+
+function fault(check: keyof typeof REMEDIES, detail: string): Finding {
+  return { check, ok: false, detail, remedy: REMEDIES[check] };
+}
+
+/** Checks all that the service needs. It writes nothing to the ledger, so it works beside the service. */
+export async function examineBox(settings: Settings, signal: AbortSignal): Promise<Finding[]> {
+  const findings = await Promise.all([
+    finding("ffmpeg", () => checkFfmpeg(settings, signal)),
+    finding("model", () => checkModel(settings)),
+    finding("ledger", () => checkLedger(settings)),
+    setAsideFolders(settings.state).map((folder) =>
+      fault("old ledger", `${folder} was set aside as damaged`),
+    ),
+    finding("disk", () => checkDisk(settings)),
+    finding("clock", () => checkClock(settings)),
+    checkSources(settings, signal),
+    checkDestinations(settings, signal).catch((error: unknown) => fault("destination", causeOf(error))),
+  ]);
+  signal.throwIfAborted();
+  return findings.flat();
+}
+
+async function checkFfmpeg(settings: Settings, signal: AbortSignal): Promise<string> {
+  const ffmpeg = new Ffmpeg(settings.ffmpeg);
+  const banner = await ffmpeg.output({ program: "ffprobe", args: ["-version"], signal });
+  const args = ["-f", "lavfi", "-i", "color=s=64x64:d=0.1", "-c:v", "libx264", "-f", "null", "-"];
+  await ffmpeg.output({ program: "ffmpeg", args, signal });
+  return `version ${/version (\S+)/.exec(banner.toString())?.[1] ?? "unknown"}, and it encodes H.264`;
+}
+
+async function checkModel(settings: Settings): Promise<string> {
+  const detector = await Detector.start(settings.detector, 1);
+  await detector.release();
+  return `${detector.modelName} runs on ${detector.provider}`;
+}
+
+function checkLedger({ state }: Settings): string {
+  const file = ledgerFile(state);
+  const damage = findDamage(state);
+  if (damage) throw new Error(`${file} is damaged: ${damage}`);
+  Ledger.openForReading(state).close();
+  return existsSync(file) ? `${file} is sound` : `there is none yet in ${state}`;
+}
+
+function checkDisk({ state, disk }: Settings): string {
+  const ledger = Ledger.openForReading(state);
+  try {
+    const use = diskUse(ledger);
+    const detail = `${formatBytes(use.freeBytes)} free, ${formatBytes(use.spoolBytes)} in the spool`;
+    const short = shortfall(use, disk);
+    if (short && short.bytes > prunableBytes(ledger)) throw new Error(`${detail}: ${short.reason}`);
+    return detail;
+  } finally {
+    ledger.close();
+  }
+}
+
+function checkClock({ state }: Settings): string {
+  const reading = `it reads ${isoTime(Date.now())}`;
+  if (Date.now() < EARLIEST_MS) throw new Error(`${reading}, so it has not been set`);
+  const writtenMs = statSync(ledgerFile(state), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  if (writtenMs > Date.now() + CLOCK_SLACK_MS)
+    throw new Error(`${reading}, but the ledger was written at ${isoTime(writtenMs)}`);
+  return reading;
+}
+
+async function checkSources(settings: Settings, signal: AbortSignal): Promise<Finding[]> {
+  const { drives: wantsDrives, folders, hungSeconds } = settings.sources;
+  const own = await ownFolders(settings);
+  const places = folders.map(folderPlace);
+  const listing = await finding("drives", async () => {
+    if (!wantsDrives) return "they are not watched (sources.drives)";
+    const drives = new Drives();
+    const volumes = await drives.list(signal);
+    places.push(...volumes.map((volume) => drivePlace(volume, drives)));
+    return `${volumes.length} mounted, beside the system's`;
+  });
+  const look = async ({ root, warning }: Place): Promise<string> => {
+    const sight = await new Lookout(root, hungSeconds).look(foldersBelow(root, own), signal);
+    if (sight.condition === "present") return `${root} can be read${warning ? `, but ${warning}` : ""}`;
+    if (sight.condition === "empty") return `${root}: ${sight.problem}`;
+    throw new Error(`${root}: ${sight.problem}`);
+  };
+  const looks = distinctPlaces(places, own).map((place) => finding("source", () => look(place)));
+  return [listing, ...(await Promise.all(looks))];
+}
+
+async function checkDestinations(settings: Settings, signal: AbortSignal): Promise<Finding[]> {
+  const { broker, destinations } = await loadDestinations(settings);
+  const all = broker ? [broker, ...destinations] : destinations;
+  if (all.length === 0)
+    return [{ check: "destination", ok: true, detail: "none is set, so all stays on board" }];
+  return Promise.all(
+    all.map((destination) =>
+      withinMs(DESTINATION_MS, signal, (limited) => destination.check(freeTransfer(limited))).then(
+        () => ({ check: "destination", ok: true, detail: `${destination.address} is ready` }),
+        (error: unknown) => fault("destination", `${destination.address}: ${causeOf(error)}`),
+      ),
+    ),
+  );
+}

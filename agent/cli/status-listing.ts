@@ -1,0 +1,63 @@
+import type { SourceStatus, Status } from "../protocol/status.ts";
+import { countOf, formatBytes, formatDuration, printTable } from "./output.ts";
+
+function describeState({ online, state, reason, paused, time }: Status): string {
+  const doing = [
+    reason ? `${state}: ${reason}` : state,
+    paused.length > 0 && `${paused.join(" and ")} paused`,
+  ];
+  const said = doing.filter(Boolean).join("; ");
+  return online || state === "stopped" ? said : `offline; at ${time} it was ${said}`;
+}
+
+function describeSource(source: SourceStatus): string {
+  const { root, state, safeToRemove, recordings, pending, problems, problem } = source;
+  const counts = `${countOf(recordings, "recording")}, ${pending} pending, ${problems} with a problem`;
+  const verdict = state === "unwatched" ? undefined : safeToRemove ? `${state}, safe to remove` : state;
+  return `${root}: ${[verdict, counts, problem].filter(Boolean).join("; ")}`;
+}
+
+function describeProgress({
+  percent,
+  files,
+  filesDone,
+  remainingMs,
+}: NonNullable<Status["progress"]>): string {
+  const left = remainingMs === null ? "" : `, ${formatDuration(remainingMs)} left`;
+  return `${percent}%, ${filesDone} of ${countOf(files, "file")}${left}`;
+}
+
+function describeLink(link: Status["link"]): string {
+  const used = (bytes: number, limit: number | null): string =>
+    limit === null ? formatBytes(bytes) : `${formatBytes(bytes)} of ${formatBytes(limit)}`;
+  const today = `${used(link.dayBytes, link.dailyBytes)} today`;
+  const month = `${used(link.monthBytes, link.monthlyBytes)} this month`;
+  return [link.profile, `${today}, ${month}`, link.problem].filter(Boolean).join("; ");
+}
+
+export function printStatus(status: Status & { vessel?: string }): void {
+  const { vessel, version, sources, progress, events, backlog, link, disk, provider, lastProblem } = status;
+  const rows: [string, string | null | undefined][] = [
+    ["Vessel", vessel && `${vessel}, as of ${status.time}`],
+    ["Service", `${describeState(status)} (version ${version})`],
+    ...sources.map((source): [string, string] => ["Source", describeSource(source)]),
+    ["Progress", progress && describeProgress(progress)],
+    [
+      "Events",
+      Object.entries(events)
+        .map(([kind, count]) => countOf(count, kind))
+        .join(", ") || "none",
+    ],
+    [
+      "To send",
+      backlog.map(({ kind, items, bytes }) => `${items} ${kind} (${formatBytes(bytes)})`).join(", ") ||
+        "nothing",
+    ],
+    ["Link", describeLink(link)],
+    ["Disk", `${formatBytes(disk.freeBytes)} free, ${formatBytes(disk.spoolBytes)} in the spool`],
+    ["Set aside", disk.setAside && `${disk.setAside}, a damaged ledger; run deckwatch doctor`],
+    ["Inference", provider],
+    ["Last problem", lastProblem && `${lastProblem.time} ${lastProblem.text}`],
+  ];
+  printTable(rows.flatMap(([name, text]) => (text ? [[name, text]] : [])));
+}
