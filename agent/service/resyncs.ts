@@ -53,6 +53,7 @@ export class Resyncs {
 
   async #recut(eventId: string, signal: AbortSignal): Promise<boolean> {
     const { pipeline, watch, disk } = this.parts;
+    await watch.untilAcquainted(signal);
     if (!disk.isAboveFloor) return false;
     const { departure, states } = watch;
     try {

@@ -121,6 +121,7 @@ export class Service {
       case "status":
         return { status: this.status() };
       case "reanalyse":
+        await this.#watch.untilAcquainted(signal);
         for (const { id } of this.#watch.attachments) requestReanalysis(ledger, id, analysis.id);
         this.#watch.rescan();
         return { analysis: analysis.id };
@@ -145,6 +146,7 @@ export class Service {
         uplink.chooseProfile(command.name);
         return { profile: uplink.status().profile };
       case "fetch":
+        await this.#watch.untilAcquainted(signal);
         return send(draftFootage(ledger, command, settings.commands, this.#watch.states));
       case "clip":
         return send(command.event);

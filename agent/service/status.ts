@@ -24,7 +24,7 @@ function describeSource({ root, recordings, pending, problems }: Counts, state: 
   return {
     root,
     state,
-    safeToRemove: state === "finished" || state === "empty",
+    safeToRemove: state === "finished" || (state === "empty" && recordings === 0),
     recordings,
     pending,
     problems,
@@ -112,7 +112,7 @@ export function newsOf({
 }: Status): string {
   return JSON.stringify([
     [state, reason, paused, link.profile, link.windowOpen, lastProblem?.text],
-    sources.map((source) => [source.root, source.state]),
+    sources.map((source) => [source.root, source.state, source.pending > 0]),
     progress ? Math.floor(progress.percent / 10) : backlog.map(({ kind }) => kind),
   ]);
 }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import type { Ledger } from "../ledger/ledger.ts";
 import { unfinishedSourceIds } from "../ledger/service.ts";
@@ -29,6 +30,7 @@ export class Watch {
   /** Until when a source that left with work unfinished is waited for, on the monotonic clock. */
   readonly #awaitedUntilMs = new Map<number, number>();
   #departure = new AbortController();
+  #hasListed = false;
 
   readonly states: SourceStates = {
     isSafeToRead: (id) => this.attachments.some((attachment) => attachment.id === id),
@@ -54,6 +56,12 @@ export class Watch {
   /** Aborts when any source next goes or hangs, since work on one may be reading from another. */
   get departure(): AbortSignal {
     return this.#departure.signal;
+  }
+
+  /** Resolves once every source has had its first look. Until then, one that is there would pass for absent. */
+  async untilAcquainted(signal: AbortSignal): Promise<void> {
+    while (!this.#hasListed || this.sources.some(({ sight }) => !sight))
+      await sleep(100, undefined, { signal });
   }
 
   /** The sources that are still needed, for recordings or for clips. */
@@ -82,17 +90,26 @@ export class Watch {
   }
 
   async run(signal: AbortSignal): Promise<void> {
-    const { drives, folders, pollSeconds } = this.parts.settings.sources;
+    const { folders, pollSeconds } = this.parts.settings.sources;
     this.#follow(folders.map(folderPlace));
     try {
       await this.#driveLoop.run(signal, async () => {
-        const volumes = drives ? await this.#drives.list(signal) : [];
-        this.#follow([...folders.map(folderPlace), ...volumes.map((one) => drivePlace(one, this.#drives))]);
+        await this.#list(signal);
         return pollSeconds * 1000;
       });
     } finally {
       for (const { end } of this.#watches.values()) end();
       await Promise.all(this.#running);
+    }
+  }
+
+  async #list(signal: AbortSignal): Promise<void> {
+    const { drives, folders } = this.parts.settings.sources;
+    try {
+      const volumes = drives ? await this.#drives.list(signal) : [];
+      this.#follow([...folders.map(folderPlace), ...volumes.map((one) => drivePlace(one, this.#drives))]);
+    } finally {
+      this.#hasListed = true;
     }
   }
 

@@ -1,5 +1,5 @@
 import { TimeoutError, withinMs } from "../platform/abandon.ts";
-import { messageOf } from "../platform/errors.ts";
+import { causeOf } from "../platform/errors.ts";
 import { Lookout, type Sight } from "../sources/lookout.ts";
 import type { Source } from "../sources/source.ts";
 import type { Place } from "./places.ts";
@@ -50,43 +50,37 @@ export class WatchedSource {
   }
 
   async look(except: readonly string[], signal: AbortSignal): Promise<void> {
-    let sight = await this.#lookout.look(except, signal);
-    if (sight.condition === "present" && digestOf(sight) !== digestOf(this.sight)) {
-      const failure = await this.#attach(signal);
-      sight = failure ?? sight;
+    try {
+      const sight = await this.#lookout.look(except, signal);
+      if (sight.condition !== "present") this.attachment = undefined;
+      else if (sight.digest !== digestOf(this.sight)) await this.#attach(signal);
+      this.sight = sight;
+    } catch (error) {
+      signal.throwIfAborted();
+      this.lose(error instanceof TimeoutError ? "hung" : "absent", causeOf(error));
     }
-    if (sight.condition !== "present") this.attachment = undefined;
-    this.sight = sight;
   }
 
-  /** The worker found it gone, or stuck on it, before a look did. */
   lose(condition: "absent" | "hung", problem: string): void {
     this.sight = { condition, problem };
     this.attachment = undefined;
   }
 
   /** Notes that there is something new, and opens the source afresh if it has been mounted again. */
-  async #attach(signal: AbortSignal): Promise<Sight | undefined> {
+  async #attach(signal: AbortSignal): Promise<void> {
     const { hungSeconds, settleSeconds } = this.settings;
     const { attachment, place } = this;
-    let source: Source;
-    try {
-      source = await withinMs(hungSeconds * 1000, signal, async () =>
-        (await attachment?.source.isAttached()) && attachment ? attachment.source : place.open(signal),
-      );
-    } catch (error) {
-      signal.throwIfAborted();
-      return { condition: error instanceof TimeoutError ? "hung" : "absent", problem: messageOf(error) };
-    }
+    const source = await withinMs(hungSeconds * 1000, signal, async () =>
+      attachment && (await attachment.source.isAttached()) ? attachment.source : place.open(signal),
+    );
     if (source === this.attachment?.source) {
       this.attachment.changed = true;
-      return undefined;
+      return;
     }
     this.id = this.remember(source);
     const settling = new Settling(place.readOnly ? 0 : settleSeconds * 1000);
     const owed = { changed: true, retry: true, unfinished: true, visitedAtMs: 0, restsUntilMs: 0 };
     this.attachment = { source, id: this.id, settling, ...owed };
-    return undefined;
   }
 }
 

@@ -1,0 +1,147 @@
+import { execFile } from "node:child_process";
+import { existsSync, readdirSync, renameSync, rmSync } from "node:fs";
+import path from "node:path";
+import { promisify } from "node:util";
+import { expect, test } from "vitest";
+import { findProgram } from "../../agent/platform/children.ts";
+import { startBroker } from "../support/broker.ts";
+import { deckwatch, deckwatchJson, ROOT } from "../support/cli.ts";
+import { put, tempFolder } from "../support/folders.ts";
+import { drawVideo, eventsIn, nameAt, scan } from "../support/footage.ts";
+import { arrivedFiles, startReceiver, VESSEL } from "../support/receiver.ts";
+import { boxSettings, eventually, fakeLsblk, fakePrograms, operator, runService } from "./box.ts";
+
+function usbDrive(mountpoint: string, name = "/dev/sdx") {
+  const partition = {
+    name: `${name}1`,
+    fstype: "ext4",
+    uuid: "5f1c-trip",
+    label: "TRIP",
+    ro: true,
+    mountpoint,
+  };
+  return { name, tran: "usb", hotplug: true, children: [partition] };
+}
+
+/** An ffmpeg that waits, on one file, for as long as a gate file exists. */
+function gatedFfmpeg(name: string) {
+  const gate = put(tempFolder(), "gate", "");
+  const wait = `touch '${gate}.reached'; while [ -e '${gate}' ]; do sleep 0.1; done`;
+  const script = `case $(readlink /dev/fd/3) in *${name}) ${wait};; esac; exec ${findProgram("ffmpeg")} "$@"`;
+  return {
+    path: path.join(fakePrograms({ ffmpeg: script }).folder, "ffmpeg"),
+    reached: () => eventually(() => expect(existsSync(`${gate}.reached`)).toBe(true)),
+    open: () => rmSync(gate),
+  };
+}
+
+test("a drive pulled in mid-scan and returned elsewhere gives shore the events of an undisturbed scan", async () => {
+  const media = tempFolder();
+  const [first, second] = [path.join(media, "first"), path.join(media, "second")];
+  await drawVideo(path.join(first, nameAt(0, "BOW")), { seconds: 8, visits: [[2, 6]] });
+  await drawVideo(path.join(first, nameAt(8)), { seconds: 8, visits: [[4, 12]] });
+  await drawVideo(path.join(first, nameAt(16)), { seconds: 8, visits: [[-4, 4]] });
+  const undisturbed = (await scan(first)).events.map(({ id, clip }) => [id, 1, clip?.sha256]);
+  expect(undisturbed).toHaveLength(2);
+
+  const broker = await startBroker();
+  const shore = await startReceiver({ broker: broker.url });
+  const person = await operator(broker.url);
+  const [lsblk, ffmpeg] = [fakeLsblk(), gatedFfmpeg(nameAt(16))];
+  const box = boxSettings({
+    sources: { drives: true },
+    ffmpeg: { path: ffmpeg.path, stallSeconds: 600 },
+    uplink: { mqtt: { url: broker.url }, https: shore.https },
+  });
+  const service = await runService(box, lsblk.env);
+  await person.sees({ online: true, state: "idle", sources: [], provider: "cpu" });
+
+  lsblk.show([usbDrive(first)]);
+  await ffmpeg.reached();
+  await person.sees({
+    state: "working",
+    sources: [{ state: "working", safeToRemove: false }],
+    progress: { files: 3 },
+  });
+  lsblk.show([]);
+  renameSync(first, second);
+  await person.sees({ sources: [{ root: first, state: "absent", pending: 1, problems: 0 }] });
+
+  // The visit that runs into the unread file still waits after a restart.
+  await service.stop("SIGKILL");
+  await person.sees({ online: false });
+  ffmpeg.open();
+  await runService(box, lsblk.env);
+  await eventually(async () => expect(await shore.events()).toMatchObject([{ camera: "BOW" }]));
+
+  lsblk.show([usbDrive(second, "/dev/sdy")]);
+  const finished = { root: second, state: "finished", safeToRemove: true, recordings: 3, problems: 0 };
+  await person.sees({ online: true, sources: [finished], backlog: [] });
+  const ashore = await shore.events();
+  expect(ashore.map(({ id, revision, clip }) => [id, revision, clip?.sha256])).toEqual(undisturbed);
+  for (const event of ashore) expect(arrivedFiles(event)).toContain("clip");
+
+  const local = await deckwatch("status", "--config", box.config);
+  expect(local.stdout).toContain(`${second}: finished, safe to remove; 3 recordings`);
+  expect(await deckwatchJson("status", "--all", "--mqtt", broker.url)).toMatchObject([
+    { vessel: VESSEL, online: true, sources: [finished] },
+  ]);
+});
+
+test("once a pulled drive's grace is over, what was seen on it is published", async () => {
+  const drive = path.join(tempFolder(), "drive");
+  await drawVideo(path.join(drive, nameAt(0)), { seconds: 8, visits: [[4, 12]] });
+  await drawVideo(path.join(drive, nameAt(8)), { seconds: 4 });
+  const [lsblk, ffmpeg] = [fakeLsblk([usbDrive(drive)]), gatedFfmpeg(nameAt(8))];
+  const box = boxSettings({
+    sources: { drives: true, graceMinutes: 0 },
+    ffmpeg: { path: ffmpeg.path, stallSeconds: 600 },
+  });
+  const service = await runService(box, lsblk.env);
+  await ffmpeg.reached();
+  lsblk.show([]);
+
+  await service.reaches({ events: { sighting: 1 } });
+  expect(eventsIn(box.state)).toMatchObject([{ clip: null, note: expect.stringContaining("not attached") }]);
+  ffmpeg.open();
+  lsblk.show([usbDrive(drive)]);
+  await service.reaches({ sources: [{ safeToRemove: true }] });
+  expect(eventsIn(box.state)).toMatchObject([
+    { revision: 2, clip: { path: expect.any(String) }, note: null },
+  ]);
+});
+
+test("a wiped receiver is restored from shore, pruned clips included", async () => {
+  const folder = tempFolder();
+  await drawVideo(path.join(folder, nameAt(0)), { seconds: 8, visits: [[2, 6]] });
+  const broker = await startBroker();
+  const [shore, wiped] = [await startReceiver(), await startReceiver()];
+  const mqtt = { url: broker.url };
+  const box = boxSettings({
+    sources: { folders: [folder] },
+    disk: { spoolBytes: 0, minFreeBytes: 0 },
+    uplink: { mqtt, https: shore.https },
+  });
+  const service = await runService(box);
+  await service.reaches({ events: { sighting: 1 }, backlog: [], disk: { spoolBytes: 0 } });
+  const spool = path.join(box.state, "spool");
+  expect(readdirSync(spool).flatMap((day) => readdirSync(path.join(spool, day)))).toEqual([]);
+
+  box.write({ uplink: { mqtt, https: wiped.https } });
+  service.child.kill("SIGHUP");
+  await eventually(() => expect(service.output.stderr).toContain("reloaded"));
+  await service.reaches({ sources: [{ state: "finished" }] });
+  const script = path.join(ROOT, "scripts/resync");
+  const dry = await promisify(execFile)(script, ["--config", box.config, "--dry-run"]);
+  expect(dry.stdout).toContain("lacks 4 of 4 items");
+  expect(await wiped.events()).toEqual([]);
+
+  const resync = await deckwatch("resync", "--vessel", VESSEL, "--mqtt", broker.url);
+  expect(resync).toMatchObject({ code: 0, stdout: expect.stringContaining("lacks 4 of 4 items") });
+  const summary = async (receiver: typeof shore) =>
+    (await receiver.events()).map((event) => [event.id, event.clip?.sha256, arrivedFiles(event)]);
+  await eventually(async () => expect(await summary(wiped)).toEqual(await summary(shore)));
+  expect(await summary(wiped)).toMatchObject([
+    [expect.any(String), expect.any(String), ["still", "tracks", "clip"]],
+  ]);
+});
