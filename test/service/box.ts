@@ -1,6 +1,7 @@
-import { chmodSync, copyFileSync, mkdirSync, renameSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, mkdirSync, existsSync, rmSync, renameSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { expect, vi } from "vitest";
+import { findProgram } from "../../agent/platform/children.ts";
 import type { Result } from "../../agent/protocol/commands.ts";
 import { type Status, statusSchema } from "../../agent/protocol/status.ts";
 import { askService } from "../../agent/service/control.ts";
@@ -40,6 +41,18 @@ export function fakeLsblk(blockdevices: object[] = []) {
   };
   show(blockdevices);
   return { show, env: fakePrograms({ lsblk: `cat '${listing}'` }).env };
+}
+
+/** An ffmpeg that waits, on one file, for as long as a gate file exists. */
+export function gatedFfmpeg(name: string) {
+  const gate = put(tempFolder(), "gate", "");
+  const wait = `touch '${gate}.reached'; while [ -e '${gate}' ]; do sleep 0.1; done`;
+  const script = `case $(readlink /dev/fd/3) in *${name}) ${wait};; esac; exec ${findProgram("ffmpeg")} "$@"`;
+  return {
+    path: path.join(fakePrograms({ ffmpeg: script }).folder, "ffmpeg"),
+    reached: () => eventually(() => expect(existsSync(`${gate}.reached`)).toBe(true)),
+    open: () => rmSync(gate),
+  };
 }
 
 type Overrides = { state?: string; sources?: object } & Record<string, unknown>;

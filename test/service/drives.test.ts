@@ -1,15 +1,14 @@
 import { execFile } from "node:child_process";
-import { existsSync, readdirSync, renameSync, rmSync } from "node:fs";
+import { readdirSync, renameSync } from "node:fs";
 import path from "node:path";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
-import { findProgram } from "../../agent/platform/children.ts";
 import { startBroker } from "../support/broker.ts";
 import { deckwatch, deckwatchJson, ROOT } from "../support/cli.ts";
-import { put, tempFolder } from "../support/folders.ts";
+import { tempFolder } from "../support/folders.ts";
 import { drawVideo, eventsIn, nameAt, scan } from "../support/footage.ts";
 import { arrivedFiles, startReceiver, VESSEL } from "../support/receiver.ts";
-import { boxSettings, eventually, fakeLsblk, fakePrograms, operator, runService } from "./box.ts";
+import { boxSettings, eventually, fakeLsblk, gatedFfmpeg, operator, runService } from "./box.ts";
 
 function usbDrive(mountpoint: string, name = "/dev/sdx") {
   const partition = {
@@ -21,18 +20,6 @@ function usbDrive(mountpoint: string, name = "/dev/sdx") {
     mountpoint,
   };
   return { name, tran: "usb", hotplug: true, children: [partition] };
-}
-
-/** An ffmpeg that waits, on one file, for as long as a gate file exists. */
-function gatedFfmpeg(name: string) {
-  const gate = put(tempFolder(), "gate", "");
-  const wait = `touch '${gate}.reached'; while [ -e '${gate}' ]; do sleep 0.1; done`;
-  const script = `case $(readlink /dev/fd/3) in *${name}) ${wait};; esac; exec ${findProgram("ffmpeg")} "$@"`;
-  return {
-    path: path.join(fakePrograms({ ffmpeg: script }).folder, "ffmpeg"),
-    reached: () => eventually(() => expect(existsSync(`${gate}.reached`)).toBe(true)),
-    open: () => rmSync(gate),
-  };
 }
 
 test("a drive pulled in mid-scan and returned elsewhere gives shore the events of an undisturbed scan", async () => {
