@@ -24,7 +24,7 @@ export class Loop {
     this.#nap.wake();
   }
 
-  /** Repeats `step`, which gives the time to wait until the next. Only a damaged ledger ends it early. */
+  /** Repeats `step`, which gives the time until the next, or Infinity for none. A damaged ledger ends it. */
   async run(signal: AbortSignal, step: () => Promise<number>): Promise<void> {
     let lastFailure: string | undefined;
     while (!signal.aborted) {
@@ -38,9 +38,15 @@ export class Loop {
         if (sentenceOf(error) !== lastFailure) this.log.error(`${this.name}: ${sentenceOf(error)}`);
         lastFailure = sentenceOf(error);
       }
+      if (waitMs === Infinity) return;
       await this.#nap.take(waitMs, signal);
     }
   }
+}
+
+/** Runs work until it ends by itself, and starts it again whenever it fails. */
+export async function keepUp(name: string, log: Logger, signal: AbortSignal, work: () => Promise<void>) {
+  await new Loop(name, log).run(signal, () => work().then(() => Infinity));
 }
 
 /** Runs activities side by side until all have ended. One that fails stops the others. */

@@ -1,8 +1,8 @@
 import { setMaxListeners } from "node:events";
-import { DAY_MS } from "../events/daily-coverage.ts";
 import { outboxStamp } from "../ledger/outbox.ts";
 import { pausedActivities, setPaused } from "../ledger/service.ts";
 import { requestReanalysis } from "../pipeline/analysis.ts";
+import { queueDueReports } from "../pipeline/daily-report.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import { ACTIVITIES, type Activity, type Command } from "../protocol/commands.ts";
 import type { Status } from "../protocol/status.ts";
@@ -13,7 +13,7 @@ import { Disk } from "./disk.ts";
 import { draftFootage, sendClip } from "./fetch.ts";
 import { Inbox } from "./inbox.ts";
 import type { Journal } from "./journal.ts";
-import { Loop, runTogether } from "./loop.ts";
+import { keepUp, runTogether } from "./loop.ts";
 import { Reporter } from "./reporter.ts";
 import { Resyncs } from "./resyncs.ts";
 import { type Job, keepSchedule } from "./schedule.ts";
@@ -74,6 +74,7 @@ export class Service {
         this.#watch.run(signal),
         this.#worker.run(signal),
         this.#send(signal),
+        this.#followVoyage(signal),
         this.#reporter.run(signal),
         this.#inbox.run(signal),
         ...this.#jobs().map((job) => keepSchedule(pipeline.ledger, job, pipeline.log, signal)),
@@ -93,11 +94,23 @@ export class Service {
   }
 
   #jobs(): Job[] {
-    const { rescan, resync } = this.parts.settings.schedule;
+    const { settings, pipeline } = this.parts;
+    const report = async (signal: AbortSignal): Promise<void> => {
+      await queueDueReports(pipeline.ledger, Date.now(), signal);
+      this.#noteWork();
+    };
     return [
-      { name: "rescan", cron: rescan, run: () => this.#watch.rescan() },
-      this.#resyncs.scheduled(resync),
+      { name: "rescan", cron: settings.schedule.rescan, run: () => this.#watch.rescan() },
+      { name: "report", cron: settings.voyage.reportSchedule, run: report },
+      this.#resyncs.scheduled(settings.schedule.resync),
     ];
+  }
+
+  #followVoyage(signal: AbortSignal): Promise<void> {
+    const { voyage, log } = this.parts.pipeline;
+    return keepUp("The voyage", log, signal, () =>
+      voyage.catchUp(signal).then(() => voyage.followGpsd(signal)),
+    );
   }
 
   #send(signal: AbortSignal): Promise<void> {
@@ -107,10 +120,7 @@ export class Service {
       onConnect: () => this.#reporter.announce(),
       onCommand: (payload, retained) => this.#inbox.receive(payload, retained),
     };
-    // With no destination it returns at once, and there is nothing to start again.
-    return new Loop("Sending", pipeline.log).run(signal, () =>
-      uplink.run(signal, session).then(() => DAY_MS),
-    );
+    return keepUp("Sending", pipeline.log, signal, () => uplink.run(signal, session));
   }
 
   readonly #perform = async (command: Command, signal: AbortSignal): Promise<object> => {

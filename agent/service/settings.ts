@@ -53,4 +53,5 @@ export type ServiceSettings = { [Name in keyof Sections]: z.infer<Sections[Name]
   state: string;
   clips: { paddingSeconds: number };
   uplink: { folder?: string };
+  voyage: { reportSchedule: string };
 };

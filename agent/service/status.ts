@@ -80,7 +80,8 @@ function describeSources(ledger: Ledger, watch: Watch, workingId: number | undef
   const stateOf = ({ sight, attachment }: WatchedSource): string => {
     if (!attachment) return sight?.condition ?? "waiting";
     if (attachment.id === workingId) return "working";
-    const isOwed = attachment.changed || attachment.unfinished || unfinishedIds.has(attachment.id);
+    const isOwed =
+      attachment.changed || attachment.unfinished || attachment.logs.owed || unfinishedIds.has(attachment.id);
     return isOwed ? "waiting" : "finished";
   };
 

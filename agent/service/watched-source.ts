@@ -12,6 +12,8 @@ export interface Attachment {
   /** In the ledger. */
   readonly id: number;
   readonly settling: Settling;
+  /** Whether its logs wait to be read, until when, and which have been complained of. */
+  readonly logs: { owed: boolean; notBeforeMs: number; refused: Set<string> };
   /** Its files have changed since it was last surveyed. */
   changed: boolean;
   /** What failed before gets another try. */
@@ -80,7 +82,8 @@ export class WatchedSource {
     this.id = this.remember(source);
     const settling = new Settling(place.readOnly ? 0 : settleSeconds * 1000);
     const owed = { changed: true, retry: true, unfinished: true, visitedAtMs: 0, restsUntilMs: 0 };
-    this.attachment = { source, id: this.id, settling, ...owed };
+    const logs = { owed: false, notBeforeMs: 0, refused: new Set<string>() };
+    this.attachment = { source, id: this.id, settling, logs, ...owed };
   }
 }
 

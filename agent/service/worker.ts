@@ -9,7 +9,7 @@ import { workThrough } from "../pipeline/work.ts";
 import { abandonable, TimeoutError } from "../platform/abandon.ts";
 import type { Disk } from "./disk.ts";
 import { Loop, sentenceOf } from "./loop.ts";
-import { takeStock } from "./stock.ts";
+import { nextSurveyMs, takeInLogs, takeStock } from "./stock.ts";
 import type { Watch } from "./watch.ts";
 import type { Attachment } from "./watched-source.ts";
 
@@ -84,9 +84,9 @@ export class Worker {
         }),
       );
     }
-    const nextSurveyMs = Math.min(...watch.attachments.map(({ settling }) => settling.nextSurveyMs));
-    if (nextSurveyMs === Infinity || this.hold || this.paused) await pipeline.detector.release();
-    const untilSurveyMs = Math.ceil(nextSurveyMs - performance.now());
+    const surveyAtMs = Math.min(...watch.attachments.map(nextSurveyMs));
+    if (surveyAtMs === Infinity || this.hold || this.paused) await pipeline.detector.release();
+    const untilSurveyMs = Math.ceil(surveyAtMs - performance.now());
     return untilSurveyMs > 0 ? Math.min(TICK_MS, untilSurveyMs) : TICK_MS;
   }
 
@@ -96,7 +96,7 @@ export class Worker {
     const mayExamine = !this.hold && !this.paused;
     return this.parts.watch.attachments
       .filter(({ restsUntilMs }) => restsUntilMs <= nowMs)
-      .filter((one) => one.changed || (mayExamine && (one.unfinished || one.settling.nextSurveyMs <= nowMs)))
+      .filter((one) => one.changed || (mayExamine && (one.unfinished || nextSurveyMs(one) <= nowMs)))
       .sort((a, b) => a.visitedAtMs - b.visitedAtMs);
   }
 
@@ -122,8 +122,9 @@ export class Worker {
   async #work(attachment: Attachment, signal: AbortSignal): Promise<void> {
     const { pipeline, watch } = this.parts;
     const { source, id, settling, visitedAtMs } = attachment;
-    await takeStock(pipeline, attachment, { except: watch.exceptBelow(source.root), signal });
+    const found = await takeStock(pipeline, attachment, { except: watch.exceptBelow(source.root), signal });
     if (this.hold || this.paused) return;
+    await takeInLogs(pipeline, attachment, found, { signal, onProgress: () => this.#noteProgress() });
 
     let gaveWay = false;
     const isReady = (recording: Recording): boolean => {

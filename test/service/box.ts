@@ -1,4 +1,4 @@
-import { chmodSync, copyFileSync, mkdirSync, existsSync, rmSync, renameSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { expect, vi } from "vitest";
 import { findProgram } from "../../agent/platform/children.ts";
@@ -69,8 +69,12 @@ export function boxSettings({ state = tempFolder(), sources, ...rest }: Override
 }
 
 /** `deckwatch run`, once it answers. */
-export async function runService(box: ReturnType<typeof boxSettings>, env: NodeJS.ProcessEnv = {}) {
-  const running = start(["run", "--config", box.config], { env });
+export async function runService(
+  box: ReturnType<typeof boxSettings>,
+  env: NodeJS.ProcessEnv = {},
+  under?: string[],
+) {
+  const running = start(["run", "--config", box.config], { env, under });
   const ask = async (command: object) => {
     const signal = new AbortController().signal;
     const result = await askService(box.state, { id: "test", ...command } as never, signal);

@@ -14,8 +14,23 @@ test("a sound box passes every check", async () => {
   const uplink = { mqtt: { url: broker.url }, https: shore.https };
   const { config } = boxSettings({ sources: { folders: [folder] }, uplink });
   const { code, stdout } = await deckwatch("doctor", "--config", config);
-  const checks = ["ffmpeg", "model", "ledger", "disk", "clock", "drives", "source", "destination", "destination"];
-  expect(stdout.trim().split("\n").map((line) => line.split(/ +/, 2))).toEqual(checks.map((check) => ["ok", check]));
+  const checks = [
+    "ffmpeg",
+    "model",
+    "ledger",
+    "disk",
+    "clock",
+    "drives",
+    "source",
+    "destination",
+    "destination",
+  ];
+  expect(
+    stdout
+      .trim()
+      .split("\n")
+      .map((line) => line.split(/ +/, 2)),
+  ).toEqual(checks.map((check) => ["ok", check]));
   expect(code).toBe(0);
 });
 
@@ -26,13 +41,26 @@ test("each fault is named with its remedy, and no secret is shown", async () => 
     detector: { model: "no-such-model.yaml" },
     disk: { minFreeBytes: "9000 TB" },
     sources: { folders: [path.join(tempFolder(), "unmounted")] },
-    uplink: { mqtt: { url: `mqtt://127.0.0.1:${await freePort()}` }, https: { ...shore.https, token: "hunter2" } },
+    uplink: {
+      mqtt: { url: `mqtt://127.0.0.1:${await freePort()}` },
+      https: { ...shore.https, token: "hunter2" },
+    },
   });
   const clock = put(tempFolder(), "clock.cjs", "Date.now = () => 60_000;");
-  const { code, stdout } = await launch(["doctor", "--config", config, "--json"], { env: { NODE_OPTIONS: `--require ${clock}` } }).done;
+  const { code, stdout } = await launch(["doctor", "--config", config, "--json"], {
+    env: { NODE_OPTIONS: `--require ${clock}` },
+  }).done;
   const faults = (JSON.parse(stdout) as Finding[]).filter(({ ok, remedy }) => !ok && remedy);
   expect(faults.map(({ check, detail }) => `${check}: ${detail}`)).toEqual(
-    [/^ffmpeg: no-such-ffmpeg/, /^model: .*no-such-model/, /^disk: .*floor/, /^clock: .*1970/, /^source: .*unmounted/, /^destination: mqtt:/, /^destination: http:.*token/].map((pattern) => expect.stringMatching(pattern)),
+    [
+      /^ffmpeg: no-such-ffmpeg/,
+      /^model: .*no-such-model/,
+      /^disk: .*floor/,
+      /^clock: .*1970/,
+      /^source: .*unmounted/,
+      /^destination: mqtt:/,
+      /^destination: http:.*token/,
+    ].map((pattern) => expect.stringMatching(pattern)),
   );
   expect([code, stdout.includes("hunter2")]).toEqual([1, false]);
 });

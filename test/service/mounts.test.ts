@@ -1,5 +1,15 @@
 import { execFileSync, spawnSync } from "node:child_process";
-import { chmodSync, chownSync, closeSync, existsSync, mkdirSync, openSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import {
+  chmodSync,
+  chownSync,
+  closeSync,
+  existsSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import path from "node:path";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { findProgram } from "../../agent/platform/children.ts";
@@ -10,6 +20,9 @@ import { sha256Of } from "../support/outbox.ts";
 import { boxSettings, deliver, eventually, fakePrograms, gatedFfmpeg, runService } from "./box.ts";
 
 const MOUNT_DRIVE = path.join(ROOT, "systemd/mount-drive");
+const NOBODY = 65_534;
+const AS_THE_UNIT = `setpriv --reuid=${NOBODY} --regid=${NOBODY} --clear-groups --no-new-privs
+  --inh-caps=+dac_read_search --ambient-caps=+dac_read_search`.split(/\s+/);
 const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
 const run = (program: string, ...args: string[]) =>
   execFileSync(program, args, { env, encoding: "utf8", stdio: "pipe" }).trim();
@@ -28,13 +41,18 @@ describe.runIf(process.getuid?.() === 0 && mayMount())("as root", () => {
   /** An ext4 image as a recorder leaves it when its power is cut: copied while mounted, with its journal unplayed. */
   function dirtyImage(): string {
     const folder = tempFolder();
-    const [live, image, place] = ["live.img", "dirty.img", "place"].map((name) => path.join(folder, name)) as [string, string, string];
+    const [live, image, place] = ["live.img", "dirty.img", "place"].map((name) =>
+      path.join(folder, name),
+    ) as [string, string, string];
     mkdirSync(place);
     run("mkfs.ext4", "-q", "-L", "TRIP", live, "16M");
     run("mount", "-o", "loop", live, place);
     try {
       deliver(recording, place);
-      for (const [file, mode] of [[path.join(place, nameAt(0)), 0o600], [place, 0o700]] as const) {
+      for (const [file, mode] of [
+        [path.join(place, nameAt(0)), 0o600],
+        [place, 0o700],
+      ] as const) {
         chownSync(file, 4321, 4321);
         chmodSync(file, mode);
       }
@@ -64,13 +82,21 @@ describe.runIf(process.getuid?.() === 0 && mayMount())("as root", () => {
       // The real lsblk, kept to this one device.
       const lsblk = fakePrograms({ lsblk: `exec ${findProgram("lsblk")} "$@" ${device}` });
       const box = boxSettings({ sources: { drives: true } });
-      const service = await runService(box, lsblk.env, ["setpriv", "--bounding-set=-all,+dac_read_search"]);
+      for (const folder of [box.state, path.dirname(place)]) chownSync(folder, NOBODY, NOBODY);
+      const service = await runService(box, lsblk.env, AS_THE_UNIT);
 
       run(MOUNT_DRIVE, "attach", device, place);
       expect(run("findmnt", "-no", "OPTIONS", place)).toMatch(/^ro,nosuid,nodev,noexec,.*norecovery/);
       expect(run(MOUNT_DRIVE, "attach", device, `${place}2`)).toContain("already mounted");
       await service.reaches({
-        sources: [{ root: place, safeToRemove: true, problems: 0, problem: expect.stringContaining("not shut down cleanly") }],
+        sources: [
+          {
+            root: place,
+            safeToRemove: true,
+            problems: 0,
+            problem: expect.stringContaining("not shut down cleanly"),
+          },
+        ],
         events: { sighting: 1 },
       });
       await expectSoundClip(eventsIn(box.state)[0]);
@@ -84,7 +110,9 @@ describe.runIf(process.getuid?.() === 0 && mayMount())("as root", () => {
   function hang(folder: string): () => void {
     let server: number | undefined = openSync("/dev/fuse", "r+");
     const options = "fd=3,rootmode=40000,user_id=0,group_id=0";
-    execFileSync("mount", ["-i", "-t", "fuse", "-o", options, "hung", folder], { stdio: ["ignore", "pipe", "pipe", server] });
+    execFileSync("mount", ["-i", "-t", "fuse", "-o", options, "hung", folder], {
+      stdio: ["ignore", "pipe", "pipe", server],
+    });
     const recover = () => {
       if (server === undefined) return;
       closeSync(server);
@@ -112,7 +140,10 @@ describe.runIf(process.getuid?.() === 0 && mayMount())("as root", () => {
       await service.reaches({ sources: [{ state: "hung", pending: 1, problems: 0 }, {}] });
 
       await drawVideo(path.join(other, nameAt(0, "BOW")), { seconds: 6, visits: [[1, 5]] });
-      await service.reaches({ sources: [{ state: "hung" }, { state: "finished", problems: 0 }], events: { sighting: 1 } });
+      await service.reaches({
+        sources: [{ state: "hung" }, { state: "finished", problems: 0 }],
+        events: { sighting: 1 },
+      });
       expect((await service.stop()).stderr).toContain("Stopped.");
 
       const restarted = await runService(box);
@@ -126,7 +157,11 @@ describe.runIf(process.getuid?.() === 0 && mayMount())("as root", () => {
     const [disk, folder] = [tempFolder(), tempFolder()];
     run("mount", "-t", "tmpfs", "-o", "size=16m", "none", disk);
     onTestFinished(() => void run("umount", "--lazy", disk));
-    const box = boxSettings({ state: path.join(disk, "state"), sources: { folders: [folder] }, disk: { minFreeBytes: "1 MB" } });
+    const box = boxSettings({
+      state: path.join(disk, "state"),
+      sources: { folders: [folder] },
+      disk: { minFreeBytes: "1 MB" },
+    });
     const service = await runService(box);
     const filler = path.join(disk, "filler");
     expect(() => writeFileSync(filler, Buffer.alloc(17 << 20))).toThrow("ENOSPC");
@@ -135,7 +170,11 @@ describe.runIf(process.getuid?.() === 0 && mayMount())("as root", () => {
     await eventually(() => expect(service.output.stderr).toContain("the disk is full"));
 
     rmSync(filler);
-    await service.reaches({ state: "idle", sources: [{ state: "finished", problems: 0 }], events: { sighting: 1 } });
+    await service.reaches({
+      state: "idle",
+      sources: [{ state: "finished", problems: 0 }],
+      events: { sighting: 1 },
+    });
     await expectSoundClip(eventsIn(box.state)[0]);
   });
 });

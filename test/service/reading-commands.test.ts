@@ -5,9 +5,12 @@ import { type Command, commandSchema, readCommand, staleness } from "../../agent
 const SEEDED = { seed: 3, numRuns: 1000 };
 const read = (value: unknown) => readCommand(Buffer.from(JSON.stringify(value) ?? ""));
 
-const time = fc.date({ min: new Date(0), max: new Date("2100-01-01"), noInvalidDate: true }).map((date) => date.toISOString());
+const time = fc
+  .date({ min: new Date(0), max: new Date("2100-01-01"), noInvalidDate: true })
+  .map((date) => date.toISOString());
 const word = fc.string({ minLength: 1, maxLength: 40, unit: "binary" });
-const named = (command: string, fields = {}) => fc.record({ id: word, command: fc.constant(command), issued: time, ...fields });
+const named = (command: string, fields = {}) =>
+  fc.record({ id: word, command: fc.constant(command), issued: time, ...fields });
 const sound = fc.oneof(
   ...["status", "rescan", "reanalyse", "pause", "resume"].map((name) => named(name)),
   named("resync", { all: fc.boolean(), since: time, dryRun: fc.boolean() }),
@@ -17,17 +20,33 @@ const sound = fc.oneof(
 );
 
 test("a sound command is read as it was written", () => {
-  fc.assert(fc.property(sound, (command) => void expect(read(command)).toEqual({ command })), SEEDED);
+  fc.assert(
+    fc.property(sound, (command) => void expect(read(command)).toEqual({ command })),
+    SEEDED,
+  );
 });
 
 test("any bytes and any JSON give a command or a refusal", () => {
   const payloads = fc.oneof(fc.uint8Array(), fc.json()).map((content) => Buffer.from(content));
   const refusal = { refusal: expect.stringMatching(/\w/) };
-  fc.assert(fc.property(payloads, (payload) => void expect(readCommand(payload)).toMatchObject(refusal)), SEEDED);
+  fc.assert(
+    fc.property(payloads, (payload) => void expect(readCommand(payload)).toMatchObject(refusal)),
+    SEEDED,
+  );
 });
 
 test("a command with any field changed is refused under its id, or is sound and has times that can be read", () => {
-  const field = fc.constantFrom("command", "issued", "since", "start", "all", "name", "only", "__proto__", "dry");
+  const field = fc.constantFrom(
+    "command",
+    "issued",
+    "since",
+    "start",
+    "all",
+    "name",
+    "only",
+    "__proto__",
+    "dry",
+  );
   const check = (command: { id: string }, key: string, value: unknown) => {
     const reading = read({ ...command, [key]: value });
     if ("refusal" in reading) return void expect(reading.id).toBe(command.id);

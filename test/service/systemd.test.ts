@@ -14,7 +14,8 @@ const run = promisify(execFile);
 
 describe("installed under another root", () => {
   const [checkout, root] = [tempFolder(), tempFolder()];
-  const install = (...args: string[]) => run(path.join(checkout, "scripts/install"), ["--root", root, ...args]);
+  const install = (...args: string[]) =>
+    run(path.join(checkout, "scripts/install"), ["--root", root, ...args]);
   const units = path.join(root, "etc/systemd/system");
 
   beforeAll(async () => {
@@ -36,17 +37,28 @@ describe("installed under another root", () => {
     await expect(install()).rejects.toThrow();
     cpSync(path.join(ROOT, "dist/agent/cli/main.js"), main);
 
-    expect([settings, kept].map((file) => readFileSync(file, "utf8"))).toEqual(["uplink: { profile: satellite }\n", "kept"]);
+    expect([settings, kept].map((file) => readFileSync(file, "utf8"))).toEqual([
+      "uplink: { profile: satellite }\n",
+      "kept",
+    ]);
     expect(readdirSync(path.join(root, "opt/deckwatch/releases"))).toHaveLength(1);
     const { stdout } = await run(path.join(root, "usr/local/bin/deckwatch"), ["status", "--json"]);
-    expect(JSON.parse(stdout)).toMatchObject({ version: VERSION, link: { profile: "satellite" }, disk: { setAside: path.dirname(kept) } });
+    expect(JSON.parse(stdout)).toMatchObject({
+      version: VERSION,
+      link: { profile: "satellite" },
+      disk: { setAside: path.dirname(kept) },
+    });
   });
 
   test("the units pass systemd-analyze verify, and the services score under 3.5 for exposure", async () => {
     // Their programs are looked for on this machine, so the copies name them below the root.
     const folder = tempFolder();
     const rooted = (name: string, as = name) =>
-      put(folder, as, readFileSync(path.join(ROOT, "systemd", name), "utf8").replaceAll("/opt/", `${root}/opt/`));
+      put(
+        folder,
+        as,
+        readFileSync(path.join(ROOT, "systemd", name), "utf8").replaceAll("/opt/", `${root}/opt/`),
+      );
     const services = [rooted("deckwatch.service"), rooted("deckwatch-shore.service")];
     const mount = rooted("deckwatch-mount@.service", "deckwatch-mount@sdx1.service");
     const { stderr } = await run("systemd-analyze", ["verify", "--man=no", ...services, mount]);
@@ -109,7 +121,10 @@ test("READY and WATCHDOG reach the notify socket, and the watchdog starves while
   const [folder, recording] = [tempFolder(), path.join(tempFolder(), nameAt(0))];
   await drawVideo(recording, { seconds: 2 });
   const ffmpeg = gatedFfmpeg(nameAt(0));
-  const box = boxSettings({ sources: { folders: [folder] }, ffmpeg: { path: ffmpeg.path, stallSeconds: 600 } });
+  const box = boxSettings({
+    sources: { folders: [folder] },
+    ffmpeg: { path: ffmpeg.path, stallSeconds: 600 },
+  });
   const service = await runService(box, { NOTIFY_SOCKET: socket, WATCHDOG_USEC: "1000000" });
   await eventually(() => expect([heard.includes("READY=1"), feeds() > 1]).toEqual([true, true]));
 

@@ -21,7 +21,12 @@ test("the oldest delivered files go first, no more than need be, and undelivered
   const ledger = openLedger();
   for (const index of [0, 1, 2]) seedEvent(ledger, sampleEvent(index), { clip: 1000 });
   const later = ledger.all<{ id: number }>("SELECT id FROM outbox WHERE subject_id != 'event-0'");
-  setDelivered(ledger, "https", later.map(({ id }) => id), true);
+  setDelivered(
+    ledger,
+    "https",
+    later.map(({ id }) => id),
+    true,
+  );
   const paths = [...listEvents(ledger)].map(({ clip }) => clip?.path ?? "");
 
   expect(new Disk(ledger, { spoolBytes: 2500, minFreeBytes: 0 }).makeRoom()).toBeUndefined();
@@ -37,7 +42,9 @@ test("a scheduled job catches up once after downtime, is retried, and survives a
   const runsAt = async (time: string) => {
     vi.setSystemTime(time);
     run.mockClear();
-    await runIfDue(ledger, { name: "job", cron: "0 3 * * *", run }, new AbortController().signal).catch(() => {});
+    await runIfDue(ledger, { name: "job", cron: "0 3 * * *", run }, new AbortController().signal).catch(
+      () => {},
+    );
     return run.mock.calls.length;
   };
   const expectRuns = async (steps: Record<string, number>) => {

@@ -11,8 +11,17 @@ function listed(blockdevices: object[]) {
   return new Drives().list(new AbortController().signal);
 }
 
-const disk = (name: string, fields: object, ...children: object[]) => ({ name: `/dev/${name}`, ...fields, children });
-const part = (name: string, mountpoint: string | null, fields = {}) => ({ name: `/dev/${name}`, mountpoint, uuid: `${name}-id`, ...fields });
+const disk = (name: string, fields: object, ...children: object[]) => ({
+  name: `/dev/${name}`,
+  ...fields,
+  children,
+});
+const part = (name: string, mountpoint: string | null, fields = {}) => ({
+  name: `/dev/${name}`,
+  mountpoint,
+  uuid: `${name}-id`,
+  ...fields,
+});
 
 test("on a Jetson, the eMMC, zram, snaps and discs are left out, and a fixed SSD and a USB drive are found", async () => {
   const volumes = await listed([
@@ -21,8 +30,18 @@ test("on a Jetson, the eMMC, zram, snaps and discs are left out, and a fixed SSD
     disk("mmcblk7", { rm: "0", hotplug: "0" }, part("mmcblk7p1", "/"), part("mmcblk7p2", "/mnt/oem")),
     part("zram0", "[SWAP]", { subsystems: "block" }),
     part("zram1", "/var/log", { subsystems: "block" }),
-    disk("nvme7n1", { hotplug: "0" }, part("nvme7n1p1", "/mnt/ssd", { ro: "0" }), part("nvme7n1p2", "[SWAP]")),
-    disk("sdx", { tran: "usb", hotplug: "1" }, part("sdx1", "/media/sdx1", { ro: "1", label: "TRIP 4" }), part("sdx2", null)),
+    disk(
+      "nvme7n1",
+      { hotplug: "0" },
+      part("nvme7n1p1", "/mnt/ssd", { ro: "0" }),
+      part("nvme7n1p2", "[SWAP]"),
+    ),
+    disk(
+      "sdx",
+      { tran: "usb", hotplug: "1" },
+      part("sdx1", "/media/sdx1", { ro: "1", label: "TRIP 4" }),
+      part("sdx2", null),
+    ),
   ]);
   expect(volumes).toEqual([
     { key: "drive:nvme7n1p1-id", name: "nvme7n1p1-id", root: "/mnt/ssd", readOnly: false },
@@ -33,7 +52,13 @@ test("on a Jetson, the eMMC, zram, snaps and discs are left out, and a fixed SSD
 test("a box that boots from USB leaves that disk out, and finds an encrypted drive and an unpartitioned one", async () => {
   const usb = { tran: "usb", rm: true, hotplug: true };
   const volumes = await listed([
-    disk("sdw", usb, part("sdw1", "/boot/firmware"), part("sdw2", null, { children: [part("mapper/os", "/")] }), part("sdw3", "/data")),
+    disk(
+      "sdw",
+      usb,
+      part("sdw1", "/boot/firmware"),
+      part("sdw2", null, { children: [part("mapper/os", "/")] }),
+      part("sdw3", "/data"),
+    ),
     disk("sdx", usb, part("sdx1", null, { children: [part("mapper/trip", "/media/trip")] })),
     part("sdy", "/media/whole", usb),
   ]);

@@ -5,9 +5,10 @@ import { onTestFinished } from "vitest";
 export const ROOT = path.resolve(import.meta.dirname, "../..");
 const MAIN = path.join(ROOT, "dist/agent/cli/main.js");
 
-/** Starts the built `deckwatch`. `done` resolves with its exit code and output. */
-export function launch(args: string[], options: { env?: NodeJS.ProcessEnv; cwd?: string } = {}) {
-  const child = spawn(process.execPath, [MAIN, ...args], {
+/** Starts the built `deckwatch`, perhaps `under` another command. `done` resolves with its exit code and output. */
+export function launch(args: string[], options: { env?: NodeJS.ProcessEnv; cwd?: string; under?: string[] } = {}) {
+  const [program = "", ...rest] = [...(options.under ?? []), process.execPath, MAIN, ...args];
+  const child = spawn(program, rest, {
     cwd: options.cwd,
     env: { ...process.env, DECKWATCH_CONFIG: "", ...options.env },
     stdio: ["ignore", "pipe", "pipe"],
