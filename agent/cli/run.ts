@@ -18,6 +18,8 @@ import { openUplink } from "./uplink.ts";
 
 /** Within the ten seconds that the unit allows. */
 const STOP_MS = 8000;
+/** For the last children and sockets to go, once all is done. */
+const LINGER_MS = 3000;
 
 type Wiring = Omit<ServiceParts, "journal" | "systemd">;
 
@@ -48,7 +50,7 @@ async function run(options: CommonOptions): Promise<void> {
     process.exitCode = EXIT.partial;
   } finally {
     ledger.close();
-    endWithin(1000);
+    endWithin(LINGER_MS);
   }
 }
 

@@ -1,6 +1,3 @@
-import { once } from "node:events";
-import { setTimeout as sleep } from "node:timers/promises";
-
 /** How long work that has been told to stop may take to tidy up. */
 const TIDY_MS = 1500;
 
@@ -19,15 +16,18 @@ export async function abandonable<T>(
   const joined = new AbortController();
   const abort = () => joined.abort(signals.find(({ aborted }) => aborted)?.reason);
   for (const signal of signals) signal.addEventListener("abort", abort);
-  const givenUp = once(joined.signal, "abort").then(async () => {
-    await sleep(TIDY_MS);
-    throw joined.signal.reason;
-  });
+  let patience: NodeJS.Timeout | undefined;
+  const givenUp = new Promise<never>((_, reject) =>
+    joined.signal.addEventListener("abort", () => {
+      patience = setTimeout(reject, TIDY_MS);
+    }),
+  );
   try {
     return await Promise.race([work(joined.signal), givenUp]);
   } catch (error) {
     throw joined.signal.aborted ? joined.signal.reason : error;
   } finally {
+    clearTimeout(patience);
     for (const signal of signals) signal.removeEventListener("abort", abort);
   }
 }

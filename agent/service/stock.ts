@@ -42,7 +42,7 @@ export async function takeInLogs(
   logs.owed = others.length > 0 && startMs < logs.notBeforeMs;
   if (logs.owed) return;
   const intake = await voyage.takeIn(source, id, others, options);
-  const tookMs = intake.loaded.length > 0 ? performance.now() - startMs : 0;
+  const tookMs = intake.loaded > 0 ? performance.now() - startMs : 0;
   logs.notBeforeMs = startMs + tookMs / LOG_SHARE;
   for (const { path, problem } of intake.problems.filter(({ path }) => !logs.refused.has(path))) {
     logs.refused.add(path);

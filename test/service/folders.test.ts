@@ -1,11 +1,21 @@
-import { appendFileSync, mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
+import {
+  appendFileSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, expect, test } from "vitest";
+import { Ledger } from "../../agent/ledger/ledger.ts";
+import { saveDueTime } from "../../agent/ledger/service.ts";
 import { deckwatch, deckwatchJson } from "../support/cli.ts";
 import { put, tempFolder } from "../support/folders.ts";
 import { drawVideo, eventsIn, expectSoundClip, nameAt, near, secondsOf } from "../support/footage.ts";
-import { boxSettings, deliver, runService } from "./box.ts";
+import { boxSettings, deliver, eventually, runService } from "./box.ts";
 
 const drawn = tempFolder();
 const [before, after] = [path.join(drawn, nameAt(0)), path.join(drawn, nameAt(8))];
@@ -130,4 +140,22 @@ test("a damaged ledger is set aside with its spool, and doctor says how to rebui
   );
   expect(eventsIn(box.state)).toEqual([event]);
   expect((await deckwatch("doctor", "--config", box.config)).stdout).toContain("To rebuild");
+});
+
+test("a position log beside the video places its events, and a day's report follows on schedule", async () => {
+  const [folder, ashore] = [tempFolder(), tempFolder()];
+  deliver(before, folder);
+  put(folder, "gps.csv", "time,lat,lon\n2025-03-26T14:39:00Z,-41,174\n2025-03-26T14:41:00Z,-41,174\n");
+  const box = boxSettings({ sources: { folders: [folder] }, uplink: { folder: ashore } });
+  const service = await runService(box);
+  await service.reaches({ sources: [{ state: "finished" }], events: { sighting: 1 } });
+  expect(eventsIn(box.state)).toMatchObject([{ position: { lat: -41, lon: 174 } }]);
+  await service.stop();
+
+  // The box was off when the report fell due.
+  const ledger = Ledger.openForWriting(box.state);
+  saveDueTime(ledger, "report", Date.now() - 1000);
+  ledger.close();
+  await runService(box);
+  await eventually(() => expect(readdirSync(path.join(ashore, "reports"))).toEqual(["2025-03-26.json"]));
 });

@@ -48,7 +48,7 @@ describe.runIf(process.getuid?.() === 0 && mayMount())("as root", () => {
     run("mkfs.ext4", "-q", "-L", "TRIP", live, "16M");
     run("mount", "-o", "loop", live, place);
     try {
-      deliver(recording, place);
+      run("cp", recording, place);
       for (const [file, mode] of [
         [path.join(place, nameAt(0)), 0o600],
         [place, 0o700],

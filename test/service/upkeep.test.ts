@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { afterEach, expect, onTestFinished, test, vi } from "vitest";
 import { setDelivered } from "../../agent/ledger/deliveries.ts";
-import { listEvents } from "../../agent/ledger/events.ts";
+import { absolutePath, filesOfEvent } from "../../agent/ledger/event-files.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
 import { Disk } from "../../agent/service/disk.ts";
 import { runIfDue } from "../../agent/service/schedule.ts";
@@ -27,13 +27,15 @@ test("the oldest delivered files go first, no more than need be, and undelivered
     later.map(({ id }) => id),
     true,
   );
-  const paths = [...listEvents(ledger)].map(({ clip }) => clip?.path ?? "");
+  const clipPaths = () =>
+    [0, 1, 2].map((index) => absolutePath(ledger, filesOfEvent(ledger, `event-${index}`)[0]));
+  const paths = clipPaths().map(String);
 
   expect(new Disk(ledger, { spoolBytes: 2500, minFreeBytes: 0 }).makeRoom()).toBeUndefined();
   expect(paths.map(existsSync)).toEqual([true, false, true]);
   expect(new Disk(ledger, { spoolBytes: 2500, minFreeBytes: 2 ** 60 }).makeRoom()).toContain("minFreeBytes");
   expect(paths.map(existsSync)).toEqual([true, false, false]);
-  expect([...listEvents(ledger)].map(({ clip }) => clip?.path)).toEqual([paths[0], null, null]);
+  expect(clipPaths()).toEqual([paths[0], null, null]);
 });
 
 test("a scheduled job catches up once after downtime, is retried, and survives a clock that jumps", async () => {
