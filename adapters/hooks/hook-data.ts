@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { causeOf, UsageError } from "../../agent/platform/errors.ts";
-import { decodeText } from "../../agent/platform/text.ts";
+import { decodeText, detectEncoding } from "../../agent/platform/text.ts";
 
 type HookData = Record<string, unknown>;
 
@@ -27,7 +27,10 @@ export function parseHookData(text: string, origin: string): HookData {
 
 function readText(file: string): string {
   try {
-    return decodeText(readFileSync(file));
+    const bytes = readFileSync(file);
+    // A guess at the code page could hand the hook a wrong password or name.
+    if (detectEncoding(bytes) === "windows1252") throw new Error("it is not Unicode text; save it as UTF-8");
+    return decodeText(bytes);
   } catch (error) {
     throw new UsageError(`${file} cannot be read: ${causeOf(error)}.`);
   }

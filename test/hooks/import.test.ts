@@ -171,6 +171,8 @@ test("hook data is read as Windows saves it, and a fault in it does not show the
   expect(gatherHookData(put(folder, "a.json", Buffer.from('\ufeff{"site": "Île"}\r\n', "utf16le")))).toEqual({
     site: "Île",
   });
+  const legacy = put(folder, "c.json", Buffer.from('{"site": "Île"}', "latin1"));
+  expect(() => gatherHookData(legacy)).toThrow("save it as UTF-8");
   const broken = put(folder, "b.json", '{\n"token": "secret",\n}');
   expect(() => gatherHookData(broken)).toThrow(
     new RegExp(`^${broken} is not JSON, at line 3. Write it like {"name": "value"}.$`),
