@@ -5,7 +5,8 @@ import { csvLine, jsonArray, write } from "./writing.ts";
 
 const COLUMNS = [
   ...["id", "vessel", "camera", "kind", "label", "score", "start", "end", "file", "offsetSeconds"],
-  ...["durationSeconds", "lat", "lon", "species", "faoCode", "direction", "fate", "verdict", "note"],
+  ...["durationSeconds", "lat", "lon", "speedKnots", "zones", "intervals"],
+  ...["species", "faoCode", "direction", "fate", "verdict", "note"],
 ] as const;
 type Bookmark = Record<(typeof COLUMNS)[number], string | number | null>;
 
@@ -19,6 +20,9 @@ function bookmarkOf(event: ExportEvent): Bookmark {
     durationSeconds: (Date.parse(end) - Date.parse(start)) / 1000,
     lat: event.position?.lat ?? null,
     lon: event.position?.lon ?? null,
+    speedKnots: event.speedKnots,
+    zones: event.zones.join("; "),
+    intervals: event.intervals.map((interval) => `${interval.kind} ${interval.name}`).join("; "),
     species: event.species?.label ?? null,
     faoCode: event.faoCode ?? null,
     direction: event.direction ?? null,

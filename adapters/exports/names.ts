@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import type { ExportEvent } from "./job.ts";
 
 /** Users' text as part of a file's name, on any filesystem. */
-function safeWord(text: string): string {
+export function safeWord(text: string): string {
   return [...text.replace(/[^\p{L}\p{M}\p{N}_-]+/gu, "_")].slice(0, 24).join("");
 }
 

@@ -18,6 +18,17 @@ describe("bookmarks", () => {
     ]);
   });
 
+  test("say what the vessel was doing", async () => {
+    const intervals = [
+      { kind: "trip", name: "7", start: at(-90) },
+      { kind: "haul", name: "2", start: at(-9) },
+    ];
+    const { csv } = await exported("bookmarks", [
+      sighting("a", { speedKnots: 2.5, zones: ["A", "B"], intervals }),
+    ]);
+    expect(csv()).toMatchObject([{ speedKnots: "2.5", zones: "A; B", intervals: "trip 7; haul 2" }]);
+  });
+
   test("are JSON when the name says so, with text as it was", async () => {
     const { json } = await exported("bookmarks", [sighting("a", { label: "=1+1" })], { name: "trip.JSON" });
     expect(json()).toMatchObject([
@@ -116,11 +127,13 @@ describe("WebVTT", () => {
 });
 
 test("MSEA's config files name CSV files and columns that exist", async () => {
-  const { json, csv } = await exported("msea", [sighting("a"), gap("b", { start: at(10), end: at(70) })]);
+  const readings = { "../depth": -31.5, winch: true, log: "net torn" };
+  const events = [sighting("a", { readings }), gap("b", { start: at(10), end: at(70) })];
+  const { json, csv } = await exported("msea", events);
   const tables = Object.values<string[]>(json("config.json"))
     .flat()
     .map((file) => json(file));
-  expect(tables).toHaveLength(5);
+  expect(tables).toHaveLength(6);
   for (const config of tables) {
     const columns = JSON.stringify(config).match(/(?<=(_column|column_name)":")\w+/g) ?? [];
     expect(Object.keys(csv(config.db_file)[0] ?? {})).toEqual(expect.arrayContaining(columns));
@@ -129,9 +142,13 @@ test("MSEA's config files name CSV files and columns that exist", async () => {
     { id: "a", timestamp: "2025-03-26T14:40:00Z", label: "fish" },
   ]);
   expect(csv("statuses.csv")).toMatchObject([
+    { status: "on", label: "winch" },
     { status: "gap start", timestamp: "2025-03-26T14:40:10Z" },
     { status: "gap end", timestamp: "2025-03-26T14:41:10Z" },
   ]);
+  const depth = tables.find(({ configs }) => configs?.[0].measurement_type === "../depth");
+  expect(csv(depth.db_file)).toMatchObject([{ value: "-31.5" }]);
+  expect(csv("comments.csv")).toMatchObject([{ comment: "log: net torn" }, { comment: "no recording" }]);
   expect(csv("positions.csv")).toMatchObject([{ x: "-170.25", y: "-12.5" }]);
   expect(json("label_tree.json")).toEqual([{ id: 1, name: "fish" }]);
 });
