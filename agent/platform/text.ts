@@ -8,7 +8,14 @@ export function detectEncoding(bytes: Buffer): TextEncoding {
   const [first, second] = bytes;
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf16le";
   if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return "utf16be";
-  return isUtf8(bytes) ? "utf8" : "windows1252";
+  return isUtf8(bytes) || isMostlyUtf8(bytes) ? "utf8" : "windows1252";
+}
+
+// One stray byte should not garble every accent in a file.
+function isMostlyUtf8(bytes: Buffer): boolean {
+  const beyondAscii = bytes.toString().replace(/\p{ASCII}+/gu, "");
+  const sound = beyondAscii.replaceAll("\ufffd", "");
+  return sound.length > 2 * (beyondAscii.length - sound.length);
 }
 
 /** Decodes text in whichever encoding it has, without its byte-order mark. */

@@ -75,14 +75,14 @@ export async function stageLog(
   ledger: Ledger,
   file: LogFile,
   open: () => Promise<OpenedLog | undefined>,
-  onProgress?: () => void,
+  beforeBatch: () => void,
 ): Promise<Staged> {
   const known = findLog(ledger, file.sourceId, file.path);
   for (let held = known?.samples ?? 0; ; held = 0) {
     const log = await open();
     if (!log) return { unwritten: 0, commit: attempted(ledger, file, null) };
     const staging = new Staging(ledger, file);
-    const read = await stageBeyond(log, staging, held, known?.samplesSha256, onProgress);
+    const read = await stageBeyond(log, staging, held, known?.samplesSha256, beforeBatch);
     if (!read) continue;
     const commit = (): Import[] => {
       const id = rememberLog(ledger, file.sourceId, file.path);
@@ -121,13 +121,14 @@ async function stageBeyond(
   staging: Staging,
   held: number,
   heldSha256: string | null | undefined,
-  onProgress?: () => void,
+  beforeBatch: () => void,
 ): Promise<Pick<Log, "samples" | "samplesSha256"> | undefined> {
   const hash = createHash("sha256");
   // Hashed without the array's brackets, so that it makes no difference where batches end.
   const digest = (some: Sample[]) => some.length > 0 && hash.update(`${JSON.stringify(some).slice(1, -1)},`);
   let samples = 0;
   for await (const batch of log.batches) {
+    beforeBatch();
     const old = batch.splice(0, Math.max(0, held - samples));
     digest(old);
     samples += old.length;
@@ -136,7 +137,6 @@ async function stageBeyond(
     samples += batch.length;
     staging.waiting = staging.waiting.concat(batch);
     if (staging.waiting.length >= BATCH_SAMPLES) staging.write();
-    onProgress?.();
   }
   return samples < held ? undefined : { samples, samplesSha256: hash.digest("hex") };
 }

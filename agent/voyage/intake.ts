@@ -46,11 +46,13 @@ export async function takeIn(
 ): Promise<Intake> {
   const intake: Intake = { loaded: 0, problems: [] };
   const waiting: Staged[] = [];
-  const commitWaiting = (): void =>
+  const commitWaiting = (): void => {
+    options.signal.throwIfAborted();
     commitAll(
       parts,
       waiting.splice(0).map(({ commit }) => commit),
     );
+  };
   for (const [index, found] of files
     .filter(({ path }) => !isIgnored(pathText(path), parts.settings))
     .entries()) {
@@ -84,6 +86,7 @@ export async function importFile(
 ): Promise<void> {
   const staged = await stage(parts, logFileOf(parts, null, found), found.path, options);
   if (!staged.log) throw new LogError(UNRECOGNISED);
+  options.signal.throwIfAborted();
   commitAll(parts, [staged.commit]);
 }
 
@@ -126,7 +129,11 @@ async function stage(
   absolute: Buffer,
   { signal, onProgress }: IntakeOptions,
 ): Promise<Staged> {
-  const staged = await stageLog(ledger, file, () => openLog(absolute, settings, signal), onProgress);
+  const beforeBatch = (): void => {
+    onProgress?.();
+    signal.throwIfAborted();
+  };
+  const staged = await stageLog(ledger, file, () => openLog(absolute, settings, signal), beforeBatch);
   const skips = staged.log?.skips;
   if (skips?.firstDamage)
     log.warn(

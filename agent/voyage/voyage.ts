@@ -3,6 +3,7 @@ import type { Logger } from "pino";
 import { redraft } from "../ledger/findings.ts";
 import { changeBasis } from "../ledger/hours.ts";
 import type { Ledger } from "../ledger/ledger.ts";
+import { abandonable } from "../platform/abandon.ts";
 import { causeOf } from "../platform/errors.ts";
 import type { Source } from "../sources/source.ts";
 import type { SourceFile } from "../sources/walk.ts";
@@ -100,10 +101,13 @@ export class Voyage {
 
   private inTurn<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
     const { ledger, settings } = this.parts;
-    const done = this.turn.then(work).finally(async () => {
-      await derive(ledger, settings, this.zones, signal);
-      await sweep(ledger, signal);
-    });
+    // A read from a hung share never returns, and must not keep every other source waiting.
+    const done = this.turn
+      .then(() => abandonable([signal], work))
+      .finally(async () => {
+        await derive(ledger, settings, this.zones, signal);
+        await sweep(ledger, signal);
+      });
     this.turn = done.catch(() => {});
     return done;
   }

@@ -1,6 +1,12 @@
-import { describe, expect, test } from "vitest";
+import { execFileSync } from "node:child_process";
+import { closeSync, openSync } from "node:fs";
+import path from "node:path";
+import { setImmediate } from "node:timers/promises";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { loadSettings } from "../../agent/cli/settings.ts";
-import { settingsFile } from "../support/folders.ts";
+import { rememberSource } from "../../agent/ledger/sources.ts";
+import { openFolder } from "../../agent/sources/source.ts";
+import { settingsFile, tempFolder } from "../support/folders.ts";
 import { at, openBoat, type Point, trackCsv } from "./boat.ts";
 
 const steady = (count: number, lat: number, from = 0): Point[] =>
@@ -91,6 +97,25 @@ test("a Thalos folder is a track", async () => {
     boat.write(`export_gps/boat_20250326_120${minute}00.txt`, `+47.0${minute}°,-3.4° `);
   await boat.scan();
   expect(boat.at(60).position).toEqual({ lat: 47.01, lon: -3.4 });
+});
+
+test("a read that hangs holds up no other source once it is given up", async () => {
+  const boat = await openBoat();
+  const share = await openFolder(tempFolder());
+  // Opening a pipe blocks until someone writes to it.
+  const pipe = path.join(share.root, "track.csv");
+  execFileSync("mkfifo", [pipe]);
+  const stop = new AbortController();
+  const files = [{ path: Buffer.from("track.csv"), bytes: 1, modifiedMs: 1 }];
+  const hung = boat
+    .voyage()
+    .takeIn(share, rememberSource(boat.ledger, share), files, { signal: stop.signal });
+  onTestFinished(() => closeSync(openSync(pipe, "r+")));
+  await setImmediate();
+  stop.abort();
+  await expect(hung).rejects.toThrow("aborted");
+  boat.write("track.csv", trackCsv(steady(10, 1)));
+  expect(await boat.scan()).toEqual({ loaded: 1, problems: [] });
 });
 
 describe("sensors", () => {

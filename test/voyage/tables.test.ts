@@ -74,6 +74,14 @@ test("comments in another code page are read once it is set", async () => {
   expect(await valuesOf(content, { ...WINCH, codePage: "big5" })).toContainEqual([0, "起網"]);
 });
 
+test("one stray byte in UTF-8 spoils no other letter", async () => {
+  const content = Buffer.concat([
+    Buffer.from(CLEAN.replace("Café", "Marée gênée")),
+    Buffer.from("# \xe9\n", "latin1"),
+  ]);
+  expect(await valuesOf(content)).toContainEqual([0, "Marée gênée"]);
+});
+
 describe("times", () => {
   test.each([
     "2025-03-26T13:04:05Z",

@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
 import { open } from "node:fs/promises";
 import iconv from "iconv-lite";
@@ -61,7 +62,7 @@ export class TextFile {
 
   private decode(bytes: Buffer): string {
     const { codePage } = this;
-    const isLegacy = codePage && detectEncoding(bytes) === "windows1252";
+    const isLegacy = codePage && !isUtf8(bytes) && !detectEncoding(bytes).startsWith("utf16");
     const text = isLegacy ? iconv.decode(bytes, codePage) : decodeText(bytes);
     // biome-ignore lint/suspicious/noControlCharactersInRegex: DOS ends a text with Ctrl-Z.
     return text.replace(/\r{1,2}\n|\r/g, "\n").replace(/[\0\x1a\ufeff]/g, "");
