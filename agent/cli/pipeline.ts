@@ -1,6 +1,7 @@
 import os from "node:os";
 import type { Logger } from "pino";
 import type { Ledger } from "../ledger/ledger.ts";
+import { Decoder } from "../media/decoder.ts";
 import { Ffmpeg } from "../media/ffmpeg.ts";
 import { analysisOf } from "../pipeline/analysis.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
@@ -40,6 +41,7 @@ export async function openPipeline(settings: Settings, ledger: Ledger, log: Logg
   const detector = await Detector.start(settings.detector, lanes);
   return {
     ...publishing,
+    decoder: new Decoder(publishing.ffmpeg, log),
     detector,
     lanes,
     namer: new Namer(settings.naming),

@@ -9,7 +9,8 @@ export const FAULTS = {
 } as const;
 export type Fault = keyof typeof FAULTS;
 
-const BLACK_BELOW_LEVEL = 24;
+// The rest may be an on-screen clock.
+const BLACK_DARKNESS = 0.9;
 const LEAST_DETAIL = 0.005;
 // A live camera's noise changes 40% of the picture or more. An encoder refining a repeated frame soon changes less.
 const LEAST_LIVE_CHANGE = 0.15;
@@ -28,7 +29,7 @@ function faultOf(
   quality: PictureQuality,
   neighbours: readonly (PictureQuality | undefined)[],
 ): Fault | undefined {
-  if (quality.detail < LEAST_DETAIL) return quality.brightness < BLACK_BELOW_LEVEL ? "black" : "blocked";
+  if (quality.detail < LEAST_DETAIL) return quality.darkness >= BLACK_DARKNESS ? "black" : "blocked";
   return neighbours.some((other) => other && changeBetween(quality, other) < LEAST_LIVE_CHANGE)
     ? "frozen"
     : undefined;

@@ -19,6 +19,8 @@ export interface Run {
   program: "ffmpeg" | "ffprobe";
   args: readonly string[];
   file?: PathLike;
+  /** Text for its standard input. */
+  input?: string;
   cwd?: string;
   signal: AbortSignal;
   /** Time without output that is expected, on top of the stall limit. */
@@ -60,8 +62,10 @@ export class Ffmpeg {
     const child = spawnChild(this.programs[run.program], args, {
       cwd: run.cwd,
       env: { ...process.env, AV_LOG_FORCE_NOCOLOR: "1" },
-      stdio: ["ignore", "pipe", "pipe", file?.fd ?? "ignore"],
+      stdio: [run.input === undefined ? "ignore" : "pipe", "pipe", "pipe", file?.fd ?? "ignore"],
     });
+    // If it ends before reading, its exit code says why.
+    child.stdin?.on("error", () => {}).end(run.input);
     const [stdout, stderr] = [child.stdout as Readable, child.stderr as Readable];
     const closed = new Promise<number | null>((resolve) => child.once("close", resolve));
     child.once("error", (error) => stdout.destroy(new InterruptedError(`${run.program}: ${error.message}`)));

@@ -2,8 +2,8 @@ import type { Frame } from "./frame.ts";
 
 /** What a frame says of its camera's health. */
 export interface PictureQuality {
-  /** The level, 0 to 255, that nine tenths of the picture lie below. The rest may be an on-screen clock. */
-  brightness: number;
+  /** The share of the picture that is nearly black. */
+  darkness: number;
   /** The share of the picture that shows an edge. */
   detail: number;
   /** A sparse grey copy, to compare with the next frame's. */
@@ -12,31 +12,33 @@ export interface PictureQuality {
 
 const GRID_COLUMNS = 100;
 /** Cameras write their name and clock along the top and bottom, whatever the lens sees. */
-const CAPTION_SHARE = 0.15;
-const EDGE_LEVELS = 7;
+export const CAPTION_SHARE = 0.15;
+const DARK_LEVEL = 24;
+const EDGE_LEVELS = 9;
 /** Deep shadow and glare are flat even on a live camera. */
 const CLIPPED_LEVELS = 8;
 
 export function measurePicture({ width, height, rgb }: Frame): PictureQuality {
   const step = Math.max(1, Math.min(height, Math.round(width / GRID_COLUMNS)));
   const [columns, rows] = [Math.floor(width / step), Math.floor(height / step)];
-  // One pixel of each cell keeps the sensor's noise, and the mean of them all is rid of it.
+  // One pixel of each cell keeps the sensor's noise, and the mean of its corners is nearly rid of it.
   const [grey, smooth] = [new Uint8Array(columns * rows), new Uint8Array(columns * rows)];
-  for (let cell = 0; cell < grey.length; cell++) {
-    const corner = (Math.floor(cell / columns) * width + (cell % columns)) * step;
-    let sum = 0;
-    for (let y = 0; y < step; y++) for (let x = 0; x < step; x++) sum += levelAt(rgb, corner + y * width + x);
-    grey[cell] = levelAt(rgb, corner);
-    smooth[cell] = sum / (step * step);
+  // Green stands in for brightness.
+  const [right, down] = [(step - 1) * 3, (step - 1) * width * 3];
+  for (let row = 0, cell = 0; row < rows; row++) {
+    for (let at = row * step * width * 3 + 1, end = cell + columns; cell < end; cell++, at += step * 3) {
+      grey[cell] = rgb[at] as number;
+      smooth[cell] =
+        ((rgb[at] as number) +
+          (rgb[at + right] as number) +
+          (rgb[at + down] as number) +
+          (rgb[at + right + down] as number)) >>
+        2;
+    }
   }
-  const detail = shareOfEdges(smooth, columns);
-  return { brightness: smooth.sort()[Math.floor(grey.length * 0.9)] ?? 0, detail, grey };
-}
-
-function levelAt(rgb: Buffer, pixel: number): number {
-  return (
-    ((rgb[pixel * 3] as number) + 2 * (rgb[pixel * 3 + 1] as number) + (rgb[pixel * 3 + 2] as number)) >> 2
-  );
+  let dark = 0;
+  for (const level of smooth) if (level < DARK_LEVEL) dark++;
+  return { darkness: dark / grey.length, detail: shareOfEdges(smooth, columns), grey };
 }
 
 // A cell is held against the mean of its neighbours, so the smooth shading of a covered lens is no edge.
@@ -45,16 +47,19 @@ function shareOfEdges(grey: Uint8Array, columns: number): number {
   const skipped = Math.max(columns, Math.round(grey.length * CAPTION_SHARE));
   for (let cell = skipped; cell < grey.length - skipped; cell++) {
     if ((cell + 1) % columns <= 1) continue;
-    const bend = (step: number): number =>
-      Math.abs(2 * (grey[cell] as number) - (grey[cell - step] as number) - (grey[cell + step] as number));
-    if (Math.max(bend(1), bend(columns)) >= EDGE_LEVELS) edges++;
+    if (bendAt(grey, cell, 1) >= EDGE_LEVELS || bendAt(grey, cell, columns) >= EDGE_LEVELS) edges++;
   }
   return edges / grey.length;
 }
 
+function bendAt(grey: Uint8Array, cell: number, step: number): number {
+  return Math.abs(2 * (grey[cell] as number) - (grey[cell - step] as number) - (grey[cell + step] as number));
+}
+
 /** The share of the picture, shadow and glare aside, that differs at all between two frames. */
 export function changeBetween(a: PictureQuality, b: PictureQuality): number {
-  let [compared, changed] = [0, 0];
+  let compared = 0;
+  let changed = 0;
   for (let cell = 0; cell < a.grey.length; cell++) {
     const level = a.grey[cell] as number;
     if (level < CLIPPED_LEVELS || level > 255 - CLIPPED_LEVELS) continue;

@@ -1,3 +1,5 @@
+import type { FrameRun } from "./decoding-plan.ts";
+import { GIVEN_FILE } from "./ffmpeg.ts";
 import { inputGuards } from "./ffprobe.ts";
 import type { Video } from "./probe.ts";
 import { keyframeAt } from "./timeline.ts";
@@ -20,6 +22,45 @@ export function openAt(video: Video, offsetMs: number): string[] {
   if (keyframe === video.keyframes[0]) return [...options, "-copyts"];
   const target = seconds(video.originMs + keyframe.offsetMs + 1);
   return [...options, "-copyts", "-noaccurate_seek", "-seek_timestamp", "1", "-ss", target];
+}
+
+/** Whether ffmpeg's concat reader can hop about in it. Older versions of that lose a rotation. */
+export function canHop(video: Video): boolean {
+  return video.isSeekable && video.rotation === 0 && [...INDEXED_FORMATS, "avi"].includes(video.format);
+}
+
+/** An input that reads only the runs, with timestamps as in the file. Its `list` goes to standard input. */
+export function hopThrough(video: Video, runs: readonly FrameRun[]): { options: string[]; list: string } {
+  const timeOf = (frame: number): number => video.originMs + (video.frameOffsetsMs[frame] as number) + 1;
+  const entries = runs.map(({ first, last }, index) => {
+    // Each entry lasts until the next begins, which is what keeps the timestamps.
+    const durationMs = timeOf(runs[index + 1]?.first ?? last) - timeOf(first);
+    return `file ${GIVEN_FILE}\ninpoint ${seconds(timeOf(first))}\noutpoint ${seconds(timeOf(last))}\nduration ${seconds(durationMs)}\n`;
+  });
+  const options = [
+    ...[
+      "-protocol_whitelist",
+      "file,pipe",
+      "-format_whitelist",
+      `concat,${video.format}`,
+      "-f",
+      "concat",
+      "-safe",
+      "0",
+    ],
+    ...[
+      "-auto_convert",
+      "0",
+      "-reinit_filter",
+      "0",
+      "-copyts",
+      "-itsoffset",
+      seconds(timeOf(runs[0]?.first ?? 0)),
+      "-i",
+      "pipe:0",
+    ],
+  ];
+  return { options, list: entries.join("") };
 }
 
 /** Where filters see a frame: at its offset, or at its number in a video whose frames can only be counted. */

@@ -4,6 +4,8 @@ export const ffmpegSettings = z.strictObject({
   path: z.string().min(1).default("ffmpeg"),
   probePath: z.string().min(1).default("ffprobe"),
   stallSeconds: z.number().positive().default(30),
+  /** Input options for a hardware decoder, by codec. */
+  decoders: z.record(z.string(), z.array(z.string()).min(1)).default({}),
   rawFramesPerSecond: z.number().positive().max(1000).optional(),
 });
 export type FfmpegSettings = z.infer<typeof ffmpegSettings>;

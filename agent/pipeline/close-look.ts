@@ -1,5 +1,4 @@
 import type { FullTrack, TrackPoint } from "../ledger/stretches.ts";
-import { decodeFrames } from "../media/decode.ts";
 import type { Frame } from "../media/frame.ts";
 import type { Video } from "../media/probe.ts";
 import { frameAt } from "../media/timeline.ts";
@@ -11,7 +10,7 @@ import type { Pipeline } from "./pipeline.ts";
 
 /** Adds species, FAO codes and masks to tracks, from their clearest frames at full size. Most models need none. */
 export async function lookClosely(
-  { ffmpeg, detector }: Pick<Pipeline, "ffmpeg" | "detector">,
+  { decoder, detector }: Pick<Pipeline, "decoder" | "detector">,
   { video, camera }: { video: Video; camera: string },
   tracks: readonly FullTrack[],
   signal: AbortSignal,
@@ -34,8 +33,7 @@ export async function lookClosely(
   const scores = new Map<TrackPoint, Scores>();
   const masks = new Map<TrackPoint, MasksFile>();
   const frames = [...byFrame.keys()].sort((a, b) => a - b);
-  for await (const frame of decodeFrames(
-    ffmpeg,
+  for await (const frame of decoder.frames(
     video,
     frames,
     { width: video.width, height: video.height },

@@ -2,16 +2,17 @@ import { findFaults } from "../events/faults.ts";
 import { outlineOf } from "../events/outline.ts";
 import { lineFor } from "../events/settings.ts";
 import type { FullTrack, Stretch, Track } from "../ledger/stretches.ts";
-import { type DecodedFrame, decodeFrames } from "../media/decode.ts";
+import type { DecodedFrame } from "../media/pass.ts";
 import { measurePicture, type PictureQuality } from "../media/picture-quality.ts";
 import { byStart, type CausedSpan, clipTo, joinSpans, type Span, subtract, widen } from "../protocol/time.ts";
 import type { Box } from "../protocol/tracks.ts";
+import { ChangeGate } from "../vision/change-gate.ts";
 import type { Detection } from "../vision/detection.ts";
 import { linkTracks, type Sample } from "../vision/tracking.ts";
 import { lookClosely } from "./close-look.ts";
 import type { Identified } from "./identify.ts";
 import type { Pipeline } from "./pipeline.ts";
-import { closingFrames, coarseFrames, fineFrames, lostAfterMs } from "./sampling.ts";
+import { closingFrames, coarseFrames, fineFrames, lostAfterMs, strongSpanOf } from "./sampling.ts";
 
 export interface Examined {
   stretch: Stretch;
@@ -20,7 +21,7 @@ export interface Examined {
 
 /** Looks through one stretch, coarse and then fine. `onFrame` hears how far the coarse look has come. */
 export async function examineStretch(
-  { ffmpeg, detector, analysis }: Pipeline,
+  { decoder, detector, analysis }: Pipeline,
   { recording, video }: Identified,
   span: Span,
   { signal, onFrame }: { signal: AbortSignal; onFrame(coarseShare: number): void },
@@ -28,18 +29,19 @@ export async function examineStretch(
   const { camera } = recording.placement;
   const { pace, counting } = analysis.settings;
   const coarse = coarseFrames(video, span, pace.intervalMs);
+  const size = detector.frameSize(video, camera);
+  // Tiles and counting lines are for small things, which the gate's tolerance could hide.
+  const wantsEveryFrame = detector.rulesFor(camera).tiles || Object.hasOwn(counting.lines, camera);
+  const gate = new ChangeGate(wantsEveryFrame ? 0 : pace.maxSkips, async (frame) =>
+    (await detector.detect(frame, camera, signal)).map(rounded),
+  );
   const samples = new Map<number, Sample>();
   const qualities = new Map<number, PictureQuality>();
 
   async function look(frames: readonly number[], onSound?: (frame: DecodedFrame) => void): Promise<Track[]> {
-    for await (const frame of decodeFrames(
-      ffmpeg,
-      video,
-      frames,
-      detector.frameSize(video, camera),
-      signal,
-    )) {
-      const detections = (await detector.detect(frame, camera, signal)).map(rounded);
+    const unseen = [...new Set(frames)].filter((frame) => !samples.has(frame)).sort((a, b) => a - b);
+    for await (const frame of decoder.frames(video, unseen, size, signal)) {
+      const detections = await gate.detect(frame);
       samples.set(frame.number, {
         offsetMs: Math.round(video.frameOffsetsMs[frame.number] as number),
         detections,
@@ -53,12 +55,16 @@ export async function examineStretch(
     );
   }
 
-  const standing = new Set(coarse.map(({ frame }) => frame));
-  const firstTracks = await look([...standing, ...closingFrames(video, coarse, pace)], (frame) => {
-    if (standing.has(frame.number)) qualities.set(frame.number, measurePicture(frame));
-  });
-  const fine = fineFrames(video, span, firstTracks, pace, (label) => !!lineFor(counting, camera, label));
-  const tracks = await look(fine.filter((frame) => !samples.has(frame)));
+  const isCounted = (label: string): boolean => !!lineFor(counting, camera, label);
+  const around = (found: readonly Track[]): number[] => fineFrames(video, span, found, pace, isCounted);
+  const coarseTracks = await look(
+    coarse.map(({ frame }) => frame),
+    (frame) => qualities.set(frame.number, measurePicture(frame)),
+  );
+  const fineTracks = await look([...around(coarseTracks), ...closingFrames(video, coarse, pace)]);
+  // What only the closing frame shows has yet to have its edges found.
+  const lastCoarseMs = coarse.at(-1)?.startMs ?? 0;
+  const tracks = await look(around(fineTracks.filter((track) => strongSpanOf(track).startMs > lastCoarseMs)));
 
   const sound = coarse.flatMap(({ frame, ...stoodFor }) => {
     const quality = qualities.get(frame);
@@ -77,7 +83,7 @@ export async function examineStretch(
       unread: unreadIn(span, sound, video.missing, pace.intervalMs),
       faults: findFaults(sound),
     },
-    tracks: await lookClosely({ ffmpeg, detector }, { video, camera }, outlined, signal),
+    tracks: await lookClosely({ decoder, detector }, { video, camera }, outlined, signal),
   };
 }
 

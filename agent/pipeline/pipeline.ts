@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import type { Analysis } from "../ledger/analyses.ts";
 import type { Ledger } from "../ledger/ledger.ts";
+import type { Decoder } from "../media/decoder.ts";
 import type { Ffmpeg } from "../media/ffmpeg.ts";
 import type { Namer } from "../sources/naming.ts";
 import type { Detector } from "../vision/detector.ts";
@@ -14,6 +15,7 @@ export interface Pipeline {
   ledger: Ledger;
   ffmpeg: Ffmpeg;
   videos: Videos;
+  decoder: Decoder;
   namer: Namer;
   detector: Detector;
   analysis: Analysis<AnalysisSettings>;

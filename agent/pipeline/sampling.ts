@@ -10,12 +10,14 @@ export interface Pace {
   /** The time between frames at an event's edges, and around a thing that is being counted. */
   edgeStepMs: number;
   countingStepMs: number;
+  /** How many unchanged pictures in a row may go without the detector. */
+  maxSkips: number;
 }
 
 export const PROFILES = {
-  fast: { intervalMs: 4000, edgeStepMs: 1000, countingStepMs: 250 },
-  default: { intervalMs: 2000, edgeStepMs: 500, countingStepMs: 160 },
-  thorough: { intervalMs: 500, edgeStepMs: 200, countingStepMs: 80 },
+  fast: { intervalMs: 4000, edgeStepMs: 1000, countingStepMs: 250, maxSkips: 14 },
+  default: { intervalMs: 2000, edgeStepMs: 500, countingStepMs: 160, maxSkips: 9 },
+  thorough: { intervalMs: 500, edgeStepMs: 200, countingStepMs: 80, maxSkips: 0 },
 } as const satisfies Record<string, Pace>;
 
 export const samplingSettings = z.strictObject({
@@ -101,11 +103,10 @@ export function fineFrames(
   const moves = seen
     .filter(({ label }) => isCounted(label))
     .flatMap((track) => movesOf(track, pace.intervalMs));
-  const frames = [...framesIn(edges, pace.edgeStepMs), ...framesIn(moves, pace.countingStepMs)];
-  return [...new Set(frames)].sort((a, b) => a - b);
+  return [...framesIn(edges, pace.edgeStepMs), ...framesIn(moves, pace.countingStepMs)];
 }
 
-function strongSpanOf({ points }: Track): Span {
+export function strongSpanOf({ points }: Track): Span {
   const strong = points.filter((point) => point.strong);
   return { startMs: strong[0]?.offsetMs ?? 0, endMs: strong.at(-1)?.offsetMs ?? 0 };
 }

@@ -22,20 +22,30 @@ function timeline(frames: number, keyEvery: number, waitMs = 100) {
 
 function passesFor(video: ReturnType<typeof timeline>) {
   const frames = coarseFrames(video, { startMs: 0, endMs: video.durationMs }, 2000).map(({ frame }) => frame);
-  return planPasses(video, frames, true);
+  return planPasses(video, frames, { keyframes: true, hops: true });
 }
 
 test("keyframes 2 s apart, or a hair more, are all that is decoded", () => {
-  expect(passesFor(timeline(80, 20))).toEqual([{ keyframesOnly: true, frames: [0, 20, 40, 60] }]);
-  expect(passesFor(timeline(180, 60, 1001 / 30))).toEqual([{ keyframesOnly: true, frames: [0, 60, 120] }]);
+  expect(passesFor(timeline(80, 20))).toMatchObject([{ keyframesOnly: true, frames: [0, 20, 40, 60] }]);
+  expect(passesFor(timeline(180, 60, 1001 / 30))).toMatchObject([
+    { keyframesOnly: true, frames: [0, 60, 120] },
+  ]);
 });
 
-test("all-keyframe video is thinned by time", () => {
-  expect(passesFor(timeline(80, 1))).toEqual([{ keyframesOnly: true, frames: [0, 20, 40, 60] }]);
+test("all-keyframe video is thinned by time, and the rest of it is not decoded", () => {
+  expect(passesFor(timeline(80, 1))).toMatchObject([
+    {
+      keyframesOnly: false,
+      frames: [0, 20, 40, 60],
+      runs: [0, 20, 40, 60].map((frame) => ({ first: frame, last: frame })),
+    },
+  ]);
 });
 
 test("frames are added where keyframes are further apart", () => {
-  expect(passesFor(timeline(100, 50))).toEqual([{ keyframesOnly: false, frames: [0, 20, 40, 50, 70, 90] }]);
+  expect(passesFor(timeline(100, 50))).toMatchObject([
+    { keyframesOnly: false, frames: [0, 20, 40, 50, 70, 90] },
+  ]);
 });
 
 test("whatever the rate and keyframes, the samples cover every stretch and none stands for much over 2 s", () => {

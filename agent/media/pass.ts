@@ -1,8 +1,8 @@
-import { type Pass, planPasses } from "./decoding-plan.ts";
-import { type Ffmpeg, GIVEN_FILE, MediaError } from "./ffmpeg.ts";
+import type { Pass } from "./decoding-plan.ts";
+import { type Ffmpeg, GIVEN_FILE, MediaError, type Run } from "./ffmpeg.ts";
 import type { Frame, Size } from "./frame.ts";
 import type { Video } from "./probe.ts";
-import { frameRangeFilters, openAt, patienceMsFor, stampsAround } from "./seeking.ts";
+import { frameRangeFilters, hopThrough, openAt, patienceMsFor, stampsAround } from "./seeking.ts";
 import { indexAt } from "./timeline.ts";
 
 export interface DecodedFrame extends Frame {
@@ -12,37 +12,20 @@ export interface DecodedFrame extends Frame {
   isDamaged: boolean;
 }
 
-/** Decodes the numbered frames at `size`, in no set order. A frame that cannot be decoded is left out. */
-export async function* decodeFrames(
-  ffmpeg: Ffmpeg,
-  video: Video,
-  frames: readonly number[],
-  size: Size,
-  signal: AbortSignal,
-): AsyncGenerator<DecodedFrame> {
-  const wanted = new Set(frames);
-  let passes = planPasses(video, frames, true);
-  while (passes.length > 0) {
-    for (const pass of passes) {
-      for await (const frame of runPass(ffmpeg, video, pass, size, signal)) {
-        if (wanted.delete(frame.number)) yield frame;
-      }
-    }
-    // Decoders that skip to keyframes drop some sound ones, such as those of open groups of pictures.
-    const dropped = passes
-      .flatMap((pass) => (pass.keyframesOnly ? pass.frames : []))
-      .filter((n) => wanted.has(n));
-    passes = planPasses(video, dropped, false);
-  }
+export interface PassOrder {
+  video: Video;
+  pass: Pass;
+  size: Size;
+  decoderOptions: readonly string[];
 }
 
-async function* runPass(
+/** Runs one pass. A frame that cannot be decoded is left out. */
+export async function* runPass(
   ffmpeg: Ffmpeg,
-  video: Video,
-  pass: Pass,
-  size: Size,
+  order: PassOrder,
   signal: AbortSignal,
 ): AsyncGenerator<DecodedFrame> {
+  const { video, pass, size } = order;
   // Raw video has no timestamps, so each frame's comes from the log, which may lag behind the pictures.
   const stamps: Pick<DecodedFrame, "number" | "isDamaged">[] = [];
   const pictures: Buffer[] = [];
@@ -59,9 +42,17 @@ async function* runPass(
     }
   }
 
-  const args = passArguments(video, pass, size);
+  const { args, input } = commandFor(order);
   const patienceMs = patienceMsFor(video, pass.frames.at(-1) as number);
-  const output = ffmpeg.stream({ program: "ffmpeg", args, file: video.file, signal, onLog, patienceMs });
+  const output = ffmpeg.stream({
+    program: "ffmpeg",
+    args,
+    input,
+    file: video.file,
+    signal,
+    onLog,
+    patienceMs,
+  });
   try {
     for await (const picture of inPieces(output, size.width * size.height * 3)) {
       pictures.push(picture);
@@ -87,7 +78,8 @@ function frameLogReader(onFrame: (stamp: number, isDamaged: boolean) => void): (
   };
 }
 
-function passArguments(video: Video, { frames, keyframesOnly }: Pass, size: Size): string[] {
+function commandFor({ video, pass, size, decoderOptions }: PassOrder): Pick<Run, "args" | "input"> {
+  const { frames, runs, keyframesOnly } = pass;
   const [first, last] = [frames[0] as number, frames.at(-1) as number];
   const filters = [
     ...frameRangeFilters(video, first, last),
@@ -98,13 +90,16 @@ function passArguments(video: Video, { frames, keyframesOnly }: Pass, size: Size
     // The muxer would refuse stamps that its coarser clock cannot tell apart.
     "setpts=N/TB",
   ];
-  return [
+  const hopping = runs.length > 1 ? hopThrough(video, runs) : undefined;
+  const args = [
     ...["-nostdin", "-nostats", "-threads", "1", "-filter_threads", "1"],
     ...(keyframesOnly ? ["-skip_frame", "nokey"] : []),
-    ...openAt(video, video.frameOffsetsMs[first] as number),
-    ...["-i", GIVEN_FILE, "-map", "0:V:0", "-vf", filters.join(",")],
+    ...decoderOptions,
+    ...(hopping?.options ?? [...openAt(video, video.frameOffsetsMs[first] as number), "-i", GIVEN_FILE]),
+    ...["-map", "0:V:0", "-vf", filters.join(",")],
     ...["-vsync", "passthrough", "-threads", "1", "-f", "rawvideo", "pipe:1"],
   ];
+  return { args, input: hopping?.list };
 }
 
 /** A binary search, since ffmpeg limits how deeply an expression may nest. */

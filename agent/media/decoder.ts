@@ -1,0 +1,83 @@
+import type { Logger } from "pino";
+import { planPasses } from "./decoding-plan.ts";
+import { type Ffmpeg, InterruptedError } from "./ffmpeg.ts";
+import type { Size } from "./frame.ts";
+import { type DecodedFrame, runPass } from "./pass.ts";
+import type { Video } from "./probe.ts";
+import { canHop } from "./seeking.ts";
+import { frameAt } from "./timeline.ts";
+
+// Deblocking takes a sixth of the time, and scaling down to a model's size hides the blocks anyway.
+const WITHOUT_DEBLOCKING = ["-skip_loop_filter", "all"];
+
+/** Decodes chosen frames: first by every shortcut, and then plainly for any that those did not give whole. */
+export class Decoder {
+  private readonly trials = new Map<string, boolean>();
+
+  constructor(
+    private readonly ffmpeg: Ffmpeg,
+    private readonly log: Logger,
+  ) {}
+
+  /** The numbered frames at `size`, in no set order. A frame that cannot be decoded is left out. */
+  async *frames(
+    video: Video,
+    frames: readonly number[],
+    size: Size,
+    signal: AbortSignal,
+  ): AsyncGenerator<DecodedFrame> {
+    if (frames.length === 0) return;
+    const wanted = new Set(frames);
+    const hardware = await this.hardwareFor(video, signal);
+    for (const pass of planPasses(video, frames, { keyframes: true, hops: canHop(video) })) {
+      // In a run, the blocks would build up from frame to frame.
+      const decoderOptions =
+        hardware ?? (pass.keyframesOnly && size.width * 2 <= video.width ? WITHOUT_DEBLOCKING : []);
+      for await (const frame of runPass(this.ffmpeg, { video, pass, size, decoderOptions }, signal)) {
+        if (!frame.isDamaged && wanted.delete(frame.number)) yield frame;
+      }
+    }
+    for (const pass of planPasses(video, [...wanted], { keyframes: false, hops: false })) {
+      for await (const frame of runPass(this.ffmpeg, { video, pass, size, decoderOptions: [] }, signal)) {
+        if (wanted.delete(frame.number)) yield frame;
+      }
+    }
+  }
+
+  /** The configured decoder's options, if a trial has shown that they work on this kind of video. */
+  private async hardwareFor(video: Video, signal: AbortSignal): Promise<readonly string[] | undefined> {
+    const options = this.ffmpeg.settings.decoders[video.codec];
+    const kind = `${video.codec} ${video.pixelFormat} ${video.width}x${video.height}`;
+    if (options && !this.trials.has(kind)) {
+      const works = await this.decodesWith(options, video, signal);
+      // A file that software cannot read either says nothing of the hardware.
+      if (!works && !(await this.decodesWith([], video, signal))) return undefined;
+      if (works) this.log.info(`Decoding ${kind} with ${options.join(" ")}.`);
+      else this.log.warn(`ffmpeg.decoders.${video.codec} failed a trial on ${kind}, so software decodes it.`);
+      this.trials.set(kind, works);
+    }
+    return this.trials.get(kind) ? options : undefined;
+  }
+
+  private async decodesWith(
+    decoderOptions: readonly string[],
+    video: Video,
+    signal: AbortSignal,
+  ): Promise<boolean> {
+    const first = frameAt(video, video.keyframes[0]?.offsetMs ?? 0);
+    const pass = { frames: [first], runs: [{ first, last: first }], keyframesOnly: false };
+    try {
+      for await (const frame of runPass(
+        this.ffmpeg,
+        { video, pass, size: { width: 32, height: 32 }, decoderOptions },
+        signal,
+      )) {
+        return !frame.isDamaged;
+      }
+    } catch (error) {
+      // A driver that hangs or crashes has failed the trial too.
+      if (!(error instanceof InterruptedError)) throw error;
+    }
+    return false;
+  }
+}
