@@ -4,6 +4,7 @@ import { UsageError } from "../platform/errors.ts";
 import type { Broker } from "../uplink/broker.ts";
 import type { Destination } from "../uplink/destination.ts";
 import { Uplink } from "../uplink/uplink.ts";
+import { plainLog } from "./context.ts";
 import type { Settings } from "./settings.ts";
 
 export interface Destinations {
@@ -12,7 +13,10 @@ export interface Destinations {
 }
 
 /** The destinations that the settings name. Only their adapters are loaded, and nothing connects yet. */
-export async function loadDestinations({ vessel, uplink }: Settings): Promise<Destinations> {
+export async function loadDestinations(
+  { vessel, uplink, hook, state }: Settings,
+  log: Logger = plainLog(),
+): Promise<Destinations> {
   const found: Destinations = { destinations: [] };
   if (uplink.mqtt) {
     if (!vessel)
@@ -30,11 +34,15 @@ export async function loadDestinations({ vessel, uplink }: Settings): Promise<De
     const { FolderDestination } = await import("../../adapters/destinations/folder.ts");
     found.destinations.push(new FolderDestination(uplink.folder));
   }
+  if (hook) {
+    const { HookDestination } = await import("../../adapters/hooks/destination.ts");
+    found.destinations.push(new HookDestination(hook, state, log));
+  }
   return found;
 }
 
-export function requireDestination({ uplink }: Settings): void {
-  if (uplink.mqtt || uplink.https || uplink.folder) return;
+export function requireDestination({ uplink, hook }: Settings): void {
+  if (uplink.mqtt || uplink.https || uplink.folder || hook) return;
   throw new UsageError(
     "There is nowhere to send to. Set uplink.https, uplink.mqtt or uplink.folder in the file given with --config.",
   );
@@ -46,6 +54,6 @@ export async function openUplink(
   log: Logger,
   { profile, now }: { profile?: string; now?: boolean } = {},
 ): Promise<Uplink> {
-  const destinations = await loadDestinations(settings);
+  const destinations = await loadDestinations(settings, log);
   return new Uplink({ ledger, log, settings: settings.uplink, ...destinations, profile, ignoreWindows: now });
 }

@@ -4,9 +4,10 @@ import { hookSettings } from "../../adapters/hooks/settings.ts";
 import { plainLog } from "../../agent/cli/context.ts";
 import type { SpooledFile } from "../../agent/uplink/destination.ts";
 import { freeTransfer } from "../../agent/uplink/link.ts";
-import { put, tempFolder } from "../support/folders.ts";
-import { sampleEvent, seedEvents } from "../support/outbox.ts";
-import { drain, NEVER, openLedger } from "../uplink/boat.ts";
+import { deckwatch } from "../support/cli.ts";
+import { put, settingsFile, tempFolder } from "../support/folders.ts";
+import { sampleEvent, seededState } from "../support/outbox.ts";
+import { NEVER } from "../uplink/boat.ts";
 import { moduleFile, startService } from "./service.ts";
 
 function destinationFor(module: string, data: object = {}) {
@@ -17,11 +18,12 @@ function destinationFor(module: string, data: object = {}) {
   );
 }
 
-test("a hook destination is given each event's clip and nothing else", async () => {
+test("sync gives a hook each event's clip and nothing else", async () => {
   const { data, requests, bodies } = await startService();
-  const ledger = openLedger();
-  const events = seedEvents(ledger, 2, { still: 100, tracks: 100, clip: 3000 });
-  await drain(ledger, {}, { destinations: [destinationFor(moduleFile("jobs.py"), data)] });
+  const { state, events } = seededState(2, { still: 100, tracks: 100, clip: 3000 });
+  const config = settingsFile({ state, hook: { module: moduleFile("jobs.py"), data } });
+  const { code, stderr } = await deckwatch("sync", "--config", config);
+  expect(code, stderr).toBe(0);
 
   const times = requests.flatMap(({ url }) => /^\/content.*time=(.*)/.exec(url)?.[1] ?? []);
   expect(times.map((time) => `${time}Z`).sort()).toEqual(events.map(({ clip }) => clip?.start));
