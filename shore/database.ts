@@ -26,12 +26,15 @@ interface EventRow extends MessageRow {
   replaced_by: string | null;
 }
 
-export type Database = Kysely<{
+/** A module with tables of its own adds them to this interface, by `declare module`. */
+export interface Tables {
   receiver: { name: string; value: string };
   vessels: { name: string; token_sha256: string };
   events: EventRow;
   reports: MessageRow;
-}>;
+}
+
+export type Database = Kysely<Tables>;
 
 export function databaseFile(dataFolder: string): string {
   return path.join(dataFolder, "shore.sqlite");

@@ -1,77 +1,28 @@
-import { createHash } from "node:crypto";
-import { createReadStream } from "node:fs";
-import { mkdir, open, rename, stat } from "node:fs/promises";
-import path from "node:path";
-import { pipeline } from "node:stream/promises";
-import { FILE_EXTENSIONS } from "../agent/protocol/event.ts";
+import type { Readable } from "node:stream";
 import type { FileKey } from "../agent/protocol/routes.ts";
 
-/** Whether the file has this hash. If so, it is on the disk itself by the time this resolves. */
-async function verifyAndFlush(file: string, sha256: string): Promise<boolean> {
-  const hash = createHash("sha256");
-  await pipeline(createReadStream(file), hash);
-  if (hash.digest("hex") !== sha256) return false;
-  await flush(file);
-  return true;
+export interface HeldFile {
+  bytes: number;
+  /** Null where the file is not on this machine. */
+  path: string | null;
 }
 
-async function flush(fileOrFolder: string): Promise<void> {
-  const handle = await open(fileOrFolder);
-  await handle.sync().finally(() => handle.close());
+/** Both ends are included, as in HTTP's ranges. */
+export interface ByteRange {
+  start: number;
+  end: number;
 }
 
-/** The files that have arrived whole, by vessel and hash. The folder itself is the record of what is held. */
-export class Files {
-  /** Where uploads grow. It is on the same filesystem, so that a finished one is only renamed. */
+/** The files that have arrived whole, by vessel and hash. */
+export interface Files {
   readonly uploadFolder: string;
-
-  constructor(private readonly dataFolder: string) {
-    this.uploadFolder = path.join(dataFolder, "uploads");
-  }
-
-  /** Where the file is and how large, if it has arrived. */
-  async find(vessel: string, key: FileKey): Promise<{ path: string; bytes: number } | undefined> {
-    const file = this.#pathOf(vessel, key);
-    try {
-      return { path: file, bytes: (await stat(file)).size };
-    } catch (error) {
-      if (error instanceof Error && "code" in error && error.code === "ENOENT") return undefined;
-      throw error;
-    }
-  }
-
+  find(vessel: string, key: FileKey): Promise<HeldFile | undefined>;
+  /** Expects a file that is held, and a range inside it. */
+  read(vessel: string, key: FileKey, range?: ByteRange): Promise<Readable>;
+  /** A path on this machine, only to be read, for ffmpeg and exports. Undefined if the file has not arrived. */
+  localCopy(vessel: string, key: FileKey): Promise<string | undefined>;
   /** Takes in a finished upload, durably. False if it does not have the hash that it claims. */
-  async accept(vessel: string, key: FileKey, uploadId: string): Promise<boolean> {
-    const upload = path.join(this.uploadFolder, uploadId);
-    if (!(await verifyAndFlush(upload, key.sha256))) return false;
-    const file = this.#pathOf(vessel, key);
-    await mkdir(path.dirname(file), { recursive: true });
-    await rename(upload, file);
-    await this.#flushFoldersAbove(file);
-    return true;
-  }
-
+  accept(vessel: string, key: FileKey, uploadId: string): Promise<boolean>;
   /** The size of a file that came earlier, provided that it still deserves a receipt. */
-  async vouchFor(vessel: string, key: FileKey): Promise<number | undefined> {
-    const found = await this.find(vessel, key);
-    if (!found || !(await verifyAndFlush(found.path, key.sha256))) return undefined;
-    await this.#flushFoldersAbove(found.path);
-    return found.bytes;
-  }
-
-  #pathOf(vessel: string, { kind, sha256 }: FileKey): string {
-    return path.join(
-      this.dataFolder,
-      "files",
-      vessel,
-      sha256.slice(0, 2),
-      `${sha256}.${FILE_EXTENSIONS[kind]}`,
-    );
-  }
-
-  async #flushFoldersAbove(entry: string): Promise<void> {
-    const folder = path.dirname(entry);
-    await flush(folder);
-    if (folder !== this.dataFolder) await this.#flushFoldersAbove(folder);
-  }
+  vouchFor(vessel: string, key: FileKey): Promise<number | undefined>;
 }

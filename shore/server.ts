@@ -6,6 +6,7 @@ import type { Logger } from "pino";
 import { prettifyError, ZodError } from "zod";
 import { reasonOf, ShoreError } from "./errors.ts";
 import type { Store } from "./store.ts";
+import type { Subscriber } from "./subscriber.ts";
 import { vesselRoutes } from "./vessel-routes.ts";
 
 const MAX_BODY_BYTES = 4 << 20;
@@ -17,6 +18,8 @@ export interface ServerOptions {
   port: number;
   /** PEM text. With `ca`, a client has to show a certificate from that authority as well as its token. */
   tls?: { cert?: string; key?: string; ca?: string };
+  /** The way to the vessels, where there is a broker. */
+  subscriber?: Subscriber;
 }
 
 export interface Server {

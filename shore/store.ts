@@ -4,10 +4,13 @@ import { mkdir } from "node:fs/promises";
 import path from "node:path";
 import { type Database, databaseFile, openDatabase } from "./database.ts";
 import { reasonOf, ShoreError } from "./errors.ts";
-import { Files } from "./files.ts";
+import type { Files } from "./files.ts";
+import { FolderFiles } from "./folder-files.ts";
 
 /** Everything that the receiver keeps. */
 export interface Store {
+  /** On this machine. Replicas do not share it, so only what can be made again is put there directly. */
+  folder: string;
   database: Database;
   files: Files;
   close(): Promise<void>;
@@ -19,10 +22,10 @@ export async function openStore(folder: string, { create }: { create: boolean })
     throw new ShoreError(`${dataFolder} holds no receiver's data. Give the --data folder of "shore serve".`);
   }
   try {
-    const files = new Files(dataFolder);
+    const files = new FolderFiles(dataFolder);
     await mkdir(files.uploadFolder, { recursive: true });
     const database = await openDatabase(dataFolder);
-    return { database, files, close: () => database.destroy() };
+    return { folder: dataFolder, database, files, close: () => database.destroy() };
   } catch (error) {
     throw new ShoreError(`The data in ${dataFolder} cannot be opened: ${reasonOf(error)}.`, { cause: error });
   }

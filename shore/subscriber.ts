@@ -1,32 +1,17 @@
-import { connect, type IClientOptions, type IPublishPacket } from "mqtt";
+import { connect, type IClientOptions } from "mqtt";
 import type { Logger } from "pino";
-import { MESSAGE_KINDS } from "../agent/protocol/messages.ts";
-import { MESSAGE_TOPICS, parseTopic, topicOf } from "../agent/protocol/topics.ts";
+import { type Topic, topicOf } from "../agent/protocol/topics.ts";
 import { reasonOf } from "./errors.ts";
-import { readMessage, storeMessages } from "./messages.ts";
+import { HEARD_TOPICS, receive } from "./handlers.ts";
 import { receiverId, type Store } from "./store.ts";
 
-const FILTERS = Object.values(MESSAGE_TOPICS).map((topic) => topicOf("+", topic));
+const FILTERS = HEARD_TOPICS.map((topic) => topicOf("+", topic));
 
 export interface Subscriber {
+  readonly connected: boolean;
+  /** Sends JSON at QoS 1. Resolves once the broker has it, and rejects if the broker is away or refuses. */
+  publish(vessel: string, topic: Topic, payload: object): Promise<void>;
   close(): Promise<void>;
-}
-
-function parseJson(payload: Buffer | string): unknown {
-  try {
-    return JSON.parse(payload.toString());
-  } catch {
-    return undefined;
-  }
-}
-
-/** Stores a message. One that can never be stored is logged and dropped, since it would block all behind it. */
-async function receive(store: Store, { topic, payload }: IPublishPacket, log: Logger): Promise<void> {
-  const source = parseTopic(topic);
-  const kind = MESSAGE_KINDS.find((known) => MESSAGE_TOPICS[known] === source?.topic);
-  const message = readMessage({ kind, body: parseJson(payload) });
-  if (source && typeof message !== "string") return storeMessages(store.database, source.vessel, [message]);
-  log.warn(`A message on ${topic} was dropped: ${source ? message : "that is not a vessel's name"}.`);
 }
 
 /**
@@ -81,5 +66,14 @@ export async function subscribe(
       }),
     );
   });
-  return { close: () => client.endAsync(true).then(() => storing) };
+  return {
+    get connected() {
+      return client.connected;
+    },
+    async publish(vessel, topic, payload) {
+      if (!client.connected) throw new Error("The broker cannot be reached.");
+      await client.publishAsync(topicOf(vessel, topic), JSON.stringify(payload), { qos: 1 });
+    },
+    close: () => client.endAsync(true).then(() => storing),
+  };
 }

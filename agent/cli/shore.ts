@@ -120,10 +120,18 @@ async function serve(options: ServeOptions): Promise<void> {
   const { startServer } = await import("../../shore/server.ts");
   const { subscribe } = await import("../../shore/subscriber.ts");
   await withStore(options, { create: true }, async (store) => {
-    const server = await startServer(store, { host: options.host, port: options.port, tls }, log);
     const subscriber = broker && (await subscribe(store, broker, log));
-    console.log(options.json ? JSON.stringify({ url: server.url }) : `Listening on ${server.url}`);
-    await stopped;
-    await Promise.all([server.close(), subscriber?.close()]);
+    try {
+      const server = await startServer(
+        store,
+        { host: options.host, port: options.port, tls, subscriber },
+        log,
+      );
+      console.log(options.json ? JSON.stringify({ url: server.url }) : `Listening on ${server.url}`);
+      await stopped;
+      await server.close();
+    } finally {
+      await subscriber?.close();
+    }
   });
 }

@@ -19,8 +19,8 @@ export async function startReceiver({ broker, tls }: { broker?: string; tls?: Se
   const logged: string[] = [];
   const log = pino({}, { write: (line) => logged.push(JSON.parse(line).msg) });
   const store = await openStore(data, { create: true });
-  const server = await startServer(store, { host: "127.0.0.1", port: 0, tls }, log);
   const subscriber = broker ? await subscribe(store, { url: broker }, log) : undefined;
+  const server = await startServer(store, { host: "127.0.0.1", port: 0, tls, subscriber }, log);
   onTestFinished(async () => {
     await Promise.all([server.close(), subscriber?.close()]);
     await store.close();
