@@ -66,9 +66,7 @@ export function printSummary(summary: ScanSummary, options: { json?: boolean }):
   const { examinedMs, newlyExaminedMs, elapsedMs, bytesIn, bytesToSend } = summary;
   const pace = `${formatDuration(newlyExaminedMs)} in ${formatDuration(elapsedMs)}, ${Math.round(newlyExaminedMs / elapsedMs)}x real time`;
   const statuses = Object.entries(summary.recordings).map(([status, count]) => `${count} ${status}`);
-  const events = Object.entries(summary.events).map(([kind, count]) =>
-    countOf(count, kind).replace(/rys$/, "ries"),
-  );
+  const events = Object.entries(summary.events).map(([kind, count]) => countOf(count, kind));
   const logs = Object.entries(summary.logs).flatMap(([what, count]) => (count > 0 ? `${count} ${what}` : []));
   const advice = [
     summary.examinedByEarlierAnalyses > 0 &&

@@ -6,7 +6,10 @@ export const ROOT = path.resolve(import.meta.dirname, "../..");
 const MAIN = path.join(ROOT, "dist/agent/cli/main.js");
 
 /** Starts the built `deckwatch`, perhaps `under` another command. `done` resolves with its exit code and output. */
-export function launch(args: string[], options: { env?: NodeJS.ProcessEnv; cwd?: string; under?: string[] } = {}) {
+export function launch(
+  args: string[],
+  options: { env?: NodeJS.ProcessEnv; cwd?: string; under?: string[] } = {},
+) {
   const [program = "", ...rest] = [...(options.under ?? []), process.execPath, MAIN, ...args];
   const child = spawn(program, rest, {
     cwd: options.cwd,
