@@ -3,8 +3,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
 import { Kysely, Migrator, SqliteDialect, sql } from "kysely";
 import * as messages from "./migrations/001-messages.ts";
+import * as review from "./migrations/002-review.ts";
 
-const MIGRATIONS = { "001-messages": messages };
+const MIGRATIONS = { "001-messages": messages, "002-review": review };
 
 /** The latest revision of a message. A report's id is its day. */
 interface MessageRow {
@@ -22,6 +23,10 @@ interface EventRow extends MessageRow {
   camera: string | null;
   label: string;
   start_ms: number;
+  end_ms: number;
+  score: number | null;
+  lat: number | null;
+  lon: number | null;
   analysis: string | null;
   replaced_by: string | null;
 }

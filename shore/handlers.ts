@@ -3,6 +3,8 @@ import type { Logger } from "pino";
 import type { MessageKind } from "../agent/protocol/messages.ts";
 import { parseTopic, type Topic } from "../agent/protocol/topics.ts";
 import { readMessage, storeMessages } from "./messages.ts";
+import { storeResult } from "./review/requests.ts";
+import { storeStatus } from "./review/statuses.ts";
 import type { Store } from "./store.ts";
 
 export interface Heard {
@@ -31,6 +33,8 @@ function messageHandler(kind: MessageKind): Handler {
 const HANDLERS: Partial<Record<Topic, Handler>> = {
   events: messageHandler("event"),
   reports: messageHandler("report"),
+  status: storeStatus,
+  results: storeResult,
 };
 
 export const HEARD_TOPICS = Object.keys(HANDLERS) as Topic[];

@@ -12,9 +12,12 @@ export function readMessage(value: unknown): Message | string {
 }
 
 function columnsOf(event: Event) {
-  const { kind, camera, label, analysis, replacedBy, withdrawn, start } = event;
-  const start_ms = Date.parse(start);
-  return { kind, camera, label, analysis, start_ms, replaced_by: replacedBy, withdrawn: Number(withdrawn) };
+  const { kind, camera, label, score, analysis, replacedBy, withdrawn, start, end, position } = event;
+  return {
+    ...{ kind, camera, label, score, analysis, replaced_by: replacedBy, withdrawn: Number(withdrawn) },
+    ...{ start_ms: Date.parse(start), end_ms: Date.parse(end) },
+    ...{ lat: position?.lat ?? null, lon: position?.lon ?? null },
+  };
 }
 
 /** Resolves once the messages are on disk. A repeat, or a revision that has been overtaken, changes nothing. */

@@ -10,6 +10,7 @@ import { isLoopback, readTls, SCHEMES, urlProblem } from "../uplink/endpoint.ts"
 import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./context.ts";
 import { type FilterOptions, filterFrom, printEvents, withFilterOptions } from "./event-listing.ts";
 import { printJson } from "./output.ts";
+import { defineReviewing } from "./shore-review.ts";
 
 interface ShoreOptions extends CommonOptions {
   data: string;
@@ -68,9 +69,11 @@ export function define(shore: Command): void {
         printEvents(listEvents(store, { ...filterFrom(options), vessel: options.vessel }), options),
       ),
     );
+
+  defineReviewing({ subcommand, withStore });
 }
 
-function parsePort(text: string): number {
+export function parsePort(text: string): number {
   if (/^\d+$/.test(text) && Number(text) < 65_536) return Number(text);
   throw new InvalidArgumentError("Give a number from 0 to 65535.");
 }

@@ -1,0 +1,31 @@
+import { sql } from "kysely";
+import { statusSchema } from "../../agent/protocol/status.ts";
+import type { Database } from "../database.ts";
+
+declare module "../database.ts" {
+  interface Tables {
+    statuses: { vessel: string; body: string; contact_ms: number };
+  }
+}
+
+/** Keeps a vessel's latest status. Gives the reason if it is not one. */
+export async function storeStatus(
+  { database }: { database: Database },
+  { vessel, json, retained }: { vessel: string; json: unknown; retained: boolean },
+): Promise<string | undefined> {
+  const status = statusSchema.safeParse(json).data;
+  if (!status) return "it is not a status";
+  const body = JSON.stringify(status);
+  // The broker's kept copy is no sign of life now. It proves only that there was contact at the time it states.
+  const contact_ms = retained ? Math.min(Date.now(), Date.parse(status.time)) : Date.now();
+  const isNews = sql<boolean>`statuses.body <> excluded.body`;
+  await database
+    .insertInto("statuses")
+    .values({ vessel, body, contact_ms })
+    .onConflict((conflict) => {
+      const update = conflict.column("vessel").doUpdateSet({ body, contact_ms });
+      return retained ? update.where(isNews) : update;
+    })
+    .execute();
+  return undefined;
+}
