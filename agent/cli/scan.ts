@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { redraftUncut } from "../ledger/findings.ts";
 import { Ledger } from "../ledger/ledger.ts";
+import { cameras } from "../ledger/timeline.ts";
 import { requestReanalysis } from "../pipeline/analysis.ts";
 import { recordSurvey, retryFailures, survey } from "../pipeline/discover.ts";
 import { SourceGoneError } from "../pipeline/failures.ts";
@@ -58,7 +59,7 @@ async function scan(folder: string, options: ScanOptions): Promise<void> {
       ledger,
       plainLog((line) => bar.printAbove(line)),
     );
-    const summary = await scanSource(pipeline, source, { ...options, bar, signal });
+    const summary = await scanSource(pipeline, source, { ...options, settings, bar, signal });
     bar.clear();
     printSummary(summary, options);
     process.exitCode = summary.complete ? EXIT.done : EXIT.partial;
@@ -86,7 +87,12 @@ async function refuseWritingInto(source: Source, { state, uplink }: Settings): P
 async function scanSource(
   pipeline: Pipeline,
   source: Source,
-  { reanalyse, bar, signal }: { reanalyse?: boolean; bar: ProgressBar; signal: AbortSignal },
+  {
+    reanalyse,
+    settings,
+    bar,
+    signal,
+  }: { reanalyse?: boolean; settings: Settings; bar: ProgressBar; signal: AbortSignal },
 ): Promise<ScanSummary> {
   const { ledger, log } = pipeline;
   const found = await survey(source, { signal });
@@ -101,6 +107,7 @@ async function scanSource(
   for (const { path, problem } of intake.problems) log.warn(`${path} was not loaded: ${problem}.`);
   if (!(await source.isAttached())) throw new SourceGoneError(source);
   await placeRecordings(pipeline, source, sourceId, { signal });
+  warnOfUnknownCameras(pipeline, settings);
   const progress = await workThrough(pipeline, source, sourceId, {
     signal,
     isExpected: (id) => id === sourceId,
@@ -108,6 +115,19 @@ async function scanSource(
     onProgress: (now) => bar.show(now),
   });
   return summarise(pipeline, sourceId, found, progress, intake);
+}
+
+/** A misspelt name would otherwise leave its camera on the general settings, without a word. */
+function warnOfUnknownCameras({ ledger, log }: Pipeline, { detector, counting }: Settings): void {
+  const known = cameras(ledger);
+  for (const [section, byCamera] of Object.entries({
+    "detector.cameras": detector.cameras,
+    "counting.lines": counting.lines,
+  })) {
+    for (const camera of Object.keys(byCamera).filter((name) => !known.includes(name))) {
+      log.warn(`${section} names "${camera}", but the cameras so far are: ${known.join(", ") || "none"}.`);
+    }
+  }
 }
 
 /** A flag beats the file. A preset on the command line also beats the file's regex. */

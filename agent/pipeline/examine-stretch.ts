@@ -12,7 +12,7 @@ import { linkTracks, type Sample } from "../vision/tracking.ts";
 import { lookClosely } from "./close-look.ts";
 import type { Identified } from "./identify.ts";
 import type { Pipeline } from "./pipeline.ts";
-import { closingFrames, coarseFrames, fineFrames, lostAfterMs, strongSpanOf } from "./sampling.ts";
+import { closingFrames, coarseFrames, fineFrames, lostAfterMs, paceFor, strongSpanOf } from "./sampling.ts";
 
 export interface Examined {
   stretch: Stretch;
@@ -27,12 +27,14 @@ export async function examineStretch(
   { signal, onFrame }: { signal: AbortSignal; onFrame(coarseShare: number): void },
 ): Promise<Examined> {
   const { camera } = recording.placement;
-  const { pace, counting } = analysis.settings;
+  const { counting } = analysis.settings;
+  const pace = paceFor(analysis.settings.pace, {
+    counts: Object.hasOwn(counting.lines, camera),
+    tiled: !!detector.rulesFor(camera).tiles,
+  });
   const coarse = coarseFrames(video, span, pace.intervalMs);
   const size = detector.frameSize(video, camera);
-  // Tiles and counting lines are for small things, which the gate's tolerance could hide.
-  const wantsEveryFrame = detector.rulesFor(camera).tiles || Object.hasOwn(counting.lines, camera);
-  const gate = new ChangeGate(wantsEveryFrame ? 0 : pace.maxSkips, async (frame) =>
+  const gate = new ChangeGate(pace.maxSkips, async (frame) =>
     (await detector.detect(frame, camera, signal)).map(rounded),
   );
   const samples = new Map<number, Sample>();
@@ -51,7 +53,7 @@ export async function examineStretch(
     }
     return linkTracks(
       [...samples.values()].sort((a, b) => a.offsetMs - b.offsetMs),
-      lostAfterMs(pace),
+      lostAfterMs(analysis.settings.pace),
     );
   }
 
@@ -70,7 +72,7 @@ export async function examineStretch(
     const quality = qualities.get(frame);
     return quality ? subtract(stoodFor, video.missing).map((part) => ({ ...part, quality })) : [];
   });
-  const middle = widen(span, -lostAfterMs(pace));
+  const middle = widen(span, -lostAfterMs(analysis.settings.pace));
   const outlined = tracks
     .map((track) => ({ ...track, outline: outlineOf(track, lineFor(counting, camera, track.label)) }))
     // A track with no strong point matters only where it may continue one in the next stretch or the last.

@@ -26,6 +26,10 @@ export async function withRetries<T>(work: () => Promise<T>, attemptsLeft = ATTE
   }
 }
 
+export function requireContent({ bytes }: Recording): void {
+  if (bytes === 0) throw new MediaError("the file is empty");
+}
+
 /** Throws unless what was read from a recording's file can be trusted. Call it before any result is stored. */
 export async function confirmInPlace(source: Source, recording: Recording): Promise<void> {
   const isUnchanged = await isInPlace(recording);

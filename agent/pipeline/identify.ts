@@ -9,12 +9,11 @@ import {
   updateRecording,
 } from "../ledger/recordings.ts";
 import { recordingsIn } from "../ledger/timeline.ts";
-import { MediaError } from "../media/ffmpeg.ts";
 import type { Video } from "../media/probe.ts";
 import { sha256OfFile } from "../platform/files.ts";
 import { widen } from "../protocol/time.ts";
 import type { Source } from "../sources/source.ts";
-import { confirmInPlace, withRetries } from "./failures.ts";
+import { confirmInPlace, requireContent, withRetries } from "./failures.ts";
 import type { Pipeline } from "./pipeline.ts";
 import { shouldMove } from "./place.ts";
 import { fileOf, isInPlace } from "./videos.ts";
@@ -41,7 +40,7 @@ export async function identify(
   found: Recording,
   options: IdentifyOptions,
 ): Promise<Identified | undefined> {
-  if (found.bytes === 0) throw new MediaError("the file is empty");
+  requireContent(found);
   const sha256 = found.sha256 ?? (await sha256OfFile(fileOf(found), options.signal, options.onActivity));
   await confirmInPlace(source, found);
   updateRecording(ledger, found.id, { sha256 });

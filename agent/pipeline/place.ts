@@ -1,4 +1,5 @@
 import {
+  getRecording,
   type Header,
   type Placement,
   type Recording,
@@ -11,7 +12,7 @@ import type { NamedFile, Naming } from "../sources/naming.ts";
 import { pathText, type Source } from "../sources/source.ts";
 import type { SourceFile } from "../sources/walk.ts";
 import { digestOf } from "./analysis.ts";
-import { orRecordFailure, withRetries } from "./failures.ts";
+import { orRecordFailure, requireContent, withRetries } from "./failures.ts";
 import type { Pipeline } from "./pipeline.ts";
 import { fileOf } from "./videos.ts";
 
@@ -28,26 +29,18 @@ export async function placeRecordings(
   sourceId: number,
   { signal, isReady = () => true }: { signal: AbortSignal; isReady?: (recording: Recording) => boolean },
 ): Promise<void> {
-  const { ledger, ffmpeg, namer } = parts;
+  const { ledger, namer } = parts;
   const namingKey = digestOf(namer.settings);
   const present = recordingsOfSource(ledger, sourceId).filter(({ gone }) => !gone);
   const due = present.filter((recording) => recording.namingKey !== namingKey);
   if (due.length === 0) return;
 
-  const unprobed = new Set<Recording>();
-  for (const recording of due.filter(
-    (one) => namer.name(namedFile(source, one, one.header)).state === "needs-probe",
-  )) {
-    const probe = (): Promise<Header> => withRetries(() => probeHeader(ffmpeg, fileOf(recording), signal));
-    const isSettled = recording.analysisId !== null || recording.status === "unreadable";
-    // Results or a verdict are already in, and a failed probe may not undo them.
-    const header = isSettled
-      ? await probe().catch(() => undefined)
-      : isReady(recording) && (await orRecordFailure(parts, source, recording, probe));
-    signal.throwIfAborted();
-    if (header) updateRecording(ledger, recording.id, { header });
-    else unprobed.add(recording);
-    recording.header = header || null;
+  const waiting = new Set<Recording>();
+  for (const recording of due) {
+    if (namer.name(namedFile(source, recording, recording.header)).state !== "needs-probe") continue;
+    if (recording.status !== "pending" || isReady(recording))
+      recording.header = await readHeader(parts, source, recording, signal);
+    if (!recording.header && getRecording(ledger, recording.id)?.status === "pending") waiting.add(recording);
   }
 
   const chapters = new Chapters(
@@ -55,11 +48,31 @@ export async function placeRecordings(
     present.map((one) => namedFile(source, one, one.header)),
   );
   ledger.transaction(() => {
-    for (const recording of due.filter((one) => !unprobed.has(one))) {
+    for (const recording of due.filter((one) => !waiting.has(one))) {
       applyNaming(parts, recording, chapters.name(namedFile(source, recording, recording.header)));
       updateRecording(ledger, recording.id, { namingKey });
     }
   });
+}
+
+async function readHeader(
+  parts: Parts,
+  source: Source,
+  recording: Recording,
+  signal: AbortSignal,
+): Promise<Header | null> {
+  const probe = async (): Promise<Header> => {
+    requireContent(recording);
+    return withRetries(() => probeHeader(parts.ffmpeg, fileOf(recording), signal));
+  };
+  // Where results or a verdict are already in, a failed probe may not undo them.
+  const isJudged = recording.analysisId !== null || recording.status === "unreadable";
+  const header = await (isJudged
+    ? probe().catch(() => undefined)
+    : orRecordFailure(parts, source, recording, probe));
+  signal.throwIfAborted();
+  if (header) updateRecording(parts.ledger, recording.id, { header });
+  return header ?? null;
 }
 
 function applyNaming({ ledger, log }: Parts, recording: Recording, naming: Naming): void {

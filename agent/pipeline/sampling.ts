@@ -25,6 +25,15 @@ export const samplingSettings = z.strictObject({
 });
 export type SamplingSettings = z.infer<typeof samplingSettings>;
 
+/** One camera's pace. Tiles and counting lines are for small things, and what is counted passes quickly. */
+export function paceFor(pace: Pace, { counts, tiled }: { counts: boolean; tiled: boolean }): Pace {
+  return {
+    ...pace,
+    intervalMs: pace.intervalMs / (counts ? 2 : 1),
+    maxSkips: counts || tiled ? 0 : pace.maxSkips,
+  };
+}
+
 /** A track survives one coarse frame in which its object is missed. */
 export function lostAfterMs(pace: Pace): number {
   return Math.max(1500, pace.intervalMs * 2.25);

@@ -4,6 +4,7 @@ import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocume
 import { z } from "zod";
 import { causeOf, messageOf, UsageError } from "./errors.ts";
 import { decodeText } from "./text.ts";
+import { respell } from "./yaml-spelling.ts";
 
 const MAX_BYTES = 1 << 20;
 
@@ -18,14 +19,19 @@ export function pathFrom(folder: string): z.ZodType<string, string> {
 /** Reads YAML or JSON that a person wrote. A fault is a `UsageError` that names the key and its line. */
 export function readYamlFile<T>(file: string, schema: z.ZodType<T>): T {
   const lineCounter = new LineCounter();
-  const document = parseDocument(readText(file), { lineCounter, prettyErrors: false });
+  // With keys as text, a camera named 001 does not become 1.
+  const document = parseDocument(readText(file), { lineCounter, prettyErrors: false, stringKeys: true });
   const faultAt = (offset: number, message: string): UsageError =>
     new UsageError(`${file}, line ${Math.max(1, lineCounter.linePos(offset).line)}: ${message}`);
 
   const [syntaxError] = document.errors;
   if (syntaxError) throw faultAt(syntaxError.pos[0], `this is not valid YAML: ${syntaxError.message}`);
 
-  const result = schema.safeParse(plainValue(file, document));
+  let result = schema.safeParse(plainValue(file, document));
+  if (!result.success) {
+    respell(document.contents, schema);
+    result = schema.safeParse(plainValue(file, document));
+  }
   if (result.success) return result.data;
   // A misspelt key also shows up as a missing one; the misspelling is the cause.
   const { issues } = result.error;
@@ -44,7 +50,10 @@ export function readYamlFile<T>(file: string, schema: z.ZodType<T>): T {
 function readText(file: string): string {
   try {
     if (statSync(file).size > MAX_BYTES) throw new Error("it is larger than 1 MiB");
-    return decodeText(readFileSync(file)).replace(/\r(?!\n)/g, "\n");
+    // Text pasted from a page or a mail brings spaces that do not break, which YAML takes for letters.
+    return decodeText(readFileSync(file))
+      .replace(/\r(?!\n)/g, "\n")
+      .replaceAll("\u00a0", " ");
   } catch (error) {
     throw new UsageError(`${file} cannot be read: ${causeOf(error)}.`);
   }

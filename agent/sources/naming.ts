@@ -43,8 +43,9 @@ export class Namer {
     if ("state" in timing) return timing;
 
     const groups = match?.groups ?? {};
-    const written = groups.camera || path.basename(path.dirname(file.path));
-    const camera = lookUp(this.settings.aliases, written) ?? written;
+    // A Mac writes an accent as a letter of its own, which would make two cameras of one.
+    const written = (groups.camera || path.basename(path.dirname(file.path))).normalize();
+    const camera = lookUp(this.settings.aliases, written)?.normalize() ?? written;
     const offsets = this.settings.clockOffsetSeconds;
     const offsetMs = Math.round((lookUp(offsets, camera) ?? lookUp(offsets, written) ?? 0) * 1000);
     const { startMs, otherStartMs, ...origin } = preferWrittenHour(timing, file.modifiedMs);
@@ -140,5 +141,7 @@ function positionFrom({ lat, lng, lon = lng }: Groups): Position | undefined {
 }
 
 function lookUp<T>(byCamera: Record<string, T>, camera: string): T | undefined {
-  return Object.entries(byCamera).find(([name]) => name.toLowerCase() === camera.toLowerCase())?.[1];
+  return Object.entries(byCamera).find(
+    ([name]) => name.normalize().toLowerCase() === camera.toLowerCase(),
+  )?.[1];
 }

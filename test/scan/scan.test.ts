@@ -131,6 +131,7 @@ describe("scanning again", () => {
     const folder = folderWith({ [FIRST]: FIRST });
     const file = path.join(folder, FIRST);
     utimesSync(file, EPOCH, EPOCH);
+    put(folder, "broken and unnamed.mp4", "junk");
     const first = await scan(folder);
     // Other bytes under the same size and time: a scan that read them would notice.
     writeFileSync(file, Buffer.alloc(readFileSync(file).length));
@@ -138,7 +139,7 @@ describe("scanning again", () => {
     const spy = spyOnFfmpeg();
     const second = await scan(folder, { state: first.state, flags: spy.flags });
     expect([second.code, second.events, second.recordings, spy.wasUsed()]).toEqual([
-      0,
+      1,
       first.events,
       first.recordings,
       false,

@@ -1,0 +1,41 @@
+import { isMap, isScalar, isSeq, type Scalar } from "yaml";
+import { z } from "zod";
+
+type Shape = z.core.JSONSchema.JSONSchema;
+
+/**
+ * Respells a parsed document where only one reading fits its schema: keys and choices in another letter case,
+ * numbers and booleans in quotes, and text that looks like a number.
+ */
+export function respell(contents: unknown, schema: z.ZodType): void {
+  visit(contents, z.toJSONSchema(schema, { io: "input", unrepresentable: "any" }));
+}
+
+function visit(node: unknown, shape: unknown): void {
+  if (typeof shape !== "object" || shape === null) return;
+  const { properties = {}, additionalProperties, items, prefixItems } = shape as Shape;
+  if (isScalar(node)) respellValue(node, shape as Shape);
+  if (isSeq(node))
+    for (const [index, item] of node.items.entries()) visit(item, prefixItems?.[index] ?? items);
+  if (!isMap(node)) return;
+  for (const { key, value } of node.items) {
+    if (!isScalar(key)) continue;
+    const known = alike(key.value, Object.keys(properties));
+    if (known !== undefined && !node.has(known)) key.value = known;
+    visit(value, known === undefined ? additionalProperties : properties[known]);
+  }
+}
+
+function respellValue(scalar: Scalar, shape: Shape): void {
+  const { value, source } = scalar;
+  if (shape.enum) scalar.value = alike(value, shape.enum) ?? value;
+  else if (shape.type === "boolean") scalar.value = alike(value, [true, false]) ?? value;
+  else if (shape.type === "string" && typeof value === "number") scalar.value = source;
+  else if ((shape.type === "number" || shape.type === "integer") && /^-?\d+(\.\d+)?$/.test(String(value))) {
+    scalar.value = Number(value);
+  }
+}
+
+function alike<T>(written: unknown, choices: readonly T[]): T | undefined {
+  return choices.find((choice) => String(choice).toLowerCase() === String(written).toLowerCase());
+}
