@@ -3,9 +3,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
 import { Kysely, Migrator, SqliteDialect, sql } from "kysely";
 import * as messages from "./migrations/001-messages.ts";
-import * as review from "./migrations/002-review.ts";
 
-const MIGRATIONS = { "001-messages": messages, "002-review": review };
+import * as review from "./migrations/002-review.ts";
+import * as evidence from "./migrations/003-evidence.ts";
+
+const MIGRATIONS = { "001-messages": messages, "002-review": review, "003-evidence": evidence };
 
 /** The latest revision of a message. A report's id is its day. */
 interface MessageRow {

@@ -33,6 +33,7 @@ function messageHandler(kind: MessageKind): Handler {
 const HANDLERS: Partial<Record<Topic, Handler>> = {
   events: messageHandler("event"),
   reports: messageHandler("report"),
+  chain: messageHandler("chain"),
   status: storeStatus,
   results: storeResult,
 };

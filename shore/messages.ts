@@ -1,6 +1,7 @@
 import type { Event } from "../agent/protocol/event.ts";
 import { idOf, type Message, type MessageKind, messageSchema } from "../agent/protocol/messages.ts";
 import type { Database } from "./database.ts";
+import { holdsBatch, takeEvidence } from "./evidence/intake.ts";
 
 const TABLES = { event: "events", report: "reports" } as const;
 
@@ -11,7 +12,7 @@ export function readMessage(value: unknown): Message | string {
   return data ?? `${issue?.path.join(".") || "the message"}: ${issue?.message}`;
 }
 
-function columnsOf(event: Event) {
+export function columnsOf(event: Event) {
   const { kind, camera, label, score, analysis, replacedBy, withdrawn, start, end, position } = event;
   return {
     ...{ kind, camera, label, score, analysis, replaced_by: replacedBy, withdrawn: Number(withdrawn) },
@@ -21,13 +22,14 @@ function columnsOf(event: Event) {
 }
 
 /** Resolves once the messages are on disk. A repeat, or a revision that has been overtaken, changes nothing. */
-export function storeMessages(
+export async function storeMessages(
   database: Database,
   vessel: string,
   messages: readonly Message[],
 ): Promise<void> {
-  return database.transaction().execute(async (transaction) => {
+  await database.transaction().execute(async (transaction) => {
     for (const message of messages) {
+      if (message.kind === "chain") continue;
       const table = TABLES[message.kind];
       const { revision } = message.body;
       const row = {
@@ -45,6 +47,7 @@ export function storeMessages(
         .execute();
     }
   });
+  await takeEvidence(database, vessel, messages);
 }
 
 /** Whether this revision of a message, or a later one, has arrived. */
@@ -53,6 +56,7 @@ export async function holdsMessage(
   vessel: string,
   { kind, id, revision }: { kind: MessageKind; id: string; revision: number },
 ): Promise<boolean> {
+  if (kind === "chain") return holdsBatch(database, vessel, id);
   const row = await database
     .selectFrom(TABLES[kind])
     .select("revision")

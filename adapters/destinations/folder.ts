@@ -2,10 +2,11 @@ import { createHash } from "node:crypto";
 import { constants, createReadStream } from "node:fs";
 import { access, readFile } from "node:fs/promises";
 import path from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { causeOf, isDiskFull } from "../../agent/platform/errors.ts";
 import { makeFolderDurably, sha256OfFile, writeDurably } from "../../agent/platform/files.ts";
 import { FILE_EXTENSIONS } from "../../agent/protocol/event.ts";
-import type { Message } from "../../agent/protocol/messages.ts";
+import { idOf, type Message } from "../../agent/protocol/messages.ts";
 import {
   DeliveryError,
   type Destination,
@@ -25,7 +26,7 @@ async function* verifiedBytes(file: SpooledFile, signal: AbortSignal): AsyncGene
   if (hash.digest("hex") !== file.sha256) throw new Error(`${file.path} does not match its hash`);
 }
 
-/** A plain folder, such as a stick that is carried ashore: `events/<id>/` and `reports/`. */
+/** A plain folder, such as a stick that is carried ashore: `events/<id>/`, `reports/` and `chain/`. */
 export class FolderDestination implements Destination {
   readonly name = "folder";
   readonly kinds = KINDS_BY_VALUE;
@@ -62,6 +63,8 @@ export class FolderDestination implements Destination {
 
   #pathOf(item: Item): string {
     if (item.kind === "report") return path.join(this.address, "reports", `${item.body.day}.json`);
+    if (item.kind === "chain")
+      return path.join(this.address, "chain", item.body.chain, `${item.body.first}-${idOf(item)}.json`);
     if (item.kind === "event") return path.join(this.address, "events", item.body.id, "event.json");
     return path.join(this.address, "events", item.event.id, `${item.kind}.${FILE_EXTENSIONS[item.kind]}`);
   }
@@ -69,8 +72,8 @@ export class FolderDestination implements Destination {
   async #holds(item: Item, signal: AbortSignal): Promise<boolean> {
     try {
       if (!("body" in item)) return (await sha256OfFile(this.#pathOf(item), signal)) === item.sha256;
-      const { revision } = JSON.parse(await readFile(this.#pathOf(item), { encoding: "utf8", signal }));
-      return revision >= item.body.revision;
+      const body = JSON.parse(await readFile(this.#pathOf(item), { encoding: "utf8", signal }));
+      return item.kind === "chain" ? isDeepStrictEqual(body, item.body) : body.revision >= item.body.revision;
     } catch {
       signal.throwIfAborted();
       return false;

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { idOf, type Message } from "../../agent/protocol/messages.ts";
+import { idOf, type Message, revisionOf } from "../../agent/protocol/messages.ts";
 import {
   batchReplySchema,
   type ItemKey,
@@ -18,7 +18,7 @@ const RELAY_MS = 1000;
 
 function keyOf(item: Item): ItemKey {
   return "body" in item
-    ? { kind: item.kind, id: idOf(item), revision: item.body.revision }
+    ? { kind: item.kind, id: idOf(item), revision: revisionOf(item) }
     : { kind: item.kind, sha256: item.sha256, bytes: item.bytes };
 }
 

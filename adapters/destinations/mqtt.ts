@@ -17,7 +17,7 @@ const WINDOW = 8;
 const SESSION_NEVER_EXPIRES = 0xffff_ffff;
 const QUOTA_EXCEEDED = 151;
 
-/** The broker: events and reports at QoS 1, on a connection that the service shares. */
+/** The broker: events, reports and the chain at QoS 1, on a connection that the service shares. */
 export class MqttDestination implements Broker {
   readonly name = "mqtt";
   readonly kinds = MESSAGE_KINDS;

@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { type Command, InvalidArgumentError } from "commander";
 import { ShoreError } from "../../shore/errors.ts";
 import { listEvents } from "../../shore/events.ts";
+import { acceptKey } from "../../shore/evidence/state.ts";
 import { openStore, type Store } from "../../shore/store.ts";
 import { addVessel } from "../../shore/vessels.ts";
 import { UsageError } from "../platform/errors.ts";
@@ -59,6 +60,21 @@ export function define(shore: Command): void {
         const token = await addVessel(database, vessel, options);
         if (options.json) printJson({ vessel, token });
         else console.log(token);
+      }),
+    );
+
+  subcommand(
+    "accept-key",
+    "trust a vessel's new signing key or ledger",
+    "example-1 5be1... --data shore-data",
+  )
+    .argument("<vessel>", "the vessel's name", parseVessel)
+    .argument("<key>", 'its public key, as "deckwatch verify" prints it on the box')
+    .action((vessel: string, key: string, options: ShoreOptions) =>
+      withStore(options, { create: false }, async ({ database }) => {
+        await acceptKey(database, vessel, key.trim().toLowerCase());
+        if (options.json) printJson({ vessel, key });
+        else console.log(`What ${vessel} has signed with that key is now trusted.`);
       }),
     );
 

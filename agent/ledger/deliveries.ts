@@ -91,7 +91,7 @@ export function owedTo(
   );
 }
 
-/** A page of every entry, sent or not, whose event or day starts at `sinceMs` or later. */
+/** A page of every entry, sent or not, whose event or day starts, or whose batch was made, at `sinceMs` or later. */
 export function deliveriesAfter(
   ledger: Ledger,
   page: { destination: string; sinceMs: number; afterId: number; limit: number },
@@ -99,7 +99,8 @@ export function deliveriesAfter(
   return ledger.all(
     `SELECT ${COLUMNS}, delivered IS 1 AS delivered FROM ${WITH_DELIVERIES}
      LEFT JOIN events ON events.id = subject_id
-     WHERE outbox.id > @afterId AND coalesce(start_ms, unixepoch(subject_id, '+1 day') * 1000 - 1) >= @sinceMs
+     WHERE outbox.id > @afterId
+       AND coalesce(start_ms, body ->> 'madeMs', unixepoch(subject_id, '+1 day') * 1000 - 1) >= @sinceMs
      ORDER BY outbox.id LIMIT @limit`,
     page,
   );

@@ -1,5 +1,7 @@
+import { type EventEntry, sha256OfJson } from "../protocol/chain.ts";
 import { type Event, type EventFilter, FILE_KINDS, type ListedEvent } from "../protocol/event.ts";
 import type { Span } from "../protocol/time.ts";
+import { agreesWithChain, appendEntry } from "./chain.ts";
 import { absolutePath, filesOfEvent } from "./event-files.ts";
 import type { Finding } from "./findings.ts";
 import type { Ledger } from "./ledger.ts";
@@ -39,7 +41,7 @@ export function eventsTouching(ledger: Ledger, camera: string | null, span: Span
     .flatMap(({ id }) => getEvent(ledger, id) ?? []);
 }
 
-/** Stores how an event now reads. If that is news, it becomes the next revision and is queued. */
+/** Stores how an event now reads. If that is news, it becomes the next revision, and is chained and queued. */
 export function saveMessage(
   ledger: Ledger,
   stored: StoredEvent,
@@ -56,8 +58,15 @@ export function saveMessage(
       { id: stored.id, state, message, cutKey, stands: Number(!content.withdrawn && !content.replacedBy) },
     );
     const entry = { subjectId: stored.id, label: content.label, bytes: Buffer.byteLength(message) };
-    if (isNews) enqueue(ledger, { ...entry, kind: "event" });
+    if (!isNews) return;
+    enqueue(ledger, { ...entry, kind: "event" });
+    const before = stored.message ? entryOfEvent(stored.message) : undefined;
+    appendEntry(ledger, entryOfEvent(JSON.parse(message)), agreesWithChain(ledger, stored.id, before));
   });
+}
+
+export function entryOfEvent(message: Event): EventEntry {
+  return { kind: "event", id: message.id, revision: message.revision, sha256: sha256OfJson(message) };
 }
 
 const FILTERS: Record<keyof EventFilter, string> = {

@@ -3,10 +3,12 @@ import path from "node:path";
 import Database from "better-sqlite3";
 import { causeOf, codeOf, UsageError } from "../platform/errors.ts";
 import { migrate, requireCurrentFormat } from "./migrate.ts";
+import { createSigningKey, readSigningKey, type SigningKey } from "./signing-key.ts";
 
 /** The state folder's database. The queries are functions in the files beside this one. */
 export class Ledger {
   readonly #statements = new Map<string, Database.Statement>();
+  #signingKey: SigningKey | undefined;
 
   private constructor(
     readonly stateFolder: string,
@@ -42,6 +44,12 @@ export class Ledger {
     } catch (error) {
       throw explain(stateFolder, error);
     }
+  }
+
+  /** For the writer. It is made when first needed, and again if it has been lost. */
+  get signingKey(): SigningKey {
+    this.#signingKey ??= readSigningKey(this.stateFolder) ?? createSigningKey(this.stateFolder);
+    return this.#signingKey;
   }
 
   get<Row>(sql: string, ...parameters: unknown[]): Row | undefined {

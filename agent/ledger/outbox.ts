@@ -17,11 +17,18 @@ export type OutboxEntry =
       /** The report's day. */
       subjectId: string;
       body: { day: string };
+    }
+  | {
+      kind: "chain";
+      /** The number of the batch's first entry. */
+      subjectId: string;
+      body: { first: number; last: number; madeMs: number };
+      bytes: number;
     };
 
 /** Queues something in place of its earlier version. Call it in the transaction that stores that thing. */
 export function enqueue(ledger: Ledger, entry: OutboxEntry): void {
-  const body = entry.kind === "report" ? JSON.stringify(entry.body) : null;
+  const body = "body" in entry ? JSON.stringify(entry.body) : null;
   ledger.transaction(() => {
     dequeue(ledger, entry.kind, entry.subjectId);
     ledger.run(
@@ -59,7 +66,7 @@ export function outboxStamp(ledger: Ledger): string {
 }
 
 export interface EntryContent {
-  /** The event's message or the report. */
+  /** The event's message, the report, or which entries of the chain. */
   json: string;
   /** The file's, where the entry is one. Its path is below the state folder, and null once it is pruned. */
   path: string | null;

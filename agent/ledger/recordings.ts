@@ -1,4 +1,5 @@
 import type { Position } from "../protocol/event.ts";
+import { chainRecording } from "./chained-recordings.ts";
 import type { Ledger } from "./ledger.ts";
 
 export type RecordingStatus = "pending" | "examined" | "partial" | "unreadable" | "duplicate" | "unnamed";
@@ -143,7 +144,7 @@ export function updateRecording(ledger: Ledger, id: number, changes: Partial<Rec
     columns.push(["camera", changes.placement.camera], ["start_ms", changes.placement.startMs]);
   const assignments = columns.map(([column]) => `${column} = ?`).join(", ");
   const movesEvents = "placement" in changes || "status" in changes;
-  ledger.transaction(() => {
+  chainRecording(ledger, id, () => {
     if (movesEvents) noteChange(ledger, id);
     ledger.run(`UPDATE recordings SET ${assignments} WHERE id = ?`, ...columns.map(([, value]) => value), id);
     if (movesEvents && getRecording(ledger, id)?.status !== "pending") noteChange(ledger, id);
@@ -151,7 +152,7 @@ export function updateRecording(ledger: Ledger, id: number, changes: Partial<Rec
 }
 
 export function removeRecording(ledger: Ledger, id: number): void {
-  ledger.transaction(() => {
+  chainRecording(ledger, id, () => {
     noteChange(ledger, id);
     ledger.run("DELETE FROM recordings WHERE id = ?", id);
   });

@@ -71,7 +71,6 @@ export function retryFailures(ledger: Ledger, sourceId: number): void {
     for (const { id, analysisId } of recordingsOfSource(ledger, sourceId).filter(
       (one) => one.retryable && !one.gone,
     )) {
-      if (analysisId) forgetStretches(ledger, id, analysisId);
       const unexamined = {
         problem: null,
         retryable: false,
@@ -80,6 +79,8 @@ export function retryFailures(ledger: Ledger, sourceId: number): void {
         examinedMs: 0,
       };
       updateRecording(ledger, id, { ...unexamined, status: "pending" });
+      // Only now: the chain would take stretches that vanish under a recording for tampering.
+      if (analysisId) forgetStretches(ledger, id, analysisId);
     }
   });
 }

@@ -23,7 +23,12 @@ export const FILE_EXTENSIONS: Record<FileKind, string> = {
 };
 
 const fileSchema = z.looseObject({ bytes: z.int().nonnegative(), sha256: sha256Schema });
-const pictureSchema = fileSchema.extend({ width: z.int(), height: z.int() });
+const pictureSchema = fileSchema.extend({
+  width: z.int(),
+  height: z.int(),
+  /** The people that a model found in it are blurred. */
+  blurred: z.boolean().optional(),
+});
 const videoSchema = pictureSchema.extend({ start: timeSchema, end: timeSchema });
 
 export const positionSchema = z.object({

@@ -1,17 +1,19 @@
 import { z } from "zod";
+import { chainBatchSchema, sha256OfJson } from "./chain.ts";
 import { eventSchema } from "./event.ts";
 
 /** A vessel's summary of one UTC day. Of two for the same day, the higher revision stands. */
 export const reportSchema = z.looseObject({ day: z.iso.date(), revision: z.int().positive() });
 export type Report = z.infer<typeof reportSchema>;
 
-export const MESSAGE_KINDS = ["event", "report"] as const;
+export const MESSAGE_KINDS = ["event", "report", "chain"] as const;
 export type MessageKind = (typeof MESSAGE_KINDS)[number];
 
 /** Metadata, as opposed to files: small enough for MQTT. */
 export const messageSchema = z.discriminatedUnion("kind", [
   z.object({ kind: z.literal("event"), body: eventSchema }),
   z.object({ kind: z.literal("report"), body: reportSchema }),
+  z.object({ kind: z.literal("chain"), body: chainBatchSchema }),
 ]);
 export type Message = z.infer<typeof messageSchema>;
 
@@ -21,5 +23,11 @@ export function isMessageKind(kind: string): kind is MessageKind {
 
 /** What all revisions of a message share. */
 export function idOf(message: Message): string {
+  if (message.kind === "chain") return sha256OfJson(message.body).slice(0, 20);
   return message.kind === "event" ? message.body.id : message.body.day;
+}
+
+/** A batch of the chain is known by its content, so nothing ever takes its place. */
+export function revisionOf(message: Message): number {
+  return message.kind === "chain" ? 1 : message.body.revision;
 }

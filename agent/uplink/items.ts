@@ -1,4 +1,5 @@
 import path from "node:path";
+import { batchOf } from "../ledger/chain.ts";
 import type { Delivery } from "../ledger/deliveries.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { contentOf } from "../ledger/outbox.ts";
@@ -18,6 +19,10 @@ export function loadItem(ledger: Ledger, { id, kind }: Delivery): StoredItem | u
   if (kind === "event") return { kind, body };
   // Outbox ids only rise, so a report that a broker held up cannot replace a later one.
   if (kind === "report") return { kind, body: { ...body, revision: id } };
+  if (kind === "chain") {
+    const batch = batchOf(ledger, body);
+    return batch && { kind, body: batch };
+  }
   const { bytes, sha256 } = content;
   if (bytes === null || sha256 === null) return undefined;
   return {

@@ -1,0 +1,37 @@
+import { acceptedKeys, Records, vesselsHeard } from "../../shore/evidence/records.ts";
+import { unacceptedChains } from "../../shore/evidence/state.ts";
+import type { Store } from "../../shore/store.ts";
+import type { Holdings } from "../evidence/holdings.ts";
+import { UsageError } from "../platform/errors.ts";
+import { withStore } from "./shore.ts";
+import { check, type Task } from "./verify-check.ts";
+import type { Report } from "./verify-summary.ts";
+
+export async function verifyShore(options: { data: string; vessel?: string }, task: Task): Promise<Report[]> {
+  const reports: Report[] = [];
+  await withStore(options, { create: false }, async (store) => {
+    const heard = await vesselsHeard(store.database);
+    const vessels = heard.filter((vessel) => vessel === (options.vessel ?? vessel));
+    if (vessels.length === 0)
+      throw new UsageError(
+        `Nothing has come from ${options.vessel ?? "any vessel"}, so there is nothing to verify.`,
+      );
+    if (task.folder && vessels.length > 1) throw new UsageError("Say with --vessel whose folder this is.");
+    for (const vessel of vessels) {
+      const trustedKeys = await acceptedKeys(store.database, vessel);
+      const holdings = () => holdingsAshore(store, vessel, task.signal);
+      reports.push({ vessel, ...(await check({ holdings, trustedKeys }, task)) });
+    }
+  });
+  return reports;
+}
+
+async function holdingsAshore(store: Store, vessel: string, signal: AbortSignal): Promise<Holdings> {
+  const records = new Records(store, vessel);
+  return {
+    batches: await records.batches(),
+    events: records.events(),
+    readFile: (event, kind) => records.readFile({ kind, sha256: event[kind]?.sha256 ?? "" }, signal),
+    ownProblems: async () => [...records.problems, ...(await unacceptedChains(store.database, vessel))],
+  };
+}

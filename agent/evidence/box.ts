@@ -1,0 +1,73 @@
+import { existsSync } from "node:fs";
+import path from "node:path";
+import { queuedRuns, singleBatches } from "../ledger/chain.ts";
+import { spooledPaths } from "../ledger/chained-events.ts";
+import { absolutePath, filesOfEvent } from "../ledger/event-files.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import { keyFile, readSigningKey } from "../ledger/signing-key.ts";
+import type { Problem } from "../protocol/audit.ts";
+import type { ChainBatch } from "../protocol/chain.ts";
+import { filesBelow, readingOf } from "./files.ts";
+import type { Holdings } from "./holdings.ts";
+import { eventRows, problemsOfRecordings, recordingRows } from "./rows.ts";
+
+/** The ledger and the spool. It only reads, and the service may go on cutting and pruning meanwhile. */
+export function holdingsOfBox(ledger: Ledger, signal: AbortSignal): Holdings {
+  const { batches, recordings, events, problems, queued } = ledger.transaction(() => ({
+    batches: singleBatches(ledger),
+    recordings: recordingRows(ledger),
+    queued: queuedRuns(ledger).reduce((most, { last }) => Math.max(most, last), 0),
+    ...eventRows(ledger),
+  }));
+  return {
+    batches,
+    events,
+    async readFile(event, kind) {
+      const locate = () =>
+        absolutePath(
+          ledger,
+          filesOfEvent(ledger, event.id).find(
+            (file) => file.kind === kind && file.sha256 === event[kind]?.sha256,
+          ),
+        );
+      const file = locate();
+      const reading = file === null ? undefined : await readingOf(file, file, signal);
+      return locate() === file ? reading : undefined;
+    },
+    ownProblems: async (chains) => [
+      ...problems,
+      ...problemsOfRecordings(
+        recordings,
+        chains.flatMap(({ entries }) => entries),
+      ),
+      ...cutTail(batches.at(-1)?.first ?? 0, queued),
+      ...foreignKeys(ledger.stateFolder, batches),
+      ...(await strayFiles(ledger)),
+    ],
+  };
+}
+
+function cutTail(last: number, queued: number): Problem[] {
+  const detail = `it ends at entry ${last}, but ${queued} were queued`;
+  return queued > last ? [{ kind: "missing", subject: "the end of the chain", detail }] : [];
+}
+
+/** Anyone can sign a chain afresh with a key of their own. */
+function foreignKeys(stateFolder: string, batches: readonly ChainBatch[]): Problem[] {
+  const own = readSigningKey(stateFolder)?.publicKey;
+  return [...new Set(batches.map(({ key }) => key))]
+    .filter((key) => key !== own)
+    .map((key) => ({
+      kind: "unaccepted",
+      subject: `key ${key}`,
+      detail: `it signed entries, but is not the one in ${keyFile(stateFolder)}`,
+    }));
+}
+
+async function strayFiles(ledger: Ledger): Promise<Problem[]> {
+  const files = await filesBelow(path.join(ledger.stateFolder, "spool"));
+  const known = new Set(spooledPaths(ledger).map((file) => path.join(ledger.stateFolder, file)));
+  return files
+    .filter((file) => !known.has(file) && existsSync(file))
+    .map((subject) => ({ kind: "added", subject, detail: "it belongs to no event" }));
+}

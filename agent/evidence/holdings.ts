@@ -1,0 +1,125 @@
+import { groupBy } from "../platform/collections.ts";
+import { auditBatches, gapsIn, NOT_AS_SIGNED, type Problem } from "../protocol/audit.ts";
+import { type ChainBatch, type Entry, type EventEntry, lastOf, sha256OfJson } from "../protocol/chain.ts";
+import { type Event, FILE_KINDS, type FileKind } from "../protocol/event.ts";
+
+/** What a box, a receiver or a delivered folder has of one vessel. */
+export interface Holdings {
+  batches: readonly ChainBatch[];
+  /** The latest revision of each, withdrawn ones included. */
+  events: Iterable<Event> | AsyncIterable<Event>;
+  /** Undefined for a file that need not be here, having been pruned or not sent. */
+  readFile(event: Event, kind: FileKind): Promise<FileReading | undefined>;
+  /** What only this place can be asked. Called last. */
+  ownProblems(chains: readonly Chain[]): Promise<Problem[]>;
+}
+
+export type FileReading =
+  { path: string; sha256: string } | { path: string; isMissing: boolean; cause: string };
+
+export interface Chain {
+  id: string;
+  /** That of its last batch. */
+  key: string;
+  head: { number: number; hash: string };
+  /** Those that a signature vouches for, in order. */
+  entries: Entry[];
+}
+
+/** Something that is worth knowing, and no fault. */
+export interface Note {
+  kind: "absent" | "renamed" | "copy" | "gone" | "unhashed";
+  subject: string;
+  detail: string;
+}
+
+export interface Verdict {
+  chains: Chain[];
+  checked: { events: number; files: number };
+  /** The hashes of the files of events that are as they were signed. */
+  signedFiles: Set<string>;
+  problems: Problem[];
+  notes: Note[];
+}
+
+/** Checks the chains, then the events against them, then the files against the events. */
+export async function checkHoldings(holdings: Holdings): Promise<Verdict> {
+  const verdict: Verdict = {
+    ...checkChains(holdings.batches),
+    checked: { events: 0, files: 0 },
+    signedFiles: new Set(),
+    notes: [],
+  };
+  const entries = verdict.chains.flatMap((chain) => chain.entries.filter((entry) => entry.kind === "event"));
+  const unmet = groupBy(entries, ({ id }) => id);
+  for await (const event of holdings.events) {
+    const problem = problemOfEvent(event, unmet.get(event.id) ?? []);
+    unmet.delete(event.id);
+    verdict.checked.events++;
+    if (problem) verdict.problems.push({ ...problem, subject: `event ${event.id}` });
+    // An altered event's word on its files is worth nothing.
+    if (problem?.kind !== "altered") await checkFiles(holdings, event, verdict, problem?.kind !== "added");
+  }
+  for (const id of unmet.keys()) {
+    verdict.problems.push({
+      kind: "missing",
+      subject: `event ${id}`,
+      detail: "it is in the chain, but not here",
+    });
+  }
+  verdict.problems = verdict.problems.concat(await holdings.ownProblems(verdict.chains));
+  return verdict;
+}
+
+function checkChains(batches: readonly ChainBatch[]): Pick<Verdict, "chains" | "problems"> {
+  const audits = [...groupBy(batches, ({ chain }) => chain)].map(([id, own]) => {
+    const { entries, head, problems } = auditBatches(own);
+    const runs = own.map((batch) => ({ first: batch.first, last: lastOf(batch) }));
+    const { key } = own.reduce((latest, batch) => (lastOf(batch) > lastOf(latest) ? batch : latest));
+    const chain = { id, key, head, entries: [...entries.values()].flatMap((entry) => entry ?? []) };
+    return { chain, problems: [...problems, ...gapsIn(id, runs)] };
+  });
+  return { chains: audits.map(({ chain }) => chain), problems: audits.flatMap(({ problems }) => problems) };
+}
+
+function problemOfEvent(event: Event, entries: readonly EventEntry[]): Omit<Problem, "subject"> | undefined {
+  const signed = entries.filter(({ revision }) => revision === event.revision);
+  if (signed.length === 0)
+    return { kind: "added", detail: `no entry vouches for revision ${event.revision}` };
+  if (!signed.some(({ sha256 }) => sha256 === sha256OfJson(event)))
+    return { kind: "altered", detail: NOT_AS_SIGNED };
+  const latest = Math.max(...entries.map(({ revision }) => revision));
+  return latest > event.revision
+    ? { kind: "missing", detail: `the chain has revision ${latest}, and this is ${event.revision}` }
+    : undefined;
+}
+
+async function checkFiles(
+  holdings: Holdings,
+  event: Event,
+  verdict: Verdict,
+  isSigned: boolean,
+): Promise<void> {
+  for (const kind of FILE_KINDS) {
+    const sha256 = event[kind]?.sha256;
+    if (!sha256) continue;
+    if (isSigned) verdict.signedFiles.add(sha256);
+    const name = `the ${kind} of event ${event.id}`;
+    const found = await holdings.readFile(event, kind);
+    if (!found) {
+      verdict.notes.push({ kind: "absent", subject: name, detail: "it has been pruned, or not sent" });
+      continue;
+    }
+    verdict.checked.files++;
+    if ("cause" in found) {
+      const detail = `${name} cannot be read: ${found.cause}`;
+      verdict.problems.push({ kind: found.isMissing ? "missing" : "altered", subject: found.path, detail });
+    } else if (found.sha256 !== sha256) {
+      verdict.problems.push({
+        kind: "altered",
+        subject: found.path,
+        detail: `it is not ${name} as it was cut`,
+      });
+    }
+  }
+}

@@ -1,0 +1,48 @@
+import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject } from "node:crypto";
+import { closeSync, fsyncSync, openSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import path from "node:path";
+import { causeOf, codeOf, UsageError } from "../platform/errors.ts";
+
+export interface SigningKey {
+  secret: KeyObject;
+  /** In hexadecimal. */
+  publicKey: string;
+}
+
+export function keyFile(stateFolder: string): string {
+  return path.join(stateFolder, "signing.key");
+}
+
+/** The box's key. Undefined if the file is absent or holds none. */
+export function readSigningKey(stateFolder: string): SigningKey | undefined {
+  try {
+    const secret = createPrivateKey(readFileSync(keyFile(stateFolder)));
+    return secret.asymmetricKeyType === "ed25519" ? withPublicKey(secret) : undefined;
+  } catch (error) {
+    if (codeOf(error) === "ENOENT" || !(error instanceof Error && "syscall" in error)) return undefined;
+    throw new UsageError(
+      `${keyFile(stateFolder)} cannot be read: ${causeOf(error)}. Run this as the user who owns it.`,
+    );
+  }
+}
+
+/** It is synchronous, since the key has to be on disk before the transaction that first uses it commits. */
+export function createSigningKey(stateFolder: string): SigningKey {
+  const { privateKey } = generateKeyPairSync("ed25519");
+  const partial = `${keyFile(stateFolder)}.partial`;
+  rmSync(partial, { force: true });
+  writeFileSync(partial, privateKey.export({ type: "pkcs8", format: "pem" }), { mode: 0o600, flush: true });
+  renameSync(partial, keyFile(stateFolder));
+  const folder = openSync(stateFolder, "r");
+  try {
+    fsyncSync(folder);
+  } finally {
+    closeSync(folder);
+  }
+  return withPublicKey(privateKey);
+}
+
+function withPublicKey(secret: KeyObject): SigningKey {
+  const { x = "" } = createPublicKey(secret).export({ format: "jwk" });
+  return { secret, publicKey: Buffer.from(x, "base64url").toString("hex") };
+}

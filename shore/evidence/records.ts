@@ -1,0 +1,105 @@
+import { createHash } from "node:crypto";
+import { pipeline } from "node:stream/promises";
+import type { Problem } from "../../agent/protocol/audit.ts";
+import { type ChainBatch, chainBatchSchema } from "../../agent/protocol/chain.ts";
+import { type Event, eventSchema } from "../../agent/protocol/event.ts";
+import type { FileKey } from "../../agent/protocol/routes.ts";
+import type { Database } from "../database.ts";
+import { reasonOf } from "../errors.ts";
+import { columnsOf } from "../messages.ts";
+import type { Store } from "../store.ts";
+
+const PAGE_ROWS = 1000;
+
+/** The vessels from which a batch or an event has come. */
+export async function vesselsHeard(database: Database): Promise<string[]> {
+  const rows = await database
+    .selectFrom("chain_batches")
+    .select("vessel")
+    .union(database.selectFrom("events").select("vessel"))
+    .orderBy("vessel")
+    .execute();
+  return rows.map(({ vessel }) => vessel);
+}
+
+export async function acceptedKeys(database: Database, vessel: string): Promise<string[]> {
+  const query = database.selectFrom("chains").select("key");
+  return (await query.where((where) => where.and({ vessel, accepted: 1 })).execute()).map(({ key }) => key);
+}
+
+/** One vessel's batches, events and files as they are stored, with nothing taken on trust. */
+export class Records {
+  /** Rows that could not be read, or that disagree with their own message, among those met so far. */
+  readonly problems: Problem[] = [];
+
+  constructor(
+    private readonly store: Store,
+    private readonly vessel: string,
+  ) {}
+
+  async batches(): Promise<ChainBatch[]> {
+    const rows = await this.store.database
+      .selectFrom("chain_batches")
+      .select(["id", "body"])
+      .where("vessel", "=", this.vessel)
+      .orderBy("received_ms")
+      .execute();
+    return rows.flatMap(
+      ({ id, body }) => chainBatchSchema.safeParse(jsonOf(body)).data ?? this.#altered(`batch ${id}`),
+    );
+  }
+
+  async *events(afterId = ""): AsyncGenerator<Event> {
+    const rows = await this.store.database
+      .selectFrom("events")
+      .selectAll()
+      .where("vessel", "=", this.vessel)
+      .where("id", ">", afterId)
+      .orderBy("id")
+      .limit(PAGE_ROWS)
+      .execute();
+    for (const row of rows) {
+      const body = jsonOf(row.body);
+      const event = eventSchema.safeParse(body).success ? (body as Event) : undefined;
+      const columns =
+        event && Object.entries({ id: event.id, revision: event.revision, ...columnsOf(event) });
+      if (!columns?.every(([name, value]) => Reflect.get(row, name) === value))
+        this.#altered(`event ${row.id}`);
+      if (event) yield event;
+    }
+    if (rows.length === PAGE_ROWS) yield* this.events(rows.at(-1)?.id);
+  }
+
+  /** Undefined if it has not arrived. */
+  async readFile(key: FileKey, signal: AbortSignal) {
+    const { files } = this.store;
+    const found = await files.find(this.vessel, key);
+    if (!found) return undefined;
+    const path = found.path ?? `${this.vessel}/${key.sha256}`;
+    try {
+      const hash = createHash("sha256");
+      await pipeline(await files.read(this.vessel, key), hash, { signal });
+      return { path, sha256: hash.digest("hex") };
+    } catch (error) {
+      signal.throwIfAborted();
+      return { path, isMissing: false, cause: reasonOf(error) };
+    }
+  }
+
+  #altered(subject: string): [] {
+    this.problems.push({
+      kind: "altered",
+      subject,
+      detail: "its row in the database is not as it was stored",
+    });
+    return [];
+  }
+}
+
+function jsonOf(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,90 @@
+import { gapsIn, type Problem } from "../../agent/protocol/audit.ts";
+import type { Database } from "../database.ts";
+import { ShoreError } from "../errors.ts";
+
+/** How a vessel's chains looked as they arrived. `verify` checks them afresh, and the files too. */
+export interface ChainSummary {
+  /** The worst that applies: `incomplete` has gaps, and `unaccepted` has a new key or a new chain. */
+  state: "sound" | "incomplete" | "unaccepted" | "altered";
+  entries: number;
+  /** A chain's gaps count as one. */
+  problems: number;
+}
+
+/** By vessel. One that has sent no entries is absent. */
+export async function chainSummaries(database: Database): Promise<Map<string, ChainSummary>> {
+  const summaries = new Map<string, ChainSummary>();
+  const note = (vessel: string, state: ChainSummary["state"], problems: number, entries = 0): void => {
+    const sofar = summaries.get(vessel) ?? { state: "sound", entries: 0, problems: 0 };
+    summaries.set(vessel, {
+      state: problems > 0 ? state : sofar.state,
+      entries: sofar.entries + entries,
+      problems: sofar.problems + problems,
+    });
+  };
+  const chains = await chainTotals(database).execute();
+  const faults = await database
+    .selectFrom("chain_faults")
+    .select(({ fn }) => ["vessel", fn.countAll<number>().as("count")])
+    .groupBy("vessel")
+    .execute();
+  for (const { vessel, entries, last } of chains) note(vessel, "incomplete", Number(entries < last), entries);
+  for (const { vessel, accepted } of chains) note(vessel, "unaccepted", Number(!accepted));
+  for (const { vessel, count } of faults) note(vessel, "altered", count);
+  return summaries;
+}
+
+function chainTotals(database: Database) {
+  return database
+    .selectFrom("chains")
+    .select(({ fn }) => [
+      "vessel",
+      "chain",
+      fn.sum<number>("entries").as("entries"),
+      fn.max("last").as("last"),
+      fn.min("accepted").as("accepted"),
+    ])
+    .groupBy(["vessel", "chain"]);
+}
+
+export async function chainProblems(database: Database, vessel: string): Promise<Problem[]> {
+  const faults = await database
+    .selectFrom("chain_faults")
+    .select(["subject", "detail"])
+    .where("vessel", "=", vessel)
+    .orderBy("subject")
+    .execute();
+  const problems = faults.map((fault): Problem => ({ kind: "altered", ...fault }));
+  problems.push(...(await unacceptedChains(database, vessel)));
+  for (const { chain, entries, last } of await chainTotals(database).where("vessel", "=", vessel).execute()) {
+    if (entries >= last) continue;
+    const runs = database.selectFrom("chain_batches").select(["first", "last"]);
+    problems.push(...gapsIn(chain, await runs.where((where) => where.and({ vessel, chain })).execute()));
+  }
+  return problems;
+}
+
+export async function unacceptedChains(database: Database, vessel: string): Promise<Problem[]> {
+  const chains = await database.selectFrom("chains").selectAll().where("vessel", "=", vessel).execute();
+  const trusted = new Set(chains.filter(({ accepted }) => accepted).map(({ key }) => key));
+  return chains
+    .filter(({ accepted }) => !accepted)
+    .map(({ chain, key }) => {
+      const cause = trusted.has(key) ? "the vessel has begun a new ledger" : "it is signed with a new key";
+      const detail = `${cause}; if that is expected, run deckwatch shore accept-key ${vessel} ${key}`;
+      return { kind: "unaccepted", subject: `chain ${chain}`, detail };
+    });
+}
+
+/** Trusts the chains that a vessel has so far signed with this key. */
+export async function acceptKey(database: Database, vessel: string, key: string): Promise<void> {
+  const { numUpdatedRows } = await database
+    .updateTable("chains")
+    .set({ accepted: 1 })
+    .where((where) => where.and({ vessel, key }))
+    .executeTakeFirstOrThrow();
+  if (numUpdatedRows > 0n) return;
+  throw new ShoreError(
+    `Nothing signed with that key has come from ${vessel}. "deckwatch verify" on the box prints its key.`,
+  );
+}
