@@ -4,6 +4,7 @@ import type { Ledger } from "../ledger/ledger.ts";
 import { Decoder } from "../media/decoder.ts";
 import { Ffmpeg } from "../media/ffmpeg.ts";
 import { analysisOf } from "../pipeline/analysis.ts";
+import { People } from "../pipeline/people.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import { Publisher } from "../pipeline/publisher.ts";
 import { Spool } from "../pipeline/spool.ts";
@@ -30,7 +31,14 @@ export async function openPublishing(
   const clips = { ...settings.clips, previews: settings.clips.previews ?? wantsPreviews(settings.uplink) };
   const voyage = new Voyage(ledger, settings.voyage, log);
   const circumstancesAt = (timeMs: number) => voyage.circumstancesAt(timeMs);
-  const publisher = new Publisher({ ledger, ffmpeg, videos, spool, clips, log, circumstancesAt });
+  const people = settings.privacy.blur
+    ? await People.start(
+        { ledger, ffmpeg, decoder: new Decoder(ffmpeg, log) },
+        settings.privacy,
+        settings.detector,
+      )
+    : undefined;
+  const publisher = new Publisher({ ledger, ffmpeg, videos, spool, clips, people, log, circumstancesAt });
   return { ledger, ffmpeg, videos, publisher, voyage, log };
 }
 

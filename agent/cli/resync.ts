@@ -16,7 +16,7 @@ import { countOf, EXIT, formatBytes, oneLine, printJson } from "./output.ts";
 import { loadSettings, type Settings } from "./settings.ts";
 import { type SyncOptions, withLinkOptions } from "./sync.ts";
 import { allSent, printProblems, printSyncSummary } from "./sync-summary.ts";
-import { openUplink, requireDestination } from "./uplink.ts";
+import { blurUnsent, openUplink, requireDestination } from "./uplink.ts";
 
 interface ResyncOptions extends SyncOptions, FleetOptions {
   all?: boolean;
@@ -104,6 +104,7 @@ async function resyncHere(settings: Settings, options: ResyncOptions, signal: Ab
     const recut = recutter(settings, ledger, log, signal);
     const comparisons = await uplink.resync({ all, dryRun, sinceMs, recut }, signal);
     printComparisons(comparisons, options);
+    if (!dryRun) await blurUnsent(settings, ledger, log, signal);
     const sync = dryRun ? null : await uplink.drain(signal);
     if (options.json) printJson({ comparisons, sync });
     else if (sync) printSyncSummary(sync);

@@ -4,6 +4,7 @@ import { z } from "zod";
 import { hookSettings } from "../../adapters/hooks/settings.ts";
 import { countingSettings, eventSettings } from "../events/settings.ts";
 import { clipSettings, ffmpegSettings } from "../media/settings.ts";
+import { privacySettings } from "../pipeline/privacy-settings.ts";
 import { samplingSettings } from "../pipeline/sampling.ts";
 import { pathFrom, readYamlFile } from "../platform/yaml.ts";
 import { vesselSchema } from "../protocol/event.ts";
@@ -27,6 +28,7 @@ export function settingsSchema(folder: string) {
     events: eventSettings.prefault({}),
     counting: countingSettings.prefault({}),
     clips: clipSettings.prefault({}),
+    privacy: privacySettings(folder).prefault({}),
     voyage: voyageSettings(folder).prefault({}),
     uplink: uplinkSettings(folder).prefault({}),
     hook: hookSettings(folder).optional(),

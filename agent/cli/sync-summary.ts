@@ -14,10 +14,11 @@ export function printSyncSummary({ destinations, kept, profile, budget }: Uplink
     );
   }
   for (const { kind, items, bytes, reason } of kept) {
-    const why =
-      reason === "profile"
-        ? `the ${profile} profile does not send them`
-        : "files need uplink.https or uplink.folder";
+    const why = {
+      profile: `the ${profile} profile does not send them`,
+      "no-destination": "files need uplink.https or uplink.folder",
+      privacy: kind === "clip" ? "with privacy.blur, they go only when asked for" : "they are not blurred",
+    }[reason];
     const noun = kind.endsWith("s") ? `${kind} file` : kind;
     console.log(`Kept on board: ${countOf(items, noun)} (${formatBytes(bytes)}); ${why}.`);
   }

@@ -4,7 +4,7 @@ import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./c
 import { EXIT, printJson } from "./output.ts";
 import { loadSettings } from "./settings.ts";
 import { allSent, printProblems, printSyncSummary } from "./sync-summary.ts";
-import { openUplink, requireDestination } from "./uplink.ts";
+import { blurUnsent, openUplink, requireDestination } from "./uplink.ts";
 
 export interface SyncOptions extends CommonOptions {
   profile?: string;
@@ -26,8 +26,11 @@ async function sync(options: SyncOptions): Promise<void> {
   requireDestination(settings);
   const ledger = Ledger.openForWriting(settings.state);
   try {
-    const uplink = await openUplink(settings, ledger, plainLog(), options);
-    const status = await uplink.drain(stopSignal());
+    const [log, signal] = [plainLog(), stopSignal()];
+    const uplink = await openUplink(settings, ledger, log, options);
+    uplink.noteRoutes();
+    await blurUnsent(settings, ledger, log, signal);
+    const status = await uplink.drain(signal);
     if (options.json) printJson(status);
     else printSyncSummary(status);
     printProblems(status.destinations);

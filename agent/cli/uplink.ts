@@ -1,5 +1,6 @@
 import type { Logger } from "pino";
 import type { Ledger } from "../ledger/ledger.ts";
+import { unblurredEventIds } from "../ledger/privacy.ts";
 import { UsageError } from "../platform/errors.ts";
 import type { Broker } from "../uplink/broker.ts";
 import type { Destination } from "../uplink/destination.ts";
@@ -55,5 +56,27 @@ export async function openUplink(
   { profile, now }: { profile?: string; now?: boolean } = {},
 ): Promise<Uplink> {
   const destinations = await loadDestinations(settings, log);
-  return new Uplink({ ledger, log, settings: settings.uplink, ...destinations, profile, ignoreWindows: now });
+  const privateLabels = settings.privacy.blur ? settings.privacy.labels : undefined;
+  return new Uplink({
+    ledger,
+    log,
+    settings: settings.uplink,
+    privateLabels,
+    ...destinations,
+    profile,
+    ignoreWindows: now,
+  });
+}
+
+/** For a command that sends without scanning. The pipeline is loaded only if there is something to blur. */
+export async function blurUnsent(
+  settings: Settings,
+  ledger: Ledger,
+  log: Logger,
+  signal: AbortSignal,
+): Promise<void> {
+  if (!settings.privacy.blur || unblurredEventIds(ledger).length === 0) return;
+  const { openPublishing } = await import("./pipeline.ts");
+  const { publisher } = await openPublishing(settings, ledger, log);
+  await publisher.blurUnsent({ signal, isExpected: () => false, isSafeToRead: () => true });
 }

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Ledger } from "./ledger.ts";
 import type { OutboxKind } from "./outbox.ts";
+import { IS_WITHHELD, type PrivateLabels, peopleParameter } from "./privacy.ts";
 
 /** An outbox entry as one destination sees it. */
 export interface Delivery {
@@ -51,6 +52,7 @@ export interface QueueQuery {
   carried: readonly OutboxKind[];
   /** Within a kind, labels with higher numbers go first. Others count as 0. */
   priority: Readonly<Record<string, number>>;
+  privateLabels: PrivateLabels;
   exceptIds: readonly number[];
   limit: number;
 }
@@ -62,7 +64,7 @@ export function nextDeliveries(ledger: Ledger, query: QueueQuery): Delivery[] {
      WHERE outbox.id IN (
          SELECT id FROM outbox WHERE waiting AND kind IN (SELECT value FROM json_each(@carried))
          UNION ALL ${REQUESTED})
-       AND outbox.kind = tier.value AND waiting AND delivered IS NOT 1
+       AND outbox.kind = tier.value AND waiting AND delivered IS NOT 1 AND NOT ${IS_WITHHELD}
        AND outbox.id NOT IN (SELECT value FROM json_each(@exceptIds))
      ORDER BY iif(failures > ${SUSPECT_FAILURES}, failures, 0), tier.key, failures IS ${SUSPECT_FAILURES},
        outbox.id IN (${REQUESTED}) DESC,
@@ -70,6 +72,7 @@ export function nextDeliveries(ledger: Ledger, query: QueueQuery): Delivery[] {
      LIMIT @limit`,
     {
       ...query,
+      ...peopleParameter(query.privateLabels),
       kinds: JSON.stringify(query.kinds),
       carried: JSON.stringify(query.carried),
       priority: JSON.stringify(query.priority),
@@ -82,27 +85,34 @@ export function nextDeliveries(ledger: Ledger, query: QueueQuery): Delivery[] {
 export function owedTo(
   ledger: Ledger,
   destination: string,
+  privateLabels: PrivateLabels,
 ): { kind: OutboxKind; requested: 0 | 1; items: number }[] {
   return ledger.all(
     `SELECT kind, outbox.id IN (${REQUESTED}) AS requested, count(*) AS items FROM ${WITH_DELIVERIES}
      WHERE waiting AND delivered IS NOT 1 AND kind IN (SELECT kind FROM routes WHERE destination = @destination)
+       AND NOT ${IS_WITHHELD}
      GROUP BY kind, requested`,
-    { destination },
+    { destination, ...peopleParameter(privateLabels) },
   );
 }
 
-/** A page of every entry, sent or not, whose event or day starts, or whose batch was made, at `sinceMs` or later. */
+/**
+ * A page of every entry, sent or not, whose event or day starts, or whose batch was made, at `sinceMs` or later.
+ * What privacy keeps on board is left out, unless it can go once it has been blurred.
+ */
 export function deliveriesAfter(
   ledger: Ledger,
   page: { destination: string; sinceMs: number; afterId: number; limit: number },
+  privateLabels: PrivateLabels,
 ): (Delivery & { delivered: 0 | 1 })[] {
   return ledger.all(
     `SELECT ${COLUMNS}, delivered IS 1 AS delivered FROM ${WITH_DELIVERIES}
      LEFT JOIN events ON events.id = subject_id
      WHERE outbox.id > @afterId
        AND coalesce(start_ms, body ->> 'madeMs', unixepoch(subject_id, '+1 day') * 1000 - 1) >= @sinceMs
+       AND (outbox.kind IN ('still', 'preview') OR NOT ${IS_WITHHELD})
      ORDER BY outbox.id LIMIT @limit`,
-    page,
+    { ...page, ...peopleParameter(privateLabels) },
   );
 }
 

@@ -1,6 +1,8 @@
 import { rename, writeFile } from "node:fs/promises";
 import path from "node:path";
-import { type Span, shift } from "../protocol/time.ts";
+import { lengthOf, type Span, shift } from "../protocol/time.ts";
+import type { Box } from "../protocol/tracks.ts";
+import { blurFilter, type Cover, stencilOf } from "./blur.ts";
 import { canCopy, type Footage, offsetsOf, packetsFor } from "./clip-plan.ts";
 import { encode } from "./encode.ts";
 import { type Ffmpeg, MediaError } from "./ffmpeg.ts";
@@ -18,6 +20,7 @@ export interface Clip extends Picture, Span {}
 const H264 = ["-preset", "veryfast", "-pix_fmt", "yuv420p", "-vsync", "vfr", "-threads", "1"];
 const PREVIEW_SIZE = { width: 480, height: 480 };
 const PREVIEW_FRAME_WAIT_SECONDS = 0.16;
+const STENCIL_NAME = "stencil.y4m";
 
 /** Cuts one event's clip, still and preview into a scratch folder. */
 export class Cutter {
@@ -42,7 +45,8 @@ export class Cutter {
     return this.join(pieces, size, (piece, output) => this.encodePiece(piece, size, output));
   }
 
-  async still(video: Video, offsetMs: number, maxWidth: number): Promise<Picture> {
+  /** With `hidden`, those boxes are blurred. */
+  async still(video: Video, offsetMs: number, maxWidth: number, hidden?: readonly Box[]): Promise<Picture> {
     const frame = frameAt(video, offsetMs);
     const size = fitInside(video, { width: Math.min(maxWidth, video.width), height: video.height });
     const output = path.join(this.folder, "still.jpg");
@@ -50,18 +54,19 @@ export class Cutter {
       ...frameRangeFilters(video, frame, frame),
       `scale=${size.width}:${size.height}`,
       "setsar=1",
+      ...(await this.blur(hidden && (() => hidden), size, 0)),
     ];
     const outputOptions = ["-frames:v", "1", "-vsync", "passthrough", "-pix_fmt", "yuvj420p", "-q:v", "6"];
     await encode(
       this.ffmpeg,
-      { ...inputAt(video, frame), filters, codec: "mjpeg", outputOptions, output },
+      { ...inputAt(video, frame), cwd: this.folder, filters, codec: "mjpeg", outputOptions, output },
       this.signal,
     );
     return { ...size, file: output };
   }
 
   /** A small, slow copy of a clip, for links that cannot afford the clip itself. */
-  async preview(clip: Clip): Promise<Clip> {
+  async preview(clip: Clip, cover?: Cover): Promise<Clip> {
     const size = evenSize(clip.width > PREVIEW_SIZE.width ? fitInside(clip, PREVIEW_SIZE) : clip);
     const output = path.join(this.folder, "preview.mp4");
     const thin = `select='isnan(prev_selected_t)+gte(t-prev_selected_t,${PREVIEW_FRAME_WAIT_SECONDS})'`;
@@ -70,7 +75,8 @@ export class Cutter {
       {
         file: clip.file,
         inputOptions: inputGuards("mov"),
-        filters: [thin, ...scaleTo(size)],
+        cwd: this.folder,
+        filters: [thin, ...scaleTo(size), ...(await this.blur(cover, size, lengthOf(clip)))],
         codec: "libx264",
         outputOptions: [...H264, "-crf", "33", "-maxrate", "96k", "-bufsize", "384k"],
         output,
@@ -78,6 +84,13 @@ export class Cutter {
       this.signal,
     );
     return { ...clip, ...size, file: output };
+  }
+
+  /** The filters that apply a cover. They expect ffmpeg to run in the folder. */
+  private async blur(cover: Cover | undefined, size: Size, durationMs: number): Promise<string[]> {
+    if (!cover) return [];
+    await writeFile(path.join(this.folder, STENCIL_NAME), stencilOf(cover, durationMs));
+    return [blurFilter(STENCIL_NAME, size)];
   }
 
   private async join(

@@ -9,9 +9,10 @@ import { causeOf } from "../platform/errors.ts";
 import { type Span, subtract, totalLength } from "../protocol/time.ts";
 import { pathText } from "../sources/source.ts";
 import { cutFiles, describeFiles, type FileFields, type Made } from "./cut-files.ts";
-import type { Evidence } from "./evidence.ts";
 import { isReadFailure, withRetries } from "./failures.ts";
 import { type Need, reachableCopy, spooledFootage } from "./footage.ts";
+import type { People } from "./people.ts";
+import type { Sight } from "./sight.ts";
 import type { Spool } from "./spool.ts";
 import { isInPlace, type Videos } from "./videos.ts";
 
@@ -21,6 +22,8 @@ export interface CutParts {
   videos: Videos;
   spool: Spool;
   clips: ClipSettings;
+  /** Set where privacy is on. */
+  people?: People | undefined;
 }
 
 export interface SourceStates {
@@ -41,7 +44,7 @@ interface Request {
   camera: string;
   span: Span;
   needs: readonly Need[];
-  evidence: Evidence | undefined;
+  sight: Sight | undefined;
 }
 
 /** Cuts an event's files into the spool from whatever footage is in reach. Undefined if it is better to wait. */
@@ -72,7 +75,7 @@ export async function cutEvent(
 
 async function makeFiles(
   parts: CutParts,
-  { camera, span, needs, evidence }: Request,
+  { camera, span, needs, sight }: Request,
   copies: readonly (Recording | undefined)[],
   folder: string,
   signal: AbortSignal,
@@ -89,14 +92,14 @@ async function makeFiles(
     const lacking = needs.find(
       ({ spans }) => totalLength(spans.flatMap((part) => subtract(part, footage))) > 0,
     );
-    const made = await cutFiles(parts, { span, footage, evidence }, folder, signal);
+    const made = await cutFiles(parts, { camera, span, footage, sight }, folder, signal);
     return {
       made,
       problem: lacking && `the clip lacks ${pathText(lacking.recording.path)}, which is not attached`,
     };
   } catch (error) {
     if (!isReadFailure(error)) throw error;
-    const made = await cutFiles(parts, { span, footage: [], evidence }, folder, signal);
+    const made = await cutFiles(parts, { camera, span, footage: [], sight }, folder, signal);
     return { made, problem: `no clip could be cut: ${causeOf(error)}` };
   }
 }

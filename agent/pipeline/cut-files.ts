@@ -7,8 +7,9 @@ import type { Ffmpeg } from "../media/ffmpeg.ts";
 import type { ClipSettings } from "../media/settings.ts";
 import { type Event, FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import { isoTime, type Span } from "../protocol/time.ts";
-import type { Evidence } from "./evidence.ts";
 import { withRetries } from "./failures.ts";
+import type { People } from "./people.ts";
+import type { Sight } from "./sight.ts";
 
 /** The fields of an event that describe its files. */
 export type FileFields = Pick<Event, FileKind>;
@@ -21,24 +22,29 @@ export interface Made {
 }
 
 export interface Order {
+  camera: string;
   /** What the clip should show, padding included. */
   span: Span;
   footage: readonly Footage[];
-  evidence: Evidence | undefined;
+  sight: Sight | undefined;
 }
 
 /** Makes an event's files in `folder`. With no footage, that is only its tracks and masks. */
 export async function cutFiles(
-  { ffmpeg, clips }: { ffmpeg: Ffmpeg; clips: ClipSettings },
-  { span, footage, evidence }: Order,
+  { ffmpeg, clips, people }: { ffmpeg: Ffmpeg; clips: ClipSettings; people?: People | undefined },
+  { camera, span, footage, sight }: Order,
   folder: string,
   signal: AbortSignal,
 ): Promise<Made[]> {
   const made: Made[] = [];
-  const best = evidence?.best;
+  const best = sight?.best;
+  // An outline can give a person away.
+  const masks = best?.masks?.objects.some(({ label }) => people?.labels.includes(label))
+    ? undefined
+    : best?.masks;
   for (const [kind, content] of [
-    ["tracks", evidence?.tracks],
-    ["masks", best?.masks],
+    ["tracks", sight?.tracks],
+    ["masks", masks],
   ] as const) {
     if (!content) continue;
     const file = path.join(folder, `${kind}.json`);
@@ -52,21 +58,27 @@ export async function cutFiles(
   const cutter = new Cutter(ffmpeg, folder, signal);
   const clip = await withRetries(() => cutter.clip(pieces));
   made.push(madeVideo("clip", clip));
-  if (clips.previews) made.push(madeVideo("preview", await withRetries(() => cutter.preview(clip))));
 
   const shows = best && pieces.find(({ startMs, endMs }) => startMs <= best.timeMs && best.timeMs < endMs);
-  const [{ video, zeroMs }, timeMs, boxes] = shows
+  const [{ video, zeroMs }, stillMs, boxes] = shows
     ? [shows, best.timeMs, best.boxes]
     : [first, first.startMs, []];
+  const cover =
+    people &&
+    (await withRetries(() => people.coverFor(clip, { camera, stillMs, isWhole: !!clips.previews }, signal)));
+  const blurred = cover && true;
+  if (clips.previews)
+    made.push(madeVideo("preview", await withRetries(() => cutter.preview(clip, cover)), blurred));
+
   // Masks are exact to the pixel, so their still is not scaled.
   const { file, ...size } = await withRetries(() =>
-    cutter.still(video, timeMs - zeroMs, best?.masks?.width ?? clips.stillWidth),
+    cutter.still(video, stillMs - zeroMs, masks?.width ?? clips.stillWidth, cover?.(stillMs - clip.startMs)),
   );
-  return [...made, { kind: "still", file, facts: { ...size, time: isoTime(timeMs), boxes } }];
+  return [...made, { kind: "still", file, facts: { ...size, blurred, time: isoTime(stillMs), boxes } }];
 }
 
-function madeVideo(kind: FileKind, { file, startMs, endMs, width, height }: Clip): Made {
-  return { kind, file, facts: { start: isoTime(startMs), end: isoTime(endMs), width, height } };
+function madeVideo(kind: FileKind, { file, startMs, endMs, width, height }: Clip, blurred?: boolean): Made {
+  return { kind, file, facts: { start: isoTime(startMs), end: isoTime(endMs), width, height, blurred } };
 }
 
 export function describeFiles(made: readonly Made[], files: readonly EventFile[]): FileFields {

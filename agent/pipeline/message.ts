@@ -5,10 +5,10 @@ import { type Event, eventSchema } from "../protocol/event.ts";
 import { isoTime } from "../protocol/time.ts";
 import { pathText } from "../sources/source.ts";
 import type { FileFields } from "./cut-files.ts";
-import type { Evidence } from "./evidence.ts";
+import type { Sight } from "./sight.ts";
 
 export interface Contents {
-  evidence: Evidence | undefined;
+  sight: Sight | undefined;
   files: Partial<FileFields>;
   /** Why the clip is missing or incomplete. */
   clipProblem?: string;
@@ -39,7 +39,7 @@ export function composeMessage(ledger: Ledger, { id, finding }: StoredEvent, con
     kind,
     camera,
     label,
-    score: contents.evidence?.best?.score ?? null,
+    score: contents.sight?.best?.score ?? null,
     start: isoTime(startMs),
     end: isoTime(endMs),
     analysis: analysisId,
@@ -51,7 +51,7 @@ export function composeMessage(ledger: Ledger, { id, finding }: StoredEvent, con
       return sha256 ? [{ path: pathText(path), sha256, offsetMs, endOffsetMs }] : [];
     }),
     clip: null,
-    ...contents.evidence?.best?.names,
+    ...contents.sight?.best?.names,
     ...contents.files,
     ...finding.details,
     ...contents.circumstances,

@@ -11,15 +11,16 @@ import {
 } from "../ledger/events.ts";
 import { type Finding, redraftFiles } from "../ledger/findings.ts";
 import type { Ledger } from "../ledger/ledger.ts";
+import { unblurredEventIds } from "../ledger/privacy.ts";
 import { sourcesPendingIn } from "../ledger/timeline.ts";
 import { type Event, FILE_KINDS } from "../protocol/event.ts";
 import { isoTime, type Span, widen } from "../protocol/time.ts";
 import { type AnalysisSettings, digestOf } from "./analysis.ts";
 import { type Cut, type CutParts, cutEvent, type SourceStates } from "./cut-event.ts";
 import { deriveEvents, reachOf } from "./derive.ts";
-import { evidenceOf } from "./evidence.ts";
 import { needsOf, reachableCopy } from "./footage.ts";
 import { composeMessage } from "./message.ts";
+import { sightOf } from "./sight.ts";
 
 export interface PublisherParts extends CutParts {
   log: Logger;
@@ -42,17 +43,23 @@ export class Publisher {
 
   constructor(private readonly parts: PublisherParts) {
     this.ledger = parts.ledger;
+    if (parts.people) this.redraftUnblurred();
   }
 
   /** Brings the events up to date, and publishes all that no expected recording could still change. */
   async publish(options: PublishOptions): Promise<void> {
     deriveEvents(this.ledger);
-    await this.forEach("draft", options.signal, async (event) => {
+    await this.forEach(eventIdsInState(this.ledger, "draft"), "draft", options.signal, async (event) => {
       if (!this.awaitsRecordings(event.finding, options)) await this.publishDraft(event, options);
     });
-    await this.forEach("obsolete", options.signal, async (event) => {
-      if (!this.awaitsRecordings(event.finding, options)) this.withdraw(event);
-    });
+    await this.forEach(
+      eventIdsInState(this.ledger, "obsolete"),
+      "obsolete",
+      options.signal,
+      async (event) => {
+        if (!this.awaitsRecordings(event.finding, options)) this.withdraw(event);
+      },
+    );
   }
 
   /** Cuts one event's files afresh, as after pruning. False, and nothing changes, if its footage is out of reach. */
@@ -64,20 +71,40 @@ export class Publisher {
       if (!(await reachableCopy(this.ledger, recording, options.isSafeToRead))) return false;
     }
     redraftFiles(this.ledger, eventId);
-    await this.claim(eventId, "draft", (draft) => this.publishDraft(draft, options));
+    await this.forEach([eventId], "draft", options.signal, (draft) => this.publishDraft(draft, options));
     return !!getEvent(this.ledger, eventId)?.cutKey;
   }
 
+  /** Cuts again what was cut before privacy was turned on and is unsent, from the spooled clip if need be. */
+  async blurUnsent(options: PublishOptions): Promise<void> {
+    await this.forEach(this.redraftUnblurred(), "draft", options.signal, (draft) =>
+      this.publishDraft(draft, options),
+    );
+  }
+
+  private redraftUnblurred(): string[] {
+    const ids = unblurredEventIds(this.ledger);
+    this.ledger.transaction(() => {
+      for (const id of ids) redraftFiles(this.ledger, id);
+    });
+    return ids;
+  }
+
   private async forEach(
+    ids: readonly string[],
     state: StoredEvent["state"],
     signal: AbortSignal,
     work: (event: StoredEvent) => Promise<void>,
   ): Promise<void> {
-    for (const id of eventIdsInState(this.ledger, state)) {
-      signal.throwIfAborted();
-      await this.claim(id, state, work);
-      // A long run of events that need no cutting would otherwise hold up everything else.
-      await new Promise(setImmediate);
+    try {
+      for (const id of ids) {
+        signal.throwIfAborted();
+        await this.claim(id, state, work);
+        // A long run of events that need no cutting would otherwise hold up everything else.
+        await new Promise(setImmediate);
+      }
+    } finally {
+      if (this.claimed.size === 0) await this.parts.people?.release();
     }
   }
 
@@ -112,17 +139,14 @@ export class Publisher {
     const { ledger, parts } = this;
     const { id, finding, message } = event;
     const span = this.clipSpanOf(finding);
-    const evidence = span && evidenceOf(ledger, finding, span);
+    const sight = span && sightOf(ledger, finding, span);
     let cut: Cut | undefined;
     let cutKey: string | null = null;
     if (span && finding.camera !== null) {
       const needs = needsOf(ledger, finding.camera, span);
-      const key = digestOf([
-        needs.map(({ recording, spans }) => [recording.sha256, spans]),
-        evidence ?? null,
-      ]);
-      if (key !== event.cutKey) {
-        cut = await cutEvent(parts, event, { camera: finding.camera, span, needs, evidence }, options);
+      const key = digestOf([needs.map(({ recording, spans }) => [recording.sha256, spans]), sight ?? null]);
+      if (key !== event.cutKey || (parts.people && message?.still && !message.still.blurred)) {
+        cut = await cutEvent(parts, event, { camera: finding.camera, span, needs, sight }, options);
         if (!cut) return;
       }
       cutKey = cut?.problem ? "" : key;
@@ -135,7 +159,7 @@ export class Publisher {
       cut?.fields ?? Object.fromEntries(FILE_KINDS.map((kind) => [kind, message?.[kind] ?? null]));
     const circumstances = parts.circumstancesAt(finding.startMs);
     const content = composeMessage(ledger, event, {
-      evidence,
+      sight,
       files,
       clipProblem: cut?.problem,
       circumstances,

@@ -80,8 +80,8 @@ export class Lane {
 
   status(): LaneStatus {
     const { name, address, metered } = this.destination;
-    const { ledger, link } = this.parts;
-    const owed = owedTo(ledger, name).filter(
+    const { ledger, link, privateLabels } = this.parts;
+    const owed = owedTo(ledger, name, privateLabels).filter(
       ({ kind, requested }) => !metered || requested || link.carries(kind),
     );
     const hold = metered ? owed.map(({ kind }) => link.hold(kind)).find(Boolean) : undefined;

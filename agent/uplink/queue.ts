@@ -1,4 +1,4 @@
-import { type Delivery, nextDeliveries, SUSPECT_FAILURES } from "../ledger/deliveries.ts";
+import { type Delivery, nextDeliveries, type QueueQuery, SUSPECT_FAILURES } from "../ledger/deliveries.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { type OutboxKind, outboxStamp } from "../ledger/outbox.ts";
 import { FILE_KINDS } from "../protocol/event.ts";
@@ -34,7 +34,7 @@ export class Queue {
   constructor(
     private readonly ledger: Ledger,
     private readonly destination: string,
-    private readonly priority: Readonly<Record<string, number>>,
+    private readonly terms: Pick<QueueQuery, "priority" | "privateLabels">,
   ) {}
 
   /** The first entries of `kinds`, in the order in which to send them. Kinds not `carried` go only on request. */
@@ -42,13 +42,15 @@ export class Queue {
     for (const [id, untilMs] of this.#setAside) if (untilMs <= performance.now()) this.#setAside.delete(id);
     const key = `${outboxStamp(this.ledger)} ${kinds} ${carried}`;
     if (this.#page.length === 0 || key !== this.#pageKey) {
-      const { destination, priority } = this;
+      const { destination } = this;
+      const { priority, privateLabels } = this.terms;
       const exceptIds = [...this.#setAside.keys()];
       this.#page = nextDeliveries(this.ledger, {
         destination,
         kinds,
         carried,
         priority,
+        privateLabels,
         exceptIds,
         limit: PAGE_ITEMS,
       });

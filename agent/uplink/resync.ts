@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Delivery, deliveriesAfter, setDelivered } from "../ledger/deliveries.ts";
 import type { Ledger } from "../ledger/ledger.ts";
+import type { PrivateLabels } from "../ledger/privacy.ts";
 import { messageOf } from "../platform/errors.ts";
 import type { Destination, Item, Transfer } from "./destination.ts";
 import { faultOf, loadItem, type StoredItem } from "./items.ts";
@@ -12,6 +13,7 @@ export interface ResyncOptions {
   all?: boolean;
   /** Only events that start at or after this, and reports from its day on. */
   sinceMs?: number;
+  privateLabels?: PrivateLabels;
   /** Count, and change nothing. */
   dryRun?: boolean;
   /** Cuts an event's pruned or damaged files again. False where its footage is not attached. */
@@ -34,9 +36,17 @@ export interface ResyncResult {
 
 type Entry = Delivery & { delivered: 0 | 1; item: StoredItem };
 
-function* pagesOf(ledger: Ledger, { name, kinds }: Destination, sinceMs: number): Generator<Entry[]> {
+function* pagesOf(
+  ledger: Ledger,
+  { name, kinds }: Destination,
+  { sinceMs = Number.MIN_SAFE_INTEGER, privateLabels }: ResyncOptions,
+): Generator<Entry[]> {
   for (let afterId: number | undefined = 0; afterId !== undefined; ) {
-    const page = deliveriesAfter(ledger, { destination: name, sinceMs, afterId, limit: PAGE_ITEMS });
+    const page = deliveriesAfter(
+      ledger,
+      { destination: name, sinceMs, afterId, limit: PAGE_ITEMS },
+      privateLabels,
+    );
     afterId = page.at(-1)?.id;
     const entries = page.flatMap((delivery) => {
       const item = kinds.includes(delivery.kind) && loadItem(ledger, delivery);
@@ -90,7 +100,7 @@ export async function resync(
   if (!compared) return result(null);
 
   try {
-    for (const page of pagesOf(ledger, destination, options.sinceMs ?? Number.MIN_SAFE_INTEGER)) {
+    for (const page of pagesOf(ledger, destination, options)) {
       const lacks = await lackedBy(destination, page, options, transfer);
       const missing = page.filter(({ item }) => lacks.has(item));
       const heldAlready = page.filter(({ item, delivered }) => !delivered && !lacks.has(item));

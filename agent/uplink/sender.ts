@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import { countFailure, type Delivery, SUSPECT_FAILURES, setDelivered } from "../ledger/deliveries.ts";
 import type { Ledger } from "../ledger/ledger.ts";
+import type { PrivateLabels } from "../ledger/privacy.ts";
 import { messageOf } from "../platform/errors.ts";
 import type { Message } from "../protocol/messages.ts";
 import { blameOf, DeliveryError, type Destination, type Transfer } from "./destination.ts";
@@ -16,6 +17,7 @@ export interface SenderParts {
   link: Link;
   log: Logger;
   priority: Readonly<Record<string, number>>;
+  privateLabels: PrivateLabels;
   isPaused(): boolean;
   onProgress(): void;
 }
@@ -37,7 +39,7 @@ export class Sender {
     readonly destination: Destination,
     private readonly parts: SenderParts,
   ) {
-    this.queue = new Queue(parts.ledger, destination.name, parts.priority);
+    this.queue = new Queue(parts.ledger, destination.name, parts);
   }
 
   /** Sends the next batch. False when nothing more can go now. Rejects when the destination fails. */

@@ -3,6 +3,7 @@ import type { Logger } from "pino";
 import { setRoutes } from "../ledger/deliveries.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { backlog, type OutboxKind } from "../ledger/outbox.ts";
+import { type PrivateLabels, withheld } from "../ledger/privacy.ts";
 import type { Broker, BrokerSession } from "./broker.ts";
 import type { Destination } from "./destination.ts";
 import { Lane, type LaneStatus } from "./lane.ts";
@@ -15,6 +16,7 @@ export interface UplinkParts extends LinkOptions {
   ledger: Ledger;
   settings: UplinkSettings;
   log: Logger;
+  privateLabels?: PrivateLabels;
   broker?: Broker;
   /** Every destination but the broker. */
   destinations: readonly Destination[];
@@ -27,7 +29,12 @@ export interface UplinkStatus {
   budget: { dayBytes: number; dailyBytes: number | null; monthBytes: number; monthlyBytes: number | null };
   destinations: LaneStatus[];
   /** What waits because the settings say so. */
-  kept: { kind: OutboxKind; items: number; bytes: number; reason: "no-destination" | "profile" }[];
+  kept: {
+    kind: OutboxKind;
+    items: number;
+    bytes: number;
+    reason: "no-destination" | "profile" | "privacy";
+  }[];
 }
 
 /** Gets the outbox to its destinations: once with `drain`, or for as long as the service lives with `run`. */
@@ -46,6 +53,7 @@ export class Uplink {
       log,
       link: this.#link,
       priority: settings.priority,
+      privateLabels: parts.privateLabels,
       isPaused: () => this.#paused,
     };
     const leader = broker && new Lane(broker, shared);
@@ -56,6 +64,11 @@ export class Uplink {
 
   get destinations(): Destination[] {
     return this.#lanes.map(({ destination }) => destination);
+  }
+
+  /** Makes the backlog that of these destinations. Sending does so too. */
+  noteRoutes(): void {
+    setRoutes(this.parts.ledger, this.destinations);
   }
 
   /** Sends all that can go now, and disconnects. It ends by itself when a destination is down. */
@@ -107,12 +120,13 @@ export class Uplink {
 
   /** Queues what each destination lacks. A running uplink then sends it; otherwise call `drain`. */
   async resync(options: ResyncOptions, signal: AbortSignal): Promise<ResyncResult[]> {
-    if (!options.dryRun) setRoutes(this.parts.ledger, this.destinations);
+    if (!options.dryRun) this.noteRoutes();
     const results: ResyncResult[] = [];
     for (const destination of this.destinations) {
       const counted = destination.metered && !options.dryRun;
       const transfer = counted ? this.#link.countedTransfer(signal) : freeTransfer(signal);
-      results.push(await resync(this.parts.ledger, destination, options, transfer));
+      const { ledger, privateLabels } = this.parts;
+      results.push(await resync(ledger, destination, { ...options, privateLabels }, transfer));
     }
     if (!options.dryRun) this.retry();
     return results;
@@ -127,11 +141,19 @@ export class Uplink {
       windowOpen: this.#link.windowOpen,
       budget: { dayBytes, dailyBytes, monthBytes, monthlyBytes },
       destinations: this.#lanes.map((lane) => lane.status()),
-      kept: backlog(this.parts.ledger).flatMap((waiting) => {
-        const reason = this.#reasonToKeep(waiting.kind);
-        return reason ? [{ ...waiting, reason }] : [];
-      }),
+      kept: this.#kept(),
     };
+  }
+
+  #kept(): UplinkStatus["kept"] {
+    const { ledger, privateLabels } = this.parts;
+    const held = privateLabels ? withheld(ledger, privateLabels) : [];
+    const others = backlog(ledger).flatMap(({ kind, items, bytes }) => {
+      const { items: heldItems = 0, bytes: heldBytes = 0 } = held.find((one) => one.kind === kind) ?? {};
+      const reason = items > heldItems && this.#reasonToKeep(kind);
+      return reason ? [{ kind, items: items - heldItems, bytes: bytes - heldBytes, reason }] : [];
+    });
+    return [...others, ...held.map((one) => ({ ...one, reason: "privacy" as const }))];
   }
 
   #reasonToKeep(kind: OutboxKind): "no-destination" | "profile" | undefined {
@@ -141,7 +163,7 @@ export class Uplink {
   }
 
   async #operate(signal: AbortSignal, start: () => (Promise<void> | undefined)[]): Promise<void> {
-    setRoutes(this.parts.ledger, this.destinations);
+    this.noteRoutes();
     // Each message in flight listens to it, which Node would take for a leak.
     setMaxListeners(0, signal);
     // Every lane has to be done with the ledger before the caller may close it.

@@ -8,7 +8,7 @@ import type { Box, TracksFile } from "../protocol/tracks.ts";
 import { tracksAround } from "./timeline.ts";
 
 /** What the model saw of an event. */
-export interface Evidence {
+export interface Sight {
   tracks: TracksFile;
   /** The frame in which it is clearest, with each box of its label. */
   best?: {
@@ -21,7 +21,7 @@ export interface Evidence {
 }
 
 /** Gathers the boxes of a finding's label, or of its one object, that lie in `span`. */
-export function evidenceOf(ledger: Ledger, finding: Finding, span: Span): Evidence | undefined {
+export function sightOf(ledger: Ledger, finding: Finding, span: Span): Sight | undefined {
   const { camera, analysisId, label, trackId, shown = finding } = finding;
   if (camera === null || analysisId === undefined) return undefined;
   const tracks = tracksAround(ledger, camera, span)
