@@ -1,4 +1,4 @@
-import { existsSync, statSync } from "node:fs";
+import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { findDamage, setAsideFolders } from "../ledger/damage.ts";
 import { Ledger, ledgerFile } from "../ledger/ledger.ts";
 import { prunableBytes } from "../ledger/spool.ts";
@@ -67,14 +67,15 @@ function fault(check: keyof typeof REMEDIES, detail: string): Finding {
 
 /** Checks all that the service needs. It writes nothing to the ledger, so it works beside the service. */
 export async function examineBox(settings: Settings, signal: AbortSignal): Promise<Finding[]> {
+  const ledger = await finding("ledger", () => checkLedger(settings));
   const findings = await Promise.all([
     finding("ffmpeg", () => checkFfmpeg(settings, signal)),
     finding("model", () => checkModel(settings)),
-    finding("ledger", () => checkLedger(settings)),
+    ledger,
     setAsideFolders(settings.state).map((folder) =>
       fault("old ledger", `${folder} was set aside as damaged`),
     ),
-    finding("disk", () => checkDisk(settings)),
+    ledger.ok ? finding("disk", () => checkDisk(settings)) : [],
     finding("clock", () => checkClock(settings)),
     checkSources(settings, signal),
     checkDestinations(settings, signal).catch((error: unknown) => fault("destination", causeOf(error))),
@@ -102,7 +103,13 @@ function checkLedger({ state }: Settings): string {
   const damage = findDamage(state);
   if (damage) throw new Error(`${file} is damaged: ${damage}`);
   Ledger.openForReading(state).close();
-  return existsSync(file) ? `${file} is sound` : `there is none yet in ${state}`;
+  if (!existsSync(file)) return `there is none yet in ${state}`;
+  try {
+    accessSync(file, constants.W_OK);
+  } catch (error) {
+    throw new Error(`${file} cannot be written: ${causeOf(error)}`);
+  }
+  return `${file} is sound`;
 }
 
 function checkDisk({ state, disk }: Settings): string {

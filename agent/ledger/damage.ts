@@ -12,16 +12,16 @@ export function isDamage(error: unknown): boolean {
 
 /** What SQLite finds wrong with a state folder's ledger, if anything. It only reads, so it works beside a writer. */
 export function findDamage(stateFolder: string): string | undefined {
-  if (!existsSync(ledgerFile(stateFolder))) return undefined;
-  const database = new Database(ledgerFile(stateFolder), { readonly: true });
+  let database: Database.Database | undefined;
   try {
+    database = new Database(ledgerFile(stateFolder), { readonly: true });
     const verdict = database.pragma("quick_check(1)", { simple: true }) as string;
     return verdict === "ok" ? undefined : verdict.split("\n").at(-1);
   } catch (error) {
-    if (isDamage(error)) return messageOf(error);
-    throw error;
+    // Whatever else is in the way, opening the ledger will explain.
+    return isDamage(error) ? messageOf(error) : undefined;
   } finally {
-    database.close();
+    database?.close();
   }
 }
 

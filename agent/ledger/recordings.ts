@@ -61,15 +61,18 @@ export interface Recording extends RecordingFields {
 export type PlacedRecording = Recording & { placement: Placement };
 
 const SELECT = `
-  SELECT r.id, source_id AS sourceId, (SELECT root FROM sources WHERE id = source_id) AS root, path, bytes,
-    modified_ms AS modifiedMs, gone, sha256, status, problem, retryable, placement, naming_key AS namingKey, header,
-    duration_ms AS durationMs, video, analysis_id AS analysisId, examined_ms AS examinedMs
+  SELECT r.id, source_id AS sourceId, (SELECT root FROM sources WHERE id = source_id) AS root,
+    hex(path) AS path, bytes, modified_ms AS modifiedMs, gone, sha256, status, problem, retryable, placement,
+    naming_key AS namingKey, header, duration_ms AS durationMs, video,
+    analysis_id AS analysisId, examined_ms AS examinedMs
   FROM recordings r`;
 
 const JSON_FIELDS = ["placement", "header", "video"];
 const FLAG_FIELDS = ["gone", "retryable"];
 
 function fromRow(row: Record<string, unknown>): Recording {
+  // A BLOB would get an allocation of its own, and a large source's leave the heap too broken up to shrink.
+  row.path = Buffer.from(row.path as string, "hex");
   for (const field of JSON_FIELDS) row[field] = JSON.parse((row[field] as string | null) ?? "null");
   for (const field of FLAG_FIELDS) row[field] = row[field] === 1;
   return row as unknown as Recording;

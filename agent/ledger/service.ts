@@ -26,6 +26,10 @@ export function changeCount(ledger: Ledger): number {
   return ledger.get<{ count: number }>("SELECT total_changes() AS count")?.count ?? 0;
 }
 
+export function dropCache(ledger: Ledger): void {
+  ledger.run("PRAGMA shrink_memory");
+}
+
 /** Everything that has ever been queued and still stands, sent or not. */
 export function countOutboxEntries(ledger: Ledger): number {
   return ledger.get<{ count: number }>("SELECT count(*) AS count FROM outbox")?.count ?? 0;

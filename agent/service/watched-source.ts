@@ -6,6 +6,8 @@ import type { Place } from "./places.ts";
 import type { ServiceSettings } from "./settings.ts";
 import { Settling } from "./settling.ts";
 
+const POLL_MS_PER_FILE = 2;
+
 /** A source while it is attached, and what the worker owes it. It starts afresh on every arrival. */
 export interface Attachment {
   readonly source: Source;
@@ -43,11 +45,11 @@ export class WatchedSource {
     this.#lookout = new Lookout(place.root, settings.hungSeconds);
   }
 
-  /** How long to wait between looks. A second for each thousand files keeps a large tree as cheap as a small. */
+  /** How long to wait between looks. A large tree is looked at less often, so that it costs no more than a small. */
   get pollMs(): number {
     return Math.max(
       this.settings.pollSeconds * 1000,
-      this.sight?.condition === "present" ? this.sight.entries : 0,
+      this.sight?.condition === "present" ? this.sight.entries * POLL_MS_PER_FILE : 0,
     );
   }
 

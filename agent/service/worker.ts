@@ -9,6 +9,7 @@ import { workThrough } from "../pipeline/work.ts";
 import { abandonable, TimeoutError } from "../platform/abandon.ts";
 import type { Disk } from "./disk.ts";
 import { Loop, sentenceOf } from "./loop.ts";
+import { MemoryTrimmer } from "./memory.ts";
 import { nextSurveyMs, takeInLogs, takeStock } from "./stock.ts";
 import type { Watch } from "./watch.ts";
 import type { Attachment } from "./watched-source.ts";
@@ -36,10 +37,12 @@ export class Worker {
   /** Why there is no room to work, if there is none. */
   hold: string | undefined;
   readonly #loop: Loop;
+  readonly #memory: MemoryTrimmer;
   #job: { stop: AbortController; activeAtMs: number } | undefined;
 
   constructor(private readonly parts: WorkerParts) {
     this.#loop = new Loop("Analysis", parts.pipeline.log);
+    this.#memory = new MemoryTrimmer(parts.pipeline.ledger);
   }
 
   /** How long the job in hand has gone without progress. */
@@ -85,7 +88,10 @@ export class Worker {
       );
     }
     const surveyAtMs = Math.min(...watch.attachments.map(nextSurveyMs));
-    if (surveyAtMs === Infinity || this.hold || this.paused) await pipeline.detector.release();
+    if (surveyAtMs === Infinity || this.hold || this.paused) {
+      await pipeline.detector.release();
+      await this.#memory.trim();
+    }
     const untilSurveyMs = Math.ceil(surveyAtMs - performance.now());
     return untilSurveyMs > 0 ? Math.min(TICK_MS, untilSurveyMs) : TICK_MS;
   }

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { groupBy } from "../platform/collections.ts";
 
-/** The columns that `blockDevicesSchema` reads. util-linux 2.31, in JetPack 4, has them all. */
+/** The columns that `blockDevicesSchema` reads. */
 export const LSBLK_COLUMNS = "NAME,MAJ:MIN,FSTYPE,UUID,PARTUUID,SERIAL,LABEL,SIZE,RO,MOUNTPOINT";
 
 const text = z.string().nullish();
