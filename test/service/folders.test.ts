@@ -4,6 +4,7 @@ import {
   readdirSync,
   readFileSync,
   renameSync,
+  rmSync,
   statSync,
   writeFileSync,
 } from "node:fs";
@@ -142,20 +143,24 @@ test("a damaged ledger is set aside with its spool, and doctor says how to rebui
   expect((await deckwatch("doctor", "--config", box.config)).stdout).toContain("To rebuild");
 });
 
-test("a position log beside the video places its events, and a day's report follows on schedule", async () => {
+test("a position log places the events beside it, and a report and a resync that fell due are caught up", async () => {
   const [folder, ashore] = [tempFolder(), tempFolder()];
   deliver(before, folder);
   put(folder, "gps.csv", "time,lat,lon\n2025-03-26T14:39:00Z,-41,174\n2025-03-26T14:41:00Z,-41,174\n");
   const box = boxSettings({ sources: { folders: [folder] }, uplink: { folder: ashore } });
   const service = await runService(box);
-  await service.reaches({ sources: [{ state: "finished" }], events: { sighting: 1 } });
+  await service.reaches({ sources: [{ state: "finished" }], events: { sighting: 1 }, backlog: [] });
   expect(eventsIn(box.state)).toMatchObject([{ position: { lat: -41, lon: 174 } }]);
   await service.stop();
 
-  // The box was off when the report fell due.
+  rmSync(path.join(ashore, "events"), { recursive: true });
   const ledger = Ledger.openForWriting(box.state);
-  saveDueTime(ledger, "report", Date.now() - 1000);
+  for (const job of ["report", "resync"]) saveDueTime(ledger, job, Date.now() - 1000);
   ledger.close();
   await runService(box);
   await eventually(() => expect(readdirSync(path.join(ashore, "reports"))).toEqual(["2025-03-26.json"]));
+  const restored = path.join(ashore, "events", eventsIn(box.state)[0]?.id ?? "");
+  await eventually(() =>
+    expect(readdirSync(restored)).toEqual(expect.arrayContaining(["event.json", "clip.mp4"])),
+  );
 });

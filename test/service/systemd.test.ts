@@ -20,8 +20,8 @@ describe("installed under another root", () => {
 
   beforeAll(async () => {
     // The checkout, with links for its packages, which would take most of a gigabyte to copy.
-    const { files } = JSON.parse(readFileSync(path.join(ROOT, "package.json"), "utf8"));
-    await run("sh", ["-c", `cp -R --parents package.json ${files.join(" ")} "$0"`, checkout], { cwd: ROOT });
+    const parts = ["package.json", "dist", "agent", "models/built", "scripts", "systemd"];
+    await run("cp", ["-R", "--parents", ...parts, checkout], { cwd: ROOT });
     mkdirSync(path.join(checkout, "node_modules"));
     for (const name of readdirSync(path.join(ROOT, "node_modules")))
       symlinkSync(path.join(ROOT, "node_modules", name), path.join(checkout, "node_modules", name));
