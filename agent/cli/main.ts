@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
-import { causeOf, codeOf, isDiskFull, UsageError } from "../platform/errors.ts";
+import { causeOf, codeOf, isDamage, isDiskFull, UsageError } from "../platform/errors.ts";
 import { VERSION } from "../platform/installation.ts";
 import { COMMANDS } from "./commands.ts";
 import { EXIT, oneLine } from "./output.ts";
@@ -29,6 +29,8 @@ function exitCodeFor(error: unknown): number {
   }
   if (error instanceof Error && error.name === "AbortError") {
     console.error("deckwatch: stopped. Run the command again to go on.");
+  } else if (isDamage(error)) {
+    console.error(`deckwatch: the ledger is damaged (${causeOf(error)}). Run deckwatch doctor.`);
   } else if (isDiskFull(error)) {
     console.error(`deckwatch: ${causeOf(error)}. Free some space, then run the command again to go on.`);
   } else {

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import type { Logger } from "pino";
-import { findDamage, isDamage, setAside, setAsideFolders } from "../ledger/damage.ts";
+import { findDamage, setAside, setAsideFolders } from "../ledger/damage.ts";
 import { Ledger } from "../ledger/ledger.ts";
-import { messageOf, UsageError } from "../platform/errors.ts";
+import { isDamage, messageOf, UsageError } from "../platform/errors.ts";
 import { isWithin } from "../platform/files.ts";
 import { VERSION } from "../platform/installation.ts";
 import { Journal } from "../service/journal.ts";

@@ -16,7 +16,7 @@ export function printSyncSummary({ destinations, kept, profile, budget }: Uplink
   for (const { kind, items, bytes, reason } of kept) {
     const why = {
       profile: `the ${profile} profile does not send them`,
-      "no-destination": "files need uplink.https or uplink.folder",
+      "no-destination": "no destination takes them; set uplink.https or uplink.folder",
       privacy: kind === "clip" ? "with privacy.blur, they go only when asked for" : "they are not blurred",
     }[reason];
     const noun = kind.endsWith("s") ? `${kind} file` : kind;

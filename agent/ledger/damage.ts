@@ -1,14 +1,10 @@
 import { existsSync, mkdirSync, readdirSync, renameSync } from "node:fs";
 import path from "node:path";
 import Database from "better-sqlite3";
-import { codeOf, messageOf } from "../platform/errors.ts";
+import { isDamage, messageOf } from "../platform/errors.ts";
 import { ledgerFile, takeWriterLock } from "./ledger.ts";
 
 const SET_ASIDE = "damaged-";
-
-export function isDamage(error: unknown): boolean {
-  return /^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(error) ?? "");
-}
 
 /** What SQLite finds wrong with a state folder's ledger, if anything. It only reads, so it works beside a writer. */
 export function findDamage(stateFolder: string): string | undefined {

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync } from "node:fs";
 import path from "node:path";
 import Database from "better-sqlite3";
-import { causeOf, codeOf, UsageError } from "../platform/errors.ts";
+import { causeOf, codeOf, isDamage, UsageError } from "../platform/errors.ts";
 import { migrate, requireCurrentFormat } from "./migrate.ts";
 import { createSigningKey, readSigningKey, type SigningKey } from "./signing-key.ts";
 
@@ -111,7 +111,8 @@ export function takeWriterLock(stateFolder: string): Database.Database {
 
 function explain(stateFolder: string, error: unknown): UsageError {
   if (error instanceof UsageError) return error;
-  return new UsageError(`The ledger in ${stateFolder} cannot be opened: ${causeOf(error)}.`, {
+  const advice = isDamage(error) ? " Run deckwatch doctor." : "";
+  return new UsageError(`The ledger in ${stateFolder} cannot be opened: ${causeOf(error)}.${advice}`, {
     cause: error,
   });
 }

@@ -31,3 +31,8 @@ export function causeOf(error: unknown): string {
 export function isDiskFull(error: unknown): boolean {
   return ["ENOSPC", "EDQUOT", "SQLITE_FULL"].includes(codeOf(error) ?? "");
 }
+
+/** Whether SQLite has found its file damaged. */
+export function isDamage(error: unknown): boolean {
+  return /^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(error) ?? "");
+}

@@ -1,6 +1,5 @@
 import type { Logger } from "pino";
-import { isDamage } from "../ledger/damage.ts";
-import { causeOf } from "../platform/errors.ts";
+import { causeOf, isDamage } from "../platform/errors.ts";
 import { Nap } from "../uplink/backoff.ts";
 
 const AFTER_FAILURE_MS = 15_000;

@@ -1,4 +1,3 @@
-import { isDamage } from "../ledger/damage.ts";
 import type { Recording } from "../ledger/recordings.ts";
 import { pausedActivities } from "../ledger/service.ts";
 import { SourceGoneError } from "../pipeline/failures.ts";
@@ -7,6 +6,7 @@ import { placeRecordings } from "../pipeline/place.ts";
 import type { Progress } from "../pipeline/progress.ts";
 import { workThrough } from "../pipeline/work.ts";
 import { abandonable, TimeoutError } from "../platform/abandon.ts";
+import { isDamage } from "../platform/errors.ts";
 import type { Disk } from "./disk.ts";
 import { Loop, sentenceOf } from "./loop.ts";
 import { MemoryTrimmer } from "./memory.ts";
