@@ -1,7 +1,4 @@
-import path from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
-import Sqlite from "better-sqlite3";
-import { Kysely, Migrator, SqliteDialect, sql } from "kysely";
+import { DEFAULT_MIGRATION_TABLE, type Kysely, Migrator, sql } from "kysely";
 import * as messages from "./migrations/001-messages.ts";
 
 import * as review from "./migrations/002-review.ts";
@@ -36,49 +33,28 @@ interface EventRow extends MessageRow {
 /** A module with tables of its own adds them to this interface, by `declare module`. */
 export interface Tables {
   receiver: { name: string; value: string };
-  vessels: { name: string; token_sha256: string };
+  vessels: { name: string; token_sha256: string | null };
   events: EventRow;
   reports: MessageRow;
 }
 
 export type Database = Kysely<Tables>;
 
-export function databaseFile(dataFolder: string): string {
-  return path.join(dataFolder, "shore.sqlite");
-}
-
-/** Opens the database with durable commits, creating and migrating it as needed. Processes may share it. */
-export async function openDatabase(dataFolder: string): Promise<Database> {
-  const sqlite = new Sqlite(databaseFile(dataFolder));
-  try {
-    await switchToWal(sqlite);
-    sqlite.pragma("synchronous = FULL");
-    const database: Database = new Kysely({ dialect: new SqliteDialect({ database: sqlite }) });
-    await migrate(database);
-    return database;
-  } catch (error) {
-    sqlite.close();
-    throw error;
+/** Only reads. Without `create`, a database that no receiver has used is refused too. */
+export async function requireKnownSchema(database: Database, { create }: { create: boolean }): Promise<void> {
+  const tables = await database.introspection.getTables({ withInternalKyselyTables: true });
+  if (!tables.some(({ name }) => name === DEFAULT_MIGRATION_TABLE)) {
+    if (create) return;
+    throw new Error(`it holds no receiver's data; name the one that "shore serve" uses`);
+  }
+  const applied = sql<{ name: string }>`SELECT name FROM ${sql.table(DEFAULT_MIGRATION_TABLE)}`;
+  if ((await applied.execute(database)).rows.some(({ name }) => !(name in MIGRATIONS))) {
+    throw new Error("it was written by a newer release of Deckwatch, and is left as it is; upgrade this one");
   }
 }
 
-// When two processes create the database at once, SQLite fails one of them here without waiting.
-async function switchToWal(sqlite: Sqlite.Database, triesLeft = 20): Promise<void> {
-  try {
-    sqlite.pragma("journal_mode = WAL");
-  } catch (error) {
-    if (triesLeft === 0 || !(error instanceof Sqlite.SqliteError && error.code === "SQLITE_BUSY"))
-      throw error;
-    await sleep(50);
-    await switchToWal(sqlite, triesLeft - 1);
-  }
-}
-
-// Kysely takes no lock and no transaction for SQLite, so a kill or a second process could leave half a schema.
-async function migrate(database: Database): Promise<void> {
+export async function migrate(database: Database): Promise<void> {
   const migrator = new Migrator({ db: database, provider: { getMigrations: async () => MIGRATIONS } });
-  await sql`BEGIN IMMEDIATE`.execute(database);
   const { error } = await migrator.migrateToLatest();
   if (error) throw error;
-  await sql`COMMIT`.execute(database);
 }

@@ -5,3 +5,11 @@ export function reasonOf(error: unknown): string {
   if (error instanceof AggregateError) return reasonOf(error.errors[0]);
   return error instanceof Error ? error.message : String(error);
 }
+
+/** Stops waiting for `work`, which itself goes on, and fails with `complaint`. */
+export function inTime<T>(work: Promise<T>, limitMs: number, complaint: string): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Error(complaint)), limitMs);
+    work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}

@@ -1,4 +1,5 @@
 import { type Event, type EventFilter, FILE_KINDS, type ListedEvent } from "../agent/protocol/event.ts";
+import type { Files } from "./files.ts";
 import type { Verdict } from "./review/api.ts";
 import { eventsWithVerdicts, VERDICT_COLUMNS, verdictFrom } from "./review/verdicts.ts";
 import type { Store } from "./store.ts";
@@ -6,14 +7,21 @@ import type { Store } from "./store.ts";
 export type ShoreEvent = ListedEvent & { vessel: string; verdict: Verdict | null };
 export type ShoreFilter = EventFilter & { vessel?: string };
 
-/** The events that stand, in start order. The store's database is busy until the last is read. */
-export async function* listEvents(store: Store, filter: ShoreFilter = {}): AsyncGenerator<ShoreEvent> {
+const PAGE_ROWS = 1000;
+
+/** The events that stand, in start order. Files in a bucket are copied here, or without `fetchFiles` have no path. */
+export async function* listEvents(
+  store: Store,
+  filter: ShoreFilter = {},
+  { fetchFiles = true } = {},
+): AsyncGenerator<ShoreEvent> {
   let query = eventsWithVerdicts(store.database)
-    .select(["events.vessel", "body", ...VERDICT_COLUMNS])
+    .select(["events.vessel", "id", "start_ms", "body", ...VERDICT_COLUMNS])
     .where("withdrawn", "=", 0)
     .orderBy("start_ms")
     .orderBy("id")
-    .orderBy("events.vessel");
+    .orderBy("events.vessel")
+    .limit(PAGE_ROWS);
   for (const column of ["vessel", "camera", "label", "kind"] as const) {
     const value = filter[column];
     if (value !== undefined) query = query.where(`events.${column}`, "=", value);
@@ -23,20 +31,31 @@ export async function* listEvents(store: Store, filter: ShoreFilter = {}): Async
   if (filter.analysis === undefined) query = query.where("replaced_by", "is", null);
   else if (filter.analysis !== "all") query = query.where("analysis", "=", filter.analysis);
 
-  for await (const row of query.stream())
-    yield { ...(await withPaths(store, row.vessel, JSON.parse(row.body))), verdict: verdictFrom(row) };
+  const files = store.shared && !fetchFiles ? undefined : store.files;
+  for (let rows = await query.execute(); ; ) {
+    for (const row of rows) {
+      yield { ...(await withPaths(files, row.vessel, JSON.parse(row.body))), verdict: verdictFrom(row) };
+    }
+    const last = rows[PAGE_ROWS - 1];
+    if (!last) return;
+    rows = await query
+      .where(({ eb, refTuple, tuple }) =>
+        eb(refTuple("start_ms", "id", "events.vessel"), ">", tuple(last.start_ms, last.id, last.vessel)),
+      )
+      .execute();
+  }
 }
 
 async function withPaths(
-  { files }: Store,
+  files: Files | undefined,
   vessel: string,
   event: Event,
 ): Promise<ListedEvent & { vessel: string }> {
   const located = await Promise.all(
     FILE_KINDS.map(async (kind) => {
       const file = event[kind];
-      const found = file && (await files.find(vessel, { kind, sha256: file.sha256 }));
-      return [kind, file && { ...file, path: found?.path ?? null }];
+      const copy = file && (await files?.localCopy(vessel, { kind, sha256: file.sha256 }));
+      return [kind, file && { ...file, path: copy ?? null }];
     }),
   );
   // `vessel` comes last, so that a field of that name in a message cannot stand in for it.

@@ -1,18 +1,14 @@
-import { createHash } from "node:crypto";
-import { createReadStream } from "node:fs";
-import { mkdir, open, rename, stat } from "node:fs/promises";
+import { constants, createReadStream, mkdirSync } from "node:fs";
+import { access, mkdir, open, rename, rm, stat } from "node:fs/promises";
 import path from "node:path";
 import type { Readable } from "node:stream";
-import { pipeline } from "node:stream/promises";
-import { FILE_EXTENSIONS } from "../agent/protocol/event.ts";
+import { FileStore } from "@tus/file-store";
 import type { FileKey } from "../agent/protocol/routes.ts";
-import type { ByteRange, Files } from "./files.ts";
+import { type ByteRange, type Files, hashOf, nameOf, TUS_EXTENSIONS, UNFINISHED_KEPT_MS } from "./files.ts";
 
 /** Whether the file has this hash. If so, it is on the disk itself by the time this resolves. */
 async function verifyAndFlush(file: string, sha256: string): Promise<boolean> {
-  const hash = createHash("sha256");
-  await pipeline(createReadStream(file), hash);
-  if (hash.digest("hex") !== sha256) return false;
+  if ((await hashOf(createReadStream(file))) !== sha256) return false;
   await flush(file);
   return true;
 }
@@ -26,9 +22,17 @@ async function flush(fileOrFolder: string): Promise<void> {
 export class FolderFiles implements Files {
   /** Where uploads grow. It is on the same filesystem, so that a finished one is only renamed. */
   readonly uploadFolder: string;
+  readonly uploads: FileStore;
 
   constructor(private readonly dataFolder: string) {
     this.uploadFolder = path.join(dataFolder, "uploads");
+    // The store would make it too, but later, and end the process if it could not.
+    mkdirSync(this.uploadFolder, { recursive: true });
+    this.uploads = new FileStore({
+      directory: this.uploadFolder,
+      expirationPeriodInMilliseconds: UNFINISHED_KEPT_MS,
+    });
+    this.uploads.extensions = TUS_EXTENSIONS;
   }
 
   async find(vessel: string, key: FileKey): Promise<{ path: string; bytes: number } | undefined> {
@@ -51,11 +55,15 @@ export class FolderFiles implements Files {
 
   async accept(vessel: string, key: FileKey, uploadId: string): Promise<boolean> {
     const upload = path.join(this.uploadFolder, uploadId);
-    if (!(await verifyAndFlush(upload, key.sha256))) return false;
+    if (!(await verifyAndFlush(upload, key.sha256))) {
+      await this.uploads.remove(uploadId);
+      return false;
+    }
     const file = this.#pathOf(vessel, key);
     await mkdir(path.dirname(file), { recursive: true });
     await rename(upload, file);
     await this.#flushFoldersAbove(file);
+    await rm(`${upload}.json`, { force: true });
     return true;
   }
 
@@ -66,14 +74,16 @@ export class FolderFiles implements Files {
     return found.bytes;
   }
 
-  #pathOf(vessel: string, { kind, sha256 }: FileKey): string {
-    return path.join(
-      this.dataFolder,
-      "files",
-      vessel,
-      sha256.slice(0, 2),
-      `${sha256}.${FILE_EXTENSIONS[kind]}`,
-    );
+  async sweep(): Promise<void> {
+    await this.uploads.deleteExpired();
+  }
+
+  check(): Promise<void> {
+    return access(this.uploadFolder, constants.W_OK);
+  }
+
+  #pathOf(vessel: string, key: FileKey): string {
+    return path.join(this.dataFolder, nameOf(vessel, key));
   }
 
   async #flushFoldersAbove(entry: string): Promise<void> {

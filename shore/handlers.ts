@@ -1,8 +1,7 @@
 import type { IPublishPacket } from "mqtt";
-import type { Logger } from "pino";
 import type { MessageKind } from "../agent/protocol/messages.ts";
 import { parseTopic, type Topic } from "../agent/protocol/topics.ts";
-import { readMessage, storeMessages } from "./messages.ts";
+import { isTooDeep, MAX_BODY_BYTES, readMessage, storeMessages } from "./messages.ts";
 import { storeResult } from "./review/requests.ts";
 import { storeStatus } from "./review/statuses.ts";
 import type { Store } from "./store.ts";
@@ -48,12 +47,22 @@ function parseJson(payload: Buffer | string): unknown {
   }
 }
 
-/** Stores a message. One that can never be stored is logged and dropped, since it would block all behind it. */
-export async function receive(store: Store, packet: IPublishPacket, log: Logger): Promise<void> {
-  const source = parseTopic(packet.topic);
-  const heard = { json: parseJson(packet.payload), retained: packet.retain };
-  const problem = source
-    ? await HANDLERS[source.topic]?.(store, { vessel: source.vessel, ...heard })
-    : "that is not a vessel's name";
-  if (problem) log.warn(`A message on ${packet.topic} was dropped: ${problem}.`);
+/** PostgreSQL's classes 22 and 54: a value that is out of range or too large, and would be so again. */
+function isUnstorable(error: unknown): error is Error {
+  return error instanceof Error && "code" in error && /^(22|54)\w{3}$/.test(String(error.code));
+}
+
+/** Hands a message to its topic's handler, and settles as that does. */
+export async function receive(store: Store, { topic, payload, retain }: IPublishPacket): ReturnType<Handler> {
+  const source = parseTopic(topic);
+  if (!source) return "that is not a vessel's name";
+  if (payload.length > MAX_BODY_BYTES) return "it is too large";
+  const json = parseJson(payload);
+  if (isTooDeep(json)) return "it is nested too deeply";
+  try {
+    return await HANDLERS[source.topic]?.(store, { vessel: source.vessel, json, retained: retain });
+  } catch (error) {
+    if (isUnstorable(error)) return error.message;
+    throw error;
+  }
 }

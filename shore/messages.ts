@@ -5,11 +5,26 @@ import { holdsBatch, takeEvidence } from "./evidence/intake.ts";
 
 const TABLES = { event: "events", report: "reports" } as const;
 
+export const MAX_BODY_BYTES = 4 << 20;
+/** PostgreSQL cannot index a row of more than 2,700 bytes. */
+const MAX_NAME_BYTES = 512;
+const NAMES = ["kind", "camera", "label", "analysis"] as const;
+
+/** JSON.parse takes nesting that would overflow the stack of JSON.stringify. */
+export function isTooDeep(json: unknown, levelsLeft = 32): boolean {
+  if (typeof json !== "object" || json === null) return false;
+  return levelsLeft === 0 || Object.values(json).some((inner) => isTooDeep(inner, levelsLeft - 1));
+}
+
 /** The message, or what is wrong with it. */
 export function readMessage(value: unknown): Message | string {
+  if (isTooDeep(value)) return "the message: nested too deeply";
   const { data, error } = messageSchema.safeParse(value);
   const issue = error?.issues[0];
-  return data ?? `${issue?.path.join(".") || "the message"}: ${issue?.message}`;
+  if (!data) return `${issue?.path.join(".") || "the message"}: ${issue?.message}`;
+  const long =
+    data.kind === "event" && NAMES.find((name) => Buffer.byteLength(data.body[name] ?? "") > MAX_NAME_BYTES);
+  return long ? `body.${long}: longer than ${MAX_NAME_BYTES} bytes` : data;
 }
 
 export function columnsOf(event: Event) {
@@ -21,6 +36,12 @@ export function columnsOf(event: Event) {
   };
 }
 
+/** Two replicas that wrote the same rows in different orders would deadlock. */
+function inLockOrder(messages: readonly Message[]): Message[] {
+  const keyed = messages.map((message) => ({ message, key: `${message.kind} ${idOf(message)}` }));
+  return keyed.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key)).map(({ message }) => message);
+}
+
 /** Resolves once the messages are on disk. A repeat, or a revision that has been overtaken, changes nothing. */
 export async function storeMessages(
   database: Database,
@@ -28,7 +49,7 @@ export async function storeMessages(
   messages: readonly Message[],
 ): Promise<void> {
   await database.transaction().execute(async (transaction) => {
-    for (const message of messages) {
+    for (const message of inLockOrder(messages)) {
       if (message.kind === "chain") continue;
       const table = TABLES[message.kind];
       const { revision } = message.body;

@@ -1,15 +1,18 @@
-import { createServer as createHttpServer } from "node:http";
+import { createServer as createHttpServer, type IncomingMessage } from "node:http";
 import { createServer as createHttpsServer } from "node:https";
 import type { AddressInfo } from "node:net";
-import { type FastifyError, fastify } from "fastify";
+import { type FastifyBaseLogger, type FastifyError, fastify } from "fastify";
 import type { Logger } from "pino";
 import { prettifyError, ZodError } from "zod";
 import { reasonOf, ShoreError } from "./errors.ts";
+import { Health } from "./health.ts";
+import { MAX_BODY_BYTES } from "./messages.ts";
+import { monitor } from "./monitoring.ts";
 import type { Store } from "./store.ts";
 import type { Subscriber } from "./subscriber.ts";
 import { vesselRoutes } from "./vessel-routes.ts";
 
-const MAX_BODY_BYTES = 4 << 20;
+const REQUESTS_PER_SECOND = 200;
 /** A link that is cut without a word leaves its connection open. A slow one must be left alone. */
 const SILENCE_MS = 120_000;
 
@@ -20,6 +23,11 @@ export interface ServerOptions {
   tls?: { cert?: string; key?: string; ca?: string };
   /** The way to the vessels, where there is a broker. */
   subscriber?: Subscriber;
+  /** Of each vessel. */
+  requestsPerSecond?: number;
+  metricsToken?: string;
+  /** Addresses and networks of proxies, whose X-Forwarded headers are believed. */
+  trustProxy?: string[];
 }
 
 export interface Server {
@@ -27,28 +35,43 @@ export interface Server {
   close(): Promise<void>;
 }
 
+/** Whether a refused request is still sending more than is worth reading to keep its connection. */
+function isFlooding({ complete, headers }: IncomingMessage): boolean {
+  return !complete && ("transfer-encoding" in headers || Number(headers["content-length"]) > MAX_BODY_BYTES);
+}
+
 export async function startServer(store: Store, options: ServerOptions, log: Logger): Promise<Server> {
   const { host, port, tls } = options;
   const app = fastify({
-    loggerInstance: log.child({}, { level: "warn" }),
+    loggerInstance: log.child({}, { level: "warn" }) as FastifyBaseLogger,
+    trustProxy: options.trustProxy,
     bodyLimit: MAX_BODY_BYTES,
     // A vessel resumes where it was cut off, so nothing is gained by waiting for an upload to end.
     forceCloseConnections: true,
     serverFactory(handler) {
-      const limits = { requestTimeout: 0, keepAliveTimeout: SILENCE_MS };
+      const limits = { requestTimeout: 0, headersTimeout: SILENCE_MS, keepAliveTimeout: SILENCE_MS };
       const server = tls
         ? createHttpsServer({ ...limits, ...tls, requestCert: tls.ca !== undefined }, handler)
         : createHttpServer(limits, handler);
       return server.setTimeout(SILENCE_MS);
     },
   });
-  app.setErrorHandler<FastifyError>((error, request, reply) => {
+  const health = new Health(store);
+  app.addHook("onSend", (request, reply, _payload, done) => {
+    if (isFlooding(request.raw)) reply.header("connection", "close");
+    done();
+  });
+  app.setErrorHandler<FastifyError>(async (error, request, reply) => {
     if (error instanceof ZodError) return reply.code(400).send(prettifyError(error));
     if (error.statusCode && error.statusCode < 500) return reply.code(error.statusCode).send(error.message);
-    log.error(`${request.method} ${request.url} failed: ${error.message}`);
-    return reply.code(500).send("The receiver failed. Its log says why.");
+    log.error(`${request.method} ${request.url} failed: ${reasonOf(error)}`);
+    const { status, text } = await health.failure();
+    return reply.code(status).send(text);
   });
-  await app.register(vesselRoutes, { store });
+  const { subscriber, metricsToken, requestsPerSecond = REQUESTS_PER_SECOND } = options;
+  const counts = { stored: 0, refused: 0 };
+  monitor(app, { health, httpMessages: counts, subscriber, metricsToken });
+  await app.register(vesselRoutes, { store, health, counts, requestsPerSecond });
 
   try {
     await app.listen({ host, port });

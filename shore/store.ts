@@ -2,40 +2,81 @@ import { randomBytes } from "node:crypto";
 import { existsSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import path from "node:path";
-import { type Database, databaseFile, openDatabase } from "./database.ts";
+import type { Database } from "./database.ts";
 import { reasonOf, ShoreError } from "./errors.ts";
 import type { Files } from "./files.ts";
+import type { FleetSettings } from "./fleet/settings.ts";
 import { FolderFiles } from "./folder-files.ts";
+import { openSqlite, sqliteFile } from "./sqlite.ts";
 
 /** Everything that the receiver keeps. */
 export interface Store {
   /** On this machine. Replicas do not share it, so only what can be made again is put there directly. */
   folder: string;
+  /** Whether the database and the files are elsewhere, with other replicas using them too. */
+  shared: boolean;
   database: Database;
   files: Files;
   close(): Promise<void>;
 }
 
-export async function openStore(folder: string, { create }: { create: boolean }): Promise<Store> {
-  const dataFolder = path.resolve(folder);
-  if (!create && !existsSync(databaseFile(dataFolder))) {
-    throw new ShoreError(`${dataFolder} holds no receiver's data. Give the --data folder of "shore serve".`);
-  }
+type Parts = Pick<Store, "database" | "files">;
+
+/** In the folder, or with `fleet` in PostgreSQL and a bucket. */
+export async function openStore(
+  dataFolder: string,
+  { create, fleet }: { create: boolean; fleet?: FleetSettings },
+): Promise<Store> {
+  const folder = path.resolve(dataFolder);
+  const parts = await (fleet ? openShared(folder, fleet, create) : openLocal(folder, create));
+  return { folder, shared: fleet !== undefined, ...parts, close: () => parts.database.destroy() };
+}
+
+async function opening<T>(what: string, open: () => Promise<T>): Promise<T> {
   try {
-    const files = new FolderFiles(dataFolder);
-    await mkdir(files.uploadFolder, { recursive: true });
-    const database = await openDatabase(dataFolder);
-    return { folder: dataFolder, database, files, close: () => database.destroy() };
+    return await open();
   } catch (error) {
-    throw new ShoreError(`The data in ${dataFolder} cannot be opened: ${reasonOf(error)}.`, { cause: error });
+    throw new ShoreError(`${what} cannot be opened: ${reasonOf(error)}.`, { cause: error });
   }
 }
 
-/** A name that lasts as long as the data does, and that no other receiver has. */
+async function openLocal(folder: string, create: boolean): Promise<Parts> {
+  if (!create && !existsSync(sqliteFile(folder))) {
+    throw new ShoreError(`${folder} holds no receiver's data. Give the --data folder of "shore serve".`);
+  }
+  return opening(`The data in ${folder}`, async () => {
+    await mkdir(folder, { recursive: true });
+    const database = await openSqlite(folder, { create });
+    return { database, files: new FolderFiles(folder) };
+  });
+}
+
+async function openShared(folder: string, settings: FleetSettings, create: boolean): Promise<Parts> {
+  // Loaded only here, since the same package runs on boats.
+  const { openPostgres } = await import("./fleet/postgres.ts");
+  const { Bucket } = await import("./fleet/bucket.ts");
+  const { BucketFiles } = await import("./fleet/bucket-files.ts");
+  const { postgres, bucket } = settings;
+  await opening(`The folder ${folder}`, () => mkdir(folder, { recursive: true }));
+  const database = await opening(
+    `The database ${postgres.database} at ${postgres.host}:${postgres.port}`,
+    () => openPostgres(postgres, { create }),
+  );
+  const files = new BucketFiles(new Bucket(bucket), database, folder);
+  try {
+    await opening(bucket.url, () => files.check());
+  } catch (error) {
+    await database.destroy();
+    throw error;
+  }
+  return { database, files };
+}
+
+/** A name that lasts as long as the data does, and that nobody can guess. */
 export async function receiverId({ database }: Store): Promise<string> {
   const { value } = await database
     .insertInto("receiver")
-    .values({ name: "id", value: randomBytes(4).toString("hex") })
+    .values({ name: "id", value: randomBytes(12).toString("hex") })
     .onConflict((conflict) => conflict.column("name").doUpdateSet({ name: "id" }))
     .returning("value")
     .executeTakeFirstOrThrow();

@@ -1,79 +1,108 @@
-import { connect, type IClientOptions } from "mqtt";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { IPublishPacket } from "mqtt";
 import type { Logger } from "pino";
 import { type Topic, topicOf } from "../agent/protocol/topics.ts";
-import { reasonOf } from "./errors.ts";
+import { type Broker, BrokerSession } from "./broker-session.ts";
+import { inTime, reasonOf } from "./errors.ts";
+import { LEASE_MS, Leases } from "./fleet/leases.ts";
 import { HEARD_TOPICS, receive } from "./handlers.ts";
 import { receiverId, type Store } from "./store.ts";
 
-const FILTERS = HEARD_TOPICS.map((topic) => topicOf("+", topic));
+const PUBLISH_MS = 10_000;
 
-export interface Subscriber {
-  readonly connected: boolean;
-  /** Sends JSON at QoS 1. Resolves once the broker has it, and rejects if the broker is away or refuses. */
-  publish(vessel: string, topic: Topic, payload: object): Promise<void>;
-  close(): Promise<void>;
+function filtersFor(group: string | undefined): string[] {
+  // Retained messages never reach a shared subscription, so every replica hears every status.
+  return HEARD_TOPICS.map((topic) =>
+    group && topic !== "status" ? `$share/${group}/${topicOf("+", topic)}` : topicOf("+", topic),
+  );
 }
 
-/**
- * Takes every vessel's events and reports from a broker, which keeps them while the receiver is away.
- * Resolves once subscribed, or once the first attempt has failed; it goes on trying either way.
- */
-export async function subscribe(
-  store: Store,
-  broker: { url: string; options?: IClientOptions },
-  log: Logger,
-): Promise<Subscriber> {
-  const client = connect(broker.url, {
-    ...broker.options,
-    clientId: `deckwatch-shore-${await receiverId(store)}`,
-    clean: false,
-    resubscribe: false,
-    reconnectOnConnackError: true,
-    connectTimeout: 10_000,
-  });
+/** Takes every vessel's messages from a broker. Replicas divide them between themselves. */
+export class Subscriber {
+  /** Messages since the start. */
+  readonly counts = { stored: 0, refused: 0 };
+  readonly #sessions = new Map<number, BrokerSession>();
+  readonly #closing = new AbortController();
+  #leasing = Promise.resolve();
 
-  let lastProblem: string | undefined;
-  const complain = (error: unknown) => {
-    if (reasonOf(error) !== lastProblem)
-      log.warn(`Not receiving from the broker: ${reasonOf(error)}. Retrying.`);
-    lastProblem = reasonOf(error);
-  };
-  client.on("error", complain);
+  /** `name` must be secret: a vessel that knew it could take over a session, or join the group. */
+  constructor(
+    private readonly store: Store,
+    private readonly broker: Broker,
+    private readonly name: string,
+    private readonly log: Logger,
+  ) {}
 
-  let storing = Promise.resolve();
-  client.handleMessage = (packet, acknowledge) => {
-    const { stream } = client;
-    storing = receive(store, packet, log).then(
-      // On a later connection, the same packet id may stand for another message.
-      () => void (client.stream === stream && client.connected && acknowledge()),
-      (error: unknown) => {
-        complain(error);
-        // A broker repeats an unacknowledged message only on a new connection.
-        stream.destroy();
-      },
-    );
-  };
+  get connected(): boolean {
+    return this.#liveClient() !== undefined;
+  }
 
-  await new Promise<void>((resolve) => {
-    client.once("close", resolve);
-    // On every connection, because a broker that lost its data has lost the subscription too.
-    client.on("connect", () =>
-      client.subscribe(FILTERS, { qos: 1 }, (error) => {
-        if (error) complain(error);
-        else if (lastProblem) log.info("Receiving from the broker again.");
-        if (!error) lastProblem = undefined;
-        resolve();
-      }),
-    );
-  });
-  return {
-    get connected() {
-      return client.connected;
-    },
-    async publish(vessel, topic, payload) {
-      if (!client.connected) throw new Error("The broker cannot be reached.");
-      await client.publishAsync(topicOf(vessel, topic), JSON.stringify(payload), { qos: 1 });
-    },
-    close: () => client.endAsync(true).then(() => storing),
-  };
+  async start(): Promise<void> {
+    const leases = this.store.shared ? new Leases(this.store.database) : undefined;
+    await this.#attendTo((await leases?.renew(Date.now())) ?? [0]);
+    if (leases) this.#leasing = this.#keepLeasing(leases);
+    await Promise.all([...this.#sessions.values()].map(({ started }) => started));
+  }
+
+  /** Sends JSON at QoS 1. Resolves once the broker has answered, and rejects if it is away. */
+  async publish(vessel: string, topic: Topic, payload: object): Promise<void> {
+    const client = this.#liveClient();
+    if (!client) throw new Error("The broker cannot be reached.");
+    const published = client.publishAsync(topicOf(vessel, topic), JSON.stringify(payload), { qos: 1 });
+    await inTime(published, PUBLISH_MS, "The broker did not answer in time.");
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await this.#leasing;
+    await this.#attendTo([]);
+  }
+
+  #liveClient() {
+    return [...this.#sessions.values()].find(({ client }) => client.connected)?.client;
+  }
+
+  async #keepLeasing(leases: Leases): Promise<void> {
+    const { signal } = this.#closing;
+    const warn = (error: unknown) =>
+      this.log.warn(`The leases on the broker's sessions were not updated: ${reasonOf(error)}.`);
+    while (await sleep(LEASE_MS / 4, true, { signal }).catch(() => false)) {
+      await leases.renew(Date.now()).then((numbers) => this.#attendTo(numbers), warn);
+    }
+    await leases.release().catch(warn);
+  }
+
+  async #attendTo(numbers: readonly number[]): Promise<void> {
+    for (const [number, session] of this.#sessions) {
+      if (numbers.includes(number)) continue;
+      this.#sessions.delete(number);
+      await session.close();
+    }
+    for (const number of numbers) {
+      if (!this.#sessions.has(number)) this.#sessions.set(number, this.#open(number));
+    }
+  }
+
+  #open(number: number): BrokerSession {
+    return new BrokerSession(this.broker, {
+      clientId: `${this.name}-${number}`,
+      filters: filtersFor(this.store.shared ? this.name : undefined),
+      receive: (packet) => this.#receive(packet),
+      log: this.log,
+    });
+  }
+
+  /** A message that can never be stored is logged and dropped, since it would block all behind it. */
+  async #receive(packet: IPublishPacket): Promise<void> {
+    const problem = await receive(this.store, packet);
+    if (problem) this.log.warn(`A message on ${packet.topic} was dropped: ${problem}.`);
+    this.counts[problem ? "refused" : "stored"]++;
+  }
+}
+
+/** Resolves once subscribed, or once the first attempt has failed; it goes on trying either way. */
+export async function subscribe(store: Store, broker: Broker, log: Logger): Promise<Subscriber> {
+  const subscriber = new Subscriber(store, broker, `deckwatch-shore-${await receiverId(store)}`, log);
+  await subscriber.start();
+  return subscriber;
 }

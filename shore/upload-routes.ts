@@ -1,4 +1,3 @@
-import { FileStore } from "@tus/file-store";
 import { Server as TusServer } from "@tus/server";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import {
@@ -11,11 +10,10 @@ import {
 } from "../agent/protocol/routes.ts";
 import { reasonOf } from "./errors.ts";
 import type { Files } from "./files.ts";
+import type { Health } from "./health.ts";
 
 const DAY_MS = 86_400_000;
 const MAX_FILE_BYTES = 16e9;
-/** Longer than a trip: a vessel may lose its link part-way through a file, and finish it in port. */
-const UNFINISHED_KEPT_MS = 180 * DAY_MS;
 
 // Uploads are stored as `<vessel>~<name>`, with the vessel taken from the token. So no URL can name another's.
 const SEPARATOR = "~";
@@ -24,15 +22,19 @@ function refusal(status_code: number, body: string) {
   return { status_code, body };
 }
 
+interface UploadParts {
+  files: Files;
+  health: Health;
+}
+
 function createTusServer(
   app: FastifyInstance,
-  files: Files,
+  { files, health }: UploadParts,
   vesselOf: (request: Request) => string,
 ): TusServer {
-  const datastore = new FileStore({ directory: files.uploadFolder });
   return new TusServer({
     path: ROUTES.uploads,
-    datastore,
+    datastore: files.uploads,
     maxSize: MAX_FILE_BYTES,
     allowedOrigins: () => false,
     // After a cut, the old request holds the upload's lock for this long once the new one asks for it.
@@ -48,14 +50,11 @@ function createTusServer(
       parseUploadName(name) && vesselOf(request) + SEPARATOR + name,
     async onUploadFinish(request, { id, metadata }) {
       const key = fileKeySchema.parse(metadata);
-      if (await files.accept(vesselOf(request), key, id)) {
-        await datastore.configstore.delete(id);
+      if (await files.accept(vesselOf(request), key, id))
         return { headers: { [RECEIPT_HEADER]: key.sha256 } };
-      }
-      await datastore.remove(id);
       throw refusal(CHECKSUM_MISMATCH, "The file does not match its SHA-256, and was dropped.");
     },
-    onResponseError(request, error) {
+    async onResponseError(request, error) {
       if ("status_code" in error && error.status_code < 500) {
         // tus answers a request that broke off with 400, which would read as a refusal of the file.
         return error.body.includes("aborted") ? refusal(408, error.body) : undefined;
@@ -63,27 +62,25 @@ function createTusServer(
       app.log.error(
         `An upload from ${vesselOf(request)} failed: ${"body" in error ? error.body : reasonOf(error)}`,
       );
-      return refusal(500, "The receiver could not store the file.");
+      const { status, text } = await health.failure();
+      return refusal(status, text);
     },
   });
 }
 
-// With a store of its own: given one that expires, tus looks for a finished upload after it has been moved.
-function keepSweeping(app: FastifyInstance, { uploadFolder: directory }: Files): void {
-  const expiring = new FileStore({ directory, expirationPeriodInMilliseconds: UNFINISHED_KEPT_MS });
+function keepSweeping(app: FastifyInstance, files: Files): void {
   const sweep = () =>
-    expiring
-      .deleteExpired()
-      .catch((error) => app.log.warn(`Old uploads were not removed: ${reasonOf(error)}`));
+    files.sweep().catch((error) => app.log.warn(`Old uploads were not removed: ${reasonOf(error)}`));
   void sweep();
   const timer = setInterval(sweep, DAY_MS).unref();
   app.addHook("onClose", async () => clearInterval(timer));
 }
 
 /** Files by tus 1.0. Expects `request.vessel` to be set. */
-export async function uploadRoutes(app: FastifyInstance, { files }: { files: Files }): Promise<void> {
+export async function uploadRoutes(app: FastifyInstance, parts: UploadParts): Promise<void> {
+  const { files } = parts;
   const senders = new WeakMap<object, string>();
-  const tus = createTusServer(app, files, (request) => {
+  const tus = createTusServer(app, parts, (request) => {
     const vessel = "node" in request && senders.get((request.node as { req: object }).req);
     if (!vessel) throw new Error("The request did not pass the check of its token.");
     return vessel;

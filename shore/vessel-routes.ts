@@ -1,3 +1,4 @@
+import rateLimit from "@fastify/rate-limit";
 import type { FastifyInstance } from "fastify";
 import type { Message } from "../agent/protocol/messages.ts";
 import {
@@ -8,10 +9,15 @@ import {
   ROUTES,
   VESSEL_HEADER,
 } from "../agent/protocol/routes.ts";
+import type { Health } from "./health.ts";
 import { holdsMessage, readMessage, storeMessages } from "./messages.ts";
+import type { MessageCounts } from "./monitoring.ts";
 import type { Store } from "./store.ts";
 import { uploadRoutes } from "./upload-routes.ts";
-import { vesselWithToken } from "./vessels.ts";
+import { bearerToken, vesselWithToken } from "./vessels.ts";
+
+/** So that one long question does not take every connection to the database or the bucket. */
+const LOOK_UPS_AT_ONCE = 8;
 
 declare module "fastify" {
   interface FastifyRequest {
@@ -25,18 +31,45 @@ async function holds({ database, files }: Store, vessel: string, item: ItemKey):
   return (await files.find(vessel, item))?.bytes === item.bytes;
 }
 
-/** The routes that vessels call. The token alone decides whose data a request reads and writes. */
-export async function vesselRoutes(app: FastifyInstance, { store }: { store: Store }): Promise<void> {
+interface VesselParts {
+  store: Store;
+  health: Health;
+  counts: MessageCounts;
+  requestsPerSecond: number;
+}
+
+/** Refuses strangers and floods before their request's body is read. */
+async function admitVessels(app: FastifyInstance, { store, requestsPerSecond }: VesselParts): Promise<void> {
+  await app.register(rateLimit, { global: false });
+  // By vessel, not by address: a satellite provider puts many boats behind one.
+  const countRequest = app.createRateLimit({
+    max: requestsPerSecond,
+    timeWindow: 1000,
+    keyGenerator: ({ vessel }) => vessel,
+  });
   app.decorateRequest("vessel", "");
   app.addHook("onRequest", async (request, reply) => {
-    const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? "")?.[1];
+    const token = bearerToken(request.headers.authorization);
     const vessel = token && (await vesselWithToken(store.database, token));
     if (!vessel) return reply.code(401).header("www-authenticate", "Bearer").send("The token is not known.");
     if ((request.headers[VESSEL_HEADER] ?? vessel) !== vessel) {
       return reply.code(403).send(`The token belongs to the vessel ${vessel}.`);
     }
     request.vessel = vessel;
+    const limit = await countRequest(request);
+    if (!limit.isAllowed && limit.isExceeded) {
+      return reply
+        .code(429)
+        .header("retry-after", 1)
+        .send(`The limit is ${requestsPerSecond} requests a second.`);
+    }
   });
+}
+
+/** The routes that vessels call. The token alone decides whose data a request reads and writes. */
+export async function vesselRoutes(app: FastifyInstance, parts: VesselParts): Promise<void> {
+  const { store, health, counts } = parts;
+  await admitVessels(app, parts);
 
   app.get(ROUTES.vessel, async ({ vessel }) => ({ vessel }));
 
@@ -48,15 +81,20 @@ export async function vesselRoutes(app: FastifyInstance, { store }: { store: Sto
       else sound.push(message);
     }
     await storeMessages(store.database, vessel, sound);
+    counts.stored += sound.length;
+    counts.refused += refused.length;
     return { refused };
   });
 
   app.post(ROUTES.missing, async ({ vessel, body }) => {
-    const held = await Promise.all(
-      missingQuerySchema.parse(body).items.map((item) => holds(store, vessel, item)),
-    );
+    const { items } = missingQuerySchema.parse(body);
+    const held: boolean[] = [];
+    for (let start = 0; start < items.length; start += LOOK_UPS_AT_ONCE) {
+      const some = items.slice(start, start + LOOK_UPS_AT_ONCE);
+      held.push(...(await Promise.all(some.map((item) => holds(store, vessel, item)))));
+    }
     return { missing: held.flatMap((isHeld, index) => (isHeld ? [] : [index])) };
   });
 
-  await app.register(uploadRoutes, { files: store.files });
+  await app.register(uploadRoutes, { files: store.files, health });
 }

@@ -14,11 +14,25 @@ export async function addVessel(database: Database, name: string, { replace = fa
   const added = await database
     .insertInto("vessels")
     .values({ name, ...hashed })
-    .onConflict((conflict) => (replace ? conflict.column("name").doUpdateSet(hashed) : conflict.doNothing()))
+    .onConflict((conflict) => {
+      const update = conflict.column("name").doUpdateSet(hashed);
+      return replace ? update : update.where("vessels.token_sha256", "is", null);
+    })
     .returning("name")
     .executeTakeFirst();
   if (added) return token;
   throw new ShoreError(`The vessel ${name} has a token already. Add --replace to end it and get a new one.`);
+}
+
+/** Ends the vessel's token. What it has sent stays. */
+export async function revokeVessel(database: Database, name: string): Promise<void> {
+  const update = database.updateTable("vessels").set({ token_sha256: null }).where("name", "=", name);
+  if (await update.returning("name").executeTakeFirst()) return;
+  throw new ShoreError(`No vessel named ${name} has had a token. Check the name's spelling and capitals.`);
+}
+
+export function bearerToken(authorization: string | undefined): string | undefined {
+  return /^Bearer +(\S+)$/i.exec(authorization ?? "")?.[1];
 }
 
 export async function vesselWithToken(database: Database, token: string): Promise<string | undefined> {

@@ -1,16 +1,18 @@
 import { once } from "node:events";
 import { type Command, InvalidArgumentError } from "commander";
+import { z } from "zod";
 import { ShoreError } from "../../shore/errors.ts";
 import { listEvents } from "../../shore/events.ts";
 import { acceptKey } from "../../shore/evidence/state.ts";
 import { openStore, type Store } from "../../shore/store.ts";
-import { addVessel } from "../../shore/vessels.ts";
+import { addVessel, revokeVessel } from "../../shore/vessels.ts";
 import { UsageError } from "../platform/errors.ts";
 import { vesselSchema } from "../protocol/event.ts";
 import { isLoopback, readTls, SCHEMES, urlProblem } from "../uplink/endpoint.ts";
 import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./context.ts";
 import { type FilterOptions, filterFrom, printEvents, withFilterOptions } from "./event-listing.ts";
 import { printJson } from "./output.ts";
+import { fleetFrom, variable } from "./shore-environment.ts";
 import { defineReviewing } from "./shore-review.ts";
 
 interface ShoreOptions extends CommonOptions {
@@ -20,6 +22,8 @@ interface ShoreOptions extends CommonOptions {
 interface ServeOptions extends ShoreOptions {
   host: string;
   port: number;
+  rateLimit?: number;
+  trustProxy?: string[];
   allowPlain?: boolean;
   tlsCert?: string;
   tlsKey?: string;
@@ -31,6 +35,7 @@ interface ServeOptions extends ShoreOptions {
 }
 
 export function define(shore: Command): void {
+  shore.addHelpText("after", "\nExample:\n  deckwatch shore serve --data shore-data");
   const subcommand = (name: string, summary: string, example: string) =>
     withCommonOptions(shore.command(name), `deckwatch shore ${name} ${example}`)
       .description(summary)
@@ -49,6 +54,12 @@ export function define(shore: Command): void {
     .option("--mqtt-ca <file>", "the broker's private authority")
     .option("--mqtt-cert <file>", "client certificate for the broker")
     .option("--mqtt-key <file>", "that certificate's key")
+    .option("--rate-limit <n>", "requests a second that each vessel may make (default: 200)", parseRate)
+    .option(
+      "--trust-proxy <addresses>",
+      "believe X-Forwarded headers from these, such as 10.0.0.0/8",
+      parseNetworks,
+    )
     .option("--allow-plain", "allow unencrypted HTTP and MQTT beyond this machine")
     .action(serve);
 
@@ -60,6 +71,19 @@ export function define(shore: Command): void {
         const token = await addVessel(database, vessel, options);
         if (options.json) printJson({ vessel, token });
         else console.log(token);
+      }),
+    );
+
+  subcommand("revoke-vessel", "end a vessel's token", "example-1 --data shore-data")
+    .argument("<name>", "the vessel's name", parseVessel)
+    .action((vessel: string, options: ShoreOptions) =>
+      withStore(options, { create: false }, async ({ database }) => {
+        await revokeVessel(database, vessel);
+        if (options.json) printJson({ vessel, revoked: true });
+        else
+          console.log(
+            `The token of ${vessel} no longer works. If it logs in to a broker, remove it there too.`,
+          );
       }),
     );
 
@@ -82,7 +106,10 @@ export function define(shore: Command): void {
     .option("--vessel <name>", "events of this vessel")
     .action((options: ShoreOptions & FilterOptions & { vessel?: string }) =>
       withStore(options, { create: false }, (store) =>
-        printEvents(listEvents(store, { ...filterFrom(options), vessel: options.vessel }), options),
+        printEvents(
+          listEvents(store, { ...filterFrom(options), vessel: options.vessel }, { fetchFiles: false }),
+          options,
+        ),
       ),
     );
 
@@ -92,6 +119,19 @@ export function define(shore: Command): void {
 export function parsePort(text: string): number {
   if (/^\d+$/.test(text) && Number(text) < 65_536) return Number(text);
   throw new InvalidArgumentError("Give a number from 0 to 65535.");
+}
+
+function parseRate(text: string): number {
+  if (/^[1-9]\d{0,8}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("Give a whole number, 1 or more.");
+}
+
+function parseNetworks(text: string): string[] {
+  const networks = text.split(",").map((network) => network.trim());
+  const schema = z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]);
+  if (networks.every((network) => schema.safeParse(network).success && !network.endsWith("/0")))
+    return networks;
+  throw new InvalidArgumentError("Give the proxies' own addresses or networks, such as 10.0.0.0/8,::1.");
 }
 
 function parseVessel(name: string): string {
@@ -106,7 +146,7 @@ export async function withStore(
   work: (store: Store) => Promise<void>,
 ): Promise<void> {
   try {
-    const store = await openStore(data, mode);
+    const store = await openStore(data, { ...mode, fleet: fleetFrom(process.env) });
     await work(store).finally(() => store.close());
   } catch (error) {
     throw error instanceof ShoreError ? new UsageError(error.message) : error;
@@ -126,12 +166,15 @@ function brokerFrom({ mqtt: url, mqttCa, mqttCert, mqttKey, allowPlain = false }
   if (url === undefined) return undefined;
   const problem = urlProblem(url, SCHEMES.mqtt, allowPlain, "give --allow-plain");
   if (problem) throw new UsageError(`--mqtt: ${problem}.`);
-  const { DECKWATCH_MQTT_USERNAME: username, DECKWATCH_MQTT_PASSWORD: password } = process.env;
+  const username = variable(process.env, "DECKWATCH_MQTT_USERNAME");
+  const password = variable(process.env, "DECKWATCH_MQTT_PASSWORD");
   return { url, options: { username, password, ...readTls({ ca: mqttCa, cert: mqttCert, key: mqttKey }) } };
 }
 
 async function serve(options: ServeOptions): Promise<void> {
-  const tls = tlsFrom(options);
+  const { host, port, rateLimit: requestsPerSecond, trustProxy } = options;
+  const metricsToken = variable(process.env, "DECKWATCH_METRICS_TOKEN");
+  const serving = { host, port, requestsPerSecond, metricsToken, trustProxy, tls: tlsFrom(options) };
   const broker = brokerFrom(options);
   const log = plainLog();
   const stopped = once(stopSignal(), "abort");
@@ -141,11 +184,7 @@ async function serve(options: ServeOptions): Promise<void> {
   await withStore(options, { create: true }, async (store) => {
     const subscriber = broker && (await subscribe(store, broker, log));
     try {
-      const server = await startServer(
-        store,
-        { host: options.host, port: options.port, tls, subscriber },
-        log,
-      );
+      const server = await startServer(store, { ...serving, subscriber }, log);
       console.log(options.json ? JSON.stringify({ url: server.url }) : `Listening on ${server.url}`);
       await stopped;
       await server.close();

@@ -1,11 +1,14 @@
 import { readdirSync, readFileSync, rmSync } from "node:fs";
 import path from "node:path";
+import Sqlite from "better-sqlite3";
 import { expect, test } from "vitest";
 import { freePort } from "../../scripts/src/local-shore.ts";
-import { deckwatch, deckwatchJson } from "../support/cli.ts";
+import { deckwatch, deckwatchJson, launch } from "../support/cli.ts";
+import { fleetEnvironment } from "../support/fleet.ts";
 import { settingsFile, tempFolder } from "../support/folders.ts";
-import { seededState } from "../support/outbox.ts";
-import { arrivedFiles, serveShore, VESSEL } from "../support/receiver.ts";
+import { sampleEvent, seededState } from "../support/outbox.ts";
+import { arrivedFiles, serveShore, startReplica, VESSEL } from "../support/receiver.ts";
+import { clientFor } from "./client.ts";
 
 test("from a new receiver to listed clips, through an outage, a lost file and a resync", async () => {
   const data = path.join(tempFolder(), "shore data");
@@ -79,4 +82,41 @@ test.each([
   const { code, stderr } = await deckwatch(...args, args[0] === "sync" ? "--state" : "--data", tempFolder());
   expect(stderr).toMatch(message);
   expect([code, stderr.trimEnd().split("\n").length]).toEqual([2, 1]);
+});
+
+test("a database from a newer release is refused, and not a byte of it changes", async () => {
+  const data = tempFolder();
+  const file = path.join(data, "shore.sqlite");
+  new Sqlite(file).exec("CREATE TABLE kysely_migration AS SELECT '999-future' AS name").close();
+  const before = readFileSync(file);
+  expect(await deckwatch("shore", "serve", "--data", data, "--port", "0")).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/^.*newer release.*upgrade.*\n$/),
+  });
+  expect([readdirSync(data), readFileSync(file)]).toEqual([["shore.sqlite"], before]);
+});
+
+test("on PostgreSQL and S3, the commands need no folder in common, and show no password", async () => {
+  const env = await fleetEnvironment();
+  const shore = (args: string[], change = {}) =>
+    launch(["shore", ...args, "--data", tempFolder()], { env: { ...env, ...change } }).done;
+  expect(await shore(["events"])).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/no receiver's data/),
+  });
+  const token = (await shore(["add-vessel", VESSEL])).stdout.trim();
+  const vessel = clientFor({ url: (await startReplica({ environment: env })).server.url, token });
+  await vessel.send(sampleEvent(0));
+  expect(JSON.parse((await shore(["events", "--json"])).stdout)).toMatchObject([{ vessel: VESSEL }]);
+  expect(await shore(["revoke-vessel", VESSEL])).toMatchObject({ code: 0 });
+  expect((await vessel.send(sampleEvent(1))).status).toBe(401);
+
+  const url = new URL(env.DECKWATCH_DATABASE_URL ?? "");
+  const PGPASSWORD = url.password;
+  for (const password of ["s3cret", ""]) {
+    url.password = password;
+    const { code, stderr } = await shore(["events"], { DECKWATCH_DATABASE_URL: url.href, PGPASSWORD });
+    expect([code, stderr]).toEqual([2, expect.stringMatching(/^.*cannot be opened.*password.*\n$/)]);
+    expect(stderr).not.toContain("s3cret");
+  }
 });

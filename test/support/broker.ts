@@ -1,51 +1,26 @@
-import { type ChildProcess, spawn } from "node:child_process";
-import { once } from "node:events";
-import os from "node:os";
 import { connectAsync, type IClientOptions } from "mqtt";
 import { onTestFinished } from "vitest";
-import { findProgram } from "../../agent/platform/children.ts";
+import { mosquitto } from "../../scripts/src/local-fleet.ts";
 import { freePort } from "../../scripts/src/local-shore.ts";
-import { put, tempFolder } from "./folders.ts";
+import { tempFolder } from "./folders.ts";
 
-// Debian keeps it in a folder that is not on an ordinary user's path.
-const MOSQUITTO = findProgram("mosquitto") ?? "/usr/sbin/mosquitto";
-
-/** Real Mosquitto on a loopback port, until the test ends. `lines` are added to its settings. */
+/**
+ * Real Mosquitto on a loopback port, until the test ends. `lines` are added to its settings.
+ * Stopped with SIGKILL it saves nothing, and so loses what it has acknowledged.
+ */
 export async function startBroker(lines: string[] = []) {
-  const folder = tempFolder();
   const port = await freePort();
   const settings = [
-    `user ${os.userInfo().username}`,
     `listener ${port} 127.0.0.1`,
     `allow_anonymous ${!lines.some((line) => line.startsWith("password_file"))}`,
-    "persistence true",
-    `persistence_location ${folder}/`,
     ...lines,
   ];
-  const settingsFile = put(folder, "mosquitto.conf", `${settings.join("\n")}\n`);
-  let child: ChildProcess | undefined;
+  return runBroker(settings, port);
+}
 
-  const broker = {
-    url: `mqtt://127.0.0.1:${port}`,
-    /** Starts it again on the same port, with whatever it had saved. */
-    async start() {
-      const started = spawn(MOSQUITTO, ["-c", settingsFile], { stdio: ["ignore", "ignore", "pipe"] });
-      child = started;
-      let log = "";
-      await new Promise<void>((resolve, reject) => {
-        started.stderr.on("data", (text) => {
-          log += text;
-          if (/ running$/m.test(log)) resolve();
-        });
-        started.on("error", reject).on("close", () => reject(new Error(`Mosquitto ended: ${log}`)));
-      });
-    },
-    /** With SIGKILL it saves nothing, and so loses what it has acknowledged. */
-    async stop(signal: "SIGTERM" | "SIGKILL" = "SIGTERM") {
-      if (child?.kill(signal)) await once(child, "close");
-      child = undefined;
-    },
-  };
+/** As `startBroker`, where `lines` give the listeners, one of them plain and on `port`. */
+export async function runBroker(lines: string[], port: number) {
+  const broker = Object.assign(mosquitto(tempFolder(), lines), { url: `mqtt://127.0.0.1:${port}` });
   onTestFinished(() => broker.stop("SIGKILL"));
   await broker.start();
   return broker;

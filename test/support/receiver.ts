@@ -1,10 +1,14 @@
+import { randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
+import { Readable } from "node:stream";
+import { Upload } from "@tus/server";
 import { pino } from "pino";
 import { onTestFinished, vi } from "vitest";
-import { FILE_KINDS } from "../../agent/protocol/event.ts";
+import { fleetFrom } from "../../agent/cli/shore-environment.ts";
+import { FILE_KINDS, type FileKind } from "../../agent/protocol/event.ts";
 import { listEvents, type ShoreEvent, type ShoreFilter } from "../../shore/events.ts";
 import { type ServerOptions, startServer } from "../../shore/server.ts";
-import { openStore } from "../../shore/store.ts";
+import { openStore, type Store } from "../../shore/store.ts";
 import { subscribe } from "../../shore/subscriber.ts";
 import { addVessel } from "../../shore/vessels.ts";
 import { start } from "./cli.ts";
@@ -13,14 +17,20 @@ import { sha256Of } from "./outbox.ts";
 
 export const VESSEL = "example-1";
 
-/** The real receiver in this process, with a token for `VESSEL`, until the test ends. */
-export async function startReceiver({ broker, tls }: { broker?: string; tls?: ServerOptions["tls"] } = {}) {
+interface ReceiverOptions extends Pick<ServerOptions, "tls" | "requestsPerSecond" | "metricsToken"> {
+  broker?: string;
+  /** From `SETUPS` in fleet.ts. Receivers given the same one are replicas. */
+  environment?: Record<string, string>;
+}
+
+/** The real receiver in this process, until the test ends. */
+export async function startReplica({ broker, environment = {}, ...options }: ReceiverOptions = {}) {
   const data = tempFolder();
   const logged: string[] = [];
   const log = pino({}, { write: (line) => logged.push(JSON.parse(line).msg) });
-  const store = await openStore(data, { create: true });
+  const store = await openStore(data, { create: true, fleet: fleetFrom(environment) });
   const subscriber = broker ? await subscribe(store, { url: broker }, log) : undefined;
-  const server = await startServer(store, { host: "127.0.0.1", port: 0, tls, subscriber }, log);
+  const server = await startServer(store, { host: "127.0.0.1", port: 0, ...options, subscriber }, log);
   onTestFinished(async () => {
     await Promise.all([server.close(), subscriber?.close()]);
     await store.close();
@@ -31,8 +41,25 @@ export async function startReceiver({ broker, tls }: { broker?: string; tls?: Se
     for await (const event of listEvents(store, filter)) listed.push(event);
     return listed;
   }
-  const https = { url: server.url, token: await addVessel(store.database, VESSEL) };
-  return { data, store, server, subscriber, https, logged, events };
+  return { data, store, server, subscriber, logged, events };
+}
+
+/** As `startReplica`, with a token for `VESSEL`. */
+export async function startReceiver(options?: ReceiverOptions) {
+  const replica = await startReplica(options);
+  const https = { url: replica.server.url, token: await addVessel(replica.store.database, VESSEL) };
+  return { ...replica, https };
+}
+
+/** Puts a file in the store, as if a vessel had sent it. */
+export async function holdFile({ files }: Store, vessel: string, kind: FileKind, content: Buffer) {
+  const key = { kind, sha256: sha256Of(content) };
+  const { id } = await files.uploads.create(
+    new Upload({ id: randomUUID(), size: content.length, offset: 0, metadata: key }),
+  );
+  await files.uploads.write(Readable.from([content]), id, 0);
+  await files.accept(vessel, key, id);
+  return key;
 }
 
 /** `deckwatch shore serve` as a process of its own, once it is listening. */

@@ -1,0 +1,168 @@
+// Vessels send events to two replicas, and one is killed midway:
+// node dist/scripts/src/bench/fleet.js [--vessels 200] [--events 100000]
+import { mkdtempSync, rmSync } from "node:fs";
+import os from "node:os";
+import path from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { parseArgs } from "node:util";
+import { sql } from "kysely";
+import { fleetFrom } from "../../../agent/cli/shore-environment.ts";
+import { isoTime } from "../../../agent/protocol/time.ts";
+import { listEvents } from "../../../shore/events.ts";
+import { LEASE_MS } from "../../../shore/fleet/leases.ts";
+import { addReviewer, newSecret } from "../../../shore/review/reviewers.ts";
+import { openStore, type Store } from "../../../shore/store.ts";
+import { addVessel } from "../../../shore/vessels.ts";
+import { mosquitto, startFleetServers } from "../local-fleet.ts";
+import { LocalServer } from "../local-server.ts";
+import { DECKWATCH, freePort } from "../local-shore.ts";
+import { eventsOf, sendByHttp, sendByMqtt, TRIP } from "./fleet-vessels.ts";
+
+const STALLED_MS = 6 * LEASE_MS;
+const QUERY_RUNS = 5;
+
+type Replica = LocalServer & { url: string };
+
+interface Rig {
+  store: Store;
+  brokerUrl: string;
+  victim: Replica;
+  survivor: Replica;
+}
+
+/** Resolves once this many events are stored, or no more are coming. */
+async function awaitStored({ database }: Store, wanted: number): Promise<number> {
+  const query = database.selectFrom("events").select(({ fn }) => fn.countAll<number>().as("count"));
+  for (let [stored, grewAtMs] = [0, performance.now()]; ; await sleep(Math.max(20, wanted / 200))) {
+    const { count } = await query.executeTakeFirstOrThrow();
+    if (count > stored) [stored, grewAtMs] = [count, performance.now()];
+    if (stored >= wanted || performance.now() - grewAtMs > STALLED_MS) return stored;
+  }
+}
+
+/** Half the vessels use MQTT and half HTTP, and half of those begin with the replica that is killed. */
+async function deliver({ store, brokerUrl, victim, survivor }: Rig, vessels: string[], events: object[]) {
+  const total = vessels.length * events.length;
+  const tokens = await Promise.all(vessels.map((vessel) => addVessel(store.database, vessel)));
+  const beganMs = performance.now();
+  const sending = vessels.map(async (vessel, index) => {
+    if (index % 2) return sendByMqtt(brokerUrl, vessel, events).then(() => 0);
+    const urls = index % 4 ? [survivor.url, victim.url] : [victim.url, survivor.url];
+    return sendByHttp(urls, tokens[index] ?? "", events);
+  });
+  const killing = awaitStored(store, total / 2).finally(() => victim.stop("SIGKILL"));
+  const [killedAtEvents, failures] = await Promise.all([killing, Promise.all(sending)]);
+  await awaitStored(store, total);
+  const seconds = Math.round(performance.now() - beganMs) / 1000;
+  const requestsRepeated = failures.reduce((sum, count) => sum + count, 0);
+  return { killedAtEvents, requestsRepeated, seconds, eventsPerSecond: Math.round(total / seconds) };
+}
+
+async function audit(store: Store, vessels: string[], events: { id: string }[]) {
+  const unseen = new Set(vessels.flatMap((vessel) => events.map(({ id }) => `${vessel} ${id}`)));
+  let doubled = 0;
+  for await (const { vessel, id } of listEvents(store, {}, { fetchFiles: false })) {
+    if (!unseen.delete(`${vessel} ${id}`)) doubled++;
+  }
+  const size = sql<{ bytes: number }>`SELECT pg_total_relation_size('events') AS bytes`;
+  const bytes = (await size.execute(store.database)).rows[0]?.bytes ?? 0;
+  return { lost: unseen.size, doubled, bytesPerEvent: Math.round(bytes / vessels.length / events.length) };
+}
+
+async function timePage({ store, survivor: { url } }: Rig, vessel: string) {
+  const reviewer = { name: "bench", password: newSecret() };
+  await addReviewer(store.database, reviewer);
+  const signIn = {
+    method: "POST",
+    headers: { "content-type": "application/json" },
+    body: JSON.stringify(reviewer),
+  };
+  const cookie = (await fetch(`${url}/api/session`, signIn)).headers.get("set-cookie")?.split(";")[0] ?? "";
+  const period = `since=${isoTime(TRIP.startMs)}&until=${isoTime(TRIP.startMs + TRIP.lengthMs)}`;
+  const views = [
+    "",
+    `/timeline?${period}`,
+    `/track?${period}`,
+    "/events",
+    "/events?label=bird&minScore=0.9",
+    "/events/event-0",
+  ];
+  const times = [];
+  for (const route of ["fleet", "precision", ...views.map((view) => `vessels/${vessel}${view}`)]) {
+    const runsMs: number[] = [];
+    while (runsMs.length < QUERY_RUNS) {
+      const beganMs = performance.now();
+      const response = await fetch(`${url}/api/${route}`, { headers: { cookie } });
+      const text = await response.text();
+      if (!response.ok) throw new Error(`/api/${route} answered ${response.status}: ${text}`);
+      runsMs.push(Math.round(performance.now() - beganMs));
+    }
+    runsMs.sort((a, b) => a - b);
+    times.push({
+      query: route.replace(`?${period}`, ""),
+      medianMs: runsMs[QUERY_RUNS >> 1],
+      worstMs: runsMs.at(-1),
+    });
+  }
+  return times;
+}
+
+async function withRig(work: (rig: Rig) => Promise<void>): Promise<void> {
+  const folder = mkdtempSync(path.join(os.tmpdir(), "deckwatch-bench-"));
+  const undo: (() => unknown)[] = [() => rmSync(folder, { recursive: true, force: true })];
+  try {
+    const servers = await startFleetServers({ durable: true });
+    undo.push(servers.remove);
+    const brokerPort = await freePort();
+    const brokerUrl = `mqtt://127.0.0.1:${brokerPort}`;
+    const broker = mosquitto(folder, [
+      `listener ${brokerPort} 127.0.0.1`,
+      "allow_anonymous true",
+      "max_queued_messages 1000000",
+    ]);
+    undo.push(() => broker.stop());
+    await broker.start();
+    const environment = await servers.newEnvironment();
+    const store = await openStore(folder, { create: true, fleet: fleetFrom(environment) });
+    undo.push(store.close);
+    const startReplica = async (name: string) => {
+      const port = await freePort();
+      const args = [
+        "shore",
+        "serve",
+        "--data",
+        path.join(folder, name),
+        "--port",
+        `${port}`,
+        "--mqtt",
+        brokerUrl,
+      ];
+      const replica = new LocalServer([process.execPath, DECKWATCH, ...args], /^Listening/m, {
+        env: environment,
+      });
+      undo.push(() => replica.stop());
+      await replica.start();
+      return Object.assign(replica, { url: `http://127.0.0.1:${port}` });
+    };
+    await work({ store, brokerUrl, victim: await startReplica("a"), survivor: await startReplica("b") });
+  } finally {
+    for (const step of undo.reverse()) await step();
+  }
+}
+
+const { values } = parseArgs({
+  options: { vessels: { type: "string", default: "200" }, events: { type: "string", default: "100000" } },
+});
+const [vesselCount, eventCount] = [Number(values.vessels), Number(values.events)];
+if (!(vesselCount >= 1 && eventCount >= 1))
+  throw new Error("--vessels and --events take a number, 1 or more.");
+const vessels = Array.from({ length: vesselCount }, (_, index) => `vessel-${index}`);
+const events = eventsOf(Math.ceil(eventCount / vessels.length));
+
+await withRig(async (rig) => {
+  const delivery = await deliver(rig, vessels, events);
+  const found = await audit(rig.store, vessels, events);
+  console.table({ vessels: vessels.length, events: vessels.length * events.length, ...delivery, ...found });
+  console.table(await timePage(rig, "vessel-0"));
+  process.exitCode = found.lost + found.doubled === 0 ? 0 : 1;
+});

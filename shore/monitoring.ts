@@ -1,0 +1,89 @@
+import { createHash, timingSafeEqual } from "node:crypto";
+import type { FastifyInstance } from "fastify";
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
+import type { Health } from "./health.ts";
+import type { Subscriber } from "./subscriber.ts";
+import { bearerToken } from "./vessels.ts";
+
+export interface MessageCounts {
+  stored: number;
+  refused: number;
+}
+
+interface Monitored {
+  health: Health;
+  httpMessages: MessageCounts;
+  subscriber?: Subscriber;
+  /** Without it, there is no metrics route. */
+  metricsToken?: string;
+}
+
+function isSame(given: string, secret: string): boolean {
+  const digest = (text: string) => createHash("sha256").update(text).digest();
+  return timingSafeEqual(digest(given), digest(secret));
+}
+
+// No label names a vessel: a large fleet would make too many series.
+function measure(app: FastifyInstance, { health, httpMessages, subscriber }: Monitored): Registry {
+  const registry = new Registry();
+  const registers = [registry];
+  collectDefaultMetrics({ register: registry });
+
+  const requests = new Histogram({
+    name: "deckwatch_http_request_seconds",
+    help: "Time taken to answer HTTP requests.",
+    labelNames: ["method", "route", "status"],
+    buckets: [0.01, 0.05, 0.25, 1, 5, 30],
+    registers,
+  });
+  app.addHook("onResponse", async ({ method, routeOptions }, { statusCode: status, elapsedTime }) => {
+    requests.observe({ method, route: routeOptions.url ?? "unknown", status }, elapsedTime / 1000);
+  });
+
+  new Counter({
+    name: "deckwatch_messages_total",
+    help: "Messages from vessels, repeats included.",
+    labelNames: ["via", "outcome"],
+    registers,
+    collect() {
+      this.reset();
+      for (const [via, counts] of Object.entries({ http: httpMessages, mqtt: subscriber?.counts })) {
+        for (const [outcome, count] of Object.entries(counts ?? {})) this.inc({ via, outcome }, count);
+      }
+    },
+  });
+
+  new Gauge({
+    name: "deckwatch_up",
+    help: "1 if the receiver can reach this part, and 0 if not.",
+    labelNames: ["part"],
+    registers,
+    async collect() {
+      this.set({ part: "store" }, Number((await health.problem()) === undefined));
+      if (subscriber) this.set({ part: "broker" }, Number(subscriber.connected));
+    },
+  });
+  return registry;
+}
+
+/** Adds the health route and Prometheus's. Call it before adding the routes that are to be measured. */
+export function monitor(app: FastifyInstance, monitored: Monitored): void {
+  const { health, subscriber, metricsToken } = monitored;
+
+  // A broker that is down leaves the replica healthy, since vessels then turn to HTTPS.
+  app.get("/health", async (_request, reply) => {
+    const problem = await health.problem();
+    if (problem) app.log.warn(`The store cannot be reached: ${problem}.`);
+    reply.code(problem ? 503 : 200).header("cache-control", "no-store");
+    return { store: !problem, broker: subscriber?.connected ?? null };
+  });
+
+  if (metricsToken === undefined) return;
+  const registry = measure(app, monitored);
+  app.get("/metrics", async ({ headers }, reply) => {
+    if (!isSame(bearerToken(headers.authorization) ?? "", metricsToken)) {
+      return reply.code(401).header("www-authenticate", "Bearer").send("Give the metrics token.");
+    }
+    return reply.type(registry.contentType).send(await registry.metrics());
+  });
+}
