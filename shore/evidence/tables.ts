@@ -1,4 +1,6 @@
-export interface OfChain {
+import type { FileKey } from "../../agent/protocol/routes.ts";
+
+interface OfChain {
   vessel: string;
   chain: string;
 }
@@ -14,6 +16,7 @@ declare module "../database.ts" {
     chain_events: { vessel: string; id: string; revision: number; sha256: string };
     /** What was found altered on arrival. */
     chain_faults: { vessel: string; subject: string; detail: string };
+    receipts: FileKey & { vessel: string };
     /** Each recording as of its latest entry. One with no place on a timeline has no camera and no times. */
     recordings: OfChain & {
       id: number;

@@ -48,6 +48,12 @@ export async function up({ schema }: Kysely<unknown>): Promise<void> {
     .addPrimaryKeyConstraint("chain_faults_key", ["vessel", "subject", "detail"])
     .execute();
 
+  await table("receipts")
+    .addColumn("kind", "text", required)
+    .addColumn("sha256", "text", required)
+    .addPrimaryKeyConstraint("receipts_key", ["vessel", "sha256", "kind"])
+    .execute();
+
   await table("recordings")
     .addColumn("chain", "text", required)
     .addColumn("id", "bigint", required)
