@@ -1,7 +1,7 @@
 import { type Event, type EventFilter, FILE_KINDS, type ListedEvent } from "../agent/protocol/event.ts";
 import type { Files } from "./files.ts";
 import type { Verdict } from "./review/api.ts";
-import { eventsWithVerdicts, VERDICT_COLUMNS, verdictFrom } from "./review/verdicts.ts";
+import { eventsWithVerdicts, SHOWN_LABEL, VERDICT_COLUMNS, verdictFrom } from "./review/verdicts.ts";
 import type { Store } from "./store.ts";
 
 export type ShoreEvent = ListedEvent & { vessel: string; verdict: Verdict | null };
@@ -22,10 +22,11 @@ export async function* listEvents(
     .orderBy("id")
     .orderBy("events.vessel")
     .limit(PAGE_ROWS);
-  for (const column of ["vessel", "camera", "label", "kind"] as const) {
+  for (const column of ["vessel", "camera", "kind"] as const) {
     const value = filter[column];
     if (value !== undefined) query = query.where(`events.${column}`, "=", value);
   }
+  if (filter.label !== undefined) query = query.where(SHOWN_LABEL, "=", filter.label);
   if (filter.sinceMs !== undefined) query = query.where("start_ms", ">=", filter.sinceMs);
   if (filter.untilMs !== undefined) query = query.where("start_ms", "<", filter.untilMs);
   if (filter.analysis === undefined) query = query.where("replaced_by", "is", null);

@@ -8,6 +8,9 @@ import { reasonOf, ShoreError } from "./errors.ts";
 import { Health } from "./health.ts";
 import { MAX_BODY_BYTES } from "./messages.ts";
 import { monitor } from "./monitoring.ts";
+import type { ReviewParts } from "./review/parts.ts";
+import { courierBy } from "./review/requests.ts";
+import { reviewRoutes } from "./review/routes.ts";
 import type { Store } from "./store.ts";
 import type { Subscriber } from "./subscriber.ts";
 import { vesselRoutes } from "./vessel-routes.ts";
@@ -28,6 +31,8 @@ export interface ServerOptions {
   metricsToken?: string;
   /** Addresses and networks of proxies, whose X-Forwarded headers are believed. */
   trustProxy?: string[];
+  /** What the review page needs beyond the store, or in its place. */
+  review?: Partial<ReviewParts>;
 }
 
 export interface Server {
@@ -72,6 +77,13 @@ export async function startServer(store: Store, options: ServerOptions, log: Log
   const counts = { stored: 0, refused: 0 };
   monitor(app, { health, httpMessages: counts, subscriber, metricsToken });
   await app.register(vesselRoutes, { store, health, counts, requestsPerSecond });
+  const courier = subscriber && courierBy(subscriber);
+  await app.register(reviewRoutes, {
+    database: store.database,
+    files: store.files,
+    courier,
+    ...options.review,
+  });
 
   try {
     await app.listen({ host, port });

@@ -1,9 +1,10 @@
 import type { Ffmpeg } from "../../agent/media/ffmpeg.ts";
 import type { ListedEvent } from "../../agent/protocol/event.ts";
+import type { Verdict } from "../../agent/protocol/verdict.ts";
 
 export type ExportEvent = ListedEvent & {
   vessel?: string;
-  verdict?: { state: "confirmed" | "rejected"; label?: string | null; by: string; at: string } | null;
+  verdict?: Verdict | null;
 };
 
 export interface ExportInput {

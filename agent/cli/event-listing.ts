@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { DateTime } from "luxon";
 import type { EventFilter, ListedEvent } from "../protocol/event.ts";
+import type { Verdict } from "../protocol/verdict.ts";
 import { formatDuration, printJsonArray, printTable } from "./output.ts";
 
 export interface FilterOptions extends Omit<EventFilter, "sinceMs" | "untilMs"> {
@@ -29,7 +30,12 @@ export function filterFrom({ since, until, camera, label, kind, analysis }: Filt
   return { sinceMs: since, untilMs: until, camera, label, kind, analysis };
 }
 
-type Listed = ListedEvent & { vessel?: string };
+type Listed = ListedEvent & { vessel?: string; verdict?: Verdict | null };
+
+function describeLabel({ label, verdict }: Listed): string {
+  if (!verdict) return label;
+  return verdict.label ? `${verdict.label} (was ${label})` : `${label} (${verdict.state})`;
+}
 
 export async function printEvents(
   events: Iterable<Listed> | AsyncIterable<Listed>,
@@ -43,7 +49,7 @@ export async function printEvents(
       formatDuration(Date.parse(event.end) - Date.parse(event.start)),
       [event.vessel, event.camera].filter(Boolean).join("/"),
       event.kind,
-      event.label,
+      describeLabel(event),
       event.score?.toFixed(2) ?? "",
       event.clip?.path ?? event.note ?? "",
     ]);

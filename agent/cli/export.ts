@@ -2,7 +2,7 @@ import path from "node:path";
 import { Argument, type Command } from "commander";
 import { exportEvents } from "../../adapters/exports/export.ts";
 import { FORMATS, type FormatName } from "../../adapters/exports/formats.ts";
-import type { ExportInput, ExportReport } from "../../adapters/exports/job.ts";
+import type { ExportEvent, ExportReport } from "../../adapters/exports/job.ts";
 import { listEvents as listShoreEvents } from "../../shore/events.ts";
 import { listEvents } from "../ledger/events.ts";
 import type { Ledger } from "../ledger/ledger.ts";
@@ -16,8 +16,9 @@ import { countOf, EXIT, oneLine, printJson } from "./output.ts";
 import { readLedger } from "./reading.ts";
 import { loadSettings } from "./settings.ts";
 import { withStore } from "./shore.ts";
+import { asReviewed, type VerdictOptions, verdictOption, withLocalVerdicts } from "./verdicts.ts";
 
-interface ExportOptions extends CommonOptions, FilterOptions {
+interface ExportOptions extends CommonOptions, FilterOptions, VerdictOptions {
   data?: string;
   vessel?: string;
   force?: boolean;
@@ -34,13 +35,15 @@ export function define(command: Command): void {
     .option("--data <dir>", "export from this receiver's data folder, ashore")
     .option("--vessel <name>", "with --data, events of this vessel")
     .option("--force", "replace a file that exists")
+    .addOption(verdictOption())
     .action(run);
 }
 
 async function run(format: FormatName, out: string, options: ExportOptions): Promise<void> {
   const { data, vessel, kind, force } = options;
   const { ffmpeg } = loadSettings(options);
-  const write = async (events: ExportInput["events"]): Promise<void> => {
+  const write = async (listed: AsyncIterable<ExportEvent>): Promise<void> => {
+    const events = asReviewed(listed, options);
     const input = { events, kind, ffmpeg: () => new Ffmpeg(ffmpeg), signal: stopSignal() };
     const report = await exportEvents(format, out, input, { force });
     if (options.json) printJson({ path: path.resolve(out), ...report });
@@ -57,7 +60,8 @@ async function run(format: FormatName, out: string, options: ExportOptions): Pro
     throw new UsageError("--vessel chooses among a receiver's vessels. Give --data too.");
   return readLedger(options, async (ledger) => {
     await requireOutsideSources(ledger, out);
-    await write(listEvents(ledger, filterFrom(options)));
+    const events = listEvents(ledger, { ...filterFrom(options), label: undefined });
+    await write(withLocalVerdicts(events, ledger.stateFolder));
   });
 }
 

@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import path from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
 import { z } from "zod";
 import { ShoreError } from "../../shore/errors.ts";
@@ -181,15 +182,18 @@ async function serve(options: ServeOptions): Promise<void> {
   // Loaded here, so that listing events does not wait for a web server and an MQTT client to load.
   const { startServer } = await import("../../shore/server.ts");
   const { subscribe } = await import("../../shore/subscriber.ts");
+  const { openReviewTools } = await import("./review-tools.ts");
+  const { ffmpeg } = (await import("./settings.ts")).loadSettings(options);
   await withStore(options, { create: true }, async (store) => {
+    const tools = await openReviewTools(ffmpeg, path.join(store.folder, "review-scratch"));
     const subscriber = broker && (await subscribe(store, broker, log));
     try {
-      const server = await startServer(store, { ...serving, subscriber }, log);
+      const server = await startServer(store, { ...serving, subscriber, review: { tools } }, log);
       console.log(options.json ? JSON.stringify({ url: server.url }) : `Listening on ${server.url}`);
       await stopped;
       await server.close();
     } finally {
-      await subscriber?.close();
+      await Promise.all([subscriber?.close(), tools.close()]);
     }
   });
 }

@@ -5,11 +5,14 @@ import os from "node:os";
 import path from "node:path";
 import { stopSignal } from "../../agent/cli/context.ts";
 import { countOf, EXIT, formatBytes } from "../../agent/cli/output.ts";
+import { spawnChild } from "../../agent/platform/children.ts";
 import type { ListedEvent } from "../../agent/protocol/event.ts";
 import { drawVideo } from "./drawn-video.ts";
 import { DECKWATCH, freePort, outputOf, type Server, startBroker, startReceiver } from "./local-shore.ts";
 
 const VESSEL = "demo";
+const REVIEWER = "reviewer";
+const REVIEW_FLAG = "--review";
 const TRIP_START_SECONDS = 1_743_000_000;
 
 function heading(text: string): void {
@@ -45,7 +48,20 @@ async function drawTrip(folder: string): Promise<string> {
   return folder;
 }
 
-async function demo(work: string, servers: Server[], scanArguments: string[]): Promise<number> {
+/** Runs the service too, so that the page's requests are answered. Ends when the demo is stopped. */
+async function review(url: string, data: string, config: string): Promise<void> {
+  heading("Ashore: the review page");
+  const password = (await outputOf("shore", "add-reviewer", REVIEWER, "--data", data)).trim();
+  const service = spawnChild(process.execPath, [DECKWATCH, "run", "--config", config], { stdio: "ignore" });
+  const ended = once(service, "close");
+  console.log(`Open ${url}/#${new URLSearchParams({ name: REVIEWER, password })}\nPress Ctrl+C to stop.`);
+  if (!signal.aborted) await once(signal, "abort");
+  service.kill();
+  await ended;
+}
+
+async function demo(work: string, servers: Server[], args: string[]): Promise<number> {
+  const scanArguments = args.filter((argument) => argument !== REVIEW_FLAG);
   const [data, config] = [path.join(work, "shore"), path.join(work, "deckwatch.yaml")];
   const toScan = scanArguments.length > 0 ? scanArguments : [await drawTrip(path.join(work, "trip"))];
 
@@ -57,7 +73,12 @@ async function demo(work: string, servers: Server[], scanArguments: string[]): P
   servers.push(receiver);
   console.log(`${broker.url} and ${receiver.url}`);
   const uplink = { mqtt: { url: broker.url }, https: { url: receiver.url, token } };
-  await writeFile(config, JSON.stringify({ vessel: VESSEL, state: "state", uplink }));
+  // With flags of its own, the scan may read names otherwise than the service would.
+  const sources = {
+    drives: false,
+    folders: toScan.length === 1 ? toScan.map((one) => path.resolve(one)) : [],
+  };
+  await writeFile(config, JSON.stringify({ vessel: VESSEL, state: "state", sources, uplink }));
 
   heading("On board: deckwatch scan");
   const scanned = await show("scan", ...toScan, "--config", config);
@@ -73,6 +94,8 @@ async function demo(work: string, servers: Server[], scanArguments: string[]): P
   console.log(
     `\n${countOf(events.length, "event")} and ${countOf(clips.length, "clip")} (${bytes}) arrived.`,
   );
+  if (args.includes(REVIEW_FLAG)) await review(receiver.url, data, config);
+  else console.log(`To watch and review them in a browser, run the demo again with ${REVIEW_FLAG}.`);
   return Math.max(scanned, synced);
 }
 

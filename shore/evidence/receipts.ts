@@ -2,7 +2,11 @@ import type { FileKey } from "../../agent/protocol/routes.ts";
 import type { Database } from "../database.ts";
 
 /** Remembers that a file was taken, so that `verify` can tell one that has vanished from one that never came. */
-export async function noteReceipt(database: Database, vessel: string, { kind, sha256 }: FileKey): Promise<void> {
+export async function noteReceipt(
+  database: Database,
+  vessel: string,
+  { kind, sha256 }: FileKey,
+): Promise<void> {
   await database
     .insertInto("receipts")
     .values({ vessel, kind, sha256 })

@@ -3,14 +3,9 @@ import type { Command, Result } from "../../agent/protocol/commands.ts";
 import type { Event, FileKind } from "../../agent/protocol/event.ts";
 import type { Status } from "../../agent/protocol/status.ts";
 import type { Span } from "../../agent/protocol/time.ts";
+import type { Verdict } from "../../agent/protocol/verdict.ts";
 
-export interface Verdict {
-  state: "confirmed" | "rejected";
-  /** The right label, where the model's was wrong. */
-  label: string | null;
-  by: string;
-  at: string;
-}
+export type { Verdict };
 
 export interface ExportFormat {
   name: string;
@@ -33,7 +28,7 @@ export interface VesselSummary {
   cameraFaults: number;
   recordedMs: number;
   examinedMs: number;
-  evidence: { state: string; problems: number } | null;
+  evidence: { state: "sound" | "incomplete" | "unaccepted" | "altered"; problems: number } | null;
 }
 
 export interface VesselDetail extends VesselSummary {

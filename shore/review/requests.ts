@@ -4,8 +4,9 @@ import { type Command, commandSchema, resultSchema } from "../../agent/protocol/
 import { isoTime } from "../../agent/protocol/time.ts";
 import type { Database } from "../database.ts";
 import { reasonOf } from "../errors.ts";
+import type { Subscriber } from "../subscriber.ts";
 import type { VesselRequest } from "./api.ts";
-import type { ReviewParts } from "./parts.ts";
+import type { Courier, ReviewParts } from "./parts.ts";
 import { Refusal } from "./refusal.ts";
 
 declare module "../database.ts" {
@@ -37,6 +38,10 @@ function commandFrom(body: unknown): Command {
   if (command.command === "fetch" && Date.parse(command.end) <= Date.parse(command.start))
     throw new Refusal(400, "The end must be later than the start.");
   return command;
+}
+
+export function courierBy(subscriber: Subscriber): Courier {
+  return (vessel, command) => subscriber.publish(vessel, "commands", command);
 }
 
 /** Stored before it is sent, since the answer may reach another replica at once. */

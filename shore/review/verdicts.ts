@@ -20,6 +20,9 @@ declare module "../database.ts" {
 
 export const VERDICT_COLUMNS = ["state", "new_label", "reviewer", "given_ms"] as const;
 
+/** A reviewer's label stands in for the model's. */
+export const SHOWN_LABEL = sql<string>`coalesce(new_label, label)`;
+
 /** What can be asked for: events with this verdict, with any, or with none. */
 export const VERDICT_CHOICES = ["confirmed", "rejected", "any", "none"] as const;
 export type VerdictChoice = (typeof VERDICT_CHOICES)[number];

@@ -1,0 +1,48 @@
+import type { Session } from "../api.ts";
+
+/** The server's answer, in words for the person. Status 0 means that there was none. */
+export class Refusal extends Error {
+  constructor(
+    message: string,
+    readonly status: number,
+  ) {
+    super(message);
+  }
+}
+
+export const signedIn: { session?: Session } = {};
+
+export async function call(path: string, init: RequestInit): Promise<Response> {
+  const headers = { ...init.headers, "deckwatch-csrf": signedIn.session?.csrf ?? "" };
+  const response = await fetch(`api/${path}`, { ...init, headers }).catch(() => {
+    init.signal?.throwIfAborted();
+    throw new Refusal("The server cannot be reached. Check the connection, then try again.", 0);
+  });
+  if (response.ok) return response;
+  if (response.status === 401 && signedIn.session) dispatchEvent(new Event("signed-out"));
+  const isOurs = response.headers.get("content-type")?.startsWith("text/plain");
+  const reason = isOurs ? await response.text() : `The server answered ${response.status}. Try again.`;
+  throw new Refusal(reason, response.status);
+}
+
+export async function get<T>(path: string, signal?: AbortSignal): Promise<T> {
+  return (await call(path, { signal })).json();
+}
+
+export async function send<T>(
+  method: "POST" | "PUT" | "DELETE",
+  path: string,
+  body: object = {},
+): Promise<T> {
+  const headers = { "content-type": "application/json" };
+  return (await call(path, { method, headers, body: JSON.stringify(body) })).json();
+}
+
+/** Repeats `work` while the view lasts and the tab shows. A failed round leaves what is shown as it is. */
+export function poll(everyMs: number, signal: AbortSignal, work: () => Promise<unknown>): void {
+  setTimeout(async () => {
+    if (signal.aborted) return;
+    if (!document.hidden) await work().catch(() => {});
+    poll(everyMs, signal, work);
+  }, everyMs);
+}

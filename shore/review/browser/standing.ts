@@ -1,0 +1,69 @@
+// How a vessel stands, in the same words on the fleet's list and on its own page.
+import type { VesselSummary } from "../api.ts";
+import { type Child, h } from "./dom.ts";
+import { badge, meter, quiet, type Tone } from "./parts.ts";
+import { ago, countOf, duration, sentenceCase, size, utc } from "./wording.ts";
+
+const EVIDENCE: Record<NonNullable<VesselSummary["evidence"]>["state"], [string, Tone]> = {
+  sound: ["Intact", "good"],
+  incomplete: ["Incomplete", "warn"],
+  unaccepted: ["Not accepted", "warn"],
+  altered: ["Altered", "bad"],
+};
+
+function twoLines(first: Child, second: string | undefined | false): HTMLElement {
+  return h("div", { class: "lines" }, h("span", {}, first), second && quiet(second));
+}
+
+function contact({ contactMs, status }: VesselSummary): Child {
+  if (contactMs === null) return quiet("Never");
+  const time = h("span", { title: `${utc(contactMs)} UTC` }, sentenceCase(ago(contactMs)));
+  if (!status) return time;
+  time.className = status.online ? "light on" : "light";
+  return twoLines(time, status.online ? `online, ${status.state}` : "offline");
+}
+
+function backlog({ status }: VesselSummary): Child {
+  if (!status) return quiet("Not reported");
+  const sum = (name: "items" | "bytes") => status.backlog.reduce((total, kind) => total + kind[name], 0);
+  const pending = status.sources.reduce((total, source) => total + source.pending, 0);
+  const toSend =
+    sum("items") === 0 ? "Nothing to send" : `${countOf(sum("items"), "item")}, ${size(sum("bytes"))}`;
+  return twoLines(toSend, pending > 0 && `${countOf(pending, "file")} to examine`);
+}
+
+function coverage({ recordedMs, examinedMs }: VesselSummary): Child {
+  if (recordedMs === 0) return quiet("Not reported");
+  return twoLines(meter(examinedMs / recordedMs), `of ${duration(recordedMs)} recorded`);
+}
+
+function faults({ gaps, cameraFaults, status }: VesselSummary): Child {
+  const unread = status?.sources.reduce((total, source) => total + source.problems, 0) ?? 0;
+  const found = [
+    status?.state === "held" && badge("Disk full", "bad"),
+    cameraFaults > 0 && badge(countOf(cameraFaults, "camera fault"), "bad"),
+    gaps > 0 && badge(countOf(gaps, "gap"), "warn"),
+    unread > 0 && badge(countOf(unread, "bad file"), "warn"),
+  ].filter(Boolean);
+  return found.length > 0 ? h("div", { class: "badges" }, ...found) : quiet("None reported");
+}
+
+function evidence({ evidence }: VesselSummary): Child {
+  if (!evidence) return quiet("No record");
+  const { state, problems } = evidence;
+  return twoLines(badge(...EVIDENCE[state]), problems > 0 && countOf(problems, "problem"));
+}
+
+function toReview({ detections, unreviewed }: VesselSummary): Child {
+  if (detections === 0) return quiet("Nothing yet");
+  return twoLines(unreviewed.toLocaleString("en"), `of ${countOf(detections, "detection")}`);
+}
+
+export const STANDING: [heading: string, describe: (vessel: VesselSummary) => Child][] = [
+  ["Last contact", contact],
+  ["To review", toReview],
+  ["Examined", coverage],
+  ["Backlog", backlog],
+  ["Faults", faults],
+  ["Evidence", evidence],
+];

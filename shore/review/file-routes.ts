@@ -1,0 +1,74 @@
+import { open, stat } from "node:fs/promises";
+import type { Readable } from "node:stream";
+import type { FastifyInstance } from "fastify";
+import { z } from "zod";
+import { type Event, FILE_KINDS, type FileKind } from "../../agent/protocol/event.ts";
+import { reasonOf } from "../errors.ts";
+import type { ByteRange } from "../files.ts";
+import type { EventFileKey, ReviewParts } from "./parts.ts";
+import { rangeOf } from "./ranges.ts";
+import { Refusal } from "./refusal.ts";
+import { eventParams, requireEvent } from "./selection.ts";
+
+// By kind and never by content, so that no file of a vessel's can pass for a page or a script.
+const TYPES: Record<FileKind, string> = {
+  still: "image/jpeg",
+  tracks: "application/json",
+  masks: "application/json",
+  preview: "video/mp4",
+  clip: "video/mp4",
+};
+
+const paramsSchema = eventParams.extend({ kind: z.enum(FILE_KINDS) });
+const querySchema = z.object({ sha256: z.string(), playable: z.string() }).partial();
+
+interface Content {
+  bytes: number;
+  read(range?: ByteRange): Promise<Readable>;
+}
+
+/** The files that an event names, whether or not they have arrived. */
+export function fileKeysOf(event: Event): EventFileKey[] {
+  return FILE_KINDS.flatMap((kind) =>
+    event[kind] ? { kind, sha256: event[kind].sha256, eventId: event.id } : [],
+  );
+}
+
+async function converted({ files, tools }: ReviewParts, vessel: string, key: EventFileKey): Promise<Content> {
+  try {
+    if (!tools || TYPES[key.kind] !== "video/mp4") throw new Error("there is no converter for it");
+    const locate = async () => (await files.localCopy(vessel, key)) ?? "";
+    const file = await tools.playable(key.sha256, locate);
+    return {
+      bytes: (await stat(file)).size,
+      read: async (range) => (await open(file)).createReadStream(range),
+    };
+  } catch (error) {
+    throw new Refusal(422, `The video could not be made playable: ${reasonOf(error)}`);
+  }
+}
+
+export function fileRoutes(app: FastifyInstance, parts: ReviewParts): void {
+  const { database, files } = parts;
+  app.get("/api/vessels/:vessel/events/:id/:kind", async (request, reply) => {
+    const { vessel, id, kind } = paramsSchema.parse(request.params);
+    const { sha256, playable } = querySchema.parse(request.query);
+    const key = fileKeysOf(await requireEvent(database, { vessel, id })).find((one) => one.kind === kind);
+    const held = key && (await files.find(vessel, key));
+    if (!key || !held) throw new Refusal(404, `This event's ${kind} is not here.`);
+    const original: Content = { bytes: held.bytes, read: (range) => files.read(vessel, key, range) };
+    const { bytes, read } = playable ? await converted(parts, vessel, key) : original;
+
+    const range = rangeOf(request.headers.range, bytes);
+    if (range === "outside") return reply.code(416).header("content-range", `bytes */${bytes}`).send();
+    const content = await read(range);
+    if (range) reply.code(206).header("content-range", `bytes ${range.start}-${range.end}/${bytes}`);
+    // An address that names the hash always means the same bytes.
+    if (sha256 === key.sha256 && !playable) reply.header("cache-control", "private, max-age=3600, immutable");
+    const length = range ? range.end - range.start + 1 : bytes;
+    return reply
+      .type(TYPES[kind])
+      .headers({ "accept-ranges": "bytes", "content-length": length })
+      .send(content);
+  });
+}

@@ -1,0 +1,223 @@
+import { readFileSync } from "node:fs";
+import path from "node:path";
+import type { Page } from "playwright-core";
+import { expect, test } from "vitest";
+import { isoTime } from "../../agent/protocol/time.ts";
+import { removeReviewer } from "../../shore/review/reviewers.ts";
+import { storeStatus } from "../../shore/review/statuses.ts";
+import { boxSettings, eventually, runService } from "../service/box.ts";
+import { startBroker } from "../support/broker.ts";
+import { put, tempFolder } from "../support/folders.ts";
+import { drawVideo, EPOCH, ffmpeg, nameAt, near } from "../support/footage.ts";
+import { sampleEvent } from "../support/outbox.ts";
+import { VESSEL } from "../support/receiver.ts";
+import { expectToFit, openPage, press, sees, signIn, videoOf } from "./browser.ts";
+import { ACCOUNT, startReviewing } from "./reviewer.ts";
+import { gapAt, sampleStatus } from "./samples.ts";
+
+const VESSEL_PAGE = `/#/vessels/${VESSEL}`;
+
+async function openSignedIn(url: string) {
+  const page = await openPage(url);
+  await signIn(page, ACCOUNT);
+  await sees(page, "Sign out");
+  return page;
+}
+
+/** Two visits, a gap, a camera that goes black, and the vessel's positions. */
+async function drawTrip() {
+  const trip = tempFolder();
+  await drawVideo(path.join(trip, nameAt(0)), { seconds: 20, visits: [[8, 14]] });
+  await drawVideo(path.join(trip, nameAt(90)), {
+    seconds: 26,
+    visits: [[2, 6]],
+    filters: "drawbox=t=fill:enable='gt(t,12)'",
+  });
+  const fixes = [0, 40, 80, 120].map(
+    (second) => `${isoTime((EPOCH + second) * 1000)},${57 + second / 20_000},-9.5`,
+  );
+  put(trip, "positions.csv", ["time,lat,lon", ...fixes].join("\n"));
+  return trip;
+}
+
+/** Where the box is drawn, in the pixels of the 640x360 picture, with the video held at an instant. */
+async function boxAt(page: Page, seconds: number) {
+  await page.locator("video").evaluate(async (video: HTMLVideoElement, time) => {
+    video.pause();
+    video.currentTime = time;
+    await new Promise((resolve) => video.addEventListener("seeked", resolve));
+    await new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve)));
+  }, seconds);
+  const frame = await page.locator("video").boundingBox();
+  const box = (await page.locator(".box").count()) > 0 && (await page.locator(".box").boundingBox());
+  return frame && box ? { middleX: ((box.x + box.width / 2 - frame.x) / frame.width) * 640 } : undefined;
+}
+
+test("a reviewer signs in, filters, asks a running agent for a clip, plays it, relabels and fetches footage", async () => {
+  const broker = await startBroker();
+  const shore = await startReviewing({ broker: broker.url });
+  const uplink = { mqtt: { url: broker.url }, https: shore.https, profile: "satellite" };
+  const service = await runService(boxSettings({ sources: { folders: [await drawTrip()] }, uplink }));
+  await service.reaches({ state: "idle", events: { sighting: 2, gap: 1, "camera-fault": 1 } });
+  await eventually(async () => {
+    expect((await shore.events({ kind: "sighting" })).filter(({ still }) => still?.path)).toHaveLength(2);
+  });
+
+  const page = await openPage(shore.url);
+  await signIn(page, { ...ACCOUNT, password: "not the password" });
+  await sees(page, "The name or the password is wrong.");
+  await expectToFit(page, "sign-in");
+  await signIn(page, ACCOUNT);
+  await page.getByRole("link", { name: VESSEL }).click();
+  await eventually(async () => {
+    await page.reload();
+    await sees(page, "4 events");
+    const drawn = [".lane .examined", ".lane .event", ".lane .gap", ".lane .fault", ".chart circle"];
+    expect(await Promise.all(drawn.map((part) => page.locator(part).count()))).toEqual([2, 2, 1, 1, 4]);
+  });
+  await sees(page, "Intact");
+  await expectToFit(page, "vessel");
+
+  await page.getByLabel("Label").selectOption("person");
+  await sees(page, "2 events");
+  await page.getByRole("link", { name: "Review these" }).click();
+  await sees(page, "The clip is not here.");
+  await expectToFit(page, "event-still");
+  await press(page, /Ask for the full clip/);
+  await page.locator("video").waitFor();
+
+  const [{ start, clip }] = (await shore.events({ kind: "sighting" })) as [
+    { start: string; clip: { start: string } },
+  ];
+  const offset = (Date.parse(start) - Date.parse(clip.start)) / 1000;
+  await eventually(async () => expect((await videoOf(page)).playedFrom).toEqual(near(offset, 0.2)));
+  await page.locator(".box").waitFor();
+  // The deckhand walks 400 pixels in 6 seconds.
+  const [early, late] = [await boxAt(page, offset + 1), await boxAt(page, offset + 4)];
+  expect((late?.middleX ?? 0) - (early?.middleX ?? 0)).toEqual(near(200, 25));
+  await expectToFit(page, "event");
+  expect(await boxAt(page, 0)).toBeUndefined();
+
+  await page.keyboard.press("l");
+  await page.getByLabel("The right label").fill("deckhand");
+  await page.keyboard.press("Enter");
+  await sees(page, "The clip is not here.");
+  expect((await shore.events())[0]).toMatchObject({
+    label: "person",
+    verdict: { label: "deckhand", by: ACCOUNT.name },
+  });
+
+  await press(page, "Fetch footage");
+  await page.getByLabel("Start (UTC)").fill("2025-03-26T14:40:01");
+  await page.getByLabel("End (UTC)").fill("2025-03-26T14:40:05");
+  await expectToFit(page, "fetch");
+  await press(page, "Ask the vessel");
+  await eventually(async () => expect(await shore.events({ kind: "footage" })).toHaveLength(1));
+  await page.getByRole("link", { name: "Open" }).click();
+  await eventually(async () => expect((await videoOf(page)).playedFrom).toBeDefined());
+
+  await page.keyboard.press("Escape");
+  await press(page, "Resync");
+  await press(page, "Ask the vessel");
+  await sees(page, /items? to send again/);
+  await expectToFit(page, "requests");
+});
+
+test("keys confirm, reject, undo and move, and the verdicts reach the export and the precision", async () => {
+  const shore = await startReviewing();
+  await shore.receive([0, 1, 2].map((index) => sampleEvent(index)));
+  const page = await openSignedIn(`${shore.url}${VESSEL_PAGE}/events/event-0`);
+  const steps = { c: "00:01:00", x: "00:02:00", ArrowLeft: "Rejected", p: "00:00:00", u: "Not reviewed yet" };
+  for (const [key, outcome] of [...Object.entries(steps), ["c", "00:01:00"], ["n", "00:02:00"]] as const) {
+    await page.keyboard.press(key);
+    await page.locator(".side").getByText(outcome).first().waitFor();
+  }
+  await page.keyboard.press("Escape");
+  await press(page, "Export");
+  await expectToFit(page, "export");
+  const [download] = await Promise.all([page.waitForEvent("download"), press(page, "Download")]);
+  expect(download.suggestedFilename()).toBe(`${VESSEL}-bookmarks.csv`);
+  expect(readFileSync(await download.path(), "utf8")).toMatch(/event-0.*confirmed.*\s+event-2/);
+  await sees(page, "Exported 2 events. Left out 1 rejected in review.");
+  await page.getByRole("link", { name: "Precision" }).click();
+  await sees(page, "50%");
+  await expectToFit(page, "precision");
+});
+
+test.each([
+  ["H.265", ["-c:v", "libx265", "-preset", "ultrafast", "-x265-params", "log-level=none"]],
+  ["MJPEG", ["-c:v", "mjpeg"]],
+])("a clip in %s plays from the event's start", async (_name, codec) => {
+  const shore = await startReviewing();
+  const file = path.join(tempFolder(), "clip.mp4");
+  await ffmpeg("-f", "lavfi", "-i", "testsrc=s=160x90:r=5:d=4", "-pix_fmt", "yuvj420p", ...codec, file);
+  const span = { start: "2025-03-26T00:00:58.000Z", end: "2025-03-26T00:01:02.000Z" };
+  await shore.receive([
+    sampleEvent(1, {
+      clip: { ...(await shore.hold("clip", readFileSync(file))), ...span, width: 160, height: 90 },
+    }),
+  ]);
+  const page = await openSignedIn(`${shore.url}${VESSEL_PAGE}/events/event-1`);
+  await eventually(async () =>
+    expect(await videoOf(page)).toMatchObject({ videoWidth: 160, playedFrom: near(2, 0.3) }),
+  );
+});
+
+test("dragging along the timeline narrows the list, which grows as it is scrolled", async () => {
+  const shore = await startReviewing();
+  await shore.receive(Array.from({ length: 100 }, (_, index) => sampleEvent(index)));
+  const page = await openSignedIn(shore.url + VESSEL_PAGE);
+  await page.locator(".tile").nth(59).scrollIntoViewIfNeeded();
+  await page.locator(".tile").nth(99).waitFor();
+  const lane = page.locator(".lane");
+  const width = (await lane.boundingBox())?.width ?? 0;
+  const at = (share: number) => ({ x: width * share, y: 2 });
+  await lane.dragTo(lane, { sourcePosition: at(0.105), targetPosition: at(0.305) });
+  await sees(page, "20 events");
+  await page.reload();
+  expect(await page.getByLabel("From (UTC)").inputValue()).toMatch(/^2025-03-26T00:10/);
+  await press(page, "Clear");
+  await sees(page, "100 events");
+});
+
+test("what a vessel wrote is shown as text", async () => {
+  const shore = await startReviewing();
+  const text = `<img src="x" class="planted"> ${"long".repeat(30)}`;
+  await shore.receive([
+    sampleEvent(0, { label: text, camera: text, kind: text, note: text, zones: [text] }),
+    gapAt(1),
+  ]);
+  const json = sampleStatus({
+    lastProblem: { time: isoTime(0), text },
+    backlog: [{ kind: text, items: 41, bytes: 9e7 }],
+  });
+  await storeStatus(shore.store, { vessel: VESSEL, json, retained: false });
+  const page = await openSignedIn(shore.url);
+  await sees(page, "41 items, 90.0 MB");
+  await expectToFit(page, "fleet");
+  for (const [index, place] of [VESSEL_PAGE, "/#/precision", `${VESSEL_PAGE}/events/event-0`].entries()) {
+    await page.goto(shore.url + place);
+    await page.reload();
+    await sees(page, text);
+    expect(await page.locator(".planted").count()).toBe(0);
+    await expectToFit(page, `markup-${index}`);
+  }
+});
+
+test("the page says what is wrong when there is nothing to show, no session or no server", async () => {
+  const shore = await startReviewing();
+  const page = await openSignedIn(shore.url + VESSEL_PAGE);
+  await sees(page, "No events yet");
+  await expectToFit(page, "empty");
+  await page.goto(`${shore.url}${VESSEL_PAGE}?label=albatross`);
+  await sees(page, "No events match");
+  await page.goto(`${shore.url}/#/vessels/other`);
+  await sees(page, "No vessel called other is known here.");
+  await removeReviewer(shore.store.database, ACCOUNT.name);
+  await page.getByRole("link", { name: "Go to the fleet" }).click();
+  await page.getByLabel("Password").waitFor();
+  await shore.stop();
+  await page.goto(`${shore.url}/#/precision`);
+  await sees(page, "The server cannot be reached.");
+  await expectToFit(page, "error");
+});

@@ -1,0 +1,64 @@
+import path from "node:path";
+import { pino } from "pino";
+import { onTestFinished } from "vitest";
+import { openReviewTools } from "../../agent/cli/review-tools.ts";
+import { ffmpegSettings } from "../../agent/media/settings.ts";
+import type { Event, FileKind } from "../../agent/protocol/event.ts";
+import { storeMessages } from "../../shore/messages.ts";
+import { addReviewer } from "../../shore/review/reviewers.ts";
+import { startServer } from "../../shore/server.ts";
+import { tempFolder } from "../support/folders.ts";
+import { holdFile, startReceiver, VESSEL } from "../support/receiver.ts";
+
+export const ACCOUNT = { name: "reviewer-1", password: "a long enough password" };
+
+export function postSession(url: string, body: object = ACCOUNT, headers = {}) {
+  const init = { method: "POST", headers: { "content-type": "application/json", ...headers } };
+  return fetch(`${url}/api/session`, { ...init, body: JSON.stringify(body) });
+}
+
+/** Calls the API as the page does, once signed in. */
+export async function signedIn(url: string, account = ACCOUNT) {
+  const answer = await postSession(url, account);
+  const cookie = answer.headers.get("set-cookie")?.split(";")[0] ?? "";
+  const { csrf } = await answer.json();
+  const call = (method: string, route: string, body?: object, headers = {}) =>
+    fetch(`${url}/api/${route}`, {
+      method,
+      headers: {
+        cookie,
+        "deckwatch-csrf": csrf,
+        ...(body && { "content-type": "application/json" }),
+        ...headers,
+      },
+      body: JSON.stringify(body),
+    });
+  async function get(route: string) {
+    const response = await call("GET", route);
+    if (!response.ok) throw new Error(`${route}: ${await response.text()}`);
+    return response.json();
+  }
+  return { cookie, csrf, call, get };
+}
+
+/** A receiver with a reviewer. `url` is a second server on its store, with the exporters and ffmpeg. */
+export async function startReviewing(options: Parameters<typeof startReceiver>[0] = {}) {
+  const receiver = await startReceiver(options);
+  const { store, subscriber } = receiver;
+  const tools = await openReviewTools(ffmpegSettings.parse({}), path.join(tempFolder(), "scratch"));
+  const serving = { host: "127.0.0.1", port: 0, subscriber, review: { tools } };
+  const server = await startServer(store, serving, pino({ level: "error" }));
+  onTestFinished(() => server.close().then(tools.close));
+  await addReviewer(store.database, ACCOUNT);
+
+  const receive = (events: Event[], vessel = VESSEL) =>
+    storeMessages(
+      store.database,
+      vessel,
+      events.map((body) => ({ kind: "event", body })),
+    );
+  async function hold(kind: FileKind, content: Buffer) {
+    return { sha256: (await holdFile(store, VESSEL, kind, content)).sha256, bytes: content.length };
+  }
+  return { ...receiver, url: server.url, stop: server.close, receive, hold };
+}
