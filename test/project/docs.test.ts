@@ -27,7 +27,7 @@ test.each(Object.entries(schema.shape))("every setting under %s is in the refere
   )?.[1];
   const text = page ? read(`docs/${page}`) : index;
   const keys = [section, ...keysOf(z.toJSONSchema(shape, { io: "input", unrepresentable: "any" }))];
-  expect(keys.filter((key) => !new RegExp(`[\`. ]${key}[\`:.]`).test(text))).toEqual([]);
+  expect(keys.filter((key) => !new RegExp(`[\`.\\s]${key}[\`:.]`).test(text))).toEqual([]);
 });
 
 test.each(pages)("the settings shown in %s are valid, and its links lead somewhere", (page) => {
