@@ -96,7 +96,7 @@ test.runIf(process.getuid?.() === 0)(
     const broker = await startBroker();
     let shore = await serveShore(data, "--port", "0", "--mqtt", broker.url);
     const links = [await startProxy(broker.url), await startProxy(shore.url)] as const;
-    const disk = smallDisk(64 + HOURS * 32);
+    const disk = smallDisk(Math.ceil(64 + HOURS * 32));
     const uplink = { mqtt: { url: links[0].url }, https: { url: links[1].url, token } };
     const box = boxSettings({
       state: disk.state,
@@ -162,7 +162,8 @@ test.runIf(process.getuid?.() === 0)(
     let deck: string[] = [];
     for (let count = 0; count < FAULTS; ) {
       await sleep(random(Math.ceil(pauseMs)));
-      if (deck.length === 0) deck = Object.keys(faults);
+      // The agent is spared after the first third, so that one process lives long enough to show a leak.
+      if (deck.length === 0) deck = Object.keys(faults).filter((name) => name !== "agent killed" || count < FAULTS / 3);
       const [name = ""] = deck.splice(random(deck.length), 1);
       if ((await faults[name]?.()) === false) continue;
       struck[name] = (struck[name] ?? 0) + 1;
