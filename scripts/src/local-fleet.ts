@@ -13,15 +13,6 @@ import { freePort } from "./local-shore.ts";
 const DEBIAN_POSTGRES = "/usr/lib/postgresql";
 const BUCKET = "deckwatch";
 
-/** Mosquitto with these settings, which must name its listeners. */
-export function mosquitto(folder: string, lines: readonly string[]): LocalServer {
-  const file = path.join(folder, "mosquitto.conf");
-  const own = [`user ${os.userInfo().username}`, "persistence true", `persistence_location ${folder}/`];
-  writeFileSync(file, `${[...own, ...lines].join("\n")}\n`);
-  // Debian keeps it in a folder that is not on an ordinary user's path.
-  return new LocalServer([findProgram("mosquitto") ?? "/usr/sbin/mosquitto", "-c", file], / running$/m);
-}
-
 function postgresProgram(name: string): string {
   // Debian keeps them off the path, in a folder for each version.
   const versions = existsSync(DEBIAN_POSTGRES) ? readdirSync(DEBIAN_POSTGRES) : [];

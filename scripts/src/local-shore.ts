@@ -1,13 +1,13 @@
-import { type ChildProcess, execFile } from "node:child_process";
+import { execFile } from "node:child_process";
 import { once } from "node:events";
-import { writeFile } from "node:fs/promises";
+import { writeFileSync } from "node:fs";
 import net, { type AddressInfo } from "node:net";
 import os from "node:os";
 import path from "node:path";
-import type { Readable } from "node:stream";
 import { promisify } from "node:util";
-import { findProgram, spawnChild } from "../../agent/platform/children.ts";
+import { findProgram } from "../../agent/platform/children.ts";
 import { installedPath } from "../../agent/platform/installation.ts";
+import { LocalServer } from "./local-server.ts";
 
 export const DECKWATCH = installedPath("dist/agent/cli/main.js");
 
@@ -15,6 +15,10 @@ export const DECKWATCH = installedPath("dist/agent/cli/main.js");
 export async function outputOf(...args: string[]): Promise<string> {
   const { stdout } = await promisify(execFile)(process.execPath, [DECKWATCH, ...args], {
     maxBuffer: 1 << 30,
+    // Or a demo on an operator's machine would add its vessel to the real fleet.
+    env: Object.fromEntries(
+      Object.entries(process.env).filter(([name]) => !/^DECKWATCH_(DATABASE|S3)_/.test(name)),
+    ),
   });
   return stdout;
 }
@@ -32,43 +36,37 @@ export interface Server {
   stop(signal?: NodeJS.Signals): Promise<void>;
 }
 
-/** Mosquitto on a loopback port, with its files in `folder`. */
-export async function startBroker(folder: string, port: number): Promise<Server> {
-  const settings = path.join(folder, "mosquitto.conf");
-  const lines = [`user ${os.userInfo().username}`, `listener ${port} 127.0.0.1`, "allow_anonymous true"];
-  await writeFile(settings, `${lines.join("\n")}\n`);
+/** Mosquitto with these settings, which must name its listeners. */
+export function mosquitto(folder: string, lines: readonly string[]): LocalServer {
+  const file = path.join(folder, "mosquitto.conf");
+  const user = `user ${os.userInfo().username}`;
+  writeFileSync(file, `${[user, ...lines].join("\n")}\n`);
   // Debian keeps it in a folder that is not on an ordinary user's path.
-  const child = spawnChild(findProgram("mosquitto") ?? "/usr/sbin/mosquitto", ["-c", settings], {
-    stdio: "pipe",
+  return new LocalServer([findProgram("mosquitto") ?? "/usr/sbin/mosquitto", "-c", file], / running$/m);
+}
+
+/** Mosquitto on a loopback port, with its files in `folder`. `lines` are added to its settings. */
+export function startBroker(folder: string, port: number, lines: readonly string[] = []): Promise<Server> {
+  const broker = mosquitto(folder, [`listener ${port} 127.0.0.1`, "allow_anonymous true", ...lines]);
+  return started(broker, `mqtt://127.0.0.1:${port}`);
+}
+
+/** With `port` 0 it takes a free one. `env` is all that it gets, so it never finds a real fleet's store. */
+export async function startReceiver(
+  data: string,
+  port: number,
+  brokerUrl: string,
+  env: NodeJS.ProcessEnv = {},
+): Promise<Server> {
+  const chosen = port || (await freePort());
+  const args = [DECKWATCH, "shore", "serve", "--data", data, "--port", `${chosen}`, "--mqtt", brokerUrl];
+  const receiver = new LocalServer([process.execPath, ...args], /^Listening on/m, {
+    env: { PATH: process.env.PATH, ...env },
   });
-  await awaitLine(child, child.stderr as Readable, / running$/m);
-  return { url: `mqtt://127.0.0.1:${port}`, stop: (signal) => stop(child, signal) };
+  return started(receiver, `http://127.0.0.1:${chosen}`);
 }
 
-export async function startReceiver(data: string, port: number, brokerUrl: string): Promise<Server> {
-  const args = [DECKWATCH, "shore", "serve", "--data", data, "--port", String(port), "--mqtt", brokerUrl];
-  const child = spawnChild(process.execPath, args, { stdio: "pipe" });
-  const [, url = ""] = await awaitLine(child, child.stdout as Readable, /^Listening on (\S+)\n/m);
-  return { url, stop: (signal) => stop(child, signal) };
-}
-
-function awaitLine(child: ChildProcess, stream: Readable, pattern: RegExp): Promise<RegExpExecArray> {
-  let [heard, complaints] = ["", ""];
-  return new Promise((resolve, reject) => {
-    child.stderr?.on("data", (text) => {
-      complaints = (complaints + text).slice(-2000);
-    });
-    stream.on("data", function listen(text) {
-      heard += text;
-      const match = pattern.exec(heard);
-      if (!match) return;
-      stream.off("data", listen).resume();
-      resolve(match);
-    });
-    child.on("error", reject).on("close", () => reject(new Error(`A server did not start: ${complaints}`)));
-  });
-}
-
-async function stop(child: ChildProcess, signal: NodeJS.Signals = "SIGTERM"): Promise<void> {
-  if (child.exitCode === null && child.signalCode === null && child.kill(signal)) await once(child, "close");
+async function started(server: LocalServer, url: string): Promise<Server> {
+  await server.start();
+  return { url, stop: (signal) => server.stop(signal) };
 }

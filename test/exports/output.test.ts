@@ -6,7 +6,7 @@ import { exportEvents } from "../../adapters/exports/export.ts";
 import { freeTransfer } from "../../agent/uplink/link.ts";
 import { deckwatch } from "../support/cli.ts";
 import { put, tempFolder } from "../support/folders.ts";
-import { startReceiver, VESSEL } from "../support/receiver.ts";
+import { holdFile, startReceiver, VESSEL } from "../support/receiver.ts";
 import { filesIn, inputOf, sighting, stillOf } from "./sample.ts";
 
 test("a file is replaced only with force", async () => {
@@ -55,8 +55,7 @@ test("ashore, an event whose still has not arrived is named, with exit code 1", 
     transfer,
   );
   shore.release();
-  put(store.files.uploadFolder, "upload", readFileSync(arrived.path));
-  await store.files.accept(VESSEL, { kind: "still", sha256: arrived.sha256 }, "upload");
+  await holdFile(store, VESSEL, "still", readFileSync(arrived.path));
 
   const out = tempFolder();
   const { code, stdout, stderr } = await deckwatch("export", "coco", out, "--data", data, "--vessel", VESSEL);

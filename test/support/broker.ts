@@ -1,7 +1,6 @@
 import { connectAsync, type IClientOptions } from "mqtt";
 import { onTestFinished } from "vitest";
-import { mosquitto } from "../../scripts/src/local-fleet.ts";
-import { freePort } from "../../scripts/src/local-shore.ts";
+import { freePort, mosquitto } from "../../scripts/src/local-shore.ts";
 import { tempFolder } from "./folders.ts";
 
 /**
@@ -20,7 +19,9 @@ export async function startBroker(lines: string[] = []) {
 
 /** As `startBroker`, where `lines` give the listeners, one of them plain and on `port`. */
 export async function runBroker(lines: string[], port: number) {
-  const broker = Object.assign(mosquitto(tempFolder(), lines), { url: `mqtt://127.0.0.1:${port}` });
+  const folder = tempFolder();
+  const settings = ["persistence true", `persistence_location ${folder}/`, ...lines];
+  const broker = Object.assign(mosquitto(folder, settings), { url: `mqtt://127.0.0.1:${port}` });
   onTestFinished(() => broker.stop("SIGKILL"));
   await broker.start();
   return broker;

@@ -13,21 +13,18 @@ import { LEASE_MS } from "../../../shore/fleet/leases.ts";
 import { addReviewer, newSecret } from "../../../shore/review/reviewers.ts";
 import { openStore, type Store } from "../../../shore/store.ts";
 import { addVessel } from "../../../shore/vessels.ts";
-import { mosquitto, startFleetServers } from "../local-fleet.ts";
-import { LocalServer } from "../local-server.ts";
-import { DECKWATCH, freePort } from "../local-shore.ts";
+import { startFleetServers } from "../local-fleet.ts";
+import { freePort, type Server, startBroker, startReceiver } from "../local-shore.ts";
 import { eventsOf, sendByHttp, sendByMqtt, TRIP } from "./fleet-vessels.ts";
 
 const STALLED_MS = 6 * LEASE_MS;
 const QUERY_RUNS = 5;
 
-type Replica = LocalServer & { url: string };
-
 interface Rig {
   store: Store;
   brokerUrl: string;
-  victim: Replica;
-  survivor: Replica;
+  victim: Server;
+  survivor: Server;
 }
 
 /** Resolves once this many events are stored, or no more are coming. */
@@ -113,38 +110,22 @@ async function withRig(work: (rig: Rig) => Promise<void>): Promise<void> {
   try {
     const servers = await startFleetServers({ durable: true });
     undo.push(servers.remove);
-    const brokerPort = await freePort();
-    const brokerUrl = `mqtt://127.0.0.1:${brokerPort}`;
-    const broker = mosquitto(folder, [
-      `listener ${brokerPort} 127.0.0.1`,
-      "allow_anonymous true",
-      "max_queued_messages 1000000",
-    ]);
-    undo.push(() => broker.stop());
-    await broker.start();
+    const broker = await startBroker(folder, await freePort(), ["max_queued_messages 1000000"]);
+    undo.push(broker.stop);
     const environment = await servers.newEnvironment();
     const store = await openStore(folder, { create: true, fleet: fleetFrom(environment) });
     undo.push(store.close);
     const startReplica = async (name: string) => {
-      const port = await freePort();
-      const args = [
-        "shore",
-        "serve",
-        "--data",
-        path.join(folder, name),
-        "--port",
-        `${port}`,
-        "--mqtt",
-        brokerUrl,
-      ];
-      const replica = new LocalServer([process.execPath, DECKWATCH, ...args], /^Listening/m, {
-        env: environment,
-      });
-      undo.push(() => replica.stop());
-      await replica.start();
-      return Object.assign(replica, { url: `http://127.0.0.1:${port}` });
+      const replica = await startReceiver(path.join(folder, name), 0, broker.url, environment);
+      undo.push(replica.stop);
+      return replica;
     };
-    await work({ store, brokerUrl, victim: await startReplica("a"), survivor: await startReplica("b") });
+    await work({
+      store,
+      brokerUrl: broker.url,
+      victim: await startReplica("a"),
+      survivor: await startReplica("b"),
+    });
   } finally {
     for (const step of undo.reverse()) await step();
   }
