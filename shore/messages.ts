@@ -1,9 +1,13 @@
+import { sql } from "kysely";
 import type { Event } from "../agent/protocol/event.ts";
 import { idOf, type Message, type MessageKind, messageSchema } from "../agent/protocol/messages.ts";
 import type { Database } from "./database.ts";
 import { holdsBatch, takeEvidence } from "./evidence/intake.ts";
 
 const TABLES = { event: "events", report: "reports" } as const;
+type Table = (typeof TABLES)[keyof typeof TABLES];
+type Revised = Extract<Message, { kind: keyof typeof TABLES }>;
+type Row = ReturnType<typeof rowOf>;
 
 export const MAX_BODY_BYTES = 4 << 20;
 /** PostgreSQL cannot index a row of more than 2,700 bytes. */
@@ -36,10 +40,38 @@ export function columnsOf(event: Event) {
   };
 }
 
-/** Two replicas that wrote the same rows in different orders would deadlock. */
-function inLockOrder(messages: readonly Message[]): Message[] {
-  const keyed = messages.map((message) => ({ message, key: `${message.kind} ${idOf(message)}` }));
-  return keyed.sort((a, b) => Number(a.key > b.key) - Number(a.key < b.key)).map(({ message }) => message);
+function rowOf(vessel: string, message: Revised) {
+  return {
+    vessel,
+    id: idOf(message),
+    revision: message.body.revision,
+    body: JSON.stringify(message.body),
+    received_ms: Date.now(),
+    ...(message.kind === "event" && columnsOf(message.body)),
+  };
+}
+
+/** One statement may not change a row twice, and two that change rows in different orders would deadlock. */
+function latestById(rows: readonly Row[]): Row[] {
+  const ordered = rows.toSorted(
+    (a, b) => Number(a.id > b.id) - Number(a.id < b.id) || b.revision - a.revision,
+  );
+  return ordered.filter(({ id }, index) => id !== ordered[index - 1]?.id);
+}
+
+async function upsert(database: Database, table: Table, rows: readonly Row[]): Promise<void> {
+  if (!rows[0]) return;
+  const arriving = Object.keys(rows[0]).map((column) => [column, sql.ref(`excluded.${column}`)]);
+  await database
+    .insertInto(table)
+    .values(latestById(rows))
+    .onConflict((conflict) =>
+      conflict
+        .columns(["vessel", "id"])
+        .doUpdateSet(Object.fromEntries(arriving))
+        .whereRef(`${table}.revision`, "<", "excluded.revision"),
+    )
+    .execute();
 }
 
 /** Resolves once the messages are on disk. A repeat, or a revision that has been overtaken, changes nothing. */
@@ -48,26 +80,14 @@ export async function storeMessages(
   vessel: string,
   messages: readonly Message[],
 ): Promise<void> {
-  await database.transaction().execute(async (transaction) => {
-    for (const message of inLockOrder(messages)) {
-      if (message.kind === "chain") continue;
-      const table = TABLES[message.kind];
-      const { revision } = message.body;
-      const row = {
-        revision,
-        body: JSON.stringify(message.body),
-        received_ms: Date.now(),
-        ...(message.kind === "event" && columnsOf(message.body)),
-      };
-      await transaction
-        .insertInto(table)
-        .values({ vessel, id: idOf(message), ...row })
-        .onConflict((conflict) =>
-          conflict.columns(["vessel", "id"]).doUpdateSet(row).where(`${table}.revision`, "<", revision),
-        )
-        .execute();
-    }
-  });
+  for (const [kind, table] of Object.entries(TABLES)) {
+    const ofKind = messages.filter((message): message is Revised => message.kind === kind);
+    await upsert(
+      database,
+      table,
+      ofKind.map((message) => rowOf(vessel, message)),
+    );
+  }
   await takeEvidence(database, vessel, messages);
 }
 

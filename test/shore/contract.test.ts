@@ -3,7 +3,7 @@ import { buffer } from "node:stream/consumers";
 import { sql } from "kysely";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { fleetFrom } from "../../agent/cli/shore-environment.ts";
-import { RECEIPT_HEADER, ROUTES } from "../../agent/protocol/routes.ts";
+import { MAX_BATCH_ITEMS, RECEIPT_HEADER, ROUTES } from "../../agent/protocol/routes.ts";
 import { PART_BYTES } from "../../shore/fleet/bucket.ts";
 import { openStore } from "../../shore/store.ts";
 import { addVessel, revokeVessel } from "../../shore/vessels.ts";
@@ -144,6 +144,13 @@ describe.each(SETUPS)("on $name", ({ newEnvironment }) => {
     );
     expect(answers.map(({ status }) => status)).toEqual([200, 200, 200]);
     expect((await receiver.events()).map(({ revision }) => revision)).toEqual(Array(100).fill(3));
+  });
+
+  test("a batch may be as long as the limit, and hold two revisions of an event", async () => {
+    const { receiver, vessel } = await setUp();
+    const rest = Array.from({ length: MAX_BATCH_ITEMS - 1 }, (_, index) => sampleEvent(index));
+    await vessel.send(...rest, sampleEvent(0, { revision: 2, label: "bird" }));
+    expect(await receiver.events({ label: "bird" })).toMatchObject([{ id: "event-0", revision: 2 }]);
   });
 
   test("a long listing holds every event once, even where they all start together", async () => {
