@@ -25,7 +25,6 @@ export interface ByteRange {
 
 /** The files that have arrived whole, by vessel and hash. */
 export interface Files {
-  readonly uploadFolder: string;
   /** Where files grow until they are whole. */
   readonly uploads: DataStore;
   find(vessel: string, key: FileKey): Promise<HeldFile | undefined>;

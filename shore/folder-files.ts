@@ -1,5 +1,5 @@
 import { constants, createReadStream, mkdirSync } from "node:fs";
-import { access, mkdir, open, rename, rm, stat } from "node:fs/promises";
+import { access, mkdir, open, rename, stat } from "node:fs/promises";
 import path from "node:path";
 import type { Readable } from "node:stream";
 import { FileStore } from "@tus/file-store";
@@ -21,15 +21,15 @@ async function flush(fileOrFolder: string): Promise<void> {
 /** Files on a disk. The folder itself is the record of what is held. */
 export class FolderFiles implements Files {
   /** Where uploads grow. It is on the same filesystem, so that a finished one is only renamed. */
-  readonly uploadFolder: string;
+  readonly #uploadFolder: string;
   readonly uploads: FileStore;
 
   constructor(private readonly dataFolder: string) {
-    this.uploadFolder = path.join(dataFolder, "uploads");
+    this.#uploadFolder = path.join(dataFolder, "uploads");
     // The store would make it too, but later, and end the process if it could not.
-    mkdirSync(this.uploadFolder, { recursive: true });
+    mkdirSync(this.#uploadFolder, { recursive: true });
     this.uploads = new FileStore({
-      directory: this.uploadFolder,
+      directory: this.#uploadFolder,
       expirationPeriodInMilliseconds: UNFINISHED_KEPT_MS,
     });
     this.uploads.extensions = TUS_EXTENSIONS;
@@ -54,7 +54,7 @@ export class FolderFiles implements Files {
   }
 
   async accept(vessel: string, key: FileKey, uploadId: string): Promise<boolean> {
-    const upload = path.join(this.uploadFolder, uploadId);
+    const upload = path.join(this.#uploadFolder, uploadId);
     if (!(await verifyAndFlush(upload, key.sha256))) {
       await this.uploads.remove(uploadId);
       return false;
@@ -63,7 +63,7 @@ export class FolderFiles implements Files {
     await mkdir(path.dirname(file), { recursive: true });
     await rename(upload, file);
     await this.#flushFoldersAbove(file);
-    await rm(`${upload}.json`, { force: true });
+    await this.uploads.configstore.delete(uploadId);
     return true;
   }
 
@@ -79,7 +79,7 @@ export class FolderFiles implements Files {
   }
 
   check(): Promise<void> {
-    return access(this.uploadFolder, constants.W_OK);
+    return access(this.#uploadFolder, constants.W_OK);
   }
 
   #pathOf(vessel: string, key: FileKey): string {

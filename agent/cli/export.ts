@@ -52,8 +52,10 @@ async function run(format: FormatName, out: string, options: ExportOptions): Pro
   };
 
   if (data !== undefined) {
+    // The formats that write a single file only list events.
+    const fetchFiles = FORMATS[format].writes === "folder";
     return withStore({ data }, { create: false }, (store) =>
-      write(listShoreEvents(store, { ...filterFrom(options), vessel })),
+      write(listShoreEvents(store, { ...filterFrom(options), vessel }, { fetchFiles })),
     );
   }
   if (vessel !== undefined)

@@ -28,7 +28,6 @@ async function* verified(content: AsyncIterable<Buffer>, sha256: string): AsyncG
 /** Files in an S3-compatible bucket, which is itself the record of what is held. */
 export class BucketFiles implements Files {
   readonly uploads: BucketUploads;
-  readonly uploadFolder = "";
   readonly #copies: string;
 
   constructor(

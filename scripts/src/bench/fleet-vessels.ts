@@ -4,7 +4,7 @@ import { batchReplySchema, ROUTES } from "../../../agent/protocol/routes.ts";
 import { isoTime } from "../../../agent/protocol/time.ts";
 import { topicOf } from "../../../agent/protocol/topics.ts";
 
-export const TRIP = { startMs: Date.UTC(2025, 2, 1), lengthMs: 30 * 86_400_000 };
+const TRIP = { startMs: Date.UTC(2025, 2, 1), lengthMs: 30 * 86_400_000 };
 /** About what fits the agent's own batches. */
 const BATCH_EVENTS = 30;
 const LABELS = ["person", "fish", "boat", "bird"];

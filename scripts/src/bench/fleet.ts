@@ -7,7 +7,6 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { sql } from "kysely";
 import { fleetFrom } from "../../../agent/cli/shore-environment.ts";
-import { isoTime } from "../../../agent/protocol/time.ts";
 import { listEvents } from "../../../shore/events.ts";
 import { LEASE_MS } from "../../../shore/fleet/leases.ts";
 import { addReviewer, newSecret } from "../../../shore/review/reviewers.ts";
@@ -15,10 +14,10 @@ import { openStore, type Store } from "../../../shore/store.ts";
 import { addVessel } from "../../../shore/vessels.ts";
 import { startFleetServers } from "../local-fleet.ts";
 import { freePort, type Server, startBroker, startReceiver } from "../local-shore.ts";
-import { eventsOf, sendByHttp, sendByMqtt, TRIP } from "./fleet-vessels.ts";
+import { eventsOf, sendByHttp, sendByMqtt } from "./fleet-vessels.ts";
+import { timePageQueries } from "./review-queries.ts";
 
 const STALLED_MS = 6 * LEASE_MS;
-const QUERY_RUNS = 5;
 
 interface Rig {
   store: Store;
@@ -66,42 +65,10 @@ async function audit(store: Store, vessels: string[], events: { id: string }[]) 
   return { lost: unseen.size, doubled, bytesPerEvent: Math.round(bytes / vessels.length / events.length) };
 }
 
-async function timePage({ store, survivor: { url } }: Rig, vessel: string) {
-  const reviewer = { name: "bench", password: newSecret() };
-  await addReviewer(store.database, reviewer);
-  const signIn = {
-    method: "POST",
-    headers: { "content-type": "application/json" },
-    body: JSON.stringify(reviewer),
-  };
-  const cookie = (await fetch(`${url}/api/session`, signIn)).headers.get("set-cookie")?.split(";")[0] ?? "";
-  const period = `since=${isoTime(TRIP.startMs)}&until=${isoTime(TRIP.startMs + TRIP.lengthMs)}`;
-  const views = [
-    "",
-    `/timeline?${period}`,
-    `/track?${period}`,
-    "/events",
-    "/events?label=bird&minScore=0.9",
-    "/events/event-0",
-  ];
-  const times = [];
-  for (const route of ["fleet", "precision", ...views.map((view) => `vessels/${vessel}${view}`)]) {
-    const runsMs: number[] = [];
-    while (runsMs.length < QUERY_RUNS) {
-      const beganMs = performance.now();
-      const response = await fetch(`${url}/api/${route}`, { headers: { cookie } });
-      const text = await response.text();
-      if (!response.ok) throw new Error(`/api/${route} answered ${response.status}: ${text}`);
-      runsMs.push(Math.round(performance.now() - beganMs));
-    }
-    runsMs.sort((a, b) => a - b);
-    times.push({
-      query: route.replace(`?${period}`, ""),
-      medianMs: runsMs[QUERY_RUNS >> 1],
-      worstMs: runsMs.at(-1),
-    });
-  }
-  return times;
+async function timePage({ store, survivor }: Rig): Promise<Record<string, number>> {
+  const account = { name: "bench", password: newSecret() };
+  await addReviewer(store.database, account);
+  return timePageQueries(survivor.url, account, "vessel-0");
 }
 
 async function withRig(work: (rig: Rig) => Promise<void>): Promise<void> {
@@ -144,6 +111,7 @@ await withRig(async (rig) => {
   const delivery = await deliver(rig, vessels, events);
   const found = await audit(rig.store, vessels, events);
   console.table({ vessels: vessels.length, events: vessels.length * events.length, ...delivery, ...found });
-  console.table(await timePage(rig, "vessel-0"));
+  console.log("The review page's queries, median milliseconds:");
+  console.table(await timePage(rig));
   process.exitCode = found.lost + found.doubled === 0 ? 0 : 1;
 });
