@@ -8,7 +8,9 @@ import {
   ROUTES,
   uploadName,
 } from "../agent/protocol/routes.ts";
+import type { Database } from "./database.ts";
 import { reasonOf } from "./errors.ts";
+import { noteReceipt } from "./evidence/receipts.ts";
 import type { Files } from "./files.ts";
 import type { Health } from "./health.ts";
 
@@ -23,13 +25,14 @@ function refusal(status_code: number, body: string) {
 }
 
 interface UploadParts {
+  database: Database;
   files: Files;
   health: Health;
 }
 
 function createTusServer(
   app: FastifyInstance,
-  { files, health }: UploadParts,
+  { database, files, health }: UploadParts,
   vesselOf: (request: Request) => string,
 ): TusServer {
   return new TusServer({
@@ -50,8 +53,10 @@ function createTusServer(
       parseUploadName(name) && vesselOf(request) + SEPARATOR + name,
     async onUploadFinish(request, { id, metadata }) {
       const key = fileKeySchema.parse(metadata);
-      if (await files.accept(vesselOf(request), key, id))
+      if (await files.accept(vesselOf(request), key, id)) {
+        await noteReceipt(database, vesselOf(request), key);
         return { headers: { [RECEIPT_HEADER]: key.sha256 } };
+      }
       throw refusal(CHECKSUM_MISMATCH, "The file does not match its SHA-256, and was dropped.");
     },
     async onResponseError(request, error) {
@@ -102,6 +107,7 @@ export async function uploadRoutes(app: FastifyInstance, parts: UploadParts): Pr
     const key = parseUploadName(request.params.name);
     const bytes = key && (await files.vouchFor(request.vessel, key));
     if (!key || bytes === undefined) return handOver(request, reply);
+    await noteReceipt(parts.database, request.vessel, key);
     const finished = { "tus-resumable": "1.0.0", "upload-offset": bytes, "upload-length": bytes };
     return reply.headers({ ...finished, "cache-control": "no-store", [RECEIPT_HEADER]: key.sha256 }).send();
   });

@@ -96,5 +96,5 @@ export async function vesselRoutes(app: FastifyInstance, parts: VesselParts): Pr
     return { missing: held.flatMap((isHeld, index) => (isHeld ? [] : [index])) };
   });
 
-  await app.register(uploadRoutes, { files: store.files, health });
+  await app.register(uploadRoutes, { database: store.database, files: store.files, health });
 }

@@ -1,8 +1,13 @@
+import path from "node:path";
+import { receiptsOf } from "../../shore/evidence/receipts.ts";
 import { acceptedKeys, Records, vesselsHeard } from "../../shore/evidence/records.ts";
 import { unacceptedChains } from "../../shore/evidence/state.ts";
+import { nameOf } from "../../shore/files.ts";
 import type { Store } from "../../shore/store.ts";
+import { filesBelow } from "../evidence/files.ts";
 import type { Holdings } from "../evidence/holdings.ts";
 import { UsageError } from "../platform/errors.ts";
+import type { Problem } from "../protocol/audit.ts";
 import { withStore } from "./shore.ts";
 import { check, type Task } from "./verify-check.ts";
 import type { Report } from "./verify-summary.ts";
@@ -32,6 +37,21 @@ async function holdingsAshore(store: Store, vessel: string, signal: AbortSignal)
     batches: await records.batches(),
     events: records.events(),
     readFile: (event, kind) => records.readFile({ kind, sha256: event[kind]?.sha256 ?? "" }, signal),
-    ownProblems: async () => [...records.problems, ...(await unacceptedChains(store.database, vessel))],
+    ownProblems: async () => [
+      ...records.problems,
+      ...(await unacceptedChains(store.database, vessel)),
+      ...(await strayFiles(store, vessel)),
+    ],
   };
+}
+
+/** A bucket is not listed. */
+async function strayFiles({ database, folder }: Store, vessel: string): Promise<Problem[]> {
+  const files = await filesBelow(path.join(folder, "files", vessel));
+  const taken = new Set(
+    (await receiptsOf(database, vessel)).map((key) => path.join(folder, nameOf(vessel, key))),
+  );
+  return files
+    .filter((file) => !taken.has(file))
+    .map((subject) => ({ kind: "added", subject, detail: "it did not come from the vessel" }));
 }

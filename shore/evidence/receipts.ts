@@ -17,3 +17,12 @@ export async function noteReceipt(
 export function receiptsOf(database: Database, vessel: string): Promise<FileKey[]> {
   return database.selectFrom("receipts").select(["kind", "sha256"]).where("vessel", "=", vessel).execute();
 }
+
+export async function hasReceipt(
+  database: Database,
+  vessel: string,
+  { kind, sha256 }: FileKey,
+): Promise<boolean> {
+  const query = database.selectFrom("receipts").select("kind");
+  return (await query.where((where) => where.and({ vessel, sha256, kind })).executeTakeFirst()) !== undefined;
+}

@@ -1,13 +1,14 @@
-import { createHash } from "node:crypto";
-import { pipeline } from "node:stream/promises";
+import { addAbortSignal } from "node:stream";
 import type { Problem } from "../../agent/protocol/audit.ts";
 import { type ChainBatch, chainBatchSchema } from "../../agent/protocol/chain.ts";
 import { type Event, eventSchema } from "../../agent/protocol/event.ts";
 import type { FileKey } from "../../agent/protocol/routes.ts";
 import type { Database } from "../database.ts";
 import { reasonOf } from "../errors.ts";
+import { hashOf, nameOf } from "../files.ts";
 import { columnsOf } from "../messages.ts";
 import type { Store } from "../store.ts";
+import { hasReceipt } from "./receipts.ts";
 
 const PAGE_ROWS = 1000;
 
@@ -72,14 +73,14 @@ export class Records {
 
   /** Undefined if it has not arrived. */
   async readFile(key: FileKey, signal: AbortSignal) {
-    const { files } = this.store;
+    const { database, files } = this.store;
+    const wasTaken = await hasReceipt(database, this.vessel, key);
     const found = await files.find(this.vessel, key);
-    if (!found) return undefined;
-    const path = found.path ?? `${this.vessel}/${key.sha256}`;
+    const path = found?.path ?? nameOf(this.vessel, key);
+    if (!found)
+      return wasTaken ? { path, isMissing: true, cause: "it arrived, and is no longer there" } : undefined;
     try {
-      const hash = createHash("sha256");
-      await pipeline(await files.read(this.vessel, key), hash, { signal });
-      return { path, sha256: hash.digest("hex") };
+      return { path, sha256: await hashOf(addAbortSignal(signal, await files.read(this.vessel, key))) };
     } catch (error) {
       signal.throwIfAborted();
       return { path, isMissing: false, cause: reasonOf(error) };

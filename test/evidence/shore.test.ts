@@ -5,12 +5,13 @@ import type { Ledger } from "../../agent/ledger/ledger.ts";
 import { removeRecording, updateRecording } from "../../agent/ledger/recordings.ts";
 import { keyFile } from "../../agent/ledger/signing-key.ts";
 import type { ChainBatch } from "../../agent/protocol/chain.ts";
-import { chainProblems, chainSummaries } from "../../shore/evidence/state.ts";
+import { acceptKey, chainProblems, chainSummaries } from "../../shore/evidence/state.ts";
 import { storeMessages } from "../../shore/messages.ts";
 import { startBroker } from "../support/broker.ts";
 import { deckwatch } from "../support/cli.ts";
+import { fleetEnvironment, SETUPS } from "../support/fleet.ts";
 import { sampleEvent } from "../support/outbox.ts";
-import { startReceiver, VESSEL } from "../support/receiver.ts";
+import { startReceiver, startReplica, VESSEL } from "../support/receiver.ts";
 import { drain, NEVER, openLedger, PATIENTLY, uplinkFor } from "../uplink/boat.ts";
 import { examined, linesOf, MINUTE_MS, published } from "./box.ts";
 
@@ -42,19 +43,39 @@ function ledgerOf(recordings: number, ledger: Ledger = openLedger()) {
   return ledger;
 }
 
-test("batches may repeat, overlap and come in any order; a gap shows until it is filled", async () => {
-  const [ledger, shore] = [ledgerOf(3), await startShore()];
-  updateRecording(ledger, 1, { status: "duplicate" });
-  removeRecording(ledger, 2);
-  const singles = singleBatches(ledger);
-  await shore.take(...singles.slice(3).reverse(), ...singles.slice(0, 1));
-  expect(await shore.summary()).toEqual({ state: "incomplete", entries: 3, problems: 1 });
-  expect(await shore.problems()).toEqual([expect.stringMatching(/^missing chain \w+, entries 2 to 3/)]);
+test.each(SETUPS)(
+  "on $name, batches may repeat, overlap and come in any order; a gap shows until it is filled",
+  async ({ newEnvironment }) => {
+    const [ledger, shore] = [ledgerOf(3), await startShore({ environment: await newEnvironment() })];
+    updateRecording(ledger, 1, { status: "duplicate" });
+    removeRecording(ledger, 2);
+    const singles = singleBatches(ledger);
+    await shore.take(...singles.slice(3).reverse(), ...singles.slice(0, 1));
+    expect(await shore.summary()).toEqual({ state: "incomplete", entries: 3, problems: 1 });
+    expect(await shore.problems()).toEqual([expect.stringMatching(/^missing chain \w+, entries 2 to 3/)]);
 
-  await storeMessages(shore.database, VESSEL, chainMessagesAfter(ledger, 0));
-  await shore.take(...singles);
-  expect(await shore.summary()).toEqual({ state: "sound", entries: 5, problems: 0 });
-  expect(await shore.minutes()).toEqual([2]);
+    await storeMessages(shore.database, VESSEL, chainMessagesAfter(ledger, 0));
+    await shore.take(...singles);
+    expect(await shore.summary()).toEqual({ state: "sound", entries: 5, problems: 0 });
+    expect(await shore.minutes()).toEqual([2]);
+  },
+);
+
+test("two replicas that take the same batches at once count each entry once, and accept one key", async () => {
+  const environment = await fleetEnvironment();
+  const [shore, other] = [await startShore({ environment }), await startReplica({ environment })];
+  const [ledger, stranger] = [ledgerOf(20), ledgerOf(1)];
+  await Promise.all([
+    ...singleBatches(ledger).map((batch) => shore.take(batch)),
+    storeMessages(other.store.database, VESSEL, [
+      ...chainMessagesAfter(stranger, 0),
+      ...chainMessagesAfter(ledger, 0),
+    ]),
+  ]);
+  expect(await shore.summary()).toEqual({ state: "unaccepted", entries: 21, problems: 1 });
+  for (const { signingKey } of [ledger, stranger])
+    await acceptKey(shore.database, VESSEL, signingKey.publicKey);
+  expect(await shore.problems()).toEqual([]);
 });
 
 test("the chain arrives through a broker alone", async () => {

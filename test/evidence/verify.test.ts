@@ -3,7 +3,8 @@ import path from "node:path";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { Ledger } from "../../agent/ledger/ledger.ts";
 import { markPruned } from "../../agent/ledger/spool.ts";
-import { deckwatch, deckwatchJson } from "../support/cli.ts";
+import { deckwatch, deckwatchJson, launch } from "../support/cli.ts";
+import { fleetEnvironment } from "../support/fleet.ts";
 import { put, tempFolder } from "../support/folders.ts";
 import { drawVideo, eventsIn, nameAt } from "../support/footage.ts";
 import { startReceiver } from "../support/receiver.ts";
@@ -149,14 +150,29 @@ test("ashore, the drive, the clips and the rows are held against the chain that 
     [{ vessel: "example-1", hash: (await verdictOf(ledger)).chains[0]?.head.hash }],
   ]);
 
-  const clip = (await receiver.events())[0]?.clip?.path ?? "";
+  const [event] = await receiver.events();
+  const [clip, still] = [event?.clip?.path ?? "", event?.still?.path ?? ""];
+  rmSync(still);
+  const stray = put(path.dirname(clip), "stray.mp4", "new");
   for (const file of [clip, path.join(trip, SECOND)]) flipByte(file);
   await receiver.store.database.updateTable("events").set({ withdrawn: 1 }).execute();
   expect(await faultsFrom(trip, "--data", receiver.data)).toEqual([
+    `missing ${path.relative(receiver.data, still)}`,
     `altered ${clip}`,
     `altered event ${id}`,
+    `added ${stray}`,
     `altered ${SECOND}`,
   ]);
+});
+
+test("a fleet's database and bucket are checked in the same way", async () => {
+  const [{ ledger }, env] = [copies(), await fleetEnvironment()];
+  const receiver = await startReceiver({ environment: env });
+  await drain(ledger, { https: receiver.https });
+  expect(await launch(["verify", "--data", receiver.data], { env }).done).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining("Checked 1 event, 3 event files: all as signed."),
+  });
 });
 
 test("a delivered folder is checked against its own chain, on any machine", async () => {
