@@ -7,6 +7,7 @@ import { stopSignal } from "../../agent/cli/context.ts";
 import { countOf, EXIT, formatBytes } from "../../agent/cli/output.ts";
 import { spawnChild } from "../../agent/platform/children.ts";
 import type { ListedEvent } from "../../agent/protocol/event.ts";
+import { isoTime } from "../../agent/protocol/time.ts";
 import { drawVideo } from "./drawn-video.ts";
 import { DECKWATCH, freePort, outputOf, type Server, startBroker, startReceiver } from "./local-shore.ts";
 
@@ -45,6 +46,10 @@ async function drawTrip(folder: string): Promise<string> {
       ],
     }),
   ]);
+  const fixes = [0, 60, 120, 180, 240].map((second) => {
+    return [isoTime((TRIP_START_SECONDS + second) * 1000), 57 + (second / 3500) ** 2, -9.5 + second / 20_000];
+  });
+  await writeFile(path.join(folder, "positions.csv"), ["time,lat,lon", ...fixes].join("\n"));
   return folder;
 }
 

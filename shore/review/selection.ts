@@ -15,8 +15,6 @@ import {
 
 const PAGE_EVENTS = 60;
 
-// PostgreSQL cannot compare text that holds a NUL.
-const textSchema = z.string().refine((text) => !text.includes("\0"));
 export const instantSchema = z.union([z.iso.datetime({ offset: true }), z.iso.date()]).transform(Date.parse);
 
 export const vesselParams = z.object({ vessel: vesselSchema });
@@ -25,9 +23,9 @@ export const eventParams = vesselParams.extend({ id: eventSchema.shape.id });
 /** The page's filter, as a query string. An event is in a period if it starts in it. */
 export const filterSchema = z
   .object({
-    label: textSchema,
-    kind: textSchema,
-    camera: textSchema,
+    label: z.string(),
+    kind: z.string(),
+    camera: z.string(),
     verdict: z.enum(VERDICT_CHOICES),
     minScore: z.coerce.number(),
     since: instantSchema,

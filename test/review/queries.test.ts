@@ -51,6 +51,7 @@ describe.each(SETUPS)("on $name", ({ newEnvironment }) => {
     ]);
     await judge(0, { state: "confirmed", label: " bird " });
     expect(await ids("label=bird")).toEqual(["event-0", "event-1"]);
+    expect(await ids("label=%00")).toEqual([]);
     expect(await ids("minScore=0.5&camera=deck")).toEqual(["event-0"]);
     expect(await ids("since=2025-03-26T00:01:00Z&until=2025-03-26T00:02:00Z")).toEqual(["event-1"]);
     expect(await ids("verdict=none")).toEqual(["event-1", "event-2"]);
@@ -59,7 +60,7 @@ describe.each(SETUPS)("on $name", ({ newEnvironment }) => {
       previous: "event-0",
       next: "event-2",
     });
-    for (const query of ["since=yesterday", "minScore=high", "after=1", "label=%00", "label=a&label=b"])
+    for (const query of ["since=yesterday", "minScore=high", "after=1", "label=a&label=b"])
       expect((await call("GET", `${BASE}/events?${query}`)).status, query).toBe(400);
   });
 

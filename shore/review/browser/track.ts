@@ -4,10 +4,10 @@ import { eventLink, type Scope } from "./places.ts";
 import { countOf, latitude, longitude, utc } from "./wording.ts";
 
 const [WIDTH, HEIGHT, MARGIN] = [360, 200, 26];
-const LEAST_DEGREES = 0.02;
+const LEAST_DEGREES = 0.004;
 /** Reports give a fix every half hour. Across a longer silence, a line would be a guess. */
 const LONGEST_LEG_MS = 2 * 3_600_000;
-const GRID_STEPS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30];
+const GRID_STEPS = [0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30];
 
 function extent(values: number[]) {
   const [least, most] = [Math.min(...values), Math.max(...values)];
