@@ -37,6 +37,12 @@ export class Graph {
     return this.#constant(DataType.FLOAT, Float32Array.from(values), shape);
   }
 
+  /** Floats stored as float16, which the runtime widens as it loads the model. */
+  halves(bytes: Uint8Array, shape: readonly number[]): string {
+    const stored = this.#constant(DataType.FLOAT16, Uint8Array.from(bytes), shape);
+    return this.op("Cast", [stored], { to: DataType.FLOAT });
+  }
+
   scalar(value: number): string {
     return this.floats([value], []);
   }
@@ -66,7 +72,7 @@ export class Graph {
     }).finish();
   }
 
-  #constant(dataType: number, values: Float32Array | BigInt64Array, shape: readonly number[]): string {
+  #constant(dataType: number, values: ArrayBufferView, shape: readonly number[]): string {
     const name = `constant_${this.#constants.length}`;
     this.#constants.push({ name, dataType, dims: [...shape], rawData: new Uint8Array(values.buffer) });
     return name;

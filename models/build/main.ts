@@ -1,24 +1,25 @@
-import path from "node:path";
-import { UsageError } from "../../agent/platform/errors.ts";
-import { writeDurably } from "../../agent/platform/files.ts";
 import { installedPath } from "../../agent/platform/installation.ts";
+import { runScript } from "./script.ts";
 import { buildIfStale, filesIn } from "./stamp.ts";
 
 const BUILT = installedPath("models/built");
+const FISH_WEIGHTS = installedPath("models/fish.safetensors");
+/** models/README.md says how this was chosen. */
+const FISH_CONFIDENCE = 0.5;
 
 async function buildBuiltInModel(): Promise<void> {
   // Loaded late, so that the usual run, which finds nothing to do, is quick.
-  const { detectorFiles, loadBaseNetwork } = await import("./detector.ts");
-  for (const [name, content] of detectorFiles("deck", await loadBaseNetwork())) {
-    await writeDurably(path.join(BUILT, name), content);
-  }
+  const { writeModel } = await import("./model-files.ts");
+  const { loadBaseNetwork } = await import("./network.ts");
+  const { readWeights } = await import("./safetensors.ts");
+  await writeModel(BUILT, await loadBaseNetwork(), {
+    name: "deck",
+    head: { weights: await readWeights(FISH_WEIGHTS), classes: ["fish"] },
+    confidence: { fish: FISH_CONFIDENCE },
+  });
   console.error(`Built the model in ${BUILT}`);
 }
 
-try {
-  await buildIfStale(BUILT, await filesIn(import.meta.dirname), buildBuiltInModel);
-} catch (error) {
-  if (!(error instanceof UsageError)) throw error;
-  console.error(error.message);
-  process.exitCode = 2;
-}
+await runScript(async () =>
+  buildIfStale(BUILT, [FISH_WEIGHTS, ...(await filesIn(import.meta.dirname))], buildBuiltInModel),
+);
