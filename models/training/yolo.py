@@ -60,7 +60,8 @@ def pictures_at(place: Path) -> list[Path]:
 
 def label_file_of(picture: Path) -> Path:
     before, found, after = picture.absolute().as_posix().rpartition("/images/")
-    return Path(f"{before}/labels/{after}" if found else picture).with_suffix(".txt")
+    twin = Path(f"{before}/labels/{after}" if found else picture)
+    return twin.with_suffix(".TXT" if twin.with_suffix(".TXT").exists() else ".txt")
 
 
 def read_labels(file: Path, names: dict[str, str]) -> tuple[Label, ...]:

@@ -47,7 +47,7 @@ def test_a_roboflow_export_is_read_despite_its_paths(tmp_path: Path) -> None:
     )
     put(tmp_path / "train/images/a.jpg")
     put(tmp_path / "train/images/._a.jpg")
-    put(tmp_path / "train/labels/a.txt", "0 .5 .5 .5 .25")
+    put(tmp_path / "train/labels/a.TXT", "0 .5 .5 .5 .25")
     put(tmp_path / "valid/images/b.jpg")
     dataset = read_dataset(tmp_path)
     assert [picture.labels for picture in dataset.train] == [(Label("no", COD.box),)]
