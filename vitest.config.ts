@@ -7,7 +7,15 @@ export default defineConfig({
     testTimeout: 240_000,
     hookTimeout: 600_000,
     maxWorkers: 2,
-    // A zone far from UTC, with summer time, shows up any use of the machine's own.
-    env: { ORT_DISABLE_TELEMETRY: "1", TZ: "Pacific/Auckland" },
+    env: {
+      // A zone far from UTC, with summer time, shows up any use of the machine's own.
+      TZ: "Pacific/Auckland",
+      ORT_DISABLE_TELEMETRY: "1",
+      // Tests run from an operator's shell must not reach a real fleet.
+      DECKWATCH_DATABASE_URL: "",
+      DECKWATCH_DATABASE_URL_FILE: "",
+      DECKWATCH_S3_URL: "",
+      DECKWATCH_S3_URL_FILE: "",
+    },
   },
 });

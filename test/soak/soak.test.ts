@@ -163,7 +163,8 @@ test.runIf(process.getuid?.() === 0)(
     for (let count = 0; count < FAULTS; ) {
       await sleep(random(Math.ceil(pauseMs)));
       // The agent is spared after the first third, so that one process lives long enough to show a leak.
-      if (deck.length === 0) deck = Object.keys(faults).filter((name) => name !== "agent killed" || count < FAULTS / 3);
+      if (deck.length === 0)
+        deck = Object.keys(faults).filter((name) => name !== "agent killed" || count < FAULTS / 3);
       const [name = ""] = deck.splice(random(deck.length), 1);
       if ((await faults[name]?.()) === false) continue;
       struck[name] = (struck[name] ?? 0) + 1;
