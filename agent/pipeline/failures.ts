@@ -1,6 +1,6 @@
 import { type Recording, updateRecording } from "../ledger/recordings.ts";
 import { InterruptedError, MediaError } from "../media/ffmpeg.ts";
-import { causeOf, isDiskFull } from "../platform/errors.ts";
+import { causeOf, codeOf, isDiskFull } from "../platform/errors.ts";
 import { pathText, type Source } from "../sources/source.ts";
 import type { Pipeline } from "./pipeline.ts";
 import { isInPlace } from "./videos.ts";
@@ -16,12 +16,13 @@ class FileChangedError extends Error {}
 
 const ATTEMPTS = 3;
 
-/** Runs `work` again if a child process hangs or is killed, a few times at most. */
+/** Runs `work` again if a child process hangs or is killed, or a share drops out for a moment, a few times at most. */
 export async function withRetries<T>(work: () => Promise<T>, attemptsLeft = ATTEMPTS): Promise<T> {
   try {
     return await work();
   } catch (error) {
-    if (!(error instanceof InterruptedError) || attemptsLeft === 1) throw error;
+    const mayPass = error instanceof InterruptedError || codeOf(error) === "ENOENT";
+    if (!mayPass || attemptsLeft === 1) throw error;
     return withRetries(work, attemptsLeft - 1);
   }
 }

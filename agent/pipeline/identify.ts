@@ -41,7 +41,9 @@ export async function identify(
   options: IdentifyOptions,
 ): Promise<Identified | undefined> {
   requireContent(found);
-  const sha256 = found.sha256 ?? (await sha256OfFile(fileOf(found), options.signal, options.onActivity));
+  const sha256 =
+    found.sha256 ??
+    (await withRetries(() => sha256OfFile(fileOf(found), options.signal, options.onActivity)));
   await confirmInPlace(source, found);
   updateRecording(ledger, found.id, { sha256 });
 
@@ -54,7 +56,10 @@ export async function identify(
 
   const video = await withRetries(() => videos.open(recording, options.signal));
   await confirmInPlace(source, recording);
-  if (recording.durationMs === null) recordVideo(ledger, recording, video);
+  if (recording.durationMs === null) {
+    await dropEarlierListing(ledger, recording, options);
+    recordVideo(ledger, recording, video);
+  }
   return { recording: getRecording(ledger, recording.id) as PlacedRecording, video };
 }
 
@@ -84,6 +89,20 @@ async function resolveCopies(
       updateRecording(ledger, original.id, { placement });
   });
   return original.id;
+}
+
+/** A file that moved to another source before it was ever read would otherwise stay pending where it was. */
+async function dropEarlierListing(
+  ledger: Ledger,
+  recording: PlacedRecording,
+  { isSafeToRead }: IdentifyOptions,
+): Promise<void> {
+  const { camera, startMs } = recording.placement;
+  for (const other of recordingsIn(ledger, camera, { startMs, endMs: startMs })) {
+    const isUnread = other.status === "pending" && other.durationMs === null;
+    if (!isUnread || other.sourceId === recording.sourceId || other.bytes !== recording.bytes) continue;
+    if (!isSafeToRead(other.sourceId) || !(await isInPlace(other))) removeRecording(ledger, other.id);
+  }
 }
 
 function hasMainStream(ledger: Ledger, { placement }: PlacedRecording): boolean {

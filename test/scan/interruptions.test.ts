@@ -35,9 +35,9 @@ beforeAll(async () => {
 /** Events as text, less the state folder's name. */
 const contentOf = (state: string) => JSON.stringify(eventsIn(state)).replaceAll(state, "");
 const filesIn = (state: string) => readdirSync(path.join(state, "spool"), { recursive: true }).sort();
-const withFfmpeg = (lines: string, more = {}) => [
+const withFfmpeg = (lines: string, more = {}, others = {}) => [
   "--config",
-  settingsFile({ ffmpeg: { path: wrap("ffmpeg", lines), ...more } }),
+  settingsFile({ ...others, ffmpeg: { path: wrap("ffmpeg", lines), ...more } }),
 ];
 
 /** Starts a scan whose ffmpeg hangs once its arguments match `pattern`, and waits for that. */
@@ -137,7 +137,9 @@ test("an ffmpeg that hangs is given up after a few tries, and the next scan trie
 test("a source pulled in mid-scan is blamed on no file, and work resumes when it returns elsewhere", async () => {
   const [here, away] = [path.join(tempFolder(), "drive"), path.join(tempFolder(), "drive")];
   cpSync(trip, here, { recursive: true });
-  const pulled = await scan(here, { flags: withFfmpeg(`mv ${here} ${away} 2>/dev/null; exit 1`) });
+  const pulled = await scan(here, {
+    flags: withFfmpeg(`mv ${here} ${away} 2>/dev/null; exit 1`, {}, { workers: 1 }),
+  });
   expect([pulled.code, pulled.stderr, pulled.events]).toEqual([
     1,
     expect.stringContaining("no longer attached"),
@@ -149,6 +151,7 @@ test("a source pulled in mid-scan is blamed on no file, and work resumes when it
 
   const back = await scan(away, { state: pulled.state });
   expect([back.code, contentOf(back.state)]).toEqual([0, contentOf(undisturbed.state)]);
+  expect(back.recordings.map(({ status }) => status)).toEqual(["examined", "examined"]);
 });
 
 test("an MP4 without an index that still grows waits, and is not called broken", async () => {
