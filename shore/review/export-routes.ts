@@ -24,20 +24,22 @@ async function* eventsOf({ database, files }: ReviewParts, selection: Selection)
 
 export function exportRoutes(app: FastifyInstance, parts: ReviewParts): void {
   const { tools } = parts;
-  const exporting = new Set<string>();
+  const exporting = new Map<string, AbortController>();
   app.post("/api/vessels/:vessel/exports/:format", async (request, reply) => {
     const [selection, { format }] = [selectionOf(request), paramsSchema.parse(request.params)];
     if (!tools?.formats.some(({ name }) => name === format))
       throw new Refusal(404, "There is no such format.");
     if (exporting.has(request.reviewer)) throw new Refusal(429, "Wait for your other export to end.");
-    exporting.add(request.reviewer);
+    const left = new AbortController();
+    exporting.set(request.reviewer, left);
+    const release = () => exporting.get(request.reviewer) === left && exporting.delete(request.reviewer);
     // Nothing is sent until the export is whole, which may take longer than a connection's allowed silence.
     request.socket.setTimeout(0);
-    const left = new AbortController();
     const closed = new Promise((resolve) => reply.raw.once("close", resolve)).then(() => left.abort());
     const job = { format, name: `${selection.vessel}-${format}`, kind: selection.kind, signal: left.signal };
     try {
       await tools.export({ ...job, events: eventsOf(parts, selection) }, ({ fileName, content, outcome }) => {
+        release();
         reply.type("application/octet-stream").headers({
           "content-disposition": `attachment; filename="${fileName}"`,
           "deckwatch-export": encodeURIComponent(JSON.stringify(outcome)),
@@ -48,7 +50,7 @@ export function exportRoutes(app: FastifyInstance, parts: ReviewParts): void {
     } catch (error) {
       if (!left.signal.aborted) throw error;
     } finally {
-      exporting.delete(request.reviewer);
+      release();
     }
     return reply.hijack();
   });

@@ -1,10 +1,12 @@
 import { execFileSync } from "node:child_process";
 import path from "node:path";
 import { fastify } from "fastify";
-import { expect, test, vi } from "vitest";
+import { pino } from "pino";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { SESSION_MS } from "../../shore/review/reviewers.ts";
 import { reviewRoutes } from "../../shore/review/routes.ts";
 import { SIGN_INS_PER_MINUTE } from "../../shore/review/session-routes.ts";
+import { startServer } from "../../shore/server.ts";
 import type { Store } from "../../shore/store.ts";
 import { addVessel } from "../../shore/vessels.ts";
 import { deckwatch, deckwatchJson, ROOT } from "../support/cli.ts";
@@ -118,7 +120,9 @@ test("an oversized body is refused", async () => {
 });
 
 test("a session holds on every replica, until it is signed out or has expired", async () => {
-  const { url, server } = await startReviewing();
+  const { url, store } = await startReviewing();
+  const server = await startServer(store, { host: "127.0.0.1", port: 0 }, pino());
+  onTestFinished(server.close);
   const [first, second] = [await signedIn(url), await signedIn(url)];
   const cookie = first.cookie.replace(new URL(url).port, new URL(server.url).port);
   expect((await fetch(`${server.url}/api/fleet`, { headers: { cookie } })).status).toBe(200);

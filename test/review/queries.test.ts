@@ -133,6 +133,26 @@ describe.each(SETUPS)("on $name", ({ newEnvironment }) => {
     ]);
   });
 
+  test("examined time and the state of the evidence come from what the vessel signed", async () => {
+    const { get, store } = await reviewing();
+    const [vessel, startMs] = [VESSEL, Date.parse("2025-03-26")];
+    const placed = { camera: "deck", start_ms: startMs, end_ms: startMs + 60_000, examined_ms: 45_000 };
+    const duplicate = { camera: null, start_ms: null, end_ms: null, examined_ms: 0 };
+    const rows = [placed, duplicate].map((row, id) => ({ ...row, vessel, id, chain: "c", entry: id }));
+    await store.database.insertInto("recordings").values(rows).execute();
+    await store.database
+      .insertInto("chain_faults")
+      .values({ vessel, subject: "event e", detail: "changed" })
+      .execute();
+    expect(await get(BASE)).toMatchObject({
+      ...{ cameras: ["deck"], recordedMs: 60_000, examinedMs: 45_000 },
+      ...{ evidence: { state: "altered", problems: 1 }, evidenceProblems: ["event e: changed"] },
+    });
+    expect((await get(`${BASE}/timeline?${DAY}`)).examined).toEqual([
+      { camera: "deck", startMs, endMs: startMs + 60_000, examinedMs: 45_000 },
+    ]);
+  });
+
   test("the track joins the daily reports' fixes and the events' positions", async () => {
     const { receive, get, store } = await reviewing();
     await receive([sampleEvent(1, { position: { lat: -17.5, lon: 179.99 } }), sampleEvent(2)]);
@@ -204,6 +224,7 @@ describe.each(SETUPS)("on $name", ({ newEnvironment }) => {
     );
     expect([coco.images.length, coco.annotations.length]).toEqual([2, 1]);
     expect(coco.categories).toMatchObject([{ name: "seal" }]);
+    expect((await call("POST", `${BASE}/exports/yolo`)).status).toBe(200);
     expect((await call("POST", `${BASE}/exports/constructor`)).status).toBe(404);
   });
 

@@ -1,12 +1,11 @@
 import path from "node:path";
-import { pino } from "pino";
 import { onTestFinished } from "vitest";
 import { openReviewTools } from "../../agent/cli/review-tools.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";
 import type { Event, FileKind } from "../../agent/protocol/event.ts";
+import type { Tables } from "../../shore/database.ts";
 import { storeMessages } from "../../shore/messages.ts";
 import { addReviewer } from "../../shore/review/reviewers.ts";
-import { startServer } from "../../shore/server.ts";
 import { tempFolder } from "../support/folders.ts";
 import { holdFile, startReceiver, VESSEL } from "../support/receiver.ts";
 
@@ -41,15 +40,18 @@ export async function signedIn(url: string, account = ACCOUNT) {
   return { cookie, csrf, call, get };
 }
 
-/** A receiver with a reviewer. `url` is a second server on its store, with the exporters and ffmpeg. */
+// Hashed once, since that is slow by design.
+let accountRow: Tables["reviewers"] | undefined;
+
+/** A receiver with a reviewer, the exporters and ffmpeg. */
 export async function startReviewing(options: Parameters<typeof startReceiver>[0] = {}) {
-  const receiver = await startReceiver(options);
-  const { store, subscriber } = receiver;
   const tools = await openReviewTools(ffmpegSettings.parse({}), path.join(tempFolder(), "scratch"));
-  const serving = { host: "127.0.0.1", port: 0, subscriber, review: { tools } };
-  const server = await startServer(store, serving, pino({ level: "error" }));
-  onTestFinished(() => server.close().then(tools.close));
-  await addReviewer(store.database, ACCOUNT);
+  onTestFinished(tools.close);
+  const receiver = await startReceiver({ ...options, review: { tools } });
+  const { store, server } = receiver;
+  if (accountRow) await store.database.insertInto("reviewers").values(accountRow).execute();
+  else await addReviewer(store.database, ACCOUNT);
+  accountRow = await store.database.selectFrom("reviewers").selectAll().executeTakeFirst();
 
   const receive = (events: Event[], vessel = VESSEL) =>
     storeMessages(

@@ -17,7 +17,8 @@ import { sha256Of } from "./outbox.ts";
 
 export const VESSEL = "example-1";
 
-interface ReceiverOptions extends Pick<ServerOptions, "tls" | "requestsPerSecond" | "metricsToken"> {
+interface ReceiverOptions
+  extends Pick<ServerOptions, "tls" | "review" | "requestsPerSecond" | "metricsToken"> {
   broker?: string;
   /** From `SETUPS` in fleet.ts. Receivers given the same one are replicas. */
   environment?: Record<string, string>;

@@ -9,6 +9,7 @@ export async function timePageQueries(
   url: string,
   account: { name: string; password: string },
   vessel: string,
+  clockMs = () => performance.now(),
 ): Promise<Record<string, number>> {
   const json = { "content-type": "application/json" };
   const session = await fetch(`${url}/api/session`, {
@@ -43,9 +44,9 @@ export async function timePageQueries(
   for (const [name, route] of Object.entries(routes)) {
     const rounds: number[] = [];
     while (rounds.length < ROUNDS) {
-      const startedMs = performance.now();
+      const startedMs = clockMs();
       await get(route);
-      rounds.push(performance.now() - startedMs);
+      rounds.push(clockMs() - startedMs);
     }
     times[name] = Math.round(median(rounds) ?? 0);
   }

@@ -35,6 +35,12 @@ function eventAt(index: number): Event {
   });
 }
 
+/** Of the server and its caller together. Other work on the machine does not add to it. */
+function processorMs(): number {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
+}
+
 const folder = await mkdtemp(path.join(os.tmpdir(), "deckwatch-bench-"));
 const store = await openStore(folder, { create: true });
 const server = await startServer(store, { host: "127.0.0.1", port: 0 }, plainLog());
@@ -57,8 +63,10 @@ try {
         );
     });
   }
-  const times = Object.entries(await timePageQueries(server.url, account, VESSEL));
-  printTable([["QUERY", "MEDIAN"], ...times.map(([name, timeMs]) => [name, `${timeMs} ms`])]);
+  const elapsed = await timePageQueries(server.url, account, VESSEL);
+  const busy = await timePageQueries(server.url, account, VESSEL, processorMs);
+  const rows = Object.keys(elapsed).map((name) => [name, `${elapsed[name]} ms`, `${busy[name]} ms`]);
+  printTable([["QUERY", "ELAPSED", "PROCESSOR"], ...rows]);
 } finally {
   await server.close();
   await store.close();

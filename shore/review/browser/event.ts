@@ -34,6 +34,10 @@ function details(event: ReviewedEvent): HTMLElement {
     ...Object.entries(event.readings).map(([name, value]): [string, Child] => [name, String(value)]),
     ["Recording", event.recordings.map(({ path }) => path).join(", ")],
     ["Note", event.note],
+    [
+      "Privacy",
+      (event.still?.blurred || event.preview?.blurred) && "People are blurred, but not in the clip",
+    ],
   ];
   return card("Details", facts(entries));
 }

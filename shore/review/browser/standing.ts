@@ -23,18 +23,29 @@ function contact({ contactMs, status }: VesselSummary): Child {
   return twoLines(time, status.online ? `online, ${status.state}` : "offline");
 }
 
-function backlog({ status }: VesselSummary): Child {
+function pendingFiles({ status }: VesselSummary): number {
+  return status?.sources.reduce((total, source) => total + source.pending, 0) ?? 0;
+}
+
+function backlog(vessel: VesselSummary): Child {
+  const { status } = vessel;
   if (!status) return quiet("Not reported");
   const sum = (name: "items" | "bytes") => status.backlog.reduce((total, kind) => total + kind[name], 0);
-  const pending = status.sources.reduce((total, source) => total + source.pending, 0);
+  const pending = pendingFiles(vessel);
   const toSend =
     sum("items") === 0 ? "Nothing to send" : `${countOf(sum("items"), "item")}, ${size(sum("bytes"))}`;
   return twoLines(toSend, pending > 0 && `${countOf(pending, "file")} to examine`);
 }
 
-function coverage({ recordedMs, examinedMs }: VesselSummary): Child {
+// A recording is reported only once the vessel has worked on it, so those that wait are not in the share.
+function coverage(vessel: VesselSummary): Child {
+  const { recordedMs, examinedMs } = vessel;
   if (recordedMs === 0) return quiet("Not reported");
-  return twoLines(meter(examinedMs / recordedMs), `of ${duration(recordedMs)} recorded`);
+  const whole = `of ${duration(recordedMs, { inDays: false })}`;
+  return twoLines(
+    meter(examinedMs / recordedMs),
+    pendingFiles(vessel) > 0 ? `${whole}, more to come` : `${whole} reported`,
+  );
 }
 
 function faults({ gaps, cameraFaults, status }: VesselSummary): Child {

@@ -50,7 +50,7 @@ function tile(scope: Scope, event: ReviewedEvent): HTMLElement {
 function nothingFound({ filter }: Scope): HTMLElement {
   return filter.size > 0
     ? notice("No events match", "Widen the filter, or clear it.")
-    : notice("No events yet", "None has arrived from this vessel. The timeline shows what was examined.");
+    : notice("No events yet", "None has arrived from this vessel, which does not mean that there were none.");
 }
 
 /** The events that match, a page at a time. */

@@ -83,17 +83,20 @@ function zoomOnDrag(axis: Axis, lane: HTMLElement): void {
   });
 }
 
+function tickText(timeMs: number, stepMs: number): string {
+  if (timeMs % DAY !== 0) return utc(timeMs).slice(11, stepMs < MINUTE ? 19 : 16);
+  const detail = stepMs > 30 * DAY ? ({ year: "numeric" } as const) : ({ day: "numeric" } as const);
+  return new Date(timeMs).toLocaleDateString("en-GB", { timeZone: "UTC", month: "short", ...detail });
+}
+
 function ticks(axis: Axis): HTMLElement {
   const { startMs, endMs } = axis.span;
   const leastMs = (endMs - startMs) / MOST_TICKS;
   const stepMs = TICK_STEPS_MS.find((step) => step >= leastMs) ?? Math.ceil(leastMs / DAY) * DAY;
   const scale = h("div", { class: "ticks" });
-  for (let timeMs = Math.ceil(startMs / stepMs) * stepMs; timeMs < endMs; timeMs += stepMs) {
-    const [day = "", time = ""] = utc(timeMs).split(" ");
-    const text =
-      timeMs % DAY === 0 ? day.slice(stepMs > 30 * DAY ? 0 : 5) : time.slice(0, stepMs < MINUTE ? 8 : 5);
-    scale.append(place(h("span", {}, text), { left: shareOf(axis, timeMs) }));
-  }
+  // A label at the very end would stick out of the card.
+  for (let timeMs = Math.ceil(startMs / stepMs) * stepMs; shareOf(axis, timeMs) < 0.97; timeMs += stepMs)
+    scale.append(place(h("span", {}, tickText(timeMs, stepMs)), { left: shareOf(axis, timeMs) }));
   return scale;
 }
 

@@ -50,7 +50,7 @@ export function drawTrack({ line, events }: Track, scope: Scope): Element | unde
       "a",
       { href: eventLink(scope, id), tabindex: -1 },
       svg("title", {}, `${countOf(count, "event")} from ${utc(timeMs)}`),
-      svg("circle", { cx: x(lon), cy: y(lat), r: Math.min(6, 3 + Math.log10(count)) }),
+      svg("circle", { cx: x(lon), cy: y(lat), r: Math.min(6, 4 + Math.log10(count)) }),
     ),
   );
   return svg(
@@ -61,11 +61,11 @@ export function drawTrack({ line, events }: Track, scope: Scope): Element | unde
       "aria-label": "The vessel's track, with its events",
     },
     ...parallels.flatMap(({ degrees, digits }) => [
-      svg("path", { class: "grid", d: `M0 ${y(degrees)}H${WIDTH}` }),
+      svg("path", { class: "grid", d: `M${-WIDTH} ${y(degrees)}H${2 * WIDTH}` }),
       svg("text", { x: 4, y: y(degrees) - 3 }, latitude(degrees, digits)),
     ]),
     ...meridians.flatMap(({ degrees, digits }) => [
-      svg("path", { class: "grid", d: `M${x(degrees)} 0V${HEIGHT}` }),
+      svg("path", { class: "grid", d: `M${x(degrees)} ${-HEIGHT}V${2 * HEIGHT}` }),
       svg("text", { x: x(degrees) + 3, y: HEIGHT - 4 }, longitude(degrees, digits)),
     ]),
     svg("path", { class: "course", d: legs.join("") }),

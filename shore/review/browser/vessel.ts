@@ -70,9 +70,9 @@ async function explorer(vessel: VesselDetail, scope: Scope, viewSignal: AbortSig
     const { signal } = drawing;
     results.ariaBusy = "true";
     const [cards, list] = await Promise.all([
-      overview(vessel, scope, zoom, signal),
-      stills(scope, signal),
-    ]).catch((error: unknown) => [[], failure(error, draw)] as const);
+      overview(vessel, scope, zoom, signal).catch((error: unknown) => [failure(error, draw)]),
+      stills(scope, signal).catch((error: unknown) => failure(error, draw)),
+    ]);
     if (signal.aborted) return;
     fill(charts, ...cards);
     fill(results, list).ariaBusy = null;

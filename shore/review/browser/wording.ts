@@ -30,9 +30,12 @@ const UNITS = [
   ["min", 60_000, 2],
 ] as const;
 
-export function duration(lengthMs: number): string {
-  const [unit, unitMs] = UNITS.find(([, ms, least]) => lengthMs >= ms * least) ?? ["s", 1000];
-  return `${Math.round(lengthMs / unitMs)} ${unit}`;
+export function duration(lengthMs: number, { inDays = true } = {}): string {
+  const [unit, unitMs] = UNITS.slice(inDays ? 0 : 1).find(([, ms, least]) => lengthMs >= ms * least) ?? [
+    "s",
+    1000,
+  ];
+  return `${Math.round(lengthMs / unitMs).toLocaleString("en")} ${unit}`;
 }
 
 export function lengthOf({ start, end }: { start: string; end: string }): string {
