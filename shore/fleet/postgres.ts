@@ -30,6 +30,7 @@ function createPool(settings: PostgresSettings): pg.Pool {
     max: CONNECTIONS,
     application_name: "deckwatch",
     keepAlive: true,
+    keepAliveInitialDelayMillis: 30_000,
     connectionTimeoutMillis: 20_000,
     // A replica that freezes must not keep its locks from the others.
     idle_in_transaction_session_timeout: 60_000,

@@ -36,18 +36,26 @@ async function awaitStored({ database }: Store, wanted: number): Promise<number>
   }
 }
 
-/** Half the vessels use MQTT and half HTTP, and half of those begin with the replica that is killed. */
+/**
+ * Half the vessels use MQTT and half HTTP, and half of those begin with the replica that is killed.
+ * HTTP is the quicker, so the events go in two waves, and the kill finds both under way in the second.
+ */
 async function deliver({ store, brokerUrl, victim, survivor }: Rig, vessels: string[], events: object[]) {
-  const total = vessels.length * events.length;
   const tokens = await Promise.all(vessels.map((vessel) => addVessel(store.database, vessel)));
+  const sendAll = (wave: object[]) =>
+    Promise.all(
+      vessels.map(async (vessel, index) => {
+        if (index % 2) return sendByMqtt(brokerUrl, vessel, wave).then(() => 0);
+        const urls = index % 4 ? [survivor.url, victim.url] : [victim.url, survivor.url];
+        return sendByHttp(urls, tokens[index] ?? "", wave);
+      }),
+    );
+  const [total, half] = [vessels.length * events.length, events.length >> 1];
   const beganMs = performance.now();
-  const sending = vessels.map(async (vessel, index) => {
-    if (index % 2) return sendByMqtt(brokerUrl, vessel, events).then(() => 0);
-    const urls = index % 4 ? [survivor.url, victim.url] : [victim.url, survivor.url];
-    return sendByHttp(urls, tokens[index] ?? "", events);
-  });
-  const killing = awaitStored(store, total / 2).finally(() => victim.stop("SIGKILL"));
-  const [killedAtEvents, failures] = await Promise.all([killing, Promise.all(sending)]);
+  await sendAll(events.slice(0, half));
+  const midway = await awaitStored(store, vessels.length * half);
+  const killing = awaitStored(store, midway + total / 100).finally(() => victim.stop("SIGKILL"));
+  const [killedAtEvents, failures] = await Promise.all([killing, sendAll(events.slice(half))]);
   await awaitStored(store, total);
   const seconds = Math.round(performance.now() - beganMs) / 1000;
   const requestsRepeated = failures.reduce((sum, count) => sum + count, 0);
