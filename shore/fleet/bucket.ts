@@ -36,7 +36,9 @@ function elementOf(xml: string, name: string): string | undefined {
 
 // Only the code is kept of an error's text, since the rest can quote the access key.
 function refusal(status: number, xml: string): Error {
-  return new Error(`the bucket answered ${status} (${elementOf(xml, "Code") ?? "no reason given"})`);
+  const code = elementOf(xml, "Code");
+  const hint = status === 403 ? "; check the key, its rights and the region" : "";
+  return new Error(`the bucket answered ${status}${code ? ` (${code})` : ""}${hint}`);
 }
 
 /** The few S3 calls that the receiver needs. Retrying is left to the vessel, which has to be able to anyway. */
