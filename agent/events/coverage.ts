@@ -12,6 +12,8 @@ export interface Account extends Span {
   unread: CausedSpan[];
   faults: CausedSpan[];
   clockJumpsMs: number[];
+  /** It was examined to make up for a damaged main stream, which it is bound to overlap. */
+  isSubstream: boolean;
 }
 
 export const COVERAGE_KINDS = ["gap", "camera-fault", "overlap", "clock-jump"];
@@ -79,7 +81,9 @@ export function findFaultEvents(accounts: readonly Account[]): Found[] {
 function findOverlaps(accounts: readonly Account[]): Found[] {
   const overlaps: Span[] = [];
   let reachedMs = Number.NEGATIVE_INFINITY;
-  for (const { startMs, endMs } of accounts.filter(({ examined }) => examined.length > 0)) {
+  for (const { startMs, endMs } of accounts.filter(
+    ({ examined, isSubstream }) => examined.length > 0 && !isSubstream,
+  )) {
     overlaps.push({ startMs, endMs: Math.min(endMs, reachedMs) });
     reachedMs = Math.max(reachedMs, endMs);
   }

@@ -1,5 +1,5 @@
 import type { Outline } from "../ledger/stretches.ts";
-import { joinSpans, type Span, touches } from "../protocol/time.ts";
+import { byStart, joinSpans, type Span } from "../protocol/time.ts";
 import { overlapOf } from "../vision/detection.ts";
 import { type Chain, seenSpanOf } from "./chains.ts";
 
@@ -10,18 +10,24 @@ export interface Sighting extends Span {
 
 /** Joins objects of one label into sightings, and splits those longer than `maxMs`. */
 export function findSightings(chains: readonly Chain[], quietMs: number, maxMs: number): Sighting[] {
-  const tracks = chains.flat();
-  return joinSpans(chains.map(seenSpanOf), quietMs).flatMap((activity) => split(activity, maxMs, tracks));
+  const tracks = chains.flat().sort(byStart);
+  // Parts are asked for in time order, so one sweep serves them all.
+  let [next, open] = [0, [] as Outline[]];
+  const tracksIn = (part: Span): Outline[] => {
+    while ((tracks[next]?.startMs ?? Infinity) <= part.endMs) open.push(tracks[next++] as Outline);
+    open = open.filter(({ endMs }) => endMs >= part.startMs);
+    return [...open];
+  };
+  return joinSpans(chains.map(seenSpanOf), quietMs).flatMap((activity) => split(activity, maxMs, tracksIn));
 }
 
-function split(activity: Span, maxMs: number, allTracks: readonly Outline[]): Sighting[] {
-  const tracks = allTracks.filter((track) => touches(track, activity));
+function split(activity: Span, maxMs: number, tracksIn: (part: Span) => Outline[]): Sighting[] {
   const sightings: { startMs: number; endMs: number; shown: Span }[] = [];
   let before: Outline[] = [];
   let startMs = activity.startMs;
   do {
     const part = { startMs, endMs: Math.min(startMs + maxMs, activity.endMs) };
-    const present = tracks.filter((track) => touches(track, part));
+    const present = tracksIn(part);
     const last = sightings.at(-1);
     // A thing that lies still for hours is one event, not an endless series.
     if (last && present.every((track) => hasNotMoved(track, before))) last.endMs = part.endMs;

@@ -30,6 +30,8 @@ export interface VideoFacts {
   height: number;
   assumed: string | null;
   clockJumpsMs: number[];
+  /** A digest of the sizes of its first `frames` frames, by which it is known again once it has grown. */
+  opening: { frames: number; digest: string };
 }
 
 /** The fields that change in a recording's life. migrations/001-recordings.sql explains them. */
@@ -104,11 +106,11 @@ export function recordingsWithHash(ledger: Ledger, sha256: string): Recording[] 
   return selectRecordings(ledger, "WHERE sha256 = ? ORDER BY id", sha256);
 }
 
-/** The ids of a source's pending recordings, oldest first. Lesser streams wait to see if the main one is sound. */
+/** The ids of a source's pending recordings, oldest first. */
 export function pendingRecordingIds(ledger: Ledger, sourceId: number): number[] {
   const rows = ledger.all<{ id: number }>(
     `SELECT id FROM recordings WHERE source_id = ? AND status = 'pending' AND NOT gone AND camera IS NOT NULL
-     ORDER BY placement ->> 'substream', start_ms, path`,
+     ORDER BY start_ms, path`,
     sourceId,
   );
   return rows.map(({ id }) => id);

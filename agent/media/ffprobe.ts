@@ -85,6 +85,7 @@ function parseReport(text: string): Report {
         presentMs: milliseconds(fields.pts_time),
         decodeMs: milliseconds(fields.dts_time),
         durationMs: milliseconds(fields.duration_time),
+        bytes: Number(fields.size),
         isKey: fields.flags?.includes("K") ?? false,
         isHidden: fields.flags?.includes("D") ?? false,
       });

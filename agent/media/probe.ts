@@ -11,12 +11,14 @@ export interface Video extends Timeline, Size {
   codec: string;
   pixelFormat: string;
   rotation: number;
+  /** Each frame's size, in the order that they are stored. */
+  storedBytes: number[];
   /** What had to be assumed to give the frames their times. */
   assumed: string | null;
 }
 
 const ENTRIES = [
-  "packet=pts_time,dts_time,duration_time,flags",
+  "packet=pts_time,dts_time,duration_time,size,flags",
   "stream=codec_name,width,height,pix_fmt,sample_aspect_ratio,r_frame_rate,time_base,start_time,duration,nb_frames",
   "stream_tags=DURATION",
   "stream_side_data=rotation",
@@ -61,6 +63,7 @@ export async function probeVideo(ffmpeg: Ffmpeg, file: string | Buffer, signal: 
       declaredLengthMs(format, stream, container),
     ),
     ...uprightShape(stream),
+    storedBytes: packets.map(({ bytes }) => bytes),
     file,
     format,
     codec: stream.codec_name,

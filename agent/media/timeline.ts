@@ -6,6 +6,7 @@ export interface Packet {
   presentMs: number | undefined;
   decodeMs: number | undefined;
   durationMs: number | undefined;
+  bytes: number;
   isKey: boolean;
   /** Needed for decoding, but cut from view by an edit list. */
   isHidden: boolean;
@@ -27,7 +28,7 @@ export interface Timeline {
   /** The same frames in the order that they are stored, hidden ones included. */
   storedOffsetsMs: number[];
   keyframes: Keyframe[];
-  /** False where timestamps are absent or run backwards. Frames can then only be counted from the start. */
+  /** False where timestamps are absent, corrupt or run backwards. Frames can then only be counted from the start. */
   isSeekable: boolean;
   /** Where the timestamps fall back. */
   clockJumpsMs: number[];
@@ -43,7 +44,10 @@ const DECLARED_LENGTH_SLACK_MS = 1000;
 /** Expects at least one visible packet. `declaredMs` is the length that the container claims. */
 export function buildTimeline(packets: readonly Packet[], declaredMs: number | undefined): Timeline {
   const { times, jumpsMs } = steadyTimes(packets);
-  const isSeekable = jumpsMs.length === 0 && packets.some(({ presentMs }) => presentMs !== undefined);
+  const isSeekable =
+    jumpsMs.length === 0 &&
+    !packets.some(isMisstamped) &&
+    packets.some(({ presentMs }) => presentMs !== undefined);
   const shown = times.filter((_, index) => !packets[index]?.isHidden).map(({ presentMs }) => presentMs);
   const originMs = shown.reduce((least, time) => Math.min(least, time));
   const frameOffsetsMs = shown.map((time) => time - originMs).sort((a, b) => a - b);
@@ -78,6 +82,11 @@ export function buildTimeline(packets: readonly Packet[], declaredMs: number | u
   };
 }
 
+/** No frame is shown a minute from when it is decoded: a bit of its timestamp has flipped. */
+function isMisstamped({ presentMs, decodeMs }: Packet): boolean {
+  return presentMs !== undefined && decodeMs !== undefined && Math.abs(presentMs - decodeMs) > 60_000;
+}
+
 /** Gives every packet both times, and carries on from the last frame where the clock falls back. */
 function steadyTimes(packets: readonly Packet[]): {
   times: { presentMs: number; decodeMs: number }[];
@@ -86,7 +95,9 @@ function steadyTimes(packets: readonly Packet[]): {
   const jumpsMs: number[] = [];
   let correctionMs = 0;
   let lastMs = Number.NEGATIVE_INFINITY;
-  const times = packets.map(({ presentMs, decodeMs, durationMs = 40 }) => {
+  const times = packets.map((packet) => {
+    const { decodeMs, durationMs = 40 } = packet;
+    const presentMs = isMisstamped(packet) ? undefined : packet.presentMs;
     const nextMs = Number.isFinite(lastMs) ? lastMs + durationMs : 0;
     const writtenMs = decodeMs ?? presentMs ?? nextMs - correctionMs;
     if (decodeMs !== undefined && writtenMs + correctionMs < lastMs - 1000) {

@@ -3,7 +3,7 @@ import path from "node:path";
 import type { EventFile } from "../ledger/event-files.ts";
 import { choosePieces, type Footage } from "../media/clip-plan.ts";
 import { type Clip, Cutter } from "../media/cut.ts";
-import type { Ffmpeg } from "../media/ffmpeg.ts";
+import { type Ffmpeg, MediaError } from "../media/ffmpeg.ts";
 import type { ClipSettings } from "../media/settings.ts";
 import { type Event, FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import { isoTime, type Span } from "../protocol/time.ts";
@@ -71,9 +71,14 @@ export async function cutFiles(
     made.push(madeVideo("preview", await withRetries(() => cutter.preview(clip, cover)), blurred));
 
   // Masks are exact to the pixel, so their still is not scaled.
-  const { file, ...size } = await withRetries(() =>
+  const still = await withRetries(() =>
     cutter.still(video, stillMs - zeroMs, masks?.width ?? clips.stillWidth, cover?.(stillMs - clip.startMs)),
-  );
+  ).catch((error: unknown) => {
+    // A frame that will not decode is no reason to lose the clip.
+    if (!(error instanceof MediaError)) throw error;
+  });
+  if (!still) return made;
+  const { file, ...size } = still;
   return [...made, { kind: "still", file, facts: { ...size, blurred, time: isoTime(stillMs), boxes } }];
 }
 

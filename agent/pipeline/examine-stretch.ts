@@ -4,7 +4,16 @@ import { lineFor } from "../events/settings.ts";
 import type { FullTrack, Stretch, Track } from "../ledger/stretches.ts";
 import type { DecodedFrame } from "../media/pass.ts";
 import { measurePicture, type PictureQuality } from "../media/picture-quality.ts";
-import { byStart, type CausedSpan, clipTo, joinSpans, type Span, subtract, widen } from "../protocol/time.ts";
+import {
+  byStart,
+  type CausedSpan,
+  clipTo,
+  joinSpans,
+  lengthOf,
+  type Span,
+  subtract,
+  widen,
+} from "../protocol/time.ts";
 import type { Box } from "../protocol/tracks.ts";
 import { ChangeGate } from "../vision/change-gate.ts";
 import type { Detection } from "../vision/detection.ts";
@@ -33,6 +42,9 @@ export async function examineStretch(
     tiled: !!detector.rulesFor(camera).tiles,
   });
   const coarse = coarseFrames(video, span, pace.intervalMs);
+  // In very slow video, one frame must still be able to follow on from the last.
+  const waitsMs = coarse.flatMap((sample) => subtract(sample, video.missing)).map(lengthOf);
+  const lostMs = Math.max(lostAfterMs(analysis.settings.pace), ...waitsMs.map((waitMs) => waitMs + 1));
   const size = detector.frameSize(video, camera);
   const gate = new ChangeGate(pace.maxSkips, async (frame) =>
     (await detector.detect(frame, camera, signal)).map(rounded),
@@ -53,7 +65,7 @@ export async function examineStretch(
     }
     return linkTracks(
       [...samples.values()].sort((a, b) => a.offsetMs - b.offsetMs),
-      lostAfterMs(analysis.settings.pace),
+      lostMs,
     );
   }
 
@@ -72,7 +84,7 @@ export async function examineStretch(
     const quality = qualities.get(frame);
     return quality ? subtract(stoodFor, video.missing).map((part) => ({ ...part, quality })) : [];
   });
-  const middle = widen(span, -lostAfterMs(analysis.settings.pace));
+  const middle = widen(span, -lostMs);
   const outlined = tracks
     .map((track) => ({ ...track, outline: outlineOf(track, lineFor(counting, camera, track.label)) }))
     // A track with no strong point matters only where it may continue one in the next stretch or the last.

@@ -7,12 +7,14 @@ import {
   recordingsWithHash,
   removeRecording,
   updateRecording,
+  type VideoFacts,
 } from "../ledger/recordings.ts";
 import { recordingsIn } from "../ledger/timeline.ts";
 import type { Video } from "../media/probe.ts";
 import { sha256OfFile } from "../platform/files.ts";
-import { widen } from "../protocol/time.ts";
+import { type Span, touches, widen } from "../protocol/time.ts";
 import type { Source } from "../sources/source.ts";
+import { digestOf } from "./analysis.ts";
 import { confirmInPlace, requireContent, withRetries } from "./failures.ts";
 import type { Pipeline } from "./pipeline.ts";
 import { shouldMove } from "./place.ts";
@@ -49,10 +51,10 @@ export async function identify(
 
   const recording = getRecording(ledger, await resolveCopies(ledger, { ...found, sha256 }, options));
   if (recording?.status !== "pending" || !isPlaced(recording)) return undefined;
-  if (hasMainStream(ledger, recording)) {
+  const mainStream = mainStreamOf(ledger, recording)?.status;
+  if (mainStream === "examined")
     updateRecording(ledger, recording.id, { status: "duplicate", problem: null });
-    return undefined;
-  }
+  if (mainStream === "examined" || mainStream === "pending") return undefined;
 
   const video = await withRetries(() => videos.open(recording, options.signal));
   await confirmInPlace(source, recording);
@@ -105,41 +107,56 @@ async function dropEarlierListing(
   }
 }
 
-function hasMainStream(ledger: Ledger, { placement }: PlacedRecording): boolean {
-  if (!placement.substream) return false;
+function mainStreamOf(ledger: Ledger, { placement }: PlacedRecording): Recording | undefined {
+  if (!placement.substream) return undefined;
   const { camera, startMs } = placement;
-  return recordingsIn(ledger, camera, widen({ startMs, endMs: startMs }, STREAMS_APART_MS)).some(
-    (other) =>
-      !other.placement.substream &&
-      (other.status === "examined" || other.status === "pending") &&
-      Math.abs(other.placement.startMs - startMs) <= STREAMS_APART_MS,
+  return recordingsIn(ledger, camera, widen({ startMs, endMs: startMs }, STREAMS_APART_MS)).find(
+    (other) => !other.placement.substream && Math.abs(other.placement.startMs - startMs) <= STREAMS_APART_MS,
   );
 }
 
 function recordVideo(ledger: Ledger, { id, placement }: PlacedRecording, video: Video): void {
   const { codec, width, height, assumed, clockJumpsMs, durationMs } = video;
   const { camera, startMs, otherStartMs } = placement;
-  const overlapping = recordingsIn(
-    ledger,
-    camera,
-    widen({ startMs, endMs: startMs + durationMs }, -SEAM_MS),
-  ).filter((other) => other.durationMs !== null);
+  const known = recordingsIn(ledger, camera, { startMs, endMs: startMs + durationMs }).filter(
+    (other) => other.durationMs !== null,
+  );
   // A file that was examined while it still grew is the start of this one.
-  const outgrown = overlapping.filter(
-    (other) => other.gone && other.placement.startMs === startMs && (other.durationMs ?? 0) <= durationMs,
+  const outgrown = known.filter(
+    (other) =>
+      other.gone &&
+      other.placement.startMs === startMs &&
+      other.video?.opening.digest === openingOf(video, other.video?.opening.frames).digest,
   );
   ledger.transaction(() => {
     for (const earlier of outgrown) removeRecording(ledger, earlier.id);
     updateRecording(ledger, id, {
       durationMs,
-      video: { codec, width, height, assumed, clockJumpsMs },
+      video: { codec, width, height, assumed, clockJumpsMs, opening: openingOf(video) },
       problem: null,
     });
     // In the hour that repeats, a time that is taken leaves the other.
-    if (otherStartMs !== undefined && overlapping.length > outgrown.length) {
+    const isTaken = known.some(
+      (other) =>
+        !outgrown.includes(other) &&
+        touches(spanOf(other), widen({ startMs, endMs: startMs + durationMs }, -SEAM_MS)),
+    );
+    if (otherStartMs !== undefined && isTaken) {
       updateRecording(ledger, id, {
         placement: { ...placement, startMs: otherStartMs, otherStartMs: startMs },
       });
     }
   });
+}
+
+function spanOf({ placement, durationMs }: PlacedRecording): Span {
+  return { startMs: placement.startMs, endMs: placement.startMs + (durationMs ?? 0) };
+}
+
+// Headers change as a file grows, but frames do not, save for the last, which may be half written.
+function openingOf(
+  { storedBytes }: Video,
+  frames = Math.max(1, storedBytes.length - 1),
+): VideoFacts["opening"] {
+  return { frames, digest: digestOf(storedBytes.slice(0, frames)) };
 }

@@ -33,6 +33,7 @@ export interface PublishOptions extends SourceStates {
   onPublished?(): void;
 }
 
+const DERIVING_SHARE = 0.05;
 const NO_FILES = Object.fromEntries(FILE_KINDS.map((kind) => [kind, null]));
 
 /** Turns drafts into events: cuts their files, then commits each with its outbox entries. */
@@ -40,15 +41,23 @@ export class Publisher {
   /** Several lanes publish at once, and each event is one lane's. */
   private readonly claimed = new Set<string>();
   private readonly ledger: Ledger;
+  private dueAt = 0;
 
   constructor(private readonly parts: PublisherParts) {
     this.ledger = parts.ledger;
     if (parts.people) this.redraftUnblurred();
   }
 
+  /** False for a while after a costly round. An event that lasts for weeks is worked out whole each time. */
+  get isDue(): boolean {
+    return performance.now() >= this.dueAt;
+  }
+
   /** Brings the events up to date, and publishes all that no expected recording could still change. */
   async publish(options: PublishOptions): Promise<void> {
+    const beganAt = performance.now();
     deriveEvents(this.ledger);
+    this.dueAt = beganAt + (performance.now() - beganAt) / DERIVING_SHARE;
     await this.forEach(eventIdsInState(this.ledger, "draft"), "draft", options.signal, async (event) => {
       if (!this.awaitsRecordings(event.finding, options)) await this.publishDraft(event, options);
     });

@@ -39,6 +39,7 @@ export function accountOf(ledger: Ledger, recording: PlacedRecording): Account {
     name: pathText(recording.path),
     status: recording.status,
     problem: recording.problem,
+    isSubstream: !!recording.placement.substream,
     examined: place(joinSpans(stretches.flatMap((stretch) => subtract(stretch, stretch.unread)))),
     unread: place(stretches.flatMap(({ unread }) => unread)),
     faults: place(stretches.flatMap(({ faults }) => faults)),

@@ -35,9 +35,8 @@ export async function workThrough(
   const options = { ...given, signal, onActivity: report, onPublished: report };
 
   // One file is hashed at a time, which spares a disk's head and makes the first of two copies the original.
-  async function* identified(): AsyncGenerator<Identified & { queuedAs: number }> {
-    const lookalikes = (): number[] => unnamedLookalikes(ledger, sourceId).map(({ id }) => id);
-    for (const id of [...ids, ...lookalikes()]) {
+  async function* identified(round: readonly number[]): AsyncGenerator<Identified & { queuedAs: number }> {
+    for (const id of round) {
       signal.throwIfAborted();
       const found = getRecording(ledger, id);
       if (!found || given.isReady?.(found) === false) continue;
@@ -60,16 +59,24 @@ export async function workThrough(
         examine(pipeline, source, subject, { signal, onReach }),
       );
       meter.finish(queuedAs);
-      await publisher.publish(options);
+      if (publisher.isDue) await publisher.publish(options);
     }
     await publisher.publish(options);
   }
 
-  const queue = identified();
-  await Promise.all(
-    Array.from({ length: pipeline.lanes }, () => lane(queue).catch((error) => failed.abort(error))),
-  );
-  signal.throwIfAborted();
+  async function runRound(round: readonly number[]): Promise<void> {
+    if (round.length === 0) return;
+    const queue = identified(round);
+    await Promise.all(
+      Array.from({ length: pipeline.lanes }, () => lane(queue).catch((error) => failed.abort(error))),
+    );
+    signal.throwIfAborted();
+  }
+
+  // Whether a lesser stream or an unnamed file is a duplicate depends on what the others turn out to hold.
+  const lesser = new Set(ids.filter((id) => getRecording(ledger, id)?.placement?.substream));
+  await runRound(ids.filter((id) => !lesser.has(id)));
+  await runRound([...lesser, ...unnamedLookalikes(ledger, sourceId).map(({ id }) => id)]);
   await publisher.publish(options);
   return meter.read();
 }

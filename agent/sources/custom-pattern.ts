@@ -26,6 +26,7 @@ export function compilePattern(source: string): RegExp {
 function fromPython(source: string): string {
   return source
     .replace(/^\(\?[isu]+\)/, "")
+    .replace(/(?<!\\)\{,(?=\d+\})/g, "{0,")
     .replaceAll("(?P<", "(?<")
     .replace(/\(\?P=(\w+)\)/g, String.raw`\k<$1>`)
     .replace(/\[(?:\\.|[^\]\\])*\]|\\./gs, (token) =>

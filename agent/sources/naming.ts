@@ -44,7 +44,9 @@ export class Namer {
 
     const groups = match?.groups ?? {};
     // A Mac writes an accent as a letter of its own, which would make two cameras of one.
-    const written = (groups.camera || path.basename(path.dirname(file.path))).normalize();
+    const written = (
+      [groups.recorder, groups.camera].filter(Boolean).join("_") || path.basename(path.dirname(file.path))
+    ).normalize();
     const camera = lookUp(this.settings.aliases, written)?.normalize() ?? written;
     const offsets = this.settings.clockOffsetSeconds;
     const offsetMs = Math.round((lookUp(offsets, camera) ?? lookUp(offsets, written) ?? 0) * 1000);

@@ -8,6 +8,8 @@ export interface NamePattern {
 const FOLDER = "[^/]+";
 const DATE = String.raw`(?<year>\d{4})(?<month>\d\d)(?<day>\d\d)`;
 const DASHED_DATE = String.raw`(?<year>\d{4})-(?<month>\d\d)-(?<day>\d\d)`;
+/** Folders for a day, and perhaps an hour, between a camera's folder and its files. */
+const DATE_FOLDERS = String.raw`(?:\d{4}[-/]?\d\d(?:[-/]?\d\d)?/(?:\d\d/)?)?`;
 const TIME = String.raw`(?<hour>\d\d)(?<minute>\d\d)(?<second>\d\d)`;
 
 /** `tail` is the end of a path, less the extension: the container is judged by content. */
@@ -32,7 +34,7 @@ export const PRESETS = {
   dahua: [
     pattern(
       "local",
-      String.raw`${DASHED_DATE}/(?<camera>\d+)/dav/\d\d/(?<hour>\d\d)\.(?<minute>\d\d)\.(?<second>\d\d)-[^/]*?`,
+      String.raw`(?:(?<=/)(?<recorder>${FOLDER})/)?${DASHED_DATE}/(?<camera>\d+)/dav/\d\d/(?<hour>\d\d)\.(?<minute>\d\d)\.(?<second>\d\d)-[^/]*?`,
     ),
     pattern(
       "local",
@@ -42,7 +44,7 @@ export const PRESETS = {
   reolink: [
     pattern(
       "local",
-      String.raw`(?<camera>${FOLDER})/(?:Mp4Record/)?(?:[\d-]{10}/)?Rec(?:M|(?<substream>S))\w\w_(?<summer>DST|)${DATE}_${TIME}_\w+`,
+      String.raw`(?<camera>${FOLDER})/(?:Mp4Record/)?${DATE_FOLDERS}Rec(?:M|(?<substream>S))\w\w_(?<summer>DST|)${DATE}_${TIME}_\w+`,
     ),
     pattern("local", `(?<camera>${FOLDER})_00_${DATE}${TIME}`),
     pattern("local", String.raw`(?<camera>${FOLDER}_\d\d)_${DATE}${TIME}`),
@@ -51,7 +53,9 @@ export const PRESETS = {
     pattern("local", String.raw`(?<camera>${FOLDER}_\d+)_${DATE}${TIME}(?<millisecond>\d{3})(?:_\d+)?`),
     pattern("utc", String.raw`(?<camera>${FOLDER})/hiv\d{5}`),
   ],
-  gopro: [pattern("local", String.raw`(?<camera>${FOLDER})/G[XH](?<chapter>\d\d)\d{4}`)],
+  gopro: [
+    pattern("local", String.raw`(?<camera>${FOLDER})/(?:DCIM/)?(?:\d{3}GOPRO/)?G[XH](?<chapter>\d\d)\d{4}`),
+  ],
   tnc: [
     pattern("utc", String.raw`(?:${FOLDER}_)?(?<camera>[^/_]+)_${DATE}-${TIME}_\d+px[^/]*?`),
     pattern("utc", `${DATE}T${TIME}Z_(?<camera>[^/]+?)`),
@@ -63,7 +67,7 @@ export const PRESETS = {
   strftime: [
     pattern(
       "local",
-      String.raw`(?<camera>${FOLDER})/${DASHED_DATE}-(?<hour>\d\d)-(?<minute>\d\d)-(?<second>\d\d)`,
+      String.raw`(?<camera>${FOLDER})/${DATE_FOLDERS}${DASHED_DATE}-(?<hour>\d\d)-(?<minute>\d\d)-(?<second>\d\d)`,
     ),
   ],
   importer: [pattern("utc", String.raw`(?<camera>[^/][^/-]*)(?:-[^/]*)?-(?<epoch>\d{9,10}|\d{13})`)],

@@ -63,6 +63,22 @@ test("whatever the rate and keyframes, the samples cover every stretch and none 
   fc.assert(property, { seed: 4, numRuns: 100 });
 });
 
+test("one flipped timestamp does not make a recording an hour long", () => {
+  const packets = [0, 100, 3_000_200, 300].map((presentMs, frame) => ({
+    presentMs,
+    decodeMs: frame * 100,
+    durationMs: 100,
+    bytes: 1,
+    isKey: frame === 0,
+    isHidden: false,
+  }));
+  expect(buildTimeline(packets, undefined)).toMatchObject({
+    durationMs: 400,
+    missing: [],
+    isSeekable: false,
+  });
+});
+
 test("a cut time goes to ffmpeg as plain seconds, which cannot round to 00:04:60", () => {
   expect(seconds(299_999.9999)).toBe("300.000000");
 });

@@ -1,6 +1,7 @@
-import { existsSync, mkdirSync } from "node:fs";
+import { existsSync, mkdirSync, statSync, truncateSync } from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
+import { DRAWN_H264 } from "../../scripts/src/drawn-video.ts";
 import { deckwatchJson } from "../support/cli.ts";
 import { put, settingsFile, tempFolder } from "../support/folders.ts";
 import { drawVideo, expectSoundClip, nameAt, scan, secondsOf } from "../support/footage.ts";
@@ -39,6 +40,43 @@ test("both passes of the repeated hour are kept, and a lesser stream is not exam
     ["2025-04-05T14:30:00.000Z", "examined", expect.stringContaining("occurs twice")],
     ["2025-06-09T12:07:39.000Z", "duplicate", null],
     ["2025-06-09T12:07:40.000Z", "examined", null],
+  ]);
+});
+
+test("a lesser stream stands in for a damaged main one, and very slow video gives events", async () => {
+  const folder = tempFolder();
+  const stream = (name: string) => path.join(folder, `Deck_ch1_${name}_20250326144000_20250326144012.mp4`);
+  const scene = {
+    seconds: 12,
+    visits: [[7, 10]],
+    encoding: [...DRAWN_H264, "-movflags", "faststart"],
+  } as const;
+  await drawVideo(stream("main"), scene);
+  truncateSync(stream("main"), Math.floor(statSync(stream("main")).size / 4));
+  await drawVideo(stream("extra1"), { ...scene, filters: "scale=480:270" });
+  await drawVideo(path.join(folder, nameAt(0, "slow")), {
+    seconds: 20,
+    visits: [[0, 20]],
+    standsStill: true,
+    filters: "fps=1/5",
+  });
+  const { events } = await scan(folder, { flags: ["--timezone", "UTC"] });
+  expect(events.map((event) => [event.camera, event.kind, ...secondsOf(event)])).toEqual([
+    ["slow", "sighting", 0, 15],
+    ["Deck_ch1", "sighting", 7, 9.5],
+  ]);
+});
+
+test("other footage under a used name does not erase what was found before", async () => {
+  const folder = tempFolder();
+  await drawVideo(path.join(folder, nameAt(0)), { seconds: 5, visits: [[0, 3]] });
+  const before = await scan(folder);
+  await drawVideo(path.join(folder, nameAt(0)), { seconds: 6 });
+  const after = await scan(folder, { state: before.state });
+  expect([after.sightings.length, after.sightings[0]?.id, after.recordings.map(({ gone }) => gone)]).toEqual([
+    1,
+    before.sightings[0]?.id,
+    [true, false],
   ]);
 });
 

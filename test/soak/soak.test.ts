@@ -140,7 +140,11 @@ test.runIf(process.getuid?.() === 0)(
         await outage();
         renameSync(`${drive}.away`, drive);
       },
-      "broker down": () => broker.stop("SIGKILL").then(outage).then(broker.start),
+      "broker down": () =>
+        broker
+          .stop("SIGKILL")
+          .then(outage)
+          .then(() => broker.start()),
       async "receiver down"() {
         shore.child.kill("SIGKILL");
         await Promise.all([shore.done, outage()]);

@@ -43,7 +43,11 @@ const LOCAL_PRESETS = ["dahua", "hikvision", "reolink", "strftime"];
 describe.each(EXAMPLES)("%s: %s", (preset, path, camera, start) => {
   test("is read by its preset and by auto, at any depth and in any case", () => {
     expect(name(path, { ...AUCKLAND, preset })).toMatchObject({ camera, start, timeSource: "name" });
-    expect(name(`trip 4/copy/${path}`, AUCKLAND)).toMatchObject({ camera, start, preset });
+    expect(name(`trip 4/copy/${path}`, AUCKLAND)).toMatchObject({
+      camera: camera === "001" ? "copy_001" : camera,
+      start,
+      preset,
+    });
     expect(name(path.toUpperCase(), AUCKLAND)).toMatchObject({ camera: camera.toUpperCase(), start });
   });
 
@@ -139,6 +143,15 @@ describe("a custom pattern", () => {
       position: { lat: -17.5, lon: 179.9 },
     });
   });
+});
+
+test.each([
+  ["4L0123PAZ/2025-01-10/001/dav/08/08.00.00-08.59.59[M][0@0][0].dav", "4L0123PAZ_001"],
+  ["bow/DCIM/100GOPRO/GX010001.MP4", "bow"],
+  ["port/2025-01-10/2025-01-10-08-15-30.mp4", "port"],
+  ["port/2025/01/10/08/2025-01-10-08-15-30.mp4", "port"],
+])("a folder that every camera has does not make two cameras one: %s", (path, camera) => {
+  expect(name(path, AUCKLAND, { header: { createdMs: 1e12, durationMs: 1 } })).toMatchObject({ camera });
 });
 
 test("an impossible date is refused, not rolled over", () => {

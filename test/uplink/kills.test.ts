@@ -39,7 +39,7 @@ test.each(SEEDS)(
     const killed: Victim[] = [];
     const kills: Record<Victim, () => Promise<unknown>> = {
       agent: async () => agent?.child.kill("SIGKILL"),
-      broker: () => broker.stop("SIGKILL").then(broker.start),
+      broker: () => broker.stop("SIGKILL").then(() => broker.start()),
       async receiver() {
         receiver.child.kill("SIGKILL");
         await receiver.done;

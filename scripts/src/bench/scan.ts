@@ -14,7 +14,7 @@ import { excerpt, madeTrip, type Trip } from "./trips.ts";
 
 const ROUNDS = 3;
 /** The two slow contenders get only the start of each trip: two files of this length. */
-const SAMPLE_FILE_SECONDS = 100;
+const SAMPLE_FILE_SECONDS = 60;
 
 const recoded = (name: string, options: string) => async (): Promise<Trip> =>
   excerpt(await madeTrip(30), name, 200, options);
