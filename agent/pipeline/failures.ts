@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { type Recording, updateRecording } from "../ledger/recordings.ts";
 import { InterruptedError, MediaError } from "../media/ffmpeg.ts";
 import { causeOf, codeOf, isDiskFull } from "../platform/errors.ts";
@@ -15,6 +16,7 @@ export class SourceGoneError extends Error {
 class FileChangedError extends Error {}
 
 const ATTEMPTS = 3;
+const WRITE_PAUSE_MS = 2000;
 
 /** Runs `work` again if a child process hangs or is killed, or a share drops out for a moment, a few times at most. */
 export async function withRetries<T>(work: () => Promise<T>, attemptsLeft = ATTEMPTS): Promise<T> {
@@ -55,6 +57,9 @@ export async function orRecordFailure<T>(
     return await work();
   } catch (error) {
     if (!isReadFailure(error) && !(error instanceof FileChangedError)) throw error;
+    // A file written a moment ago gets the chance to show that it still grows.
+    const ageMs = Math.abs(Date.now() - recording.modifiedMs);
+    if (ageMs < WRITE_PAUSE_MS) await sleep(WRITE_PAUSE_MS - ageMs);
     const isUnchanged = await isInPlace(recording);
     if (!(await source.isAttached())) throw new SourceGoneError(source);
     if (isUnchanged && !(error instanceof FileChangedError)) {
