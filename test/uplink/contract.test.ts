@@ -35,7 +35,7 @@ const FAR_ENDS: Record<string, () => Promise<FarEnd>> = {
   async mqtt() {
     const broker = await startBroker();
     const receiver = await startReceiver({ broker: broker.url });
-    return { uplink: { mqtt: { url: broker.url } }, ...viewOf(receiver), breakDown: broker.stop };
+    return { uplink: { mqtt: { url: broker.url } }, ...viewOf(receiver), breakDown: () => broker.stop() };
   },
   async https() {
     const receiver = await startReceiver();
