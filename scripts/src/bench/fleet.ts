@@ -1,5 +1,5 @@
 // Vessels send events to two replicas, and one is killed midway:
-// node dist/scripts/src/bench/fleet.js [--vessels 200] [--events 100000]
+// scripts/bench fleet [--vessels 200] [--events 100000]
 import { mkdtempSync, rmSync } from "node:fs";
 import os from "node:os";
 import path from "node:path";

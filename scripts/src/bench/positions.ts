@@ -1,4 +1,4 @@
-// Loads a month of 1 Hz fixes in each format: node dist/scripts/src/bench/positions.js [DAYS] [FORMAT...]
+// Loads a month of 1 Hz fixes in each format: scripts/bench positions [DAYS] [FORMAT...]
 import { execFileSync } from "node:child_process";
 import { appendFileSync, mkdtempSync, rmSync, statSync, writeFileSync } from "node:fs";
 import os from "node:os";

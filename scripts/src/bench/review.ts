@@ -1,5 +1,5 @@
 // Times the review page's queries where they are slowest, with every event on one vessel, on SQLite:
-// node dist/scripts/src/bench/review.js [EVENTS]
+// scripts/bench review [EVENTS]
 import { mkdtemp, rm } from "node:fs/promises";
 import os from "node:os";
 import path from "node:path";
