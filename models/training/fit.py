@@ -26,8 +26,6 @@ BATCH_SCENES = 32
 NEW_SCENES_PER_STEP = 8
 POOL_SCENES = 700
 LEARNING_RATE = 2e-3
-# The species are read straight from 1,856 features that are never negative, so each step moves them far.
-SPECIES_RATE_SHARE = 0.1
 
 
 @dataclass
@@ -59,14 +57,13 @@ def fit(head: Head, base: BaseNetwork, scenes: Scenes, steps: int) -> None:
 def optimisers_for(head: Head) -> list[torch.optim.Optimizer]:
     """Muon for the hidden layers, where it learns in far fewer steps than Adam, and Adam for the rest."""
     hidden: list[Tensor] = []
-    species: list[Tensor] = []
     others: list[Tensor] = []
     for name, parameter in head.named_parameters():
-        is_hidden = parameter.ndim == 2 and not name.startswith(("box.", "presence."))
-        (species if name.startswith("species.") else hidden if is_hidden else others).append(parameter)
+        is_hidden = parameter.ndim == 2 and not name.startswith(("box.", "presence.", "species."))
+        (hidden if is_hidden else others).append(parameter)
     return [
         torch.optim.Muon(hidden, weight_decay=0.1, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.AdamW([{"params": others}, {"params": species, "share": SPECIES_RATE_SHARE}]),
+        torch.optim.AdamW(others),
     ]
 
 
@@ -108,7 +105,6 @@ def learn(head: Head, batch: list[Lesson], optimisers: list[torch.optim.Optimize
     torch.autograd.backward(loss)
     torch.nn.utils.clip_grad_norm_(head.parameters(), 10)
     for optimiser in optimisers:
-        for group in optimiser.param_groups:
-            group["lr"] = rate * group.get("share", 1)
+        optimiser.param_groups[0]["lr"] = rate
         optimiser.step()
     return loss.item()

@@ -28,7 +28,6 @@ class Prediction(NamedTuple):
     centres: Tensor
     boxes: Tensor
     presence: Tensor
-    species: Tensor | None
 
 
 class Conv(nn.Module):
@@ -76,9 +75,9 @@ class Head(nn.Module):
         middles = centres + offsets * OFFSET_UNIT_PX
         halves = log_sizes.clamp(max=4).exp() * (SIZE_UNIT_PX / 2)
         boxes = torch.cat([middles - halves, middles + halves], -1)
-        return Prediction(centres, boxes, per_cell(self.presence(trunk))[..., 0], self._species(features))
+        return Prediction(centres, boxes, per_cell(self.presence(trunk))[..., 0])
 
-    def _species(self, features: Features) -> Tensor | None:
+    def species_logits(self, features: Features) -> Tensor | None:
         if self.species is None:
             return None
         coarse = functional.interpolate(self.species["coarse"](features.coarse), features.middle.shape[2:])

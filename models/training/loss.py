@@ -37,12 +37,6 @@ def scene_losses(prediction: Prediction, boxes: Tensor, classes: Tensor) -> tupl
     focal = surprise * (prediction.presence.sigmoid() - target).abs() ** 1.5
     false_alarms = FALSE_ALARM_COST * focal * background
     found = focal * core + (1 - generalised) * (0.3 * near + 0.7 * core)
-    if prediction.species is not None:
-        logits = prediction.species.transpose(1, 2)
-        confusion = functional.cross_entropy(
-            logits, class_of_cell.clamp(min=0), reduction="none", label_smoothing=0.05
-        )
-        found = found + 0.5 * confusion * near
     return (found * weight + false_alarms).sum(1), false_alarms.detach().sum(1)
 
 

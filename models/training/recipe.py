@@ -17,6 +17,7 @@ from .head import Head
 from .pictures import Picture, UsageError
 from .samples import load_sample
 from .scenes import Scenes
+from .species import fit_species
 
 ROOT = Path(__file__).resolve().parents[2]
 FISH_HEAD = ROOT / "models/fish.safetensors"
@@ -57,7 +58,9 @@ def train(options: Options) -> None:
     with TemporaryDirectory(dir=options.out, prefix=".training-") as scratch:
         features_file, job_file = Path(scratch, "features.onnx"), Path(scratch, "job.json")
         run_build_step("features", features_file)
-        fit(head, BaseNetwork(features_file), scenes, options.steps)
+        base = BaseNetwork(features_file)
+        fit(head, base, scenes, options.steps)
+        fit_species(head, base, samples + extra_samples)
         weights_file = options.out / f"{options.name}.safetensors"
         head.save(weights_file)
         job = {"name": options.name, "folder": options.out, "weightsFile": weights_file, "classes": classes}

@@ -71,10 +71,12 @@ def test_the_graft_computes_what_pytorch_does(trained: Path, tmp_path: Path, wid
     run_build_step("features", tmp_path / "features.onnx")
     head = Head(len(SPECIES)).requires_grad_(False)
     head.load_state_dict(load_file(trained / "catch.safetensors"))
-    expected = head(Features(*(maps.permute(0, 3, 1, 2) for maps in run(tmp_path / "features.onnx"))))
+    features = Features(*(maps.permute(0, 3, 1, 2) for maps in run(tmp_path / "features.onnx")))
+    expected, species = head(features), head.species_logits(features)
+    assert species is not None
 
     boxes, scores = (output[:, -len(expected.centres) :] for output in run(trained / "catch.onnx"))
-    expected_scores = expected.presence.sigmoid()[..., None] * expected.species.softmax(-1)
+    expected_scores = expected.presence.sigmoid()[..., None] * species.softmax(-1)
     torch.testing.assert_close(boxes * torch.tensor([width, height] * 2), expected.boxes, atol=0.05, rtol=0)
     torch.testing.assert_close(scores[..., 3:], expected_scores, atol=1e-6, rtol=1e-3)
 
