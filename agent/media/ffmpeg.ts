@@ -29,6 +29,8 @@ export interface Run {
   onLog?(line: string): void;
 }
 
+const DISK_FULL = "No space left on device";
+const UNFINISHED = /Error (writing trailer|closing file)/;
 const ERROR_LINE = /\[(?:error|fatal|panic)\] (?:file:\/dev\/fd\/3: )?(.*)/;
 
 /** The installed ffmpeg and ffprobe. Every run can be stopped, and ends if it stops making progress. */
@@ -71,10 +73,12 @@ export class Ffmpeg {
     child.once("error", (error) => stdout.destroy(new InterruptedError(`${run.program}: ${error.message}`)));
 
     const errors: string[] = [];
+    let isDiskFull = false;
     createInterface(stderr).on("line", (line) => {
       const error = ERROR_LINE.exec(line)?.[1];
       // The first errors name the cause, and the last says how it ended.
       if (error) errors[Math.min(errors.length, 2)] = error;
+      isDiskFull ||= line.includes(DISK_FULL);
       run.onLog?.(line);
     });
 
@@ -106,7 +110,10 @@ export class Ffmpeg {
         stall = watch();
       }
       const code = await Promise.race([closed, haltedNow]);
-      if (code !== 0) throw failure(run.program, code, errors);
+      // ffmpeg 5 ends with 0 even when it could not write the end of its file.
+      if (isDiskFull) throw Object.assign(new Error(DISK_FULL), { code: "ENOSPC" });
+      if (code !== 0 || errors.some((error) => UNFINISHED.test(error)))
+        throw failure(run.program, code, errors);
     } catch (error) {
       throw halted.signal.aborted ? halted.signal.reason : error;
     } finally {
@@ -128,8 +135,5 @@ function locate(name: string): string {
 function failure(program: string, code: number | null, errors: readonly string[]): Error {
   // 255 is ffmpeg's exit on a signal that it caught.
   if (code === null || code === 255) return new InterruptedError(`${program} was killed`);
-  const message = [...new Set(errors)].join("; ") || `${program} ended with code ${code}`;
-  if (message.includes("No space left on device"))
-    return Object.assign(new Error(message), { code: "ENOSPC" });
-  return new MediaError(message);
+  return new MediaError([...new Set(errors)].join("; ") || `${program} ended with code ${code}`);
 }
