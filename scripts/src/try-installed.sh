@@ -19,7 +19,15 @@ deckwatch scan "$trip" --config settings.yaml --json | holds 'it.events.sighting
 timeout 60 sh -c 'until [ -s listening ]; do sleep 0.2; done'
 deckwatch sync --config settings.yaml >/dev/null
 deckwatch shore events --data shore --json | holds 'it.length === 1 && fs.statSync(it[0].clip.path).size === it[0].clip.bytes'
-deckwatch import "$trip" "$product/adapters/hooks/templates/hook.py" -s imported -q
+cat >hook.py <<'END'
+def register_camera(name, host=None, port=None):
+    return {"camera_id": name}
+
+def post_video_content(camera_name, camera_id, filepath, timestamp, **more):
+    return open("posted", "w").write(filepath)
+END
+deckwatch import "$trip" hook.py -s imported -q
+[ -s posted ]
 node --input-type=module -e '
   const page = await (await fetch("http://127.0.0.1:8080/")).text();
   const parts = [...page.matchAll(/(?:src|href)="([^"#:]+)"/g)].map(([, link]) => new URL(link, "http://127.0.0.1:8080/"));
