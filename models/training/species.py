@@ -38,7 +38,7 @@ def fit_species(head: Head, base: BaseNetwork, samples: Sequence[Sample]) -> Non
     optimiser = torch.optim.AdamW(head.species.parameters(), weight_decay=0.05)
     for step in range(STEPS):
         batch = torch.randint(len(cells), (BATCH,))
-        maps = features[batch].float()[..., None, None].split([576, 1280], 1)
+        maps = torch.split(features[batch].float()[..., None, None], [576, 1280], 1)
         logits = (middle(maps[0]) + coarse(maps[1])).flatten(1)
         optimiser.param_groups[0]["lr"] = LEARNING_RATE * (1 - step / STEPS)
         optimiser.zero_grad()
