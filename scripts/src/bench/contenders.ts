@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { mkdtemp, rm } from "node:fs/promises";
+import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import os from "node:os";
 import path from "node:path";
 import { listEvents } from "../../../agent/ledger/events.ts";
@@ -17,6 +17,8 @@ const CORES = os.availableParallelism();
 /** The others' events are joined as Deckwatch joins its own. */
 const QUIET_MS = 5000;
 const DVR_SCAN = path.join(CACHE, "dvr-scan/bin/dvr-scan");
+
+const DVR_SCAN_CONFIG = path.join(CACHE, "dvr-scan.cfg");
 
 export const deckwatchScan: Contender = async ({ folder }) => {
   const state = await mkdtemp(path.join(CACHE, "state-"));
@@ -79,10 +81,21 @@ export const detectorAt5Fps = perFile((file) => [
 ]);
 
 export function dvrScan(...options: string[]): Contender {
-  return perFile((file) => [DVR_SCAN, "--input", file, "--scan-only", "--quiet", ...options]);
+  return perFile((file) => [
+    DVR_SCAN,
+    "--config",
+    DVR_SCAN_CONFIG,
+    "--input",
+    file,
+    "--scan-only",
+    "--quiet",
+    ...options,
+  ]);
 }
 
 export async function installDvrScan(): Promise<void> {
+  // Two of it at once can trip over each other as they prune old logs.
+  await writeFile(DVR_SCAN_CONFIG, "save-log = no\n");
   if (existsSync(DVR_SCAN)) return;
   await run("python3", "-m", "venv", path.join(CACHE, "dvr-scan"));
   await run(path.join(CACHE, "dvr-scan/bin/pip"), "install", "--quiet", "dvr-scan-headless==1.8.2.1");
