@@ -1,4 +1,4 @@
-// How time and memory grow with footage, with files and with events.
+// How time and memory grow with footage, with files and with events. Arguments choose among the parts.
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import os from "node:os";
 import path from "node:path";
@@ -76,25 +76,35 @@ function ledgerOfEvents(count: number): string {
   return ledger.stateFolder;
 }
 
+const PARTS: Record<string, () => Promise<void>> = {
+  async names() {
+    report("--help", await timed("--help"));
+    const naming = (count: number): Promise<Cost> =>
+      timed("scan", folderOfNames(count), "--dry-run", "--json", "--timezone", "Pacific/Auckland");
+    const few = await naming(3000);
+    report("list and name 3,000 files", few);
+    report("list and name 30,000 files", await naming(30_000), few);
+  },
+  async events() {
+    const state = ["--state", ledgerOfEvents(1_000_000)];
+    report("status, a million events", await timed("status", ...state));
+    report(
+      "a day's events of a million",
+      await timed("events", ...state, "--json", "--since", "2025-03-01", "--until", "2025-03-02"),
+    );
+  },
+  async footage() {
+    const [short, long] = [await madeTrip(30), await madeTrip(300)];
+    const base = await measure(() => deckwatchScan(short));
+    report("scan 30 minutes", base);
+    report("scan 300 minutes", await measure(() => deckwatchScan(long)), base);
+  },
+};
+
 try {
-  report("--help", await timed("--help"));
-  const naming = (count: number): Promise<Cost> =>
-    timed("scan", folderOfNames(count), "--dry-run", "--json", "--timezone", "Pacific/Auckland");
-  const few = await naming(3000);
-  report("list and name 3,000 files", few);
-  report("list and name 30,000 files", await naming(30_000), few);
-
-  const state = ["--state", ledgerOfEvents(1_000_000)];
-  report("status, a million events", await timed("status", ...state));
-  report(
-    "a day's events of a million",
-    await timed("events", ...state, "--json", "--since", "2025-03-01", "--until", "2025-03-02"),
-  );
-
-  const [short, long] = [await madeTrip(30), await madeTrip(300)];
-  const base = await measure(() => deckwatchScan(short));
-  report("scan 30 minutes", base);
-  report("scan 300 minutes", await measure(() => deckwatchScan(long)), base);
+  for (const [name, part] of Object.entries(PARTS)) {
+    if (process.argv.length === 2 || process.argv.includes(name)) await part();
+  }
 } finally {
   printTable(rows);
   rmSync(work, { recursive: true });
