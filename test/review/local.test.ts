@@ -39,7 +39,7 @@ test("review follows a running service, fetches from it, and keeps its verdicts 
   await expectToFit(page, "local");
   await page.locator(".tile").click();
   await page.locator(".box").waitFor();
-  expect((await videoOf(page)).videoWidth).toBe(640);
+  await eventually(async () => expect((await videoOf(page)).videoWidth).toBe(640));
   await page.keyboard.press("l");
   await page.keyboard.type("deckhand\n");
   await sees(page, "by reviewer-1");
