@@ -26,9 +26,11 @@ export function readMessage(value: unknown): Message | string {
   const { data, error } = messageSchema.safeParse(value);
   const issue = error?.issues[0];
   if (!data) return `${issue?.path.join(".") || "the message"}: ${issue?.message}`;
-  const long =
-    data.kind === "event" && NAMES.find((name) => Buffer.byteLength(data.body[name] ?? "") > MAX_NAME_BYTES);
-  return long ? `body.${long}: longer than ${MAX_NAME_BYTES} bytes` : data;
+  if (data.kind !== "event") return data;
+  const long = NAMES.find((name) => Buffer.byteLength(data.body[name] ?? "") > MAX_NAME_BYTES);
+  if (long) return `body.${long}: longer than ${MAX_NAME_BYTES} bytes`;
+  // The schema drops unknown fields of inner objects. Without them, a newer boat's event would fail its signature.
+  return { kind: "event", body: { ...data.body, ...(value as { body: object }).body } };
 }
 
 export function columnsOf(event: Event) {

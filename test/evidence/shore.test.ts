@@ -5,8 +5,9 @@ import type { Ledger } from "../../agent/ledger/ledger.ts";
 import { removeRecording, updateRecording } from "../../agent/ledger/recordings.ts";
 import { keyFile } from "../../agent/ledger/signing-key.ts";
 import type { ChainBatch } from "../../agent/protocol/chain.ts";
+import type { Message } from "../../agent/protocol/messages.ts";
 import { acceptKey, chainProblems, chainSummaries } from "../../shore/evidence/state.ts";
-import { storeMessages } from "../../shore/messages.ts";
+import { readMessage, storeMessages } from "../../shore/messages.ts";
 import { startBroker } from "../support/broker.ts";
 import { deckwatch } from "../support/cli.ts";
 import { fleetEnvironment, SETUPS } from "../support/fleet.ts";
@@ -113,6 +114,14 @@ test.each(["before", "after"])("an altered event is shown when it comes %s its e
   for (const message of order === "before" ? messages : messages.reverse())
     await storeMessages(shore.database, VESSEL, [message]);
   expect(await shore.problems()).toEqual([`altered event ${id}: it is not what the vessel signed`]);
+});
+
+test("an event with inner fields of a later release is kept as it was signed", async () => {
+  const shore = await startShore();
+  const body = { ...sampleEvent(0), position: { lat: 57, lon: -9.5, accuracyMetres: 4 } };
+  await storeMessages(shore.database, VESSEL, [readMessage({ kind: "event", body }) as Message]);
+  const stored = await shore.database.selectFrom("events").select("body").executeTakeFirstOrThrow();
+  expect(JSON.parse(stored.body)).toEqual(body);
 });
 
 test("a tail that was cut off on board shows ashore with the next entry", async () => {
