@@ -1,8 +1,8 @@
 import { InterruptedError, MediaError } from "../../agent/media/ffmpeg.ts";
 import { probeVideo, type Video } from "../../agent/media/probe.ts";
 import { frameAt } from "../../agent/media/timeline.ts";
-import { type Species, type TracksFile, tracksFileSchema } from "../../agent/protocol/tracks.ts";
-import { requireFile, requireJson } from "./event-files.ts";
+import type { Species, TracksFile } from "../../agent/protocol/tracks.ts";
+import { requireFile, requireTracks } from "./event-files.ts";
 import { EventProblem, type ExportEvent, type ExportInput } from "./job.ts";
 import { inPixels, type PixelBox } from "./pixels.ts";
 
@@ -28,7 +28,7 @@ export interface Clip {
 
 export async function loadClip(event: ExportEvent, { ffmpeg, signal }: ExportInput): Promise<Clip> {
   const { path: file, start } = await requireFile(event, "clip");
-  const { tracks } = await requireJson(event, "tracks", tracksFileSchema);
+  const tracks = await requireTracks(event);
   const video = await probeVideo(ffmpeg(), file, signal).catch((error: unknown) => {
     if (!(error instanceof MediaError || error instanceof InterruptedError)) throw error;
     throw new EventProblem(`its clip ${file} cannot be read: ${error.message}`);

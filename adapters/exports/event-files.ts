@@ -3,6 +3,7 @@ import type { z } from "zod";
 import { causeOf } from "../../agent/platform/errors.ts";
 import { sha256OfFile } from "../../agent/platform/files.ts";
 import type { FileKind } from "../../agent/protocol/event.ts";
+import { type TracksFile, tracksFileSchema } from "../../agent/protocol/tracks.ts";
 import { EventProblem, type ExportEvent } from "./job.ts";
 
 const NOUNS: Record<FileKind, string> = {
@@ -40,4 +41,11 @@ export async function requireJson<T>(
   } catch {
     throw new EventProblem(`its ${NOUNS[kind]} ${path} is not in a form that this release reads`);
   }
+}
+
+/** An event's tracks. Under a reviewer's label they lose the species that the model gave, as the event does. */
+export async function requireTracks(event: ExportEvent): Promise<TracksFile["tracks"]> {
+  const { tracks } = await requireJson(event, "tracks", tracksFileSchema);
+  const label = event.verdict?.label;
+  return tracks.map((track) => (label && label !== track.label ? { label, points: track.points } : track));
 }

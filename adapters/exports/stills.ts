@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Size } from "../../agent/media/frame.ts";
 import { type Mask, type MasksFile, masksFileSchema } from "../../agent/protocol/masks.ts";
-import { type Species, tracksFileSchema } from "../../agent/protocol/tracks.ts";
+import type { Species } from "../../agent/protocol/tracks.ts";
 import { overlapOf } from "../../agent/vision/detection.ts";
 import { pairUp } from "../../agent/vision/tracking.ts";
-import { requireFile, requireJson } from "./event-files.ts";
+import { requireFile, requireJson, requireTracks } from "./event-files.ts";
 import { EventProblem, type ExportEvent, isRejected, type Job } from "./job.ts";
 import { inPixels, type PixelBox } from "./pixels.ts";
 
@@ -76,7 +76,7 @@ export async function loadStill(event: ExportEvent, { withMasks = false } = {}):
 
 async function sightingsAt(event: ExportEvent, time: string) {
   if (!event.tracks?.path) return [];
-  const { tracks } = await requireJson(event, "tracks", tracksFileSchema);
+  const tracks = await requireTracks(event);
   return tracks.flatMap(({ points, species }, index) =>
     points
       .filter((point) => point.time === time)

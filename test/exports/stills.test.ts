@@ -107,6 +107,22 @@ test("a mask takes the place of its box, though the second look found the box a 
   expect(json("meta.json").classes).toMatchObject([{ title: "fish", shape: "any" }]);
 });
 
+test("a relabelled object does not carry the species that the model gave", async () => {
+  const points = [{ time: at(1), score: 0.5, box: [0.1, 0.2, 0.5, 0.6] }];
+  const species = { label: "cod", score: 0.9 };
+  const tracks = fileOf(JSON.stringify({ tracks: [{ label: "fish", species, points }] }));
+  async function objectsUnder(label: string | null) {
+    const verdict = { ...REJECTED, state: "confirmed", label } as const;
+    const { json, files } = await exported("supervisely-images", [sighting("a", { tracks, verdict })]);
+    return json(files(/ann/)[0]).objects;
+  }
+  const confidence = { name: "confidence", value: 0.5 };
+  expect(await objectsUnder(null)).toMatchObject([
+    { classTitle: "fish", tags: [confidence, { name: "species", value: "cod" }] },
+  ]);
+  expect(await objectsUnder("seal")).toMatchObject([{ classTitle: "seal", tags: [confidence] }]);
+});
+
 test.each(["../../x", "img", "a\\b:c\0", "🐟".repeat(200)])(
   "the camera %j names a folder inside the export",
   async (camera) => {
