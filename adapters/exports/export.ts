@@ -1,7 +1,7 @@
-import { lstat, mkdir, mkdtemp, readdir, rename, rm } from "node:fs/promises";
+import { lstat, mkdtemp, open, readdir, rm } from "node:fs/promises";
 import path from "node:path";
 import { causeOf, UsageError } from "../../agent/platform/errors.ts";
-import { moveDurably } from "../../agent/platform/files.ts";
+import { makeFolderDurably, moveDurably } from "../../agent/platform/files.ts";
 import { FORMATS, type FormatName } from "./formats.ts";
 import { type ExportInput, type ExportReport, type Format, Job } from "./job.ts";
 
@@ -19,14 +19,21 @@ export async function exportEvents(
   try {
     const job = new Job(input, format.writes === "file" ? path.join(scratch, path.basename(out)) : scratch);
     await format.write(job);
-    if (format.writes === "file") await moveDurably(job.out, out);
-    else
-      for (const entry of await readdir(scratch))
-        await rename(path.join(scratch, entry), path.join(out, entry));
+    await (format.writes === "file" ? moveDurably(job.out, out) : moveContentsDurably(scratch, out));
     return job.report;
   } finally {
     await rm(scratch, { recursive: true, force: true });
   }
+}
+
+// Unsynced, a stick that is pulled once the export has ended could hold its files empty.
+async function moveContentsDurably(scratch: string, out: string): Promise<void> {
+  for (const entry of await readdir(scratch, { recursive: true })) {
+    const handle = await open(path.join(scratch, entry));
+    await handle.sync().finally(() => handle.close());
+  }
+  for (const entry of await readdir(scratch))
+    await moveDurably(path.join(scratch, entry), path.join(out, entry));
 }
 
 // A folder's scratch lies inside it, since the folder may be the top of a stick.
@@ -34,7 +41,7 @@ async function makeScratch({ writes }: Format, out: string, force: boolean): Pro
   try {
     await (writes === "file" ? requireFreeFile(out, force) : requireEmptyFolder(out));
     const folder = writes === "file" ? path.dirname(out) : out;
-    await mkdir(folder, { recursive: true });
+    await makeFolderDurably(folder);
     return await mkdtemp(path.join(folder, SCRATCH_PREFIX));
   } catch (error) {
     throw error instanceof UsageError

@@ -1,6 +1,7 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, readlinkSync } from "node:fs";
+import { type FileHandle, open } from "node:fs/promises";
 import path from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { HttpsDestination } from "../../adapters/destinations/https.ts";
 import { exportEvents } from "../../adapters/exports/export.ts";
 import { freeTransfer } from "../../agent/uplink/link.ts";
@@ -39,6 +40,23 @@ test.each(["bookmarks", "webvtt"] as const)("a %s export that is stopped leaves 
   const stopped = exportEvents(format, path.join(folder, "out"), inputOf(events(), { signal: stop.signal }));
   await expect(stopped).rejects.toThrow("aborted");
   expect(filesIn(folder)).toEqual([]);
+});
+
+test("every file of a folder is synced before it appears", async () => {
+  const out = tempFolder();
+  const handle = await open(out);
+  await handle.close();
+  const synced: string[] = [];
+  const sync = vi.spyOn(Object.getPrototypeOf(handle), "sync").mockImplementation(async function (
+    this: unknown,
+  ) {
+    const file = readlinkSync(`/proc/self/fd/${(this as FileHandle).fd}`);
+    synced.push(file.replace(/^.*\/\.deckwatch-export-\w+\//, ""));
+  });
+  onTestFinished(() => sync.mockRestore());
+  await exportEvents("coco", out, inputOf([sighting("a")]));
+  expect(filesIn(out)).toEqual(["annotations.json", "images/20250326T144000Z_deck_a.jpg"]);
+  expect(synced).toEqual(expect.arrayContaining(filesIn(out)));
 });
 
 test("ashore, an event whose still has not arrived is named, with exit code 1", async () => {
