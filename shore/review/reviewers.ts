@@ -78,7 +78,11 @@ export async function signIn(
   const [, salt = "", wanted] = row?.password_hash.split(":") ?? [];
   const given = await hashOf(password, salt);
   if (!wanted || !timingSafeEqual(given, Buffer.from(wanted, "hex"))) return undefined;
+  return openSession(database, name);
+}
 
+/** A new session's token. Expects the reviewer to have been checked. */
+export async function openSession(database: Database, name: string): Promise<string> {
   const token = newSecret();
   await database.deleteFrom("sessions").where("expires_ms", "<", Date.now()).execute();
   await database

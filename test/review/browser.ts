@@ -1,19 +1,20 @@
 import { mkdirSync } from "node:fs";
 import path from "node:path";
-import { type Browser, chromium, type Page } from "playwright-core";
+import { type Browser, chromium, type Locator, type Page } from "playwright-core";
 import { afterAll, expect, onTestFinished } from "vitest";
 import { findProgram } from "../../agent/platform/children.ts";
-import { PATIENCE } from "../service/box.ts";
+import { eventually, PATIENCE } from "../service/box.ts";
 
 /** Set it to a folder to get a picture of every view, at the size of a desktop and of a phone. */
 const SCREENSHOTS = process.env.DECKWATCH_SCREENSHOTS;
+const LONGEST_POLL_MS = 3000;
 const SIZES = { phone: { width: 390, height: 844 }, desktop: { width: 1280, height: 800 } };
 
 let browser: Promise<Browser> | undefined;
 afterAll(async () => (await browser)?.close());
 
 /** A page in Chromium, which can reach only this machine. A script's error or a breach of policy fails the test. */
-export async function openPage(url: string) {
+export async function openPage(url: string, cookie?: { name: string; value: string }) {
   browser ??= chromium.launch({
     executablePath: findProgram("chromium") ?? findProgram("chromium-browser") ?? "chromium",
     args: ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
@@ -22,6 +23,7 @@ export async function openPage(url: string) {
     viewport: SIZES.desktop,
     timezoneId: "Pacific/Auckland",
   });
+  if (cookie) await context.addCookies([{ ...cookie, url: new URL(url).origin }]);
   const page = await context.newPage();
   const faults: string[] = [];
   page.setDefaultTimeout(PATIENCE.timeout);
@@ -51,6 +53,15 @@ export function sees(page: Page, text: string | RegExp) {
 
 export function press(page: Page, name: string | RegExp) {
   return page.getByRole("button", { name }).last().click();
+}
+
+/** Waits for what the page learns only by polling, and skips its pauses. Expects `page.clock.install()`. */
+export function polledUntil(page: Page, shown: Locator) {
+  return eventually(async () => {
+    if (await shown.isVisible()) return;
+    await page.clock.fastForward(LONGEST_POLL_MS);
+    await shown.waitFor({ timeout: 250 });
+  });
 }
 
 export function videoOf(page: Page) {

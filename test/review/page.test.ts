@@ -11,15 +11,14 @@ import { put, tempFolder } from "../support/folders.ts";
 import { drawVideo, EPOCH, ffmpeg, nameAt, near } from "../support/footage.ts";
 import { sampleEvent } from "../support/outbox.ts";
 import { VESSEL } from "../support/receiver.ts";
-import { expectToFit, openPage, press, sees, signIn, videoOf } from "./browser.ts";
+import { expectToFit, openPage, polledUntil, press, sees, signIn, videoOf } from "./browser.ts";
 import { ACCOUNT, startReviewing } from "./reviewer.ts";
 import { gapAt, sampleStatus } from "./samples.ts";
 
 const VESSEL_PAGE = `/#/vessels/${VESSEL}`;
 
-async function openSignedIn(url: string) {
-  const page = await openPage(url);
-  await signIn(page, ACCOUNT);
+async function openSignedIn(shore: Awaited<ReturnType<typeof startReviewing>>, place = "") {
+  const page = await openPage(shore.url + place, await shore.sessionCookie());
   await sees(page, "Sign out");
   return page;
 }
@@ -64,6 +63,7 @@ test("a reviewer signs in, filters, asks a running agent for a clip, plays it, r
   });
 
   const page = await openPage(shore.url);
+  await page.clock.install();
   await signIn(page, { ...ACCOUNT, password: "not the password" });
   await sees(page, "The name or the password is wrong.");
   await expectToFit(page, "sign-in");
@@ -84,7 +84,7 @@ test("a reviewer signs in, filters, asks a running agent for a clip, plays it, r
   await sees(page, "The clip is not here.");
   await expectToFit(page, "event-still");
   await press(page, /Ask for the full clip/);
-  await page.locator("video").waitFor();
+  await polledUntil(page, page.locator("video"));
 
   const [{ start, clip }] = (await shore.events({ kind: "sighting" })) as [
     { start: string; clip: { start: string } },
@@ -113,20 +113,25 @@ test("a reviewer signs in, filters, asks a running agent for a clip, plays it, r
   await expectToFit(page, "fetch");
   await press(page, "Ask the vessel");
   await eventually(async () => expect(await shore.events({ kind: "footage" })).toHaveLength(1));
-  await page.getByRole("link", { name: "Open" }).click();
+  const open = page.getByRole("link", { name: "Open" });
+  await polledUntil(page, open);
+  await open.click();
   await eventually(async () => expect((await videoOf(page)).playedFrom).toBeDefined());
 
   await page.keyboard.press("Escape");
   await press(page, "Resync");
   await press(page, "Ask the vessel");
-  await sees(page, /items? to send again/);
+  await polledUntil(page, page.getByText(/items? to send again/));
   await expectToFit(page, "requests");
 });
 
 test("keys confirm, reject, undo and move, and the verdicts reach the export and the precision", async () => {
   const shore = await startReviewing();
   await shore.receive([0, 1, 2].map((index) => sampleEvent(index)));
-  const page = await openSignedIn(`${shore.url}${VESSEL_PAGE}/events/event-0`);
+  // Signing in leads to the place that the link named.
+  const page = await openPage(`${shore.url}${VESSEL_PAGE}/events/event-0`);
+  await signIn(page, ACCOUNT);
+  await sees(page, "Sign out");
   const steps = { c: "00:01:00", x: "00:02:00", ArrowLeft: "Rejected", p: "00:00:00", u: "Not reviewed yet" };
   for (const [key, outcome] of [...Object.entries(steps), ["c", "00:01:00"], ["n", "00:02:00"]] as const) {
     await page.keyboard.press(key);
@@ -157,7 +162,7 @@ test.each([
       clip: { ...(await shore.hold("clip", readFileSync(file))), ...span, width: 160, height: 90 },
     }),
   ]);
-  const page = await openSignedIn(`${shore.url}${VESSEL_PAGE}/events/event-1`);
+  const page = await openSignedIn(shore, `${VESSEL_PAGE}/events/event-1`);
   await eventually(async () =>
     expect(await videoOf(page)).toMatchObject({ videoWidth: 160, playedFrom: near(2, 0.3) }),
   );
@@ -166,7 +171,7 @@ test.each([
 test("dragging along the timeline narrows the list, which grows as it is scrolled", async () => {
   const shore = await startReviewing();
   await shore.receive(Array.from({ length: 100 }, (_, index) => sampleEvent(index)));
-  const page = await openSignedIn(shore.url + VESSEL_PAGE);
+  const page = await openSignedIn(shore, VESSEL_PAGE);
   await page.locator(".tile").nth(59).scrollIntoViewIfNeeded();
   await page.locator(".tile").nth(99).waitFor();
   const lane = page.locator(".lane");
@@ -192,7 +197,7 @@ test("what a vessel wrote is shown as text", async () => {
     backlog: [{ kind: text, items: 41, bytes: 9e7 }],
   });
   await storeStatus(shore.store, { vessel: VESSEL, json, retained: false });
-  const page = await openSignedIn(shore.url);
+  const page = await openSignedIn(shore);
   await sees(page, "41 items, 90.0 MB");
   await expectToFit(page, "fleet");
   for (const [index, place] of [VESSEL_PAGE, "/#/precision", `${VESSEL_PAGE}/events/event-0`].entries()) {
@@ -206,7 +211,7 @@ test("what a vessel wrote is shown as text", async () => {
 
 test("the page says what is wrong when there is nothing to show, no session or no server", async () => {
   const shore = await startReviewing();
-  const page = await openSignedIn(shore.url + VESSEL_PAGE);
+  const page = await openSignedIn(shore, VESSEL_PAGE);
   await sees(page, "No events yet");
   await expectToFit(page, "empty");
   await page.goto(`${shore.url}${VESSEL_PAGE}?label=albatross`);

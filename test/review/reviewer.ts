@@ -5,7 +5,7 @@ import { ffmpegSettings } from "../../agent/media/settings.ts";
 import type { Event, FileKind } from "../../agent/protocol/event.ts";
 import type { Tables } from "../../shore/database.ts";
 import { storeMessages } from "../../shore/messages.ts";
-import { addReviewer } from "../../shore/review/reviewers.ts";
+import { addReviewer, openSession } from "../../shore/review/reviewers.ts";
 import { tempFolder } from "../support/folders.ts";
 import { holdFile, startReceiver, VESSEL } from "../support/receiver.ts";
 
@@ -19,8 +19,10 @@ export function postSession(url: string, body: object = ACCOUNT, headers = {}) {
 /** Calls the API as the page does, once signed in. */
 export async function signedIn(url: string, account = ACCOUNT) {
   const answer = await postSession(url, account);
-  const cookie = answer.headers.get("set-cookie")?.split(";")[0] ?? "";
-  const { csrf } = await answer.json();
+  return callerFor(url, answer.headers.get("set-cookie")?.split(";")[0] ?? "", (await answer.json()).csrf);
+}
+
+function callerFor(url: string, cookie: string, csrf: string) {
   const call = (method: string, route: string, body?: object, headers = {}) =>
     fetch(`${url}/api/${route}`, {
       method,
@@ -62,5 +64,17 @@ export async function startReviewing(options: Parameters<typeof startReceiver>[0
   async function hold(kind: FileKind, content: Buffer) {
     return { sha256: (await holdFile(store, VESSEL, kind, content)).sha256, bytes: content.length };
   }
-  return { ...receiver, url: server.url, stop: server.close, receive, hold };
+  const { url } = server;
+  /** A session without the password, whose check is slow by design. */
+  async function sessionCookie() {
+    return { name: `deckwatch-${new URL(url).port}`, value: await openSession(store.database, ACCOUNT.name) };
+  }
+  /** As `signedIn`, with such a session. */
+  async function reviewer() {
+    const { name, value } = await sessionCookie();
+    const cookie = `${name}=${value}`;
+    const { csrf } = await (await fetch(`${url}/api/session`, { headers: { cookie } })).json();
+    return callerFor(url, cookie, csrf);
+  }
+  return { ...receiver, url, stop: server.close, receive, hold, sessionCookie, reviewer };
 }
