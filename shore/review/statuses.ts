@@ -19,11 +19,14 @@ export async function storeStatus(
   // The broker's kept copy is no sign of life now. It proves only that there was contact at the time it states.
   const contact_ms = retained ? Math.min(Date.now(), Date.parse(status.time)) : Date.now();
   const isNews = sql<boolean>`statuses.body <> excluded.body`;
+  // A last will states when its connection was made, which may be days before the vessel was last heard.
+  const latestMs = sql<number>`case when statuses.contact_ms > excluded.contact_ms
+    then statuses.contact_ms else excluded.contact_ms end`;
   await database
     .insertInto("statuses")
     .values({ vessel, body, contact_ms })
     .onConflict((conflict) => {
-      const update = conflict.column("vessel").doUpdateSet({ body, contact_ms });
+      const update = conflict.column("vessel").doUpdateSet({ body, contact_ms: latestMs });
       return retained ? update.where(isNews) : update;
     })
     .execute();

@@ -11,7 +11,7 @@ import { deckwatchJson } from "../support/cli.ts";
 import { SETUPS } from "../support/fleet.ts";
 import { noise, sampleEvent } from "../support/outbox.ts";
 import { VESSEL } from "../support/receiver.ts";
-import { ACCOUNT, signedIn, startReviewing } from "./reviewer.ts";
+import { ACCOUNT, startReviewing } from "./reviewer.ts";
 import { DAY, gapAt, sampleStatus } from "./samples.ts";
 
 const BASE = `vessels/${VESSEL}`;
@@ -20,7 +20,7 @@ const PICTURE = { width: 640, height: 360 };
 describe.each(SETUPS)("on $name", ({ newEnvironment }) => {
   async function reviewing(options = {}) {
     const shore = await startReviewing({ ...options, environment: await newEnvironment() });
-    const reviewer = await signedIn(shore.url);
+    const reviewer = await shore.reviewer();
     const ids = async (query: string) =>
       ((await reviewer.get(`${BASE}/events?${query}`)) as EventPage).events.map(({ id }) => id);
     const judge = (index: number, body: object) =>
@@ -184,6 +184,15 @@ describe.each(SETUPS)("on $name", ({ newEnvironment }) => {
     });
   });
 
+  test("a kept last will marks a vessel offline, and does not put its last contact back", async () => {
+    const { get, store } = await reviewing();
+    await storeStatus(store, { vessel: VESSEL, json: sampleStatus(), retained: false });
+    const { contactMs } = await get(BASE);
+    const will = sampleStatus({ online: false, time: "2025-03-26T00:00:00.000Z" });
+    await storeStatus(store, { vessel: VESSEL, json: will, retained: true });
+    expect(await get(BASE)).toMatchObject({ contactMs, status: will });
+  });
+
   test("a clip is served in ranges, and only as its own vessel's", async () => {
     const { receive, hold, call } = await reviewing();
     const content = noise("clip", 1000);
@@ -254,11 +263,11 @@ describe.each(SETUPS)("on $name", ({ newEnvironment }) => {
 test("a request says so if there is no broker, or if it is away", async () => {
   const broker = await startBroker();
   const [without, away] = [await startReviewing(), await startReviewing({ broker: broker.url })];
-  const refusal = await (await signedIn(without.url)).call("POST", `${BASE}/requests`, { command: "resync" });
+  const refusal = await (await without.reviewer()).call("POST", `${BASE}/requests`, { command: "resync" });
   expect(await refusal.text()).toContain("--mqtt");
   await broker.stop();
   await eventually(() => expect(away.subscriber?.connected).toBe(false));
-  const { call, get } = await signedIn(away.url);
+  const { call, get } = await away.reviewer();
   await call("POST", `${BASE}/requests`, { command: "resync" });
   expect(await get(`${BASE}/requests`)).toMatchObject([
     { state: "unsent", result: { error: expect.stringContaining("broker") } },
@@ -266,9 +275,9 @@ test("a request says so if there is no broker, or if it is away", async () => {
 });
 
 test("shore precision prints what the page shows", async () => {
-  const { url, data, receive } = await startReviewing();
+  const { reviewer, data, receive } = await startReviewing();
   await receive([sampleEvent(0)]);
-  await (await signedIn(url)).call("PUT", `${BASE}/events/event-0/verdict`, { state: "rejected" });
+  await (await reviewer()).call("PUT", `${BASE}/events/event-0/verdict`, { state: "rejected" });
   expect(await deckwatchJson("shore", "precision", "--data", data)).toMatchObject([
     { label: "person", precision: 0 },
   ]);
