@@ -1,6 +1,5 @@
 import { DEFAULT_MIGRATION_TABLE, type Kysely, Migrator, sql } from "kysely";
 import * as messages from "./migrations/001-messages.ts";
-
 import * as review from "./migrations/002-review.ts";
 import * as evidence from "./migrations/003-evidence.ts";
 

@@ -1,4 +1,5 @@
 import type { IPublishPacket } from "mqtt";
+import { parseJson } from "../agent/protocol/commands.ts";
 import type { MessageKind } from "../agent/protocol/messages.ts";
 import { parseTopic, type Topic } from "../agent/protocol/topics.ts";
 import { isTooDeep, MAX_BODY_BYTES, readMessage, storeMessages } from "./messages.ts";
@@ -38,14 +39,6 @@ const HANDLERS: Partial<Record<Topic, Handler>> = {
 };
 
 export const HEARD_TOPICS = Object.keys(HANDLERS) as Topic[];
-
-function parseJson(payload: Buffer | string): unknown {
-  try {
-    return JSON.parse(payload.toString());
-  } catch {
-    return undefined;
-  }
-}
 
 /** PostgreSQL's classes 22 and 54: a value that is out of range or too large, and would be so again. */
 function isUnstorable(error: unknown): error is Error {

@@ -14,7 +14,7 @@ const CHUNK_TYPE = { "content-type": "application/offset+octet-stream" };
  * Chunks grow until each takes some seconds, so that round trips cost little. They shrink when the link
  * is cut, because a chunk that was cut counts against the budget whole.
  */
-export function nextChunkBytes(bytes: number, tookMs: number | "cut"): number {
+function nextChunkBytes(bytes: number, tookMs: number | "cut"): number {
   const factor = tookMs === "cut" || tookMs > 10_000 ? 0.5 : tookMs < 200 ? 2 : tookMs < 5000 ? 1.2 : 1;
   return Math.round(Math.min(CHUNK_BYTES.most, Math.max(CHUNK_BYTES.least, bytes * factor)));
 }

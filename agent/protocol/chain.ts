@@ -6,7 +6,7 @@ import { sha256Schema } from "./event.ts";
 export const NO_HASH = "0".repeat(64);
 
 /** An Ed25519 public key. */
-export const keySchema = sha256Schema;
+const keySchema = sha256Schema;
 
 /** `tainted`: the row that this entry replaces no longer agreed with the chain when the agent came to change it. */
 const entryFields = { tainted: z.literal(true).optional() };

@@ -84,10 +84,10 @@ export function readCommand(payload: Buffer): Reading {
   return { id, refusal: faults.join("; ").replaceAll("Invalid input: ", "") };
 }
 
-/** Undefined for anything but JSON. A byte-order mark is passed over. */
-export function parseJson(payload: Buffer): unknown {
+/** Undefined for anything but JSON. In bytes, a byte-order mark is passed over. */
+export function parseJson(payload: Buffer | string): unknown {
   try {
-    return JSON.parse(new TextDecoder().decode(payload));
+    return JSON.parse(typeof payload === "string" ? payload : new TextDecoder().decode(payload));
   } catch {
     return undefined;
   }

@@ -3,7 +3,7 @@ import { chainBatchSchema, sha256OfJson } from "./chain.ts";
 import { eventSchema } from "./event.ts";
 
 /** A vessel's summary of one UTC day. Of two for the same day, the higher revision stands. */
-export const reportSchema = z.looseObject({ day: z.iso.date(), revision: z.int().positive() });
+const reportSchema = z.looseObject({ day: z.iso.date(), revision: z.int().positive() });
 
 export const MESSAGE_KINDS = ["event", "report", "chain"] as const;
 export type MessageKind = (typeof MESSAGE_KINDS)[number];

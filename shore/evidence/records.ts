@@ -1,6 +1,7 @@
 import { addAbortSignal } from "node:stream";
 import type { Problem } from "../../agent/protocol/audit.ts";
 import { type ChainBatch, chainBatchSchema } from "../../agent/protocol/chain.ts";
+import { parseJson } from "../../agent/protocol/commands.ts";
 import { type Event, eventSchema } from "../../agent/protocol/event.ts";
 import type { FileKey } from "../../agent/protocol/routes.ts";
 import type { Database } from "../database.ts";
@@ -46,7 +47,7 @@ export class Records {
       .orderBy("received_ms")
       .execute();
     return rows.flatMap(
-      ({ id, body }) => chainBatchSchema.safeParse(jsonOf(body)).data ?? this.#altered(`batch ${id}`),
+      ({ id, body }) => chainBatchSchema.safeParse(parseJson(body)).data ?? this.#altered(`batch ${id}`),
     );
   }
 
@@ -60,7 +61,7 @@ export class Records {
       .limit(PAGE_ROWS)
       .execute();
     for (const row of rows) {
-      const body = jsonOf(row.body);
+      const body = parseJson(row.body);
       const event = eventSchema.safeParse(body).success ? (body as Event) : undefined;
       const columns =
         event && Object.entries({ id: event.id, revision: event.revision, ...columnsOf(event) });
@@ -94,13 +95,5 @@ export class Records {
       detail: "its row in the database is not as it was stored",
     });
     return [];
-  }
-}
-
-function jsonOf(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
   }
 }

@@ -36,7 +36,7 @@ const POLICY = {
   ...{ requireTrustedTypesFor: ["'script'"], trustedTypes: NONE },
 };
 
-function vesselRoutes(app: FastifyInstance, parts: ReviewParts): void {
+function fleetRoutes(app: FastifyInstance, parts: ReviewParts): void {
   const { database } = parts;
   const base = "/api/vessels/:vessel";
   app.get("/api/fleet", () => summariseFleet(database));
@@ -98,7 +98,7 @@ async function apiRoutes(app: FastifyInstance, parts: ReviewParts): Promise<void
   });
   app.addHook("onRequest", async (_request, reply) => void reply.header("cache-control", "no-store"));
   await requireSession(app, parts);
-  for (const addRoutes of [vesselRoutes, eventRoutes, fileRoutes, exportRoutes]) addRoutes(app, parts);
+  for (const addRoutes of [fleetRoutes, eventRoutes, fileRoutes, exportRoutes]) addRoutes(app, parts);
 }
 
 /** The review page, which holds no data and is open to all, and its API, which needs a reviewer's session. */

@@ -21,7 +21,7 @@ export const vesselParams = z.object({ vessel: vesselSchema });
 export const eventParams = vesselParams.extend({ id: eventSchema.shape.id });
 
 /** The page's filter, as a query string. An event is in a period if it starts in it. */
-export const filterSchema = z
+const filterSchema = z
   .object({
     label: z.string(),
     kind: z.string(),

@@ -1,14 +1,9 @@
-const KINDS = new Map([
-  ["sighting", "Sighting"],
-  ["camera-fault", "Camera fault"],
-]);
-
 export function sentenceCase(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
 export function kindName(kind: string): string {
-  return KINDS.get(kind) ?? sentenceCase(kind.replaceAll("-", " "));
+  return sentenceCase(kind.replaceAll("-", " "));
 }
 
 export function countOf(count: number, noun: string): string {
