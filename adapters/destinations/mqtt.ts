@@ -1,4 +1,3 @@
-import { randomBytes } from "node:crypto";
 import { ErrorWithReasonCode, type IClientOptions } from "mqtt";
 import { MESSAGE_KINDS, type Message } from "../../agent/protocol/messages.ts";
 import { MESSAGE_TOPICS, type Topic, topicOf } from "../../agent/protocol/topics.ts";
@@ -15,6 +14,7 @@ const CONNECT_BYTES = 500;
 /** Messages in flight. Mosquitto's own limit is 20, and 10 in later versions. */
 const WINDOW = 8;
 const SESSION_NEVER_EXPIRES = 0xffff_ffff;
+const LASTING_SESSION = { clean: false, properties: { sessionExpiryInterval: SESSION_NEVER_EXPIRES } };
 const QUOTA_EXCEEDED = 151;
 
 /** The broker: events, reports and the chain at QoS 1, on a connection that the service shares. */
@@ -79,7 +79,7 @@ export class MqttDestination implements Broker {
   }
 
   async check({ signal }: Transfer): Promise<void> {
-    const connection = new MqttConnection(this.settings.url, this.#visitorOptions());
+    const connection = this.#dialAsVisitor();
     await connection.opened(signal).finally(() => connection.close());
   }
 
@@ -100,7 +100,7 @@ export class MqttDestination implements Broker {
     if (!this.#connection || this.#connection.failed) {
       this.#connection = this.#attendance
         ? this.#dialAsService(this.#attendance.session, this.#attendance.onClose)
-        : new MqttConnection(this.settings.url, this.#visitorOptions());
+        : this.#dialAsVisitor();
       await this.#connection.opened(transfer.signal);
       const secure = SCHEMES.mqtt.secure.some((scheme) => this.address.startsWith(scheme));
       transfer.adjust(CONNECT_BYTES + (secure ? HANDSHAKE_BYTES : 0));
@@ -111,18 +111,26 @@ export class MqttDestination implements Broker {
     return connection;
   }
 
-  // Under a name of its own, a passing client neither takes over nor clears the service's session.
-  #visitorOptions(): IClientOptions {
-    return { ...this.#options, clientId: `deckwatch-${this.vessel}-${randomBytes(4).toString("hex")}` };
+  // A broker that names sessions by log-in gives a visitor the service's, whatever id it asks for. So a visitor
+  // neither clears its session nor acknowledges commands. On other brokers, a fixed id leaves one empty session.
+  #dialAsVisitor(): MqttConnection {
+    const clientId = `deckwatch-${this.vessel}-visitor`;
+    const connection = new MqttConnection(this.settings.url, {
+      ...this.#options,
+      ...LASTING_SESSION,
+      clientId,
+    });
+    // Given an error, MQTT.js sends no acknowledgement and reads on.
+    connection.client.handleMessage = (_packet, done) => done(new Error("it is for the service"));
+    return connection;
   }
 
   #dialAsService(session: BrokerSession, onClose: () => void): MqttConnection {
     const payload = Buffer.from(JSON.stringify(session.offlineStatus()));
     const connection = new MqttConnection(this.settings.url, {
       ...this.#options,
+      ...LASTING_SESSION,
       clientId: `deckwatch-${this.vessel}`,
-      clean: false,
-      properties: { sessionExpiryInterval: SESSION_NEVER_EXPIRES },
       will: { topic: topicOf(this.vessel, "status"), payload, qos: 1, retain: true },
     });
     const { client } = connection;
