@@ -10,6 +10,10 @@ const RAW_EXTENSIONS: [RegExp, string][] = [
   [/\.mjpe?g$/i, "mjpeg"],
 ];
 
+/** The entries that fill `Report.packets`. ffprobe always writes them in this order. */
+export const PACKET_ENTRIES = "packet=pts_time,dts_time,duration_time,size,flags";
+const PACKET_LINE = /^packet\|pts_time=(.*?)\|dts_time=(.*?)\|duration_time=(.*?)\|size=(\d+)\|flags=(\w*)/;
+
 export interface Report {
   packets: Packet[];
   stream: Fields;
@@ -75,25 +79,30 @@ function parseReport(text: string): Report {
   const packets: Packet[] = [];
   const [stream, container]: [Fields, Fields] = [{}, {}];
   for (const line of text.split("\n")) {
-    const fields: Fields = {};
-    for (const field of line.split("|")) {
-      const [name = "", value] = field.split("=");
-      fields[name.replace(/^side_datum\/\w+:/, "")] = value;
-    }
-    if (line.startsWith("packet|")) {
-      packets.push({
-        presentMs: milliseconds(fields.pts_time),
-        decodeMs: milliseconds(fields.dts_time),
-        durationMs: milliseconds(fields.duration_time),
-        bytes: Number(fields.size),
-        isKey: fields.flags?.includes("K") ?? false,
-        isHidden: fields.flags?.includes("D") ?? false,
-      });
-    } else Object.assign(line.startsWith("format|") ? container : stream, fields);
+    const packet = PACKET_LINE.exec(line);
+    if (packet) packets.push(packetOf(packet));
+    else Object.assign(line.startsWith("format|") ? container : stream, fieldsOf(line));
   }
   return { packets, stream, container };
 }
 
+function packetOf([, present, decode, duration, bytes, flags = ""]: RegExpExecArray): Packet {
+  return {
+    presentMs: milliseconds(present),
+    decodeMs: milliseconds(decode),
+    durationMs: milliseconds(duration),
+    bytes: Number(bytes),
+    isKey: flags.includes("K"),
+    isHidden: flags.includes("D"),
+  };
+}
+
+function fieldsOf(line: string): Fields {
+  const pairs = line.split("|").map((field) => field.replace(/^side_datum\/\w+:/, "").split("="));
+  return Object.fromEntries(pairs);
+}
+
 export function milliseconds(seconds: string | number | undefined): number | undefined {
-  return Number.isFinite(Number(seconds)) ? Number(seconds) * 1000 : undefined;
+  const timeMs = Number(seconds) * 1000;
+  return Number.isFinite(timeMs) ? timeMs : undefined;
 }

@@ -1,6 +1,6 @@
 import type { Header } from "../ledger/recordings.ts";
 import { type Ffmpeg, MediaError } from "./ffmpeg.ts";
-import { type Fields, milliseconds, RAW_STREAMS, report } from "./ffprobe.ts";
+import { type Fields, milliseconds, PACKET_ENTRIES, RAW_STREAMS, report } from "./ffprobe.ts";
 import type { Size } from "./frame.ts";
 import { buildTimeline, type Packet, type Timeline } from "./timeline.ts";
 
@@ -18,7 +18,7 @@ export interface Video extends Timeline, Size {
 }
 
 const ENTRIES = [
-  "packet=pts_time,dts_time,duration_time,size,flags",
+  PACKET_ENTRIES,
   "stream=codec_name,width,height,pix_fmt,sample_aspect_ratio,r_frame_rate,time_base,start_time,duration,nb_frames",
   "stream_tags=DURATION",
   "stream_side_data=rotation",

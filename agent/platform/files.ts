@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { createReadStream, type PathLike } from "node:fs";
+import type { PathLike } from "node:fs";
 import { mkdir, open, realpath, rename, rm, writeFile } from "node:fs/promises";
 import path from "node:path";
 
@@ -47,11 +47,20 @@ export async function sha256OfFile(
   onProgress?: () => void,
 ): Promise<string> {
   const hash = createHash("sha256");
-  for await (const block of createReadStream(file, { highWaterMark: 1 << 20, signal })) {
-    hash.update(block);
-    onProgress?.();
+  // One buffer serves throughout. A stream's fresh ones set off a full garbage collection every few blocks.
+  const block = Buffer.allocUnsafe(1 << 20);
+  const handle = await open(file, "r");
+  try {
+    for (;;) {
+      signal?.throwIfAborted();
+      const { bytesRead } = await handle.read(block, 0, block.length);
+      if (bytesRead === 0) return hash.digest("hex");
+      hash.update(block.subarray(0, bytesRead));
+      onProgress?.();
+    }
+  } finally {
+    await handle.close();
   }
-  return hash.digest("hex");
 }
 
 /** Whether `inner` is `outer` or lies below it. Expects resolved paths. */

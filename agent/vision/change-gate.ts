@@ -43,10 +43,19 @@ function cellSumsOf({ width, height, rgb }: Frame): Uint16Array {
   const columns = Math.ceil(width / CELL_PIXELS);
   const sums = new Uint16Array(columns * Math.ceil(height / CELL_PIXELS) * 3);
   for (let y = 0, at = 0; y < height; y++) {
-    const row = Math.floor(y / CELL_PIXELS) * columns;
-    for (let x = 0; x < width; x++) {
-      const cell = (row + Math.floor(x / CELL_PIXELS)) * 3;
-      for (let sum = cell; sum < cell + 3; sum++) sums[sum] = (sums[sum] as number) + (rgb[at++] as number);
+    const rowEnd = at + width * 3;
+    for (let cell = Math.floor(y / CELL_PIXELS) * columns * 3; at < rowEnd; cell += 3) {
+      let red = sums[cell] as number;
+      let green = sums[cell + 1] as number;
+      let blue = sums[cell + 2] as number;
+      for (const cellEnd = Math.min(rowEnd, at + CELL_PIXELS * 3); at < cellEnd; at += 3) {
+        red += rgb[at] as number;
+        green += rgb[at + 1] as number;
+        blue += rgb[at + 2] as number;
+      }
+      sums[cell] = red;
+      sums[cell + 1] = green;
+      sums[cell + 2] = blue;
     }
   }
   return sums;
