@@ -33,11 +33,16 @@ export function requireContent({ bytes }: Recording): void {
   if (bytes === 0) throw new MediaError("the file is empty");
 }
 
-/** Throws unless what was read from a recording's file can be trusted. Call it before any result is stored. */
-export async function confirmInPlace(source: Source, recording: Recording): Promise<void> {
+/** Throws if the source has gone. That is asked last, so that a pulled drive is never taken for a changed file. */
+async function hasChanged(source: Source, recording: Recording): Promise<boolean> {
   const isUnchanged = await isInPlace(recording);
   if (!(await source.isAttached())) throw new SourceGoneError(source);
-  if (!isUnchanged) throw new FileChangedError();
+  return !isUnchanged;
+}
+
+/** Throws unless what was read from a recording's file can be trusted. Call it before any result is stored. */
+export async function confirmInPlace(source: Source, recording: Recording): Promise<void> {
+  if (await hasChanged(source, recording)) throw new FileChangedError();
 }
 
 /** Whether an error came of reading a file, rather than from the model, the ledger or a request to stop. */
@@ -60,9 +65,7 @@ export async function orRecordFailure<T>(
     // A file written a moment ago gets the chance to show that it still grows.
     const ageMs = Math.abs(Date.now() - recording.modifiedMs);
     if (ageMs < WRITE_PAUSE_MS) await sleep(WRITE_PAUSE_MS - ageMs);
-    const isUnchanged = await isInPlace(recording);
-    if (!(await source.isAttached())) throw new SourceGoneError(source);
-    if (isUnchanged && !(error instanceof FileChangedError)) {
+    if (!(await hasChanged(source, recording)) && !(error instanceof FileChangedError)) {
       const retryable = !(error instanceof MediaError);
       const problem = retryable ? `it cannot be read: ${causeOf(error)}` : causeOf(error);
       updateRecording(ledger, recording.id, { status: "unreadable", problem, retryable });
