@@ -12,6 +12,11 @@ export class MediaError extends Error {}
 /** ffmpeg hung or was killed, which says nothing about its input. */
 export class InterruptedError extends Error {}
 
+/** What `work` gives, or undefined if ffmpeg refuses its input. */
+export function unlessRefused<T>(work: Promise<T>): Promise<T | undefined> {
+  return work.catch((error: unknown) => (error instanceof MediaError ? undefined : Promise.reject(error)));
+}
+
 /** The name by which a run's arguments refer to its `file`. No file name ever reaches a command line. */
 export const GIVEN_FILE = "file:/dev/fd/3";
 

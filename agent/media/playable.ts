@@ -51,7 +51,7 @@ export class PlayableCopies {
       const input = { file, inputOptions: inputGuards("mov"), filters: FILTERS };
       await encode(
         this.ffmpeg(),
-        { ...input, codec: "libx264", outputOptions, output },
+        [{ ...input, codec: "libx264", outputOptions, output }],
         this.#closing.signal,
       );
       const { size } = await stat(output);

@@ -3,7 +3,7 @@ import path from "node:path";
 import type { EventFile } from "../ledger/event-files.ts";
 import { choosePieces, type Footage } from "../media/clip-plan.ts";
 import { type Clip, Cutter } from "../media/cut.ts";
-import { type Ffmpeg, MediaError } from "../media/ffmpeg.ts";
+import { type Ffmpeg, unlessRefused } from "../media/ffmpeg.ts";
 import type { ClipSettings } from "../media/settings.ts";
 import { type Event, FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import { isoTime, type Span } from "../protocol/time.ts";
@@ -55,14 +55,19 @@ export async function cutFiles(
   const [first] = pieces;
   if (!first) return made;
 
-  const cutter = new Cutter(ffmpeg, folder, signal);
-  const clip = await withRetries(() => cutter.clip(pieces));
-  made.push(madeVideo("clip", clip));
-
   const shows = best && pieces.find(({ startMs, endMs }) => startMs <= best.timeMs && best.timeMs < endMs);
   const [{ video, zeroMs }, stillMs, boxes] = shows
     ? [shows, best.timeMs, best.boxes]
     : [first, first.startMs, []];
+  // Masks are exact to the pixel, so their still is not scaled.
+  const shot = { video, offsetMs: stillMs - zeroMs, maxWidth: masks?.width ?? clips.stillWidth };
+
+  const cutter = new Cutter(ffmpeg, folder, signal);
+  // What to blur in the still is found in the clip, which then has to come first.
+  const both = people ? undefined : await withRetries(() => cutter.clipWithStill(pieces, shot));
+  const clip = both?.clip ?? (await withRetries(() => cutter.clip(pieces)));
+  made.push(madeVideo("clip", clip));
+
   const cover =
     people &&
     (await withRetries(() => people.coverFor(clip, { camera, stillMs, isWhole: !!clips.previews }, signal)));
@@ -70,13 +75,10 @@ export async function cutFiles(
   if (clips.previews)
     made.push(madeVideo("preview", await withRetries(() => cutter.preview(clip, cover)), blurred));
 
-  // Masks are exact to the pixel, so their still is not scaled.
-  const still = await withRetries(() =>
-    cutter.still(video, stillMs - zeroMs, masks?.width ?? clips.stillWidth, cover?.(stillMs - clip.startMs)),
-  ).catch((error: unknown) => {
-    // A frame that will not decode is no reason to lose the clip.
-    if (!(error instanceof MediaError)) throw error;
-  });
+  // A frame that will not decode is no reason to lose the clip.
+  const still =
+    both?.still ??
+    (await unlessRefused(withRetries(() => cutter.still(shot, cover?.(stillMs - clip.startMs)))));
   if (!still) return made;
   const { file, ...size } = still;
   return [...made, { kind: "still", file, facts: { ...size, blurred, time: isoTime(stillMs), boxes } }];

@@ -20,7 +20,9 @@ test.runIf(process.getuid?.() === 0)(
     const ffmpeg = new Ffmpeg(ffmpegSettings.parse({}));
     const video = await probeVideo(ffmpeg, file, NEVER);
     const cutter = new Cutter(ffmpeg, disk, NEVER);
-    await expect(cutter.still(video, 0, 640)).rejects.toMatchObject({ code: "ENOSPC" });
+    await expect(cutter.still({ video, offsetMs: 0, maxWidth: 640 })).rejects.toMatchObject({
+      code: "ENOSPC",
+    });
     await expect(cutter.clip([{ video, zeroMs: 0, startMs: 0, endMs: 2000 }])).rejects.toMatchObject({
       code: "ENOSPC",
     });
