@@ -1,16 +1,15 @@
-import { execFileSync } from "node:child_process";
-import { existsSync, readFileSync } from "node:fs";
+import { copyFileSync, existsSync } from "node:fs";
 import path from "node:path";
-import { Command } from "commander";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { z } from "zod";
 import { COMMANDS } from "../../agent/cli/commands.ts";
-import { settingsSchema } from "../../agent/cli/settings.ts";
+import { loadSettings, settingsSchema } from "../../agent/cli/settings.ts";
+import { readManifest } from "../../agent/vision/manifest.ts";
 import { ROOT } from "../support/cli.ts";
+import { put, tempFolder } from "../support/folders.ts";
+import { codeBlocks, PAGES, read, wholeProgram } from "./pages.ts";
 
-const read = (page: string) => readFileSync(path.join(ROOT, page), "utf8");
-const pages = execFileSync("git", ["ls-files", "*.md"], { cwd: ROOT, encoding: "utf8" }).trim().split("\n");
 const schema = settingsSchema(".");
 
 /** The names of all keys at any depth of a JSON schema. */
@@ -20,9 +19,19 @@ function keysOf(shape: unknown): string[] {
   return [...own, ...Object.values(shape).flatMap(keysOf)];
 }
 
+/** As GitHub makes them from a page's headings. */
+function anchorsOf(page: string) {
+  return [...read(page).matchAll(/^#+ (.*)/gm)].map(([, heading = ""]) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, "")
+      .replaceAll(" ", "-"),
+  );
+}
+
 test.each(Object.entries(schema.shape))("every setting under %s is in the reference", (section, shape) => {
   const index = read("docs/settings.md");
-  const page = new RegExp(`^\\|[^|]*\`${section}\`[^|]*\\| \\[.*\\]\\((\\S+\\.md)\\) \\|$`, "m").exec(
+  const page = new RegExp(`^\\|[^|]*\`${section}\`[^|]*\\| \\[.*\\]\\((\\S+\\.md)\\S*\\) \\|$`, "m").exec(
     index,
   )?.[1];
   const text = page ? read(`docs/${page}`) : index;
@@ -30,20 +39,37 @@ test.each(Object.entries(schema.shape))("every setting under %s is in the refere
   expect(keys.filter((key) => !new RegExp(`[\`.\\s]${key}[\`:.]`).test(text))).toEqual([]);
 });
 
-test.each(pages)("the settings shown in %s are valid, and its links lead somewhere", (page) => {
-  for (const [, block = ""] of read(page).matchAll(/```yaml\n(.*?)```/gs)) {
-    const shown = parse(block);
-    if (Object.keys(shown).some((key) => key in schema.shape))
-      expect(schema.safeParse(shown).error).toBeUndefined();
+test.each(PAGES)("the YAML shown in %s is valid settings or a valid manifest", async (page) => {
+  for (const { code } of codeBlocks(page).filter(({ language }) => language === "yaml")) {
+    const shown = parse(code);
+    const folder = tempFolder();
+    const file = put(folder, "shown.yaml", code);
+    if ("layout" in shown) {
+      copyFileSync(path.join(ROOT, "models/built/deck.onnx"), path.join(folder, shown.file));
+      await readManifest(file);
+    } else loadSettings({ config: file });
   }
-  const links = [...read(page).matchAll(/\]\((?!\w+:)([^)#]+)[^)]*\)/g)].map(([, link = ""]) => link);
-  expect(links.filter((link) => !existsSync(path.join(ROOT, path.dirname(page), link)))).toEqual([]);
+});
+
+test.each(PAGES)("the links in %s lead to files and headings that exist", (page) => {
+  for (const [link, file = "", anchor] of read(page).matchAll(/\]\((?!\w+:)([^)#]*)(?:#([^)]*))?\)/g)) {
+    const target = file ? path.join(path.dirname(page), file) : page;
+    expect(existsSync(path.join(ROOT, target)), link).toBe(true);
+    if (anchor) expect(anchorsOf(target), link).toContain(anchor);
+  }
+});
+
+test("the README lists every page, and the list of commands every command", () => {
+  const unlisted = PAGES.filter(
+    (page) => page.startsWith("docs/") && !read("README.md").includes(`(${page})`),
+  );
+  expect(unlisted).toEqual([]);
+  expect(COMMANDS.filter(({ name }) => !read("docs/commands.md").includes(`\`${name}\``))).toEqual([]);
 });
 
 test("every command line in the docs names a real command and its real flags", async () => {
-  const program = new Command();
-  for (const { name, load } of COMMANDS) (await load()).define(program.command(name));
-  const lines = pages.flatMap((page) => [
+  const program = await wholeProgram();
+  const lines = PAGES.flatMap((page) => [
     ...read(page).matchAll(/(?:^|`|\$ |sudo )deckwatch ([a-z][^`\n#|&]*)/gm),
   ]);
   expect(lines.length).toBeGreaterThan(30);
