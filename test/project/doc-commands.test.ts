@@ -111,7 +111,8 @@ test("every command in the docs' code blocks works", async () => {
   );
   expect(lines.length).toBeGreaterThan(25);
 
-  const { service, run } = await exampleBox();
+  // The commands load while the service scans.
+  const [{ service, run }] = await Promise.all([exampleBox(), wholeProgram()]);
   for (const line of lines.filter((line) => NEEDS_THE_SERVICE.test(line))) await run(line);
   // The service is the state folder's one writer.
   service.child.kill();
