@@ -16,9 +16,8 @@ import { withinMs } from "../platform/abandon.ts";
 import { messageOf, UsageError } from "../platform/errors.ts";
 import type { Result } from "../protocol/commands.ts";
 import { askService } from "../service/control.ts";
-import { storedStatus } from "../service/status.ts";
-import { Uplink } from "../uplink/uplink.ts";
 import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./context.ts";
+import { statusWithoutService } from "./local-status.ts";
 import { readLedger } from "./reading.ts";
 import { Mirror, spoolFiles } from "./review-mirror.ts";
 import { openReviewTools } from "./review-tools.ts";
@@ -81,9 +80,7 @@ async function noteStatus({ ledger, settings, store, vessel, signal }: Box): Pro
   const ask = (limited: AbortSignal) =>
     askService(settings.state, { id: "review", command: "status" }, limited);
   const answer = await withinMs(STATUS_PATIENCE_MS, signal, ask).catch(() => undefined);
-  const link = () =>
-    new Uplink({ ledger, settings: settings.uplink, log: plainLog(), destinations: [] }).status();
-  const json = answer?.status ?? storedStatus(ledger, link());
+  const json = answer?.status ?? statusWithoutService(ledger, settings);
   await storeStatus(store, { vessel, json, retained: false });
 }
 

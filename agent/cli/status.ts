@@ -4,10 +4,9 @@ import { TimeoutError, withinMs } from "../platform/abandon.ts";
 import { UsageError } from "../platform/errors.ts";
 import { type Status, statusSchema } from "../protocol/status.ts";
 import { askService } from "../service/control.ts";
-import { storedStatus } from "../service/status.ts";
-import { Uplink } from "../uplink/uplink.ts";
-import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./context.ts";
+import { type CommonOptions, stopSignal, withCommonOptions } from "./context.ts";
 import { BrokerError, type FleetOptions, fleetStatus, withFleetOptions } from "./fleet.ts";
+import { statusWithoutService } from "./local-status.ts";
 import { EXIT, oneLine, printJson } from "./output.ts";
 import { loadSettings, type Settings } from "./settings.ts";
 import { printStatus } from "./status-listing.ts";
@@ -26,7 +25,7 @@ async function status(options: StatusOptions): Promise<void> {
   const settings = loadSettings(options);
   if (options.vessel && options.all) throw new UsageError("Give either --vessel or --all.");
   if (options.vessel || options.all || options.mqtt) return showFleet(settings, options);
-  const found = (await askLocally(settings)) ?? readLedger(settings);
+  const found = (await askLocally(settings)) ?? readStatus(settings);
   if (options.json) printJson(found);
   else printStatus(found);
 }
@@ -42,12 +41,10 @@ async function askLocally({ state }: Settings): Promise<Status | undefined> {
   }
 }
 
-function readLedger(settings: Settings): Status {
+function readStatus(settings: Settings): Status {
   const ledger = Ledger.openForReading(settings.state);
   try {
-    // Without its destinations, the uplink gives the budget and needs no access to their secrets.
-    const uplink = new Uplink({ ledger, settings: settings.uplink, log: plainLog(), destinations: [] });
-    return storedStatus(ledger, uplink.status());
+    return statusWithoutService(ledger, settings);
   } finally {
     ledger.close();
   }

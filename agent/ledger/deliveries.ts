@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Ledger } from "./ledger.ts";
 import type { OutboxKind } from "./outbox.ts";
-import { IS_WITHHELD, type PrivateLabels, peopleParameter } from "./privacy.ts";
+import { IS_ORIGINAL, IS_WITHHELD, type PrivateLabels, peopleParameter } from "./privacy.ts";
 
 /** An outbox entry as one destination sees it. */
 export interface Delivery {
@@ -57,15 +57,30 @@ export interface QueueQuery {
   limit: number;
 }
 
+const IS_CARRIED = "outbox.kind IN (SELECT value FROM json_each(@carried))";
+const IS_SENDABLE = `waiting AND delivered IS NOT 1 AND NOT ${IS_WITHHELD}
+  AND outbox.id NOT IN (SELECT value FROM json_each(@exceptIds))`;
+
+// Entries of one kind and label go oldest first unless they have failed or been requested, so the rest of a
+// long backlog need not be read.
+const CONTENDERS = `
+  SELECT head.id
+  FROM (SELECT kind, label FROM backlog AS outbox
+    WHERE items > 0 AND ${IS_CARRIED} AND NOT (@people NOT NULL AND (${IS_ORIGINAL}))) line
+  CROSS JOIN outbox head ON head.id IN (
+    SELECT outbox.id FROM ${WITH_DELIVERIES}
+    WHERE outbox.kind = line.kind AND coalesce(outbox.label, '') = +line.label
+      AND ${IS_SENDABLE} AND coalesce(failures, 0) = 0
+    ORDER BY outbox.id LIMIT @limit)
+  UNION ALL SELECT id FROM deliveries INDEXED BY deliveries_failed CROSS JOIN outbox ON id = outbox_id
+    WHERE destination = @destination AND failures > 0 AND ${IS_CARRIED}
+  UNION ALL ${REQUESTED}`;
+
 /** What a destination is owed, in the order in which to send it. */
 export function nextDeliveries(ledger: Ledger, query: QueueQuery): Delivery[] {
   return ledger.all(
     `SELECT ${COLUMNS} FROM ${WITH_DELIVERIES} CROSS JOIN json_each(@kinds) tier
-     WHERE outbox.id IN (
-         SELECT id FROM outbox WHERE waiting AND kind IN (SELECT value FROM json_each(@carried))
-         UNION ALL ${REQUESTED})
-       AND outbox.kind = tier.value AND waiting AND delivered IS NOT 1 AND NOT ${IS_WITHHELD}
-       AND outbox.id NOT IN (SELECT value FROM json_each(@exceptIds))
+     WHERE outbox.id IN (${CONTENDERS}) AND outbox.kind = tier.value AND ${IS_SENDABLE}
      ORDER BY iif(failures > ${SUSPECT_FAILURES}, failures, 0), tier.key, failures IS ${SUSPECT_FAILURES},
        outbox.id IN (${REQUESTED}) DESC,
        coalesce((SELECT value FROM json_each(@priority) WHERE key = label), 0) DESC, outbox.id

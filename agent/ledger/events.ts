@@ -106,7 +106,7 @@ export function* listEvents(ledger: Ledger, filter: EventFilter = {}): Generator
 /** How many events stand, of each kind. */
 export function countEventsByKind(ledger: Ledger): Record<string, number> {
   const rows = ledger.all<{ kind: string; count: number }>(
-    "SELECT kind, count(*) AS count FROM events WHERE stands GROUP BY kind",
+    "SELECT kind, events AS count FROM event_totals WHERE events > 0 ORDER BY kind",
   );
   return Object.fromEntries(rows.map(({ kind, count }) => [kind, count]));
 }

@@ -67,8 +67,8 @@ export function replaceFindings(ledger: Ledger, scope: Scope, findings: readonly
 
 /** Has the published events that touch `span` described afresh. Only those that then differ get a new revision. */
 export function redraft(ledger: Ledger, span: Span, camera?: string): void {
-  const within = camera === undefined ? "start_ms <= @endMs" : "camera = @camera AND +start_ms <= @endMs";
-  const sql = `UPDATE events SET state = 'draft' WHERE ${within} AND end_ms >= @startMs AND +state = 'published'`;
+  const sql = `UPDATE events SET state = 'draft' WHERE ${camera === undefined ? "" : "camera = @camera AND"}
+    end_ms >= @startMs AND +start_ms <= @endMs AND +state = 'published'`;
   ledger.run(sql, { ...span, camera });
 }
 

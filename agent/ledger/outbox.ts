@@ -45,7 +45,7 @@ export function dequeue(ledger: Ledger, kind: OutboxKind, subjectId: string): vo
 /** What has yet to reach every destination that takes it, by kind. */
 export function backlog(ledger: Ledger): { kind: OutboxKind; items: number; bytes: number }[] {
   return ledger.all(
-    "SELECT kind, count(*) AS items, sum(bytes) AS bytes FROM outbox WHERE waiting GROUP BY kind",
+    "SELECT kind, sum(items) AS items, sum(bytes) AS bytes FROM backlog WHERE items > 0 GROUP BY kind",
   );
 }
 

@@ -2,8 +2,7 @@ import type { FileKind } from "../protocol/event.ts";
 import type { Ledger } from "./ledger.ts";
 
 export function spoolBytes(ledger: Ledger): number {
-  const sql = "SELECT total(bytes) AS bytes FROM event_files WHERE path IS NOT NULL";
-  return ledger.get<{ bytes: number }>(sql)?.bytes ?? 0;
+  return ledger.get<{ bytes: number }>("SELECT bytes FROM spool_total")?.bytes ?? 0;
 }
 
 /** Records that files have been deleted. Their outbox entries stay, so that `resync` can miss them. */

@@ -43,7 +43,7 @@ export class Resyncs {
   }
 
   #isAffordable(): boolean {
-    const { paused, windowOpen, budget } = this.parts.uplink.status();
+    const { paused, windowOpen, budget } = this.parts.uplink.terms;
     const allowedBytes =
       BUDGET_SHARE * Math.min(budget.dailyBytes ?? Infinity, budget.monthlyBytes ?? Infinity);
     return (

@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { outboxStamp } from "../ledger/outbox.ts";
 import { pausedActivities, setPaused } from "../ledger/service.ts";
+import { sourceTotals } from "../ledger/sources.ts";
 import { requestReanalysis } from "../pipeline/analysis.ts";
 import { queueDueReports } from "../pipeline/daily-report.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
@@ -85,9 +86,10 @@ export class Service {
 
   status(): Status {
     const { pipeline, uplink, journal } = this.parts;
+    const totals = sourceTotals(pipeline.ledger);
     return {
-      ...storedStatus(pipeline.ledger, uplink.status()),
-      ...liveStatus(pipeline.ledger, this.#watch, this.#worker),
+      ...storedStatus(pipeline.ledger, uplink, totals),
+      ...liveStatus(totals, this.#watch, this.#worker),
       provider: pipeline.detector.provider,
       lastProblem: journal.lastProblem,
     };
@@ -154,7 +156,7 @@ export class Service {
         return this.#setPaused(command.only ? [command.only] : ACTIVITIES, command.command === "pause");
       case "profile":
         uplink.chooseProfile(command.name);
-        return { profile: uplink.status().profile };
+        return { profile: uplink.terms.profile };
       case "fetch":
         await this.#watch.untilAcquainted(signal);
         return send(draftFootage(ledger, command, settings.commands, this.#watch.states));

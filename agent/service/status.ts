@@ -8,7 +8,7 @@ import type { Progress } from "../pipeline/progress.ts";
 import { VERSION } from "../platform/installation.ts";
 import type { SourceStatus, Status } from "../protocol/status.ts";
 import { isoTime } from "../protocol/time.ts";
-import type { UplinkStatus } from "../uplink/uplink.ts";
+import type { Uplink } from "../uplink/uplink.ts";
 import { diskUse } from "./disk.ts";
 import type { Watch } from "./watch.ts";
 import type { WatchedSource } from "./watched-source.ts";
@@ -32,9 +32,8 @@ function describeSource({ root, recordings, pending, problems }: Counts, state: 
 }
 
 /** What the ledger alone can tell. */
-export function storedStatus(ledger: Ledger, uplink: UplinkStatus): Status {
-  const { profile, windowOpen, budget, destinations } = uplink;
-  const stuck = destinations.find(({ problem }) => problem);
+export function storedStatus(ledger: Ledger, uplink: Uplink, totals = sourceTotals(ledger)): Status {
+  const { profile, windowOpen, budget } = uplink.terms;
   const [setAside] = setAsideFolders(ledger.stateFolder);
   return {
     online: false,
@@ -42,11 +41,11 @@ export function storedStatus(ledger: Ledger, uplink: UplinkStatus): Status {
     time: isoTime(Date.now()),
     state: "stopped",
     paused: pausedActivities(ledger),
-    sources: sourceTotals(ledger).map((totals) => describeSource(totals, "unwatched")),
+    sources: totals.map((source) => describeSource(source, "unwatched")),
     progress: null,
     events: countEventsByKind(ledger),
     backlog: backlog(ledger),
-    link: { profile, windowOpen, ...budget, problem: stuck && `${stuck.address}: ${stuck.problem}` },
+    link: { profile, windowOpen, ...budget, problem: uplink.problem },
     disk: { ...diskUse(ledger), setAside },
     provider: null,
     lastProblem: null,
@@ -55,7 +54,7 @@ export function storedStatus(ledger: Ledger, uplink: UplinkStatus): Status {
 
 /** What only the running service can tell. */
 export function liveStatus(
-  ledger: Ledger,
+  totals: readonly SourceTotals[],
   watch: Watch,
   worker: Worker,
 ): Pick<Status, "online" | "state" | "reason" | "sources" | "progress"> {
@@ -65,7 +64,7 @@ export function liveStatus(
     online: true,
     state: worker.hold ? "held" : worker.paused ? "paused" : isWorking ? "working" : "idle",
     reason: worker.hold,
-    sources: describeSources(ledger, watch, isWorking ? worker.visit?.attachment.id : undefined),
+    sources: describeSources(totals, watch, isWorking ? worker.visit?.attachment.id : undefined),
     progress: isWorking ? describeProgress(progress) : null,
   };
 }
@@ -74,8 +73,12 @@ function describeProgress({ bytes, bytesDone, files, filesDone, remainingMs }: P
   return { percent: Math.floor((100 * bytesDone) / bytes), files, filesDone, remainingMs };
 }
 
-function describeSources(ledger: Ledger, watch: Watch, workingId: number | undefined): SourceStatus[] {
-  const known = new Set(sourceTotals(ledger));
+function describeSources(
+  stored: readonly SourceTotals[],
+  watch: Watch,
+  workingId: number | undefined,
+): SourceStatus[] {
+  const known = new Set(stored);
   const unfinishedIds = watch.unfinishedIds();
   const stateOf = ({ sight, attachment }: WatchedSource): string => {
     if (!attachment) return sight?.condition ?? "waiting";

@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { owedTo } from "../ledger/deliveries.ts";
+import type { OutboxKind } from "../ledger/outbox.ts";
 import { messageOf } from "../platform/errors.ts";
 import { backoffMs, Nap } from "./backoff.ts";
 import type { Destination } from "./destination.ts";
@@ -29,7 +30,7 @@ export class Lane {
   readonly #backoff = new Nap();
   #failures = 0;
   #progressAtMs = 0;
-  #problem: string | undefined;
+  #lastFailure: string | undefined;
   #attempt: Promise<unknown> = Promise.resolve();
 
   /** A lane that shares the link with `leader` lets it go first. */
@@ -57,10 +58,10 @@ export class Lane {
   /** Keeps sending until the signal aborts. */
   async run(signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
-      const before = this.#problem;
+      const before = this.#lastFailure;
       const waitMs = await this.#try(signal);
-      if (this.#problem && this.#problem !== before) {
-        this.parts.log.warn(`${this.destination.address}: ${this.#problem}.`);
+      if (this.#lastFailure && this.#lastFailure !== before) {
+        this.parts.log.warn(`${this.destination.address}: ${this.#lastFailure}.`);
       }
       await (waitMs === undefined ? this.#idle.take(TICK_MS, signal) : this.#backoff.take(waitMs, signal));
     }
@@ -78,20 +79,32 @@ export class Lane {
     this.#idle.wake();
   }
 
+  /** Why what the destination is owed has not gone. */
+  get problem(): string | null {
+    const { kinds, metered } = this.destination;
+    const { link } = this.parts;
+    const carried = kinds.filter((kind) => !metered || link.carries(kind));
+    const isOwed = (kind: OutboxKind) =>
+      this.#sender.queue.holdsAny([kind], carried.includes(kind) ? [kind] : []);
+    const held = metered && kinds.find((kind) => link.hold(kind) && isOwed(kind));
+    if (held) return link.hold(held) ?? null;
+    const failure = this.#lastFailure ?? this.#sender.obstacle;
+    return failure && kinds.some(isOwed) ? failure : null;
+  }
+
   status(): LaneStatus {
     const { name, address, metered } = this.destination;
     const { ledger, link, privateLabels } = this.parts;
     const owed = owedTo(ledger, name, privateLabels).filter(
       ({ kind, requested }) => !metered || requested || link.carries(kind),
     );
-    const hold = metered ? owed.map(({ kind }) => link.hold(kind)).find(Boolean) : undefined;
     return {
       name,
       address,
       sentItems: this.#sender.sent.items,
       sentBytes: this.#sender.sent.bytes,
       unsentItems: owed.reduce((sum, { items }) => sum + items, 0),
-      problem: owed.length === 0 ? null : (hold ?? this.#problem ?? this.#sender.obstacle ?? null),
+      problem: this.problem,
     };
   }
 
@@ -120,13 +133,13 @@ export class Lane {
 
   #noteFailure(error: unknown): number {
     this.#failures++;
-    this.#problem = messageOf(error);
+    this.#lastFailure = messageOf(error);
     return backoffMs(this.#failures, error, Math.random());
   }
 
   #recover(): void {
     this.#failures = 0;
     this.#progressAtMs = performance.now();
-    this.#problem = undefined;
+    this.#lastFailure = undefined;
   }
 }

@@ -42,21 +42,15 @@ export class Queue {
     for (const [id, untilMs] of this.#setAside) if (untilMs <= performance.now()) this.#setAside.delete(id);
     const key = `${outboxStamp(this.ledger)} ${kinds} ${carried}`;
     if (this.#page.length === 0 || key !== this.#pageKey) {
-      const { destination } = this;
-      const { priority, privateLabels } = this.terms;
-      const exceptIds = [...this.#setAside.keys()];
-      this.#page = nextDeliveries(this.ledger, {
-        destination,
-        kinds,
-        carried,
-        priority,
-        privateLabels,
-        exceptIds,
-        limit: PAGE_ITEMS,
-      });
+      this.#page = this.#read({ kinds, carried, exceptIds: [...this.#setAside.keys()], limit: PAGE_ITEMS });
       this.#pageKey = key;
     }
     return this.#page;
+  }
+
+  /** Whether any entry of `kinds` is owed, even if it has been set aside. */
+  holdsAny(kinds: readonly OutboxKind[], carried: readonly OutboxKind[]): boolean {
+    return this.#read({ kinds, carried, exceptIds: [], limit: 1 }).length > 0;
   }
 
   /** Takes entries off the page once the ledger has their outcome. */
@@ -81,5 +75,10 @@ export class Queue {
   forgive(): void {
     this.#setAside.clear();
     this.refresh();
+  }
+
+  #read(query: Pick<QueueQuery, "kinds" | "carried" | "exceptIds" | "limit">): Delivery[] {
+    const { priority, privateLabels } = this.terms;
+    return nextDeliveries(this.ledger, { ...query, destination: this.destination, priority, privateLabels });
   }
 }

@@ -22,11 +22,14 @@ export interface UplinkParts extends LinkOptions {
   destinations: readonly Destination[];
 }
 
-export interface UplinkStatus {
+export interface LinkTerms {
   profile: string;
   paused: boolean;
   windowOpen: boolean;
   budget: { dayBytes: number; dailyBytes: number | null; monthBytes: number; monthlyBytes: number | null };
+}
+
+export interface UplinkStatus extends LinkTerms {
   destinations: LaneStatus[];
   /** What waits because the settings say so. */
   kept: {
@@ -132,7 +135,7 @@ export class Uplink {
     return results;
   }
 
-  status(): UplinkStatus {
+  get terms(): LinkTerms {
     const { name, dailyBytes = null, monthlyBytes = null } = this.#link.profile;
     const { dayBytes, monthBytes } = this.#link.usage;
     return {
@@ -140,9 +143,19 @@ export class Uplink {
       paused: this.#paused,
       windowOpen: this.#link.windowOpen,
       budget: { dayBytes, dailyBytes, monthBytes, monthlyBytes },
-      destinations: this.#lanes.map((lane) => lane.status()),
-      kept: this.#kept(),
     };
+  }
+
+  /** The first destination that is owed something that cannot go, and why. */
+  get problem(): string | undefined {
+    for (const { destination, problem } of this.#lanes)
+      if (problem) return `${destination.address}: ${problem}`;
+    return undefined;
+  }
+
+  /** This counts the whole backlog, which `terms` and `problem` do not. */
+  status(): UplinkStatus {
+    return { ...this.terms, destinations: this.#lanes.map((lane) => lane.status()), kept: this.#kept() };
   }
 
   #kept(): UplinkStatus["kept"] {

@@ -1,0 +1,15 @@
+import type { Ledger } from "../ledger/ledger.ts";
+import type { Status } from "../protocol/status.ts";
+import { storedStatus } from "../service/status.ts";
+import { Uplink } from "../uplink/uplink.ts";
+import { plainLog } from "./context.ts";
+import type { Settings } from "./settings.ts";
+
+/** The status of a box whose service does not answer. */
+export function statusWithoutService(ledger: Ledger, settings: Settings): Status {
+  // Without its destinations, the uplink gives the budget and needs no access to their secrets.
+  return storedStatus(
+    ledger,
+    new Uplink({ ledger, settings: settings.uplink, log: plainLog(), destinations: [] }),
+  );
+}
