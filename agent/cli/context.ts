@@ -28,3 +28,12 @@ export function stopSignal(): AbortSignal {
   for (const name of ["SIGINT", "SIGTERM"]) process.once(name, () => controller.abort());
   return controller.signal;
 }
+
+/** For the last children and sockets to go, once all is done. */
+export const LINGER_MS = 3000;
+
+/** Even `process.exit` waits for a thread that is stuck on a hung share. Death by signal does not. */
+export function endWithin(limitMs: number): void {
+  const die = () => process.removeAllListeners("SIGTERM").kill(process.pid, "SIGTERM");
+  setTimeout(die, limitMs).unref();
+}

@@ -136,7 +136,7 @@ function checkClock({ state }: Settings): string {
 
 async function checkSources(settings: Settings, signal: AbortSignal): Promise<Finding[]> {
   const { drives: wantsDrives, folders, hungSeconds } = settings.sources;
-  const own = await ownFolders(settings);
+  const own = await ownFolders(settings, signal);
   const places = folders.map(folderPlace);
   const listing = await finding("drives", async () => {
     if (!wantsDrives) return "they are not watched (sources.drives)";

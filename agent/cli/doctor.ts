@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { type CommonOptions, stopSignal, withCommonOptions } from "./context.ts";
+import { type CommonOptions, endWithin, LINGER_MS, stopSignal, withCommonOptions } from "./context.ts";
 import { examineBox } from "./doctor-checks.ts";
 import { EXIT, printJson, printTable } from "./output.ts";
 import { loadSettings } from "./settings.ts";
@@ -20,4 +20,5 @@ async function doctor(options: CommonOptions): Promise<void> {
     );
   }
   process.exitCode = findings.every(({ ok }) => ok) ? EXIT.done : EXIT.partial;
+  endWithin(LINGER_MS);
 }

@@ -9,7 +9,7 @@ import { Journal } from "../service/journal.ts";
 import { ownFolders } from "../service/places.ts";
 import { Service, type ServiceParts } from "../service/service.ts";
 import { Systemd } from "../service/systemd.ts";
-import { type CommonOptions, stopSignal, withCommonOptions } from "./context.ts";
+import { type CommonOptions, endWithin, LINGER_MS, stopSignal, withCommonOptions } from "./context.ts";
 import { EXIT, oneLine } from "./output.ts";
 import { openPipeline } from "./pipeline.ts";
 import { Reloads } from "./reloads.ts";
@@ -18,8 +18,6 @@ import { openUplink } from "./uplink.ts";
 
 /** Within the ten seconds that the unit allows. */
 const STOP_MS = 8000;
-/** For the last children and sockets to go, once all is done. */
-const LINGER_MS = 3000;
 
 type Wiring = Omit<ServiceParts, "journal" | "systemd">;
 
@@ -37,11 +35,11 @@ async function run(options: CommonOptions): Promise<void> {
   const reloads = new Reloads(options, settings.state, log);
   const ledger = openLedger(settings.state, log);
   try {
-    let wiring = await wire(settings, ledger, log);
+    let wiring = await wire(settings, ledger, log, stop);
     log.info(`Deckwatch ${VERSION} is running, with its state in ${settings.state}.`);
     while (!stop.aborted) {
       await new Service({ ...wiring, journal, systemd }).run(AbortSignal.any([stop, reloads.signal]));
-      if (!stop.aborted) wiring = (await reloads.take((next) => wire(next, ledger, log))) ?? wiring;
+      if (!stop.aborted) wiring = (await reloads.take((next) => wire(next, ledger, log, stop))) ?? wiring;
     }
     log.info("Stopped.");
   } catch (error) {
@@ -59,12 +57,6 @@ function writeLine(line: string, priority: number): void {
   console.error((process.env.JOURNAL_STREAM ? `<${priority}>` : "") + oneLine(line));
 }
 
-/** Even `process.exit` waits for a thread that is stuck on a hung share. Death by signal does not. */
-function endWithin(limitMs: number): void {
-  const die = () => process.removeAllListeners("SIGTERM").kill(process.pid, "SIGTERM");
-  setTimeout(die, limitMs).unref();
-}
-
 function openLedger(state: string, log: Logger): Ledger {
   const damage = findDamage(state);
   if (damage) {
@@ -76,8 +68,8 @@ function openLedger(state: string, log: Logger): Ledger {
   return Ledger.openForWriting(state);
 }
 
-async function wire(settings: Settings, ledger: Ledger, log: Logger): Promise<Wiring> {
-  const own = await ownFolders(settings);
+async function wire(settings: Settings, ledger: Ledger, log: Logger, signal: AbortSignal): Promise<Wiring> {
+  const own = await ownFolders(settings, signal);
   for (const folder of settings.sources.folders) {
     const outer = own.find((one) => isWithin(one, folder));
     if (outer) throw new UsageError(`sources.folders: ${folder} lies in ${outer}, where Deckwatch writes.`);

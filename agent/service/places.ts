@@ -1,11 +1,14 @@
 import { existsSync } from "node:fs";
 import { opendir, stat } from "node:fs/promises";
 import path from "node:path";
+import { withinMs } from "../platform/abandon.ts";
 import { isWithin, resolveLinks } from "../platform/files.ts";
 import type { Drives } from "../sources/drives.ts";
 import { openFolder, type Source } from "../sources/source.ts";
 import type { Volume } from "../sources/volumes.ts";
 import type { ServiceSettings } from "./settings.ts";
+
+const RESOLVE_MS = 3000;
 
 /** A drive or a folder that the service is to watch. */
 export interface Place {
@@ -65,9 +68,12 @@ export function drivePlace(volume: Volume, drives: Drives): Place {
 }
 
 /** The folders that Deckwatch writes to, as written and with links resolved. They are never taken for video. */
-export async function ownFolders({ state, uplink }: ServiceSettings): Promise<string[]> {
+export async function ownFolders({ state, uplink }: ServiceSettings, signal: AbortSignal): Promise<string[]> {
   const written = [state, ...(uplink.folder ? [uplink.folder] : [])];
-  return [...new Set([...written, ...(await Promise.all(written.map(resolveLinks)))])];
+  // A dead share never answers, and analysis must not wait for a destination.
+  const resolve = (folder: string) =>
+    withinMs(RESOLVE_MS, signal, () => resolveLinks(folder)).catch(() => folder);
+  return [...new Set([...written, ...(await Promise.all(written.map(resolve)))])];
 }
 
 /** Leaves out what lies in Deckwatch's own folders, and the later of two places with one root. */

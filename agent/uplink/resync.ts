@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Delivery, deliveriesAfter, setDelivered } from "../ledger/deliveries.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import type { PrivateLabels } from "../ledger/privacy.ts";
+import { abandonable } from "../platform/abandon.ts";
 import { messageOf } from "../platform/errors.ts";
 import type { Destination, Item, Transfer } from "./destination.ts";
 import { faultOf, loadItem, type StoredItem } from "./items.ts";
@@ -66,7 +67,10 @@ async function lackedBy(
   const items = page.map(({ item }) => item);
   const assumed = new Set<Item>(all ? items.filter((item) => "body" in item || item.path) : []);
   const doubtful = items.filter((item) => !assumed.has(item));
-  const missing = doubtful.length > 0 ? await destination.missing?.(doubtful, transfer) : [];
+  const missing =
+    doubtful.length > 0
+      ? await abandonable([transfer.signal], async () => destination.missing?.(doubtful, transfer))
+      : [];
   return new Set([...assumed, ...(missing ?? doubtful)]);
 }
 

@@ -2,6 +2,7 @@ import type { Logger } from "pino";
 import { countFailure, type Delivery, SUSPECT_FAILURES, setDelivered } from "../ledger/deliveries.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import type { PrivateLabels } from "../ledger/privacy.ts";
+import { abandonable } from "../platform/abandon.ts";
 import { messageOf } from "../platform/errors.ts";
 import type { Message } from "../protocol/messages.ts";
 import { blameOf, DeliveryError, type Destination, type Transfer } from "./destination.ts";
@@ -93,7 +94,9 @@ export class Sender {
       else await this.#sendFile(delivery, item, transfer);
     }
     if (messages.size === 0) return;
-    const refusals = await this.destination.deliverMessages?.([...messages.keys()], transfer);
+    const refusals = await abandonable([transfer.signal], async () =>
+      this.destination.deliverMessages?.([...messages.keys()], transfer),
+    );
     if (!refusals) throw new DeliveryError("settings", "it takes no events or reports");
     for (const [message, delivery] of messages) {
       const reason = refusals.get(message);
@@ -112,7 +115,9 @@ export class Sender {
       this.#checkedId === delivery.id ? undefined : await faultOf(path, file.sha256, transfer.signal);
     if (fault) throw new DeliveryError("item", `${fault}; "deckwatch resync" cuts it again`);
     this.#checkedId = delivery.id;
-    await this.destination.deliverFile({ ...file, path }, transfer);
+    await abandonable([transfer.signal], async () =>
+      this.destination.deliverFile?.({ ...file, path }, transfer),
+    );
     this.#succeed([delivery]);
   }
 

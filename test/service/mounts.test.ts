@@ -153,6 +153,25 @@ describe.runIf(process.getuid?.() === 0 && mayMount())("as root", () => {
     },
   );
 
+  test.runIf(existsSync("/dev/fuse"))(
+    "a destination on a hung share holds up neither the start, nor analysis, nor a reload",
+    async () => {
+      const [share, folder] = [tempFolder(), tempFolder()];
+      deliver(recording, folder);
+      hang(share);
+      const box = boxSettings({
+        sources: { folders: [folder] },
+        uplink: { folder: path.join(share, "out") },
+      });
+      const service = await runService(box);
+      await service.reaches({ sources: [{ state: "finished" }], events: { sighting: 1 } });
+
+      box.write({ uplink: { folder: tempFolder() } });
+      service.child.kill("SIGHUP");
+      await service.reaches({ backlog: [] });
+    },
+  );
+
   test("a disk that fills up harms nothing, and work goes on when there is room", async () => {
     const [disk, folder] = [tempFolder(), tempFolder()];
     run("mount", "-t", "tmpfs", "-o", "size=16m", "none", disk);
