@@ -88,7 +88,7 @@ export class Lane {
       this.#sender.queue.holdsAny([kind], carried.includes(kind) ? [kind] : []);
     const held = metered && kinds.find((kind) => link.hold(kind) && isOwed(kind));
     if (held) return link.hold(held) ?? null;
-    const failure = this.#lastFailure ?? this.#sender.obstacle;
+    const failure = this.#lastFailure ?? this.#sender.obstacle?.reason;
     return failure && kinds.some(isOwed) ? failure : null;
   }
 

@@ -30,8 +30,8 @@ class Overtaken extends Error {}
 export class Sender {
   readonly queue: Queue;
   readonly sent = { items: 0, bytes: 0 };
-  /** Why the last item that was left behind could not go. */
-  obstacle: string | undefined;
+  /** The last item that was left behind, and why, until it has gone. */
+  obstacle: { id: number; reason: string } | undefined;
   #batchBytes = BATCH_BYTES.most;
   /** The entry whose file was last found sound, so that resuming does not read it all again. */
   #checkedId: number | undefined;
@@ -55,7 +55,7 @@ export class Sender {
     } catch (error) {
       signal.throwIfAborted();
       if (error instanceof HeldError) {
-        this.obstacle = error.message;
+        this.obstacle = { id: first.id, reason: error.message };
         return false;
       }
       if (!(error instanceof Overtaken)) this.#fail(batch, error);
@@ -125,6 +125,7 @@ export class Sender {
     const ids = deliveries.map(({ id }) => id);
     setDelivered(this.parts.ledger, this.destination.name, ids, true);
     this.queue.drop(deliveries);
+    if (this.obstacle && ids.includes(this.obstacle.id)) this.obstacle = undefined;
     this.#batchBytes = Math.min(BATCH_BYTES.most, this.#batchBytes * 2);
     this.sent.items += deliveries.length;
     for (const { bytes } of deliveries) this.sent.bytes += bytes;
@@ -148,7 +149,10 @@ export class Sender {
   #refuse(delivery: Delivery, reason: string): void {
     countFailure(this.parts.ledger, this.destination.name, delivery.id);
     this.queue.setAside(delivery);
-    this.obstacle = `${delivery.kind} ${delivery.subjectId} was not delivered: ${reason}`;
-    this.parts.log.warn(`${this.destination.address}: ${this.obstacle}.`);
+    this.obstacle = {
+      id: delivery.id,
+      reason: `${delivery.kind} ${delivery.subjectId} was not delivered: ${reason}`,
+    };
+    this.parts.log.warn(`${this.destination.address}: ${this.obstacle.reason}.`);
   }
 }

@@ -6,7 +6,7 @@ import { backoffMs } from "../../agent/uplink/backoff.ts";
 import { DeliveryError } from "../../agent/uplink/destination.ts";
 import { tempFolder } from "../support/folders.ts";
 import { sampleEvent, seedEvent, seedEvents } from "../support/outbox.ts";
-import { drain, notingDestination, openLedger } from "./boat.ts";
+import { drain, NEVER, notingDestination, openLedger, uplinkFor } from "./boat.ts";
 
 const SMALL = { still: 10, clip: 10 };
 
@@ -122,6 +122,19 @@ describe("failures", () => {
       expect(got).toEqual(["still event-0"]);
     },
   );
+
+  test("a refusal is not given as the problem once that item has gone", async () => {
+    const ledger = openLedger();
+    seedEvent(ledger, sampleEvent(0), { clip: 10 });
+    const refusals = [new DeliveryError("item", "no room")];
+    const { destinations } = notingDestination(() => refusals.length > 0 && Promise.reject(refusals.pop()));
+    const uplink = await uplinkFor(ledger, {}, { destinations });
+    await uplink.drain(NEVER);
+    expect(uplink.problem).toBe("noting: clip event-0 was not delivered: no room");
+    await uplink.drain(NEVER);
+    seedEvent(ledger, sampleEvent(1));
+    expect(uplink.problem).toBeUndefined();
+  });
 
   test("a spooled file that has vanished is named, and the rest go", async () => {
     const ledger = openLedger();
