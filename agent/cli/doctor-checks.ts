@@ -6,6 +6,7 @@ import { Ffmpeg } from "../media/ffmpeg.ts";
 import { withinMs } from "../platform/abandon.ts";
 import { causeOf } from "../platform/errors.ts";
 import { isoTime } from "../protocol/time.ts";
+import { askService } from "../service/control.ts";
 import { diskUse, shortfall } from "../service/disk.ts";
 import {
   distinctPlaces,
@@ -17,6 +18,7 @@ import {
 } from "../service/places.ts";
 import { Drives } from "../sources/drives.ts";
 import { Lookout } from "../sources/lookout.ts";
+import type { Destination } from "../uplink/destination.ts";
 import { freeTransfer } from "../uplink/link.ts";
 import { Detector } from "../vision/detector.ts";
 import { formatBytes } from "./output.ts";
@@ -160,10 +162,19 @@ async function checkDestinations(settings: Settings, signal: AbortSignal): Promi
   const all = broker ? [broker, ...destinations] : destinations;
   if (all.length === 0)
     return [{ check: "destination", ok: true, detail: "none is set, so all stays on board" }];
+  const check = async (destination: Destination, limited: AbortSignal): Promise<string> => {
+    // A broker that names sessions by log-in would cut the service off for a second connection.
+    if (destination === broker) {
+      const answer = await askService(settings.state, { id: "doctor", command: "status" }, limited);
+      if (answer?.broker === broker.address) return "is connected to the service";
+    }
+    await destination.check(freeTransfer(limited));
+    return "is ready";
+  };
   return Promise.all(
     all.map((destination) =>
-      withinMs(DESTINATION_MS, signal, (limited) => destination.check(freeTransfer(limited))).then(
-        () => ({ check: "destination", ok: true, detail: `${destination.address} is ready` }),
+      withinMs(DESTINATION_MS, signal, (limited) => check(destination, limited)).then(
+        (verdict) => ({ check: "destination", ok: true, detail: `${destination.address} ${verdict}` }),
         (error: unknown) => fault("destination", `${destination.address}: ${causeOf(error)}`),
       ),
     ),

@@ -131,7 +131,7 @@ export class Service {
     const send = (eventId: string) => sendClip(ledger, eventId, () => this.#hurry(), signal);
     switch (command.command) {
       case "status":
-        return { status: this.status() };
+        return { status: this.status(), broker: uplink.connectedBroker };
       case "reanalyse":
         await this.#watch.untilAcquainted(signal);
         for (const { id } of this.#watch.attachments) requestReanalysis(ledger, id, analysis.id);

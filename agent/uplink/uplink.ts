@@ -69,6 +69,12 @@ export class Uplink {
     return this.#lanes.map(({ destination }) => destination);
   }
 
+  /** The broker's address, while it is connected. */
+  get connectedBroker(): string | undefined {
+    const { broker } = this.parts;
+    return broker?.connected ? broker.address : undefined;
+  }
+
   /** Makes the backlog that of these destinations. Sending does so too. */
   noteRoutes(): void {
     setRoutes(this.parts.ledger, this.destinations);

@@ -5,8 +5,9 @@ import { freePort } from "../../scripts/src/local-shore.ts";
 import { startBroker } from "../support/broker.ts";
 import { deckwatch, launch } from "../support/cli.ts";
 import { put, tempFolder } from "../support/folders.ts";
+import { startProxy } from "../support/proxy.ts";
 import { startReceiver } from "../support/receiver.ts";
-import { boxSettings } from "./box.ts";
+import { boxSettings, eventually, runService } from "./box.ts";
 
 test("a sound box passes every check", async () => {
   const [broker, shore] = [await startBroker(), await startReceiver()];
@@ -32,6 +33,16 @@ test("a sound box passes every check", async () => {
       .map((line) => line.split(/ +/, 2)),
   ).toEqual(checks.map((check) => ["ok", check]));
   expect(code).toBe(0);
+});
+
+test("beside the service, it makes no connection of its own to the broker", async () => {
+  const proxy = await startProxy((await startBroker()).url);
+  const box = boxSettings({ uplink: { mqtt: { url: proxy.url } } });
+  const service = await runService(box);
+  await eventually(async () => expect(await service.ask({ command: "status" })).toHaveProperty("broker"));
+  const { stdout } = await deckwatch("doctor", "--config", box.config);
+  expect(stdout).toMatch(/ok +destination .* is connected to the service/);
+  expect(proxy.traffic.connections).toBe(1);
 });
 
 test("each fault is named with its remedy, and no secret is shown", async () => {
