@@ -20,12 +20,27 @@ describe("installed under another root", () => {
 
   beforeAll(async () => {
     // The checkout, with links for its packages, which would take most of a gigabyte to copy.
-    const parts = ["package.json", "dist", "agent", "models/built", "scripts", "systemd"];
+    const parts = [
+      "package.json",
+      "package-lock.json",
+      "dist",
+      "agent",
+      "models/built",
+      "scripts",
+      "systemd",
+    ];
     await run("cp", ["-R", "--parents", ...parts, checkout], { cwd: ROOT });
     mkdirSync(path.join(checkout, "node_modules"));
     for (const name of readdirSync(path.join(ROOT, "node_modules")))
       symlinkSync(path.join(ROOT, "node_modules", name), path.join(checkout, "node_modules", name));
     await install();
+  });
+
+  test("packages that only development needs are left out", () => {
+    const packages = readdirSync(path.join(root, "opt/deckwatch/current/node_modules"));
+    expect(["better-sqlite3", "typescript", "vitest"].filter((name) => packages.includes(name))).toEqual([
+      "better-sqlite3",
+    ]);
   });
 
   test("an upgrade keeps settings and state, and one that does not run changes nothing", async () => {
