@@ -32,6 +32,8 @@ const [SEED, HOURS, FAULTS] = [
   process.env.SOAK_FAULTS ?? 9,
 ].map(Number) as [number, number, number];
 const LIMIT_MS = 600_000 + HOURS * 600_000;
+/** With few samples, one third may find a service that has just started and the next a busy one. */
+const MOST_GROWTH = FAULTS >= 90 ? 1.2 : 3;
 
 const FAKETIME = readdirSync("/usr/lib")
   .map((folder) => `/usr/lib/${folder}/faketime/libfaketimeMT.so.1`)
@@ -205,13 +207,10 @@ test.runIf(process.getuid?.() === 0)(
     const thirds = [0, 1, 2].map((third) => samples.slice((third * FAULTS) / 3, ((third + 1) * FAULTS) / 3));
     const trend = (of: (sample: (typeof samples)[number]) => number) =>
       thirds.map((part) => Math.round(median(part.map(of)) ?? 0));
-    console.log(
-      JSON.stringify({
-        events: ashore.length,
-        struck,
-        medianMegabytes: trend(({ bytes }) => bytes / 1e6),
-        medianOpenFiles: trend(({ files }) => files),
-      }),
-    );
+    const medianMegabytes = trend(({ bytes }) => bytes / 1e6);
+    const medianOpenFiles = trend(({ files }) => files);
+    console.log(JSON.stringify({ events: ashore.length, struck, medianMegabytes, medianOpenFiles }));
+    for (const [first = 0, second = 0, last] of [medianMegabytes, medianOpenFiles])
+      expect(last).toBeLessThanOrEqual(Math.max(first, second) * MOST_GROWTH);
   },
 );
