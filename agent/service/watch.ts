@@ -58,10 +58,13 @@ export class Watch {
     return this.#departure.signal;
   }
 
-  /** Resolves once every source has had its first look. Until then, one that is there would pass for absent. */
+  /** Whether every source has had its first look. Until then, one that is there would pass for absent. */
+  get isAcquainted(): boolean {
+    return this.#hasListed && this.sources.every(({ sight }) => sight);
+  }
+
   async untilAcquainted(signal: AbortSignal): Promise<void> {
-    while (!this.#hasListed || this.sources.some(({ sight }) => !sight))
-      await sleep(100, undefined, { signal });
+    while (!this.isAcquainted) await sleep(100, undefined, { signal });
   }
 
   /** The sources that are still needed, for recordings or for clips. */

@@ -88,7 +88,8 @@ export class Worker {
       );
     }
     const surveyAtMs = Math.min(...watch.attachments.map(nextSurveyMs));
-    if (surveyAtMs === Infinity || this.hold || this.paused) {
+    // A model can take minutes to load, so it stays until the sources have shown whether there is work.
+    if ((surveyAtMs === Infinity && watch.isAcquainted) || this.hold || this.paused) {
       await pipeline.detector.release();
       await this.#memory.trim();
     }
