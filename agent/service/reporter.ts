@@ -16,6 +16,8 @@ export interface ReporterParts {
   log: Logger;
   uplink: Uplink;
   intervalMs: number;
+  /** How often sources are looked at. It looks for news no less often. */
+  pollMs: number;
   status(): Status;
 }
 
@@ -51,7 +53,7 @@ export class Reporter {
     return this.#loop.run(signal, async () => {
       await this.#publishStatus(signal);
       await this.#publishResults(signal);
-      return Math.min(TICK_MS, this.parts.intervalMs);
+      return Math.min(TICK_MS, this.parts.pollMs, this.parts.intervalMs);
     });
   }
 

@@ -49,10 +49,11 @@ export class Service {
     const disk = new Disk(ledger, settings.disk);
     const watch = new Watch({ ledger, settings, own, log, onChange: () => this.#wake() });
     this.#watch = watch;
-    this.#worker = new Worker({ pipeline, watch, disk, onChange: () => this.#noteWork() });
+    const pollMs = settings.sources.pollSeconds * 1000;
+    this.#worker = new Worker({ pipeline, watch, disk, pollMs, onChange: () => this.#noteWork() });
     this.#resyncs = new Resyncs({ pipeline, uplink, watch, disk });
     const intervalMs = settings.status.everyMinutes * 60_000;
-    this.#reporter = new Reporter({ ledger, log, uplink, intervalMs, status: () => this.status() });
+    this.#reporter = new Reporter({ ledger, log, uplink, intervalMs, pollMs, status: () => this.status() });
     this.#inbox = new Inbox({
       ledger,
       log,

@@ -26,6 +26,8 @@ export interface WorkerParts {
   pipeline: Pipeline;
   watch: Watch;
   disk: Disk;
+  /** How often sources are looked at. It looks for room and drafts no less often. */
+  pollMs: number;
   /** The work has moved on, and there may be something to send or to tell. */
   onChange(): void;
 }
@@ -94,7 +96,7 @@ export class Worker {
       await this.#memory.trim();
     }
     const untilSurveyMs = Math.ceil(surveyAtMs - performance.now());
-    return untilSurveyMs > 0 ? Math.min(TICK_MS, untilSurveyMs) : TICK_MS;
+    return Math.min(TICK_MS, this.parts.pollMs, untilSurveyMs > 0 ? untilSurveyMs : Infinity);
   }
 
   /** The sources that have something to be done, the longest neglected first. */
