@@ -6,8 +6,13 @@ const LONGEST_WAIT_MS = 5 * 60_000;
 const LONGEST_RETRY_AFTER_MS = 6 * 3_600_000;
 
 /** How long to wait after some failures in a row. `jitter`, from 0 to 1, keeps a fleet out of step. */
-export function backoffMs(failures: number, error: unknown, jitter: number): number {
-  const doubled = blameOf(error) === "settings" ? Infinity : FIRST_WAIT_MS * 2 ** (failures - 1);
+export function backoffMs(
+  failures: number,
+  error: unknown,
+  jitter: number,
+  firstWaitMs = FIRST_WAIT_MS,
+): number {
+  const doubled = blameOf(error) === "settings" ? Infinity : firstWaitMs * 2 ** (failures - 1);
   const askedMs = error instanceof DeliveryError ? (error.retryAfterMs ?? 0) : 0;
   return Math.min(askedMs, LONGEST_RETRY_AFTER_MS) + (Math.min(doubled, LONGEST_WAIT_MS) * (1 + jitter)) / 2;
 }

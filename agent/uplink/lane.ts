@@ -36,7 +36,7 @@ export class Lane {
   /** A lane that shares the link with `leader` lets it go first. */
   constructor(
     readonly destination: Destination,
-    private readonly parts: Omit<SenderParts, "onProgress">,
+    private readonly parts: Omit<SenderParts, "onProgress"> & { firstWaitMs?: number },
     private readonly leader?: Lane,
   ) {
     this.#sender = new Sender(destination, { ...parts, onProgress: () => this.#recover() });
@@ -134,7 +134,7 @@ export class Lane {
   #noteFailure(error: unknown): number {
     this.#failures++;
     this.#lastFailure = messageOf(error);
-    return backoffMs(this.#failures, error, Math.random());
+    return backoffMs(this.#failures, error, Math.random(), this.parts.firstWaitMs);
   }
 
   #recover(): void {

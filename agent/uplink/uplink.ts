@@ -17,6 +17,8 @@ export interface UplinkParts extends LinkOptions {
   settings: UplinkSettings;
   log: Logger;
   privateLabels?: PrivateLabels;
+  /** The wait after a destination first fails. Later waits double it. */
+  firstWaitMs?: number;
   broker?: Broker;
   /** Every destination but the broker. */
   destinations: readonly Destination[];
@@ -57,6 +59,7 @@ export class Uplink {
       link: this.#link,
       priority: settings.priority,
       privateLabels: parts.privateLabels,
+      firstWaitMs: parts.firstWaitMs,
       isPaused: () => this.#paused,
     };
     const leader = broker && new Lane(broker, shared);

@@ -2,13 +2,20 @@ import { execFile } from "node:child_process";
 import { readdirSync, renameSync } from "node:fs";
 import path from "node:path";
 import { promisify } from "node:util";
-import { expect, test } from "vitest";
+import { beforeAll, expect, test } from "vitest";
 import { startBroker } from "../support/broker.ts";
 import { deckwatch, deckwatchJson, ROOT } from "../support/cli.ts";
 import { tempFolder } from "../support/folders.ts";
-import { drawVideo, eventsIn, nameAt, scan } from "../support/footage.ts";
+import { drawVideo, eventsIn, nameAt } from "../support/footage.ts";
 import { arrivedFiles, startReceiver, VESSEL } from "../support/receiver.ts";
-import { boxSettings, eventually, fakeLsblk, gatedFfmpeg, operator, runService } from "./box.ts";
+import { boxSettings, deliver, eventually, fakeLsblk, gatedFfmpeg, operator, runService } from "./box.ts";
+
+const drawn = tempFolder();
+const [wholeVisit, openVisit] = [path.join(drawn, "whole.mp4"), path.join(drawn, "open.mp4")];
+beforeAll(async () => {
+  await drawVideo(wholeVisit, { seconds: 8, visits: [[2, 6]] });
+  await drawVideo(openVisit, { seconds: 8, visits: [[4, 12]] });
+});
 
 function usbDrive(mountpoint: string, name = "/dev/sdx") {
   const partition = {
@@ -25,10 +32,12 @@ function usbDrive(mountpoint: string, name = "/dev/sdx") {
 test("a drive pulled in mid-scan and returned elsewhere gives shore the events of an undisturbed scan", async () => {
   const media = tempFolder();
   const [first, second] = [path.join(media, "first"), path.join(media, "second")];
-  await drawVideo(path.join(first, nameAt(0, "BOW")), { seconds: 8, visits: [[2, 6]] });
-  await drawVideo(path.join(first, nameAt(8)), { seconds: 8, visits: [[4, 12]] });
+  deliver(wholeVisit, first, nameAt(0, "BOW"));
+  deliver(openVisit, first, nameAt(8));
   await drawVideo(path.join(first, nameAt(16)), { seconds: 8, visits: [[-4, 4]] });
-  const undisturbed = (await scan(first)).events.map(({ id, clip }) => [id, 1, clip?.sha256]);
+  const calm = tempFolder();
+  await deckwatch("scan", first, "--state", calm);
+  const undisturbed = eventsIn(calm).map(({ id, clip }) => [id, 1, clip?.sha256]);
   expect(undisturbed).toHaveLength(2);
 
   const broker = await startBroker();
@@ -77,7 +86,7 @@ test("a drive pulled in mid-scan and returned elsewhere gives shore the events o
 
 test("once a pulled drive's grace is over, what was seen on it is published", async () => {
   const drive = path.join(tempFolder(), "drive");
-  await drawVideo(path.join(drive, nameAt(0)), { seconds: 8, visits: [[4, 12]] });
+  deliver(openVisit, drive, nameAt(0));
   await drawVideo(path.join(drive, nameAt(8)), { seconds: 4 });
   const [lsblk, ffmpeg] = [fakeLsblk([usbDrive(drive)]), gatedFfmpeg(nameAt(8))];
   const box = boxSettings({
@@ -100,7 +109,7 @@ test("once a pulled drive's grace is over, what was seen on it is published", as
 
 test("a wiped receiver is restored from shore, pruned clips included", async () => {
   const folder = tempFolder();
-  await drawVideo(path.join(folder, nameAt(0)), { seconds: 8, visits: [[2, 6]] });
+  deliver(wholeVisit, folder, nameAt(0));
   const broker = await startBroker();
   const [shore, wiped] = [await startReceiver(), await startReceiver()];
   const mqtt = { url: broker.url };

@@ -14,6 +14,8 @@ import { tempFolder } from "../support/folders.ts";
 import { VESSEL } from "../support/receiver.ts";
 
 export const NEVER = new AbortController().signal;
+/** For a drain that is bound to fail until it gives up. */
+export const HURRIED = { firstWaitMs: 1 };
 export const PATIENTLY = { timeout: 90_000 };
 
 /** An empty ledger, until the test ends. */

@@ -6,7 +6,7 @@ import { backoffMs } from "../../agent/uplink/backoff.ts";
 import { DeliveryError } from "../../agent/uplink/destination.ts";
 import { tempFolder } from "../support/folders.ts";
 import { sampleEvent, seedEvent, seedEvents } from "../support/outbox.ts";
-import { drain, NEVER, notingDestination, openLedger, uplinkFor } from "./boat.ts";
+import { drain, HURRIED, NEVER, notingDestination, openLedger, uplinkFor } from "./boat.ts";
 
 const SMALL = { still: 10, clip: 10 };
 
@@ -111,7 +111,7 @@ describe("failures", () => {
       const { got, destinations } = notingDestination(({ kind, event }) => {
         if (refusing && kind === "still" && event.id === "event-0") throw new DeliveryError(blame, "no room");
       });
-      const first = await drain(ledger, {}, { destinations });
+      const first = await drain(ledger, {}, { destinations, ...HURRIED });
       expect(got.splice(0).slice(2)).toEqual(["still event-1", "clip event-0", "clip event-1"]);
       expect(first.destinations).toMatchObject([
         { unsentItems: 1, problem: "still event-0 was not delivered: no room" },

@@ -10,7 +10,7 @@ import { put } from "../support/folders.ts";
 import { noise, sampleEvent, seedEvent, seedEvents } from "../support/outbox.ts";
 import { type ProxyOptions, startProxy } from "../support/proxy.ts";
 import { arrivedFiles, startReceiver, VESSEL } from "../support/receiver.ts";
-import { drain, openLedger, startMeddler, uplinkFor } from "./boat.ts";
+import { drain, HURRIED, openLedger, startMeddler, uplinkFor } from "./boat.ts";
 
 async function setUp(clipBytes: number) {
   const [receiver, ledger] = [await startReceiver(), openLedger()];
@@ -106,7 +106,7 @@ test("an upload that is complete but has no receipt for its hash does not count"
     const headers = { "upload-offset": 1000, [RECEIPT_HEADER]: "0".repeat(64) };
     if (url?.includes("uploads")) response.writeHead(204, headers).end();
   });
-  const { destinations } = await drain(ledger, uplink);
+  const { destinations } = await drain(ledger, uplink, HURRIED);
   expect(destinations[0]?.problem).toMatch(/no receipt/);
   expect(backlog(ledger)).toMatchObject([{ kind: "clip" }]);
 });
@@ -114,7 +114,7 @@ test("an upload that is complete but has no receipt for its hash does not count"
 test("a harbour's log-in page is not taken for the receiver", async () => {
   const { ledger, meddled } = await setUp(1000);
   const uplink = await meddled((_, response) => response.writeHead(200).end("<h1>Welcome</h1>"));
-  const { destinations } = await drain(ledger, uplink);
+  const { destinations } = await drain(ledger, uplink, HURRIED);
   expect(destinations).toMatchObject([
     { unsentItems: 2, problem: expect.stringMatching(/not a Deckwatch receiver/) },
   ]);
@@ -172,7 +172,7 @@ test("a wrong token, or another vessel's, is explained and costs no item", async
 test("a receiver that cannot store a file gives no receipt, and takes it once it can", async () => {
   const { receiver, ledger, via, arrived } = await setUp(1000);
   const obstacle = put(receiver.data, "files", "");
-  await drain(ledger, via(receiver.https.url));
+  await drain(ledger, via(receiver.https.url), HURRIED);
   expect(backlog(ledger)).toMatchObject([{ kind: "clip" }]);
   expect(receiver.logged.join()).toMatch(/ENOTDIR/);
 
@@ -183,7 +183,7 @@ test("a receiver that cannot store a file gives no receipt, and takes it once it
 
 test("attempts that never connect cost nothing from the budget", async () => {
   const { ledger, via } = await setUp(1000);
-  const { budget, destinations } = await drain(ledger, via(`http://127.0.0.1:${await freePort()}`));
+  const { budget, destinations } = await drain(ledger, via(`http://127.0.0.1:${await freePort()}`), HURRIED);
   expect(destinations[0]?.problem).toMatch(/connection was refused/);
   expect(budget.dayBytes).toBe(0);
 });

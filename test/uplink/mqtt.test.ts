@@ -6,7 +6,16 @@ import { put, tempFolder } from "../support/folders.ts";
 import { sampleEvent, seedEvent, seedEvents } from "../support/outbox.ts";
 import { startProxy } from "../support/proxy.ts";
 import { startReceiver, VESSEL } from "../support/receiver.ts";
-import { drain, keepRunning, NEVER, openLedger, PATIENTLY, startMeddler, uplinkFor } from "./boat.ts";
+import {
+  drain,
+  HURRIED,
+  keepRunning,
+  NEVER,
+  openLedger,
+  PATIENTLY,
+  startMeddler,
+  uplinkFor,
+} from "./boat.ts";
 
 describe("a single drain", () => {
   test.each([5, "3.1.1"])(
@@ -56,7 +65,7 @@ describe("a single drain", () => {
       const [{ url }, ledger] = [await startBroker([limit]), openLedger()];
       seedEvent(ledger, sampleEvent(0, { note: "x".repeat(3000) }));
       seedEvent(ledger, sampleEvent(1));
-      const { destinations } = await drain(ledger, { mqtt: { url } });
+      const { destinations } = await drain(ledger, { mqtt: { url } }, HURRIED);
       expect(destinations).toMatchObject([
         { sentItems: 1, unsentItems: 1, problem: expect.stringMatching(/^event event-0/) },
       ]);
