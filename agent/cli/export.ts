@@ -15,7 +15,7 @@ import { type FilterOptions, filterFrom, withFilterOptions } from "./event-listi
 import { countOf, EXIT, oneLine, printJson } from "./output.ts";
 import { readLedger } from "./reading.ts";
 import { loadSettings } from "./settings.ts";
-import { withStore } from "./shore.ts";
+import { withStore } from "./shore-store.ts";
 import { asReviewed, type VerdictOptions, verdictOption, withLocalVerdicts } from "./verdicts.ts";
 
 interface ExportOptions extends CommonOptions, FilterOptions, VerdictOptions {

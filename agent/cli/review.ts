@@ -22,8 +22,8 @@ import { readLedger } from "./reading.ts";
 import { Mirror, spoolFiles } from "./review-mirror.ts";
 import { openReviewTools } from "./review-tools.ts";
 import type { Settings } from "./settings.ts";
-import { parsePort } from "./shore.ts";
 import { parseReviewer } from "./shore-review.ts";
+import { parsePort } from "./shore-serve.ts";
 import { withReviewStore } from "./verdicts.ts";
 
 const UNNAMED_VESSEL = "this-box";

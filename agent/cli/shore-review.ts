@@ -9,25 +9,11 @@ import {
   reviewerSchema,
 } from "../../shore/review/reviewers.ts";
 import { precisionByLabel } from "../../shore/review/verdicts.ts";
-import type { Store } from "../../shore/store.ts";
 import { UsageError } from "../platform/errors.ts";
 import { printJson, printTable } from "./output.ts";
+import { type ShoreOptions, withStore } from "./shore-store.ts";
 
 const PASSWORD_LENGTH = { least: 12, most: 256 };
-
-interface Options {
-  data: string;
-  json?: boolean;
-}
-
-interface Shore {
-  subcommand(name: string, summary: string, example: string): Command;
-  withStore(
-    options: Options,
-    mode: { create: boolean },
-    work: (store: Store) => Promise<void>,
-  ): Promise<void>;
-}
 
 export function parseReviewer(name: string): string {
   const { data, error } = reviewerSchema.safeParse(name);
@@ -55,12 +41,14 @@ function printPrecision(labels: Precision[]): void {
 }
 
 /** The subcommands of `shore` that serve the review page. */
-export function defineReviewing({ subcommand, withStore }: Shore): void {
+export function defineReviewing(
+  subcommand: (name: string, summary: string, example: string) => Command,
+): void {
   subcommand("add-reviewer", "print a new reviewer's password", "reviewer-1 --data shore-data")
     .argument("<name>", "the name to sign in with", parseReviewer)
     .option("--replace", "end the present password and its sessions")
     .option("--password-stdin", "read the password from standard input, and print none")
-    .action(async (name: string, options: Options & { replace?: boolean; passwordStdin?: boolean }) => {
+    .action(async (name: string, options: ShoreOptions & { replace?: boolean; passwordStdin?: boolean }) => {
       const made = options.passwordStdin ? undefined : newSecret();
       const password = made ?? (await readPassword());
       await withStore(options, { create: true }, ({ database }) =>
@@ -72,7 +60,7 @@ export function defineReviewing({ subcommand, withStore }: Shore): void {
 
   subcommand("remove-reviewer", "end a reviewer's account and sessions", "reviewer-1 --data shore-data")
     .argument("<name>", "the reviewer, whose verdicts stay", parseReviewer)
-    .action((name: string, options: Options) =>
+    .action((name: string, options: ShoreOptions) =>
       withStore(options, { create: false }, async ({ database }) => {
         if (!(await removeReviewer(database, name)))
           throw new UsageError(`There is no reviewer ${name}. "shore reviewers" lists them.`);
@@ -80,7 +68,7 @@ export function defineReviewing({ subcommand, withStore }: Shore): void {
       }),
     );
 
-  subcommand("reviewers", "list the reviewers", "--data shore-data").action((options: Options) =>
+  subcommand("reviewers", "list the reviewers", "--data shore-data").action((options: ShoreOptions) =>
     withStore(options, { create: false }, async ({ database }) => {
       const names = await listReviewers(database);
       if (options.json) printJson(names.map((name) => ({ name })));
@@ -90,7 +78,7 @@ export function defineReviewing({ subcommand, withStore }: Shore): void {
 
   subcommand("precision", "show each label's precision, from the verdicts", "--data shore-data")
     .option("--vessel <name>", "on this vessel")
-    .action((options: Options & { vessel?: string }) =>
+    .action((options: ShoreOptions & { vessel?: string }) =>
       withStore(options, { create: false }, async ({ database }) =>
         (options.json ? printJson : printPrecision)(await precisionByLabel(database, options.vessel)),
       ),

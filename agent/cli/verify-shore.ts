@@ -8,7 +8,7 @@ import { filesBelow } from "../evidence/files.ts";
 import type { Holdings } from "../evidence/holdings.ts";
 import { UsageError } from "../platform/errors.ts";
 import type { Problem } from "../protocol/audit.ts";
-import { withStore } from "./shore.ts";
+import { withStore } from "./shore-store.ts";
 import { check, type Task } from "./verify-check.ts";
 import type { Report } from "./verify-summary.ts";
 

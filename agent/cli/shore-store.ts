@@ -1,0 +1,22 @@
+import { ShoreError } from "../../shore/errors.ts";
+import { openStore, type Store } from "../../shore/store.ts";
+import { UsageError } from "../platform/errors.ts";
+import type { CommonOptions } from "./context.ts";
+import { fleetFrom } from "./shore-environment.ts";
+
+export interface ShoreOptions extends CommonOptions {
+  data: string;
+}
+
+export async function withStore(
+  { data }: ShoreOptions,
+  mode: { create: boolean },
+  work: (store: Store) => Promise<void>,
+): Promise<void> {
+  try {
+    const store = await openStore(data, { ...mode, fleet: fleetFrom(process.env) });
+    await work(store).finally(() => store.close());
+  } catch (error) {
+    throw error instanceof ShoreError ? new UsageError(error.message) : error;
+  }
+}
