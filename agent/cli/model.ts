@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { type Frame, fitInside, type Size } from "../media/frame.ts";
+import { median } from "../platform/collections.ts";
 import { Classifier } from "../vision/classifier.ts";
 import { Detector } from "../vision/detector.ts";
 import { distinct } from "../vision/labels.ts";
@@ -95,7 +96,7 @@ async function medianMs(run: () => Promise<unknown>): Promise<number> {
     await run();
     timesMs.push(performance.now() - startMs);
   }
-  return Number(timesMs.sort((a, b) => a - b)[timesMs.length >> 1]?.toFixed(2));
+  return Number(median(timesMs)?.toFixed(2));
 }
 
 function printReport({ labels, classifier, ...model }: Report): void {

@@ -12,13 +12,14 @@ const regex = z.string().check((context) => {
   }
 });
 
+export const timezoneSchema = z
+  .string()
+  .refine((name) => IANAZone.isValidZone(name), "not a time zone; write it like UTC or Pacific/Auckland");
+
 export const namingSettings = z.strictObject({
   preset: z.enum(["auto", ...PRESET_NAMES]).default("auto"),
   regex: regex.optional(),
-  timezone: z
-    .string()
-    .refine((name) => IANAZone.isValidZone(name), "not a time zone; write it like UTC or Pacific/Auckland")
-    .optional(),
+  timezone: timezoneSchema.optional(),
   useFileTimes: z.boolean().default(false),
   aliases: z.record(z.string(), z.string().min(1)).default({}),
   clockOffsetSeconds: z.record(z.string(), z.number().min(-4e9).max(4e9)).default({}),

@@ -85,7 +85,6 @@ export class Link {
   /** Why so many bytes of this kind cannot go now, if they cannot. */
   hold(kind: OutboxKind, bytes = SMALLEST_SLICE_BYTES + HEADROOM_BYTES): string | undefined {
     const { name } = this.profile;
-
     if (!this.windowOpen) return `no upload window of the ${name} profile is open`;
     const left = this.#budgetLeft(kind);
     return bytes > left.bytes ? `the ${left.period} budget of the ${name} profile is used up` : undefined;

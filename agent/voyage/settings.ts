@@ -1,8 +1,8 @@
 import iconv from "iconv-lite";
-import { IANAZone } from "luxon";
 import { validate } from "node-cron";
 import { z } from "zod";
 import { pathFrom } from "../platform/yaml.ts";
+import { timezoneSchema } from "../sources/settings.ts";
 
 const DATE_ORDERS = ["day-first", "month-first"] as const;
 
@@ -18,10 +18,7 @@ const seconds = z
 
 /** How to read what a table leaves open. */
 const conventionsSchema = z.strictObject({
-  timezone: z
-    .string()
-    .refine((zone) => IANAZone.isValidZone(zone), "not a time zone; write it like UTC or Pacific/Auckland")
-    .optional(),
+  timezone: timezoneSchema.optional(),
   dateOrder: z.enum(DATE_ORDERS).optional(),
   decimalMark: z.enum([".", ","]).optional(),
 });
