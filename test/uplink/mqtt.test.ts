@@ -103,13 +103,13 @@ describe("a single drain", () => {
 });
 
 describe("in the service", () => {
-  async function setUp(settings: object = {}) {
-    const [broker, ledger] = [await startBroker(), openLedger()];
+  async function setUp(settings: object = {}, brokerLines: string[] = []) {
+    const [broker, ledger] = [await startBroker(brokerLines), openLedger()];
     const proxy = await startProxy(broker.url);
-    const shore = await listen(broker.url, `deckwatch/${VESSEL}/#`);
+    const shore = await listen(broker.url, `deckwatch/${VESSEL}/#`, { username: "_shore" });
     const commands: string[] = [];
     async function startService() {
-      const uplink = await uplinkFor(ledger, { mqtt: { url: proxy.url }, ...settings });
+      const uplink = await uplinkFor(ledger, { mqtt: { url: proxy.url, username: VESSEL }, ...settings });
       const session: BrokerSession = {
         offlineStatus: () => ({ online: false }),
         onConnect: () => void uplink.publish("status", { online: true }, NEVER),
@@ -145,17 +145,21 @@ describe("in the service", () => {
     await expect.poll(() => heard, PATIENTLY).toMatchObject([{ payload: { online: false }, retained: true }]);
   });
 
-  test("a command sent while the vessel is away arrives on its return, even after a sync", async () => {
-    const { broker, ledger, shore, commands, startService, online } = await setUp();
-    const { stop } = await startService();
-    await expect.poll(online, PATIENTLY).toEqual([true]);
-    await stop();
-    await shore.client.publishAsync(`deckwatch/${VESSEL}/commands`, '{"id":"7"}', { qos: 1 });
-    seedEvents(ledger, 1);
-    await drain(ledger, { mqtt: { url: broker.url } });
-    await startService();
-    await expect.poll(() => commands, PATIENTLY).toEqual(['{"id":"7"}']);
-  });
+  test.each(["use_username_as_clientid false", "use_username_as_clientid true"])(
+    "a command sent while the vessel is away arrives on its return, even after a sync (%s)",
+    async (line) => {
+      const { broker, ledger, shore, commands, startService, online } = await setUp({}, [line]);
+      const { stop } = await startService();
+      await expect.poll(online, PATIENTLY).toEqual([true]);
+      await stop();
+      await shore.client.publishAsync(`deckwatch/${VESSEL}/commands`, '{"id":"7"}', { qos: 1 });
+      seedEvents(ledger, 1);
+      const { destinations } = await drain(ledger, { mqtt: { url: broker.url, username: VESSEL } });
+      expect(destinations).toMatchObject([{ sentItems: 1 }]);
+      await startService();
+      await expect.poll(() => commands, PATIENTLY).toEqual(['{"id":"7"}']);
+    },
+  );
 
   test("events found while the broker is down go once it is back", async () => {
     const { broker, ledger, startService } = await setUp();
