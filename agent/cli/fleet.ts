@@ -10,6 +10,7 @@ import { parseTopic, topicOf } from "../protocol/topics.ts";
 import { addressOf, SCHEMES, urlProblem } from "../uplink/endpoint.ts";
 import type { MqttSettings } from "../uplink/settings.ts";
 import type { Settings } from "./settings.ts";
+import { brokerLogin } from "./shore-environment.ts";
 
 /** MQTT does not mark the last retained message, so this much silence has to stand for it. */
 const QUIET_MS = 1000;
@@ -26,7 +27,7 @@ export class BrokerError extends Error {}
 export function withFleetOptions(command: CliCommand): CliCommand {
   return command
     .option("--vessel <name>", "ask this vessel, from shore through the broker", parseVessel)
-    .option("--mqtt <url>", "that broker (default: uplink.mqtt, which also gives the log-in)");
+    .option("--mqtt <url>", "that broker (default: uplink.mqtt; without that, log in as for shore serve)");
 }
 
 function parseVessel(name: string): string {
@@ -38,7 +39,12 @@ function brokerSettings({ uplink }: Settings, url: string | undefined): MqttSett
   const chosen = url ?? uplink.mqtt?.url;
   if (!chosen)
     throw new UsageError("Which broker? Give --mqtt, or set uplink.mqtt in the file given with --config.");
-  const settings = { allowPlain: false, version: 5 as const, ...uplink.mqtt, url: chosen };
+  const settings = {
+    allowPlain: false,
+    version: 5 as const,
+    ...(uplink.mqtt ?? brokerLogin(process.env)),
+    url: chosen,
+  };
   const problem = urlProblem(chosen, SCHEMES.mqtt, settings.allowPlain, "set uplink.mqtt.allowPlain: true");
   if (problem) throw new UsageError(`--mqtt: ${problem}.`);
   return settings;

@@ -16,6 +16,13 @@ export function variable(environment: Environment, name: string): string | undef
   return file ? readSecret({ file }, `${name}_FILE`) : value?.trim() || undefined;
 }
 
+export function brokerLogin(environment: Environment): { username?: string; password?: string } {
+  return {
+    username: variable(environment, "DECKWATCH_MQTT_USERNAME"),
+    password: variable(environment, "DECKWATCH_MQTT_PASSWORD"),
+  };
+}
+
 function tlsFor({ hostname, searchParams }: URL): PostgresSettings["ssl"] {
   const { sslmode, sslrootcert, ...others } = Object.fromEntries(searchParams);
   const mode = sslmode ?? (isLoopback(hostname) && !sslrootcert ? "disable" : "verify-full");

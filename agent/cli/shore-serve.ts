@@ -5,7 +5,7 @@ import { z } from "zod";
 import { UsageError } from "../platform/errors.ts";
 import { isLoopback, readTls, SCHEMES, urlProblem } from "../uplink/endpoint.ts";
 import { plainLog, stopSignal } from "./context.ts";
-import { variable } from "./shore-environment.ts";
+import { brokerLogin, variable } from "./shore-environment.ts";
 import { type ShoreOptions, withStore } from "./shore-store.ts";
 
 interface ServeOptions extends ShoreOptions {
@@ -78,9 +78,10 @@ function brokerFrom({ mqtt: url, mqttCa, mqttCert, mqttKey, allowPlain = false }
   if (url === undefined) return undefined;
   const problem = urlProblem(url, SCHEMES.mqtt, allowPlain, "give --allow-plain");
   if (problem) throw new UsageError(`--mqtt: ${problem}.`);
-  const username = variable(process.env, "DECKWATCH_MQTT_USERNAME");
-  const password = variable(process.env, "DECKWATCH_MQTT_PASSWORD");
-  return { url, options: { username, password, ...readTls({ ca: mqttCa, cert: mqttCert, key: mqttKey }) } };
+  return {
+    url,
+    options: { ...brokerLogin(process.env), ...readTls({ ca: mqttCa, cert: mqttCert, key: mqttKey }) },
+  };
 }
 
 async function serve(options: ServeOptions): Promise<void> {
