@@ -13,6 +13,7 @@ export function define(command: Command): void {
         firstUsed: isoTime(createdMs),
       }));
       if (options.json) printJson(analyses);
+      else if (analyses.length === 0) console.log("No analyses.");
       else
         printTable([
           ["ID", "MODEL", "FIRST USED"],

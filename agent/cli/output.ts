@@ -54,3 +54,8 @@ export function formatDuration(durationMs: number): string {
 export function countOf(count: number, noun: string): string {
   return `${count} ${count === 1 ? noun : `${noun.replace(/ry$/, "rie")}s`}`;
 }
+
+/** Outbox entries of one kind: "2 clips", "2 tracks files". */
+export function countOfKind(count: number, kind: string): string {
+  return countOf(count, kind.endsWith("s") ? `${kind} file` : kind === "chain" ? "chain part" : kind);
+}

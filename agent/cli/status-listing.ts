@@ -1,5 +1,5 @@
 import type { SourceStatus, Status } from "../protocol/status.ts";
-import { countOf, formatBytes, formatDuration, printTable } from "./output.ts";
+import { countOf, countOfKind, formatBytes, formatDuration, printTable } from "./output.ts";
 
 function describeState({ online, state, reason, paused, time }: Status): string {
   const doing = [
@@ -50,8 +50,9 @@ export function printStatus(status: Status & { vessel?: string }): void {
     ],
     [
       "To send",
-      backlog.map(({ kind, items, bytes }) => `${items} ${kind} (${formatBytes(bytes)})`).join(", ") ||
-        "nothing",
+      backlog
+        .map(({ kind, items, bytes }) => `${countOfKind(items, kind)} (${formatBytes(bytes)})`)
+        .join(", ") || "nothing",
     ],
     ["Link", describeLink(link)],
     ["Disk", `${formatBytes(disk.freeBytes)} free, ${formatBytes(disk.spoolBytes)} in the spool`],

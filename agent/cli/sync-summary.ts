@@ -1,5 +1,5 @@
 import type { UplinkStatus } from "../uplink/uplink.ts";
-import { countOf, formatBytes, oneLine } from "./output.ts";
+import { countOf, countOfKind, formatBytes, oneLine } from "./output.ts";
 
 /** Whether everything that the settings mean to send has gone. */
 export function allSent({ destinations }: UplinkStatus): boolean {
@@ -19,8 +19,7 @@ export function printSyncSummary({ destinations, kept, profile, budget }: Uplink
       "no-destination": "no destination takes them; set uplink.https or uplink.folder",
       privacy: kind === "clip" ? "with privacy.blur, they go only when asked for" : "they are not blurred",
     }[reason];
-    const noun = kind.endsWith("s") ? `${kind} file` : kind;
-    console.log(`Kept on board: ${countOf(items, noun)} (${formatBytes(bytes)}); ${why}.`);
+    console.log(`Kept on board: ${countOfKind(items, kind)} (${formatBytes(bytes)}); ${why}.`);
   }
   const printBudget = (period: string, used: number, limit: number | null) => {
     if (limit !== null) console.log(`Used ${period}: ${formatBytes(used)} of ${formatBytes(limit)}.`);
