@@ -1,14 +1,15 @@
 import type { Logger } from "pino";
-import { planPasses } from "./decoding-plan.ts";
+import { type Pass, planPasses } from "./decoding-plan.ts";
 import { type Ffmpeg, InterruptedError } from "./ffmpeg.ts";
 import type { Size } from "./frame.ts";
 import { type DecodedFrame, runPass } from "./pass.ts";
 import type { Video } from "./probe.ts";
-import { canHop } from "./seeking.ts";
+import { canHop, withoutTrial } from "./seeking.ts";
 import { frameAt } from "./timeline.ts";
 
-// Deblocking takes a sixth of the time, and scaling down to a model's size hides the blocks anyway.
 const WITHOUT_DEBLOCKING = ["-skip_loop_filter", "all"];
+/** Blocks build up from frame to frame, and would come to show in a longer run. */
+const MOST_FRAMES_WITHOUT_DEBLOCKING = 25;
 
 /** Decodes chosen frames: first by every shortcut, and then plainly for any that those did not give whole. */
 export class Decoder {
@@ -19,7 +20,7 @@ export class Decoder {
     private readonly log: Logger,
   ) {}
 
-  /** The numbered frames at `size`, in no set order. A frame that cannot be decoded is left out. */
+  /** The numbered frames at `size`, in no set order, each valid until the next. One that cannot be decoded is left out. */
   async *frames(
     video: Video,
     frames: readonly number[],
@@ -30,9 +31,7 @@ export class Decoder {
     const wanted = new Set(frames);
     const hardware = await this.hardwareFor(video, signal);
     for (const pass of planPasses(video, frames, { keyframes: true, hops: canHop(video) })) {
-      // In a run, the blocks would build up from frame to frame.
-      const decoderOptions =
-        hardware ?? (pass.keyframesOnly && size.width * 2 <= video.width ? WITHOUT_DEBLOCKING : []);
+      const decoderOptions = hardware ?? softwareShortcuts(video, pass, size);
       for await (const frame of runPass(this.ffmpeg, { video, pass, size, decoderOptions }, signal)) {
         if (!frame.isDamaged && wanted.delete(frame.number)) yield frame;
       }
@@ -80,4 +79,14 @@ export class Decoder {
     }
     return false;
   }
+}
+
+/** Deblocking takes up to a sixth of the time, and scaling down to a model's size hides the blocks anyway. */
+function softwareShortcuts(video: Video, { runs, keyframesOnly }: Pass, size: Size): string[] {
+  const isShort =
+    keyframesOnly || runs.every(({ first, last }) => last - first < MOST_FRAMES_WITHOUT_DEBLOCKING);
+  return [
+    ...(isShort && size.width * 2 <= video.width ? WITHOUT_DEBLOCKING : []),
+    ...(runs.length === 1 ? withoutTrial(video) : []),
+  ];
 }

@@ -19,7 +19,7 @@ export interface PassOrder {
   decoderOptions: readonly string[];
 }
 
-/** Runs one pass. A frame that cannot be decoded is left out. */
+/** Runs one pass. A frame that cannot be decoded is left out. Its memory is used again once the next is asked for. */
 export async function* runPass(
   ffmpeg: Ffmpeg,
   order: PassOrder,
@@ -29,6 +29,8 @@ export async function* runPass(
   // Raw video has no timestamps, so each frame's comes from the log, which may lag behind the pictures.
   const stamps: Pick<DecodedFrame, "number" | "isDamaged">[] = [];
   const pictures: Buffer[] = [];
+  const spare: Buffer[] = [];
+  const blank = (): Buffer => spare.pop() ?? Buffer.allocUnsafe(size.width * size.height * 3);
   const onLog = frameLogReader((stamp, isDamaged) => {
     const number = pass.frames[
       indexAt(pass.frames, stamp, (frame) => stampsAround(video, frame)[0])
@@ -38,7 +40,9 @@ export async function* runPass(
   });
   function* paired(): Generator<DecodedFrame> {
     while (pictures.length > 0 && stamps.length > 0) {
-      yield { ...size, ...(stamps.shift() as (typeof stamps)[number]), rgb: pictures.shift() as Buffer };
+      const rgb = pictures.shift() as Buffer;
+      yield { ...size, ...(stamps.shift() as (typeof stamps)[number]), rgb };
+      spare.push(rgb);
     }
   }
 
@@ -54,7 +58,7 @@ export async function* runPass(
     patienceMs,
   });
   try {
-    for await (const picture of inPieces(output, size.width * size.height * 3)) {
+    for await (const picture of inPieces(output, blank)) {
       pictures.push(picture);
       yield* paired();
     }
@@ -113,17 +117,17 @@ function pickExpression(video: Video, frames: readonly number[]): string {
   return `if(lt(pts,${start}),${earlier},${later})`;
 }
 
-async function* inPieces(blocks: AsyncIterable<Buffer>, bytes: number): AsyncGenerator<Buffer> {
-  let piece = Buffer.allocUnsafe(bytes);
+async function* inPieces(blocks: AsyncIterable<Buffer>, blank: () => Buffer): AsyncGenerator<Buffer> {
+  let piece = blank();
   let filled = 0;
   for await (const block of blocks) {
     for (let taken = 0; taken < block.length; ) {
       const copied = block.copy(piece, filled, taken);
       taken += copied;
       filled += copied;
-      if (filled < bytes) continue;
+      if (filled < piece.length) continue;
       yield piece;
-      piece = Buffer.allocUnsafe(bytes);
+      piece = blank();
       filled = 0;
     }
   }

@@ -5,7 +5,7 @@ import type { Encoding } from "./encode.ts";
 import { inputGuards } from "./ffprobe.ts";
 import { fitInside, type Size } from "./frame.ts";
 import type { Video } from "./probe.ts";
-import { frameRangeFilters, openAt, patienceMsFor, seconds } from "./seeking.ts";
+import { frameRangeFilters, openAt, patienceMsFor, seconds, withoutTrial } from "./seeking.ts";
 import { endOfFrame, frameAt } from "./timeline.ts";
 
 export type Recipe = Omit<Encoding, "output">;
@@ -68,7 +68,7 @@ export function stillRecipe({ video, offsetMs, maxWidth }: Shot): PictureRecipe 
   const frame = frameAt(video, offsetMs);
   const size = fitInside(video, { width: Math.min(maxWidth, video.width), height: video.height });
   return {
-    ...decodingFrom(video, frame),
+    ...decodingFrom(video, frame, withoutTrial(video)),
     filters: [...frameRangeFilters(video, frame, frame), ...scaleTo(size)],
     codec: "mjpeg",
     outputOptions: ["-frames:v", "1", "-vsync", "passthrough", "-pix_fmt", "yuvj420p", "-q:v", "6"],
@@ -94,8 +94,17 @@ export function evenSize({ width, height }: Size): Size {
   return { width: width + (width % 2), height: height + (height % 2) };
 }
 
-function decodingFrom(video: Video, frame: number): Pick<Recipe, "file" | "inputOptions" | "patienceMs"> {
-  const inputOptions = ["-threads", "1", ...openAt(video, video.frameOffsetsMs[frame] as number)];
+function decodingFrom(
+  video: Video,
+  frame: number,
+  shortcuts: readonly string[] = [],
+): Pick<Recipe, "file" | "inputOptions" | "patienceMs"> {
+  const inputOptions = [
+    "-threads",
+    "1",
+    ...shortcuts,
+    ...openAt(video, video.frameOffsetsMs[frame] as number),
+  ];
   return { file: video.file, inputOptions, patienceMs: patienceMsFor(video, frame) };
 }
 

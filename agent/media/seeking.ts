@@ -24,6 +24,11 @@ export function openAt(video: Video, offsetMs: number): string[] {
   return [...options, "-copyts", "-noaccurate_seek", "-seek_timestamp", "1", "-ss", target];
 }
 
+/** Input options that spare ffmpeg the trial decoding with which it opens a file. An MP4's index says enough. */
+export function withoutTrial(video: Video): string[] {
+  return video.format === "mov" && video.isSeekable ? ["-nofind_stream_info"] : [];
+}
+
 /** Whether ffmpeg's concat reader can hop about in it. Older versions of that lose a rotation. */
 export function canHop(video: Video): boolean {
   return video.isSeekable && video.rotation === 0 && [...INDEXED_FORMATS, "avi"].includes(video.format);
