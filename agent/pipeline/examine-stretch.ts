@@ -46,9 +46,10 @@ export async function examineStretch(
   const waitsMs = coarse.flatMap((sample) => subtract(sample, video.missing)).map(lengthOf);
   const lostMs = Math.max(lostAfterMs(analysis.settings.pace), ...waitsMs.map((waitMs) => waitMs + 1));
   const size = detector.frameSize(video, camera);
-  const gate = new ChangeGate(pace.maxSkips, async (frame) =>
-    (await detector.detect(frame, camera, signal)).map(rounded),
-  );
+  const gate = new ChangeGate(pace.maxSkips, {
+    detect: async (frame) => (await detector.detect(frame, camera, signal)).map(rounded),
+    rulesOut: (frame, strip) => detector.rulesOut(frame, strip, camera, signal),
+  });
   const samples = new Map<number, Sample>();
   const qualities = new Map<number, PictureQuality>();
 

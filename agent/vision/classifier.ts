@@ -56,9 +56,8 @@ export class Classifier {
   /** Classes that the label map merges are added together. The larger the frame, the better the crop. */
   async scores(frame: Frame, box: Box, signal: AbortSignal): Promise<Scores> {
     const scores = new Map<string, number>();
-    for (const [classId, score] of (
-      await this.model.run(frame, pixelsOf(box, frame), this.decode, signal)
-    ).entries()) {
+    const crop = this.model.input.place(pixelsOf(box, frame));
+    for (const [classId, score] of (await this.model.run(frame, crop, this.decode, signal)).entries()) {
       const label = this.labels[classId];
       if (label !== undefined) scores.set(label, (scores.get(label) ?? 0) + score);
     }

@@ -1,3 +1,5 @@
+import type { Size } from "../media/frame.ts";
+import type { Region } from "../media/resample.ts";
 import type { Box } from "../protocol/tracks.ts";
 
 export interface Detection {
@@ -18,4 +20,14 @@ export function overlapOf(a: Box, b: Box): number {
 
 export function areaOf([left, top, right, bottom]: Box): number {
   return (right - left) * (bottom - top);
+}
+
+/** A region of a frame, as fractions of it. */
+export function boxOf({ left, top, width, height }: Region, frame: Size): Box {
+  return [
+    left / frame.width,
+    top / frame.height,
+    (left + width) / frame.width,
+    (top + height) / frame.height,
+  ];
 }

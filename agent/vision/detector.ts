@@ -4,7 +4,7 @@ import { UsageError } from "../platform/errors.ts";
 import type { Mask } from "../protocol/masks.ts";
 import type { Box } from "../protocol/tracks.ts";
 import { Classifier } from "./classifier.ts";
-import type { Detection } from "./detection.ts";
+import { areaOf, boxOf, type Detection } from "./detection.ts";
 import type { Output } from "./inference/tensor.ts";
 import type { Placement } from "./input.ts";
 import { checkKnown, checkLabelMap, distinct, entryOf, labelsOf } from "./labels.ts";
@@ -12,7 +12,7 @@ import type { DetectorLayout } from "./layouts/layout.ts";
 import { DETECTOR_LAYOUTS } from "./layouts/layouts.ts";
 import { builtInModel, type Manifest, readManifest } from "./manifest.ts";
 import { maskIn, type RawMask } from "./masks.ts";
-import { Model } from "./model.ts";
+import { Model, type Reader } from "./model.ts";
 import { type CameraRules, type LabelRule, type Rules, resolveRules, type Survey } from "./rules.ts";
 import { clamped, type Proposal, propose, select } from "./selection.ts";
 import type { DetectorSettings } from "./settings.ts";
@@ -22,6 +22,9 @@ import { tiledSize, tilesOf } from "./tiles.ts";
 export type MaskedDetection = Detection & { mask?: Mask };
 
 type Found = Proposal & { rawMask?: () => RawMask };
+
+/** As a share of the frame. A larger one saves too little, as the whole may have to be looked at after all. */
+const LARGEST_GLANCE = 0.6;
 
 /** Finds objects in frames, with one model and each camera's settings. */
 export class Detector {
@@ -100,17 +103,23 @@ export class Detector {
   /** Where a camera's tiles lie, as fractions of its picture. */
   tileBoxes(picture: Size, camera: string): Box[] {
     const frame = this.frameSize(picture, camera);
-    return this.tilesIn(frame, camera).map(({ left, top, width, height }) => [
-      left / frame.width,
-      top / frame.height,
-      (left + width) / frame.width,
-      (top + height) / frame.height,
-    ]);
+    return this.tilesIn(frame, camera).map((tile) => boxOf(tile, frame));
   }
 
   /** Best first, weak ones included. Calls may overlap; a frame must stay as it is until its call ends. */
   async detect(frame: Frame, camera: string, signal: AbortSignal): Promise<Detection[]> {
     return (await this.find(frame, camera, false, signal)).map(toDetection);
+  }
+
+  /** True if not even a weak detection shows in a part of a frame of `frameSize`. False where asking would not pay. */
+  async rulesOut(frame: Frame, part: Region, camera: string, signal: AbortSignal): Promise<boolean> {
+    // A GPU's runtime prepares itself anew for each size of input.
+    const pays = this.provider === "cpu" && areaOf(boxOf(part, frame)) <= LARGEST_GLANCE;
+    const placement = pays && this.model.input.placeUnscaled(part);
+    if (!placement) return false;
+    return (
+      (await this.model.run(frame, placement, this.readerFor(frame, camera, false), signal)).length === 0
+    );
   }
 
   /** As `detect`, for a still at any size: only the strong detections, with masks in its pixels. */
@@ -135,15 +144,32 @@ export class Detector {
     return tiles ? tilesOf(frame, this.model.input.size, tiles.overlap) : [];
   }
 
-  private async find(frame: Frame, camera: string, withMasks: boolean, signal: AbortSignal) {
-    const { labels, agnosticNms } = this.rulesFor(camera);
+  private async find(
+    frame: Frame,
+    camera: string,
+    withMasks: boolean,
+    signal: AbortSignal,
+  ): Promise<Found[]> {
+    const read = this.readerFor(frame, camera, withMasks);
+    // With tiles the whole frame is looked at too, for what is larger than one.
+    const placements = [wholeOf(frame), ...this.tilesIn(frame, camera)].map((region) =>
+      this.model.input.place(region),
+    );
+    const passes = await Promise.all(
+      placements.map((placement) => this.model.run(frame, placement, read, signal)),
+    );
+    return select(passes.flat(), this.rulesFor(camera).agnosticNms);
+  }
+
+  private readerFor(frame: Frame, camera: string, withMasks: boolean): Reader<Found[]> {
+    const { labels } = this.rulesFor(camera);
     const floors = new Float32Array(this.model.manifest.classes.length).fill(Infinity);
     const ruleOfClass: LabelRule[] = [];
     for (const rule of labels) {
       for (const classId of rule.classIds)
         [floors[classId], ruleOfClass[classId]] = [rule.weakConfidence, rule];
     }
-    const read = (outputs: readonly Output[], placement: Placement): Found[] => {
+    return (outputs, placement) => {
       const maskOf = withMasks ? this.layout.masks?.(outputs) : undefined;
       return this.layout.decode(outputs, { input: placement.input, floors }).flatMap((candidate) => {
         const proposal = propose(candidate, ruleOfClass[candidate.classId] as LabelRule, placement, frame);
@@ -151,10 +177,6 @@ export class Detector {
         return { ...proposal, rawMask: () => ({ logits: maskOf(candidate.row), placement, frame }) };
       });
     };
-    // With tiles the whole frame is looked at too, for what is larger than one.
-    const regions = [wholeOf(frame), ...this.tilesIn(frame, camera)];
-    const passes = await Promise.all(regions.map((region) => this.model.run(frame, region, read, signal)));
-    return select(passes.flat(), agnosticNms);
   }
 }
 

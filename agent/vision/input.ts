@@ -68,6 +68,12 @@ export class InputWriter {
     };
   }
 
+  /** A region at the scale that it has, if the model takes pictures of any size. */
+  placeUnscaled(region: Region): Placement | undefined {
+    const to = wholeOf(region);
+    return this.feed.fit === "unpadded" ? { from: region, to, input: to } : undefined;
+  }
+
   write(frame: Frame, placement: Placement, memory: TensorMemory): Tensor[] {
     const { from, to } = placement;
     const { width, height } = placement.input;

@@ -1,5 +1,5 @@
 import type { Frame } from "../media/frame.ts";
-import { type Region, wholeOf } from "../media/resample.ts";
+import { wholeOf } from "../media/resample.ts";
 import { UsageError } from "../platform/errors.ts";
 import { WorkerPool } from "./inference/pool.ts";
 import {
@@ -29,7 +29,7 @@ export interface ModelPlan {
 }
 
 /** Takes what it needs from the outputs at once: their memory is used again. */
-type Reader<T> = (outputs: readonly Output[], placement: Placement) => T;
+export type Reader<T> = (outputs: readonly Output[], placement: Placement) => T;
 
 const NEVER = new AbortController().signal;
 const TRIAL_FRAME: Frame = { width: 2, height: 2, rgb: Buffer.alloc(12, 127) };
@@ -81,9 +81,8 @@ export class Model {
     return { sha256, layout, classes, input: { ...this.plan.feed, ...input, ...this.input.size } };
   }
 
-  /** Runs the model on a region of a frame. */
-  async run<T>(frame: Frame, region: Region, read: Reader<T>, signal: AbortSignal): Promise<T> {
-    const placement = this.input.place(region);
+  /** Runs the model on a part of a frame, as placed by `input`. */
+  async run<T>(frame: Frame, placement: Placement, read: Reader<T>, signal: AbortSignal): Promise<T> {
     const limitSeconds = runLimitSeconds(this.provider, this.plan.runtime);
     try {
       return await this.pool.use(async (worker) => {

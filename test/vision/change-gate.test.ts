@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { cellSumsOf, changedStrip } from "../../agent/vision/change.ts";
 import { ChangeGate } from "../../agent/vision/change-gate.ts";
 import type { Detection } from "../../agent/vision/detection.ts";
 
@@ -16,11 +17,18 @@ function picture(square?: { left: number; top: number; side: number }, level = 1
 }
 
 /** Which of the frames reach the detector, and what is reported for each. */
-async function run(frames: ReturnType<typeof picture>[], sees = (_index: number): Detection[] => []) {
+async function run(
+  frames: ReturnType<typeof picture>[],
+  sees = (_index: number): Detection[] => [],
+  rulesOut = (_index: number) => false,
+) {
   const looked: number[] = [];
-  const gate = new ChangeGate(3, async (frame) => {
-    looked.push(frames.indexOf(frame));
-    return sees(frames.indexOf(frame));
+  const gate = new ChangeGate(3, {
+    async detect(frame) {
+      looked.push(frames.indexOf(frame));
+      return sees(frames.indexOf(frame));
+    },
+    rulesOut: async (frame) => rulesOut(frames.indexOf(frame)),
   });
   const found: number[] = [];
   for (const frame of frames) found.push((await gate.detect(frame)).length);
@@ -45,4 +53,33 @@ test("a slow change adds up", async () => {
 test("a person standing still is kept, but a stray hit is not repeated", async () => {
   expect(await run(idle(4), () => [PERSON])).toEqual({ looked: [0, 1], found: [1, 1, 1, 1] });
   expect((await run(idle(4), (index) => (index === 0 ? [PERSON] : []))).found).toEqual([1, 0, 0, 0]);
+});
+
+/** Something never stops moving in the picture's left quarter. */
+const surf = (count: number) =>
+  Array.from({ length: count }, (_, index) => picture({ left: 10, top: 40 + 10 * index, side: 30 }));
+
+test("where something always moves, a glance stands in for the detector until it sees anything", async () => {
+  expect((await run(surf(6), undefined, () => true)).looked).toEqual([0, 4]);
+  expect((await run(surf(6), undefined, (index) => index !== 2)).looked).toEqual([0, 2]);
+});
+
+test("a person beside the moving part is kept, and one in it is looked at anew", async () => {
+  const at = (left: number) => () => [{ ...PERSON, box: [left, 0.2, left + 0.2, 0.9] } as Detection];
+  expect(await run(surf(4), at(0.6), () => true)).toEqual({ looked: [0, 1], found: [1, 1, 1, 1] });
+  expect((await run(surf(4), at(0.1), () => true)).looked).toEqual([0, 1, 2, 3]);
+});
+
+test("the strip holds every change with a margin, the short way, but no clock", () => {
+  const stripOf = (...squares: [left: number, top: number, side: number][]) => {
+    const changes = squares.map(([left, top, side]) => picture({ left, top, side }).rgb);
+    const before = picture();
+    const rgb = before.rgb.map((level, at) => changes.find((one) => one[at] !== level)?.[at] ?? level);
+    return changedStrip(before, cellSumsOf(before), cellSumsOf({ ...before, rgb }));
+  };
+  const upright = { left: 64, top: 0, width: 96, height: HEIGHT };
+  expect(stripOf([100, 60, 20])).toEqual(upright);
+  expect(stripOf([100, 60, 20], [270, 6, 8])).toEqual(upright);
+  expect(stripOf([10, 120, 10], [280, 120, 10])).toEqual({ left: 0, top: 96, width: WIDTH, height: 64 });
+  expect(stripOf([100, 60, 20], [270, 0, 24])).toEqual({ left: 0, top: 0, width: WIDTH, height: HEIGHT });
 });
