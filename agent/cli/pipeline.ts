@@ -23,36 +23,36 @@ export async function openPublishing(
   settings: Settings,
   ledger: Ledger,
   log: Logger,
-): Promise<Pick<Pipeline, "ledger" | "ffmpeg" | "videos" | "publisher" | "voyage" | "log">> {
+): Promise<Omit<Pipeline, "detector" | "lanes" | "namer" | "analysis">> {
   const ffmpeg = new Ffmpeg(settings.ffmpeg);
-  const videos = new Videos(ffmpeg);
+  const [videos, decoder] = [new Videos(ffmpeg), new Decoder(ffmpeg, log)];
+  const people = settings.privacy.blur
+    ? await People.start({ ledger, ffmpeg, decoder }, settings.privacy, settings.detector)
+    : undefined;
   const spool = new Spool(ledger);
   await spool.tidy();
   const clips = { ...settings.clips, previews: settings.clips.previews ?? wantsPreviews(settings.uplink) };
   const voyage = new Voyage(ledger, settings.voyage, log);
   const circumstancesAt = (timeMs: number) => voyage.circumstancesAt(timeMs);
-  const people = settings.privacy.blur
-    ? await People.start(
-        { ledger, ffmpeg, decoder: new Decoder(ffmpeg, log) },
-        settings.privacy,
-        settings.detector,
-      )
-    : undefined;
   const publisher = new Publisher({ ledger, ffmpeg, videos, spool, clips, people, log, circumstancesAt });
-  return { ledger, ffmpeg, videos, publisher, voyage, log };
+  return { ledger, ffmpeg, videos, decoder, publisher, voyage, log };
 }
 
 /** Wires the whole pipeline. Call `detector.release()` when done with it. */
 export async function openPipeline(settings: Settings, ledger: Ledger, log: Logger): Promise<Pipeline> {
-  const publishing = await openPublishing(settings, ledger, log);
   const lanes = settings.workers ?? Math.min(MOST_LANES, os.availableParallelism());
+  // Models are proved first, so that settings refused for a model leave no mark on the ledger.
   const detector = await Detector.start(settings.detector, lanes);
-  return {
-    ...publishing,
-    decoder: new Decoder(publishing.ffmpeg, log),
-    detector,
-    lanes,
-    namer: new Namer(settings.naming),
-    analysis: analysisOf(detector, settings),
-  };
+  try {
+    return {
+      ...(await openPublishing(settings, ledger, log)),
+      detector,
+      lanes,
+      namer: new Namer(settings.naming),
+      analysis: analysisOf(detector, settings),
+    };
+  } catch (error) {
+    await detector.release();
+    throw error;
+  }
 }

@@ -12,6 +12,8 @@ import {
 } from "node:fs";
 import path from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
+import { eventIdsInState } from "../../agent/ledger/events.ts";
+import { Ledger } from "../../agent/ledger/ledger.ts";
 import { deckwatch, deckwatchJson } from "../support/cli.ts";
 import { put, settingsFile, tempFolder } from "../support/folders.ts";
 import {
@@ -282,6 +284,22 @@ describe("bad input", () => {
     }
     const { code, stderr, recordings } = await scan(folder);
     expect([code, stderr, recordings.map(({ status }) => status)]).toEqual([0, "", ["examined"]]);
+  });
+
+  test("settings that are refused for their model leave the events as they were", async () => {
+    const state = tempFolder();
+    cpSync(whole.state, state, { recursive: true });
+    const settings = {
+      voyage: { maxFixGapSeconds: 7 },
+      privacy: { blur: true },
+      detector: { model: "missing.yaml" },
+    };
+    expect((await deckwatch("scan", trip, "--state", state, "--config", settingsFile(settings))).code).toBe(
+      2,
+    );
+    const ledger = Ledger.openForReading(state);
+    expect(eventIdsInState(ledger, "draft")).toEqual([]);
+    ledger.close();
   });
 
   const config = (text: string) => ["--config", put(tempFolder(), "settings.yaml", text)];
