@@ -1,10 +1,12 @@
+import { SEAM_MS } from "../events/coverage.ts";
 import type { StoredEvent } from "../ledger/events.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { recordingsIn } from "../ledger/timeline.ts";
 import { type Event, eventSchema } from "../protocol/event.ts";
-import { isoTime } from "../protocol/time.ts";
+import { isoTime, lengthOf, type Span, subtract, totalLength } from "../protocol/time.ts";
 import { pathText } from "../sources/source.ts";
 import type { FileFields } from "./cut-files.ts";
+import { needsOf } from "./footage.ts";
 import type { Sight } from "./sight.ts";
 
 export interface Contents {
@@ -31,6 +33,7 @@ export function composeMessage(ledger: Ledger, { id, finding }: StoredEvent, con
     finding.note,
     shown.endMs < endMs && `nothing moves after ${isoTime(shown.endMs)}, where the clip ends`,
     ...[...new Set(doubts)].map((doubt) => `of its recording: ${doubt}`),
+    kind === "footage" && camera !== null && shortfallOf(ledger, camera, finding),
     contents.clipProblem,
   ];
   return eventSchema.parse({
@@ -57,4 +60,11 @@ export function composeMessage(ledger: Ledger, { id, finding }: StoredEvent, con
     ...contents.circumstances,
     position: contents.circumstances.position ?? under[0]?.placement.position ?? null,
   });
+}
+
+/** A person may ask for any span, and must not take its clip for all of it. */
+function shortfallOf(ledger: Ledger, camera: string, asked: Span): string | undefined {
+  const held = needsOf(ledger, camera, asked).flatMap(({ spans }) => spans);
+  const lackingMs = totalLength(subtract(asked, held).filter((part) => lengthOf(part) > SEAM_MS));
+  return lackingMs > 0 ? `${(lackingMs / 1000).toFixed(1)} s of it has no readable footage` : undefined;
 }

@@ -112,6 +112,9 @@ test("footage and clips that a person asks for cross a link that holds clips bac
     expect((await filesAshore())[0]).toEqual(["sighting", ["still", "tracks", "clip"]]),
   );
 
+  const beyond = await person.command({ ...fetch, id: "beyond", start: at(-30) });
+  expect([result.note, beyond.note]).toEqual([null, "30.0 s of it has no readable footage"]);
+
   box.write({ commands: { fetch: false }, events: { quietSeconds: 1 } });
   restarted.child.kill("SIGHUP");
   await eventually(() => expect(restarted.output.stderr).toContain("reloaded"));
