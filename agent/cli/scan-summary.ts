@@ -1,7 +1,6 @@
 import { countEventsByKind, countUncutEvents } from "../ledger/events.ts";
 import { backlog } from "../ledger/outbox.ts";
-import { type RecordingStatus, recordingsOfSource } from "../ledger/recordings.ts";
-import { examinedByOthers } from "../pipeline/analysis.ts";
+import { examinedByOthers, type RecordingStatus, recordingsOfSource } from "../ledger/recordings.ts";
 import type { Survey } from "../pipeline/discover.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import type { Progress } from "../pipeline/progress.ts";

@@ -106,14 +106,27 @@ export function recordingsWithHash(ledger: Ledger, sha256: string): Recording[] 
   return selectRecordings(ledger, "WHERE sha256 = ? ORDER BY id", sha256);
 }
 
-/** The ids of a source's pending recordings, oldest first. */
-export function pendingRecordingIds(ledger: Ledger, sourceId: number): number[] {
-  const rows = ledger.all<{ id: number }>(
-    `SELECT id FROM recordings WHERE source_id = ? AND status = 'pending' AND NOT gone AND camera IS NOT NULL
-     ORDER BY start_ms, path`,
+/** Enough of a source's pending recordings to plan the work by, oldest first. */
+export function pendingRecordings(
+  ledger: Ledger,
+  sourceId: number,
+): { id: number; bytes: number; substream: 1 | 0 | null }[] {
+  return ledger.all(
+    `SELECT id, bytes, placement ->> 'substream' AS substream FROM recordings
+     WHERE source_id = ? AND status = 'pending' AND NOT gone AND camera IS NOT NULL ORDER BY start_ms, path`,
     sourceId,
   );
-  return rows.map(({ id }) => id);
+}
+
+export function retryableRecordings(ledger: Ledger, sourceId: number): Recording[] {
+  return selectRecordings(ledger, "WHERE source_id = ? AND retryable AND NOT gone ORDER BY id", sourceId);
+}
+
+/** The ids of a source's recordings that another analysis was the last to examine. */
+export function examinedByOthers(ledger: Ledger, sourceId: number, analysisId: string): number[] {
+  const sql = `SELECT id FROM recordings
+               WHERE source_id = ? AND NOT gone AND status != 'pending' AND analysis_id != ? ORDER BY id`;
+  return ledger.all<{ id: number }>(sql, sourceId, analysisId).map(({ id }) => id);
 }
 
 /** Unnamed files that, by their size, may be known recordings under another name. */

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import type { CountingSettings, EventSettings } from "../events/settings.ts";
 import type { Analysis } from "../ledger/analyses.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import { recordingsOfSource, updateRecording } from "../ledger/recordings.ts";
+import { examinedByOthers, updateRecording } from "../ledger/recordings.ts";
 import type { Detector } from "../vision/detector.ts";
 import { type Pace, PROFILES, type SamplingSettings } from "./sampling.ts";
 
@@ -35,15 +35,7 @@ export function analysisOf(
   return { id: digestOf(settings), model: detector.modelName, settings };
 }
 
-/** The recordings on a source that another analysis was the last to examine. */
-export function examinedByOthers(ledger: Ledger, sourceId: number, analysisId: string): number[] {
-  return recordingsOfSource(ledger, sourceId)
-    .filter((recording) => !recording.gone && recording.status !== "pending")
-    .filter((recording) => recording.analysisId !== null && recording.analysisId !== analysisId)
-    .map(({ id }) => id);
-}
-
-/** Has them examined again. Their earlier results stay. */
+/** Has whatever another analysis examined on a source examined again. Their earlier results stay. */
 export function requestReanalysis(ledger: Ledger, sourceId: number, analysisId: string): void {
   ledger.transaction(() => {
     for (const id of examinedByOthers(ledger, sourceId, analysisId))

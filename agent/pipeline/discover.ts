@@ -4,6 +4,7 @@ import {
   type Recording,
   recordingsOfSource,
   removeRecording,
+  retryableRecordings,
   updateRecording,
 } from "../ledger/recordings.ts";
 import { rememberSource } from "../ledger/sources.ts";
@@ -68,9 +69,7 @@ function letGo(ledger: Ledger, recording: Recording): void {
 /** Gives another try to a source's recordings whose problem may have been the drive's or the machine's. */
 export function retryFailures(ledger: Ledger, sourceId: number): void {
   ledger.transaction(() => {
-    for (const { id, analysisId } of recordingsOfSource(ledger, sourceId).filter(
-      (one) => one.retryable && !one.gone,
-    )) {
+    for (const { id, analysisId } of retryableRecordings(ledger, sourceId)) {
       const unexamined = {
         problem: null,
         retryable: false,

@@ -1,9 +1,4 @@
-import {
-  getRecording,
-  pendingRecordingIds,
-  type Recording,
-  unnamedLookalikes,
-} from "../ledger/recordings.ts";
+import { getRecording, pendingRecordings, type Recording, unnamedLookalikes } from "../ledger/recordings.ts";
 import type { Source } from "../sources/source.ts";
 import { examine } from "./examine.ts";
 import { orRecordFailure } from "./failures.ts";
@@ -19,6 +14,8 @@ export interface WorkOptions extends PublishOptions {
   onProgress?(progress: Progress): void;
 }
 
+type Round = readonly Pick<Recording, "id">[];
+
 /** Examines a source's pending recordings, publishing events as it goes. Throws `SourceGoneError` if it is pulled. */
 export async function workThrough(
   pipeline: Pipeline,
@@ -27,16 +24,16 @@ export async function workThrough(
   given: WorkOptions,
 ): Promise<Progress> {
   const { ledger, publisher } = pipeline;
-  const ids = pendingRecordingIds(ledger, sourceId);
-  const meter = new ProgressMeter(new Map(ids.map((id) => [id, getRecording(ledger, id)?.bytes ?? 0])));
+  const pending = pendingRecordings(ledger, sourceId);
+  const meter = new ProgressMeter(new Map(pending.map(({ id, bytes }) => [id, bytes])));
   const report = (): void => given.onProgress?.(meter.read());
   const failed = new AbortController();
   const signal = AbortSignal.any([given.signal, failed.signal]);
   const options = { ...given, signal, onActivity: report, onPublished: report };
 
   // One file is hashed at a time, which spares a disk's head and makes the first of two copies the original.
-  async function* identified(round: readonly number[]): AsyncGenerator<Identified & { queuedAs: number }> {
-    for (const id of round) {
+  async function* identified(round: Round): AsyncGenerator<Identified & { queuedAs: number }> {
+    for (const { id } of round) {
       signal.throwIfAborted();
       const found = getRecording(ledger, id);
       if (!found || given.isReady?.(found) === false) continue;
@@ -64,7 +61,7 @@ export async function workThrough(
     await publisher.publish(options);
   }
 
-  async function runRound(round: readonly number[]): Promise<void> {
+  async function runRound(round: Round): Promise<void> {
     if (round.length === 0) return;
     const queue = identified(round);
     await Promise.all(
@@ -74,9 +71,8 @@ export async function workThrough(
   }
 
   // Whether a lesser stream or an unnamed file is a duplicate depends on what the others turn out to hold.
-  const lesser = new Set(ids.filter((id) => getRecording(ledger, id)?.placement?.substream));
-  await runRound(ids.filter((id) => !lesser.has(id)));
-  await runRound([...lesser, ...unnamedLookalikes(ledger, sourceId).map(({ id }) => id)]);
+  await runRound(pending.filter(({ substream }) => !substream));
+  await runRound([...pending.filter(({ substream }) => substream), ...unnamedLookalikes(ledger, sourceId)]);
   await publisher.publish(options);
   return meter.read();
 }
