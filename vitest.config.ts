@@ -6,11 +6,19 @@ export default defineConfig({
     // These only end a hung test. Speed is measured by the benchmarks.
     testTimeout: 240_000,
     hookTimeout: 600_000,
-    maxWorkers: 2,
+    // Many tests wait on a server or a timer, so a third worker keeps two cores busy.
+    maxWorkers: 3,
+    // Loading the product anew for each file would cost more than most files' tests.
+    isolate: false,
+    setupFiles: ["test/support/after-file.ts"],
+    restoreMocks: true,
+    unstubEnvs: true,
     env: {
       // A zone far from UTC, with summer time, shows up any use of the machine's own.
       TZ: "Pacific/Auckland",
       ORT_DISABLE_TELEMETRY: "1",
+      // Tests bring their own certificates, and each Node process would spend its first 40 ms on the machine's.
+      NODE_EXTRA_CA_CERTS: "",
       // Tests run from an operator's shell must not reach a real fleet.
       DECKWATCH_DATABASE_URL: "",
       DECKWATCH_DATABASE_URL_FILE: "",

@@ -10,7 +10,7 @@ import { readLedger } from "./reading.ts";
 export function define(command: Command): void {
   withCommonOptions(command, "deckwatch recordings --json").action((options: CommonOptions) =>
     readLedger(options, async (ledger) => {
-      const recordings = Array.from(allRecordings(ledger), describe);
+      const recordings = Array.from(allRecordings(ledger), describeRecording);
       if (options.json) await printJsonArray(recordings);
       else if (recordings.length === 0) console.log("No recordings.");
       else
@@ -31,7 +31,7 @@ export function describePlacement(placement: Placement | null) {
   };
 }
 
-function describe(recording: Recording) {
+export function describeRecording(recording: Recording) {
   const { status, durationMs, examinedMs, problem, placement, video, bytes, sha256, gone } = recording;
   return {
     path: pathText(fileOf(recording)),
@@ -60,7 +60,7 @@ function rowOf({
   problem,
   note,
   gone,
-}: ReturnType<typeof describe>): string[] {
+}: ReturnType<typeof describeRecording>): string[] {
   const length = durationMs === null ? "-" : formatDuration(durationMs);
   return [
     start ?? "-",

@@ -1,6 +1,6 @@
 import { copyFileSync } from "node:fs";
 import path from "node:path";
-import { expect, test, vi } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { readSigningKey } from "../../agent/ledger/signing-key.ts";
 import { startBroker } from "../support/broker.ts";
 import { ROOT, start } from "../support/cli.ts";
@@ -24,8 +24,16 @@ const NEEDS_THE_SERVICE = /--config office\.yaml/;
 const SERVER_IS_UP = /^(Listening on|Open) http/;
 const HOST_OR_ABSOLUTE_PATH = /:\/\/|--host| \/|\d\.\d+\.\d/;
 
+/** For a command that ends its own process, in case a hung share holds that. */
+async function deckwatchApart(args: string[]) {
+  const env = { DECKWATCH_CONFIG: process.env.DECKWATCH_CONFIG };
+  const { code, stdout, stderr } = await start(args, { env }).done;
+  return { code, printed: [stdout, stderr] };
+}
+
 /** Runs a command in this process, since starting Node for each line would take most of the test's time. */
 async function deckwatchHere(args: string[]) {
+  if (args[0] === "doctor") return deckwatchApart(args);
   const printed: unknown[] = [];
   const interrupt = () => process.emit("SIGINT");
   vi.spyOn(console, "error").mockImplementation((text) => printed.push(text));
@@ -48,6 +56,7 @@ async function deckwatchHere(args: string[]) {
 async function exampleBox() {
   const folder = tempFolder();
   process.chdir(folder);
+  onTestFinished(() => process.chdir(ROOT));
   // No browser is to open, and each command leaves a listener for its stop signal.
   process.stdout.isTTY = false;
   process.setMaxListeners(0);

@@ -1,25 +1,28 @@
 import { mkdirSync } from "node:fs";
 import path from "node:path";
-import { type Browser, chromium, type Locator, type Page } from "playwright-core";
-import { afterAll, expect, onTestFinished } from "vitest";
+import { chromium, type Locator, type Page } from "playwright-core";
+import { expect, onTestFinished } from "vitest";
 import { findProgram } from "../../agent/platform/children.ts";
 import { eventually, PATIENCE } from "../service/box.ts";
+import { oncePerFile } from "../support/leftovers.ts";
 
 /** Set it to a folder to get a picture of every view, at the size of a desktop and of a phone. */
 const SCREENSHOTS = process.env.DECKWATCH_SCREENSHOTS;
 const LONGEST_POLL_MS = 3000;
 const SIZES = { phone: { width: 390, height: 844 }, desktop: { width: 1280, height: 800 } };
 
-let browser: Promise<Browser> | undefined;
-afterAll(async () => (await browser)?.close());
+const browser = oncePerFile(
+  () =>
+    chromium.launch({
+      executablePath: findProgram("chromium") ?? findProgram("chromium-browser") ?? "chromium",
+      args: ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
+    }),
+  (launched) => launched.close(),
+);
 
 /** A page in Chromium, which can reach only this machine. A script's error or a breach of policy fails the test. */
 export async function openPage(url: string, cookie?: { name: string; value: string }) {
-  browser ??= chromium.launch({
-    executablePath: findProgram("chromium") ?? findProgram("chromium-browser") ?? "chromium",
-    args: ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
-  });
-  const context = await (await browser).newContext({
+  const context = await (await browser()).newContext({
     viewport: SIZES.desktop,
     timezoneId: "Pacific/Auckland",
   });

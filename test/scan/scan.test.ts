@@ -13,7 +13,6 @@ import {
 import path from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { eventIdsInState } from "../../agent/ledger/events.ts";
-import { Ledger } from "../../agent/ledger/ledger.ts";
 import { deckwatch, deckwatchJson } from "../support/cli.ts";
 import { put, settingsFile, tempFolder } from "../support/folders.ts";
 import {
@@ -23,6 +22,7 @@ import {
   fingerprintOf,
   nameAt,
   near,
+  readFrom,
   scan,
   secondsOf,
   wrap,
@@ -97,8 +97,8 @@ describe("a scan", () => {
     expect(picture.detections[0].box[0]).toEqual(near((still?.boxes[0]?.[0] ?? 0) * picture.width, 15));
   });
 
-  test("accounts for every recording, and sums up", () => {
-    expect(whole.recordings).toMatchObject([
+  test("accounts for every recording, and sums up", async () => {
+    expect(await deckwatchJson("recordings", "--state", whole.state)).toMatchObject([
       {
         path: path.join(trip, FIRST),
         camera: "DECK",
@@ -297,9 +297,7 @@ describe("bad input", () => {
     expect((await deckwatch("scan", trip, "--state", state, "--config", settingsFile(settings))).code).toBe(
       2,
     );
-    const ledger = Ledger.openForReading(state);
-    expect(eventIdsInState(ledger, "draft")).toEqual([]);
-    ledger.close();
+    expect(readFrom(state, (ledger) => eventIdsInState(ledger, "draft"))).toEqual([]);
   });
 
   const config = (text: string) => ["--config", put(tempFolder(), "settings.yaml", text)];

@@ -1,14 +1,11 @@
-import { afterAll } from "vitest";
 import { startFleetServers } from "../../scripts/src/local-fleet.ts";
-
-let started: ReturnType<typeof startFleetServers> | undefined;
-afterAll(async () => (await started)?.remove());
+import { oncePerFile } from "./leftovers.ts";
 
 /** Real PostgreSQL and an S3-compatible server, from their first use until the test file's last test. */
-export function fleetServers() {
-  started ??= startFleetServers({ durable: false });
-  return started;
-}
+export const fleetServers = oncePerFile(
+  () => startFleetServers({ durable: false }),
+  (servers) => servers.remove(),
+);
 
 /** The variables for a new, empty store on those servers. */
 export async function fleetEnvironment() {

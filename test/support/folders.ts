@@ -1,17 +1,12 @@
 import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import os from "node:os";
 import path from "node:path";
-import { afterAll } from "vitest";
-
-const made: string[] = [];
-afterAll(() => {
-  for (const folder of made) rmSync(folder, { recursive: true, force: true });
-});
+import { leftovers } from "./leftovers.ts";
 
 /** An empty folder that is removed after the test file's last test. */
 export function tempFolder() {
   const folder = realpathSync(mkdtempSync(path.join(os.tmpdir(), "deckwatch-test-")));
-  made.push(folder);
+  leftovers.push(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
 }
 

@@ -4,11 +4,13 @@ import { chmodSync, readdirSync, readFileSync, statSync } from "node:fs";
 import path from "node:path";
 import { promisify } from "node:util";
 import { expect } from "vitest";
+import { describeRecording } from "../../agent/cli/recordings.ts";
 import { listEvents } from "../../agent/ledger/events.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
+import { allRecordings } from "../../agent/ledger/recordings.ts";
 import { findProgram } from "../../agent/platform/children.ts";
 import type { ListedEvent } from "../../agent/protocol/event.ts";
-import { deckwatch, deckwatchJson } from "./cli.ts";
+import { deckwatch } from "./cli.ts";
 import { put, tempFolder } from "./folders.ts";
 
 export { drawVideo } from "../../scripts/src/drawn-video.ts";
@@ -39,19 +41,23 @@ export function ffmpeg(...args: string[]) {
   });
 }
 
-export function eventsIn(state: string, filter = {}) {
+export function readFrom<T>(state: string, list: (ledger: Ledger) => Iterable<T>) {
   const ledger = Ledger.openForReading(state);
   try {
-    return [...listEvents(ledger, filter)];
+    return [...list(ledger)];
   } finally {
     ledger.close();
   }
 }
 
+export function eventsIn(state: string, filter = {}) {
+  return readFrom(state, (ledger) => listEvents(ledger, filter));
+}
+
 /** Scans with the real command, and gives what it left in the state folder. */
 export async function scan(folder: string, { state = tempFolder(), flags = [] as string[] } = {}) {
   const run = await deckwatch("scan", folder, "--state", state, ...flags);
-  const recordings = await deckwatchJson("recordings", "--state", state);
+  const recordings = readFrom(state, allRecordings).map(describeRecording);
   const events = eventsIn(state);
   const ofKind = (wanted: string) => events.filter(({ kind }) => kind === wanted);
   const recording = (name: string) => recordings.find((one: { path: string }) => one.path.endsWith(name));

@@ -12,6 +12,7 @@ import { openFolder } from "../../agent/sources/source.ts";
 import { openLog } from "../../agent/voyage/logs/log.ts";
 import { voyageSettings } from "../../agent/voyage/settings.ts";
 import { put, settingsFile, tempFolder } from "../support/folders.ts";
+import { oncePerFile } from "../support/leftovers.ts";
 
 export const NOON = Date.UTC(2025, 2, 26, 12);
 export const { signal } = new AbortController();
@@ -30,12 +31,12 @@ export function sentence(body: string) {
   return `$${body}*${checksum.toString(16).toUpperCase().padStart(2, "0")}\r\n`;
 }
 
-const scratch = tempFolder();
+const scratch = oncePerFile(async () => tempFolder());
 
 /** What a file gives. Undefined if it is passed over. */
 export async function read(content: string | Buffer, voyage: object = {}, name = "log.txt") {
   const settings = voyageSettings(".").parse(voyage);
-  const log = await openLog(Buffer.from(put(scratch, name, content)), settings, signal);
+  const log = await openLog(Buffer.from(put(await scratch(), name, content)), settings, signal);
   if (!log) return undefined;
   const samples = [];
   for await (const batch of log.batches) samples.push(...batch);
