@@ -2,7 +2,7 @@ import { existsSync, mkdirSync } from "node:fs";
 import path from "node:path";
 import Database from "better-sqlite3";
 import { causeOf, codeOf, isDamage, UsageError } from "../platform/errors.ts";
-import { migrate, requireCurrentFormat } from "./migrate.ts";
+import { inCurrentFormat, migrate } from "./migrate.ts";
 import { createSigningKey, readSigningKey, type SigningKey } from "./signing-key.ts";
 
 /** The state folder's database. The queries are functions in the files beside this one. */
@@ -35,9 +35,8 @@ export class Ledger {
   static openForReading(stateFolder: string): Ledger {
     try {
       const file = ledgerFile(stateFolder);
-      const database = existsSync(file) ? new Database(file, { readonly: true }) : undefined;
-      if (database && requireCurrentFormat(database)) return new Ledger(stateFolder, database);
-      database?.close();
+      if (existsSync(file))
+        return new Ledger(stateFolder, inCurrentFormat(new Database(file, { readonly: true })));
       const empty = new Database(":memory:");
       migrate(empty);
       return new Ledger(stateFolder, empty);

@@ -1,6 +1,7 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import os from "node:os";
 import path from "node:path";
-import type { Database } from "better-sqlite3";
+import Database from "better-sqlite3";
 import { UsageError } from "../platform/errors.ts";
 import { installedPath } from "../platform/installation.ts";
 
@@ -12,7 +13,7 @@ function migrations(): { format: number; file: string }[] {
     .map((name) => ({ format: Number.parseInt(name, 10), file: path.join(folder, name) }));
 }
 
-function formatOf(database: Database): number {
+function formatOf(database: Database.Database): number {
   const format = database.pragma("user_version", { simple: true }) as number;
   if (migrations().every((migration) => migration.format < format)) {
     throw new UsageError(`${database.name} was written by a newer Deckwatch. Upgrade to open it.`);
@@ -21,24 +22,37 @@ function formatOf(database: Database): number {
 }
 
 /** Makes commits durable, and brings the ledger up to this release's format in one transaction. */
-export function migrate(database: Database): void {
+export function migrate(database: Database.Database): void {
   const current = formatOf(database);
   database.pragma("journal_mode = WAL");
   database.pragma("synchronous = FULL");
+  runMigrationsAfter(current, database);
+}
+
+/** For readers, which may change nothing: the ledger itself, or an older one's temporary, migrated copy. */
+export function inCurrentFormat(database: Database.Database): Database.Database {
+  const current = formatOf(database);
+  if (migrations().every(({ format }) => format <= current)) return database;
+  const folder = mkdtempSync(path.join(os.tmpdir(), "deckwatch-reading-"));
+  try {
+    const file = path.join(folder, "ledger.sqlite");
+    database.prepare("VACUUM INTO ?").run(file);
+    const copy = new Database(file);
+    copy.pragma("journal_mode = MEMORY");
+    runMigrationsAfter(current, copy);
+    return copy;
+  } finally {
+    database.close();
+    // The copy lives on while it is open, and so cannot be left behind.
+    rmSync(folder, { recursive: true });
+  }
+}
+
+function runMigrationsAfter(current: number, database: Database.Database): void {
   database.transaction(() => {
     for (const { format, file } of migrations().filter((migration) => migration.format > current)) {
       database.exec(readFileSync(file, "utf8"));
       database.pragma(`user_version = ${format}`);
     }
   })();
-}
-
-/** For readers, which cannot migrate. False for a ledger whose first commit has not happened yet. */
-export function requireCurrentFormat(database: Database): boolean {
-  const current = formatOf(database);
-  if (current === 0) return false;
-  if (migrations().some(({ format }) => format > current)) {
-    throw new UsageError(`${database.name} has an older format. Any scan, sync or run upgrades it.`);
-  }
-  return true;
 }

@@ -22,17 +22,21 @@ function unpack(archive: string) {
 describe.each(readdirSync(import.meta.dirname).filter((name) => name.endsWith(".tar.gz")))(
   "what %s stored",
   (archive) => {
-    test("lists as it did then, and still verifies", async () => {
-      const { folder, state, shore, listings } = unpack(archive);
-      // Any writer brings the ledger up to date.
-      expect((await deckwatch("scan", tempFolder(), "--state", state)).code).toBe(0);
-      for (const { args, listed } of listings) {
-        const { stdout } = await launch([...args, "--json"], { cwd: folder }).done;
-        expect(JSON.parse(stdout), args.join(" ")).toMatchObject(listed);
-      }
-      expect((await deckwatch("verify", "--state", state)).code).toBe(0);
-      expect((await deckwatch("verify", "--data", shore)).code).toBe(0);
-    });
+    test.each(["before", "after"])(
+      "lists as it did then, and verifies, %s a writer migrates it",
+      async (when) => {
+        const { folder, state, shore, listings } = unpack(archive);
+        if (when === "after") expect((await deckwatch("scan", tempFolder(), "--state", state)).code).toBe(0);
+        const stored = readFileSync(ledgerFile(state));
+        for (const { args, listed } of listings) {
+          const { stdout } = await launch([...args, "--json"], { cwd: folder }).done;
+          expect(JSON.parse(stdout), args.join(" ")).toMatchObject(listed);
+        }
+        expect((await deckwatch("verify", "--state", state)).code).toBe(0);
+        expect((await deckwatch("verify", "--data", shore)).code).toBe(0);
+        expect(readFileSync(ledgerFile(state)).equals(stored)).toBe(true);
+      },
+    );
 
     test("sends what waited in its outbox, with its old token", async () => {
       const { state, shore, token } = unpack(archive);
