@@ -7,6 +7,8 @@ import { decode, encode, type Message, type ModelInput, type Provider, WIRE_FD }
 
 // The library reads this as it loads, and would otherwise report to its maker.
 process.env.ORT_DISABLE_TELEMETRY = "1";
+// From Node 24 on, the library would wrap halves in this type, which its own native part reads as empty.
+Reflect.deleteProperty(globalThis, "Float16Array");
 const { default: ort } = await import("onnxruntime-node");
 
 function send(message: Message): void {
