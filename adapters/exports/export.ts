@@ -1,7 +1,7 @@
-import { lstat, mkdtemp, open, readdir, rm } from "node:fs/promises";
+import { lstat, mkdtemp, readdir, rm } from "node:fs/promises";
 import path from "node:path";
 import { causeOf, UsageError } from "../../agent/platform/errors.ts";
-import { makeFolderDurably, moveDurably } from "../../agent/platform/files.ts";
+import { makeFolderDurably, moveContentsDurably, moveDurably } from "../../agent/platform/files.ts";
 import { FORMATS, type FormatName } from "./formats.ts";
 import { type ExportInput, type ExportReport, type Format, Job } from "./job.ts";
 
@@ -24,16 +24,6 @@ export async function exportEvents(
   } finally {
     await rm(scratch, { recursive: true, force: true });
   }
-}
-
-// Unsynced, a stick that is pulled once the export has ended could hold its files empty.
-async function moveContentsDurably(scratch: string, out: string): Promise<void> {
-  for (const entry of await readdir(scratch, { recursive: true })) {
-    const handle = await open(path.join(scratch, entry));
-    await handle.sync().finally(() => handle.close());
-  }
-  for (const entry of await readdir(scratch))
-    await moveDurably(path.join(scratch, entry), path.join(out, entry));
 }
 
 // A folder's scratch lies inside it, since the folder may be the top of a stick.

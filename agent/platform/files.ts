@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import type { PathLike } from "node:fs";
-import { mkdir, open, realpath, rename, rm, writeFile } from "node:fs/promises";
+import { mkdir, open, readdir, realpath, rename, rm, writeFile } from "node:fs/promises";
 import path from "node:path";
 
 async function sync(fileOrFolder: string): Promise<void> {
@@ -27,6 +27,13 @@ export async function moveDurably(finished: string, target: string): Promise<voi
   await makeFolderDurably(path.dirname(target));
   await rename(finished, target);
   await sync(path.dirname(target));
+}
+
+/** As `moveDurably`, for all that a folder holds. Unsynced, a stick that is then pulled could hold the files empty. */
+export async function moveContentsDurably(finished: string, target: string): Promise<void> {
+  for (const entry of await readdir(finished, { recursive: true })) await sync(path.join(finished, entry));
+  for (const entry of await readdir(finished))
+    await moveDurably(path.join(finished, entry), path.join(target, entry));
 }
 
 export async function writeDurably(target: string, data: Parameters<typeof writeFile>[1]): Promise<void> {
