@@ -17,6 +17,8 @@ export default defineConfig({
       // A zone far from UTC, with summer time, shows up any use of the machine's own.
       TZ: "Pacific/Auckland",
       ORT_DISABLE_TELEMETRY: "1",
+      // The default model takes thirty times as long a frame. The tests that are about it name it.
+      DECKWATCH_MODEL: "quick",
       // Tests bring their own certificates, and each Node process would spend its first 40 ms on the machine's.
       NODE_EXTRA_CA_CERTS: "",
       // Tests run from an operator's shell must not reach a real fleet.

@@ -3,15 +3,18 @@ import { availableParallelism } from "node:os";
 import path from "node:path";
 import { Readable } from "node:stream";
 import { type Command, InvalidArgumentError } from "commander";
+import { Decoder } from "../media/decoder.ts";
 import { Ffmpeg, InterruptedError, MediaError } from "../media/ffmpeg.ts";
 import type { Frame } from "../media/frame.ts";
-import { readPicture } from "../media/picture.ts";
+import { NotAPictureError, readPicture } from "../media/picture.ts";
 import { encodePng } from "../media/png.ts";
+import { probeVideo } from "../media/probe.ts";
+import { frameOf } from "../media/video-frame.ts";
 import { causeOf, codeOf, UsageError } from "../platform/errors.ts";
 import { Detector, type MaskedDetection } from "../vision/detector.ts";
 import { entryOf } from "../vision/labels.ts";
 import { drawOverlay } from "../vision/overlay.ts";
-import { type CommonOptions, stopSignal, withCommonOptions } from "./context.ts";
+import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./context.ts";
 import { modelOption, withModel } from "./model-option.ts";
 import { EXIT, oneLine, printJsonArray, printTable } from "./output.ts";
 import { loadSettings, type Settings } from "./settings.ts";
@@ -21,14 +24,22 @@ interface Options extends CommonOptions {
   minScore?: number;
   camera?: string;
   draw?: string;
+  at?: number[];
+}
+
+/** A picture, or a moment of a video. */
+interface Subject {
+  file: string;
+  atMs?: number | undefined;
 }
 
 interface Job {
   settings: Settings;
   ffmpeg: Ffmpeg;
+  decoder: Decoder;
   detector: Detector;
   camera: string;
-  /** Where each picture's drawing goes. */
+  /** Where each drawing goes, by its subject's title. */
   drawings: Map<string, string>;
   signal: AbortSignal;
 }
@@ -39,7 +50,8 @@ const MAX_WORKERS = 4;
 
 export function define(command: Command): void {
   withCommonOptions(command, "deckwatch detect deck.jpg --camera stern --draw checked")
-    .argument("<image...>", "JPEG, PNG, WebP, BMP, TIFF, GIF or PNM pictures")
+    .argument("<file...>", "JPEG, PNG, WebP, BMP, TIFF, GIF or PNM pictures, or with --at, videos")
+    .option("--at <time>", "how far into each video to look, as 95.5 or 1:35.5; may be repeated", parseTime)
     .addOption(modelOption())
     .option(
       "--min-score <score>",
@@ -57,6 +69,18 @@ function parseScore(text: string): number {
   throw new InvalidArgumentError("Give a number from 0 to 1, such as 0.25.");
 }
 
+function parseTime(text: string, earlierMs: number[] = []): number[] {
+  if (!/^\d+(:[0-5]\d){0,2}(\.\d+)?$/.test(text.trim())) {
+    throw new InvalidArgumentError("Give the time from the video's start, such as 95.5, 1:35 or 1:02:03.");
+  }
+  const seconds = text.split(":").reduce((sum, part) => sum * 60 + Number(part), 0);
+  return [...earlierMs, Math.round(seconds * 1000)];
+}
+
+function titleOf({ file, atMs }: Subject): string {
+  return atMs === undefined ? file : `${file} at ${atMs / 1000} s`;
+}
+
 async function detect(files: string[], options: Options): Promise<void> {
   const settings = loadSettings(options);
   const { camera = "", minScore } = options;
@@ -68,9 +92,15 @@ async function detect(files: string[], options: Options): Promise<void> {
   const survey = { everyClass: true, minScore };
   const detector = await Detector.start(withModel(settings.detector, options.model), workers, survey);
   try {
-    const drawings = options.draw === undefined ? new Map() : drawingPaths(files, options.draw);
-    const job = { settings, ffmpeg, detector, camera, drawings, signal: stopSignal() };
-    const results = Readable.from(files).flatMap((file) => examine(file, job), { concurrency: workers + 1 });
+    const subjects = files.flatMap(
+      (file): Subject[] => options.at?.map((atMs) => ({ file, atMs })) ?? [{ file }],
+    );
+    const drawings = options.draw === undefined ? new Map() : drawingPaths(subjects, options.draw);
+    const decoder = new Decoder(ffmpeg, plainLog());
+    const job = { settings, ffmpeg, decoder, detector, camera, drawings, signal: stopSignal() };
+    const results = Readable.from(subjects).flatMap((subject) => examine(subject, job), {
+      concurrency: workers + 1,
+    });
     await (options.json ? printJsonArray(results) : printResults(results));
   } finally {
     await detector.release();
@@ -78,33 +108,45 @@ async function detect(files: string[], options: Options): Promise<void> {
 }
 
 /** No two are the same, and none is one of the pictures given. */
-function drawingPaths(files: readonly string[], folder: string): Map<string, string> {
-  const taken = new Set(files.map((file) => path.resolve(file)));
+function drawingPaths(subjects: readonly Subject[], folder: string): Map<string, string> {
+  const taken = new Set(subjects.map(({ file }) => path.resolve(file)));
   const freeName = (stem: string, count = 1): string => {
     const drawing = path.resolve(folder, `${stem}${count > 1 ? `-${count}` : ""}.drawn.png`);
     if (taken.has(drawing)) return freeName(stem, count + 1);
     taken.add(drawing);
     return drawing;
   };
-  return new Map([...new Set(files)].map((file) => [file, freeName(path.parse(file).name)]));
+  const stems = new Map(
+    subjects.map(({ file, atMs }) => [
+      titleOf({ file, atMs }),
+      `${path.parse(file).name}${atMs === undefined ? "" : `-${atMs / 1000}s`}`,
+    ]),
+  );
+  return new Map([...stems].map(([title, stem]) => [title, freeName(stem)]));
 }
 
 /** A picture that could not be examined gets no result: an empty one would say that it had been looked at. */
-async function examine(file: string, job: Job) {
+async function examine(subject: Subject, job: Job) {
   try {
-    const picture = await readPicture(job.ffmpeg, file, job.signal);
+    const picture = await read(subject, job);
     const found = await job.detector.examine(picture, job.camera, job.signal);
     const detections = await Promise.all(found.map((detection) => describe(detection, picture, job)));
-    const drawing = job.drawings.get(file);
+    const drawing = job.drawings.get(titleOf(subject));
     if (drawing) await draw(drawing, picture, found, job);
-    return [{ file, width: picture.width, height: picture.height, detections, drawing }];
+    return [{ ...subject, width: picture.width, height: picture.height, detections, drawing }];
   } catch (error) {
     const concernsFile = error instanceof MediaError || error instanceof InterruptedError || codeOf(error);
     if (job.signal.aborted || !concernsFile) throw error;
-    console.error(oneLine(`${file} was not examined: ${causeOf(error)}.`));
+    const advice = error instanceof NotAPictureError ? " For a video, give a time with --at." : "";
+    console.error(oneLine(`${titleOf(subject)} was not examined: ${causeOf(error)}.${advice}`));
     process.exitCode = EXIT.partial;
     return [];
   }
+}
+
+async function read({ file, atMs }: Subject, { ffmpeg, decoder, signal }: Job): Promise<Frame> {
+  if (atMs === undefined) return readPicture(ffmpeg, file, signal);
+  return frameOf(decoder, await probeVideo(ffmpeg, file, signal), atMs, signal);
 }
 
 async function describe(
@@ -147,9 +189,9 @@ async function draw(
 }
 
 async function printResults(results: AsyncIterable<Result>): Promise<void> {
-  for await (const { file, width, height, detections, drawing } of results) {
+  for await (const { width, height, detections, drawing, ...subject } of results) {
     const notes = [drawing ? `, drawn in ${drawing}` : "", detections.length === 0 ? ": nothing found" : ""];
-    console.log(oneLine(`${file} (${width}x${height})${notes.join("")}`));
+    console.log(oneLine(`${titleOf(subject)} (${width}x${height})${notes.join("")}`));
     printTable(
       detections.map(({ label, score, box, species, fao }) => [
         "",

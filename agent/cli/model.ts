@@ -67,8 +67,8 @@ async function inspectClassifier(classifier: Classifier, signal: AbortSignal): P
   );
 }
 
-function reportOn({ manifest, input, provider }: Model, task: string, frameMs: number) {
-  const { name, file, sha256, layout } = manifest;
+function reportOn({ manifest, loaded, input, provider }: Model, task: string, frameMs: number) {
+  const [{ name, layout }, { file, sha256 }] = [manifest, loaded];
   return {
     name,
     file,

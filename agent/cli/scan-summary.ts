@@ -1,14 +1,17 @@
+import { JUDGED_SPAN_MS, unseenCrewWarnings } from "../events/unseen-crew.ts";
 import { countEventsByKind, countUncutEvents } from "../ledger/events.ts";
 import { backlog } from "../ledger/outbox.ts";
 import { examinedByOthers, type RecordingStatus, recordingsOfSource } from "../ledger/recordings.ts";
+import { latestMovement } from "../ledger/stretches.ts";
 import type { Survey } from "../pipeline/discover.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import type { Progress } from "../pipeline/progress.ts";
 import { groupBy } from "../platform/collections.ts";
+import type { CameraWarning } from "../protocol/status.ts";
 import type { Intake } from "../voyage/intake.ts";
 import { countOf, formatBytes, formatDuration, printJson, printTable } from "./output.ts";
 
-/** The folder as it now stands. Events and bytes to send are those of the whole state folder. */
+/** The folder as it now stands. Events, bytes to send and warnings are those of the whole state folder. */
 export interface ScanSummary {
   complete: boolean;
   recordings: Partial<Record<RecordingStatus, number>>;
@@ -25,6 +28,7 @@ export interface ScanSummary {
   eventsLackingFootage: number;
   bytesIn: number;
   bytesToSend: number;
+  warnings: CameraWarning[];
 }
 
 export function summarise(
@@ -54,6 +58,7 @@ export function summarise(
     eventsLackingFootage,
     bytesIn: sum(recordings.map(({ bytes }) => bytes)),
     bytesToSend: sum(backlog(ledger).map(({ bytes }) => bytes)),
+    warnings: unseenCrewWarnings(latestMovement(ledger, JUDGED_SPAN_MS)),
   };
 }
 

@@ -3,10 +3,11 @@ import { redraftUncut } from "../ledger/findings.ts";
 import { Ledger } from "../ledger/ledger.ts";
 import { cameras } from "../ledger/timeline.ts";
 import { requestReanalysis } from "../pipeline/analysis.ts";
-import { recordSurvey, retryFailures, survey } from "../pipeline/discover.ts";
+import { recordSurvey, survey } from "../pipeline/discover.ts";
 import { SourceGoneError } from "../pipeline/failures.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import { placeRecordings } from "../pipeline/place.ts";
+import { retryFailures } from "../pipeline/retry.ts";
 import { workThrough } from "../pipeline/work.ts";
 import { UsageError } from "../platform/errors.ts";
 import { isWithin, resolveLinks } from "../platform/files.ts";
@@ -62,6 +63,7 @@ async function scan(folder: string, options: ScanOptions): Promise<void> {
     const summary = await scanSource(pipeline, source, { ...options, settings, bar, signal });
     bar.clear();
     printSummary(summary, options);
+    for (const { text } of summary.warnings) pipeline.log.warn(text);
     process.exitCode = summary.complete ? EXIT.done : EXIT.partial;
   } catch (error) {
     bar.clear();
@@ -100,7 +102,7 @@ async function scanSource(
   for (const { path, problem } of found.problems) log.warn(`${path}: ${problem}.`);
 
   const sourceId = recordSurvey(ledger, source, found);
-  retryFailures(ledger, sourceId);
+  await retryFailures(pipeline, sourceId);
   redraftUncut(ledger);
   if (reanalyse) requestReanalysis(ledger, sourceId, pipeline.analysis.id);
   const intake = await pipeline.voyage.takeIn(source, sourceId, found.others, { signal });

@@ -58,6 +58,7 @@ export function printStatus(status: Status & { vessel?: string }): void {
     ["Disk", `${formatBytes(disk.freeBytes)} free, ${formatBytes(disk.spoolBytes)} in the spool`],
     ["Set aside", disk.setAside && `${disk.setAside}, a damaged ledger; run deckwatch doctor`],
     ["Inference", provider],
+    ...(status.warnings ?? []).map(({ text }): [string, string] => ["Warning", text]),
     ["Last problem", lastProblem && `${lastProblem.time} ${lastProblem.text}`],
   ];
   printTable(rows.flatMap(([name, text]) => (text ? [[name, text]] : [])));

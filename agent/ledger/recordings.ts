@@ -34,7 +34,7 @@ export interface VideoFacts {
   opening: { frames: number; digest: string };
 }
 
-/** The fields that change in a recording's life. migrations/001-recordings.sql explains them. */
+/** The fields that change in a recording's life. The files in migrations/ explain them. */
 export interface RecordingFields {
   sourceId: number;
   path: Buffer;
@@ -45,6 +45,7 @@ export interface RecordingFields {
   status: RecordingStatus;
   problem: string | null;
   retryable: boolean;
+  failedWith: string | null;
   placement: Placement | null;
   namingKey: string | null;
   header: Header | null;
@@ -66,7 +67,7 @@ const SELECT = `
   SELECT r.id, source_id AS sourceId, (SELECT root FROM sources WHERE id = source_id) AS root,
     hex(path) AS path, bytes, modified_ms AS modifiedMs, gone, sha256, status, problem, retryable, placement,
     naming_key AS namingKey, header, duration_ms AS durationMs, video,
-    analysis_id AS analysisId, examined_ms AS examinedMs
+    analysis_id AS analysisId, failed_with AS failedWith, examined_ms AS examinedMs
   FROM recordings r`;
 
 const JSON_FIELDS = ["placement", "header", "video"];
@@ -118,8 +119,10 @@ export function pendingRecordings(
   );
 }
 
-export function retryableRecordings(ledger: Ledger, sourceId: number): Recording[] {
-  return selectRecordings(ledger, "WHERE source_id = ? AND retryable AND NOT gone ORDER BY id", sourceId);
+export function failedRecordings(ledger: Ledger, sourceId: number): Recording[] {
+  const clause =
+    "WHERE source_id = ? AND (retryable OR status IN ('unreadable', 'partial')) AND NOT gone ORDER BY id";
+  return selectRecordings(ledger, clause, sourceId);
 }
 
 /** The ids of a source's recordings that another analysis was the last to examine. */

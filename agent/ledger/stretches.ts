@@ -3,6 +3,7 @@ import type { CausedSpan, Span } from "../protocol/time.ts";
 import type { Box, Species } from "../protocol/tracks.ts";
 import type { Ledger } from "./ledger.ts";
 import { noteChange } from "./recordings.ts";
+import { cameras } from "./timeline.ts";
 
 // Every time in this file is an offset into a recording.
 
@@ -45,6 +46,12 @@ export interface Stretch extends Span {
   faults: CausedSpan[];
 }
 
+export interface Movement {
+  movingMs: number;
+  /** The part of that in which a person was seen. */
+  crewedMs: number;
+}
+
 export interface OutlinedTrack {
   id: number;
   analysisId: string;
@@ -58,14 +65,21 @@ export interface OutlinedTrack {
 export function addStretch(
   ledger: Ledger,
   key: { recordingId: number; analysisId: string },
-  stretch: Stretch,
+  stretch: Stretch & Partial<Movement>,
   tracks: readonly FullTrack[],
 ): void {
   ledger.transaction(() => {
     ledger.run(
-      `INSERT INTO stretches (recording_id, analysis_id, start_ms, end_ms, unread, faults)
-       VALUES (@recordingId, @analysisId, @startMs, @endMs, @unread, @faults)`,
-      { ...key, ...stretch, unread: JSON.stringify(stretch.unread), faults: JSON.stringify(stretch.faults) },
+      `INSERT INTO stretches (recording_id, analysis_id, start_ms, end_ms, unread, faults, moving_ms, crewed_ms)
+       VALUES (@recordingId, @analysisId, @startMs, @endMs, @unread, @faults, @movingMs, @crewedMs)`,
+      {
+        movingMs: null,
+        crewedMs: null,
+        ...key,
+        ...stretch,
+        unread: JSON.stringify(stretch.unread),
+        faults: JSON.stringify(stretch.faults),
+      },
     );
     for (const { label, outline, points } of tracks) {
       ledger.run(
@@ -93,6 +107,20 @@ export function stretchesOf(ledger: Ledger, recordingId: number, analysisId: str
       analysisId,
     )
     .map((row) => ({ ...row, unread: JSON.parse(row.unread), faults: JSON.parse(row.faults) }));
+}
+
+/** Each camera's totals over the last `spanMs` of its footage, by the analyses that stand. */
+export function latestMovement(ledger: Ledger, spanMs: number): (Movement & { camera: string })[] {
+  return cameras(ledger).map((camera) => {
+    const totals = ledger.get<Movement>(
+      `SELECT total(moving_ms) AS movingMs, total(crewed_ms) AS crewedMs
+       FROM recordings r CROSS JOIN stretches s ON s.recording_id = r.id AND s.analysis_id = r.analysis_id
+       WHERE camera = @camera AND r.start_ms >= (SELECT start_ms FROM recordings
+         WHERE camera = @camera AND analysis_id NOT NULL ORDER BY start_ms DESC LIMIT 1) - @spanMs`,
+      { camera, spanMs },
+    );
+    return { camera, ...(totals as Movement) };
+  });
 }
 
 export function forgetStretches(ledger: Ledger, recordingId: number, analysisId: string): void {

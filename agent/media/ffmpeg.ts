@@ -1,5 +1,5 @@
 import type { PathLike } from "node:fs";
-import { type FileHandle, open } from "node:fs/promises";
+import { type FileHandle, open, stat } from "node:fs/promises";
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
 import { findProgram, spawnChild } from "../platform/children.ts";
@@ -44,6 +44,18 @@ export class Ffmpeg {
 
   constructor(readonly settings: FfmpegSettings) {
     this.programs = { ffmpeg: locate(settings.path), ffprobe: locate(settings.probePath) };
+  }
+
+  /** Differs between any two builds of the programs. */
+  async describeBuild(): Promise<string> {
+    const { signal } = new AbortController();
+    const descriptions = (["ffmpeg", "ffprobe"] as const).map(async (program) => {
+      // One that cannot even say its version differs from one that can.
+      const file = await stat(this.programs[program]).catch(() => undefined);
+      const versions = await this.output({ program, args: ["-version"], signal }).catch(() => "");
+      return `${file?.size} ${file?.mtimeMs} ${versions}`;
+    });
+    return (await Promise.all(descriptions)).join();
   }
 
   /** The run's standard output, as it comes. Leaving the loop early ends the run. */

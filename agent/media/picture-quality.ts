@@ -8,6 +8,8 @@ export interface PictureQuality {
   detail: number;
   /** A sparse grey copy, to compare with the next frame's. */
   grey: Uint8Array;
+  /** The same, with less of the noise. */
+  smooth: Uint8Array;
 }
 
 const GRID_COLUMNS = 100;
@@ -17,6 +19,8 @@ const DARK_LEVEL = 24;
 const EDGE_LEVELS = 9;
 /** Deep shadow and glare are flat even on a live camera. */
 const CLIPPED_LEVELS = 8;
+/** Noise, even at night, and a passing cloud change a cell by less. */
+const MOVEMENT_LEVELS = 24;
 
 export function measurePicture({ width, height, rgb }: Frame): PictureQuality {
   const step = Math.max(1, Math.min(height, Math.round(width / GRID_COLUMNS)));
@@ -38,7 +42,7 @@ export function measurePicture({ width, height, rgb }: Frame): PictureQuality {
   }
   let dark = 0;
   for (const level of smooth) if (level < DARK_LEVEL) dark++;
-  return { darkness: dark / grey.length, detail: shareOfEdges(smooth, columns), grey };
+  return { darkness: dark / grey.length, detail: shareOfEdges(smooth, columns), grey, smooth };
 }
 
 // A cell is held against the mean of its neighbours, so the smooth shading of a covered lens is no edge.
@@ -67,4 +71,14 @@ export function changeBetween(a: PictureQuality, b: PictureQuality): number {
     if (level !== b.grey[cell]) changed++;
   }
   return compared === 0 ? 1 : changed / compared;
+}
+
+/** The share of the picture, captions aside, in which something has moved between two frames. */
+export function movementBetween({ smooth: a }: PictureQuality, { smooth: b }: PictureQuality): number {
+  let moved = 0;
+  const skipped = Math.round(a.length * CAPTION_SHARE);
+  for (let cell = skipped; cell < a.length - skipped; cell++) {
+    if (Math.abs((a[cell] as number) - (b[cell] as number)) >= MOVEMENT_LEVELS) moved++;
+  }
+  return moved / a.length;
 }

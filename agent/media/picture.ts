@@ -29,12 +29,15 @@ const UPRIGHT = [
   "transpose=cclock",
 ];
 
+/** The file may be sound, but is of another kind. */
+export class NotAPictureError extends MediaError {}
+
 /** A picture file, upright and at its full size. One that cannot be decoded is a `MediaError`. */
 export async function readPicture(ffmpeg: Ffmpeg, file: string, signal: AbortSignal): Promise<Frame> {
   const bytes = await readBytes(file);
   const start = bytes.toString("latin1", 0, 12);
   const decoder = Object.keys(SIGNATURES).find((name) => SIGNATURES[name]?.test(start));
-  if (!decoder) throw new MediaError("it is not a JPEG, PNG, WebP, BMP, TIFF, GIF or PNM picture");
+  if (!decoder) throw new NotAPictureError("it is not a JPEG, PNG, WebP, BMP, TIFF, GIF or PNM picture");
 
   const args = [
     ["-nostdin", "-xerror", "-max_pixels", `${MAX_PIXELS}`, "-threads", "1"],
@@ -76,6 +79,6 @@ async function readBytes(file: string): Promise<Buffer> {
   if (!found.isFile())
     throw new MediaError(found.isDirectory() ? "it is a folder" : "it is not a plain file");
   if (found.size === 0) throw new MediaError("it is empty");
-  if (found.size > MAX_BYTES) throw new MediaError("it is too large to be a picture");
+  if (found.size > MAX_BYTES) throw new NotAPictureError("it is too large to be a picture");
   return readFile(file);
 }

@@ -21,7 +21,8 @@ const ENTRIES = [
   PACKET_ENTRIES,
   "stream=codec_name,width,height,pix_fmt,sample_aspect_ratio,r_frame_rate,time_base,start_time,duration,nb_frames",
   "stream_tags=DURATION",
-  "stream_side_data=rotation",
+  // ffprobe 4 knows no "stream_side_data", and gives the rotation only as part of the whole list.
+  "stream_side_data_list",
   "format=format_name,nb_streams,duration",
 ].join(":");
 

@@ -4,11 +4,9 @@ import {
   type Recording,
   recordingsOfSource,
   removeRecording,
-  retryableRecordings,
   updateRecording,
 } from "../ledger/recordings.ts";
 import { rememberSource } from "../ledger/sources.ts";
-import { forgetStretches } from "../ledger/stretches.ts";
 import type { Source } from "../sources/source.ts";
 import { isRecording } from "../sources/video-files.ts";
 import { type Listing, type SourceFile, type WalkOptions, walk } from "../sources/walk.ts";
@@ -64,22 +62,4 @@ function letGo(ledger: Ledger, recording: Recording): void {
   // It was to be examined again, and now cannot be.
   else
     updateRecording(ledger, recording.id, { gone: true, status: recording.problem ? "partial" : "examined" });
-}
-
-/** Gives another try to a source's recordings whose problem may have been the drive's or the machine's. */
-export function retryFailures(ledger: Ledger, sourceId: number): void {
-  ledger.transaction(() => {
-    for (const { id, analysisId } of retryableRecordings(ledger, sourceId)) {
-      const unexamined = {
-        problem: null,
-        retryable: false,
-        namingKey: null,
-        analysisId: null,
-        examinedMs: 0,
-      };
-      updateRecording(ledger, id, { ...unexamined, status: "pending" });
-      // Only now: the chain would take stretches that vanish under a recording for tampering.
-      if (analysisId) forgetStretches(ledger, id, analysisId);
-    }
-  });
 }

@@ -1,7 +1,8 @@
 import { findFaults } from "../events/faults.ts";
 import { outlineOf } from "../events/outline.ts";
 import { lineFor } from "../events/settings.ts";
-import type { FullTrack, Stretch, Track } from "../ledger/stretches.ts";
+import { movementIn } from "../events/unseen-crew.ts";
+import type { FullTrack, Movement, Stretch, Track } from "../ledger/stretches.ts";
 import type { DecodedFrame } from "../media/pass.ts";
 import { measurePicture, type PictureQuality } from "../media/picture-quality.ts";
 import {
@@ -24,7 +25,7 @@ import type { Pipeline } from "./pipeline.ts";
 import { closingFrames, coarseFrames, fineFrames, lostAfterMs, paceFor, strongSpanOf } from "./sampling.ts";
 
 export interface Examined {
-  stretch: Stretch;
+  stretch: Stretch & Partial<Movement>;
   tracks: FullTrack[];
 }
 
@@ -81,9 +82,15 @@ export async function examineStretch(
   const lastCoarseMs = coarse.at(-1)?.startMs ?? 0;
   const tracks = await look(around(fineTracks.filter((track) => strongSpanOf(track).startMs > lastCoarseMs)));
 
+  const person = detector.personLabel(camera);
   const sound = coarse.flatMap(({ frame, ...stoodFor }) => {
     const quality = qualities.get(frame);
-    return quality ? subtract(stoodFor, video.missing).map((part) => ({ ...part, quality })) : [];
+    const showsPerson = !!samples
+      .get(frame)
+      ?.detections.some(({ label, strong }) => strong && label === person);
+    return quality
+      ? subtract(stoodFor, video.missing).map((part) => ({ ...part, quality, showsPerson }))
+      : [];
   });
   const middle = widen(span, -lostMs);
   const outlined = tracks
@@ -97,6 +104,7 @@ export async function examineStretch(
       ...span,
       unread: unreadIn(span, sound, video.missing, pace.intervalMs),
       faults: findFaults(sound),
+      ...(person !== undefined && movementIn(sound)),
     },
     tracks: await lookClosely({ decoder, detector }, { video, camera }, outlined, signal),
   };

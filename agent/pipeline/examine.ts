@@ -9,6 +9,7 @@ import { type Examined, examineStretch } from "./examine-stretch.ts";
 import { confirmInPlace, withRetries } from "./failures.ts";
 import type { Identified } from "./identify.ts";
 import type { Pipeline } from "./pipeline.ts";
+import { readersDigest } from "./retry.ts";
 import { planStretches } from "./sampling.ts";
 
 export interface ExamineOptions {
@@ -49,7 +50,7 @@ export async function examine(
       if ("retryable" in outcome) updateRecording(ledger, recording.id, { retryable: true });
     });
   }
-  conclude(pipeline, subject);
+  await conclude(pipeline, subject);
 }
 
 function givenUp(span: Span, error: unknown): Examined & { retryable: true } {
@@ -61,14 +62,24 @@ function givenUp(span: Span, error: unknown): Examined & { retryable: true } {
   };
 }
 
-function conclude({ ledger, analysis, log }: Pipeline, { recording, video }: Identified): void {
+async function conclude(
+  { ledger, ffmpeg, analysis, log }: Pipeline,
+  { recording, video }: Identified,
+): Promise<void> {
   const unread = stretchesOf(ledger, recording.id, analysis.id).flatMap((stretch) => stretch.unread);
   const examinedMs = video.durationMs - totalLength(unread);
   const status = unread.length === 0 ? "examined" : examinedMs > 0 ? "partial" : "unreadable";
   const problem = unread.length === 0 ? null : describeUnread(unread);
+  const failedWith = problem && (await readersDigest(ffmpeg));
   const { camera, startMs } = recording.placement;
   ledger.transaction(() => {
-    updateRecording(ledger, recording.id, { status, problem, examinedMs, analysisId: analysis.id });
+    updateRecording(ledger, recording.id, {
+      status,
+      problem,
+      failedWith,
+      examinedMs,
+      analysisId: analysis.id,
+    });
     // The earlier analysis's events now have a replacement to name.
     if (recording.analysisId) redraft(ledger, { startMs, endMs: startMs + video.durationMs }, camera);
   });

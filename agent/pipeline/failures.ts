@@ -4,6 +4,7 @@ import { InterruptedError, MediaError } from "../media/ffmpeg.ts";
 import { causeOf, codeOf, isDiskFull } from "../platform/errors.ts";
 import { pathText, type Source } from "../sources/source.ts";
 import type { Pipeline } from "./pipeline.ts";
+import { readersDigest } from "./retry.ts";
 import { isInPlace } from "./videos.ts";
 
 /** The source was pulled. Its unfinished recordings stay pending. */
@@ -53,7 +54,7 @@ export function isReadFailure(error: unknown): boolean {
 
 /** Runs `work` on a recording. If the file is at fault, that is recorded, and the result is undefined. */
 export async function orRecordFailure<T>(
-  { ledger, log }: Pick<Pipeline, "ledger" | "log">,
+  { ledger, ffmpeg, log }: Pick<Pipeline, "ledger" | "ffmpeg" | "log">,
   source: Source,
   recording: Recording,
   work: () => Promise<T>,
@@ -68,7 +69,8 @@ export async function orRecordFailure<T>(
     if (!(await hasChanged(source, recording)) && !(error instanceof FileChangedError)) {
       const retryable = !(error instanceof MediaError);
       const problem = retryable ? `it cannot be read: ${causeOf(error)}` : causeOf(error);
-      updateRecording(ledger, recording.id, { status: "unreadable", problem, retryable });
+      const failedWith = await readersDigest(ffmpeg);
+      updateRecording(ledger, recording.id, { status: "unreadable", problem, retryable, failedWith });
       const outcome = recording.placement ? " The span is reported as a gap." : "";
       log.warn(`${pathText(recording.path)}: ${problem}.${outcome}`);
     } else {

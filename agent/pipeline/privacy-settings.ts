@@ -1,11 +1,11 @@
 import { z } from "zod";
-import { pathFrom } from "../platform/yaml.ts";
+import { modelFile, modelFrom } from "../vision/built-in.ts";
 import { labelSchema } from "../vision/settings.ts";
 
 export function privacySettings(folder: string) {
   return z.strictObject({
     blur: z.boolean().default(false),
-    model: pathFrom(folder).optional(),
+    model: modelFrom(folder).default(modelFile("deck")),
     labels: z.array(labelSchema).min(1).default(["person"]),
     confidence: z.number().min(0.01).max(1).default(0.2),
   });

@@ -16,6 +16,9 @@ const sourceSchema = z.looseObject({
 });
 export type SourceStatus = z.infer<typeof sourceSchema>;
 
+const warningSchema = z.looseObject({ camera: z.string(), text: z.string() });
+export type CameraWarning = z.infer<typeof warningSchema>;
+
 const linkSchema = z.looseObject({
   profile: z.string(),
   windowOpen: z.boolean(),
@@ -53,6 +56,8 @@ export const statusSchema = z.looseObject({
     /** The folder of a damaged ledger and its spool, until somebody removes it. */
     setAside: z.string().optional(),
   }),
+  /** Cameras whose results are in doubt. An earlier release leaves it out. */
+  warnings: z.array(warningSchema).optional(),
   provider: z.string().nullable(),
   lastProblem: z.looseObject({ time: timeSchema, text: z.string() }).nullable(),
 });

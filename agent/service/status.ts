@@ -1,9 +1,11 @@
+import { JUDGED_SPAN_MS, unseenCrewWarnings } from "../events/unseen-crew.ts";
 import { setAsideFolders } from "../ledger/damage.ts";
 import { countEventsByKind } from "../ledger/events.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { backlog } from "../ledger/outbox.ts";
 import { pausedActivities } from "../ledger/service.ts";
 import { type SourceTotals, sourceTotals } from "../ledger/sources.ts";
+import { latestMovement } from "../ledger/stretches.ts";
 import type { Progress } from "../pipeline/progress.ts";
 import { VERSION } from "../platform/installation.ts";
 import type { SourceStatus, Status } from "../protocol/status.ts";
@@ -47,6 +49,7 @@ export function storedStatus(ledger: Ledger, uplink: Uplink, totals = sourceTota
     backlog: backlog(ledger),
     link: { profile, windowOpen, ...budget, problem: uplink.problem },
     disk: { ...diskUse(ledger), setAside },
+    warnings: unseenCrewWarnings(latestMovement(ledger, JUDGED_SPAN_MS)),
     provider: null,
     lastProblem: null,
   };
@@ -113,9 +116,11 @@ export function newsOf({
   link,
   backlog,
   lastProblem,
+  warnings,
 }: Status): string {
   return JSON.stringify([
     [state, reason, paused, link.profile, link.windowOpen, lastProblem?.text],
+    warnings?.map(({ camera }) => camera),
     sources.map((source) => [source.root, source.state, source.pending > 0]),
     progress ? Math.floor(progress.percent / 10) : backlog.map(({ kind }) => kind),
   ]);

@@ -1,7 +1,8 @@
 import { redraftUncut } from "../ledger/findings.ts";
 import { unexaminedIds } from "../ledger/service.ts";
-import { recordSurvey, retryFailures, type Survey, survey } from "../pipeline/discover.ts";
+import { recordSurvey, type Survey, survey } from "../pipeline/discover.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
+import { retryFailures } from "../pipeline/retry.ts";
 import type { Attachment } from "./watched-source.ts";
 
 /** A log that grows is read again from its top, so it may take only this share of the time. */
@@ -9,10 +10,11 @@ const LOG_SHARE = 0.05;
 
 /** Brings the ledger up to date with the files on an attached source. */
 export async function takeStock(
-  { ledger, log }: Pipeline,
+  pipeline: Pipeline,
   attachment: Attachment,
   options: { except: readonly string[]; signal: AbortSignal },
 ): Promise<Survey> {
+  const { ledger, log } = pipeline;
   const { source, id, settling } = attachment;
   const startMs = performance.now();
   const found = await survey(source, options);
@@ -22,7 +24,7 @@ export async function takeStock(
   if (attachment.retry) {
     for (const link of found.links) log.warn(`${link}: it is a link, and links are not followed.`);
     for (const problem of unlisted) log.warn(`${problem}.`);
-    retryFailures(ledger, id);
+    await retryFailures(pipeline, id);
     redraftUncut(ledger);
   }
   attachment.retry = false;

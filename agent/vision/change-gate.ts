@@ -1,6 +1,6 @@
 import type { Frame } from "../media/frame.ts";
 import type { Region } from "../media/resample.ts";
-import { cellSumsOf, changedStrip } from "./change.ts";
+import { type Change, cellSumsOf, changeOf } from "./change.ts";
 import { boxOf, type Detection, overlapOf } from "./detection.ts";
 
 export interface Looks {
@@ -19,6 +19,8 @@ interface Seen {
 export class ChangeGate {
   private last: Seen | undefined;
   private skips = 0;
+  /** Where a clock ticks: cells along the top and bottom that changed, and showed the detector nothing. */
+  private readonly clock: Region[] = [];
 
   constructor(
     private readonly maxSkips: number,
@@ -30,11 +32,15 @@ export class ChangeGate {
     if (this.maxSkips === 0) return this.looks.detect(frame);
     const cells = cellSumsOf(frame);
     const { last } = this;
-    if (last?.isConfirmed && this.skips < this.maxSkips && (await this.stillHolds(last, frame, cells))) {
+    // The comparison is with the last frame that the detector saw whole, so a slow change adds up.
+    const change = changeOf(frame, cells, last?.cells ?? cells);
+    if (last?.isConfirmed && this.skips < this.maxSkips && (await this.stillHolds(last, frame, change))) {
       this.skips++;
       return last.detections;
     }
     const detections = await this.looks.detect(frame);
+    const seen = [...detections, ...(last?.detections ?? [])];
+    this.clock.push(...change.captions.filter((cell) => !this.isClock(cell) && isClearOf(seen, cell, frame)));
     // Repeating a hit that came only once would make an event of a stray frame.
     const hits = (list: readonly Detection[]): string[] =>
       list.filter(({ strong }) => strong).map(({ label }) => label);
@@ -44,12 +50,21 @@ export class ChangeGate {
     return detections;
   }
 
-  /** The comparison is with the last frame that the detector saw whole, so a slow change adds up. */
-  private async stillHolds(last: Seen, frame: Frame, cells: Uint16Array): Promise<boolean> {
-    const strip = changedStrip(frame, cells, last.cells);
-    if (!strip) return true;
+  private async stillHolds(last: Seen, frame: Frame, { strip, captions }: Change): Promise<boolean> {
+    // A small fish changes no more of the picture than a clock does.
+    if (!captions.every((cell) => this.isClock(cell))) return false;
     // Water that always moves is glanced at rather than masked, since fish come out of it.
-    const wasEmpty = last.detections.every(({ box }) => overlapOf(box, boxOf(strip, frame)) === 0);
-    return wasEmpty && this.looks.rulesOut(frame, strip);
+    return !strip || (isClearOf(last.detections, strip, frame) && this.looks.rulesOut(frame, strip));
   }
+
+  /** Each digit changes slightly different cells, so a neighbour of the clock's counts. */
+  private isClock({ left, top, width, height }: Region): boolean {
+    return this.clock.some(
+      (known) => Math.abs(known.left - left) <= width && Math.abs(known.top - top) <= height,
+    );
+  }
+}
+
+function isClearOf(detections: readonly Detection[], region: Region, frame: Frame): boolean {
+  return detections.every(({ box }) => overlapOf(box, boxOf(region, frame)) === 0);
 }

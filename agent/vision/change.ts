@@ -35,20 +35,31 @@ export function cellSumsOf({ width, height, rgb }: Frame): Uint16Array {
   return sums;
 }
 
-/** The least strip, from edge to edge, that holds what differs between two pictures. Undefined if only a clock does. */
-export function changedStrip(size: Size, a: Uint16Array, b: Uint16Array): Region | undefined {
+export interface Change {
+  /** The least strip, from edge to edge, that holds what differs in the scene. */
+  strip: Region | undefined;
+  /** The cells outside it that differ along the top and bottom, if they are few enough to be a clock's. */
+  captions: Region[];
+}
+
+export function changeOf(size: Size, a: Uint16Array, b: Uint16Array): Change {
   const columns = Math.ceil(size.width / CELL_PIXELS);
   const [inScene, inCaptions]: [Corner[], Corner[]] = [[], []];
-  for (let at = 0; at < a.length; at++) {
-    if (Math.abs((a[at] as number) - (b[at] as number)) <= CHANGE_LEVELS * CELL_PIXELS ** 2) continue;
-    const cell = Math.floor(at / 3);
+  const differs = (at: number): boolean =>
+    Math.abs((a[at] as number) - (b[at] as number)) > CHANGE_LEVELS * CELL_PIXELS ** 2;
+  for (let at = 0, cell = 0; at < a.length; at += 3, cell++) {
+    if (!differs(at) && !differs(at + 1) && !differs(at + 2)) continue;
     const isCaption = Math.min(at, a.length - at) < a.length * CAPTION_SHARE;
     const corner = { x: (cell % columns) * CELL_PIXELS, y: Math.floor(cell / columns) * CELL_PIXELS };
     (isCaption ? inCaptions : inScene).push(corner);
   }
   const strip = inScene.length > 0 ? stripAround(inScene, size) : undefined;
   const leftOut = inCaptions.filter((corner) => !strip || !holds(strip, corner));
-  return leftOut.length > a.length * CLOCK_SHARE ? wholeOf(size) : strip;
+  if (leftOut.length > (a.length / 3) * CLOCK_SHARE) return { strip: wholeOf(size), captions: [] };
+  return {
+    strip,
+    captions: leftOut.map(({ x, y }) => ({ left: x, top: y, width: CELL_PIXELS, height: CELL_PIXELS })),
+  };
 }
 
 interface Corner {

@@ -3,6 +3,7 @@ import { type Region, resample, wholeOf } from "../media/resample.ts";
 import { UsageError } from "../platform/errors.ts";
 import type { Mask } from "../protocol/masks.ts";
 import type { Box } from "../protocol/tracks.ts";
+import { defaultModel } from "./built-in.ts";
 import { Classifier } from "./classifier.ts";
 import { areaOf, boxOf, type Detection } from "./detection.ts";
 import type { Output } from "./inference/tensor.ts";
@@ -10,7 +11,7 @@ import type { Placement } from "./input.ts";
 import { checkKnown, checkLabelMap, distinct, entryOf, labelsOf } from "./labels.ts";
 import type { DetectorLayout } from "./layouts/layout.ts";
 import { DETECTOR_LAYOUTS } from "./layouts/layouts.ts";
-import { builtInModel, type Manifest, readManifest } from "./manifest.ts";
+import { type Manifest, readManifest } from "./manifest.ts";
 import { maskIn, type RawMask } from "./masks.ts";
 import { Model, type Reader } from "./model.ts";
 import { type CameraRules, type LabelRule, type Rules, resolveRules, type Survey } from "./rules.ts";
@@ -40,7 +41,7 @@ export class Detector {
 
   /** Loads and proves the model; a broken one is a `UsageError`. Workers start on demand, up to `workers`. */
   static async start(settings: DetectorSettings, workers: number, survey: Survey = {}): Promise<Detector> {
-    const manifest = await readManifest(settings.model ?? builtInModel());
+    const manifest = await readManifest(settings.model ?? defaultModel());
     const layout = DETECTOR_LAYOUTS[manifest.layout];
     if (!layout) {
       throw new UsageError(
@@ -87,6 +88,12 @@ export class Detector {
 
   rulesFor(camera: string): CameraRules {
     return this.rules.cameras.get(camera) ?? this.rules.general;
+  }
+
+  /** The label under which a camera's people are reported, if they are looked for. */
+  personLabel(camera: string): string | undefined {
+    const classId = this.model.manifest.classes.findIndex((name) => name?.toLowerCase() === "person");
+    return this.rulesFor(camera).labels.find(({ classIds }) => classIds.includes(classId))?.label;
   }
 
   /** The FAO species code of a detector's or classifier's label. */

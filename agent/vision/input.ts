@@ -14,9 +14,16 @@ export interface Placement {
   input: Size;
 }
 
+export interface Placed {
+  frame: Frame;
+  placement: Placement;
+}
+
 /** Turns pictures into one model's input tensors. */
 export class InputWriter {
   readonly size: Size;
+  /** How many pictures each run takes. */
+  readonly batch: number;
   private readonly name: string;
   private readonly type: "uint8" | "float32" | "float16";
   private readonly planar: boolean;
@@ -24,7 +31,7 @@ export class InputWriter {
   private readonly tables: Float32Array[];
   private readonly sizeInput: ModelInput | undefined;
 
-  /** Throws a `ModelFault` unless the model takes one colour picture, of the `stated` size if there is one. */
+  /** Throws a `ModelFault` unless the model takes colour pictures, of the `stated` size if there is one. */
   constructor(
     inputs: readonly ModelInput[],
     private readonly feed: Feed,
@@ -37,6 +44,7 @@ export class InputWriter {
       throw new ModelFault(`its input is ${type}, and only uint8, float32 and float16 can be fed`);
     }
     [this.name, this.type, this.planar] = [name, type, shape[1] === 3];
+    this.batch = shape[0] ?? 1;
     const [height, width] = shape.slice(this.planar ? 2 : 1);
     this.size = { width: agreed("width", width, stated), height: agreed("height", height, stated) };
     if (feed.fit === "unpadded" && (width || height)) {
@@ -74,25 +82,27 @@ export class InputWriter {
     return this.feed.fit === "unpadded" ? { from: region, to, input: to } : undefined;
   }
 
-  write(frame: Frame, placement: Placement, memory: TensorMemory): Tensor[] {
-    const { from, to } = placement;
-    const { width, height } = placement.input;
-    const tensor = memory.tensor(
-      this.name,
-      this.type,
-      this.planar ? [1, 3, height, width] : [1, height, width, 3],
-    );
-    const asItIs = from.width === to.width && from.height === to.height;
-    const source = asItIs ? frame : resample(frame, from, to);
-    const start = asItIs ? (from.top * frame.width + from.left) * 3 : 0;
-    if (tensor.data instanceof Uint8Array && !this.planar && this.feed.channels === "rgb") {
-      this.copyRows(source, start, placement, tensor.data);
-    } else {
-      this.convert(source, start, placement, tensor.data as Float32Array);
+  /** Up to `batch` pictures, whose inputs are of one size. The places left over hold what they held before. */
+  write(pictures: readonly [Placed, ...Placed[]], memory: TensorMemory): Tensor[] {
+    const { width, height } = pictures[0].placement.input;
+    const shape = this.planar ? [this.batch, 3, height, width] : [this.batch, height, width, 3];
+    const tensor = memory.tensor(this.name, this.type, shape);
+    const length = width * height * 3;
+    for (const [index, { frame, placement }] of pictures.entries()) {
+      const { from, to } = placement;
+      const data = tensor.data.subarray(index * length, (index + 1) * length);
+      const asItIs = from.width === to.width && from.height === to.height;
+      const source = asItIs ? frame : resample(frame, from, to);
+      const start = asItIs ? (from.top * frame.width + from.left) * 3 : 0;
+      if (data instanceof Uint8Array && !this.planar && this.feed.channels === "rgb") {
+        this.copyRows(source, start, placement, data);
+      } else {
+        this.convert(source, start, placement, data as Float32Array);
+      }
     }
     if (!this.sizeInput) return [tensor];
-    const data = BigInt64Array.of(BigInt(width), BigInt(height));
-    return [tensor, { name: this.sizeInput.name, type: "int64", shape: [1, 2], data }];
+    const data = BigInt64Array.from({ length: this.batch * 2 }, (_, at) => BigInt(at % 2 ? height : width));
+    return [tensor, { name: this.sizeInput.name, type: "int64", shape: [this.batch, 2], data }];
   }
 
   private copyRows(source: Frame, start: number, { to, input }: Placement, data: Uint8Array): void {
@@ -136,7 +146,7 @@ function centred(inner: Size, outer: Region): Region {
 function pictureInput(inputs: readonly ModelInput[]): ModelInput {
   const [input, other] = inputs;
   const shape = input?.shape ?? [];
-  if (input && !other && shape.length === 4 && (shape[0] ?? 1) === 1 && (shape[1] === 3 || shape[3] === 3)) {
+  if (input && !other && shape.length === 4 && (shape[1] === 3 || shape[3] === 3)) {
     return input;
   }
   const found = inputs.map(({ name, shape }) => `${name} [${shape.map((side) => side ?? "N")}]`).join(", ");

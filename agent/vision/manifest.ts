@@ -4,8 +4,9 @@ import path from "node:path";
 import { z } from "zod";
 import { causeOf, UsageError } from "../platform/errors.ts";
 import { sha256OfFile } from "../platform/files.ts";
-import { installedPath } from "../platform/installation.ts";
 import { pathFrom, readYamlFile } from "../platform/yaml.ts";
+import { isBuiltIn } from "./built-in.ts";
+import type { ModelFile } from "./inference/runtime.ts";
 import { ModelFault } from "./inference/worker.ts";
 import { FITS } from "./layouts/layout.ts";
 import { LAYOUT_NAMES } from "./layouts/layouts.ts";
@@ -16,15 +17,18 @@ import { describeExport, parseNames } from "./ultralytics.ts";
 const side = z.int().min(1).max(8192);
 const perChannel = (value: z.ZodNumber) => z.tuple([value, value, value]);
 
+const hashSchema = z
+  .string()
+  .regex(/^[0-9a-f]{64}$/i, "give the 64 hex digits that sha256sum prints")
+  .toLowerCase();
+
 function manifestSchema(folder: string) {
   return z.strictObject({
     name: z.string().min(1).optional(),
     file: pathFrom(folder),
-    sha256: z
-      .string()
-      .regex(/^[0-9a-f]{64}$/i, "give the 64 hex digits that sha256sum prints")
-      .toLowerCase()
-      .optional(),
+    sha256: hashSchema.optional(),
+    /** The same model in the form that a GPU runs, in float16. */
+    gpu: z.strictObject({ file: pathFrom(folder), sha256: hashSchema.optional() }).optional(),
     layout: z.enum(LAYOUT_NAMES),
     input: z
       .strictObject({
@@ -41,36 +45,40 @@ function manifestSchema(folder: string) {
     classes: z.array(labelSchema.optional()).min(1),
     confidence: z.record(z.string(), scoreSchema).default({}),
     labels: z.array(labelSchema).min(1).optional(),
+    /** Classes that not even `detect` shows unless the settings ask for them. */
+    onRequest: z.array(labelSchema).optional(),
   });
 }
 
 type WrittenManifest = z.infer<ReturnType<typeof manifestSchema>>;
-export type Manifest = WrittenManifest & { name: string; sha256: string };
+export type Manifest = Omit<WrittenManifest, "gpu"> &
+  ModelFile & { name: string; gpu?: ModelFile | undefined };
 
-export function builtInModel(): string {
-  const manifest = installedPath("models/built/deck.yaml");
-  if (existsSync(manifest)) return manifest;
-  throw new UsageError(
-    "The built-in model has not been built. Run scripts/setup, or name a model with --model.",
-  );
-}
-
-/** What is known of the model that `file` is or describes, with its hash checked. */
+/** What is known of the model that `file` is or describes, with its hashes checked. */
 export async function readManifest(file: string): Promise<Manifest> {
-  const manifest = /\.(ya?ml|json)$/i.test(file) ? await written(file) : await embedded(file);
-  const sha256 = await sha256OfFile(manifest.file).catch(unreadable(manifest.file));
-  if ((manifest.sha256 ?? sha256) !== sha256) {
+  if (isBuiltIn(file) && !existsSync(file)) {
     throw new UsageError(
-      `The model ${manifest.file} has the SHA-256 hash ${sha256}, not the one in ${file}. Copy the model again, or correct the manifest.`,
+      "The built-in models have not been built. Run scripts/setup, or name a model with --model.",
     );
   }
-  return { ...manifest, name: manifest.name ?? path.parse(manifest.file).name, sha256 };
+  const manifest = /\.(ya?ml|json)$/i.test(file) ? await written(file) : await embedded(file);
+  const checked = async (model: { file: string; sha256?: string | undefined }): Promise<ModelFile> => {
+    const sha256 = await sha256OfFile(model.file).catch(unreadable(model.file));
+    if ((model.sha256 ?? sha256) === sha256) return { file: model.file, sha256 };
+    throw new UsageError(
+      `The model ${model.file} has the SHA-256 hash ${sha256}, not the one in ${file}. Copy the model again, or correct the manifest.`,
+    );
+  };
+  const [own, gpu] = await Promise.all([checked(manifest), manifest.gpu && checked(manifest.gpu)]);
+  return { ...manifest, ...own, gpu, name: manifest.name ?? path.parse(manifest.file).name };
 }
 
 async function written(file: string): Promise<WrittenManifest> {
   const manifest = readYamlFile(file, manifestSchema(path.dirname(file)));
-  const { classes, labels = [], confidence, layout } = manifest;
-  const stranger = [...labels, ...Object.keys(confidence)].find((label) => !classes.includes(label));
+  const { classes, labels = [], onRequest = [], confidence, layout } = manifest;
+  const stranger = [...labels, ...onRequest, ...Object.keys(confidence)].find(
+    (label) => !classes.includes(label),
+  );
   if (stranger !== undefined) throw new UsageError(`${file}: "${stranger}" is not one of its classes.`);
   // An end-to-end output does not show how many classes there are, but the metadata may.
   const own =

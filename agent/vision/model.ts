@@ -6,6 +6,7 @@ import {
   checkUnchanged,
   isWorkerFailure,
   loadLimitSeconds,
+  type ModelFile,
   providersFor,
   type RuntimeSettings,
   runLimitSeconds,
@@ -14,7 +15,7 @@ import {
 import type { Output } from "./inference/tensor.ts";
 import type { Provider } from "./inference/wire.ts";
 import { ModelFault, type Worker } from "./inference/worker.ts";
-import { InputWriter, type Placement } from "./input.ts";
+import { InputWriter, type Placed, type Placement } from "./input.ts";
 import type { Feed } from "./layouts/layout.ts";
 import type { Manifest } from "./manifest.ts";
 
@@ -34,40 +35,60 @@ export type Reader<T> = (outputs: readonly Output[], placement: Placement) => T;
 const NEVER = new AbortController().signal;
 const TRIAL_FRAME: Frame = { width: 2, height: 2, rgb: Buffer.alloc(12, 127) };
 
+interface Request extends Placed {
+  take(outputs: readonly Output[]): void;
+}
+
 /** An ONNX model running in worker processes: pictures in, tensors out. */
 export class Model {
   private readonly pool: WorkerPool;
+  private readonly waiting = new Set<Request>();
 
   private constructor(
     private readonly plan: ModelPlan,
+    /** Whichever of the manifest's files suits the provider. */
+    readonly loaded: ModelFile,
     readonly provider: Provider,
     readonly input: InputWriter,
     first: Worker,
   ) {
-    this.pool = new WorkerPool(plan.workers, (signal) => this.anotherWorker(signal), first);
+    // A GPU gains nothing from a second copy, and a batch fills only if every camera waits for the same worker.
+    const size = provider === "cpu" && input.batch === 1 ? plan.workers : 1;
+    this.pool = new WorkerPool(size, (signal) => this.anotherWorker(signal), first);
   }
 
   /** Loads the model on the fastest provider on which it passes a trial. */
   static async start(plan: ModelPlan, providers = providersFor(plan.runtime)): Promise<Model> {
     const { manifest, runtime } = plan;
+    const gpuFile = providers[0] === "cpu" ? undefined : manifest.gpu && { ...manifest.gpu, isHalf: true };
+    const file = gpuFile ?? manifest;
     let worker: Worker | undefined;
     let untried = providers.slice(1);
     try {
-      const started = await startWorker(manifest, providers, runtime, NEVER);
+      const suited = providers.filter((provider) => !gpuFile || provider !== "cpu");
+      const started = await startWorker(file, suited, runtime, NEVER).catch((error: unknown) => {
+        // A worker that lives to refuse has tried them all.
+        if (error instanceof ModelFault) untried = providers.slice(suited.length);
+        throw error;
+      });
       const { provider, inputs } = started.ready;
       worker = started.worker;
       untried = providers.slice(providers.indexOf(provider) + 1);
-      const input = new InputWriter(inputs, { ...plan.feed, ...manifest.input }, manifest.input);
+      const feed = { ...plan.feed, ...manifest.input };
+      // A GPU's file has a fixed size, so it is padded.
+      if (gpuFile && feed.fit === "unpadded") feed.fit = "letterbox";
+      const input = new InputWriter(inputs, feed, manifest.input);
       const placement = input.place(wholeOf(TRIAL_FRAME));
-      const tensors = input.write(TRIAL_FRAME, placement, worker.inputMemory);
+      const tensors = input.write([{ frame: TRIAL_FRAME, placement }], worker.inputMemory);
       // A GPU may put off its set-up until the first run.
-      plan.prove(numeric(await worker.run(tensors, loadLimitSeconds([provider], runtime), NEVER)), placement);
-      return new Model(plan, provider, input, worker);
+      const outputs = await worker.run(tensors, loadLimitSeconds([provider], runtime), NEVER);
+      plan.prove(numeric(partOf(outputs, 0, input.batch)), placement);
+      return new Model(plan, file, provider, input, worker);
     } catch (error) {
       await worker?.stop();
       if (!isWorkerFailure(error)) throw error;
       if (untried.length > 0) return Model.start(plan, untried);
-      throw unusable(plan, error);
+      throw unusable(file, runtime, error);
     }
   }
 
@@ -83,14 +104,22 @@ export class Model {
 
   /** Runs the model on a part of a frame, as placed by `input`. */
   async run<T>(frame: Frame, placement: Placement, read: Reader<T>, signal: AbortSignal): Promise<T> {
-    const limitSeconds = runLimitSeconds(this.provider, this.plan.runtime);
+    let answer: T | undefined;
+    const request = {
+      frame,
+      placement,
+      take: (outputs: readonly Output[]) => {
+        answer = read(outputs, placement);
+      },
+    };
+    this.waiting.add(request);
     try {
-      return await this.pool.use(async (worker) => {
-        const tensors = this.input.write(frame, placement, worker.inputMemory);
-        return read(numeric(await worker.run(tensors, limitSeconds, signal)), placement);
-      }, signal);
+      await this.pool.use((worker) => this.runBatchWith(request, worker, signal), signal);
+      return answer as T;
     } catch (error) {
-      throw error instanceof ModelFault ? unusable(this.plan, error) : error;
+      throw error instanceof ModelFault ? unusable(this.loaded, this.plan.runtime, error) : error;
+    } finally {
+      this.waiting.delete(request);
     }
   }
 
@@ -98,11 +127,37 @@ export class Model {
     return this.pool.release();
   }
 
-  private async anotherWorker(signal: AbortSignal): Promise<Worker> {
-    const { manifest, runtime } = this.plan;
-    await checkUnchanged(manifest);
-    return (await startWorker(manifest, [this.provider], runtime, signal)).worker;
+  /** Other requests that wait ride along. If the run fails, they still have their own turns to come. */
+  private async runBatchWith(request: Request, worker: Worker, signal: AbortSignal): Promise<void> {
+    if (!this.waiting.has(request)) return;
+    const { width, height } = request.placement.input;
+    const others = [...this.waiting]
+      .filter((other) => other !== request)
+      .filter(({ placement: { input } }) => input.width === width && input.height === height)
+      .slice(0, this.input.batch - 1);
+    const tensors = this.input.write([request, ...others], worker.inputMemory);
+    const outputs = await worker.run(tensors, runLimitSeconds(this.provider, this.plan.runtime), signal);
+    for (const [index, one] of [request, ...others].entries()) {
+      one.take(numeric(partOf(outputs, index, this.input.batch)));
+      this.waiting.delete(one);
+    }
   }
+
+  private async anotherWorker(signal: AbortSignal): Promise<Worker> {
+    await checkUnchanged(this.loaded);
+    return (await startWorker(this.loaded, [this.provider], this.plan.runtime, signal)).worker;
+  }
+}
+
+/** One picture's share of a batch's outputs. */
+function partOf(outputs: Output[], index: number, batch: number): Output[] {
+  if (batch === 1) return outputs;
+  return outputs.map(({ name, shape: [pictures, ...rest], data }) => {
+    if (pictures !== batch)
+      throw new ModelFault(`it takes ${batch} pictures, but its output "${name}" is not for each`);
+    const length = data.length / batch;
+    return { name, shape: [1, ...rest], data: data.subarray(index * length, (index + 1) * length) };
+  });
 }
 
 /** NaN is below every threshold, so it would pass for an empty deck. */
@@ -115,12 +170,12 @@ function numeric(outputs: Output[]): Output[] {
   return outputs;
 }
 
-function unusable({ manifest, runtime }: ModelPlan, cause: Error): UsageError {
+function unusable({ file }: ModelFile, runtime: RuntimeSettings, cause: Error): UsageError {
   const setUp = [
     runtime.python === undefined ? "" : "detector.python, ",
     runtime.provider === "auto" || runtime.provider === "cpu" ? "" : "detector.provider, ",
   ].join("");
   return new UsageError(
-    `The model ${manifest.file} cannot be used: ${cause.message}. Check ${setUp}the file and its manifest.`,
+    `The model ${file} cannot be used: ${cause.message}. Check ${setUp}the file and its manifest.`,
   );
 }

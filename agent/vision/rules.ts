@@ -37,7 +37,7 @@ export interface Survey {
   minScore?: number | undefined;
 }
 
-type Classes = Pick<Manifest, "name" | "classes" | "confidence" | "labels">;
+type Classes = Pick<Manifest, "name" | "classes" | "confidence" | "labels" | "onRequest">;
 
 const DEFAULT_CONFIDENCE = 0.5;
 const MERGING_IOU = 0.5;
@@ -51,7 +51,8 @@ export function resolveRules(
 ): Rules {
   const labelOfClass = labelsOf(model.classes, settings.labelMap);
   const known = distinct(labelOfClass);
-  const usual = distinct(labelsOf((!survey.everyClass && model.labels) || model.classes, settings.labelMap));
+  const offered = model.classes.filter((name) => !model.onRequest?.includes(name ?? ""));
+  const usual = distinct(labelsOf((!survey.everyClass && model.labels) || offered, settings.labelMap));
 
   const rulesFor = (section: string, camera: CameraSettings): CameraRules => {
     checkKnown(`${section}labels`, camera.labels ?? [], known);

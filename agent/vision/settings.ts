@@ -2,6 +2,7 @@ import path from "node:path";
 import { z } from "zod";
 import { pathFrom } from "../platform/yaml.ts";
 import { areaSchema } from "./areas.ts";
+import { modelFrom } from "./built-in.ts";
 import { PROVIDERS } from "./inference/wire.ts";
 
 export const labelSchema = z.string().trim().min(1);
@@ -57,7 +58,7 @@ export type ClassifierSettings = z.infer<ReturnType<typeof classifierSettings>>;
 
 export function detectorSettings(folder: string) {
   return cameraRules.extend({
-    model: pathFrom(folder).optional(),
+    model: modelFrom(folder).optional(),
     cameras: z.record(z.string(), cameraRules).default({}),
     labelMap: labelMapSchema.prefault({}),
     classifier: classifierSettings(folder).optional(),

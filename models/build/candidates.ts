@@ -1,6 +1,6 @@
-import { DataType, type Graph } from "./graph.ts";
+import { DataType, type Graph, type Port } from "./graph.ts";
 
-/** Values in the graph: `boxes` is [1, N, 4], corners in pixels, and `scores` is [1, N, classes]. */
+/** Values in the graph: `boxes` is [pictures, N, 4], corners in pixels, and `scores` is [pictures, N, classes]. */
 export interface Candidates {
   readonly classes: readonly string[];
   readonly boxes: string;
@@ -20,14 +20,16 @@ export function decodeBoxes(
   pitchPx: number,
 ): string {
   const anchorSizes = graph.floats(anchors.flat(), [anchors.length, 2]);
-  const pair = (start: number): string =>
-    graph.op("Slice", [offsets, graph.integers([start]), graph.integers([start + 2]), graph.integers([-1])]);
+  const pair = (start: number): string => graph.slice(offsets, start, start + 2, -1);
   const shifts = graph.op("Mul", [pair(0), anchorSizes]);
   const centres = graph.op("Add", [shifts, cellCentres(graph, offsets, pitchPx)]);
   const halfAnchors = graph.op("Mul", [anchorSizes, graph.scalar(0.5)]);
   const halves = graph.op("Mul", [graph.op("Exp", [pair(2)]), halfAnchors]);
   const corners = [graph.op("Sub", [centres, halves]), graph.op("Add", [centres, halves])];
-  return graph.op("Reshape", [graph.op("Concat", corners, { axis: -1 }), graph.integers([1, -1, 4])]);
+  return graph.op("Reshape", [
+    graph.op("Concat", corners, { axis: -1 }),
+    graph.integers([graph.batch, -1, 4]),
+  ]);
 }
 
 /** The x and y of each cell's middle, in pixels, as [1, rows, columns, 1, 2]. */
@@ -56,9 +58,30 @@ export function joinCandidates(graph: Graph, parts: readonly Candidates[]): Cand
   };
 }
 
-/** Turns corners in pixels into fractions of the picture. */
-export function inFractions(graph: Graph, boxes: string, image: string): string {
-  return graph.op("Div", [boxes, graph.op("Gather", [shapeOf(graph, image), graph.integers([2, 1, 2, 1])])]);
+export interface EncodedModel {
+  readonly onnx: Uint8Array;
+  /** In the order of its scores. */
+  readonly classes: readonly string[];
+}
+
+/** The model in the `deckwatch` layout, whose corners are fractions of the picture. */
+export function encodeDetector(
+  graph: Graph,
+  image: Port,
+  { classes, boxes, scores }: Candidates,
+): EncodedModel {
+  const sides = graph.op("Gather", [shapeOf(graph, image.name), graph.integers([2, 1, 2, 1])]);
+  const output = (name: string, value: string, width: number) => ({
+    name,
+    value,
+    type: DataType.FLOAT,
+    shape: [graph.batch, "candidates", width],
+  });
+  const outputs = [
+    output("boxes", graph.op("Div", [boxes, sides]), 4),
+    output("scores", scores, classes.length),
+  ];
+  return { onnx: graph.encode(image, outputs), classes };
 }
 
 function shapeOf(graph: Graph, value: string): string {

@@ -1,4 +1,5 @@
 import proto, { type onnx as Onnx } from "onnx-proto";
+import { toHalf } from "../../agent/vision/inference/tensor.ts";
 
 const { onnx } = proto;
 const { AttributeType } = onnx.AttributeProto;
@@ -6,6 +7,7 @@ export const { DataType } = onnx.TensorProto;
 
 const OPSET = 17;
 const IR_VERSION = 8;
+const RUNTIME_DOMAIN = "com.microsoft";
 
 export interface Tensor {
   readonly shape: readonly number[];
@@ -26,6 +28,9 @@ export class Graph {
   readonly #nodes: Onnx.INodeProto[] = [];
   readonly #constants: Onnx.ITensorProto[] = [];
 
+  /** @param batch How many pictures a run takes. */
+  constructor(readonly batch = 1) {}
+
   op(opType: string, input: string[], attributes: Record<string, Attribute> = {}): string {
     const name = `${opType}_${this.#nodes.length}`;
     const attribute = Object.entries(attributes).map(([key, value]) => attributeOf(key, value));
@@ -33,14 +38,37 @@ export class Graph {
     return name;
   }
 
+  /** One of ONNX Runtime's own operators, which other runtimes lack. */
+  runtimeOp(opType: string, input: string[], attributes: Record<string, Attribute> = {}): string {
+    const name = this.op(opType, input, attributes);
+    Object.assign(this.#nodes.at(-1) as Onnx.INodeProto, { domain: RUNTIME_DOMAIN });
+    return name;
+  }
+
   floats(values: ArrayLike<number>, shape: readonly number[] = [values.length]): string {
-    return this.#constant(DataType.FLOAT, Float32Array.from(values), shape);
+    return this.#constant(DataType.FLOAT, new Float32Array(values), shape);
   }
 
   /** Floats stored as float16, which the runtime widens as it loads the model. */
   halves(bytes: Uint8Array, shape: readonly number[]): string {
     const stored = this.#constant(DataType.FLOAT16, Uint8Array.from(bytes), shape);
     return this.op("Cast", [stored], { to: DataType.FLOAT });
+  }
+
+  /** Floats that stay float16, for the parts of a graph that compute in it. */
+  narrowed(values: ArrayLike<number>, shape: readonly number[] = [values.length]): string {
+    const bits = new Uint16Array(values.length);
+    for (let at = 0; at < bits.length; at++) bits[at] = toHalf(values[at] as number);
+    return this.#constant(DataType.FLOAT16, bits, shape);
+  }
+
+  int8s(values: Int8Array, shape: readonly number[]): string {
+    return this.#constant(DataType.INT8, values, shape);
+  }
+
+  /** From `start` to before `end`, along one axis. */
+  slice(value: string, start: number, end: number, axis: number): string {
+    return this.op("Slice", [value, ...[start, end, axis].map((number) => this.integers([number]))]);
   }
 
   scalar(value: number): string {
@@ -58,9 +86,10 @@ export class Graph {
       input: [value],
       output: [name],
     }));
+    const needsRuntime = this.#nodes.some(({ domain }) => domain === RUNTIME_DOMAIN);
     return onnx.ModelProto.encode({
       irVersion: IR_VERSION,
-      opsetImport: [{ version: OPSET }],
+      opsetImport: [{ version: OPSET }, ...(needsRuntime ? [{ domain: RUNTIME_DOMAIN, version: 1 }] : [])],
       producerName: "deckwatch",
       graph: {
         name: "deckwatch",

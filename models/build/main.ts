@@ -3,23 +3,24 @@ import { runScript } from "./script.ts";
 import { buildIfStale, filesIn } from "./stamp.ts";
 
 const BUILT = installedPath("models/built");
-const FISH_WEIGHTS = installedPath("models/fish.safetensors");
-/** models/README.md says how this was chosen. */
-const FISH_CONFIDENCE = 0.5;
+const DECK_HEAD = installedPath("models/deck.safetensors");
+const FISH_HEAD = installedPath("models/fish.safetensors");
 
-async function buildBuiltInModel(): Promise<void> {
+async function buildBuiltInModels(): Promise<void> {
   // Loaded late, so that the usual run, which finds nothing to do, is quick.
-  const { writeModel } = await import("./model-files.ts");
-  const { loadBaseNetwork } = await import("./network.ts");
-  const { readWeights } = await import("./safetensors.ts");
-  await writeModel(BUILT, await loadBaseNetwork(), {
-    name: "deck",
-    head: { weights: await readWeights(FISH_WEIGHTS), classes: ["fish"] },
-    confidence: { fish: FISH_CONFIDENCE },
-  });
-  console.error(`Built the model in ${BUILT}`);
+  const { DECK_NOTICE, loadDinov2, writeDeckModel } = await import("./deck/network.ts");
+  const { writeNotice } = await import("./model-files.ts");
+  const { loadSsd, SSD_NOTICE, writeQuickModel } = await import("./quick/network.ts");
+  const { Weights } = await import("./safetensors.ts");
+  // Both are fetched before either model is written, so that a failure leaves no lesser set of models.
+  const [dinov2, ssd] = [await loadDinov2(), await loadSsd()];
+  await writeNotice(BUILT, [DECK_NOTICE, SSD_NOTICE], ssd.licence);
+  const head = { weights: await Weights.read(FISH_HEAD), classes: ["fish"] };
+  await writeQuickModel(BUILT, ssd, { name: "quick", head, confidence: {} });
+  await writeDeckModel(BUILT, { dinov2, ssd, head: await Weights.read(DECK_HEAD) });
+  console.error(`Built the models in ${BUILT}`);
 }
 
 await runScript(async () =>
-  buildIfStale(BUILT, [FISH_WEIGHTS, ...(await filesIn(import.meta.dirname))], buildBuiltInModel),
+  buildIfStale(BUILT, [DECK_HEAD, FISH_HEAD, ...(await filesIn(import.meta.dirname))], buildBuiltInModels),
 );

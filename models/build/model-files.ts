@@ -2,50 +2,49 @@ import { createHash } from "node:crypto";
 import path from "node:path";
 import { stringify } from "yaml";
 import { writeDurably } from "../../agent/platform/files.ts";
-import type { Head } from "./head.ts";
-import { TRAINED_SIDE_PX } from "./layers.ts";
-import { type BaseNetwork, detectorModel } from "./network.ts";
-import { COCO_SSD } from "./source.ts";
+import type { EncodedModel } from "./candidates.ts";
 
 const DEFAULT_CONFIDENCE = 0.5;
 
-const NOTICE = `This model contains the weights of SSDLite-MobileNetV2, trained on COCO by the TensorFlow Authors
-(Copyright Google LLC) and published with TensorFlow.js as coco-ssd, under the licence below. They were
-taken from the npm package ${COCO_SSD.name} ${COCO_SSD.version}.
-
-Deckwatch changed the model: it is converted to ONNX, keeps three of the classes, takes pictures of any
-size, decodes its own boxes and has an added head for fish. Deckwatch's fish head learnt from the
-Roboflow Universe sets daniel-5cnur/fish-pytorch, brrrrrrr/deepfish-fmyzf (DeepFish) and
-siwookim/capston2 and from gayoung0512/Intelligence_CCTV, all declared CC BY 4.0, and from COCO.
-`;
-
-export interface ModelPlan {
+export interface ModelPlan extends EncodedModel {
   readonly name: string;
-  readonly head: Head;
+  /** The same model, in the form that a GPU runs. */
+  readonly gpuOnnx?: Uint8Array;
+  /** A picture is fitted inside a square of this side. */
+  readonly sidePx: number;
+  readonly labels: readonly string[];
+  readonly onRequest?: readonly string[];
   /** Suggested thresholds, for the labels that have been measured. */
   readonly confidence: Readonly<Record<string, number>>;
 }
 
-/** Writes a model, its licence notice and, last, its manifest, whose path it returns. */
-export async function writeModel(folder: string, base: BaseNetwork, plan: ModelPlan): Promise<string> {
-  const { onnx, classes } = detectorModel(base, [plan.head]);
-  const confidence = {
-    ...Object.fromEntries(classes.map((label) => [label, DEFAULT_CONFIDENCE])),
-    ...plan.confidence,
+/** Writes a model and, last, its manifest, whose path it returns. */
+export async function writeModel(folder: string, plan: ModelPlan): Promise<string> {
+  const { name, classes, sidePx, labels, onRequest, gpuOnnx } = plan;
+  const written = async (file: string, onnx: Uint8Array): Promise<{ file: string; sha256: string }> => {
+    await writeDurably(path.join(folder, file), onnx);
+    return { file, sha256: createHash("sha256").update(onnx).digest("hex") };
   };
   const manifest = {
-    name: plan.name,
-    file: `${plan.name}.onnx`,
-    sha256: createHash("sha256").update(onnx).digest("hex"),
+    name,
+    ...(await written(`${name}.onnx`, plan.onnx)),
+    gpu: gpuOnnx && (await written(`${name}-gpu.onnx`, gpuOnnx)),
     layout: "deckwatch",
-    input: { width: TRAINED_SIDE_PX, height: TRAINED_SIDE_PX, fit: "unpadded" },
+    input: { width: sidePx, height: sidePx, fit: "unpadded" },
     classes,
-    confidence,
-    labels: [...new Set(["person", ...plan.head.classes])],
+    confidence: {
+      ...Object.fromEntries(classes.map((label) => [label, DEFAULT_CONFIDENCE])),
+      ...plan.confidence,
+    },
+    labels,
+    onRequest,
   };
-  const manifestFile = path.join(folder, `${plan.name}.yaml`);
-  await writeDurably(path.join(folder, manifest.file), onnx);
-  await writeDurably(path.join(folder, "NOTICE.txt"), NOTICE + base.licence);
+  const manifestFile = path.join(folder, `${name}.yaml`);
   await writeDurably(manifestFile, stringify(manifest));
   return manifestFile;
+}
+
+/** The notices that must travel with the models in a folder, and the licence that they refer to. */
+export function writeNotice(folder: string, notices: readonly string[], licence: string): Promise<void> {
+  return writeDurably(path.join(folder, "NOTICE.txt"), notices.join("\n") + licence);
 }

@@ -26,9 +26,9 @@ async function fingerprint(folder: string, inputs: readonly string[]): Promise<s
 }
 
 export async function filesIn(folder: string): Promise<string[]> {
-  const entries = await readdir(folder, { withFileTypes: true });
+  const entries = await readdir(folder, { withFileTypes: true, recursive: true });
   return entries
     .filter((entry) => entry.isFile())
-    .map(({ name }) => path.join(folder, name))
+    .map(({ parentPath, name }) => path.join(parentPath, name))
     .sort();
 }

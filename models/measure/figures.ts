@@ -2,7 +2,6 @@ import type { Box } from "../../agent/protocol/tracks.ts";
 import { overlapOf } from "../../agent/vision/detection.ts";
 import type { Examined } from "./detect.ts";
 
-const MIN_OVERLAP = 0.5;
 const THRESHOLDS = Array.from({ length: 15 }, (_, step) => (20 + 5 * step) / 100);
 
 /** Detections, highest score first, each judged right or wrong, and how many things there were to find. */
@@ -12,19 +11,19 @@ export interface Ranking {
 }
 
 /** A detection is right if it covers a thing of its label that no stronger detection has claimed. */
-export function rank(pictures: readonly Examined[], labels: readonly string[]): Ranking {
-  const guesses = pictures.flatMap((picture) => labels.flatMap((label) => judge(picture, label)));
+export function rank(pictures: readonly Examined[], labels: readonly string[], minOverlap = 0.5): Ranking {
+  const guesses = pictures.flatMap((picture) => labels.flatMap((label) => judge(picture, label, minOverlap)));
   const truths = pictures.flatMap((picture) => picture.labels).filter(({ name }) => labels.includes(name));
   return { guesses: guesses.sort(byScore), truthCount: truths.length };
 }
 
-function judge({ labels, detections }: Examined, label: string): Ranking["guesses"] {
+function judge({ labels, detections }: Examined, label: string, minOverlap: number): Ranking["guesses"] {
   const unclaimed: Box[] = labels.filter(({ name }) => name === label).map(({ box }) => box);
   const own = detections.filter((detection) => detection.label === label);
   return own.sort(byScore).map(({ score, box }) => {
     const overlaps = unclaimed.map((truth) => overlapOf(truth, box));
     const best = Math.max(...overlaps);
-    const right = best >= MIN_OVERLAP;
+    const right = best >= minOverlap;
     if (right) unclaimed.splice(overlaps.indexOf(best), 1);
     return { score, right };
   });

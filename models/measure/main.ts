@@ -1,41 +1,43 @@
-// Prints the model card's figures: node dist/models/measure/main.js DATA_FOLDER
+// Prints the model card's figures: node dist/models/measure/main.js DATA_FOLDER [MODEL]
 import { existsSync } from "node:fs";
 import { mkdtemp, rm } from "node:fs/promises";
 import os from "node:os";
 import path from "node:path";
 import { UsageError } from "../../agent/platform/errors.ts";
+import { modelFile } from "../../agent/vision/built-in.ts";
 import { runScript } from "../build/script.ts";
 import type { Picture } from "./detect.ts";
-import { fishFigures, valPictures } from "./fish.ts";
-import { pasteSmall } from "./pasted.ts";
+import { figuresOf, valPictures } from "./sets.ts";
+import { cutOutsIn, fishOnWhite, turned, withFish } from "./staged.ts";
 
-const SETS = ["fish-photos", "no-fish", "fish-underwater"];
-const PASTED_SIDES_PX = [160, 80];
+const SETS = ["crew", "nobody", "no-fish", "fish-photos", "fish-cod", "fish-underwater"];
 
-async function printRow(title: string, pictures: readonly Picture[]): Promise<void> {
-  const { ap50, precision, recall, firing } = await fishFigures(pictures);
-  const hasFish = pictures.some(({ labels }) => labels.length > 0);
-  const shares = [ap50, precision, recall].map((share) => (hasFish ? share.toFixed(3) : "-"));
-  console.log(`| ${[title, pictures.length, ...shares, firing].join(" | ")} |`);
+async function printTable(data: string, model: string, scratch: string): Promise<void> {
+  const val = (set: string): Promise<Picture[]> => valPictures(data, set);
+  const row = async (title: string, label: string, pictures: readonly Picture[]): Promise<void> => {
+    const { things, ap50, found, falsePerPicture, firing } = await figuresOf(model, label, pictures);
+    const shares = things > 0 ? [found.toFixed(3), ap50.toFixed(3)] : ["-", "-"];
+    const cells = [title, label, pictures.length, things, ...shares, falsePerPicture.toFixed(3), firing];
+    console.log(`| ${cells.join(" | ")} |`);
+  };
+  console.log("| Set | Label | Pictures | Things | Found | AP50 | False a picture | Pictures firing |");
+  console.log(`|${"---|".repeat(8)}`);
+  const [crew, photos] = [await val("crew"), await val("fish-photos")];
+  const scenes = [...crew, ...(await val("nobody"))];
+  const staged = (name: string, fish: Awaited<ReturnType<typeof cutOutsIn>>) =>
+    withFish(scenes, fish, path.join(scratch, name));
+  await row("crew, turned", "person", await turned(crew, scratch));
+  await row("pasted fish-photos", "fish", await staged("photos", await fishOnWhite(photos)));
+  await row("pasted fish-cod", "fish", await staged("cod", await cutOutsIn(path.join(data, "fish-cod"))));
+  await row("nothing pasted", "fish", await staged("none", []));
+  for (const set of ["no-fish", "fish-photos", "fish-underwater"]) await row(set, "fish", await val(set));
 }
 
-async function measure(dataFolder: string | undefined): Promise<void> {
-  if (!dataFolder || !SETS.every((set) => existsSync(path.join(dataFolder, set)))) {
+await runScript(async () => {
+  const [data, model = "deck"] = process.argv.slice(2);
+  if (!data || !SETS.every((set) => existsSync(path.join(data, set)))) {
     throw new UsageError(`Give the folder that holds ${SETS.join(", ")}.`);
   }
-  console.log("| Set | Pictures | AP50 | Precision | Recall | Pictures firing |\n|---|---|---|---|---|---|");
-  for (const set of SETS) await printRow(set, await valPictures(dataFolder, set));
-
-  const photos = await valPictures(dataFolder, "fish-photos");
-  const scenes = await valPictures(dataFolder, "no-fish");
-  const scratch = await mkdtemp(path.join(os.tmpdir(), "deckwatch-pasted-"));
-  try {
-    for (const sidePx of PASTED_SIDES_PX) {
-      await printRow(`pasted, ${sidePx} px long`, await pasteSmall(photos, scenes, sidePx, scratch));
-    }
-  } finally {
-    await rm(scratch, { recursive: true });
-  }
-}
-
-await runScript(() => measure(process.argv[2]));
+  const scratch = await mkdtemp(path.join(os.tmpdir(), "deckwatch-staged-"));
+  await printTable(data, modelFile(model), scratch).finally(() => rm(scratch, { recursive: true }));
+});

@@ -93,9 +93,9 @@ class Head(nn.Module):
         file.write_bytes(save({name: value.half() for name, value in self.state_dict().items()}))
 
 
-def refine(maps: Tensor, layers: nn.ModuleList) -> Tensor:
+def refine(maps: Tensor, layers: nn.Module) -> Tensor:
     maps = maps.relu()
-    for layer in layers:
+    for layer in layers.children():
         maps = (maps + layer(maps)).relu()
     return maps
 

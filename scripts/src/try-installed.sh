@@ -7,7 +7,7 @@ deckwatch() { "$product/dist/agent/cli/main.js" "$@"; }
 # holds JAVASCRIPT: true of the JSON, `it`, on standard input.
 holds() { node -e "const it = JSON.parse(fs.readFileSync(0)); assert.ok($1, JSON.stringify(it))"; }
 
-for part in systemd/deckwatch.service systemd/90-deckwatch.rules models/built/NOTICE.txt LICENSE; do
+for part in systemd/deckwatch.service systemd/90-deckwatch.rules models/built/{NOTICE.txt,deck-gpu.onnx,quick.onnx} LICENSE; do
   [ -s "$product/$part" ] || { echo "$part is missing" >&2 && exit 1; }
 done
 

@@ -61,7 +61,7 @@ function segmenterOf(label: string) {
   );
 }
 
-function boxWith(settings: object) {
+function boxWith(settings: object, privacy: object = { model: "quick" }) {
   const [state, folder] = [tempFolder(), tempFolder()];
   const clips = { previews: true, stillWidth: 333 };
   const config = (more: object) => [
@@ -69,7 +69,13 @@ function boxWith(settings: object) {
     settingsFile({ state, clips, uplink: { folder }, ...settings, ...more }),
   ];
   const delivered = () => path.join(folder, "events", eventsIn(state)[0]?.id ?? "");
-  return { state, folder, delivered, open: config({}), private: config({ privacy: { blur: true } }) };
+  return {
+    state,
+    folder,
+    delivered,
+    open: config({}),
+    private: config({ privacy: { blur: true, ...privacy } }),
+  };
 }
 
 test("the measure tells a sharp deckhand from a blurred one", async () => {
@@ -116,6 +122,15 @@ test("turning it on covers what is unsent, though the drive has left, and drops 
   expect(await sharpness(path.join(box.delivered(), "still.jpg"), CORNER)).toHaveLength(1);
   for (const folder of [[], [box.folder]])
     expect(await deckwatch("verify", ...folder, ...box.private)).toMatchObject({ code: 0 });
+});
+
+test("the default model blurs, whichever the analysis uses, and finds someone who is upside down", async () => {
+  const [box, drive] = [boxWith({ detector: { model: segmenterOf("fish") } }, {}), tempFolder()];
+  const scene = { seconds: 2.5, visits: [[0, 3]], standsStill: true, filters: "vflip" } as const;
+  await drawVideo(path.join(drive, nameAt(0)), scene);
+  await deckwatch("scan", drive, ...box.private);
+  await deckwatch("sync", ...box.private);
+  await expectHidden(box.delivered());
 });
 
 test("what could not be blurred stays on board, and neither sync nor resync counts it as a failure", async () => {

@@ -1,29 +1,33 @@
 import { execFileSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { once } from "node:events";
 import { readdirSync, readFileSync, rmSync } from "node:fs";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
 import path from "node:path";
 import { InferenceSession, Tensor } from "onnxruntime-node";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { sha256OfFile } from "../../agent/platform/files.ts";
-import { builtInModel, readManifest } from "../../agent/vision/manifest.ts";
-import type { Head } from "../../models/build/head.ts";
-import { writeModel } from "../../models/build/model-files.ts";
-import { type BaseNetwork, detectorModel, loadBaseNetwork } from "../../models/build/network.ts";
-import { readWeights } from "../../models/build/safetensors.ts";
-import { withPackage } from "../../models/build/source.ts";
+import { modelFile } from "../../agent/vision/built-in.ts";
+import { readManifest } from "../../agent/vision/manifest.ts";
+import type { Head } from "../../models/build/quick/head.ts";
+import { loadSsd, quickModel, type Ssd } from "../../models/build/quick/network.ts";
+import { Weights } from "../../models/build/safetensors.ts";
+import { fetchedFile, withPackage } from "../../models/build/source.ts";
 import { buildIfStale } from "../../models/build/stamp.ts";
 import { ROOT } from "../support/cli.ts";
 import { put, tempFolder } from "../support/folders.ts";
 
-describe("the model", () => {
-  let base: BaseNetwork;
+describe("the quick model", () => {
+  let base: Ssd;
   let head: Head;
   beforeAll(async () => {
-    base = await loadBaseNetwork();
-    head = { weights: await readWeights(path.join(ROOT, "models/fish.safetensors")), classes: ["fish"] };
+    base = await loadSsd();
+    head = { weights: await Weights.read(path.join(ROOT, "models/fish.safetensors")), classes: ["fish"] };
   });
 
   async function candidates(heads: Head[], width: number, height: number) {
-    const { onnx, classes } = detectorModel(base, heads);
+    const { onnx, classes } = quickModel(base, heads);
     const session = await InferenceSession.create(onnx, { intraOpNumThreads: 1 });
     const pixels = Uint8Array.from({ length: width * height * 3 }, (_, index) => (index * index) % 251);
     const { boxes, scores } = await session.run({ image: new Tensor(pixels, [1, height, width, 3]) });
@@ -36,9 +40,14 @@ describe("the model", () => {
     ]);
   }
 
-  test("is the same, byte for byte, on every build", async () => {
-    const manifest = await writeModel(tempFolder(), base, { name: "deck", head, confidence: {} });
-    expect((await readManifest(manifest)).sha256).toBe((await readManifest(builtInModel())).sha256);
+  test("is the model of the first release, byte for byte, so that its analyses keep their ids", async () => {
+    const { sha256 } = await readManifest(modelFile("quick"));
+    expect(sha256).toBe("5af8103b6466bcbb6edcce6608aa7900e35233445eb41c81d3fe86cceeb4d850");
+    expect(
+      createHash("sha256")
+        .update(quickModel(base, [head]).onnx)
+        .digest("hex"),
+    ).toBe(sha256);
   });
 
   test("finds people, boats and birds exactly as it does without a head", async () => {
@@ -59,7 +68,7 @@ describe("the model", () => {
   });
 
   test("has one class for a label that both the base and a head know", () => {
-    expect(detectorModel(base, [{ ...head, classes: ["bird"] }]).classes).toEqual(["person", "boat", "bird"]);
+    expect(quickModel(base, [{ ...head, classes: ["bird"] }]).classes).toEqual(["person", "boat", "bird"]);
   });
 });
 
@@ -118,5 +127,40 @@ describe("the source package", () => {
     await expect(withPackage(source, tempFolder(), weightsIn)).rejects.toThrow(
       /ENOTFOUND.*put the result at/,
     );
+  });
+});
+
+describe("a source file", () => {
+  const sha256 = createHash("sha256").update("42").digest("hex");
+
+  async function served(status: number, body: string) {
+    const server = createServer((_, response) => response.writeHead(status).end(body)).listen(0, "127.0.0.1");
+    onTestFinished(() => void server.close());
+    await once(server, "listening");
+    return { name: "base", url: `http://127.0.0.1:${(server.address() as AddressInfo).port}/base`, sha256 };
+  }
+
+  test("is fetched once", async () => {
+    const cache = tempFolder();
+    const file = await fetchedFile(await served(200, "42"), cache);
+    expect(await fetchedFile(await served(404, ""), cache)).toBe(file);
+    expect(readFileSync(file, "utf8")).toBe("42");
+  });
+
+  test.each([
+    [404, "", /could not be fetched .*404/],
+    [200, "<html>Log in to the harbour's network</html>", /arrived with SHA-256/],
+  ])("that is answered with %i %j is not kept, and can be brought by hand", async (status, body, cause) => {
+    const [source, cache] = [await served(status, body), tempFolder()];
+    const { message } = await fetchedFile(source, cache).catch((error) => error);
+    expect(message).toMatch(cause);
+    expect(message).toContain(
+      `Download ${source.url} on a connected machine, put the result at ${cache}/base`,
+    );
+    expect(readdirSync(cache)).toEqual([]);
+    put(cache, "base", "4");
+    await expect(fetchedFile(source, cache)).rejects.toThrow("The copy that is here has the wrong SHA-256");
+    put(cache, "base", "42");
+    expect(await fetchedFile(source, cache)).toBe(path.join(cache, "base"));
   });
 });

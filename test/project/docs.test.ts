@@ -45,7 +45,7 @@ test.each(PAGES)("the YAML shown in %s is valid settings or a valid manifest", a
     const folder = tempFolder();
     const file = put(folder, "shown.yaml", code);
     if ("layout" in shown) {
-      copyFileSync(path.join(ROOT, "models/built/deck.onnx"), path.join(folder, shown.file));
+      copyFileSync(path.join(ROOT, "models/built/quick.onnx"), path.join(folder, shown.file));
       await readManifest(file);
     } else loadSettings({ config: file });
   }

@@ -1,6 +1,6 @@
 import path from "node:path";
 import { describe, expect, test } from "vitest";
-import { valPictures } from "../../models/measure/fish.ts";
+import { valPictures } from "../../models/measure/sets.ts";
 import { deckwatchJson } from "../support/cli.ts";
 import { FIELD_DATA, settingsFile, tempFolder } from "../support/folders.ts";
 import { drawVideo, expectSoundClip, ffmpeg, nameAt, near, scan, secondsOf } from "../support/footage.ts";

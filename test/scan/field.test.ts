@@ -1,28 +1,58 @@
 import { execFile } from "node:child_process";
-import { cpSync, readFileSync } from "node:fs";
+import { cpSync, readdirSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { promisify } from "node:util";
 import { beforeAll, describe, expect, test } from "vitest";
 import type { FileKind } from "../../agent/protocol/event.ts";
 import { FIELD_DATA, settingsFile, tempFolder } from "../support/folders.ts";
-import { expectSoundClip, nameAt, near, scan, secondsOf } from "../support/footage.ts";
+import { expectSoundClip, ffmpeg, nameAt, near, scan, secondsOf } from "../support/footage.ts";
 
 const data = FIELD_DATA ?? "";
 
-describe.runIf(FIELD_DATA)("real footage, with default settings", () => {
+async function makeTrip(...flags: string[]) {
+  const trip = tempFolder();
+  await promisify(execFile)(path.join(data, "../tools/make-trip"), [trip, ...flags]);
+  const truth = JSON.parse(readFileSync(path.join(trip, "truth.json"), "utf8"));
+  const visits = truth.map((visit) => ["person", ...secondsOf(visit).map((second) => near(second, 2))]);
+  return { trip, visits };
+}
+
+describe.runIf(FIELD_DATA)("real footage, with the default model", { timeout: 600_000 }, () => {
+  test.each([
+    ["upright, beside surf", 0, ["--seed", "2", "--sea"]],
+    ["sideways", 90, ["--seed", "1"]],
+    ["upside down", 180, ["--seed", "3"]],
+  ])("from a camera that is %s, each visit is found once and nothing else", async (_, degrees, flags) => {
+    const [{ trip, visits }, folder] = [await makeTrip("--minutes", "4", ...flags), tempFolder()];
+    const [name = ""] = readdirSync(trip).filter((file) => file.endsWith(".mp4"));
+    const turn = ["null", "transpose", "hflip,vflip"][degrees / 90] as string;
+    await ffmpeg(
+      "-i",
+      path.join(trip, name),
+      "-vf",
+      turn,
+      "-preset",
+      "ultrafast",
+      "-g",
+      "24",
+      path.join(folder, name),
+    );
+    const { code, events } = await scan(folder, { flags: ["--model", "deck"] });
+    expect([code, visits.length >= 2]).toEqual([0, true]);
+    expect(events.map((event) => [event.label, ...secondsOf(event)])).toEqual(visits);
+  });
+});
+
+describe.runIf(FIELD_DATA)("real footage, with the quick model", () => {
   test.each([[["--seed", "1"]], [["--seed", "2", "--sea"]]])(
     "on a trip (%s), each visit is found once and nothing else",
     async (flags) => {
-      const trip = tempFolder();
-      await promisify(execFile)(path.join(data, "../tools/make-trip"), [trip, "--minutes", "11", ...flags]);
-      const truth = JSON.parse(readFileSync(path.join(trip, "truth.json"), "utf8"));
+      const { trip, visits } = await makeTrip("--minutes", "11", ...flags);
       const { code, events, recordings } = await scan(trip, {
         flags: ["--config", settingsFile({ clips: { previews: true } })],
       });
-      expect([code, truth.length >= 6]).toEqual([0, true]);
-      expect(events.map((event) => [event.label, ...secondsOf(event)])).toEqual(
-        truth.map((visit) => ["person", ...secondsOf(visit).map((second) => near(second, 2))]),
-      );
+      expect([code, visits.length >= 6]).toEqual([0, true]);
+      expect(events.map((event) => [event.label, ...secondsOf(event)])).toEqual(visits);
       for (const event of events) await expectSoundClip(event);
 
       // What a satellite link carries, and what a link with previews does.

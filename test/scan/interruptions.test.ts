@@ -1,8 +1,10 @@
 import { appendFileSync, cpSync, existsSync, readdirSync, readFileSync, renameSync } from "node:fs";
 import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import Database from "better-sqlite3";
 import fc from "fast-check";
 import { beforeAll, expect, test, vi } from "vitest";
+import { ledgerFile } from "../../agent/ledger/ledger.ts";
 import { deckwatch, deckwatchJson, start } from "../support/cli.ts";
 import { put, settingsFile, tempFolder } from "../support/folders.ts";
 import { drawVideo, eventsIn, nameAt, near, scan, secondsOf, wrap } from "../support/footage.ts";
@@ -132,6 +134,39 @@ test("an ffmpeg that hangs is given up after a few tries, and the next scan trie
 
   const after = await scan(trip, { state: hung.state });
   expect([after.code, contentOf(after.state)]).toEqual([0, contentOf(undisturbed.state)]);
+});
+
+test("a file that ffprobe refused is tried again once ffprobe has changed, and not before", async () => {
+  const calls = put(tempFolder(), "calls", "");
+  const refusal = `case "$*" in *-version*) ;; *) echo >> ${calls}; echo "[error] No match for section" >&2; exit 1;; esac`;
+  const flags = ["--config", settingsFile({ ffmpeg: { probePath: wrap("ffprobe", refusal) } })];
+  const { state, recordings } = await scan(trip, { flags });
+  expect(recordings.map(({ status }) => status)).toEqual(["unreadable", "unreadable"]);
+  await scan(trip, { state, flags });
+  expect(readFileSync(calls, "utf8")).toHaveLength(2);
+
+  expect((await scan(trip, { state })).code).toBe(0);
+  expect(contentOf(state)).toEqual(contentOf(undisturbed.state));
+  expect((await deckwatch("verify", "--state", state)).code).toBe(0);
+});
+
+test("what an earlier release could not read is tried again", async () => {
+  const fixed = path.join(tempFolder(), "fixed");
+  const refusal = `[ -e ${fixed} ] || exit 1`;
+  const flags = [
+    "--config",
+    settingsFile({
+      ffmpeg: { probePath: wrap("ffprobe", `case "$*" in *-version*) ;; *) ${refusal};; esac`) },
+    }),
+  ];
+  const { state } = await scan(trip, { flags });
+  const ledger = new Database(ledgerFile(state));
+  expect(
+    ledger.prepare("UPDATE recordings SET failed_with = NULL WHERE status = 'unreadable'").run().changes,
+  ).toBe(2);
+  ledger.close();
+  appendFileSync(fixed, "");
+  expect((await scan(trip, { state, flags })).code).toBe(0);
 });
 
 test("a source pulled in mid-scan is blamed on no file, and work resumes when it returns elsewhere", async () => {

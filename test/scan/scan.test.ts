@@ -291,7 +291,7 @@ describe("bad input", () => {
     cpSync(whole.state, state, { recursive: true });
     const settings = {
       voyage: { maxFixGapSeconds: 7 },
-      privacy: { blur: true },
+      privacy: { blur: true, model: "quick" },
       detector: { model: "missing.yaml" },
     };
     expect((await deckwatch("scan", trip, "--state", state, "--config", settingsFile(settings))).code).toBe(

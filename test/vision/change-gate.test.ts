@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { cellSumsOf, changedStrip } from "../../agent/vision/change.ts";
+import { cellSumsOf, changeOf } from "../../agent/vision/change.ts";
 import { ChangeGate } from "../../agent/vision/change-gate.ts";
 import type { Detection } from "../../agent/vision/detection.ts";
 
@@ -41,9 +41,21 @@ test("an unchanged picture is skipped, but checked now and then", async () => {
   expect((await run(idle(9))).looked).toEqual([0, 4, 8]);
 });
 
-test("a small newcomer is looked at, and a ticking clock is not", async () => {
-  expect((await run([picture(), picture({ left: 150, top: 80, side: 8 })])).looked).toEqual([0, 1]);
-  expect((await run([picture(), picture({ left: 12, top: 6, side: 8 })])).looked).toEqual([0]);
+test("a small newcomer is looked at, even where a clock might be", async () => {
+  for (const top of [80, 6, 150])
+    expect((await run([picture(), picture({ left: 150, top, side: 8 })])).looked).toEqual([0, 1]);
+});
+
+test("a clock is looked at until it is known, and what then arrives beside it is looked at too", async () => {
+  const tick = () => picture({ left: 12, top: 6, side: 8 });
+  const frames = [picture(), tick(), picture(), tick(), picture({ left: 48, top: 6, side: 8 })];
+  expect((await run(frames)).looked).toEqual([0, 1, 4]);
+});
+
+test("a fish along the edge is never taken for a clock", async () => {
+  const fish = { label: "fish", score: 0.3, strong: false, box: [0, 0, 0.1, 0.1] } as Detection;
+  const frames = [0, 1, 0, 1].map((there) => picture(there ? { left: 12, top: 6, side: 8 } : undefined));
+  expect((await run(frames, (index) => (index % 2 ? [fish] : []))).found).toEqual([0, 1, 0, 1]);
 });
 
 test("a slow change adds up", async () => {
@@ -75,7 +87,7 @@ test("the strip holds every change with a margin, the short way, but no clock", 
     const changes = squares.map(([left, top, side]) => picture({ left, top, side }).rgb);
     const before = picture();
     const rgb = before.rgb.map((level, at) => changes.find((one) => one[at] !== level)?.[at] ?? level);
-    return changedStrip(before, cellSumsOf(before), cellSumsOf({ ...before, rgb }));
+    return changeOf(before, cellSumsOf(before), cellSumsOf({ ...before, rgb })).strip;
   };
   const upright = { left: 64, top: 0, width: 96, height: HEIGHT };
   expect(stripOf([100, 60, 20])).toEqual(upright);

@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { readdirSync } from "node:fs";
 import path from "node:path";
-import { describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { Ffmpeg } from "../../agent/media/ffmpeg.ts";
 import { readPicture } from "../../agent/media/picture.ts";
 import { encodePng } from "../../agent/media/png.ts";
@@ -9,6 +9,7 @@ import { ffmpegSettings } from "../../agent/media/settings.ts";
 import { overlapOf } from "../../agent/vision/detection.ts";
 import { deckwatch, deckwatchJson } from "../support/cli.ts";
 import { FIELD_DATA, put, settingsFile, tempFolder } from "../support/folders.ts";
+import { ffmpeg } from "../support/footage.ts";
 import { cannedModel, colourModel, frameWith, NEVER, saved } from "./tiny-models.ts";
 
 const model = colourModel();
@@ -39,6 +40,7 @@ describe("detect", () => {
 
   test.each([
     [["--min-score", "50"], "Give a number from 0 to 1"],
+    [["--at", "1:75"], "Give the time from the video's start"],
     [["--model", picture], "is not an ONNX file"],
     [["--model", model, "--draw", picture], "Give --draw another folder"],
   ])("refuses %j in one line", async (args, message) => {
@@ -92,13 +94,49 @@ describe("detect", () => {
     ]);
   });
 
+  describe("on a video", () => {
+    const video = path.join(tempFolder(), "cam.mp4");
+    beforeAll(async () => {
+      const square = "drawbox=x=0:y=160:w=80:h=80:c=blue:t=fill:enable='between(t,61.5,61.9)'";
+      await ffmpeg(
+        "-f",
+        "lavfi",
+        "-i",
+        `color=black:320x320:r=2:d=63,${square}`,
+        "-preset",
+        "ultrafast",
+        video,
+      );
+    });
+
+    test("looks at the frame that shows at each time, and draws it", async () => {
+      const folder = tempFolder();
+      const times = ["--at", "61", "--at", "1:01.7"];
+      expect(
+        await deckwatchJson("detect", video, ...times, "--model", model, "--draw", folder),
+      ).toMatchObject([
+        { file: video, atMs: 61_000, width: 320, height: 320, detections: [] },
+        { file: video, atMs: 61_700, detections: [{ label: "blue", box: [0, 160, 80, 240] }] },
+      ]);
+      expect(readdirSync(folder).sort()).toEqual(["cam-61.7s.drawn.png", "cam-61s.drawn.png"]);
+    });
+
+    test.each([
+      [["--at", "2:00"], "cam.mp4 at 120 s was not examined: it is only 63 s long."],
+      [[], "For a video, give a time with --at."],
+    ])("with %j says why there is no result", async (args, message) => {
+      const { code, stdout, stderr } = await deckwatch("detect", video, ...args, "--model", model);
+      expect([code, stdout, stderr]).toEqual([1, "", expect.stringContaining(message)]);
+    });
+  });
+
   describe.runIf(FIELD_DATA)("on real footage", () => {
     test("the built-in model boxes a person, with tiles or without", async () => {
       const still = path.join(tempFolder(), "still.jpg");
       const video = `${FIELD_DATA}/video/one-by-one-person-detection.mp4`;
       execFileSync("ffmpeg", ["-v", "error", "-ss", "12", "-i", video, "-frames:v", "1", still]);
       for (const across of [1, 3]) {
-        const config = settingsFile({ detector: { tiles: { across } } });
+        const config = settingsFile({ detector: { model: "deck", tiles: { across } } });
         const [{ detections }] = await deckwatchJson("detect", still, "--config", config);
         expect(detections).toMatchObject([{ label: "person" }]);
         // Model-labelled, from head to heel.

@@ -1,39 +1,12 @@
 import path from "node:path";
 import { describe, expect, test } from "vitest";
 import type { Frame } from "../../agent/media/frame.ts";
-import { cellSumsOf, changedStrip } from "../../agent/vision/change.ts";
-import { valPictures } from "../../models/measure/fish.ts";
-import { pasteSmall } from "../../models/measure/pasted.ts";
+import { cellSumsOf, changeOf } from "../../agent/vision/change.ts";
+import { valPictures } from "../../models/measure/sets.ts";
+import { fishOnWhite, withFish } from "../../models/measure/staged.ts";
 import { FIELD_DATA, tempFolder } from "../support/folders.ts";
 import { drawVideo, ffmpeg } from "../support/footage.ts";
 import { colourModel, frameWith, NEVER, startDetector } from "./tiny-models.ts";
-
-const [WIDTH, HEIGHT] = [300, 169];
-const strip = (left: number, width: number) => ({ left, width, top: 0, height: HEIGHT });
-
-async function framesOf(file: string, filter = "null") {
-  const output = `-vf ${filter},scale=${WIDTH}:${HEIGHT}:flags=area -pix_fmt rgb24 -f rawvideo -`;
-  const { stdout } = await ffmpeg("-i", file, ...output.split(" "));
-  const bytes = WIDTH * HEIGHT * 3;
-  return Array.from({ length: stdout.length / bytes }, (_, index) => ({
-    width: WIDTH,
-    height: HEIGHT,
-    rgb: stdout.subarray(index * bytes, (index + 1) * bytes),
-  }));
-}
-
-test("a glance rules out an empty strip, but neither the figure's nor one that is most of the picture", async () => {
-  const file = path.join(tempFolder(), "deck.mp4");
-  await drawVideo(file, { seconds: 0.1, visits: [[0, 1]], standsStill: true });
-  const [[frame], detector] = [await framesOf(file), await startDetector({})];
-  const rulesOut = (left: number, width: number) =>
-    detector.rulesOut(frame, strip(left, width), "deck", NEVER);
-  expect([await rulesOut(0, 96), await rulesOut(96, 128), await rulesOut(0, 288)]).toEqual([
-    true,
-    false,
-    false,
-  ]);
-});
 
 test("a model with an input of fixed size rules nothing out", async () => {
   const detector = await startDetector({ model: colourModel() });
@@ -41,35 +14,74 @@ test("a model with an input of fixed size rules nothing out", async () => {
   expect(await detector.rulesOut(frameWith(32, 16), part, "deck", NEVER)).toBe(false);
 });
 
-describe.runIf(FIELD_DATA)("in the narrowest strip that its arrival could give, a glance sees 98% of", () => {
-  const data = FIELD_DATA ?? "";
-
-  async function expectSeen(frames: Frame[]) {
-    const detector = await startDetector({});
-    const missed: boolean[] = [];
-    for (const frame of frames) {
-      for (const { box } of (await detector.detect(frame, "deck", NEVER)).filter(({ strong }) => strong)) {
-        const rgb = frame.rgb.map((level, at) => {
-          const [x, y] = [((at / 3) % WIDTH) / WIDTH, at / frame.rgb.length];
-          return box[0] <= x && x < box[2] && box[1] <= y && y < box[3] ? level ^ 128 : level;
-        });
-        const changed = changedStrip(frame, cellSumsOf(frame), cellSumsOf({ ...frame, rgb }));
-        if (changed) missed.push(await detector.rulesOut(frame, changed, "deck", NEVER));
-      }
-    }
-    expect(missed.length).toBeGreaterThanOrEqual(50);
-    expect(missed.filter(Boolean).length / missed.length).toBeLessThanOrEqual(0.02);
+describe.each([
+  { model: "quick", width: 300, height: 169, fishPx: { shortest: 300, longest: 400 }, scenes: 74 },
+  { model: "deck", width: 672, height: 378, fishPx: { shortest: 80, longest: 320 }, scenes: 37 },
+])("with $model", ({ model, width, height, fishPx, scenes }) => {
+  async function framesOf(file: string, filter = "null") {
+    const output = `-vf ${filter},scale=${width}:${height}:flags=area -pix_fmt rgb24 -f rawvideo -`;
+    const { stdout } = await ffmpeg("-i", file, ...output.split(" "));
+    const bytes = width * height * 3;
+    return Array.from({ length: stdout.length / bytes }, (_, index) => ({
+      width,
+      height,
+      rgb: stdout.subarray(index * bytes, (index + 1) * bytes),
+    }));
   }
 
-  test("real people", async () => {
-    await expectSeen(await framesOf(path.join(data, "video/one-by-one-person-detection.mp4"), "fps=1"));
+  test("a glance rules out an empty strip, but neither the figure's nor one that is most of the picture", async () => {
+    const file = path.join(tempFolder(), "deck.mp4");
+    await drawVideo(file, { seconds: 0.1, visits: [[0, 1]], standsStill: true });
+    const [[frame], detector] = [await framesOf(file), await startDetector({ model })];
+    const rulesOut = (left: number, share: number) => {
+      const strip = { left: Math.round(left * width), width: Math.round(share * width), top: 0, height };
+      return detector.rulesOut(frame, strip, "deck", NEVER);
+    };
+    expect([await rulesOut(0, 0.32), await rulesOut(0.32, 0.43), await rulesOut(0, 0.96)]).toEqual([
+      true,
+      false,
+      false,
+    ]);
   });
 
-  test("real fish", async () => {
-    const photos = (await valPictures(data, "fish-photos")).filter((_, index) => index % 3 === 0);
-    const frames: Frame[] = [];
-    for (const { file } of await pasteSmall(photos, await valPictures(data, "no-fish"), 160, tempFolder()))
-      frames.push(...(await framesOf(file)));
-    await expectSeen(frames);
-  });
+  describe.runIf(FIELD_DATA)(
+    "in the narrowest strip that its arrival could give, a glance sees 98% of",
+    () => {
+      const data = FIELD_DATA ?? "";
+
+      async function expectSeen(label: string, frames: Frame[]) {
+        const detector = await startDetector({ model });
+        const missed: boolean[] = [];
+        for (const frame of frames) {
+          const found = await detector.detect(frame, "deck", NEVER);
+          for (const { box } of found.filter((one) => one.strong && one.label === label)) {
+            const rgb = frame.rgb.map((level, at) => {
+              const [x, y] = [((at / 3) % width) / width, at / frame.rgb.length];
+              return box[0] <= x && x < box[2] && box[1] <= y && y < box[3] ? level ^ 128 : level;
+            });
+            const { strip } = changeOf(frame, cellSumsOf(frame), cellSumsOf({ ...frame, rgb }));
+            if (strip) missed.push(await detector.rulesOut(frame, strip, "deck", NEVER));
+          }
+        }
+        expect(missed.length).toBeGreaterThanOrEqual(50);
+        expect(missed.filter(Boolean).length / missed.length).toBeLessThanOrEqual(0.02);
+      }
+
+      test("real people", async () => {
+        await expectSeen(
+          "person",
+          await framesOf(path.join(data, "video/one-by-one-person-detection.mp4"), "fps=1/2"),
+        );
+      });
+
+      test("real fish", async () => {
+        const fish = await fishOnWhite((await valPictures(data, "fish-photos")).slice(0, 100));
+        const grounds = (await valPictures(data, "crew")).slice(0, scenes);
+        const frames: Frame[] = [];
+        for (const { file } of await withFish(grounds, fish, path.join(tempFolder(), "scene"), fishPx))
+          frames.push(...(await framesOf(file)));
+        await expectSeen("fish", frames);
+      });
+    },
+  );
 });

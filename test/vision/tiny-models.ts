@@ -80,7 +80,7 @@ export function cannedModel({ inputs, outputs, types = {}, metadata }: Canned): 
  * A model that sees: each 8x8 cell of its 32x32 input is a box, scored as red, green and blue by its mean colour.
  * If `fragile`, a bright colour makes it give NaN.
  */
-export function colourModel({ fragile = false } = {}): string {
+export function colourModel({ fragile = false, batch = 1, manifest = {} } = {}): string {
   const cells = Array.from({ length: 16 }, (_, cell) => [
     cell % 4,
     cell >> 2,
@@ -88,17 +88,20 @@ export function colourModel({ fragile = false } = {}): string {
     (cell >> 2) + 1,
   ]);
   const bytes = encode({
-    input: [port("image", "uint8", [1, 32, 32, 3])],
+    input: [port("image", "uint8", [batch, 32, 32, 3])],
     initializer: [
       floats("full", [], [255]),
       floats("limit", [], [fragile ? 0.9 : 1]),
       floats("zero", [], [0]),
       floats(
         "cells",
-        [1, 16, 4],
-        cells.flat().map((side) => side / 4),
+        [batch, 16, 4],
+        Array(batch)
+          .fill(cells)
+          .flat(2)
+          .map((side) => side / 4),
       ),
-      { name: "table", dims: [3], dataType: TYPES.int64, int64Data: [1, 3, 16] },
+      { name: "table", dims: [3], dataType: TYPES.int64, int64Data: [batch, 3, 16] },
     ],
     node: [
       node("Cast", ["image"], "bytes", { to: TYPES.float32 }),
@@ -113,9 +116,14 @@ export function colourModel({ fragile = false } = {}): string {
       node("Add", ["shares", "zero or NaN"], "scores"),
       node("Identity", ["cells"], "boxes"),
     ],
-    output: [port("boxes", "float32", [1, 16, 4]), port("scores", "float32", [1, 16, 3])],
+    output: [port("boxes", "float32", [batch, 16, 4]), port("scores", "float32", [batch, 16, 3])],
   });
-  return saved(bytes, { layout: "deckwatch", classes: ["red", "green", "blue"], labels: ["red", "green"] });
+  return saved(bytes, {
+    layout: "deckwatch",
+    classes: ["red", "green", "blue"],
+    labels: ["red", "green"],
+    ...manifest,
+  });
 }
 
 /** Saves a model. The answer is its manifest's path, or its own if it is given none. */

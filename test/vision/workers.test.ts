@@ -1,6 +1,6 @@
 import { appendFileSync, chmodSync, existsSync, readFileSync } from "node:fs";
 import path from "node:path";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { InterruptedError } from "../../agent/media/ffmpeg.ts";
 import { UsageError } from "../../agent/platform/errors.ts";
 import { ROOT } from "../support/cli.ts";
@@ -116,6 +116,64 @@ test("providers that crash the worker are passed over, and the one in use is rep
   const { detector, started } = await watched({ provider: "auto" }, 1, '[ "$2" = cpu ] || kill -KILL $$');
   expect([detector.provider, started().length]).toEqual(["cpu", 3]);
   expect(await detector.detect(redAt(0), "deck", NEVER)).toMatchObject(FOUND);
+});
+
+describe("a model with a file for GPUs", () => {
+  const gpuFile = () => colourModel({ batch: 4 }).replace(/yaml$/, "onnx");
+  /** Notes what it is asked for, and then passes the processor off as TensorRT. */
+  const asTensorRt = `echo "$1 $ORT_TENSORRT_FP16_ENABLE" >> asked
+    exec '${process.execPath}' --import "data:text/javascript,${encodeURIComponent(`
+      import { createRequire } from "node:module";
+      import { appendFileSync } from "node:fs";
+      const { InferenceSession } = createRequire(${JSON.stringify(WORKER)})("onnxruntime-node");
+      const create = InferenceSession.create;
+      InferenceSession.create = async (file) => {
+        const session = await create(file, { intraOpNumThreads: 1 });
+        const run = session.run.bind(session);
+        return Object.assign(session, { run: (feeds) => [appendFileSync("runs", "."), run(feeds)][1] });
+      };`)}" '${WORKER}' "$@"`;
+
+  test("is loaded once for all cameras, in half precision, and their frames go in batches", async () => {
+    const file = gpuFile();
+    const model = colourModel({ manifest: { gpu: { file } } });
+    const { detector, folder } = await watched({ model, provider: "auto" }, 4, asTensorRt);
+    const cells = [...Array(9).keys()];
+    const answers = await Promise.all(
+      cells.map((cell) => detector.detect(redAt(cell), `camera ${cell}`, NEVER)),
+    );
+    expect(answers.map(([found]) => found && found.box[0] * 4 + found.box[1] * 16)).toEqual(cells);
+    expect([detector.provider, readFileSync(path.join(folder, "asked"), "utf8")]).toEqual([
+      "tensorrt",
+      `${file} 1\n`,
+    ]);
+    // The trial, and three batches.
+    expect(readFileSync(path.join(folder, "runs"), "utf8")).toHaveLength(4);
+    expect(detector.identity).toEqual((await startDetector({ model })).identity);
+  });
+
+  test("runs its other file where there is no GPU", async () => {
+    const model = colourModel({ manifest: { gpu: { file: gpuFile() } } });
+    const { detector, started } = await watched({ model, provider: "auto" });
+    expect([detector.provider, detector.model.loaded.file]).toEqual(["cpu", model.replace(/yaml$/, "onnx")]);
+    expect(started()).toHaveLength(2);
+  });
+
+  test("is refused if that file is not the one in the manifest", async () => {
+    const model = colourModel({ manifest: { gpu: { file: gpuFile(), sha256: "0".repeat(64) } } });
+    await expect(startDetector({ model })).rejects.toThrow("Copy the model again");
+  });
+});
+
+test("a call that is stopped does not take the others of its batch with it", async () => {
+  const { detector, signalLast } = await watched({ model: colourModel({ batch: 4 }) });
+  signalLast("SIGSTOP");
+  const controller = new AbortController();
+  const [stopped, other] = [controller.signal, NEVER].map((signal) =>
+    detector.detect(redAt(0), "deck", signal),
+  );
+  setImmediate(() => controller.abort());
+  await expect(stopped).rejects.toMatchObject({ name: "AbortError" });
+  expect(await other).toMatchObject(FOUND);
 });
 
 test("a worker starts with telemetry off, whatever the agent's environment", async () => {

@@ -70,6 +70,13 @@ def engine_cache(model: str) -> dict[str, str]:
     return {"trt_engine_cache_enable": "True", "trt_engine_cache_path": str(folder)}
 
 
+def precision() -> dict[str, str]:
+    """TensorRT's options for float16. The library ignores its own variable once it is given any options."""
+    if os.environ.get("ORT_TENSORRT_FP16_ENABLE") != "1":
+        return {}
+    return {"trt_fp16_enable": "True", "trt_layer_norm_fp32_fallback": "True"}
+
+
 def open_session(model: str, provider: str) -> Any:
     names = PROVIDERS[provider]
     if names[0] not in ort.get_available_providers():
@@ -77,7 +84,7 @@ def open_session(model: str, provider: str) -> Any:
     options = ort.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3
-    settings = [engine_cache(model) if name.startswith("Tensorrt") else {} for name in names]
+    settings = [{**engine_cache(model), **precision()} if name.startswith("Tensorrt") else {} for name in names]
     session = ort.InferenceSession(model, options, providers=names, provider_options=settings)
     # The library falls back to a slower provider without a word, both as it loads and as it runs.
     session.disable_fallback()

@@ -15,6 +15,8 @@ export interface RuntimeSettings {
 export interface ModelFile {
   file: string;
   sha256: string;
+  /** It is made for float16, which TensorRT uses only when told to. */
+  isHalf?: boolean;
 }
 
 // TensorRT compiles the model as it loads, which takes minutes on a small board.
@@ -48,7 +50,11 @@ export async function startWorker(
   signal: AbortSignal,
 ): Promise<{ worker: Worker; ready: Ready }> {
   const [program, script] = commandFor(settings);
-  const worker = new Worker(program, [installedPath(script), model.file, ...providers]);
+  const worker = new Worker(
+    program,
+    [installedPath(script), model.file, ...providers],
+    model.isHalf ? { ORT_TENSORRT_FP16_ENABLE: "1" } : {},
+  );
   return { worker, ready: await worker.ready(loadLimitSeconds(providers, settings), signal) };
 }
 

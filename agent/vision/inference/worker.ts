@@ -22,10 +22,10 @@ export class Worker {
   private waiting: { resolve(message: Message): void; reject(reason: unknown): void } | undefined;
   private failure: unknown;
 
-  constructor(program: string, args: readonly string[]) {
+  constructor(program: string, args: readonly string[], env: NodeJS.ProcessEnv) {
     // The wire has a descriptor of its own, because GPU libraries print to standard output.
     this.child = spawnChild(program, args, {
-      env: { ...process.env, ORT_DISABLE_TELEMETRY: "1" },
+      env: { ...process.env, ...env, ORT_DISABLE_TELEMETRY: "1" },
       stdio: ["ignore", "ignore", "pipe", "pipe"],
     });
     const stderr = this.child.stderr as Socket;

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import path from "node:path";
-import type { Tensor } from "./graph.ts";
+import type { Tensor } from "../graph.ts";
 
 export interface TfNode {
   readonly name: string;

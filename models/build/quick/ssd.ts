@@ -1,8 +1,8 @@
-import { type Anchor, type Candidates, decodeBoxes } from "./candidates.ts";
-import type { Graph } from "./graph.ts";
+import { type Anchor, type Candidates, decodeBoxes } from "../candidates.ts";
+import type { Graph } from "../graph.ts";
 import { type Layers, TRAINED_SIDE_PX } from "./layers.ts";
 
-/** The classes that are kept, with their numbers in COCO. */
+/** The classes that can be kept, with their numbers in COCO. */
 const BASE_CLASSES = { person: 1, boat: 9, bird: 16 };
 const COCO_CLASS_COUNT = 91;
 
@@ -24,7 +24,11 @@ const ANCHORS: readonly Anchor[][] = [
 ];
 
 /** SSD's candidates. Anchors are laid out from the feature maps' shapes, so the input may have any size. */
-export function ssdCandidates(graph: Graph, layers: Layers): Candidates {
+export function ssdCandidates(
+  graph: Graph,
+  layers: Layers,
+  classes: readonly (keyof typeof BASE_CLASSES)[],
+): Candidates {
   const boxes = ANCHORS.map((anchors, level) => {
     // The network's order is y, x, height, width.
     const offsets = predict(graph, layers, `BoxPredictor_${level}/BoxEncodingPredictor`, {
@@ -35,17 +39,17 @@ export function ssdCandidates(graph: Graph, layers: Layers): Candidates {
     const inAnchors = graph.op("Div", [offsets, graph.floats([10, 10, 5, 5])]);
     return decodeBoxes(graph, inAnchors, anchors, PITCHES_PX[level] as number);
   });
-  const kept = Object.values(BASE_CLASSES);
+  const kept = classes.map((label) => BASE_CLASSES[label]);
   const logits = ANCHORS.map((anchors, level) => {
     const cells = predict(graph, layers, `BoxPredictor_${level}/ClassPredictor`, {
       anchorCount: anchors.length,
       valuesPerAnchor: COCO_CLASS_COUNT,
       kept,
     });
-    return graph.op("Reshape", [cells, graph.integers([1, -1, kept.length])]);
+    return graph.op("Reshape", [cells, graph.integers([graph.batch, -1, kept.length])]);
   });
   return {
-    classes: Object.keys(BASE_CLASSES),
+    classes,
     boxes: graph.op("Concat", boxes, { axis: 1 }),
     scores: graph.op("Sigmoid", [graph.op("Concat", logits, { axis: 1 })]),
   };

@@ -1,4 +1,4 @@
-import { DataType, type Graph, type Tensor } from "./graph.ts";
+import type { Graph, Tensor } from "../graph.ts";
 import type { TfModel, TfNode } from "./tfjs.ts";
 
 /** The side of the square pictures that the network was trained on. */
@@ -13,11 +13,11 @@ export class Layers {
   readonly #graph: Graph;
   readonly #copied = new Map<string, string>();
 
-  constructor(source: TfModel, graph: Graph, image: string) {
+  /** `planes` is the picture's levels from 0 to 255, as float [pictures, 3, height, width]. */
+  constructor(source: TfModel, graph: Graph, planes: string) {
     this.#source = source;
     this.#graph = graph;
-    const planes = graph.op("Transpose", [image], { perm: [0, 3, 1, 2] });
-    this.#copied.set(RESIZED_PICTURE, graph.op("Cast", [planes], { to: DataType.FLOAT }));
+    this.#copied.set(RESIZED_PICTURE, planes);
   }
 
   /** The ONNX value of a TensorFlow node. */

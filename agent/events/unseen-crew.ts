@@ -1,0 +1,38 @@
+// A camera that is sideways, fogged or unlike anything that the model knows is "examined" and shows nobody.
+// That reads like an empty deck, so it is told apart by what else the camera shows: movement.
+import type { Movement } from "../ledger/stretches.ts";
+import { movementBetween, type PictureQuality } from "../media/picture-quality.ts";
+import type { CameraWarning } from "../protocol/status.ts";
+import { lengthOf, type Span } from "../protocol/time.ts";
+
+/** A camera is judged by this much of its latest footage. */
+export const JUDGED_SPAN_MS = 3 * 86_400_000;
+const HOUR_MS = 3_600_000;
+/** As a share of the picture. A small person who takes a step changes more. */
+const LEAST_MOVEMENT = 0.003;
+/** A stray box now and then does not show that the model can see this deck. */
+const LEAST_CREWED_SHARE = 0.002;
+
+/** Each sample stands for its span; they are in time order. */
+export function movementIn(
+  samples: readonly (Span & { quality: PictureQuality; showsPerson: boolean })[],
+): Movement {
+  const moving = samples.filter(({ quality }, index) => {
+    const neighbour = samples[index + 1] ?? samples[index - 1];
+    return neighbour && movementBetween(quality, neighbour.quality) >= LEAST_MOVEMENT;
+  });
+  const total = (spans: readonly Span[]): number =>
+    Math.round(spans.reduce((sum, span) => sum + lengthOf(span), 0));
+  return { movingMs: total(moving), crewedMs: total(moving.filter(({ showsPerson }) => showsPerson)) };
+}
+
+export function unseenCrewWarnings(cameras: readonly (Movement & { camera: string })[]): CameraWarning[] {
+  return cameras
+    .filter(({ movingMs, crewedMs }) => movingMs >= HOUR_MS && crewedMs < movingMs * LEAST_CREWED_SHARE)
+    .map(({ camera, movingMs, crewedMs }) => ({
+      camera,
+      text:
+        `${camera} shows ${(movingMs / HOUR_MS).toFixed(1)} h of movement in which the model sees ` +
+        `${crewedMs > 0 ? "almost " : ""}no one. If crew work there, check the picture with "deckwatch detect VIDEO --at TIME --draw DIR".`,
+    }));
+}

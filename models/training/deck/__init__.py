@@ -1,0 +1,1 @@
+"""The recipe for the default model's head. models/README.md describes it."""
