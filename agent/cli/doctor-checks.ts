@@ -40,7 +40,7 @@ const DESTINATION_MS = 45_000;
 
 const REMEDIES = {
   ffmpeg: "Install ffmpeg with libx264 (apt install ffmpeg), or set ffmpeg.path and ffmpeg.probePath.",
-  model: "Correct the detector settings, or remove detector.model to use the built-in one.",
+  model: "Correct the detector settings, or remove detector.model to use the default one.",
   ledger:
     "If it is damaged, restart the service: it sets the ledger aside and begins anew. Otherwise check the state folder's owner, and the version.",
   "old ledger":

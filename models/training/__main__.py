@@ -11,7 +11,7 @@ from .pictures import UsageError
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        prog="scripts/train", description="Teaches Deckwatch's built-in model your own species."
+        prog="scripts/train", description="Teaches Deckwatch's quick model your own species."
     )
     add = parser.add_argument
     add("datasets", nargs="+", type=Path, metavar="DATASET", help="a YOLO dataset or Supervisely project")
@@ -27,7 +27,7 @@ def parse_arguments() -> argparse.Namespace:
         metavar="DATASET",
         help="related pictures, drawn a quarter as often and left out of the figures; may be repeated",
     )
-    add("--from-scratch", action="store_true", help="do not start from the built-in fish head")
+    add("--from-scratch", action="store_true", help="do not start from the quick model's fish head")
     return parser.parse_args()
 
 

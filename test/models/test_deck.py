@@ -68,14 +68,18 @@ def test_an_alarm_costs_nothing_only_where_its_kind_is_in_doubt() -> None:
     stage.paste(bar(FISH), Pose((0, 0), (200, 200), 1))
     truth = {key: torch.from_numpy(value)[None].flatten(1, 2) for key, value in truth_of(stage).items()}
 
+    def loss_with(scores: torch.Tensor) -> float:
+        torch.manual_seed(0)
+        pairs = torch.zeros(1, 560, 2)
+        return float(loss_of(Prediction(truth["boxes"], scores, pairs, pairs, pairs, pairs), truth))
+
     def cost(patch: int, kind: int) -> float:
         quiet = torch.full((1, 560, 2), -9.0)
         scores = quiet.clone()
         scores[0, patch, kind] = 9
-        alarmed, calm = (loss_of(Prediction(truth["boxes"], one, quiet), truth) for one in (scores, quiet))
-        return float(alarmed - calm)
+        return loss_with(scores) - loss_with(quiet)
 
-    assert cost(0, PERSON) == pytest.approx(0, abs=1e-6)
+    assert cost(0, PERSON) == pytest.approx(0, abs=1e-5)
     assert min(cost(0, FISH), cost(20, PERSON)) > 0.01
 
 
@@ -102,4 +106,8 @@ def test_the_built_model_computes_what_pytorch_does(tmp_path: Path, width: int, 
     )
     boxes, scores = (torch.from_numpy(output[:, : expected.boxes.shape[1]]) for output in outputs)
     torch.testing.assert_close(boxes * torch.tensor([width, height] * 2), expected.boxes, atol=0.5, rtol=0.01)
-    torch.testing.assert_close(scores[..., :2], expected.scores.sigmoid(), atol=1e-4, rtol=0.02)
+    # Only the build drops repeats, so each kind's best patch keeps its score and no other gains.
+    plain = expected.scores.sigmoid()
+    torch.testing.assert_close(scores[..., :2].amax(1), plain.amax(1), atol=1e-4, rtol=0.02)
+    assert (scores[..., :2] <= plain * 1.02 + 1e-4).all()
+    assert scores[..., :2].sum() < plain.sum()

@@ -96,6 +96,7 @@ async function exampleBox() {
     "shore-data": receiver.data,
     "/var/lib/deckwatch-shore": receiver.data,
     "/media/trip": "trip",
+    "cam1.mp4": `trip/${nameAt(0)}`,
     "mqtt://localhost": broker.url,
     "--host 10.0.0.5": "--host 127.0.0.1",
     "python2.7": "python3",

@@ -1,6 +1,6 @@
 import { type DetectorLayout, fourAt, outputOf, overFloors, PLAIN_FEED, sideOf, toPixels } from "./layout.ts";
 
-/** The built-in model, and those trained from it. */
+/** The built-in models, and those that scripts/train makes. */
 export const deckwatch: DetectorLayout = {
   feed: PLAIN_FEED,
   iou: 0.5,

@@ -11,6 +11,8 @@ const PATCHES_PER_REACH = 6;
 
 /** The patches' places across, or down, in patches. */
 interface Axis {
+  /** The columns or rows, from 0. */
+  range: string;
   /** Each one's column or row: [patches, 1]. */
   index: string;
   /** From each to every column or row: [patches, side]. */
@@ -78,10 +80,15 @@ function axesOf(graph: Graph, features: string): Axis[] {
     const everywhere = graph.op("Expand", [graph.op("Reshape", [range, graph.integers(layout)]), grid]);
     const index = graph.op("Reshape", [everywhere, graph.integers([-1, 1])]);
     const steps = graph.op("Sub", [range, index]);
-    const own = graph.op("Relu", [graph.op("Sub", [graph.scalar(1), graph.op("Abs", [steps])])]);
-    return { index, steps, marks: graph.op("Expand", [own, graph.integers([graph.batch, 1, 1])]) };
+    const marks = graph.op("Expand", [marksAt(graph, steps), graph.integers([graph.batch, 1, 1])]);
+    return { range, index, steps, marks };
   };
   return [along(2, [1, -1]), along(1, [-1, 1])];
+}
+
+/** 1 where a step is 0, shared between neighbours where none is. */
+function marksAt(graph: Graph, steps: string): string {
+  return graph.op("Relu", [graph.op("Sub", [graph.scalar(1), graph.op("Abs", [steps])])]);
 }
 
 /** From 0 to 1, how surely each patch takes each other for part of its own subject: [pictures, patches, patches]. */
@@ -90,18 +97,23 @@ function kinOf(
   axes: readonly Axis[],
   { query, key, reach }: Record<"query" | "key" | "reach", string>,
 ): string {
-  const pulls = axes.map(({ steps }, axis) => {
-    const [shift, sharpness] = [
-      graph.slice(reach, axis, axis + 1, 2),
-      graph.slice(reach, axis + 2, axis + 3, 2),
-    ];
-    const away = graph.op("Sub", [graph.op("Div", [steps, graph.scalar(PATCHES_PER_REACH)]), shift]);
-    const fading = graph.op("Mul", [graph.op("Mul", [away, away]), graph.op("Exp", [sharpness])]);
-    return graph.op("Sub", [graph.scalar(1), fading]);
+  const channel = (index: number): string => graph.slice(reach, index, index + 1, 2);
+  const aways = axes.map(({ index, range }, axis) => {
+    const vote = graph.op("Add", [index, graph.op("Mul", [channel(axis), graph.scalar(PATCHES_PER_REACH)])]);
+    const inside = graph.op("Min", [graph.op("Relu", [vote]), graph.op("ReduceMax", [range])]);
+    return graph.op("Sub", [range, inside]);
   });
+  const pulls = [2, 4].flatMap((first) =>
+    aways.map((away, axis) => {
+      const reaches = graph.op("Div", [away, graph.scalar(PATCHES_PER_REACH)]);
+      const fading = graph.op("Mul", [graph.op("Mul", [reaches, reaches]), graph.op("Exp", [channel(first + axis)])]);
+      return graph.op("Sub", [graph.scalar(0.5), fading]);
+    }),
+  );
   const scaled = graph.op("Mul", [query, graph.scalar(KEY_WIDTH ** -0.5)]);
   const queries = graph.op("Concat", [scaled, ...pulls], { axis: 2 });
-  const keys = graph.op("Concat", [key, ...axes.map(({ marks }) => marks)], { axis: 2 });
+  const marks = [...axes.map((axis) => axis.marks), ...aways.map((away) => marksAt(graph, away))];
+  const keys = graph.op("Concat", [key, ...marks], { axis: 2 });
   const logits = graph.op("MatMul", [queries, graph.op("Transpose", [keys], { perm: [0, 2, 1] })]);
   return graph.op("HardSigmoid", [logits], { alpha: { float: 0.25 }, beta: { float: 0.5 } });
 }

@@ -7,7 +7,6 @@ import pickle
 import sys
 from pathlib import Path
 
-import cv2
 import numpy as np
 import torch
 
@@ -16,7 +15,7 @@ from ..recipe import run_build_step
 from .base import Base
 from .fit import fit
 from .head import Head
-from .lessons import lesson_file, spread_of, write_lesson
+from .lessons import FIRST_GROUP, lesson_file, spread_of, write_lessons
 from .outlines import Stock, take_stock
 from .photos import read_photos
 from .scenes import Scenes
@@ -27,8 +26,9 @@ def parse_arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("data", type=Path, help="the folder of the model card's sets")
     add("work", type=Path, help="keeps each stage's results, so that a stopped run goes on; 1 MB a scene")
-    add("--scenes", type=int, default=14_000, help="(default: %(default)s)")
-    add("--epochs", type=int, default=6, help="(default: %(default)s)")
+    add("--scenes", type=int, default=9000, help="(default: %(default)s)")
+    add("--groups", type=int, default=3000, help="further scenes, of groups (default: %(default)s)")
+    add("--epochs", type=int, default=10, help="(default: %(default)s)")
     return parser.parse_args()
 
 
@@ -41,21 +41,15 @@ def stock_in(work: Path, data: Path) -> Stock:
     return stock
 
 
-def write_lessons(work: Path, stock: Stock, numbers: list[int]) -> None:
-    cv2.setNumThreads(1)
-    base, scenes, spread = Base(work / "base.onnx"), Scenes(stock), np.load(work / "spread.npy")
-    for number in numbers:
-        write_lesson(base, scenes, spread, work / "lessons", number)
-
-
-def train(data: Path, work: Path, scenes: int, epochs: int) -> None:
+def train(data: Path, work: Path, scenes: int, groups: int, epochs: int) -> None:
     (work / "lessons").mkdir(parents=True, exist_ok=True)
     run_build_step("deck-features", work / "base.onnx")
     stock = stock_in(work, data)
     if not (work / "spread.npy").exists():
         np.save(work / "spread.npy", spread_of(Base(work / "base.onnx"), Scenes(stock)))
 
-    missing = [number for number in range(scenes) if not lesson_file(work / "lessons", number).exists()]
+    numbers = [*range(scenes), *range(FIRST_GROUP, FIRST_GROUP + groups)]
+    missing = [number for number in numbers if not lesson_file(work / "lessons", number).exists()]
     print(f"Making {len(missing)} scenes", file=sys.stderr)
     cores = os.cpu_count() or 1
     with multiprocessing.get_context("spawn").Pool(cores) as pool:
@@ -63,7 +57,7 @@ def train(data: Path, work: Path, scenes: int, epochs: int) -> None:
 
     torch.manual_seed(1)
     head = Head()
-    fit(head, work / "lessons", range(scenes), epochs)
+    fit(head, work / "lessons", numbers, epochs)
     head.save(work / "deck.safetensors", torch.from_numpy(np.load(work / "spread.npy")))
     print(f"Copy {work / 'deck.safetensors'} to models/, and run scripts/setup.")
 

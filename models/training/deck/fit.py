@@ -103,6 +103,9 @@ def loss_of(prediction: Prediction, truth: Batch) -> Tensor:
     surprise = functional.binary_cross_entropy_with_logits(prediction.scores, targets, reduction="none")
     cover = functional.binary_cross_entropy_with_logits(prediction.cover, truth["cover"], reduction="none")
     total = (surprise * counts).sum() + 2.5 * ((1 - generalised) * box_weights).sum()
+    starts, ends = truth["boxes"][is_owned].chunk(2, 1)
+    astray = (prediction.votes[is_owned] - (starts + ends) / 2).abs() / (ends - starts + PATCH_PX)
+    total += 10 * (astray.sum(1) / torch.bincount(owner)[owner]).sum()
     total += 0.1 * (cover * counts).sum() + 6 * kinship_loss(prediction, truth)
     return total / BATCH_PATCHES * 40
 
@@ -118,6 +121,9 @@ def kinship_loss(prediction: Prediction, truth: Batch) -> Tensor:
     logits = prediction.queries[torch.arange(len(asked))[:, None], asked] @ prediction.keys.mT
     same = (own[:, :, None] == owners[:, None]).float()
     size = same.sum(2)
-    surprise = functional.binary_cross_entropy_with_logits(logits, same, reduction="none").sum(2) / (size + 8)
+    # Claiming a neighbour's patch merges two subjects, which is worse than claiming some deck.
+    weights = 1 + 2 * (1 - same) * (owners > 0)[:, None]
+    surprises = functional.binary_cross_entropy_with_logits(logits, same, weights, reduction="none")
+    surprise = surprises.sum(2) / (size + 8)
     dice = 1 - 2 * (logits.sigmoid() * same).sum(2) / (logits.sigmoid().sum(2) + size)
     return ((dice + 0.5 * surprise) * (own > 0) / peers).sum()

@@ -27,6 +27,8 @@ class Prediction(NamedTuple):
     queries: Tensor
     keys: Tensor
     """A query times a key is the logit that their patches show the same subject."""
+    votes: Tensor
+    """Where it takes its subject's middle to be, in pixels."""
 
 
 class Head(nn.Module):
@@ -46,7 +48,7 @@ class Head(nn.Module):
         self.down = nn.ModuleList([chain(1), chain(1, 1), chain(1, 2)])
         self.up = nn.ModuleList([chain(1), chain(1)])
         self.query, self.key, self.value = (Conv(WIDTH, KEY_WIDTH) for _ in range(3))
-        self.reach = Conv(WIDTH, 4)
+        self.reach = Conv(WIDTH, 6)
         self.group, self.last = Conv(KEY_WIDTH + 6, WIDTH), chain(1)
         self.box, self.score = Conv(WIDTH, 4), Conv(WIDTH, 2)
         # Learning which patches show what keeps the features about things, not about pasted edges.
@@ -54,6 +56,7 @@ class Head(nn.Module):
         for layer in (self.box, self.reach):
             nn.init.zeros_(layer.weight)
         nn.init.constant_(self.score.bias, -4)
+        nn.init.constant_(self.reach.bias[4:], 1)
 
     def forward(self, features: Tensor) -> Prediction:
         """`features` are standardised, and [pictures, channels, rows, columns]."""
@@ -69,16 +72,19 @@ class Head(nn.Module):
         places = cells + 0.5
         # From each patch to each column, and to each row.
         steps = [torch.arange(side) - cells[:, axis, None] for axis, side in enumerate((columns, rows))]
-        shifts, sharpness = per_cell(self.reach(trunk)).chunk(2, -1)
+        shifts, sharpness, strictness = per_cell(self.reach(trunk)).chunk(3, -1)
+        # Each patch votes for its subject's middle. It pulls those near that place, and those that vote alike.
+        votes = (cells + shifts * PATCHES_PER_REACH).clamp(min=0).minimum(cells[-1])
+        aways = [torch.arange(side) - votes[..., axis, None] for axis, side in enumerate((columns, rows))]
         pulls = [
-            1
-            - (step / PATCHES_PER_REACH - shifts[..., axis, None]).square() * sharpness[..., axis, None].exp()
-            for axis, step in enumerate(steps)
+            0.5 - (away / PATCHES_PER_REACH).square() * fading[..., axis, None].exp()
+            for fading in (sharpness, strictness)
+            for axis, away in enumerate(aways)
         ]
         # With each patch's column and row marked, one product adds the pulls, and another sums by column and row.
         marks = (torch.cat(steps, 1) == 0).float().expand(len(features), -1, -1)
         queries = torch.cat([per_cell(self.query(trunk)) * KEY_WIDTH**-0.5, *pulls], 2)
-        keys = torch.cat([per_cell(self.key(trunk)), marks], 2)
+        keys = torch.cat([per_cell(self.key(trunk)), marks, *((1 - away.abs()).relu() for away in aways)], 2)
         with torch.no_grad():
             # Cut off, or thousands of faint and distant patches would outweigh a small subject.
             kin = functional.hardsigmoid((queries * 1.5) @ keys.mT, inplace=True)
@@ -105,7 +111,8 @@ class Head(nn.Module):
         nudges, log_sizes = per_cell(self.box(trunk)).chunk(2, -1)
         middles, halves = places + offsets + nudges * spreads, 2 * spreads * log_sizes.clamp(max=3).exp()
         boxes = torch.cat([middles - halves, middles + halves], -1) * PATCH_PX
-        return Prediction(boxes, per_cell(self.score(trunk)), per_cell(self.cover(levels[0])), queries, keys)
+        voted = (places + shifts * PATCHES_PER_REACH) * PATCH_PX
+        return Prediction(boxes, per_cell(self.score(trunk)), per_cell(self.cover(levels[0])), queries, keys, voted)
 
     def save(self, file: Path, spread: Tensor) -> None:
         """Folds the standardising into the first layer, and leaves out what only training needs."""

@@ -14,6 +14,7 @@ from safetensors.numpy import load_file, save
 
 from ..pictures import Floats
 from .base import CHANNELS, PATCH_PX, Base
+from .outlines import Stock
 from .photos import Subject
 from .scenes import Scenes
 from .stage import Stage
@@ -23,6 +24,8 @@ SIZES_PX = [*[(392, 280)] * 11, *[(280, 392)] * 2, *[(672, 378)] * 4, (378, 672)
 STEPS_PER_DEVIATION = 26
 """Features are kept as bytes, which then reach nearly five standard deviations."""
 NO_OWNER = -1
+FIRST_GROUP = 500_000
+"""A lesson's number is its seed. Those from here on are of groups."""
 
 
 def spread_of(base: Base, scenes: Scenes) -> Floats:
@@ -39,13 +42,16 @@ def size_of(number: int) -> tuple[int, int]:
     return SIZES_PX[number % len(SIZES_PX)]
 
 
-def write_lesson(base: Base, scenes: Scenes, spread: Floats, folder: Path, number: int) -> None:
-    stage = scenes.make(number, *size_of(number))
-    standard = (base.features(stage.image) - spread[0]) / spread[1]
-    features = np.clip(standard * STEPS_PER_DEVIATION, -127, 127).round().astype(np.int8)
-    partial = folder / f"{number}.partial"
-    partial.write_bytes(save({"features": features, **truth_of(stage)}))
-    partial.rename(lesson_file(folder, number))
+def write_lessons(work: Path, stock: Stock, numbers: Sequence[int]) -> None:
+    cv2.setNumThreads(1)
+    base, scenes, (mean, deviation) = Base(work / "base.onnx"), Scenes(stock), np.load(work / "spread.npy")
+    for number in numbers:
+        stage = (scenes.make if number < FIRST_GROUP else scenes.make_group)(number, *size_of(number))
+        standard = (base.features(stage.image) - mean) / deviation
+        features = np.clip(standard * STEPS_PER_DEVIATION, -127, 127).round().astype(np.int8)
+        partial = work / f"{number}.partial"
+        partial.write_bytes(save({"features": features, **truth_of(stage)}))
+        partial.rename(lesson_file(work / "lessons", number))
 
 
 def read_lesson(folder: Path, number: int) -> dict[str, NDArray[np.generic]]:

@@ -5,13 +5,14 @@ is done to other things as often, or the head would learn the doing in place of 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import cv2
 import numpy as np
 
 from ..camera import relight
-from ..canvas import Pose, warp
+from ..canvas import Pose, share_covered, warp
 from ..chance import Chance
 from ..drawn import drawn_background, stripes, turbulence
 from ..pictures import Image, as_image
@@ -52,6 +53,7 @@ class Scenes:
         masked = [(photo, one) for photo in drawn for one in photo.subjects if one.mask is not None]
         self._masked = [[pair for pair in masked if pair[1].kind == kind] for kind in (PERSON, FISH)]
         self._scraps = stock.scraps
+        self._groups = [(photo, close) for photo in self._fishless if (close := neighbours_in(photo))]
 
     def make(self, seed: int, width: int, height: int) -> Stage:
         chance = self._chance = Chance(seed)
@@ -83,6 +85,43 @@ class Scenes:
             stage.paste(bar, Pose((0, 0), (0, 0), 1))
             stage.paste(bar, Pose((0, len(bar.image)), (0, height), 1))
         return stage
+
+    def make_group(self, seed: int, width: int, height: int) -> Stage:
+        """People or fish that touch and look alike. They are the hardest to tell apart, and rare by chance."""
+        chance = self._chance = Chance(seed)
+        stage = Stage(self._floor(width, height))
+        if chance.happens(0.5):
+            photo, close = chance.choice(self._groups)
+            self._add_photo(stage, photo, close)
+        else:
+            if chance.happens(0.4):
+                self._add_photo(stage, chance.choice(self._empty))
+            self._add_clutter(stage, self._count(stage, 1.5))
+            if chance.happens(0.45):
+                self._add_fish(stage, 1 + self._count(stage, 2), chance.choice(["row", "heap"]))
+            for _ in range(1 + (width > 400)):
+                self._add_line_of_people(stage)
+        if chance.happens(0.6):
+            stage.image = weathered(chance, stage.image)
+        return stage
+
+    def _add_line_of_people(self, stage: Stage) -> None:
+        chance = self._chance
+        length_px, degrees = chance.scale(65, min(stage.width, stage.height) * 0.9), self._degrees()
+        squash, count = chance.choice([1, 1, chance.uniform(0.5, 0.9)]), chance.randint(2, 6)
+        dye = chance.getrandbits(32) if chance.happens(0.4) else None
+        (x, y), angle = self._anywhere(stage, 0.25), math.radians(degrees)
+        along_px = -length_px * 0.15 * count
+        for _ in range(count):
+            layer = cut_out(*chance.choice(self._masked[PERSON]))
+            if dye is not None:
+                layer = replace(layer, image=in_oilskins(Chance(dye), layer.image))
+            own_px = length_px * chance.scale(0.85, 1.15)
+            step_px = own_px * layer.image.shape[1] / max(layer.image.shape[:2]) * chance.uniform(0.3, 0.55)
+            along_px += step_px
+            at = self._near((x + along_px * math.cos(angle), y - along_px * math.sin(angle)), length_px * 0.06)
+            self._drop(stage, layer, own_px, at, chance.gauss(degrees, 5), squash)
+            along_px += step_px
 
     def _count(self, stage: Stage, mean: float) -> int:
         """A number of things, of which a small scene has `mean` and a whole frame half as many again."""
@@ -120,12 +159,12 @@ class Scenes:
             image = as_image(np.clip(painted * 0.6 + painted.mean((0, 1)) * 0.4 + marks[..., None], 0, 255))
         return wet(chance, image) if chance.happens(0.25) else image
 
-    def _add_photo(self, stage: Stage, photo: Photo) -> None:
-        """At the size that `detect` would see it, or with one of its people at a deck's size."""
+    def _add_photo(self, stage: Stage, photo: Photo, among: Sequence[Subject] = ()) -> None:
+        """At the size that `detect` would see it, or with one of its people, from `among`, at a deck's size."""
         chance = self._chance
         layer = Layer(photo.image(), photo.subjects)
         scale, anchor, at = FRAME_PX / max(layer.image.shape) * chance.scale(0.8, 1.2), layer.middle, None
-        people = [subject for subject in photo.subjects if subject.sure]
+        people = [subject for subject in among or photo.subjects if subject.sure]
         is_whole_frame = max(stage.width, stage.height) == FRAME_PX
         if people and not (is_whole_frame and chance.happens(0.7)):
             person = chance.choice(people)
@@ -197,10 +236,10 @@ class Scenes:
         elif chance.happens(0.3):
             self._drop(stage, self._scrap(stage), length_px * chance.scale(0.2, 0.6), held)
 
-    def _add_fish(self, stage: Stage, count: int) -> None:
+    def _add_fish(self, stage: Stage, count: int, layout: str | None = None) -> None:
         """Apart, side by side or in a heap."""
         chance = self._chance
-        layout = chance.choice(["apart", "apart", "apart", "row", "heap"])
+        layout = layout or chance.choice(["apart", "apart", "apart", "row", "heap"])
         at, length_px, degrees = self._anywhere(stage, 0.12), chance.scale(50, 190), chance.uniform(0, 360)
         for _ in range(count if layout == "apart" else count + 1):
             if layout == "apart":
@@ -273,3 +312,14 @@ class Scenes:
         scale = length_px / max(layer.image.shape[:2])
         pose = Pose(layer.middle, at or self._anywhere(stage), scale, degrees, stretch, chance.happens(0.5))
         stage.paste(layer, pose, chance if chance.happens(0.6) else None)
+
+
+def neighbours_in(photo: Photo) -> list[Subject]:
+    """The people who touch another, or nearly."""
+    clear = [subject for subject in photo.subjects if subject.sure and subject.length_px > 40]
+    wider = np.array([-1, -1, 1, 1], np.float32) * 0.1
+    return [
+        one
+        for one in clear
+        if any(share_covered(other.box, one.box + wider * one.length_px) > 0.1 for other in clear if other is not one)
+    ]
