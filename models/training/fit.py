@@ -19,6 +19,7 @@ from torch.nn.utils.rnn import pad_sequence
 from .base import PRECISION, BaseNetwork
 from .head import Features, Head
 from .loss import NOTHING, scene_losses
+from .optimisers import Optimisers
 from .scenes import Scenes
 
 SCENE_SIZES_PX = [(300, 169), (300, 212), (240, 256)]
@@ -39,7 +40,7 @@ class Lesson:
 def fit(head: Head, base: BaseNetwork, scenes: Scenes, steps: int) -> None:
     # The second core makes scenes, which gains more than splitting such small convolutions.
     torch.set_num_threads(1)
-    optimisers = optimisers_for(head)
+    optimisers = Optimisers(head, outputs=("box", "presence", "species"), weight_decay=0.1)
     pools: list[list[Lesson]] = [[] for _ in SCENE_SIZES_PX]
     started, recent = time.monotonic(), []
     for step, fresh in enumerate(new_lessons(base, scenes, steps)):
@@ -52,19 +53,6 @@ def fit(head: Head, base: BaseNetwork, scenes: Scenes, steps: int) -> None:
             progress = f"step {step + 1} of {steps}, loss {np.mean(recent):.2f}, {minutes_left:.0f} min left"
             print(progress, file=sys.stderr)
             recent.clear()
-
-
-def optimisers_for(head: Head) -> list[torch.optim.Optimizer]:
-    """Muon for the hidden layers, where it learns in far fewer steps than Adam, and Adam for the rest."""
-    hidden: list[Tensor] = []
-    others: list[Tensor] = []
-    for name, parameter in head.named_parameters():
-        is_hidden = parameter.ndim == 2 and not name.startswith(("box.", "presence.", "species."))
-        (hidden if is_hidden else others).append(parameter)
-    return [
-        torch.optim.Muon(hidden, weight_decay=0.1, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.AdamW(others),
-    ]
 
 
 def new_lessons(base: BaseNetwork, scenes: Scenes, steps: int) -> Iterator[list[Lesson]]:
@@ -90,7 +78,7 @@ def draw_batch(pool: list[Lesson]) -> list[Lesson]:
     return [pool[index] for index in torch.multinomial(odds, min(BATCH_SCENES, len(pool))).tolist()]
 
 
-def learn(head: Head, batch: list[Lesson], optimisers: list[torch.optim.Optimizer], rate: float) -> float:
+def learn(head: Head, batch: list[Lesson], optimisers: Optimisers, rate: float) -> float:
     maps = zip(*(lesson.features for lesson in batch), strict=True)
     with torch.autocast("cpu", torch.bfloat16, enabled=PRECISION is torch.bfloat16):
         prediction = head(Features(*(torch.stack(one).permute(0, 3, 1, 2) for one in maps)))
@@ -104,7 +92,5 @@ def learn(head: Head, batch: list[Lesson], optimisers: list[torch.optim.Optimize
     head.zero_grad()
     torch.autograd.backward(loss)
     torch.nn.utils.clip_grad_norm_(head.parameters(), 10)
-    for optimiser in optimisers:
-        optimiser.param_groups[0]["lr"] = rate
-        optimiser.step()
+    optimisers.step(rate)
     return loss.item()

@@ -13,6 +13,7 @@ from torch.nn import functional
 
 from ..base import PRECISION
 from ..loss import overlaps
+from ..optimisers import Optimisers
 from .base import CHANNELS, PATCH_PX
 from .head import Head, Prediction
 from .lessons import NO_OWNER, STEPS_PER_DEVIATION, read_lesson, size_of
@@ -27,7 +28,7 @@ Batch = dict[str, Tensor]
 
 
 def fit(head: Head, folder: Path, numbers: Sequence[int], epochs: int) -> None:
-    optimisers = optimisers_for(head)
+    optimisers = Optimisers(head, outputs=("box", "score", "cover", "reach"), weight_decay=0.2)
     batches = [batch for epoch in range(epochs) for batch in batches_of(numbers, random.Random(epoch))]
     started, recent = time.monotonic(), []
     for step, chosen in enumerate(batches):
@@ -42,28 +43,13 @@ def fit(head: Head, folder: Path, numbers: Sequence[int], epochs: int) -> None:
         head.zero_grad()
         torch.autograd.backward(loss)
         torch.nn.utils.clip_grad_norm_(head.parameters(), 5)
-        for optimiser in optimisers:
-            share = min((step + 1) / 50, 1, (1 - step / len(batches)) / 0.8)
-            optimiser.param_groups[0]["lr"] = LEARNING_RATE * share
-            optimiser.step()
+        optimisers.step(LEARNING_RATE * min((step + 1) / 50, 1, (1 - step / len(batches)) / 0.8))
         recent.append(loss.item())
         if (step + 1) % max(1, len(batches) // 20) == 0:
             minutes_left = (time.monotonic() - started) / (step + 1) * (len(batches) - step - 1) / 60
             progress = f"step {step + 1} of {len(batches)}, loss {np.mean(recent):.3f}"
             print(f"{progress}, {minutes_left:.0f} min left", file=sys.stderr)
             recent.clear()
-
-
-def optimisers_for(head: Head) -> list[torch.optim.Optimizer]:
-    hidden: list[Tensor] = []
-    others: list[Tensor] = []
-    for name, parameter in head.named_parameters():
-        is_hidden = parameter.ndim == 2 and not name.startswith(("box.", "score.", "cover.", "reach."))
-        (hidden if is_hidden else others).append(parameter)
-    return [
-        torch.optim.Muon(hidden, weight_decay=0.2, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.AdamW(others),
-    ]
 
 
 def batches_of(numbers: Sequence[int], chance: random.Random) -> Iterator[list[int]]:

@@ -4,8 +4,11 @@ The sets have only boxes. The base's features tell roughly which patches of a bo
 GrabCut then follows the edge.
 """
 
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import TypeVar
 
 import cv2
 import numpy as np
@@ -21,6 +24,8 @@ VIEW_PATCHES = 16
 CUT_SIDE_PX = 176
 MEANING = slice(-384, None)
 """The last block's channels."""
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -41,12 +46,18 @@ class View:
         return np.asarray(np.maximum(down[:, None], across), np.float32)
 
 
+def on_all_cores(work: Callable[[Item], Iterable[Result]], items: Iterable[Item]) -> list[Result]:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return [result for results in pool.map(lambda item: list(work(item)), items) for result in results]
+
+
 def add_masks(base: Base, photos: Sequence[Photo], kind: int) -> Floats:
     """Gives a mask to each clear subject of a kind. Returns the probe that found them."""
-    views = [view for photo in photos for view in views_of(base, photo, kind)]
+    views = on_all_cores(lambda photo: views_of(base, photo, kind), photos)
     probe = fit_probe(views)
-    for view in views:
-        view.subject.mask = mask_of(view, view.tokens @ probe)
+    masks = on_all_cores(lambda view: [mask_of(view, view.tokens @ probe)], views)
+    for view, mask in zip(views, masks, strict=True):
+        view.subject.mask = mask
     return probe
 
 
@@ -174,7 +185,5 @@ def take_stock(base: Base, photos: list[Photo]) -> Stock:
     fish_probe = add_masks(base, clear, FISH)
     add_masks(base, [photo for photo in clear if photo.source in ("crew", "no-fish")], PERSON)
     fishless = [photo for photo in clear if all(subject.kind != FISH for subject in photo.subjects)]
-    chance = Chance(0)
-    return Stock(
-        photos, [scrap for photo in fishless for scrap in scraps_of(base, photo, fish_probe, chance)]
-    )
+    scraps = on_all_cores(lambda at: scraps_of(base, fishless[at], fish_probe, Chance(at)), range(len(fishless)))
+    return Stock(photos, scraps)
