@@ -8,6 +8,8 @@ import type { CountingLine } from "./settings.ts";
 // A detector's box trembles even on a thing at rest, and is now and then plain wrong.
 const STILL_OVERLAP = 0.75;
 const STILL_SHARE = 0.9;
+/** Away from its place for this long, a thing has moved, however long it then rests. */
+const MOVED_MS = 4000;
 /** A box whose centre is this near the line, as a fraction of the picture, is on neither side. */
 const LINE_WIDTH = 0.02;
 
@@ -29,9 +31,14 @@ export function outlineOf({ points }: Track, line?: CountingLine): Outline {
 
 function isStill(points: readonly TrackPoint[]): boolean {
   const usual = [0, 1, 2, 3].map((edge) => median(points.map(({ box }) => box[edge] as number))) as Box;
-  return (
-    points.filter(({ box }) => overlapOf(box, usual) >= STILL_OVERLAP).length >= STILL_SHARE * points.length
-  );
+  let [inPlace, awaySinceMs] = [0, Infinity];
+  for (const { offsetMs, box } of points) {
+    const isInPlace = overlapOf(box, usual) >= STILL_OVERLAP;
+    if (isInPlace) inPlace++;
+    awaySinceMs = isInPlace ? Infinity : Math.min(awaySinceMs, offsetMs);
+    if (offsetMs - awaySinceMs >= MOVED_MS) return false;
+  }
+  return inPlace >= STILL_SHARE * points.length;
 }
 
 function sidesOf(points: readonly TrackPoint[], line: CountingLine): Outline["sides"] {

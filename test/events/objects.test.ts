@@ -93,6 +93,11 @@ describe("sightings", () => {
     const lying: Path = (now) => now % 50 !== 20 && { x: 0.3 + 0.002 * Math.sin(now) };
     expect(sightings(lying, 3 * 3600)).toEqual([[0, 3 * 3600 - 2, 600]]);
   });
+
+  test("a hauler who moves for 24 s in every five minutes is not said to lie still", () => {
+    const hauling: Path = (now) => ({ x: now % 300 >= 100 && now % 300 < 124 ? 0.36 : 0.3 });
+    expect(sightings(hauling, 1800).map(([, , shownUntil]) => shownUntil)).toEqual([600, 1200, 1798]);
+  });
 });
 
 describe("crossings", () => {
