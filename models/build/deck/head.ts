@@ -106,7 +106,10 @@ function kinOf(
   const pulls = [2, 4].flatMap((first) =>
     aways.map((away, axis) => {
       const reaches = graph.op("Div", [away, graph.scalar(PATCHES_PER_REACH)]);
-      const fading = graph.op("Mul", [graph.op("Mul", [reaches, reaches]), graph.op("Exp", [channel(first + axis)])]);
+      const fading = graph.op("Mul", [
+        graph.op("Mul", [reaches, reaches]),
+        graph.op("Exp", [channel(first + axis)]),
+      ]);
       return graph.op("Sub", [graph.scalar(0.5), fading]);
     }),
   );
