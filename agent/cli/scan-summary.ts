@@ -15,6 +15,8 @@ import { countOf, formatBytes, formatDuration, printJson, printTable } from "./o
 export interface ScanSummary {
   complete: boolean;
   recordings: Partial<Record<RecordingStatus, number>>;
+  /** Those that this run found gone before they were examined. */
+  lost: number;
   otherFiles: number;
   /** Of positions, readings and intervals: those read in this run, and all that cannot be understood. */
   logs: { loaded: number; refused: number };
@@ -34,7 +36,7 @@ export interface ScanSummary {
 export function summarise(
   { ledger, analysis }: Pipeline,
   sourceId: number,
-  found: Survey,
+  found: Survey & { lost: number },
   progress: Progress,
   intake: Intake,
 ): ScanSummary {
@@ -44,9 +46,10 @@ export function summarise(
   const sum = (numbers: readonly number[]): number => numbers.reduce((total, number) => total + number, 0);
   return {
     complete:
-      found.problems.length + intake.problems.length + eventsLackingFootage === 0 &&
+      found.problems.length + found.lost + intake.problems.length + eventsLackingFootage === 0 &&
       [...byStatus.keys()].every((status) => status === "examined" || status === "duplicate"),
     recordings: Object.fromEntries([...byStatus].map(([status, group]) => [status, group.length])),
+    lost: found.lost,
     otherFiles: found.others.length,
     logs: { loaded: intake.loaded, refused: intake.problems.length },
     examinedMs: sum(recordings.map(({ examinedMs }) => examinedMs)),
@@ -70,6 +73,7 @@ export function printSummary(summary: ScanSummary, options: { json?: boolean }):
   const { examinedMs, newlyExaminedMs, elapsedMs, bytesIn, bytesToSend } = summary;
   const pace = `${formatDuration(newlyExaminedMs)} in ${formatDuration(elapsedMs)}, ${Math.round(newlyExaminedMs / elapsedMs)}x real time`;
   const statuses = Object.entries(summary.recordings).map(([status, count]) => `${count} ${status}`);
+  if (summary.lost > 0) statuses.push(`${summary.lost} gone unexamined`);
   const events = Object.entries(summary.events).map(([kind, count]) => countOf(count, kind));
   const logs = Object.entries(summary.logs).flatMap(([what, count]) => (count > 0 ? `${count} ${what}` : []));
   const advice = [

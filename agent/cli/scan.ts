@@ -101,7 +101,7 @@ async function scanSource(
   for (const link of found.links) log.warn(`${link}: it is a link, and links are not followed.`);
   for (const { path, problem } of found.problems) log.warn(`${path}: ${problem}.`);
 
-  const sourceId = recordSurvey(ledger, source, found);
+  const { sourceId, lost } = recordSurvey(pipeline, source, found);
   await retryFailures(pipeline, sourceId);
   redraftUncut(ledger);
   if (reanalyse) requestReanalysis(ledger, sourceId, pipeline.analysis.id);
@@ -116,7 +116,7 @@ async function scanSource(
     isSafeToRead: () => true,
     onProgress: (now) => bar.show(now),
   });
-  return summarise(pipeline, sourceId, found, progress, intake);
+  return summarise(pipeline, sourceId, { ...found, lost }, progress, intake);
 }
 
 /** A misspelt name would otherwise leave its camera on the general settings, without a word. */

@@ -88,7 +88,7 @@ export function checkDrive(
   const absent = expected.filter(
     (one) => filesAt(one.path).length === 0 && !(one.sha256 && hashes.has(one.sha256)),
   );
-  const all = [...remarks, ...explainAbsent(absent, expected)];
+  const all = [...remarks, ...explainAbsent(absent, expected), ...neverExamined(expected)];
   const isProblem = (remark: Remark): remark is Problem =>
     ["altered", "missing", "added"].includes(remark.kind);
   return {
@@ -117,6 +117,15 @@ function checkInPlace(file: DriveFile, here: Recordings, history: Recordings): R
   const bytes = here.at(-1)?.bytes;
   const size = bytes === file.bytes ? "" : `: it has ${file.bytes} bytes, and had ${bytes}`;
   return [{ kind: "altered", subject, detail: `it is not what was examined${size}` }];
+}
+
+function neverExamined(expected: Recordings): Note[] {
+  return expected
+    .filter(({ gone, status }) => gone && status !== "examined")
+    .map(({ path: subject, examinedMs }) => {
+      const part = examinedMs > 0 ? "part" : "all";
+      return { kind: "unread", subject, detail: `it is gone, and ${part} of it was never examined` };
+    });
 }
 
 /** A recorder that is short of room deletes its oldest files. One from further on was not its doing. */

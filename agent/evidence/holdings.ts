@@ -28,7 +28,7 @@ export interface Chain {
 
 /** Something that is worth knowing, and no fault. */
 export interface Note {
-  kind: "absent" | "renamed" | "copy" | "gone" | "unhashed";
+  kind: "absent" | "renamed" | "copy" | "gone" | "unread" | "unhashed";
   subject: string;
   detail: string;
 }

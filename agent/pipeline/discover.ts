@@ -1,16 +1,11 @@
-import type { Ledger } from "../ledger/ledger.ts";
-import {
-  addRecording,
-  type Recording,
-  recordingsOfSource,
-  removeRecording,
-  updateRecording,
-} from "../ledger/recordings.ts";
+import { addRecording, recordingsOfSource } from "../ledger/recordings.ts";
 import { rememberSource } from "../ledger/sources.ts";
 import type { Source } from "../sources/source.ts";
 import { isRecording } from "../sources/video-files.ts";
 import { type Listing, type SourceFile, type WalkOptions, walk } from "../sources/walk.ts";
 import { SourceGoneError } from "./failures.ts";
+import type { Pipeline } from "./pipeline.ts";
+import { letGo, takeBack } from "./vanished.ts";
 
 export interface Survey extends Omit<Listing, "files"> {
   recordings: SourceFile[];
@@ -30,36 +25,31 @@ export async function survey(source: Source, options: WalkOptions): Promise<Surv
   return found;
 }
 
-/** Brings the ledger's list of a source's recordings in line with a survey, and returns the source's id. */
-export function recordSurvey(ledger: Ledger, source: Source, found: Survey): number {
+/** Brings the ledger's list of a source's recordings in line with a survey. Counts those that went unexamined. */
+export function recordSurvey(
+  pipeline: Pipeline,
+  source: Source,
+  found: Survey,
+): { sourceId: number; lost: number } {
+  const { ledger } = pipeline;
   const keyOf = (file: SourceFile): string =>
     `${file.bytes} ${file.modifiedMs} ${file.path.toString("latin1")}`;
   return ledger.transaction(() => {
     const sourceId = rememberSource(ledger, source);
     const known = recordingsOfSource(ledger, sourceId);
-    const knownByKey = new Map(known.map((recording) => [keyOf(recording), recording]));
+    const knownKeys = new Set(known.map(keyOf));
     const foundKeys = new Set(found.recordings.map(keyOf));
     const foundPaths = new Set(found.recordings.map(({ path }) => path.toString("latin1")));
-
-    for (const recording of known.filter((one) => !one.gone && !foundKeys.has(keyOf(one)))) {
+    const added = found.recordings.filter((file) => !knownKeys.has(keyOf(file)));
+    const vanished = known
+      .filter((one) => !one.gone && !foundKeys.has(keyOf(one)))
       // A file that is missing from an incomplete listing may well still be there.
-      if (found.problems.length === 0 || foundPaths.has(recording.path.toString("latin1")))
-        letGo(ledger, recording);
-    }
-    for (const file of found.recordings) {
-      const recording = knownByKey.get(keyOf(file));
-      if (!recording) addRecording(ledger, { ...file, sourceId });
-      else if (recording.gone) updateRecording(ledger, recording.id, { gone: false });
-    }
-    return sourceId;
-  });
-}
+      .filter(({ path }) => found.problems.length === 0 || foundPaths.has(path.toString("latin1")));
 
-/** A file is gone or has changed. What was found in it stays; a row with no results goes. */
-function letGo(ledger: Ledger, recording: Recording): void {
-  if (recording.analysisId === null) removeRecording(ledger, recording.id);
-  else if (recording.status !== "pending") updateRecording(ledger, recording.id, { gone: true });
-  // It was to be examined again, and now cannot be.
-  else
-    updateRecording(ledger, recording.id, { gone: true, status: recording.problem ? "partial" : "examined" });
+    const lost = letGo(pipeline, source, vanished, added);
+    for (const file of added) addRecording(ledger, { ...file, sourceId });
+    for (const [key, { id, gone }] of new Map(known.map((one) => [keyOf(one), one])))
+      if (gone && foundKeys.has(key)) takeBack(ledger, id);
+    return { sourceId, lost };
+  });
 }

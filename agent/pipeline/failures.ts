@@ -16,6 +16,8 @@ export class SourceGoneError extends Error {
 
 class FileChangedError extends Error {}
 
+export const STILL_WRITTEN = "it is still being written, or has just been moved";
+
 const ATTEMPTS = 3;
 const WRITE_PAUSE_MS = 2000;
 
@@ -74,9 +76,8 @@ export async function orRecordFailure<T>(
       const outcome = recording.placement ? " The span is reported as a gap." : "";
       log.warn(`${pathText(recording.path)}: ${problem}.${outcome}`);
     } else {
-      const problem = "it is still being written, or has just been moved";
-      updateRecording(ledger, recording.id, { problem });
-      log.info(`${pathText(recording.path)}: ${problem}. It waits for the next scan.`);
+      updateRecording(ledger, recording.id, { problem: STILL_WRITTEN });
+      log.info(`${pathText(recording.path)}: ${STILL_WRITTEN}. It waits for the next scan.`);
     }
     return undefined;
   }

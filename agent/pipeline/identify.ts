@@ -18,6 +18,7 @@ import { digestOf } from "./analysis.ts";
 import { confirmInPlace, requireContent, withRetries } from "./failures.ts";
 import type { Pipeline } from "./pipeline.ts";
 import { shouldMove } from "./place.ts";
+import { dropForerunners, takeBack } from "./vanished.ts";
 import { fileOf, isInPlace } from "./videos.ts";
 
 export interface Identified {
@@ -60,6 +61,7 @@ export async function identify(
   await confirmInPlace(source, recording);
   if (recording.durationMs === null) {
     await dropEarlierListing(ledger, recording, options);
+    dropForerunners(ledger, recording);
     recordVideo(ledger, recording, video);
   }
   return { recording: getRecording(ledger, recording.id) as PlacedRecording, video };
@@ -86,7 +88,8 @@ async function resolveCopies(
   const { sourceId, path, modifiedMs, namingKey, placement } = found;
   ledger.transaction(() => {
     removeRecording(ledger, found.id);
-    updateRecording(ledger, original.id, { sourceId, path, modifiedMs, namingKey, gone: false });
+    updateRecording(ledger, original.id, { sourceId, path, modifiedMs, namingKey });
+    takeBack(ledger, original.id);
     if (placement && shouldMove(original.placement, placement))
       updateRecording(ledger, original.id, { placement });
   });

@@ -1,6 +1,7 @@
 // A file that could not be read may be sound: the fault may be the drive's, ffmpeg's or Deckwatch's own.
 import { readdirSync, readFileSync } from "node:fs";
 import path from "node:path";
+import type { Ledger } from "../ledger/ledger.ts";
 import { failedRecordings, type Recording, updateRecording } from "../ledger/recordings.ts";
 import { forgetStretches } from "../ledger/stretches.ts";
 import type { Ffmpeg } from "../media/ffmpeg.ts";
@@ -34,17 +35,14 @@ export async function retryFailures({ ledger, ffmpeg, analysis }: Pipeline, sour
   const isDue = ({ retryable, failedWith, status, analysisId }: Recording): boolean =>
     retryable || (failedWith !== readers && (status === "unreadable" || analysisId === analysis.id));
   ledger.transaction(() => {
-    for (const { id, analysisId } of failedRecordings(ledger, sourceId).filter(isDue)) {
-      const unexamined = {
-        problem: null,
-        retryable: false,
-        namingKey: null,
-        analysisId: null,
-        examinedMs: 0,
-      };
-      updateRecording(ledger, id, { ...unexamined, status: "pending" });
-      // Only now: the chain would take stretches that vanish under a recording for tampering.
-      if (analysisId) forgetStretches(ledger, id, analysisId);
-    }
+    for (const recording of failedRecordings(ledger, sourceId).filter(isDue)) tryAgain(ledger, recording);
   });
+}
+
+/** Has a recording examined afresh. Call it in a transaction. */
+export function tryAgain(ledger: Ledger, { id, analysisId }: Recording): void {
+  const unexamined = { problem: null, retryable: false, namingKey: null, analysisId: null, examinedMs: 0 };
+  updateRecording(ledger, id, { ...unexamined, status: "pending" });
+  // Only now: the chain would take stretches that vanish under a recording for tampering.
+  if (analysisId) forgetStretches(ledger, id, analysisId);
 }

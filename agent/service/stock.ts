@@ -19,7 +19,7 @@ export async function takeStock(
   const startMs = performance.now();
   const found = await survey(source, options);
   options.signal.throwIfAborted();
-  recordSurvey(ledger, source, found);
+  recordSurvey(pipeline, source, found);
   const unlisted = found.problems.map(({ path, problem }) => `${path}: ${problem}`);
   if (attachment.retry) {
     for (const link of found.links) log.warn(`${link}: it is a link, and links are not followed.`);

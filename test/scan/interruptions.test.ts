@@ -1,13 +1,23 @@
-import { appendFileSync, cpSync, existsSync, readdirSync, readFileSync, renameSync } from "node:fs";
+import {
+  appendFileSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  utimesSync,
+} from "node:fs";
 import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import Database from "better-sqlite3";
 import fc from "fast-check";
-import { beforeAll, expect, test, vi } from "vitest";
+import { beforeAll, describe, expect, test, vi } from "vitest";
 import { ledgerFile } from "../../agent/ledger/ledger.ts";
 import { deckwatch, deckwatchJson, start } from "../support/cli.ts";
 import { put, settingsFile, tempFolder } from "../support/folders.ts";
-import { drawVideo, eventsIn, nameAt, near, scan, secondsOf, wrap } from "../support/footage.ts";
+import { drawVideo, EPOCH, eventsIn, nameAt, near, scan, secondsOf, wrap } from "../support/footage.ts";
 
 const PATIENTLY = { timeout: 120_000 };
 const trip = tempFolder();
@@ -93,12 +103,13 @@ test("one writer holds the state, readers work beside it, and its children die w
   ]);
 });
 
-test("a long recording resumes at its checkpoint, and an object across that point is one event", async () => {
+/** Scans a recording of 456 s, and stops at its checkpoint halfway. */
+async function scanHalf(visit: [number, number]) {
   const [folder, state] = [tempFolder(), tempFolder()];
   const encoding = ["-r", "0.5", "-c:v", "libx264", "-preset", "ultrafast", "-g", "2"];
   await drawVideo(path.join(folder, nameAt(0)), {
     seconds: 456,
-    visits: [[220, 236]],
+    visits: [visit],
     standsStill: true,
     encoding,
     filters: "fps=0.5",
@@ -107,7 +118,11 @@ test("a long recording resumes at its checkpoint, and an object across that poin
   const running = await scanUntil('*-skip_frame*" -ss "*', folder, state, settings);
   running.child.kill("SIGTERM");
   expect(await running.done).toMatchObject({ code: 1, stderr: expect.stringContaining("stopped") });
+  return { folder, state, settings };
+}
 
+test("a long recording resumes at its checkpoint, and an object across that point is one event", async () => {
+  const { folder, state, settings } = await scanHalf([220, 236]);
   const log = path.join(tempFolder(), "log");
   const ffmpeg = { path: wrap("ffmpeg", `echo "$*" >> ${log}`) };
   const after = await scan(folder, { state, flags: ["--config", settingsFile({ ...settings, ffmpeg })] });
@@ -115,6 +130,87 @@ test("a long recording resumes at its checkpoint, and an object across that poin
     expect.stringContaining("-ss 228."),
   ]);
   expect(after.events.map(secondsOf)).toEqual([[near(220, 2), near(236, 2)]]);
+});
+
+describe("a recording that disappears while it waits", () => {
+  const LOST = expect.stringContaining("deleted or overwritten before it could be examined");
+
+  /** Three files, listed but not examined. */
+  async function listed(names = [0, 16, 32].map((seconds) => nameAt(seconds)), settings = {}) {
+    const [folder, state] = [tempFolder(), tempFolder()];
+    for (const [index, name] of names.entries()) {
+      const file = put(folder, name, readFileSync(path.join(trip, nameAt(0))));
+      appendFileSync(file, Buffer.from([0, 0, 0, 9, ...Buffer.from("free"), index]));
+      utimesSync(file, EPOCH + 16 * (index + 1), EPOCH + 16 * (index + 1));
+    }
+    const running = await scanUntil("*-skip_frame*", folder, state, { ...settings, workers: 1 });
+    running.child.kill("SIGKILL");
+    await running.done;
+    return { folder, state, middle: path.join(folder, names[1] as string) };
+  }
+
+  test("stays as unread, with that cause, and is examined if it comes back", async () => {
+    const { folder, state, middle } = await listed();
+    const away = path.join(tempFolder(), "away");
+    renameSync(middle, away);
+    const after = await scan(folder, { state });
+    expect([after.code, after.stdout, after.stderr]).toEqual([
+      1,
+      expect.stringContaining("1 gone unexamined"),
+      LOST,
+    ]);
+    expect(after.recording(nameAt(16))).toMatchObject({ status: "unreadable", gone: true, problem: LOST });
+    expect(after.ofKind("gap").map((gap) => [gap.label, gap.note, ...secondsOf(gap)])).toEqual([
+      ["unread", LOST, 16, 32],
+    ]);
+    const { notes } = JSON.parse((await deckwatch("verify", folder, "--state", state, "--json")).stdout);
+    expect(notes).toMatchObject([{ kind: "unread", subject: nameAt(16) }]);
+
+    renameSync(away, middle);
+    const back = await scan(folder, { state });
+    expect([back.code, back.ofKind("gap"), back.recordings.length]).toEqual([0, [], 3]);
+    expect((await deckwatch("verify", folder, "--state", state)).code).toBe(0);
+  });
+
+  test("is not taken for the newer one that a ring writes under its name", async () => {
+    const settings = { naming: { useFileTimes: true } };
+    const { folder, state, middle } = await listed(["a.mp4", "b.mp4", "c.mp4"], settings);
+    cpSync(path.join(trip, nameAt(16)), middle);
+    utimesSync(middle, EPOCH + 64, EPOCH + 64);
+    const { recordings } = await scan(folder, { state, flags: ["--config", settingsFile(settings)] });
+    expect(recordings.map(({ status }) => status)).toEqual([
+      "examined",
+      "unreadable",
+      "examined",
+      "examined",
+    ]);
+  });
+
+  test.each([
+    ["moved", ""],
+    ["finished under another name", "\0\0\0\x08free"],
+  ])("is no loss if it was only %s", async (_how, more) => {
+    const { folder, state, middle } = await listed();
+    const moved = path.join(folder, "done", nameAt(16));
+    mkdirSync(path.dirname(moved));
+    renameSync(middle, moved);
+    if (more) appendFileSync(moved, more);
+    const { code, stderr, recordings } = await scan(folder, { state });
+    expect([code, stderr]).toEqual([0, expect.not.stringContaining("overwritten")]);
+    expect(recordings.map(({ status }) => status)).toEqual(Array(3).fill("examined"));
+  });
+
+  test("keeps what was found before its checkpoint, and the rest is a gap", async () => {
+    const { folder, state } = await scanHalf([100, 116]);
+    rmSync(path.join(folder, nameAt(0)));
+    const { recordings, events } = await scan(folder, { state });
+    expect(recordings).toMatchObject([{ status: "partial", examinedMs: 228_000, problem: LOST }]);
+    expect(events.map((event) => [event.kind, ...secondsOf(event)])).toEqual([
+      ["sighting", near(100, 2), near(116, 2)],
+      ["gap", 228, 456],
+    ]);
+    expect((await deckwatch("verify", "--state", state)).code).toBe(0);
+  });
 });
 
 test("an ffmpeg that is killed is run again", async () => {

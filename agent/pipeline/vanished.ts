@@ -1,0 +1,103 @@
+// A recorder that is short of room deletes its oldest files, examined or not. Their time must stay accounted for.
+import { SEAM_MS } from "../events/coverage.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import {
+  getRecording,
+  type PlacedRecording,
+  type Placement,
+  type Recording,
+  removeRecording,
+  updateRecording,
+} from "../ledger/recordings.ts";
+import { addStretch, stretchesOf, unfinishedAnalyses } from "../ledger/stretches.ts";
+import { recordingsIn } from "../ledger/timeline.ts";
+import { totalLength, widen } from "../protocol/time.ts";
+import { pathText, type Source } from "../sources/source.ts";
+import type { SourceFile } from "../sources/walk.ts";
+import { STILL_WRITTEN } from "./failures.ts";
+import type { Pipeline } from "./pipeline.ts";
+import { namedFile } from "./place.ts";
+import { tryAgain } from "./retry.ts";
+
+const LOST = "it was deleted or overwritten before it could be examined";
+
+/** Records that these files of a source are gone, or have become one of `added`. Counts those that still waited. */
+export function letGo(
+  { ledger, namer, log }: Pick<Pipeline, "ledger" | "namer" | "log">,
+  source: Source,
+  vanished: readonly Recording[],
+  added: readonly SourceFile[],
+): number {
+  if (vanished.length === 0) return 0;
+  const placementOf = (file: SourceFile): Placement | undefined => {
+    const naming = namer.name(namedFile(source, file, null));
+    return naming.state === "placed" ? naming.placement : undefined;
+  };
+  // A move keeps a file's size and time. Growing, or being renamed once closed, keeps the start in its name.
+  const marksOf = (file: SourceFile): string[] => {
+    const named = placementOf(file);
+    const start =
+      named?.timeSource === "name" ? [`${named.camera} ${named.startMs} ${!!named.substream}`] : [];
+    return [`${file.bytes} ${file.modifiedMs}`, ...start];
+  };
+  const marks = new Set(added.flatMap(marksOf));
+  const bytesAt = new Map(added.map(({ path, bytes }) => [path.toString("latin1"), bytes]));
+  // Otherwise a name proves little, since a ring uses its names again.
+  const hasGrown = ({ path, bytes, placement, problem }: Recording): boolean =>
+    (bytesAt.get(path.toString("latin1")) ?? -1) >= bytes && (!placement || problem === STILL_WRITTEN);
+
+  let lost = 0;
+  for (const recording of vanished) {
+    const { id, status, analysisId, problem } = recording;
+    const carriesOn = hasGrown(recording) || marksOf(recording).some((mark) => marks.has(mark));
+    if (!analysisId && (carriesOn || status === "duplicate")) removeRecording(ledger, id);
+    else if (status !== "pending") updateRecording(ledger, id, { gone: true });
+    // It was to be examined again, and now cannot be.
+    else if (analysisId)
+      updateRecording(ledger, id, { gone: true, status: problem ? "partial" : "examined" });
+    else {
+      // While analysis is held or paused, files are listed but not placed.
+      const placement = recording.placement ?? placementOf(recording);
+      if (placement) updateRecording(ledger, id, { placement });
+      recordLoss(ledger, recording);
+      log.warn(`${pathText(recording.path)}: ${LOST}.`);
+      lost++;
+    }
+  }
+  return lost;
+}
+
+function recordLoss(ledger: Ledger, { id, durationMs }: Recording): void {
+  const [analysisId] = unfinishedAnalyses(ledger, id, Number.MAX_SAFE_INTEGER);
+  if (!analysisId || durationMs === null) {
+    updateRecording(ledger, id, { gone: true, status: "unreadable", problem: LOST });
+    return;
+  }
+  const rest = { startMs: stretchesOf(ledger, id, analysisId).at(-1)?.endMs ?? 0, endMs: durationMs };
+  if (rest.startMs < rest.endMs) {
+    const unread = [{ ...rest, cause: LOST }];
+    addStretch(ledger, { recordingId: id, analysisId }, { ...rest, unread, faults: [] }, []);
+  }
+  const examinedMs =
+    durationMs - totalLength(stretchesOf(ledger, id, analysisId).flatMap(({ unread }) => unread));
+  updateRecording(ledger, id, { gone: true, status: "partial", problem: LOST, analysisId, examinedMs });
+}
+
+/** Records that a recording's file is there after all. */
+export function takeBack(ledger: Ledger, id: number): void {
+  updateRecording(ledger, id, { gone: false });
+  const recording = getRecording(ledger, id);
+  if (recording?.problem === LOST) tryAgain(ledger, recording);
+}
+
+/** Forgets the files, gone unread, that `found` turns out to be: grown, or on another source. */
+export function dropForerunners(ledger: Ledger, found: PlacedRecording): void {
+  const { camera, startMs, substream } = found.placement;
+  for (const other of recordingsIn(ledger, camera, widen({ startMs, endMs: startMs }, SEAM_MS))) {
+    const isSame =
+      Math.abs(other.placement.startMs - startMs) <= SEAM_MS &&
+      other.placement.substream === substream &&
+      other.bytes <= found.bytes;
+    if (isSame && other.gone && other.analysisId === null) removeRecording(ledger, other.id);
+  }
+}
