@@ -43,6 +43,11 @@ export const COMMANDS: readonly CommandEntry[] = [
   },
   { name: "review", summary: "open the review page on this box's events", load: () => import("./review.ts") },
   { name: "detect", summary: "run the detector on pictures", load: () => import("./detect.ts") },
+  {
+    name: "propose-line",
+    summary: "find the rail in a video, as a counting line",
+    load: () => import("./propose-line.ts"),
+  },
   { name: "model", summary: "show what a model finds, and how fast", load: () => import("./model.ts") },
   { name: "shore", summary: "receive events ashore", load: () => import("./shore.ts") },
 ];

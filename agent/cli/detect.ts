@@ -180,6 +180,10 @@ async function draw(
     tiles: detector.tileBoxes(picture, camera),
     countingLine: entryOf(settings.counting.lines, camera),
   });
+  await writeDrawing(file, drawn);
+}
+
+export async function writeDrawing(file: string, drawn: Frame): Promise<void> {
   try {
     await mkdir(path.dirname(file), { recursive: true });
     await writeFile(file, encodePng(drawn, drawn.rgb));

@@ -14,6 +14,7 @@ const STAGES = [
   "media",
   "vision",
   "events",
+  "catches",
   "voyage",
   "pipeline",
   "uplink",
