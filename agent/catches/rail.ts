@@ -17,8 +17,8 @@ const NOISE_LEVELS = 0.5;
 /** Water changes at least this many times as much as the deck. */
 const LEAST_CONTRAST = 3;
 const DIRECTIONS = 360;
-/** The least share of the picture that each side must have, and of each side that must behave as it should. */
-const LEAST = { side: 0.05, movingOutside: 0.75, stillInside: 0.9 };
+/** The least share of the picture on each side, and of each side that behaves as it should. A hand may stay at one post. */
+const LEAST = { side: 0.05, movingOutside: 0.75, stillInside: 0.8 };
 
 /** The straight line that best parts what always moves from what does not, or why there is none. */
 export function proposeRail(pairs: readonly FramePair[]): RailProposal {
