@@ -16,8 +16,10 @@ const CALM_SHARE = 0.25;
 const NOISE_LEVELS = 0.5;
 /** Water changes at least this many times as much as the deck. */
 const LEAST_CONTRAST = 3;
+/** What changes by more is no deck, but calmer water beside foam. */
+const MOST_DECK_LEVELS = 2.5;
 const DIRECTIONS = 360;
-/** The least share of the picture on each side, and of each side that behaves as it should. A hand may stay at one post. */
+/** The least share of the picture on each side, and of each side that behaves as it should. */
 const LEAST = { side: 0.05, movingOutside: 0.75, stillInside: 0.8 };
 
 /** The straight line that best parts what always moves from what does not, or why there is none. */
@@ -40,19 +42,21 @@ export function proposeRail(pairs: readonly FramePair[]): RailProposal {
   return { line: lineAcross(size, direction, reach), problem: null };
 }
 
-/** Splits the changes into two groups, by two-means on their logarithms. None moves if the groups are much alike. */
+/** Splits the changes into two groups, by two-means on their logarithms. None moves unless one can be the deck. */
 function movingAmong(changes: readonly number[]): boolean[] {
   const meanOf = (values: number[]): number => values.reduce((sum, value) => sum + value, 0) / values.length;
   const logs = changes.map((change) => Math.log(change + NOISE_LEVELS));
-  let [split, contrast] = [meanOf(logs), 0];
+  let [split, hasDeck] = [meanOf(logs), false];
   for (let round = 0; round < 20; round++) {
     const [still, moving] = [
       meanOf(logs.filter((log) => log <= split)),
       meanOf(logs.filter((log) => log > split)),
     ];
-    [split, contrast] = [(still + moving) / 2, Math.exp(moving - still)];
+    split = (still + moving) / 2;
+    hasDeck =
+      Math.exp(moving - still) >= LEAST_CONTRAST && Math.exp(still) <= MOST_DECK_LEVELS + NOISE_LEVELS;
   }
-  return logs.map((log) => contrast >= LEAST_CONTRAST && log > split);
+  return logs.map((log) => hasDeck && log > split);
 }
 
 function quantile(values: readonly number[], share: number): number {

@@ -44,6 +44,7 @@ describe("the rail", () => {
   test.each<[string, FramePair[], string]>([
     ["nothing moves", pairsWhere(() => false), "no part of the picture moves"],
     ["all moves", pairsWhere(() => true), "no part of the picture moves"],
+    ["all is water, and some of it foam", pairsWhere((x) => x < 0.3, 4), "no part of the picture moves"],
     ["water lies on both sides", pairsWhere((x) => x < 0.25 || x > 0.75), "no straight line"],
     [
       "the sea lies between the deck and a still sky",
@@ -74,7 +75,7 @@ describe("propose-line", () => {
     expect([code, stdout, stderr]).toEqual([1, "", expect.stringContaining(`${video} gives no line: `)]);
   });
 
-  test.runIf(FIELD_DATA)("finds the edge of real surf, and no rail where real people walk", async () => {
+  test.runIf(FIELD_DATA)("finds the edge of real surf, and no rail in a room or on open water", async () => {
     const [people, video] = [
       `${FIELD_DATA}/video/one-by-one-person-detection.mp4`,
       path.join(tempFolder(), "a.mp4"),
@@ -89,6 +90,6 @@ describe("propose-line", () => {
       to: point(0, 0.7),
       inside: [expect.any(Number), 0],
     });
-    expect(await lineOf(people)).toBeNull();
+    expect([await lineOf(people), await lineOf(`${FIELD_DATA}/video/waves.mp4`)]).toEqual([null, null]);
   });
 });
