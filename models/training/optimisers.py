@@ -12,7 +12,7 @@ QUINTIC = (3.4445, -4.7750, 2.0315)
 
 
 class Optimisers:
-    """PyTorch's own Muon always works in bfloat16. Where that is emulated, it takes as long as the learning."""
+    """PyTorch's own Muon always works in bfloat16. Where that is emulated, it doubles a step's time."""
 
     def __init__(self, head: nn.Module, outputs: Sequence[str], weight_decay: float) -> None:
         """`outputs` names the layers that are not hidden."""

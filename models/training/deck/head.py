@@ -73,7 +73,7 @@ class Head(nn.Module):
         # From each patch to each column, and to each row.
         steps = [torch.arange(side) - cells[:, axis, None] for axis, side in enumerate((columns, rows))]
         shifts, sharpness, strictness = per_cell(self.reach(trunk)).chunk(3, -1)
-        # Each patch votes for its subject's middle. It pulls those near that place, and those that vote alike.
+        # Each patch votes for its subject's middle. It pulls those near there, and those that vote alike.
         votes = (cells + shifts * PATCHES_PER_REACH).clamp(min=0).minimum(cells[-1])
         aways = [torch.arange(side) - votes[..., axis, None] for axis, side in enumerate((columns, rows))]
         pulls = [
@@ -81,14 +81,14 @@ class Head(nn.Module):
             for fading in (sharpness, strictness)
             for axis, away in enumerate(aways)
         ]
-        # With each patch's column and row marked, one product adds the pulls, and another sums by column and row.
+        # With each patch's column and row marked, one product adds the pulls, and another sums along them.
         marks = (torch.cat(steps, 1) == 0).float().expand(len(features), -1, -1)
         queries = torch.cat([per_cell(self.query(trunk)) * KEY_WIDTH**-0.5, *pulls], 2)
         keys = torch.cat([per_cell(self.key(trunk)), marks, *((1 - away.abs()).relu() for away in aways)], 2)
         with torch.no_grad():
             # Cut off, or thousands of faint and distant patches would outweigh a small subject.
             kin = functional.hardsigmoid((queries * 1.5) @ keys.mT, inplace=True)
-            profiles = (kin @ marks).float().split([columns, rows], 2)
+            profiles = (kin @ marks).float().tensor_split([columns], 2)
             mass = profiles[0].sum(2, keepdim=True) + 0.1
             offsets, squares = (
                 torch.stack(
@@ -106,13 +106,15 @@ class Head(nn.Module):
             ]
 
         pooled = kin @ per_cell(self.value(trunk)) / mass
-        group = torch.cat([pooled, *shape], 2).unflatten(1, (rows, columns)).permute(0, 3, 1, 2)
+        group = torch.cat([pooled, *shape], 2).view(len(features), rows, columns, -1).permute(0, 3, 1, 2)
         trunk = refine(trunk + self.group(group), self.last)
         nudges, log_sizes = per_cell(self.box(trunk)).chunk(2, -1)
         middles, halves = places + offsets + nudges * spreads, 2 * spreads * log_sizes.clamp(max=3).exp()
         boxes = torch.cat([middles - halves, middles + halves], -1) * PATCH_PX
         voted = (places + shifts * PATCHES_PER_REACH) * PATCH_PX
-        return Prediction(boxes, per_cell(self.score(trunk)), per_cell(self.cover(levels[0])), queries, keys, voted)
+        return Prediction(
+            boxes, per_cell(self.score(trunk)), per_cell(self.cover(levels[0])), queries, keys, voted
+        )
 
     def save(self, file: Path, spread: Tensor) -> None:
         """Folds the standardising into the first layer, and leaves out what only training needs."""

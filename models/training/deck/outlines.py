@@ -25,7 +25,8 @@ CUT_SIDE_PX = 176
 MEANING = slice(-384, None)
 """The last block's channels."""
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -185,5 +186,7 @@ def take_stock(base: Base, photos: list[Photo]) -> Stock:
     fish_probe = add_masks(base, clear, FISH)
     add_masks(base, [photo for photo in clear if photo.source in ("crew", "no-fish")], PERSON)
     fishless = [photo for photo in clear if all(subject.kind != FISH for subject in photo.subjects)]
-    scraps = on_all_cores(lambda at: scraps_of(base, fishless[at], fish_probe, Chance(at)), range(len(fishless)))
+    scraps = on_all_cores(
+        lambda at: scraps_of(base, fishless[at], fish_probe, Chance(at)), range(len(fishless))
+    )
     return Stock(photos, scraps)

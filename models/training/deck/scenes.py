@@ -87,7 +87,7 @@ class Scenes:
         return stage
 
     def make_group(self, seed: int, width: int, height: int) -> Stage:
-        """People or fish that touch and look alike. They are the hardest to tell apart, and rare by chance."""
+        """People or fish that touch and look alike. They are hard to tell apart, and rare by chance."""
         chance = self._chance = Chance(seed)
         stage = Stage(self._floor(width, height))
         if chance.happens(0.5):
@@ -119,7 +119,9 @@ class Scenes:
             own_px = length_px * chance.scale(0.85, 1.15)
             step_px = own_px * layer.image.shape[1] / max(layer.image.shape[:2]) * chance.uniform(0.3, 0.55)
             along_px += step_px
-            at = self._near((x + along_px * math.cos(angle), y - along_px * math.sin(angle)), length_px * 0.06)
+            at = self._near(
+                (x + along_px * math.cos(angle), y - along_px * math.sin(angle)), length_px * 0.06
+            )
             self._drop(stage, layer, own_px, at, chance.gauss(degrees, 5), squash)
             along_px += step_px
 
@@ -160,7 +162,7 @@ class Scenes:
         return wet(chance, image) if chance.happens(0.25) else image
 
     def _add_photo(self, stage: Stage, photo: Photo, among: Sequence[Subject] = ()) -> None:
-        """At the size that `detect` would see it, or with one of its people, from `among`, at a deck's size."""
+        """At the size that `detect` would see it, or with one of its people, or of `among`, deck-sized."""
         chance = self._chance
         layer = Layer(photo.image(), photo.subjects)
         scale, anchor, at = FRAME_PX / max(layer.image.shape) * chance.scale(0.8, 1.2), layer.middle, None
@@ -321,5 +323,9 @@ def neighbours_in(photo: Photo) -> list[Subject]:
     return [
         one
         for one in clear
-        if any(share_covered(other.box, one.box + wider * one.length_px) > 0.1 for other in clear if other is not one)
+        if any(
+            share_covered(other.box, one.box + wider * one.length_px) > 0.1
+            for other in clear
+            if other is not one
+        )
     ]
