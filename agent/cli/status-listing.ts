@@ -35,6 +35,12 @@ function describeLink(link: Status["link"]): string {
   return [link.profile, `${today}, ${month}`, link.problem].filter(Boolean).join("; ");
 }
 
+function describeTotals(totals: Status["backlog"]): string {
+  return totals
+    .map(({ kind, items, bytes }) => `${countOfKind(items, kind)} (${formatBytes(bytes)})`)
+    .join(", ");
+}
+
 export function printStatus(status: Status & { vessel?: string }): void {
   const { vessel, version, sources, progress, events, backlog, link, disk, provider, lastProblem } = status;
   const rows: [string, string | null | undefined][] = [
@@ -48,14 +54,10 @@ export function printStatus(status: Status & { vessel?: string }): void {
         .map(([kind, count]) => countOf(count, kind))
         .join(", ") || "none",
     ],
-    [
-      "To send",
-      backlog
-        .map(({ kind, items, bytes }) => `${countOfKind(items, kind)} (${formatBytes(bytes)})`)
-        .join(", ") || "nothing",
-    ],
+    ["To send", describeTotals(backlog) || "nothing"],
     ["Link", describeLink(link)],
     ["Disk", `${formatBytes(disk.freeBytes)} free, ${formatBytes(disk.spoolBytes)} in the spool`],
+    ["Dropped", disk.dropped && `${describeTotals(disk.dropped)}, for lack of room`],
     ["Set aside", disk.setAside && `${disk.setAside}, a damaged ledger; run deckwatch doctor`],
     ["Inference", provider],
     ...(status.warnings ?? []).map(({ text }): [string, string] => ["Warning", text]),

@@ -6,7 +6,7 @@ export function allSent({ destinations }: UplinkStatus): boolean {
   return destinations.every(({ unsentItems }) => unsentItems === 0);
 }
 
-export function printSyncSummary({ destinations, kept, profile, budget }: UplinkStatus): void {
+export function printSyncSummary({ destinations, kept, dropped, profile, budget }: UplinkStatus): void {
   for (const { address, sentItems, sentBytes, unsentItems } of destinations) {
     const unsent = unsentItems > 0 ? `, ${unsentItems} unsent` : "";
     console.log(
@@ -21,6 +21,8 @@ export function printSyncSummary({ destinations, kept, profile, budget }: Uplink
     }[reason];
     console.log(`Kept on board: ${countOfKind(items, kind)} (${formatBytes(bytes)}); ${why}.`);
   }
+  for (const { kind, items, bytes } of dropped)
+    console.log(`Dropped for lack of room: ${countOfKind(items, kind)} (${formatBytes(bytes)}).`);
   const printBudget = (period: string, used: number, limit: number | null) => {
     if (limit !== null) console.log(`Used ${period}: ${formatBytes(used)} of ${formatBytes(limit)}.`);
   };

@@ -1,5 +1,6 @@
 import path from "node:path";
 import type { FileKind } from "../protocol/event.ts";
+import { unmarkDropped } from "./dropped-files.ts";
 import type { Ledger } from "./ledger.ts";
 import { dequeue, enqueue } from "./outbox.ts";
 
@@ -19,7 +20,7 @@ export function absolutePath(ledger: Ledger, file: EventFile | undefined): strin
   return file?.path ? path.join(ledger.stateFolder, file.path) : null;
 }
 
-/** Makes `files` an event's files, and queues the new ones. Those it had before are let go. */
+/** Makes `files` an event's files, and queues those that are new or had been dropped. Those it had before are let go. */
 export function setFilesOfEvent(
   ledger: Ledger,
   event: { id: string; label: string },
@@ -40,7 +41,7 @@ export function setFilesOfEvent(
          ON CONFLICT DO UPDATE SET path = @path`,
         { ...file, id: event.id },
       );
-      if (!isIn(before, file)) {
+      if (unmarkDropped(ledger, event.id, file.kind) || !isIn(before, file)) {
         enqueue(ledger, { kind: file.kind, subjectId: event.id, label: event.label, bytes: file.bytes });
       }
       if (file.path) removeLooseFile(ledger, file.path);

@@ -1,6 +1,7 @@
 import { FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import type { MessageKind } from "../protocol/messages.ts";
 import type { Ledger } from "./ledger.ts";
+import type { SpooledFile } from "./spool.ts";
 
 export type OutboxKind = MessageKind | FileKind;
 
@@ -87,10 +88,7 @@ export function contentOf(ledger: Ledger, outboxId: number): EntryContent | unde
 }
 
 /** Spooled files that every destination for them holds, so that they may be pruned. Oldest first. */
-export function prunableFiles(
-  ledger: Ledger,
-  limit: number,
-): { eventId: string; kind: FileKind; path: string; bytes: number }[] {
+export function prunableFiles(ledger: Ledger, limit: number): SpooledFile[] {
   return ledger.all(
     `SELECT event_id AS eventId, file.kind, path, file.bytes
      FROM outbox JOIN event_files file ON file.event_id = subject_id AND file.kind = outbox.kind

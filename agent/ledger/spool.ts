@@ -1,6 +1,14 @@
 import type { FileKind } from "../protocol/event.ts";
 import type { Ledger } from "./ledger.ts";
 
+export interface SpooledFile {
+  eventId: string;
+  kind: FileKind;
+  /** Below the state folder. */
+  path: string;
+  bytes: number;
+}
+
 export function spoolBytes(ledger: Ledger): number {
   return ledger.get<{ bytes: number }>("SELECT bytes FROM spool_total")?.bytes ?? 0;
 }

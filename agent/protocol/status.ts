@@ -30,6 +30,8 @@ const linkSchema = z.looseObject({
   problem: z.string().optional(),
 });
 
+const totalsSchema = z.array(z.looseObject({ kind: z.string(), items: z.int(), bytes: z.number() }));
+
 /** The retained `status` message. Unknown states and fields pass, so an older shore can hear a newer boat. */
 export const statusSchema = z.looseObject({
   online: z.boolean(),
@@ -48,11 +50,13 @@ export const statusSchema = z.looseObject({
     .nullable(),
   /** How many stand, by kind. */
   events: z.record(z.string(), z.int()),
-  backlog: z.array(z.looseObject({ kind: z.string(), items: z.int(), bytes: z.number() })),
+  backlog: totalsSchema,
   link: linkSchema,
   disk: z.looseObject({
     freeBytes: z.number(),
     spoolBytes: z.number(),
+    /** Undelivered files that were deleted for lack of room, if there are any. */
+    dropped: totalsSchema.optional(),
     /** The folder of a damaged ledger and its spool, until somebody removes it. */
     setAside: z.string().optional(),
   }),

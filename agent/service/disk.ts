@@ -1,8 +1,20 @@
 import { existsSync, rmSync, statfsSync } from "node:fs";
 import path from "node:path";
+import {
+  droppableFiles,
+  type Line,
+  longestWaiting,
+  markDropped,
+  type Prospects,
+  restorableEvents,
+  waitingLines,
+  wantedBytes,
+} from "../ledger/dropped-files.ts";
+import { redraftFiles } from "../ledger/findings.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { prunableFiles } from "../ledger/outbox.ts";
-import { markPruned, spoolBytes } from "../ledger/spool.ts";
+import { markPruned, type SpooledFile, spoolBytes } from "../ledger/spool.ts";
+import { FILE_KINDS } from "../protocol/event.ts";
 import type { ServiceSettings } from "./settings.ts";
 
 const PAGE_FILES = 200;
@@ -34,25 +46,90 @@ export function shortfall(use: DiskUse, limits: Limits): { bytes: number; reason
     : { bytes: underFloor, reason: "the disk's free space is below its floor (disk.minFreeBytes)" };
 }
 
-/** Keeps the spool within its quota and the disk above its floor, by deleting only what has been delivered. */
+/** What decides which undelivered files may be dropped, and in which order. */
+export interface Dropping {
+  prospects(): Prospects;
+  /** As `uplink.priority`. */
+  priority: Readonly<Record<string, number>>;
+  onFirstDrop(): void;
+}
+
+const NO_DROPPING: Dropping = {
+  prospects: () => ({ leftOut: [], sourceIds: [] }),
+  priority: {},
+  onFirstDrop: () => {},
+};
+
+/** The reverse of the order of sending. Among equals the crew come first, since they are in view for hours. */
+function leastValuableFirst(lines: Line[], { leftOut }: Prospects, priority: Dropping["priority"]): Line[] {
+  const priorityOf = ({ label }: Line): number => (Object.hasOwn(priority, label) && priority[label]) || 0;
+  return lines.toSorted(
+    (a, b) =>
+      Number(leftOut.includes(b.kind)) - Number(leftOut.includes(a.kind)) ||
+      FILE_KINDS.indexOf(b.kind) - FILE_KINDS.indexOf(a.kind) ||
+      priorityOf(a) - priorityOf(b) ||
+      Number(b.label === "person") - Number(a.label === "person"),
+  );
+}
+
+/**
+ * Keeps the spool within its quota and the disk above its floor. Delivered files go first. Then those are dropped
+ * that will not be sent or can be cut again.
+ */
 export class Disk {
   #sparing = 0;
+  #hasDropped = false;
 
   constructor(
     private readonly ledger: Ledger,
     private readonly limits: Limits,
+    private readonly dropping = NO_DROPPING,
   ) {}
 
   get isAboveFloor(): boolean {
     return freeBytesAt(this.ledger.stateFolder) >= this.limits.minFreeBytes;
   }
 
-  /** Deletes delivered files, oldest first, as far as need be. Says why there is still no room, if there is none. */
+  /** Deletes files as far as need be. Says why there is still no room, if there is none. */
   makeRoom(): string | undefined {
+    const { ledger, limits } = this;
     for (;;) {
-      const short = shortfall(diskUse(this.ledger), this.limits);
-      if (!short || this.#sparing > 0 || !this.#prune(short.bytes)) return short?.reason;
+      const use = diskUse(ledger);
+      const short = shortfall(use, limits);
+      if (!short || this.#sparing > 0) return short?.reason;
+      const pruned = this.#delete(prunableFiles(ledger, PAGE_FILES), short.bytes);
+      if (pruned.length > 0) {
+        markPruned(ledger, pruned);
+        continue;
+      }
+      // One event stays beyond the quota, or one that is larger than the quota could never be sent.
+      const spared = this.isAboveFloor ? longestWaiting(ledger, this.dropping.prospects()) : undefined;
+      const rest = shortfall({ ...use, spoolBytes: use.spoolBytes - (spared?.bytes ?? 0) }, limits);
+      if (!rest || !this.#drop(rest.bytes, spared?.eventId ?? null)) return rest?.reason;
     }
+  }
+
+  /** Has the dropped files that are to be sent cut again, as far as there is room for them. */
+  restore(): void {
+    const { ledger, limits } = this;
+    const prospects = this.dropping.prospects();
+    const events = restorableEvents(ledger, prospects, PAGE_FILES);
+    if (events.length === 0) return;
+    const use = diskUse(ledger);
+    const aboveFloorBytes = use.spoolBytes + use.freeBytes - limits.minFreeBytes;
+    let takenBytes = wantedBytes(ledger, prospects);
+    for (const { eventId, bytes } of events) {
+      const roomBytes = Math.min(aboveFloorBytes, takenBytes > 0 ? limits.spoolBytes : Infinity);
+      if (takenBytes + bytes > roomBytes) continue;
+      redraftFiles(ledger, eventId);
+      takenBytes += bytes;
+    }
+  }
+
+  /** Whether dropped files wait to be cut again from a source. */
+  needs(sourceId: number): boolean {
+    const prospects = { ...this.dropping.prospects(), sourceIds: [sourceId] };
+    return restorableEvents(this.ledger, prospects, 1).length > 0;
   }
 
   /** Deletes nothing during `work`. A file that a resync has cut again counts as delivered until it is queued. */
@@ -61,16 +138,29 @@ export class Disk {
     return work().finally(() => this.#sparing--);
   }
 
-  #prune(wantedBytes: number): boolean {
-    let leftBytes = wantedBytes;
-    const files = prunableFiles(this.ledger, PAGE_FILES).filter(({ bytes }) => {
+  #drop(shortBytes: number, exceptEventId: string | null): boolean {
+    const { ledger, dropping } = this;
+    const prospects = dropping.prospects();
+    for (const line of leastValuableFirst(waitingLines(ledger), prospects, dropping.priority)) {
+      const candidates = droppableFiles(ledger, prospects, { ...line, exceptEventId, limit: PAGE_FILES });
+      if (candidates.length === 0) continue;
+      markDropped(ledger, prospects, this.#delete(candidates, shortBytes));
+      if (!this.#hasDropped) dropping.onFirstDrop();
+      this.#hasDropped = true;
+      return true;
+    }
+    return false;
+  }
+
+  /** Files go before the ledger hears of it, because on a full disk it cannot be written until they have. */
+  #delete(candidates: readonly SpooledFile[], shortBytes: number): SpooledFile[] {
+    let leftBytes = shortBytes;
+    const files = candidates.filter(({ bytes }) => {
       const isNeeded = leftBytes > 0;
       leftBytes -= bytes;
       return isNeeded;
     });
-    // The files go first, because on a full disk the ledger cannot be written until they have.
     for (const file of files) rmSync(path.join(this.ledger.stateFolder, file.path), { force: true });
-    markPruned(this.ledger, files);
-    return files.length > 0;
+    return files;
   }
 }

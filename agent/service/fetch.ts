@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { isDropped } from "../ledger/dropped-files.ts";
 import { getEvent } from "../ledger/events.ts";
 import { draft, redraftFiles } from "../ledger/findings.ts";
 import type { Ledger } from "../ledger/ledger.ts";
@@ -8,6 +9,7 @@ import { cameras, sourcesPendingIn } from "../ledger/timeline.ts";
 import type { SourceStates } from "../pipeline/cut-event.ts";
 import { needsOf } from "../pipeline/footage.ts";
 import type { CommandNamed } from "../protocol/commands.ts";
+import type { Event } from "../protocol/event.ts";
 import { lengthOf, type Span } from "../protocol/time.ts";
 import type { ServiceSettings } from "./settings.ts";
 
@@ -52,14 +54,21 @@ function requireFootage(ledger: Ledger, camera: string, span: Span, { isSafeToRe
 
 /** Has an event's clip sent on any link profile. Resolves, with what a result says of it, once it is queued. */
 export async function sendClip(ledger: Ledger, id: string, wake: () => void, signal: AbortSignal) {
+  const published = async (): Promise<Event> => {
+    wake();
+    while (getEvent(ledger, id)?.state === "draft") await sleep(POLL_MS, undefined, { signal });
+    const event = getEvent(ledger, id)?.message;
+    if (!event) throw new Error(`there is no event "${id}"`);
+    if (!event.clip) throw new Error(`event ${id} has no clip${event.note ? `: ${event.note}` : ""}`);
+    return event;
+  };
   // Footage that was out of reach before may be back.
   if (getEvent(ledger, id)?.cutKey === "") redraftFiles(ledger, id);
-  wake();
-  while (getEvent(ledger, id)?.state === "draft") await sleep(POLL_MS, undefined, { signal });
-  const event = getEvent(ledger, id)?.message;
-  if (!event) throw new Error(`there is no event "${id}"`);
-  if (!event.clip) throw new Error(`event ${id} has no clip${event.note ? `: ${event.note}` : ""}`);
+  await published();
   requestFiles(ledger, id);
-  wake();
+  if (isDropped(ledger, id, "clip")) redraftFiles(ledger, id);
+  const event = await published();
+  if (isDropped(ledger, id, "clip"))
+    throw new Error(`its clip was dropped for lack of room, and goes if it can be cut again: ${event.note}`);
   return { event: id, clip: event.clip, note: event.note };
 }

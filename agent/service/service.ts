@@ -37,6 +37,7 @@ export interface ServiceParts {
 /** The service under one set of settings. All that outlasts it is in the ledger. */
 export class Service {
   readonly #watch: Watch;
+  readonly #disk: Disk;
   readonly #worker: Worker;
   readonly #resyncs: Resyncs;
   readonly #reporter: Reporter;
@@ -46,9 +47,15 @@ export class Service {
   constructor(private readonly parts: ServiceParts) {
     const { settings, pipeline, uplink, own } = parts;
     const { ledger, log } = pipeline;
-    const disk = new Disk(ledger, settings.disk);
     const watch = new Watch({ ledger, settings, own, log, onChange: () => this.#wake() });
+    const disk = new Disk(ledger, settings.disk, {
+      prospects: () => ({ leftOut: uplink.leftOut, sourceIds: watch.attachments.map(({ id }) => id) }),
+      priority: uplink.priority,
+      onFirstDrop: () =>
+        log.warn("There is no more room, so the least valuable undelivered files are dropped."),
+    });
     this.#watch = watch;
+    this.#disk = disk;
     const pollMs = settings.sources.pollSeconds * 1000;
     this.#worker = new Worker({ pipeline, watch, disk, pollMs, onChange: () => this.#noteWork() });
     this.#resyncs = new Resyncs({ pipeline, uplink, watch, disk });
@@ -90,7 +97,7 @@ export class Service {
     const totals = sourceTotals(pipeline.ledger);
     return {
       ...storedStatus(pipeline.ledger, uplink, totals),
-      ...liveStatus(totals, this.#watch, this.#worker),
+      ...liveStatus(totals, this.#watch, this.#worker, this.#disk),
       provider: pipeline.detector.provider,
       lastProblem: journal.lastProblem,
     };

@@ -1,5 +1,6 @@
 import { JUDGED_SPAN_MS, unseenCrewWarnings } from "../events/unseen-crew.ts";
 import { setAsideFolders } from "../ledger/damage.ts";
+import { droppedTotals } from "../ledger/dropped-files.ts";
 import { countEventsByKind } from "../ledger/events.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { backlog } from "../ledger/outbox.ts";
@@ -11,7 +12,7 @@ import { VERSION } from "../platform/installation.ts";
 import type { SourceStatus, Status } from "../protocol/status.ts";
 import { isoTime } from "../protocol/time.ts";
 import type { Uplink } from "../uplink/uplink.ts";
-import { diskUse } from "./disk.ts";
+import { type Disk, diskUse } from "./disk.ts";
 import type { Watch } from "./watch.ts";
 import type { WatchedSource } from "./watched-source.ts";
 import type { Worker } from "./worker.ts";
@@ -37,6 +38,7 @@ function describeSource({ root, recordings, pending, problems }: Counts, state: 
 export function storedStatus(ledger: Ledger, uplink: Uplink, totals = sourceTotals(ledger)): Status {
   const { profile, windowOpen, budget } = uplink.terms;
   const [setAside] = setAsideFolders(ledger.stateFolder);
+  const dropped = droppedTotals(ledger);
   return {
     online: false,
     version: VERSION,
@@ -48,7 +50,7 @@ export function storedStatus(ledger: Ledger, uplink: Uplink, totals = sourceTota
     events: countEventsByKind(ledger),
     backlog: backlog(ledger),
     link: { profile, windowOpen, ...budget, problem: uplink.problem },
-    disk: { ...diskUse(ledger), setAside },
+    disk: { ...diskUse(ledger), dropped: dropped.length > 0 ? dropped : undefined, setAside },
     warnings: unseenCrewWarnings(latestMovement(ledger, JUDGED_SPAN_MS)),
     provider: null,
     lastProblem: null,
@@ -60,6 +62,7 @@ export function liveStatus(
   totals: readonly SourceTotals[],
   watch: Watch,
   worker: Worker,
+  disk: Disk,
 ): Pick<Status, "online" | "state" | "reason" | "sources" | "progress"> {
   const progress = worker.visit?.progress;
   const isWorking = progress !== undefined && progress.bytesDone > 0;
@@ -67,7 +70,7 @@ export function liveStatus(
     online: true,
     state: worker.hold ? "held" : worker.paused ? "paused" : isWorking ? "working" : "idle",
     reason: worker.hold,
-    sources: describeSources(totals, watch, isWorking ? worker.visit?.attachment.id : undefined),
+    sources: describeSources(totals, watch, disk, isWorking ? worker.visit?.attachment.id : undefined),
     progress: isWorking ? describeProgress(progress) : null,
   };
 }
@@ -79,6 +82,7 @@ function describeProgress({ bytes, bytesDone, files, filesDone, remainingMs }: P
 function describeSources(
   stored: readonly SourceTotals[],
   watch: Watch,
+  disk: Disk,
   workingId: number | undefined,
 ): SourceStatus[] {
   const known = new Set(stored);
@@ -88,7 +92,7 @@ function describeSources(
     if (attachment.id === workingId) return "working";
     const isOwed =
       attachment.changed || attachment.unfinished || attachment.logs.owed || unfinishedIds.has(attachment.id);
-    return isOwed ? "waiting" : "finished";
+    return isOwed || disk.needs(attachment.id) ? "waiting" : "finished";
   };
 
   const watched = watch.sources.map((source) => {

@@ -72,8 +72,9 @@ export class Worker {
   }
 
   async #step(signal: AbortSignal): Promise<number> {
-    const { pipeline, watch, onChange } = this.parts;
+    const { pipeline, watch, disk, onChange } = this.parts;
     this.#checkDisk();
+    if (!this.hold) disk.restore();
     const [due] = this.#dueSources();
     if (due) {
       await this.#attend(due, signal).finally(onChange);

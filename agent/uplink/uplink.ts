@@ -1,9 +1,11 @@
 import { setMaxListeners } from "node:events";
 import type { Logger } from "pino";
 import { setRoutes } from "../ledger/deliveries.ts";
+import { type DroppedTotal, droppedTotals } from "../ledger/dropped-files.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { backlog, type OutboxKind } from "../ledger/outbox.ts";
 import { type PrivateLabels, withheld } from "../ledger/privacy.ts";
+import { FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import type { Broker, BrokerSession } from "./broker.ts";
 import type { Destination } from "./destination.ts";
 import { Lane, type LaneStatus } from "./lane.ts";
@@ -40,6 +42,7 @@ export interface UplinkStatus extends LinkTerms {
     bytes: number;
     reason: "no-destination" | "profile" | "privacy";
   }[];
+  dropped: DroppedTotal[];
 }
 
 /** Gets the outbox to its destinations: once with `drain`, or for as long as the service lives with `run`. */
@@ -155,6 +158,18 @@ export class Uplink {
     };
   }
 
+  get priority(): UplinkSettings["priority"] {
+    return this.parts.settings.priority;
+  }
+
+  /** The kinds of file that the profile or privacy keeps from every destination, unless they are asked for. */
+  get leftOut(): FileKind[] {
+    const isSent = (kind: FileKind): boolean =>
+      this.#link.carries(kind) ||
+      this.destinations.some(({ kinds, metered }) => !metered && kinds.includes(kind));
+    return FILE_KINDS.filter((kind) => !isSent(kind) || (kind === "clip" && this.parts.privateLabels));
+  }
+
   /** The first destination that is owed something that cannot go, and why. */
   get problem(): string | undefined {
     for (const { destination, problem } of this.#lanes)
@@ -164,7 +179,12 @@ export class Uplink {
 
   /** This counts the whole backlog, which `terms` and `problem` do not. */
   status(): UplinkStatus {
-    return { ...this.terms, destinations: this.#lanes.map((lane) => lane.status()), kept: this.#kept() };
+    return {
+      ...this.terms,
+      destinations: this.#lanes.map((lane) => lane.status()),
+      kept: this.#kept(),
+      dropped: droppedTotals(this.parts.ledger),
+    };
   }
 
   #kept(): UplinkStatus["kept"] {

@@ -82,10 +82,14 @@ test("footage and clips that a person asks for cross a link that holds clips bac
   for (const [id, [change, error]] of Object.entries(refusals))
     expect((await person.command({ ...fetch, ...change, id })).error).toContain(error);
 
-  // A fetch that a power cut interrupts is finished afterwards.
-  box.write({ disk: { spoolBytes: 0 } });
+  // A fetch that a power cut interrupts is finished afterwards. The sighting's clip has to be cut again.
+  box.write({ disk: { minFreeBytes: "9000 TB" } });
   service.child.kill("SIGHUP");
-  await person.sees({ online: true, state: "held" });
+  await person.sees({
+    online: true,
+    state: "held",
+    disk: { dropped: [{ kind: "clip" }, { kind: "tracks" }] },
+  });
   await person.send({ ...fetch, id: "f" });
   await person.command({ id: "behind it", command: "status" });
   await service.stop("SIGKILL");

@@ -16,6 +16,7 @@ import { saveDueTime } from "../../agent/ledger/service.ts";
 import { deckwatch, deckwatchJson } from "../support/cli.ts";
 import { put, tempFolder } from "../support/folders.ts";
 import { drawVideo, eventsIn, expectSoundClip, nameAt, near, secondsOf } from "../support/footage.ts";
+import { sha256Of } from "../support/outbox.ts";
 import { boxSettings, deliver, eventually, runService } from "./box.ts";
 
 const drawn = tempFolder();
@@ -85,19 +86,32 @@ test("a share that is missing, or suddenly empty, is waited for and loses nothin
   expect(eventsIn(box.state)).toMatchObject([{ revision: 1 }]);
 });
 
-test("undelivered files are never dropped: analysis waits for room, and says why", async () => {
-  const folder = tempFolder();
+test("a full spool stops no analysis: what is dropped keeps its source in use, and is sent in the end", async () => {
+  const [folder, shore] = [tempFolder(), tempFolder()];
   deliver(before, folder);
+  deliver(after, folder, nameAt(0, "BOW"));
   const box = boxSettings({ sources: { folders: [folder] }, disk: { spoolBytes: "1 kB", minFreeBytes: 0 } });
   const service = await runService(box);
-  await service.reaches({ state: "held", reason: expect.stringContaining("disk.spoolBytes") });
-  deliver(after, folder, nameAt(0, "BOW"));
-  await service.reaches({ state: "held", sources: [{ pending: 1 }], events: { sighting: 1 } });
-  await expectSoundClip(eventsIn(box.state)[0]);
+  await service.reaches({
+    state: "idle",
+    events: { sighting: 2 },
+    sources: [{ pending: 0, state: "waiting", safeToRemove: false }],
+    disk: { dropped: ["clip", "still", "tracks"].map((kind) => ({ kind, items: 1 })) },
+    lastProblem: { text: expect.stringContaining("dropped") },
+  });
+  expect((await deckwatch("status", "--config", box.config)).stdout).toMatch(
+    /Dropped +1 clip .*lack of room/,
+  );
 
-  box.write({ uplink: { folder: tempFolder() } });
+  box.write({ uplink: { folder: shore } });
   service.child.kill("SIGHUP");
-  await service.reaches({ state: "idle", events: { sighting: 2 }, backlog: [], sources: [{ pending: 0 }] });
+  const { disk } = await service.reaches({ backlog: [], sources: [{ safeToRemove: true }] });
+  expect(disk.dropped).toBeUndefined();
+  for (const { id, clip, revision } of eventsIn(box.state))
+    expect([revision, sha256Of(readFileSync(path.join(shore, "events", id, "clip.mp4")))]).toEqual([
+      1,
+      clip?.sha256,
+    ]);
 });
 
 test("SIGHUP keeps the old settings if the new are wrong, or name a model that does not load", async () => {

@@ -1,13 +1,8 @@
-import { existsSync } from "node:fs";
 import { afterEach, expect, onTestFinished, test, vi } from "vitest";
-import { setDelivered } from "../../agent/ledger/deliveries.ts";
-import { absolutePath, filesOfEvent } from "../../agent/ledger/event-files.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
-import { Disk } from "../../agent/service/disk.ts";
 import { runIfDue } from "../../agent/service/schedule.ts";
 import { Settling } from "../../agent/service/settling.ts";
 import { tempFolder } from "../support/folders.ts";
-import { sampleEvent, seedEvent } from "../support/outbox.ts";
 
 afterEach(() => vi.useRealTimers());
 
@@ -16,27 +11,6 @@ function openLedger() {
   onTestFinished(() => ledger.close());
   return ledger;
 }
-
-test("the oldest delivered files go first, no more than need be, and undelivered ones never", () => {
-  const ledger = openLedger();
-  for (const index of [0, 1, 2]) seedEvent(ledger, sampleEvent(index), { clip: 1000 });
-  const later = ledger.all<{ id: number }>("SELECT id FROM outbox WHERE subject_id != 'event-0'");
-  setDelivered(
-    ledger,
-    "https",
-    later.map(({ id }) => id),
-    true,
-  );
-  const clipPaths = () =>
-    [0, 1, 2].map((index) => absolutePath(ledger, filesOfEvent(ledger, `event-${index}`)[0]));
-  const paths = clipPaths().map(String);
-
-  expect(new Disk(ledger, { spoolBytes: 2500, minFreeBytes: 0 }).makeRoom()).toBeUndefined();
-  expect(paths.map(existsSync)).toEqual([true, false, true]);
-  expect(new Disk(ledger, { spoolBytes: 2500, minFreeBytes: 2 ** 60 }).makeRoom()).toContain("minFreeBytes");
-  expect(paths.map(existsSync)).toEqual([true, false, false]);
-  expect(clipPaths()).toEqual([paths[0], null, null]);
-});
 
 test("a scheduled job catches up once after downtime, is retried, and survives a clock that jumps", async () => {
   const ledger = openLedger();
