@@ -62,10 +62,16 @@ function folderWith(files: Record<string, string>) {
 }
 
 /** Settings under which any use of ffmpeg or ffprobe leaves a file behind. */
+/** Being asked for its version is no use of it. */
 function spyOnFfmpeg() {
   const trace = path.join(tempFolder(), "used");
-  const ffmpeg = { path: wrap("ffmpeg", `touch ${trace}`), probePath: wrap("ffprobe", `touch ${trace}`) };
-  return { flags: ["--config", settingsFile({ ffmpeg })], wasUsed: () => existsSync(trace) };
+  const note = `case "$*" in *-version) ;; *) touch ${trace};; esac`;
+  const ffmpeg = { path: wrap("ffmpeg", note), probePath: wrap("ffprobe", note) };
+  return {
+    flags: ["--config", settingsFile({ ffmpeg })],
+    wasUsed: () => existsSync(trace),
+    forget: () => rmSync(trace),
+  };
 }
 
 const idsOf = (events: { id: string }[]) => events.map(({ id }) => id);
@@ -134,11 +140,12 @@ describe("scanning again", () => {
     const file = path.join(folder, FIRST);
     utimesSync(file, EPOCH, EPOCH);
     put(folder, "broken and unnamed.mp4", "junk");
-    const first = await scan(folder);
+    const spy = spyOnFfmpeg();
+    const first = await scan(folder, { flags: spy.flags });
     // Other bytes under the same size and time: a scan that read them would notice.
     writeFileSync(file, Buffer.alloc(readFileSync(file).length));
     utimesSync(file, EPOCH, EPOCH);
-    const spy = spyOnFfmpeg();
+    spy.forget();
     const second = await scan(folder, { state: first.state, flags: spy.flags });
     expect([second.code, second.events, second.recordings, spy.wasUsed()]).toEqual([
       1,
