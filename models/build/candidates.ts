@@ -34,7 +34,7 @@ export function decodeBoxes(
 
 /** The x and y of each cell's middle, in pixels, as [1, rows, columns, 1, 2]. */
 function cellCentres(graph: Graph, cells: string, pitchPx: number): string {
-  const shape = shapeOf(graph, cells);
+  const shape = graph.sidesOf(cells);
   const along = (axis: number, layout: number[], step: number[]): string => {
     const count = graph.op("Gather", [shape, graph.integers([axis], [])]);
     const middles = graph.op("Range", [graph.scalar(0.5), count, graph.scalar(1)]);
@@ -70,7 +70,7 @@ export function encodeDetector(
   image: Port,
   { classes, boxes, scores }: Candidates,
 ): EncodedModel {
-  const sides = graph.op("Gather", [shapeOf(graph, image.name), graph.integers([2, 1, 2, 1])]);
+  const sides = graph.op("Gather", [graph.sidesOf(image.name), graph.integers([2, 1, 2, 1])]);
   const output = (name: string, value: string, width: number) => ({
     name,
     value,
@@ -82,8 +82,4 @@ export function encodeDetector(
     output("scores", scores, classes.length),
   ];
   return { onnx: graph.encode(image, outputs), classes };
-}
-
-function shapeOf(graph: Graph, value: string): string {
-  return graph.op("Cast", [graph.op("Shape", [value])], { to: DataType.FLOAT });
 }

@@ -28,8 +28,14 @@ export class Graph {
   readonly #nodes: Onnx.INodeProto[] = [];
   readonly #constants: Onnx.ITensorProto[] = [];
 
-  /** @param batch How many pictures a run takes. */
-  constructor(readonly batch = 1) {}
+  /**
+   * @param batch How many pictures a run takes.
+   * @param isFixed Whether they are always of one size.
+   */
+  constructor(
+    readonly batch = 1,
+    private readonly isFixed = false,
+  ) {}
 
   op(opType: string, input: string[], attributes: Record<string, Attribute> = {}): string {
     const name = `${opType}_${this.#nodes.length}`;
@@ -69,6 +75,13 @@ export class Graph {
   /** From `start` to before `end`, along one axis. */
   slice(value: string, start: number, end: number, axis: number): string {
     return this.op("Slice", [value, ...[start, end, axis].map((number) => this.integers([number]))]);
+  }
+
+  /** A value's shape, as floats. */
+  sidesOf(value: string): string {
+    const sides = this.op("Cast", [this.op("Shape", [value])], { to: DataType.FLOAT });
+    // ONNX Runtime follows a known shape through a cast, and then takes the floats for integers. It stops at Abs.
+    return this.isFixed ? this.op("Abs", [sides]) : sides;
   }
 
   scalar(value: number): string {

@@ -63,8 +63,8 @@ describe("its file for GPUs", () => {
   test("finds what the file for processors does", async () => {
     const video = path.join(tempFolder(), "deck.mp4");
     await drawVideo(video, { seconds: 1, visits: [[0, 1]], standsStill: true });
-    const { classes, layout } = parse(readFileSync(DECK, "utf8"));
-    const manifest = put(tempFolder(), "gpu.yaml", JSON.stringify({ file, classes, layout }));
+    const { classes, layout, confidence } = parse(readFileSync(DECK, "utf8"));
+    const manifest = put(tempFolder(), "gpu.yaml", JSON.stringify({ file, classes, layout, confidence }));
     const found = async (model: string) =>
       (await deckwatchJson("detect", video, "--at", "0", "--model", model))[0].detections;
     const [usual, onGpu] = await Promise.all([found("deck"), found(manifest)]);

@@ -72,7 +72,7 @@ function trunkOf(graph: Graph, net: HeadLayers, features: string): string {
 }
 
 function axesOf(graph: Graph, features: string): Axis[] {
-  const sides = graph.op("Cast", [graph.op("Shape", [features])], { to: DataType.FLOAT });
+  const sides = graph.sidesOf(features);
   const grid = graph.op("Shape", [features], { start: 1, end: 3 });
   const along = (axis: number, layout: number[]): Axis => {
     const side = graph.op("Gather", [sides, graph.integers([axis], [])]);

@@ -58,7 +58,7 @@ function imageOf(shape: Shape): Port {
 }
 
 function deckModel(parts: DeckParts, arithmeticOf: (graph: Graph) => Arithmetic, shape: Shape): EncodedModel {
-  const [graph, image] = [new Graph(shape[0]), imageOf(shape)];
+  const [graph, image] = [new Graph(shape[0], shape.every(Number.isInteger)), imageOf(shape)];
   const features = baseFeatures(graph, arithmeticOf(graph), parts.dinov2, image.name);
   const found = [headCandidates(graph, features, parts.head), boatsAndBirds(graph, parts.ssd, image.name)];
   return encodeDetector(graph, image, joinCandidates(graph, found));
