@@ -26,9 +26,9 @@ def parse_arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("data", type=Path, help="the folder of the model card's sets")
     add("work", type=Path, help="keeps each stage's results, so that a stopped run goes on; 1 MB a scene")
-    add("--scenes", type=int, default=6600, help="(default: %(default)s)")
-    add("--groups", type=int, default=2200, help="further scenes, of groups (default: %(default)s)")
-    add("--epochs", type=int, default=8, help="(default: %(default)s)")
+    add("--scenes", type=int, default=5400, help="(default: %(default)s)")
+    add("--groups", type=int, default=1800, help="further scenes, of groups (default: %(default)s)")
+    add("--epochs", type=int, default=6, help="(default: %(default)s)")
     return parser.parse_args()
 
 
