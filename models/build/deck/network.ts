@@ -17,7 +17,7 @@ const SIDE_PX = 672;
 const GPU_BATCH = 2;
 const SSD_CLASSES = ["boat", "bird"] as const;
 /** models/README.md says how these were chosen. */
-const CONFIDENCE = { person: 0.4, fish: 0.3 };
+const CONFIDENCE = { person: 0.35, fish: 0.2 };
 
 export const DECK_NOTICE = `The model "deck" contains the weights of DINOv2-small (Copyright Meta Platforms, Inc. and affiliates),
 under the licence below. They were taken from ${DINOV2.url}.
