@@ -7,8 +7,10 @@ const CELL_PIXELS = 6;
 const CHANGE_LEVELS = 8;
 /** The share of the picture that may change along the top and bottom, where a clock ticks. */
 const CLOCK_SHARE = 0.005;
-/** A strip takes in this much of what surrounds the change. */
+/** A strip takes in this much of what surrounds the change, for each whole `PIXELS_PER_MARGIN` of the frame's length. */
 const MARGIN_PIXELS = 16;
+/** A network that is given a larger frame draws on more of a thing's surroundings, and misses it without them. */
+const PIXELS_PER_MARGIN = 224;
 /** A strip starts on the network's grid, so that the network sees there what it would in the whole picture. */
 const GRID_PIXELS = 32;
 
@@ -72,11 +74,13 @@ function holds({ left, top, width, height }: Region, { x, y }: Corner): boolean 
 }
 
 function stripAround(cells: readonly Corner[], size: Size): Region {
+  const margins = Math.floor(Math.max(size.width, size.height) / PIXELS_PER_MARGIN);
+  const margin = MARGIN_PIXELS * Math.max(1, margins);
   const extent = (axis: keyof Corner, limit: number): [start: number, length: number] => {
     const first = cells.reduce((least, cell) => Math.min(least, cell[axis]), limit);
     const last = cells.reduce((most, cell) => Math.max(most, cell[axis]), 0);
-    const start = Math.max(0, Math.floor((first - MARGIN_PIXELS) / GRID_PIXELS) * GRID_PIXELS);
-    const end = Math.ceil((last + CELL_PIXELS + MARGIN_PIXELS) / GRID_PIXELS) * GRID_PIXELS;
+    const start = Math.max(0, Math.floor((first - margin) / GRID_PIXELS) * GRID_PIXELS);
+    const end = Math.ceil((last + CELL_PIXELS + margin) / GRID_PIXELS) * GRID_PIXELS;
     return [start, Math.min(limit, end) - start];
   };
   const [[left, width], [top, height]] = [extent("x", size.width), extent("y", size.height)];
