@@ -7,7 +7,7 @@ export function privacySettings(folder: string) {
     blur: z.boolean().default(false),
     model: modelFrom(folder).default(modelFile("deck")),
     labels: z.array(labelSchema).min(1).default(["person"]),
-    confidence: z.number().min(0.01).max(1).default(0.1),
+    confidence: z.number().min(0.01).max(1).default(0.2),
   });
 }
 export type PrivacySettings = z.infer<ReturnType<typeof privacySettings>>;
