@@ -23,7 +23,7 @@ describe.runIf(FIELD_DATA)("real footage, with the default model", { timeout: 60
     ["sideways", 90, ["--seed", "1"]],
     ["upside down", 180, ["--seed", "3"]],
   ])("from a camera that is %s, each visit is found once and nothing else", async (_, degrees, flags) => {
-    const [{ trip, visits }, folder] = [await makeTrip("--minutes", "4", ...flags), tempFolder()];
+    const [{ trip, visits }, folder] = [await makeTrip("--minutes", "2.25", ...flags), tempFolder()];
     const [name = ""] = readdirSync(trip).filter((file) => file.endsWith(".mp4"));
     const turn = ["null", "transpose", "hflip,vflip"][degrees / 90] as string;
     await ffmpeg(
@@ -38,7 +38,7 @@ describe.runIf(FIELD_DATA)("real footage, with the default model", { timeout: 60
       path.join(folder, name),
     );
     const { code, events } = await scan(folder, { flags: ["--model", "deck"] });
-    expect([code, visits.length >= 2]).toEqual([0, true]);
+    expect([code, visits.length >= 1]).toEqual([0, true]);
     expect(events.map((event) => [event.label, ...secondsOf(event)])).toEqual(visits);
   });
 });

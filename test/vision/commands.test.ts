@@ -131,12 +131,13 @@ describe("detect", () => {
   });
 
   describe.runIf(FIELD_DATA)("on real footage", () => {
-    test("the built-in model boxes a person, with tiles or without", async () => {
+    test("both built-in models box a person, and tiles add no second box with quick", async () => {
       const still = path.join(tempFolder(), "still.jpg");
       const video = `${FIELD_DATA}/video/one-by-one-person-detection.mp4`;
       execFileSync("ffmpeg", ["-v", "error", "-ss", "12", "-i", video, "-frames:v", "1", still]);
-      for (const across of [1, 3]) {
-        const config = settingsFile({ detector: { model: "deck", tiles: { across } } });
+      const detectors = [{ model: "deck" }, { model: "quick" }, { model: "quick", tiles: { across: 3 } }];
+      for (const detector of detectors) {
+        const config = settingsFile({ detector });
         const [{ detections }] = await deckwatchJson("detect", still, "--config", config);
         expect(detections).toMatchObject([{ label: "person" }]);
         // Model-labelled, from head to heel.
