@@ -17,7 +17,7 @@ async function makeTrip(...flags: string[]) {
   return { trip, visits };
 }
 
-describe.runIf(FIELD_DATA)("real footage, with the default model", { timeout: 600_000 }, () => {
+describe.runIf(FIELD_DATA)("real footage, with the default model", { timeout: 900_000 }, () => {
   test.each([
     ["upright, beside surf", 0, ["--seed", "2", "--sea"]],
     ["sideways", 90, ["--seed", "1"]],

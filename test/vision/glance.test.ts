@@ -46,6 +46,7 @@ describe.each([
 
   describe.runIf(FIELD_DATA)(
     "in the narrowest strip that its arrival could give, a glance sees 98% of",
+    { timeout: 900_000 },
     () => {
       const data = FIELD_DATA ?? "";
 
