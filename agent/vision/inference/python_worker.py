@@ -84,7 +84,9 @@ def open_session(model: str, provider: str) -> Any:
     options = ort.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3
-    settings = [{**engine_cache(model), **precision()} if name.startswith("Tensorrt") else {} for name in names]
+    settings = [
+        {**engine_cache(model), **precision()} if name.startswith("Tensorrt") else {} for name in names
+    ]
     session = ort.InferenceSession(model, options, providers=names, provider_options=settings)
     # The library falls back to a slower provider without a word, both as it loads and as it runs.
     session.disable_fallback()
