@@ -61,8 +61,7 @@ function folderWith(files: Record<string, string>) {
   return folder;
 }
 
-/** Settings under which any use of ffmpeg or ffprobe leaves a file behind. */
-/** Being asked for its version is no use of it. */
+/** Settings under which any use of ffmpeg or ffprobe leaves a file behind. Asking for a version is no use. */
 function spyOnFfmpeg() {
   const trace = path.join(tempFolder(), "used");
   const note = `case "$*" in *-version) ;; *) touch ${trace};; esac`;
