@@ -1,5 +1,6 @@
 import { biigle } from "./biigle.ts";
 import { bookmarks, camio, geojson } from "./bookmarks.ts";
+import { catches } from "./catches.ts";
 import { diffgram } from "./diffgram.ts";
 import type { Format } from "./job.ts";
 import { msea } from "./msea.ts";
@@ -10,6 +11,7 @@ import { webvtt } from "./webvtt.ts";
 
 export const FORMATS = {
   bookmarks,
+  catches,
   camio,
   webvtt,
   geojson,

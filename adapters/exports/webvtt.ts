@@ -55,7 +55,7 @@ function safePart(part: string): string {
 }
 
 function cueOf(event: ExportEvent, { offsetMs, endOffsetMs }: Recording): string {
-  const { id, kind, label, species, direction, score, start, end } = event;
+  const { id, kind, label, species, direction, fate, score, start, end } = event;
   const endMs = Math.max(
     offsetMs + SHORTEST_CUE_MS,
     endOffsetMs ?? offsetMs + Date.parse(end) - Date.parse(start),
@@ -64,7 +64,7 @@ function cueOf(event: ExportEvent, { offsetMs, endOffsetMs }: Recording): string
     kind === "sighting" ? "" : `${kind}:`,
     label,
     species && `(${species.label})`,
-    direction,
+    kind === "catch" ? fate : direction,
     score?.toFixed(2),
   ];
   return `\n${id}\n${clock(offsetMs)} --> ${clock(endMs)}\n${cueText(words.filter(Boolean).join(" "))}\n`;

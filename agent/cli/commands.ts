@@ -8,6 +8,7 @@ interface CommandEntry {
 
 export const COMMANDS: readonly CommandEntry[] = [
   { name: "scan", summary: "find the events in a folder of video", load: () => import("./scan.ts") },
+  { name: "catches", summary: "list each animal caught, and its fate", load: () => import("./catches.ts") },
   { name: "events", summary: "list events", load: () => import("./events.ts") },
   {
     name: "recordings",

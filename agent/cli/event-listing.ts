@@ -49,7 +49,7 @@ export async function printEvents(
       formatDuration(Date.parse(event.end) - Date.parse(event.start)),
       [event.vessel, event.camera].filter(Boolean).join("/"),
       event.kind,
-      describeLabel(event),
+      event.kind === "catch" ? `${describeLabel(event)}, ${event.fate}` : describeLabel(event),
       event.score?.toFixed(2) ?? "",
       event.clip?.path ?? event.note ?? "",
     ]);

@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import type { FateCounts } from "../protocol/record.ts";
 
 export const EXIT = { done: 0, partial: 1, usage: 2 } as const;
 
@@ -50,12 +51,19 @@ export function formatDuration(durationMs: number): string {
     : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
-/** "1 event", "2 events", "2 entries". */
+/** "1 event", "2 events", "2 entries", "2 catches". */
 export function countOf(count: number, noun: string): string {
-  return `${count} ${count === 1 ? noun : `${noun.replace(/ry$/, "rie")}s`}`;
+  return `${count} ${count === 1 ? noun : `${noun.replace(/ry$/, "rie").replace(/ch$/, "che")}s`}`;
 }
 
 /** Outbox entries of one kind: "2 clips", "2 tracks files". */
 export function countOfKind(count: number, kind: string): string {
   return countOf(count, kind.endsWith("s") ? `${kind} file` : kind === "chain" ? "chain part" : kind);
+}
+
+/** "3: 2 retained, 1 unknown". Undefined if there are none. */
+export function describeCatches(counts: FateCounts): string | undefined {
+  const some = Object.entries(counts).filter(([, count]) => count > 0);
+  const total = some.reduce((sum, [, count]) => sum + count, 0);
+  return total > 0 ? `${total}: ${some.map(([fate, count]) => `${count} ${fate}`).join(", ")}` : undefined;
 }

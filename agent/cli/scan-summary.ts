@@ -1,5 +1,5 @@
 import { JUDGED_SPAN_MS, unseenCrewWarnings } from "../events/unseen-crew.ts";
-import { countEventsByKind, countUncutEvents } from "../ledger/events.ts";
+import { countEventsByKind, countUncutEvents, listEvents } from "../ledger/events.ts";
 import { backlog } from "../ledger/outbox.ts";
 import { examinedByOthers, type RecordingStatus, recordingsOfSource } from "../ledger/recordings.ts";
 import { latestMovement } from "../ledger/stretches.ts";
@@ -7,11 +7,12 @@ import type { Survey } from "../pipeline/discover.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import type { Progress } from "../pipeline/progress.ts";
 import { groupBy } from "../platform/collections.ts";
+import { catchRecord, countByFate, type FateCounts } from "../protocol/record.ts";
 import type { CameraWarning } from "../protocol/status.ts";
 import type { Intake } from "../voyage/intake.ts";
-import { countOf, formatBytes, formatDuration, printJson, printTable } from "./output.ts";
+import { countOf, describeCatches, formatBytes, formatDuration, printJson, printTable } from "./output.ts";
 
-/** The folder as it now stands. Events, bytes to send and warnings are those of the whole state folder. */
+/** The folder as it now stands. Events, catches, bytes to send and warnings are those of the whole state folder. */
 export interface ScanSummary {
   complete: boolean;
   recordings: Partial<Record<RecordingStatus, number>>;
@@ -27,6 +28,8 @@ export interface ScanSummary {
   analysis: string;
   examinedByEarlierAnalyses: number;
   events: Record<string, number>;
+  /** Lines of the catch record, by fate. */
+  catches: FateCounts;
   eventsLackingFootage: number;
   bytesIn: number;
   bytesToSend: number;
@@ -58,6 +61,7 @@ export function summarise(
     analysis: analysis.id,
     examinedByEarlierAnalyses: examinedByOthers(ledger, sourceId, analysis.id).length,
     events: countEventsByKind(ledger),
+    catches: countByFate(catchRecord(listEvents(ledger, { kind: "catch" }))),
     eventsLackingFootage,
     bytesIn: sum(recordings.map(({ bytes }) => bytes)),
     bytesToSend: sum(backlog(ledger).map(({ bytes }) => bytes)),
@@ -76,6 +80,7 @@ export function printSummary(summary: ScanSummary, options: { json?: boolean }):
   if (summary.lost > 0) statuses.push(`${summary.lost} gone unexamined`);
   const events = Object.entries(summary.events).map(([kind, count]) => countOf(count, kind));
   const logs = Object.entries(summary.logs).flatMap(([what, count]) => (count > 0 ? `${count} ${what}` : []));
+  const catches = describeCatches(summary.catches);
   const advice = [
     summary.examinedByEarlierAnalyses > 0 &&
       `Another model or other settings examined ${countOf(summary.examinedByEarlierAnalyses, "recording")}; --reanalyse takes them up again.`,
@@ -87,6 +92,7 @@ export function printSummary(summary: ScanSummary, options: { json?: boolean }):
     ["Examined", `${(examinedMs / 3_600_000).toFixed(2)} h (${newlyExaminedMs > 0 ? pace : "nothing new"})`],
     ...(logs.length > 0 ? [["Logs", logs.join(", ")]] : []),
     ["Events", events.join(", ") || "none"],
+    ...(catches ? [["Catches", catches]] : []),
     ["Video in", formatBytes(bytesIn)],
     ["To send", formatBytes(bytesToSend)],
   ]);

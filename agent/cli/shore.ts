@@ -3,6 +3,7 @@ import { listEvents } from "../../shore/events.ts";
 import { acceptKey } from "../../shore/evidence/state.ts";
 import { addVessel, revokeVessel } from "../../shore/vessels.ts";
 import { vesselSchema } from "../protocol/event.ts";
+import { type CatchOptions, printCatches, withCatchOptions } from "./catches.ts";
 import { withCommonOptions } from "./context.ts";
 import { type FilterOptions, filterFrom, printEvents, withFilterOptions } from "./event-listing.ts";
 import { printJson } from "./output.ts";
@@ -66,6 +67,17 @@ export function define(shore: Command): void {
       withStore(options, { create: false }, (store) =>
         printEvents(
           listEvents(store, { ...filterFrom(options), vessel: options.vessel }, { fetchFiles: false }),
+          options,
+        ),
+      ),
+    );
+
+  withCatchOptions(subcommand("catches", "list the catches that have arrived", "--data shore-data --summary"))
+    .option("--vessel <name>", "catches of this vessel")
+    .action((options: ShoreOptions & CatchOptions & { vessel?: string }) =>
+      withStore(options, { create: false }, (store) =>
+        printCatches(
+          listEvents(store, { kind: "catch", vessel: options.vessel }, { fetchFiles: false }),
           options,
         ),
       ),

@@ -1,5 +1,5 @@
 import type { SourceStatus, Status } from "../protocol/status.ts";
-import { countOf, countOfKind, formatBytes, formatDuration, printTable } from "./output.ts";
+import { countOf, countOfKind, describeCatches, formatBytes, formatDuration, printTable } from "./output.ts";
 
 function describeState({ online, state, reason, paused, time }: Status): string {
   const doing = [
@@ -41,6 +41,10 @@ function describeTotals(totals: Status["backlog"]): string {
     .join(", ");
 }
 
+function describeLatestCatches({ until, ...counts }: NonNullable<Status["catches"]>): string {
+  return `${describeCatches(counts)}, in the 24 hours to ${until}`;
+}
+
 export function printStatus(status: Status & { vessel?: string }): void {
   const { vessel, version, sources, progress, events, backlog, link, disk, provider, lastProblem } = status;
   const rows: [string, string | null | undefined][] = [
@@ -54,6 +58,7 @@ export function printStatus(status: Status & { vessel?: string }): void {
         .map(([kind, count]) => countOf(count, kind))
         .join(", ") || "none",
     ],
+    ["Catches", status.catches && describeLatestCatches(status.catches)],
     ["To send", describeTotals(backlog) || "nothing"],
     ["Link", describeLink(link)],
     ["Disk", `${formatBytes(disk.freeBytes)} free, ${formatBytes(disk.spoolBytes)} in the spool`],

@@ -11,6 +11,7 @@ export function placeOutline(outline: Outline, zeroMs: number): Outline {
     ...shift(outline, zeroMs),
     seen: outline.seen && shift(outline.seen, zeroMs),
     sides: outline.sides.map((stay) => shift(stay, zeroMs)),
+    path: outline.path?.map((point) => ({ ...point, offsetMs: point.offsetMs + zeroMs })),
   };
 }
 

@@ -11,7 +11,7 @@ const fraction = z.number().min(0).max(1);
 const point = z.tuple([fraction, fraction]);
 
 const lineSchema = z
-  .strictObject({ from: point, to: point, inside: point })
+  .strictObject({ from: point, to: point, inside: point, rail: z.string().min(1).optional() })
   .refine(
     ({ from: [ax, ay], to: [bx, by], inside: [x, y] }) =>
       Math.abs((bx - ax) * (y - ay) - (by - ay) * (x - ax)) > 1e-6,
@@ -23,6 +23,8 @@ export const countingSettings = z.strictObject({
   lines: z.record(z.string(), lineSchema).default({}),
   /** Without it, everything but people is counted. */
   labels: z.array(z.string()).min(1).optional(),
+  /** The least mean of an animal's best scores, for it to be a catch. */
+  confidence: z.number().min(0).max(1).default(0.5),
   discardWithinSeconds: z.number().min(0).max(3600).default(60),
 });
 export type CountingSettings = z.infer<typeof countingSettings>;
@@ -30,5 +32,9 @@ export type CountingSettings = z.infer<typeof countingSettings>;
 /** The line over which a camera counts `label`, if it does. */
 export function lineFor(counting: CountingSettings, camera: string, label: string): CountingLine | undefined {
   const isCounted = counting.labels?.includes(label) ?? label !== "person";
-  return isCounted && Object.hasOwn(counting.lines, camera) ? counting.lines[camera] : undefined;
+  return isCounted ? lineOf(counting, camera) : undefined;
+}
+
+export function lineOf({ lines }: CountingSettings, camera: string): CountingLine | undefined {
+  return Object.hasOwn(lines, camera) ? lines[camera] : undefined;
 }

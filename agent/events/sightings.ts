@@ -1,5 +1,5 @@
 import type { Outline } from "../ledger/stretches.ts";
-import { byStart, joinSpans, type Span } from "../protocol/time.ts";
+import { byStart, joinSpans, lengthOf, type Span } from "../protocol/time.ts";
 import { overlapOf } from "../vision/detection.ts";
 import { type Chain, seenSpanOf } from "./chains.ts";
 
@@ -8,8 +8,16 @@ export interface Sighting extends Span {
   shown: Span;
 }
 
-/** Joins objects of one label into sightings, and splits those longer than `maxMs`. */
-export function findSightings(chains: readonly Chain[], quietMs: number, maxMs: number): Sighting[] {
+/**
+ * Joins objects of one label into sightings, and splits those longer than `maxMs`. They are split by the clock, so
+ * that earlier footage which arrives late changes only the first part. Earlier releases split `fromStart`.
+ */
+export function findSightings(
+  chains: readonly Chain[],
+  quietMs: number,
+  maxMs: number,
+  fromStart = false,
+): Sighting[] {
   const tracks = chains.flat().sort(byStart);
   // Parts are asked for in time order, so one sweep serves them all.
   let [next, open] = [0, [] as Outline[]];
@@ -18,15 +26,26 @@ export function findSightings(chains: readonly Chain[], quietMs: number, maxMs: 
     open = open.filter(({ endMs }) => endMs >= part.startMs);
     return [...open];
   };
-  return joinSpans(chains.map(seenSpanOf), quietMs).flatMap((activity) => split(activity, maxMs, tracksIn));
+  return joinSpans(chains.map(seenSpanOf), quietMs).flatMap((activity) => {
+    const isWhole = lengthOf(activity) <= maxMs;
+    const zeroMs = fromStart || isWhole ? activity.startMs : Math.floor(activity.startMs / maxMs) * maxMs;
+    return split(activity, { zeroMs, maxMs }, tracksIn);
+  });
 }
 
-function split(activity: Span, maxMs: number, tracksIn: (part: Span) => Outline[]): Sighting[] {
+function split(
+  activity: Span,
+  { zeroMs, maxMs }: { zeroMs: number; maxMs: number },
+  tracksIn: (part: Span) => Outline[],
+): Sighting[] {
   const sightings: { startMs: number; endMs: number; shown: Span }[] = [];
   let before: Outline[] = [];
-  let startMs = activity.startMs;
+  let startMs = zeroMs;
   do {
-    const part = { startMs, endMs: Math.min(startMs + maxMs, activity.endMs) };
+    const part = {
+      startMs: Math.max(startMs, activity.startMs),
+      endMs: Math.min(startMs + maxMs, activity.endMs),
+    };
     const present = tracksIn(part);
     const last = sightings.at(-1);
     // A thing that lies still for hours is one event, not an endless series.

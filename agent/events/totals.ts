@@ -23,8 +23,8 @@ export function totalByLabel(events: Iterable<Event>): LabelTotal[] {
     totals.set(key, total);
     total.events++;
     total.durationMs += Date.parse(end) - Date.parse(start);
-    for (const count of [direction, direction === "in" && fate])
-      if (count) total[count] = (total[count] ?? 0) + 1;
+    const isSettled = direction === "in" && (fate === "retained" || fate === "discarded");
+    for (const count of [direction, isSettled && fate]) if (count) total[count] = (total[count] ?? 0) + 1;
   }
   return [...totals].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, total]) => total);
 }

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import path from "node:path";
 import { queuedRuns, singleBatches } from "../ledger/chain.ts";
 import { spooledPaths } from "../ledger/chained-events.ts";
-import { absolutePath, filesOfEvent } from "../ledger/event-files.ts";
+import { pathOfFile } from "../ledger/event-files.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { keyFile, readSigningKey } from "../ledger/signing-key.ts";
 import type { Problem } from "../protocol/audit.ts";
@@ -23,13 +23,7 @@ export function holdingsOfBox(ledger: Ledger, signal: AbortSignal): Holdings {
     batches,
     events,
     async readFile(event, kind) {
-      const locate = () =>
-        absolutePath(
-          ledger,
-          filesOfEvent(ledger, event.id).find(
-            (file) => file.kind === kind && file.sha256 === event[kind]?.sha256,
-          ),
-        );
+      const locate = () => pathOfFile(ledger, event, kind);
       const file = locate();
       const reading = file === null ? undefined : await readingOf(file, file, signal);
       return locate() === file ? reading : undefined;

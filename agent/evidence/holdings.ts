@@ -102,7 +102,8 @@ async function checkFiles(
 ): Promise<void> {
   for (const kind of FILE_KINDS) {
     const sha256 = event[kind]?.sha256;
-    if (!sha256) continue;
+    // A shared file is checked with its owner.
+    if (!sha256 || event[kind]?.owner) continue;
     if (isSigned) verdict.signedFiles.add(sha256);
     const name = `the ${kind} of event ${event.id}`;
     const found = await holdings.readFile(event, kind);

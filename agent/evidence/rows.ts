@@ -77,7 +77,7 @@ function faultyFields(row: EventRow, event: Event, files: readonly EventFile[]):
     ...(isSettled && { state: withdrawn ? "withdrawn" : "published" }),
     ...(row.state === "published" && { endMs }),
     finding: [id, row.endMs],
-    files: FILE_KINDS.map((fileKind) => factsOf(event[fileKind])),
+    files: FILE_KINDS.map((fileKind) => (event[fileKind]?.owner ? null : factsOf(event[fileKind]))),
   };
   return differences(expected, {
     ...row,

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Ledger } from "./ledger.ts";
-import type { OutboxKind } from "./outbox.ts";
+import { CATCH_PREFIX, type OutboxKind } from "./outbox.ts";
 import { IS_ORIGINAL, IS_WITHHELD, type PrivateLabels, peopleParameter } from "./privacy.ts";
 
 /** An outbox entry as one destination sees it. */
@@ -50,7 +50,7 @@ export interface QueueQuery {
   kinds: readonly OutboxKind[];
   /** Those of `kinds` that go without being requested. */
   carried: readonly OutboxKind[];
-  /** Within a kind, labels with higher numbers go first. Others count as 0. */
+  /** Within a kind, labels with higher numbers go first. Others count as 0. Among equals, catches do. */
   priority: Readonly<Record<string, number>>;
   privateLabels: PrivateLabels;
   exceptIds: readonly number[];
@@ -83,7 +83,8 @@ export function nextDeliveries(ledger: Ledger, query: QueueQuery): Delivery[] {
      WHERE outbox.id IN (${CONTENDERS}) AND outbox.kind = tier.value AND ${IS_SENDABLE}
      ORDER BY iif(failures > ${SUSPECT_FAILURES}, failures, 0), tier.key, failures IS ${SUSPECT_FAILURES},
        outbox.id IN (${REQUESTED}) DESC,
-       coalesce((SELECT value FROM json_each(@priority) WHERE key = label), 0) DESC, outbox.id
+       coalesce((SELECT value FROM json_each(@priority) WHERE label IN (key, '${CATCH_PREFIX}' || key)), 0) DESC,
+       (label GLOB '${CATCH_PREFIX}*') IS 1 DESC, outbox.id
      LIMIT @limit`,
     {
       ...query,

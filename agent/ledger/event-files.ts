@@ -1,8 +1,8 @@
 import path from "node:path";
-import type { FileKind } from "../protocol/event.ts";
+import { type Event, type FileKind, ownerOf } from "../protocol/event.ts";
 import { unmarkDropped } from "./dropped-files.ts";
 import type { Ledger } from "./ledger.ts";
-import { dequeue, enqueue } from "./outbox.ts";
+import { dequeue, enqueue, queueLabelOf } from "./outbox.ts";
 
 export interface EventFile {
   kind: FileKind;
@@ -20,10 +20,16 @@ export function absolutePath(ledger: Ledger, file: EventFile | undefined): strin
   return file?.path ? path.join(ledger.stateFolder, file.path) : null;
 }
 
+/** Where one of an event's files lies, be it its own or a shared one. */
+export function pathOfFile(ledger: Ledger, event: Event, kind: FileKind): string | null {
+  const isIt = (file: EventFile): boolean => file.kind === kind && file.sha256 === event[kind]?.sha256;
+  return event[kind] ? absolutePath(ledger, filesOfEvent(ledger, ownerOf(event, kind)).find(isIt)) : null;
+}
+
 /** Makes `files` an event's files, and queues those that are new or had been dropped. Those it had before are let go. */
 export function setFilesOfEvent(
   ledger: Ledger,
-  event: { id: string; label: string },
+  event: Pick<Event, "id" | "kind" | "label">,
   files: readonly EventFile[],
 ): void {
   ledger.transaction(() => {
@@ -42,7 +48,12 @@ export function setFilesOfEvent(
         { ...file, id: event.id },
       );
       if (unmarkDropped(ledger, event.id, file.kind) || !isIn(before, file)) {
-        enqueue(ledger, { kind: file.kind, subjectId: event.id, label: event.label, bytes: file.bytes });
+        enqueue(ledger, {
+          kind: file.kind,
+          subjectId: event.id,
+          label: queueLabelOf(event),
+          bytes: file.bytes,
+        });
       }
       if (file.path) removeLooseFile(ledger, file.path);
     }

@@ -2,10 +2,10 @@ import { type EventEntry, sha256OfJson } from "../protocol/chain.ts";
 import { type Event, type EventFilter, FILE_KINDS, type ListedEvent } from "../protocol/event.ts";
 import type { Span } from "../protocol/time.ts";
 import { agreesWithChain, appendEntry } from "./chain.ts";
-import { absolutePath, filesOfEvent } from "./event-files.ts";
+import { pathOfFile } from "./event-files.ts";
 import type { Finding } from "./findings.ts";
 import type { Ledger } from "./ledger.ts";
-import { enqueue } from "./outbox.ts";
+import { enqueue, queueLabelOf } from "./outbox.ts";
 
 export type EventState = "draft" | "published" | "obsolete" | "withdrawn";
 
@@ -57,7 +57,7 @@ export function saveMessage(
       "UPDATE events SET state = @state, message = @message, stands = @stands, cut_key = @cutKey WHERE id = @id",
       { id: stored.id, state, message, cutKey, stands: Number(!content.withdrawn && !content.replacedBy) },
     );
-    const entry = { subjectId: stored.id, label: content.label, bytes: Buffer.byteLength(message) };
+    const entry = { subjectId: stored.id, label: queueLabelOf(content), bytes: Buffer.byteLength(message) };
     if (!isNews) return;
     enqueue(ledger, { ...entry, kind: "event" });
     const before = stored.message ? entryOfEvent(stored.message) : undefined;
@@ -90,14 +90,9 @@ export function* listEvents(ledger: Ledger, filter: EventFilter = {}): Generator
   const sql = `SELECT message FROM events WHERE ${where} ORDER BY start_ms, id`;
   for (const { message } of ledger.iterate<{ message: string }>(sql, filter)) {
     const event: Event = JSON.parse(message);
-    const files = filesOfEvent(ledger, event.id);
     for (const kind of FILE_KINDS) {
       const described = event[kind];
-      if (described)
-        described.path = absolutePath(
-          ledger,
-          files.find((file) => file.kind === kind),
-        );
+      if (described) described.path = pathOfFile(ledger, event, kind);
     }
     yield event as ListedEvent;
   }
@@ -109,6 +104,14 @@ export function countEventsByKind(ledger: Ledger): Record<string, number> {
     "SELECT kind, events AS count FROM event_totals WHERE events > 0 ORDER BY kind",
   );
   return Object.fromEntries(rows.map(({ kind, count }) => [kind, count]));
+}
+
+/** The catches that stand, of the `spanMs` up to the latest. */
+export function latestCatches(ledger: Ledger, spanMs: number): Event[] {
+  const sql = `SELECT message FROM events INDEXED BY catches_by_start WHERE kind = 'catch' AND stands
+    AND start_ms >= (SELECT max(start_ms) FROM events INDEXED BY catches_by_start WHERE kind = 'catch' AND stands) - ?
+    ORDER BY start_ms`;
+  return ledger.all<{ message: string }>(sql, spanMs).map(({ message }) => JSON.parse(message));
 }
 
 export function countUncutEvents(ledger: Ledger): number {

@@ -1,6 +1,12 @@
 import { createHash } from "node:crypto";
+import type { FileKind } from "../protocol/event.ts";
 import type { Span } from "../protocol/time.ts";
 import type { Ledger } from "./ledger.ts";
+
+/** With `earliestEndMs`, the next clip starts at the keyframe before `endMs`, and this one may end there. */
+export interface SharedSpan extends Span {
+  earliestEndMs?: number;
+}
 
 /** An event as it is worked out, before it has files or a revision. */
 export interface Finding extends Span {
@@ -14,8 +20,15 @@ export interface Finding extends Span {
   note?: string;
   /** The part that a clip should show, before padding. */
   shown?: Span;
-  /** Set where the finding is of one object alone. */
+  /** Set where the finding is of one track alone, or of the tracks of one animal. */
   trackId?: number;
+  trackIds?: number[];
+  /** It is too long for a clip of all that is `shown`. */
+  isLong?: boolean;
+  /** The clip that it holds for itself and its neighbours. */
+  clip?: SharedSpan;
+  /** The files that it takes from another event. */
+  borrows?: { from: string; kinds: readonly FileKind[] };
   /** Further fields of the event. */
   details?: Record<string, unknown>;
 }
@@ -33,6 +46,16 @@ const IN_SCOPE = `camera IS @camera AND end_ms >= @startMs AND +start_ms <= @end
 export function idOf({ kind, camera, label, analysisId, startMs, ordinal = 0 }: Finding): string {
   const identity = JSON.stringify([kind, camera, label, analysisId, startMs, ordinal]);
   return createHash("sha256").update(identity).digest("hex").slice(0, 20);
+}
+
+/** Gives an ordinal to each, so that those which start together have ids of their own. */
+export function numbered(findings: readonly Finding[]): Finding[] {
+  const counts = new Map<number, number>();
+  return findings.map((finding) => {
+    const ordinal = counts.get(finding.startMs) ?? 0;
+    counts.set(finding.startMs, ordinal + 1);
+    return { ...finding, ordinal };
+  });
 }
 
 export function eventSpansIn(ledger: Ledger, scope: Scope): (Span & { id: string })[] {
@@ -70,6 +93,15 @@ export function redraft(ledger: Ledger, span: Span, camera?: string): void {
   const sql = `UPDATE events SET state = 'draft' WHERE ${camera === undefined ? "" : "camera = @camera AND"}
     end_ms >= @startMs AND +start_ms <= @endMs AND +state = 'published'`;
   ledger.run(sql, { ...span, camera });
+}
+
+/** Has the events that borrow from one described afresh, and returns their ids. They all touch `span`. */
+export function redraftBorrowers(ledger: Ledger, id: string, camera: string | null, span: Span): string[] {
+  const sql = `UPDATE events SET state = 'draft'
+    WHERE camera IS @camera AND end_ms >= @startMs AND +start_ms <= @endMs
+      AND +state IN ('draft', 'published') AND finding ->> '$.borrows.from' = @id
+    RETURNING id`;
+  return ledger.all<{ id: string }>(sql, { ...span, camera, id }).map((row) => row.id);
 }
 
 /** Has one event's files cut afresh. */

@@ -1,4 +1,4 @@
-import { FILE_KINDS, type FileKind } from "../protocol/event.ts";
+import { type Event, FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import type { MessageKind } from "../protocol/messages.ts";
 import type { Ledger } from "./ledger.ts";
 import type { SpooledFile } from "./spool.ts";
@@ -26,6 +26,13 @@ export type OutboxEntry =
       body: { first: number; last: number; madeMs: number };
       bytes: number;
     };
+
+/** Entries wait in a line for each label. This gives catches lines of their own. */
+export const CATCH_PREFIX = "catch: ";
+
+export function queueLabelOf({ kind, label }: Pick<Event, "kind" | "label">): string {
+  return kind === "catch" || kind === "discard" ? CATCH_PREFIX + label : label;
+}
 
 /** Queues something in place of its earlier version. Call it in the transaction that stores that thing. */
 export function enqueue(ledger: Ledger, entry: OutboxEntry): void {
@@ -57,6 +64,10 @@ export function requestFiles(ledger: Ledger, eventId: string): void {
     eventId,
     JSON.stringify(FILE_KINDS),
   );
+}
+
+export function isRequested(ledger: Ledger, eventId: string): boolean {
+  return !!ledger.get("SELECT 1 FROM requested_files WHERE event_id = ?", eventId);
 }
 
 /** Changes whenever something is queued or requested. */

@@ -30,6 +30,8 @@ export interface VideoFacts {
   height: number;
   assumed: string | null;
   clockJumpsMs: number[];
+  /** The longest time from a keyframe to the next. Earlier releases left it out. */
+  keyframeGapMs?: number;
   /** A digest of the sizes of its first `frames` frames, by which it is known again once it has grown. */
   opening: { frames: number; digest: string };
 }

@@ -1,6 +1,6 @@
 import type { MasksFile } from "../protocol/masks.ts";
 import type { CausedSpan, Span } from "../protocol/time.ts";
-import type { Box, Species } from "../protocol/tracks.ts";
+import type { Box, Colour, Species } from "../protocol/tracks.ts";
 import type { Ledger } from "./ledger.ts";
 import { noteChange } from "./recordings.ts";
 import { cameras } from "./timeline.ts";
@@ -12,6 +12,7 @@ export interface TrackPoint {
   score: number;
   strong: boolean;
   box: Box;
+  colour?: Colour | undefined;
   /** On a track's clearest point, if the model segments: the masks of that whole frame. */
   masks?: MasksFile;
 }
@@ -35,6 +36,8 @@ export interface Outline extends Span {
   faoCode?: string;
   /** Each stay on one side of the camera's counting line. */
   sides: (Span & { side: Side })[];
+  /** Of what may be a catch: its points, but for those in the middle of a rest. */
+  path?: TrackPoint[] | undefined;
 }
 
 export interface FullTrack extends Track {

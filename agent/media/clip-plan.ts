@@ -25,6 +25,17 @@ export function choosePieces(candidates: readonly Footage[], wanted: Span): Foot
   return (pieces.length > 1 ? pieces.filter(holdsFrame) : pieces).sort(byStart);
 }
 
+/** The pieces up to their last keyframe, if that is at or after `earliestMs`. A clip that starts there repeats nothing. */
+export function upToKeyframe(pieces: readonly Footage[], earliestMs: number): Footage[] {
+  const last = pieces.at(-1);
+  if (!last) return [];
+  const { endMs } = offsetsOf(last);
+  // Where a recording ends, the next starts on a keyframe.
+  if (endMs >= last.video.durationMs) return [...pieces];
+  const keyMs = last.zeroMs + keyframeAt(last.video, endMs).offsetMs;
+  return keyMs < earliestMs ? [...pieces] : clipTo(pieces, { startMs: -Infinity, endMs: keyMs });
+}
+
 export function offsetsOf(piece: Footage): Span {
   return shift({ startMs: piece.startMs, endMs: piece.endMs }, -piece.zeroMs);
 }

@@ -13,6 +13,8 @@ export type FfmpegSettings = z.infer<typeof ffmpegSettings>;
 export const clipSettings = z.strictObject({
   paddingSeconds: z.number().min(0).max(300).default(3),
   stillWidth: z.int().min(64).max(8192).default(960),
+  catchStillWidth: z.int().min(64).max(8192).default(640),
+  wholeSightings: z.boolean().default(false),
   previews: z.boolean().optional(),
 });
 export type ClipSettings = z.infer<typeof clipSettings>;

@@ -149,3 +149,11 @@ export function endOfFrame(timeline: Timeline, frame: number): number {
   const nextMs = timeline.frameOffsetsMs[frame + 1] ?? timeline.durationMs;
   return timeline.missing.find(({ startMs }) => offsetMs < startMs && startMs < nextMs)?.startMs ?? nextMs;
 }
+
+/** How far back a clip may have to go for its first keyframe. */
+export function keyframeGapOf({ keyframes, durationMs }: Timeline): number {
+  const gapsMs = keyframes.map(
+    ({ offsetMs }, index) => (keyframes[index + 1]?.offsetMs ?? durationMs) - offsetMs,
+  );
+  return Math.ceil(gapsMs.reduce((most, gapMs) => Math.max(most, gapMs), 0));
+}

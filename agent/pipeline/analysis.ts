@@ -12,6 +12,8 @@ export interface AnalysisSettings {
   pace: Pace;
   events: EventSettings;
   counting: CountingSettings;
+  /** Absent from the analyses of releases that knew no catches. Their events stay as they were made. */
+  findsCatches?: true;
 }
 
 export function digestOf(value: unknown): string {
@@ -31,7 +33,13 @@ export function analysisOf(
     counting,
   }: { sampling: SamplingSettings; events: EventSettings; counting: CountingSettings },
 ): Analysis<AnalysisSettings> {
-  const settings = { detector: detector.identity, pace: PROFILES[sampling.profile], events, counting };
+  const settings = {
+    detector: detector.identity,
+    pace: PROFILES[sampling.profile],
+    events,
+    counting,
+    findsCatches: true,
+  } as const;
   return { id: digestOf(settings), model: detector.modelName, settings };
 }
 

@@ -6,13 +6,13 @@ import type { Footage } from "../media/clip-plan.ts";
 import type { Ffmpeg } from "../media/ffmpeg.ts";
 import type { ClipSettings } from "../media/settings.ts";
 import { causeOf } from "../platform/errors.ts";
-import { type Span, subtract, totalLength } from "../protocol/time.ts";
+import type { FileKind } from "../protocol/event.ts";
+import { subtract, totalLength } from "../protocol/time.ts";
 import { pathText } from "../sources/source.ts";
-import { cutFiles, describeFiles, type FileFields, type Made } from "./cut-files.ts";
+import { cutFiles, describeFiles, type FileFields, type Made, type Order } from "./cut-files.ts";
 import { isReadFailure, withRetries } from "./failures.ts";
 import { type Need, reachableCopy, spooledFootage } from "./footage.ts";
 import type { People } from "./people.ts";
-import type { Sight } from "./sight.ts";
 import type { Spool } from "./spool.ts";
 import { isInPlace, type Videos } from "./videos.ts";
 
@@ -40,11 +40,8 @@ export interface Cut {
   problem?: string;
 }
 
-interface Request {
-  camera: string;
-  span: Span;
+interface Request extends Order {
   needs: readonly Need[];
-  sight: Sight | undefined;
 }
 
 /** Cuts an event's files into the spool from whatever footage is in reach. Undefined if it is better to wait. */
@@ -67,7 +64,9 @@ export async function cutEvent(
     const { made, problem } = await makeFiles(parts, request, copies, folder, options.signal);
     // A drive pulled in mid-cut leaves a clip that is short, or an error that is no fault of the file's.
     for (const copy of copies) if (copy && !(await isInPlace(copy))) return undefined;
-    if (problem && event.message?.clip && !made.some(({ kind }) => kind === "clip")) return { problem };
+    const isWorse = (kind: FileKind): boolean =>
+      request.kinds.includes(kind) && !!event.message?.[kind] && !made.some((file) => file.kind === kind);
+    if (problem && (isWorse("clip") || isWorse("still"))) return { problem };
     const files = await spool.admit({ id: event.id, startMs: event.finding.startMs }, made, owned);
     return { files, fields: describeFiles(made, files), problem };
   });
@@ -75,11 +74,12 @@ export async function cutEvent(
 
 async function makeFiles(
   parts: CutParts,
-  { camera, span, needs, sight }: Request,
+  request: Request,
   copies: readonly (Recording | undefined)[],
   folder: string,
   signal: AbortSignal,
 ): Promise<{ made: Made[]; problem?: string }> {
+  const { camera, span, needs } = request;
   try {
     const footage: Footage[] = [];
     for (const [index, { recording, spans }] of needs.entries()) {
@@ -92,14 +92,14 @@ async function makeFiles(
     const lacking = needs.find(
       ({ spans }) => totalLength(spans.flatMap((part) => subtract(part, footage))) > 0,
     );
-    const made = await cutFiles(parts, { camera, span, footage, sight }, folder, signal);
+    const made = await cutFiles(parts, request, footage, folder, signal);
     return {
       made,
       problem: lacking && `the clip lacks ${pathText(lacking.recording.path)}, which is not attached`,
     };
   } catch (error) {
     if (!isReadFailure(error)) throw error;
-    const made = await cutFiles(parts, { camera, span, footage: [], sight }, folder, signal);
+    const made = await cutFiles(parts, request, [], folder, signal);
     return { made, problem: `no clip could be cut: ${causeOf(error)}` };
   }
 }

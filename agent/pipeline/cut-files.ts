@@ -1,12 +1,13 @@
 import { writeFile } from "node:fs/promises";
 import path from "node:path";
 import type { EventFile } from "../ledger/event-files.ts";
-import { choosePieces, type Footage } from "../media/clip-plan.ts";
+import type { SharedSpan } from "../ledger/findings.ts";
+import { choosePieces, type Footage, upToKeyframe } from "../media/clip-plan.ts";
 import { type Clip, Cutter } from "../media/cut.ts";
 import { type Ffmpeg, unlessRefused } from "../media/ffmpeg.ts";
 import type { ClipSettings } from "../media/settings.ts";
 import { type Event, FILE_KINDS, type FileKind } from "../protocol/event.ts";
-import { isoTime, type Span } from "../protocol/time.ts";
+import { isoTime } from "../protocol/time.ts";
 import { withRetries } from "./failures.ts";
 import type { People } from "./people.ts";
 import type { Sight } from "./sight.ts";
@@ -21,18 +22,22 @@ export interface Made {
   facts: Record<string, unknown>;
 }
 
+/** What to cut for one event. */
 export interface Order {
   camera: string;
   /** What the clip should show, padding included. */
-  span: Span;
-  footage: readonly Footage[];
+  span: SharedSpan;
   sight: Sight | undefined;
+  /** The others it borrows. */
+  kinds: readonly FileKind[];
+  stillWidth: number;
 }
 
 /** Makes an event's files in `folder`. With no footage, that is only its tracks and masks. */
 export async function cutFiles(
   { ffmpeg, clips, people }: { ffmpeg: Ffmpeg; clips: ClipSettings; people?: People | undefined },
-  { camera, span, footage, sight }: Order,
+  { camera, span, sight, kinds, stillWidth }: Order,
+  footage: readonly Footage[],
   folder: string,
   signal: AbortSignal,
 ): Promise<Made[]> {
@@ -46,12 +51,12 @@ export async function cutFiles(
     ["tracks", sight?.tracks],
     ["masks", masks],
   ] as const) {
-    if (!content) continue;
+    if (!content || !kinds.includes(kind)) continue;
     const file = path.join(folder, `${kind}.json`);
     await writeFile(file, JSON.stringify(content));
     made.push({ kind, file, facts: {} });
   }
-  const pieces = choosePieces(footage, span);
+  const pieces = upToKeyframe(choosePieces(footage, span), span.earliestEndMs ?? Infinity);
   const [first] = pieces;
   if (!first) return made;
 
@@ -60,19 +65,20 @@ export async function cutFiles(
     ? [shows, best.timeMs, best.boxes]
     : [first, first.startMs, []];
   // Masks are exact to the pixel, so their still is not scaled.
-  const shot = { video, offsetMs: stillMs - zeroMs, maxWidth: masks?.width ?? clips.stillWidth };
+  const shot = { video, offsetMs: stillMs - zeroMs, maxWidth: masks?.width ?? stillWidth };
 
   const cutter = new Cutter(ffmpeg, folder, signal);
   // What to blur in the still is found in the clip, which then has to come first.
   const both = people ? undefined : await withRetries(() => cutter.clipWithStill(pieces, shot));
   const clip = both?.clip ?? (await withRetries(() => cutter.clip(pieces)));
-  made.push(madeVideo("clip", clip));
+  if (kinds.includes("clip")) made.push(madeVideo("clip", clip));
+  const isPreviewed = !!clips.previews && kinds.includes("preview");
 
   const cover =
     people &&
-    (await withRetries(() => people.coverFor(clip, { camera, stillMs, isWhole: !!clips.previews }, signal)));
+    (await withRetries(() => people.coverFor(clip, { camera, stillMs, isWhole: isPreviewed }, signal)));
   const blurred = cover && true;
-  if (clips.previews)
+  if (isPreviewed)
     made.push(madeVideo("preview", await withRetries(() => cutter.preview(clip, cover)), blurred));
 
   // A frame that will not decode is no reason to lose the clip.

@@ -7,6 +7,7 @@ import { enqueue } from "../ledger/outbox.ts";
 import { eventfulDays, queuedReport } from "../ledger/reports.ts";
 import { type Interval, intervalsIn, thinnedTrack } from "../ledger/samples.ts";
 import type { Event } from "../protocol/event.ts";
+import { catchRecord, totalCatches } from "../protocol/record.ts";
 import { isoTime, type Span } from "../protocol/time.ts";
 import { rounded } from "../voyage/track.ts";
 import { coverageIn } from "./timeline.ts";
@@ -22,10 +23,13 @@ const MOST_LISTED = 12;
 export function dailyReport(ledger: Ledger, day: string) {
   const span = { startMs: Date.parse(day), endMs: Date.parse(day) + DAY_MS };
   const events = [...listEvents(ledger, { sinceMs: span.startMs, untilMs: span.endMs })];
+  const catches = totalCatches(catchRecord(events));
   return {
     day,
     coverage: coverageIn(ledger, span).map(({ day: _, ...camera }) => camera),
     totals: totalByLabel(events),
+    // Left out where there are none, so that the reports of earlier releases are not sent again.
+    catches: catches.length > 0 ? catches : undefined,
     faults: longestFaults(events),
     intervals: intervalsIn(ledger, span).slice(0, MOST_LISTED).map(describeInterval),
     track: trackOf(ledger, span),

@@ -1,7 +1,5 @@
-import { chainTracks } from "../events/chains.ts";
+import { MEMORY_MS } from "../catches/animals.ts";
 import { COVERAGE_KINDS, findCoverageEvents, SEAM_MS } from "../events/coverage.ts";
-import { findCrossings } from "../events/crossings.ts";
-import { findSightings } from "../events/sightings.ts";
 import { allAnalyses } from "../ledger/analyses.ts";
 import { eventSpansIn, type Finding, replaceFindings } from "../ledger/findings.ts";
 import type { Ledger } from "../ledger/ledger.ts";
@@ -9,8 +7,9 @@ import { spanToNeighbours, takeChangedSpans } from "../ledger/timeline.ts";
 import { groupBy } from "../platform/collections.ts";
 import { contains, joinSpans, type Span, touches, widen } from "../protocol/time.ts";
 import type { AnalysisSettings } from "./analysis.ts";
+import { findObjectEvents, OBJECT_KINDS } from "./object-events.ts";
 import { lostAfterMs } from "./sampling.ts";
-import { accountsIn, type PlacedTrack, tracksAround } from "./timeline.ts";
+import { accountsIn } from "./timeline.ts";
 
 /** One family of events on one camera. */
 interface Derivation {
@@ -30,9 +29,9 @@ export function deriveEvents(ledger: Ledger): void {
     for (const [camera, changed] of groupBy(takeChangedSpans(ledger), (span) => span.camera)) {
       const objects: Derivation = {
         camera,
-        kinds: ["sighting", "crossing"],
-        reachMs: Math.max(0, ...[...analyses.values()].map(reachOf)),
-        find: (window) => findObjectEvents(tracksAround(ledger, camera, window), analyses),
+        kinds: OBJECT_KINDS,
+        reachMs: Math.max(0, ...[...analyses.values()].map((settings) => reachOf(settings, true))),
+        find: (window) => findObjectEvents(ledger, camera, window, analyses),
       };
       const coverage: Derivation = {
         camera,
@@ -47,10 +46,13 @@ export function deriveEvents(ledger: Ledger): void {
   });
 }
 
-/** How far beyond an event footage can lie and still change it. */
-export function reachOf({ events, counting, pace }: AnalysisSettings): number {
+/** How far beyond an event footage can lie and still change it: further, for one that has to do with catches. */
+export function reachOf({ events, counting, pace }: AnalysisSettings, isOfCatches: boolean): number {
   const discardSeconds = Object.keys(counting.lines).length > 0 ? counting.discardWithinSeconds : 0;
-  return Math.max(events.quietSeconds, discardSeconds) * 1000 + lostAfterMs(pace);
+  return (
+    Math.max(events.quietSeconds * 1000, discardSeconds * 1000, isOfCatches ? MEMORY_MS : 0) +
+    lostAfterMs(pace)
+  );
 }
 
 /** Looks ever further around a change, until the events that hang together with it are in full view. */
@@ -71,39 +73,4 @@ function rework(ledger: Ledger, { camera, kinds, reachMs, find }: Derivation, ch
       return;
     }
   }
-}
-
-function findObjectEvents(
-  tracks: readonly PlacedTrack[],
-  analyses: ReadonlyMap<string, AnalysisSettings>,
-): Omit<Finding, "camera">[] {
-  return [...groupBy(tracks, (track) => `${track.analysisId} ${track.label}`).values()].flatMap((alike) => {
-    const { analysisId, label } = alike[0] as PlacedTrack;
-    const { events, counting, pace } = analyses.get(analysisId) as AnalysisSettings;
-    const stretches = [...groupBy(alike, (track) => `${track.recording.id} ${track.stretchMs}`).values()];
-    const chains = chainTracks(stretches, { lostAfterMs: lostAfterMs(pace), minHits: events.minHits });
-    const sightings = findSightings(chains, events.quietSeconds * 1000, events.maxSeconds * 1000);
-    const crossings = groupBy(
-      findCrossings(chains, counting.discardWithinSeconds * 1000),
-      ({ timeMs }) => timeMs,
-    );
-    return [
-      ...sightings.map((sighting) => ({ ...sighting, kind: "sighting", label, analysisId })),
-      ...[...crossings.values()].flatMap((together) =>
-        together.map(({ timeMs, track, ...details }, ordinal) => {
-          const span = { startMs: timeMs, endMs: timeMs };
-          return {
-            ...span,
-            kind: "crossing",
-            label,
-            analysisId,
-            ordinal,
-            shown: span,
-            trackId: track.id,
-            details,
-          };
-        }),
-      ),
-    ];
-  });
 }

@@ -1,4 +1,4 @@
-import { absolutePath, filesOfEvent } from "../ledger/event-files.ts";
+import { pathOfFile } from "../ledger/event-files.ts";
 import { eventsTouching } from "../ledger/events.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { type PlacedRecording, type Recording, recordingsWithHash } from "../ledger/recordings.ts";
@@ -51,12 +51,9 @@ export async function spooledFootage(
   signal: AbortSignal,
 ): Promise<Footage[]> {
   const footage: Footage[] = [];
-  for (const { id, message } of eventsTouching(ledger, camera, span)) {
-    const file = absolutePath(
-      ledger,
-      filesOfEvent(ledger, id).find(({ kind }) => kind === "clip"),
-    );
-    if (!file || !message?.clip) continue;
+  for (const { message } of eventsTouching(ledger, camera, span)) {
+    const file = message && pathOfFile(ledger, message, "clip");
+    if (!file || !message.clip || footage.some(({ video }) => video.file === file)) continue;
     const [startMs, endMs] = [Date.parse(message.clip.start), Date.parse(message.clip.end)];
     try {
       footage.push({ startMs, endMs, zeroMs: startMs, video: await probeVideo(ffmpeg, file, signal) });

@@ -11,6 +11,7 @@ import {
 } from "../ledger/recordings.ts";
 import { recordingsIn } from "../ledger/timeline.ts";
 import type { Video } from "../media/probe.ts";
+import { keyframeGapOf } from "../media/timeline.ts";
 import { sha256OfFile } from "../platform/files.ts";
 import { type Span, touches, widen } from "../protocol/time.ts";
 import type { Source } from "../sources/source.ts";
@@ -135,7 +136,15 @@ function recordVideo(ledger: Ledger, { id, placement }: PlacedRecording, video: 
     for (const earlier of outgrown) removeRecording(ledger, earlier.id);
     updateRecording(ledger, id, {
       durationMs,
-      video: { codec, width, height, assumed, clockJumpsMs, opening: openingOf(video) },
+      video: {
+        codec,
+        width,
+        height,
+        assumed,
+        clockJumpsMs,
+        keyframeGapMs: keyframeGapOf(video),
+        opening: openingOf(video),
+      },
       problem: null,
     });
     // In the hour that repeats, a time that is taken leaves the other.

@@ -12,6 +12,7 @@ import type { Sight } from "./sight.ts";
 export interface Contents {
   sight: Sight | undefined;
   files: Partial<FileFields>;
+  isExcerpt: boolean;
   /** Why the clip is missing or incomplete. */
   clipProblem?: string;
   /** Where the vessel was and what it was doing. */
@@ -31,7 +32,8 @@ export function composeMessage(ledger: Ledger, { id, finding }: StoredEvent, con
   const doubts = under.flatMap(({ placement, video }) => [placement.doubt, video?.assumed]).filter(Boolean);
   const notes = [
     finding.note,
-    shown.endMs < endMs && `nothing moves after ${isoTime(shown.endMs)}, where the clip ends`,
+    shown.endMs < endMs &&
+      `nothing moves after ${isoTime(shown.endMs)}${contents.isExcerpt ? "" : ", where the clip ends"}`,
     ...[...new Set(doubts)].map((doubt) => `of its recording: ${doubt}`),
     kind === "footage" && camera !== null && shortfallOf(ledger, camera, finding),
     contents.clipProblem,
@@ -56,6 +58,7 @@ export function composeMessage(ledger: Ledger, { id, finding }: StoredEvent, con
     clip: null,
     ...contents.sight?.best?.names,
     ...contents.files,
+    ...(contents.isExcerpt && { excerpt: true }),
     ...finding.details,
     ...contents.circumstances,
     position: contents.circumstances.position ?? under[0]?.placement.position ?? null,

@@ -9,18 +9,18 @@ import {
   type StoredEvent,
   saveMessage,
 } from "../ledger/events.ts";
-import { type Finding, redraftFiles } from "../ledger/findings.ts";
+import { type Finding, redraftBorrowers, redraftFiles } from "../ledger/findings.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { unblurredEventIds } from "../ledger/privacy.ts";
 import { sourcesPendingIn } from "../ledger/timeline.ts";
 import { type Event, FILE_KINDS } from "../protocol/event.ts";
-import { isoTime, type Span, widen } from "../protocol/time.ts";
+import { isoTime, widen } from "../protocol/time.ts";
 import { type AnalysisSettings, digestOf } from "./analysis.ts";
 import { type Cut, type CutParts, cutEvent, type SourceStates } from "./cut-event.ts";
 import { deriveEvents, reachOf } from "./derive.ts";
-import { needsOf, reachableCopy } from "./footage.ts";
+import { type FilePlan, paddedSpanOf, planFiles } from "./file-plan.ts";
+import { reachableCopy } from "./footage.ts";
 import { composeMessage } from "./message.ts";
-import { sightOf } from "./sight.ts";
 
 export interface PublisherParts extends CutParts {
   log: Logger;
@@ -58,9 +58,9 @@ export class Publisher {
     const beganAt = performance.now();
     deriveEvents(this.ledger);
     this.dueAt = beganAt + (performance.now() - beganAt) / DERIVING_SHARE;
-    await this.forEach(eventIdsInState(this.ledger, "draft"), "draft", options.signal, async (event) => {
-      if (!this.awaitsRecordings(event.finding, options)) await this.publishDraft(event, options);
-    });
+    await this.forEach(eventIdsInState(this.ledger, "draft"), "draft", options.signal, (event) =>
+      this.publishIfSettled(event, options),
+    );
     await this.forEach(
       eventIdsInState(this.ledger, "obsolete"),
       "obsolete",
@@ -74,9 +74,9 @@ export class Publisher {
   /** Cuts one event's files afresh, as after pruning. False, and nothing changes, if its footage is out of reach. */
   async recut(eventId: string, options: PublishOptions): Promise<boolean> {
     const event = getEvent(this.ledger, eventId);
-    const span = event && this.clipSpanOf(event.finding);
-    if (event?.state !== "published" || !span || event.finding.camera === null) return false;
-    for (const { recording } of needsOf(this.ledger, event.finding.camera, span)) {
+    const plan = event?.state === "published" && planFiles(this.parts, event);
+    if (!plan) return false;
+    for (const { recording } of plan.needs) {
       if (!(await reachableCopy(this.ledger, recording, options.isSafeToRead))) return false;
     }
     redraftFiles(this.ledger, eventId);
@@ -133,29 +133,36 @@ export class Publisher {
     }
   }
 
-  private clipSpanOf({ shown, analysisId }: Finding): Span | undefined {
-    return shown && widen(shown, analysisId ? this.parts.clips.paddingSeconds * 1000 : 0);
-  }
-
   private awaitsRecordings(finding: Finding, { isExpected }: SourceStates): boolean {
     if (finding.camera === null) return false;
     const analysis = allAnalyses<AnalysisSettings>(this.ledger).find(({ id }) => id === finding.analysisId);
-    const reach = widen(this.clipSpanOf(finding) ?? finding, analysis ? reachOf(analysis.settings) : SEAM_MS);
+    const isShared = !!(finding.clip ?? finding.borrows);
+    const reach = widen(
+      finding.clip ?? paddedSpanOf(finding, this.parts.clips) ?? finding,
+      analysis ? reachOf(analysis.settings, isShared) : SEAM_MS,
+    );
     return sourcesPendingIn(this.ledger, finding.camera, reach).some(isExpected);
   }
 
+  private async publishIfSettled(event: StoredEvent, options: PublishOptions): Promise<void> {
+    if (!this.awaitsRecordings(event.finding, options)) await this.publishDraft(event, options);
+  }
+
+  /** An event that borrows files goes out after their owner, and again whenever that does. */
   private async publishDraft(event: StoredEvent, options: PublishOptions): Promise<void> {
     const { ledger, parts } = this;
     const { id, finding, message } = event;
-    const span = this.clipSpanOf(finding);
-    const sight = span && sightOf(ledger, finding, span);
+    const lender = (): StoredEvent | undefined => finding.borrows && getEvent(ledger, finding.borrows.from);
+    const lenderBefore = lender();
+    if (lenderBefore?.state === "draft") return;
+    const plan = planFiles(parts, event);
     let cut: Cut | undefined;
     let cutKey: string | null = null;
-    if (span && finding.camera !== null) {
-      const needs = needsOf(ledger, finding.camera, span);
-      const key = digestOf([needs.map(({ recording, spans }) => [recording.sha256, spans]), sight ?? null]);
-      if (key !== event.cutKey || (parts.people && message?.still && !message.still.blurred)) {
-        cut = await cutEvent(parts, event, { camera: finding.camera, span, needs, sight }, options);
+    if (plan) {
+      const key = keyOf(plan);
+      const isUnblurred = plan.kinds.includes("still") && message?.still && !message.still.blurred;
+      if (key !== event.cutKey || (parts.people && isUnblurred)) {
+        cut = await cutEvent(parts, event, plan, options);
         if (!cut) return;
       }
       cutKey = cut?.problem ? "" : key;
@@ -164,21 +171,24 @@ export class Publisher {
     // Another lane may have reworked the event while its files were being cut.
     const now = getEvent(ledger, id);
     if (now?.state !== "draft" || digestOf(now.finding) !== digestOf(finding)) return;
-    const files =
-      cut?.fields ?? Object.fromEntries(FILE_KINDS.map((kind) => [kind, message?.[kind] ?? null]));
-    const circumstances = parts.circumstancesAt(finding.startMs);
+    if (lender()?.message?.revision !== lenderBefore?.message?.revision) return;
+    const kept = Object.fromEntries(FILE_KINDS.map((kind) => [kind, message?.[kind] ?? null]));
     const content = composeMessage(ledger, event, {
-      sight,
-      files,
+      sight: plan?.sight,
+      files: { ...(cut?.fields ?? kept), ...plan?.borrowed },
+      // An excerpt stays one until the whole has been cut.
+      isExcerpt: !!plan?.isExcerpt || (!!cut?.problem && !!message?.excerpt),
       clipProblem: cut?.problem,
-      circumstances,
+      circumstances: parts.circumstancesAt(finding.startMs),
     });
-    ledger.transaction(() => {
+    const borrowerIds = ledger.transaction(() => {
       saveMessage(ledger, event, content, cutKey);
       if (cut?.files) setFilesOfEvent(ledger, content, cut.files);
+      return plan ? redraftBorrowers(ledger, id, finding.camera, finding.clip ?? finding) : [];
     });
     if (cut?.problem) parts.log.warn(`${finding.camera} at ${isoTime(finding.startMs)}: ${cut.problem}.`);
     options.onPublished?.();
+    await this.forEach(borrowerIds, "draft", options.signal, (one) => this.publishIfSettled(one, options));
   }
 
   /** An event is withdrawn only once whatever takes its place is out, so that shore is never without both. */
@@ -192,4 +202,10 @@ export class Publisher {
       setFilesOfEvent(ledger, message, []);
     });
   }
+}
+
+/** What an event's files are cut from and for. That of an event which shares nothing is as in every release. */
+function keyOf({ needs, sight, kinds }: FilePlan): string {
+  const footage = needs.map(({ recording, spans }) => [recording.sha256, spans]);
+  return digestOf([footage, sight ?? null, ...(kinds.length < FILE_KINDS.length ? [kinds] : [])]);
 }

@@ -2,12 +2,11 @@ import { z } from "zod";
 import type { Track } from "../ledger/stretches.ts";
 import { frameAt, keyframeAt, type Timeline } from "../media/timeline.ts";
 import { clipTo, contains, joinSpans, type Span, widen } from "../protocol/time.ts";
-import { overlapOf } from "../vision/detection.ts";
 
 export interface Pace {
   /** The longest time between two frames of the first, coarse look. */
   intervalMs: number;
-  /** The time between frames at an event's edges, and around a thing that is being counted. */
+  /** The time between frames at an event's edges, and of what moves at the rail. */
   edgeStepMs: number;
   countingStepMs: number;
   /** How many unchanged pictures in a row may go without the detector. */
@@ -25,15 +24,6 @@ export const samplingSettings = z.strictObject({
 });
 export type SamplingSettings = z.infer<typeof samplingSettings>;
 
-/** One camera's pace. Tiles and counting lines are for small things, and what is counted passes quickly. */
-export function paceFor(pace: Pace, { counts, tiled }: { counts: boolean; tiled: boolean }): Pace {
-  return {
-    ...pace,
-    intervalMs: pace.intervalMs / (counts ? 2 : 1),
-    maxSkips: counts || tiled ? 0 : pace.maxSkips,
-  };
-}
-
 /** A track survives one coarse frame in which its object is missed. */
 export function lostAfterMs(pace: Pace): number {
   return Math.max(1500, pace.intervalMs * 2.25);
@@ -42,7 +32,6 @@ export function lostAfterMs(pace: Pace): number {
 const STRETCH_MS = 300_000;
 /** Cameras set to a keyframe every 2 s give 2.002 s, or wander a little. */
 const KEYFRAME_SLACK_MS = 100;
-const AT_REST_OVERLAP = 0.75;
 
 /** Divides a recording into checkpoints of about five minutes, each starting on a keyframe. */
 export function planStretches(timeline: Timeline): Span[] {
@@ -93,26 +82,20 @@ export function closingFrames(timeline: Timeline, coarse: readonly Span[], pace:
     : [];
 }
 
-/** Frames to add around what the coarse ones showed: at the edges of activity, and wherever a counted thing moves. */
+/** Frames to add at the edges of the activity that the coarse ones showed. */
 export function fineFrames(
   timeline: Timeline,
   stretch: Span,
   tracks: readonly Track[],
   pace: Pace,
-  isCounted: (label: string) => boolean,
 ): number[] {
   const seen = tracks.filter(({ points }) => points.some(({ strong }) => strong));
-  const framesIn = (windows: readonly Span[], stepMs: number): number[] =>
-    clipTo(joinSpans(windows), stretch).flatMap(({ startMs, endMs }) =>
-      Array.from({ length: Math.ceil((endMs - startMs) / stepMs) }, (_, step) =>
-        frameAt(timeline, startMs + step * stepMs),
-      ),
-    );
   const edges = seen.flatMap((track) => edgesOf(track, seen, pace.intervalMs));
-  const moves = seen
-    .filter(({ label }) => isCounted(label))
-    .flatMap((track) => movesOf(track, pace.intervalMs));
-  return [...framesIn(edges, pace.edgeStepMs), ...framesIn(moves, pace.countingStepMs)];
+  return clipTo(joinSpans(edges), stretch).flatMap(({ startMs, endMs }) =>
+    Array.from({ length: Math.ceil((endMs - startMs) / pace.edgeStepMs) }, (_, step) =>
+      frameAt(timeline, startMs + step * pace.edgeStepMs),
+    ),
+  );
 }
 
 export function strongSpanOf({ points }: Track): Span {
@@ -130,14 +113,4 @@ function edgesOf(track: Track, all: readonly Track[], intervalMs: number): Span[
     { startMs: startMs - intervalMs, endMs: startMs },
     { startMs: endMs, endMs: endMs + intervalMs },
   ].filter((edge) => !others.some((other) => contains(other, edge)));
-}
-
-function movesOf({ points }: Track, intervalMs: number): Span[] {
-  return points
-    .filter(({ box }, index) =>
-      [points[index - 1], points[index + 1]].some(
-        (other) => !other || overlapOf(box, other.box) < AT_REST_OVERLAP,
-      ),
-    )
-    .map(({ offsetMs }) => widen({ startMs: offsetMs, endMs: offsetMs }, intervalMs));
 }

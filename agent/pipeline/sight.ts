@@ -23,10 +23,11 @@ export interface Sight {
 /** Gathers the boxes of a finding's label, or of its one object, that lie in `span`. */
 export function sightOf(ledger: Ledger, finding: Finding, span: Span): Sight | undefined {
   const { camera, analysisId, label, trackId, shown = finding } = finding;
+  const trackIds = trackId === undefined ? finding.trackIds : [trackId];
   if (camera === null || analysisId === undefined) return undefined;
   const tracks = tracksAround(ledger, camera, span)
     .filter((track) => track.analysisId === analysisId && track.label === label && touches(track, span))
-    .filter((track) => (trackId === undefined ? track.hits > 0 : track.id === trackId))
+    .filter((track) => trackIds?.includes(track.id) ?? track.hits > 0)
     .map(({ id, recording, species, faoCode }) =>
       pointsOf(ledger, id)
         .map((point) => ({
@@ -61,4 +62,13 @@ export function sightOf(ledger: Ledger, finding: Finding, span: Span): Sight | u
     },
     best: best && { timeMs: best.timeMs, score: best.score, boxes, masks, names: best.names },
   };
+}
+
+/** The same, with only the boxes that a clip of `span` shows. */
+export function sightWithin(sight: Sight, { startMs, endMs }: Span): Sight {
+  const [start, end] = [isoTime(startMs), isoTime(endMs)];
+  const tracks = sight.tracks.tracks
+    .map((track) => ({ ...track, points: track.points.filter(({ time }) => start <= time && time <= end) }))
+    .filter(({ points }) => points.length > 0);
+  return { ...sight, tracks: { tracks } };
 }

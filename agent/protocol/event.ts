@@ -22,7 +22,17 @@ export const FILE_EXTENSIONS: Record<FileKind, string> = {
   clip: "mp4",
 };
 
-const fileSchema = z.looseObject({ bytes: z.int().nonnegative(), sha256: sha256Schema });
+export const FATES = ["retained", "discarded", "released", "unknown"] as const;
+export type Fate = (typeof FATES)[number];
+
+const idSchema = z.string().regex(/^[\w-]{1,64}$/);
+
+const fileSchema = z.looseObject({
+  bytes: z.int().nonnegative(),
+  sha256: sha256Schema,
+  /** The event with which a shared file is stored and sent, if that is another. */
+  owner: idSchema.optional(),
+});
 const pictureSchema = fileSchema.extend({
   width: z.int(),
   height: z.int(),
@@ -39,7 +49,7 @@ export type Position = z.infer<typeof positionSchema>;
 
 /** An event as it crosses the link. Unknown kinds and fields pass, so an older shore can hear a newer boat. */
 export const eventSchema = z.looseObject({
-  id: z.string().regex(/^[\w-]{1,64}$/),
+  id: idSchema,
   /** Counts from 1. Of two messages with one id, the higher revision stands. */
   revision: z.int().positive(),
   /** The event proved wrong, as when a late file fills a gap. */
@@ -62,9 +72,19 @@ export const eventSchema = z.looseObject({
   /** The classifier's name for the clearest object, and the FAO code of that or else of the label. */
   species: speciesSchema.optional(),
   faoCode: z.string().optional(),
-  /** Of a crossing. Its fate is null if it went out without having been seen to come in. */
+  /** Of a crossing. */
   direction: z.enum(["in", "out"]).optional(),
-  fate: z.enum(["retained", "discarded"]).nullable().optional(),
+  /** Of a catch, or of a crossing. A crossing's is `retained`, `discarded`, or null where it is not known. */
+  fate: z.enum(FATES).nullable().optional(),
+  /** Of a catch: when it came over the rail or nearest to it, and when it went back. */
+  time: timeSchema.optional(),
+  discardTime: timeSchema.optional(),
+  /** Of a catch: the event that shows its discard, where that came too late for its own clip. */
+  discardEvent: idSchema.optional(),
+  /** Of a catch: the name that the settings give to its camera's line. */
+  rail: z.string().optional(),
+  /** Of a sighting whose clip shows only a part of it. */
+  excerpt: z.boolean().optional(),
   /** The recordings under it, and where in each it begins and ends. */
   recordings: z
     .array(
@@ -86,6 +106,11 @@ export const eventSchema = z.looseObject({
   clip: videoSchema.nullable(),
 });
 export type Event = z.infer<typeof eventSchema>;
+
+/** The id of the event under which one of an event's files is stored. */
+export function ownerOf(event: Event, kind: FileKind): string {
+  return event[kind]?.owner ?? event.id;
+}
 
 /** An event as `events` and `shore events` list it. A file's path is null where it is not on this machine. */
 export type ListedEvent = Event & { [Kind in FileKind]: (Event[Kind] & { path: string | null }) | null };

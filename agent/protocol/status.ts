@@ -50,6 +50,10 @@ export const statusSchema = z.looseObject({
     .nullable(),
   /** How many stand, by kind. */
   events: z.record(z.string(), z.int()),
+  /** The catch record's lines by fate, in the 24 hours up to the latest. Absent if there has been none. */
+  catches: z
+    .object({ until: timeSchema, retained: z.int(), discarded: z.int(), released: z.int(), unknown: z.int() })
+    .optional(),
   backlog: totalsSchema,
   link: linkSchema,
   disk: z.looseObject({

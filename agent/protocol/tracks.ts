@@ -5,6 +5,8 @@ import { timeSchema } from "./time.ts";
 export const boxSchema = z.tuple([z.number(), z.number(), z.number(), z.number()]);
 export type Box = z.infer<typeof boxSchema>;
 
+export type Colour = [red: number, green: number, blue: number];
+
 export const speciesSchema = z.object({ label: z.string(), score: z.number() });
 export type Species = z.infer<typeof speciesSchema>;
 

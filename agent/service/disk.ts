@@ -12,7 +12,7 @@ import {
 } from "../ledger/dropped-files.ts";
 import { redraftFiles } from "../ledger/findings.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import { prunableFiles } from "../ledger/outbox.ts";
+import { CATCH_PREFIX, prunableFiles } from "../ledger/outbox.ts";
 import { markPruned, type SpooledFile, spoolBytes } from "../ledger/spool.ts";
 import { FILE_KINDS } from "../protocol/event.ts";
 import type { ServiceSettings } from "./settings.ts";
@@ -62,12 +62,17 @@ const NO_DROPPING: Dropping = {
 
 /** The reverse of the order of sending. Among equals the crew come first, since they are in view for hours. */
 function leastValuableFirst(lines: Line[], { leftOut }: Prospects, priority: Dropping["priority"]): Line[] {
-  const priorityOf = ({ label }: Line): number => (Object.hasOwn(priority, label) && priority[label]) || 0;
+  const isCatch = ({ label }: Line): boolean => label.startsWith(CATCH_PREFIX);
+  const priorityOf = (line: Line): number => {
+    const label = isCatch(line) ? line.label.slice(CATCH_PREFIX.length) : line.label;
+    return (Object.hasOwn(priority, label) && priority[label]) || 0;
+  };
   return lines.toSorted(
     (a, b) =>
       Number(leftOut.includes(b.kind)) - Number(leftOut.includes(a.kind)) ||
       FILE_KINDS.indexOf(b.kind) - FILE_KINDS.indexOf(a.kind) ||
       priorityOf(a) - priorityOf(b) ||
+      Number(isCatch(a)) - Number(isCatch(b)) ||
       Number(b.label === "person") - Number(a.label === "person"),
   );
 }

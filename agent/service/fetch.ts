@@ -9,7 +9,7 @@ import { cameras, sourcesPendingIn } from "../ledger/timeline.ts";
 import type { SourceStates } from "../pipeline/cut-event.ts";
 import { needsOf } from "../pipeline/footage.ts";
 import type { CommandNamed } from "../protocol/commands.ts";
-import type { Event } from "../protocol/event.ts";
+import { type Event, ownerOf } from "../protocol/event.ts";
 import { lengthOf, type Span } from "../protocol/time.ts";
 import type { ServiceSettings } from "./settings.ts";
 
@@ -52,11 +52,15 @@ function requireFootage(ledger: Ledger, camera: string, span: Span, { isSafeToRe
   );
 }
 
-/** Has an event's clip sent on any link profile. Resolves, with what a result says of it, once it is queued. */
+/**
+ * Has an event's clip sent on any link profile, and in place of an excerpt the whole. Resolves, with what a result
+ * says of it, once it is queued.
+ */
 export async function sendClip(ledger: Ledger, id: string, wake: () => void, signal: AbortSignal) {
-  const published = async (): Promise<Event> => {
+  const isDraft = (one: string): boolean => getEvent(ledger, one)?.state === "draft";
+  const published = async (ownerId = id): Promise<Event> => {
     wake();
-    while (getEvent(ledger, id)?.state === "draft") await sleep(POLL_MS, undefined, { signal });
+    while (isDraft(ownerId) || isDraft(id)) await sleep(POLL_MS, undefined, { signal });
     const event = getEvent(ledger, id)?.message;
     if (!event) throw new Error(`there is no event "${id}"`);
     if (!event.clip) throw new Error(`event ${id} has no clip${event.note ? `: ${event.note}` : ""}`);
@@ -64,11 +68,14 @@ export async function sendClip(ledger: Ledger, id: string, wake: () => void, sig
   };
   // Footage that was out of reach before may be back.
   if (getEvent(ledger, id)?.cutKey === "") redraftFiles(ledger, id);
-  await published();
+  const { excerpt } = await published();
   requestFiles(ledger, id);
-  if (isDropped(ledger, id, "clip")) redraftFiles(ledger, id);
-  const event = await published();
-  if (isDropped(ledger, id, "clip"))
+  if (excerpt) redraftFiles(ledger, id);
+  const ownerId = ownerOf(await published(), "clip");
+  requestFiles(ledger, ownerId);
+  if (isDropped(ledger, ownerId, "clip")) redraftFiles(ledger, ownerId);
+  const event = await published(ownerId);
+  if (isDropped(ledger, ownerId, "clip"))
     throw new Error(`its clip was dropped for lack of room, and goes if it can be cut again: ${event.note}`);
   return { event: id, clip: event.clip, note: event.note };
 }

@@ -1,7 +1,8 @@
+import { DAY_MS } from "../events/daily-coverage.ts";
 import { JUDGED_SPAN_MS, unseenCrewWarnings } from "../events/unseen-crew.ts";
 import { setAsideFolders } from "../ledger/damage.ts";
 import { droppedTotals } from "../ledger/dropped-files.ts";
-import { countEventsByKind } from "../ledger/events.ts";
+import { countEventsByKind, latestCatches } from "../ledger/events.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { backlog } from "../ledger/outbox.ts";
 import { pausedActivities } from "../ledger/service.ts";
@@ -9,6 +10,7 @@ import { type SourceTotals, sourceTotals } from "../ledger/sources.ts";
 import { latestMovement } from "../ledger/stretches.ts";
 import type { Progress } from "../pipeline/progress.ts";
 import { VERSION } from "../platform/installation.ts";
+import { catchRecord, countByFate } from "../protocol/record.ts";
 import type { SourceStatus, Status } from "../protocol/status.ts";
 import { isoTime } from "../protocol/time.ts";
 import type { Uplink } from "../uplink/uplink.ts";
@@ -39,6 +41,8 @@ export function storedStatus(ledger: Ledger, uplink: Uplink, totals = sourceTota
   const { profile, windowOpen, budget } = uplink.terms;
   const [setAside] = setAsideFolders(ledger.stateFolder);
   const dropped = droppedTotals(ledger);
+  const catches = catchRecord(latestCatches(ledger, DAY_MS));
+  const latest = catches.at(-1);
   return {
     online: false,
     version: VERSION,
@@ -48,6 +52,7 @@ export function storedStatus(ledger: Ledger, uplink: Uplink, totals = sourceTota
     sources: totals.map((source) => describeSource(source, "unwatched")),
     progress: null,
     events: countEventsByKind(ledger),
+    catches: latest && { until: latest.time, ...countByFate(catches) },
     backlog: backlog(ledger),
     link: { profile, windowOpen, ...budget, problem: uplink.problem },
     disk: { ...diskUse(ledger), dropped: dropped.length > 0 ? dropped : undefined, setAside },

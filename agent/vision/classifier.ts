@@ -1,7 +1,7 @@
-import type { Frame, Size } from "../media/frame.ts";
-import type { Region } from "../media/resample.ts";
+import type { Frame } from "../media/frame.ts";
 import { UsageError } from "../platform/errors.ts";
 import type { Box, Species } from "../protocol/tracks.ts";
+import { regionOf } from "./detection.ts";
 import type { RuntimeSettings } from "./inference/runtime.ts";
 import type { Output } from "./inference/tensor.ts";
 import { labelsOf } from "./labels.ts";
@@ -56,7 +56,7 @@ export class Classifier {
   /** Classes that the label map merges are added together. The larger the frame, the better the crop. */
   async scores(frame: Frame, box: Box, signal: AbortSignal): Promise<Scores> {
     const scores = new Map<string, number>();
-    const crop = this.model.input.place(pixelsOf(box, frame));
+    const crop = this.model.input.place(regionOf(box, frame));
     for (const [classId, score] of (await this.model.run(frame, crop, this.decode, signal)).entries()) {
       const label = this.labels[classId];
       if (label !== undefined) scores.set(label, (scores.get(label) ?? 0) + score);
@@ -67,17 +67,4 @@ export class Classifier {
   vote(crops: readonly Scores[]): Species | undefined {
     return vote(crops, this.settings.confidence);
   }
-}
-
-/** At least one pixel, and none outside the frame. */
-function pixelsOf(box: Box, frame: Size): Region {
-  const span = (from: number, to: number, length: number): [number, number] => {
-    const start = Math.min(length - 1, Math.max(0, Math.round(from * length)));
-    return [start, Math.max(1, Math.min(length, Math.round(to * length)) - start)];
-  };
-  const [[left, width], [top, height]] = [
-    span(box[0], box[2], frame.width),
-    span(box[1], box[3], frame.height),
-  ];
-  return { left, top, width, height };
 }

@@ -1,6 +1,6 @@
 import type { Size } from "../media/frame.ts";
 import type { Region } from "../media/resample.ts";
-import type { Box } from "../protocol/tracks.ts";
+import type { Box, Colour } from "../protocol/tracks.ts";
 
 export interface Detection {
   label: string;
@@ -8,6 +8,8 @@ export interface Detection {
   box: Box;
   /** At or above its label's confidence, so it can start a track. A weak one can only continue a track. */
   strong: boolean;
+  /** Of its middle, where it may be a catch. */
+  colour?: Colour;
 }
 
 /** Intersection over union: 0 for boxes apart, 1 for the same box. */
@@ -30,4 +32,17 @@ export function boxOf({ left, top, width, height }: Region, frame: Size): Box {
     (left + width) / frame.width,
     (top + height) / frame.height,
   ];
+}
+
+/** A box in a frame's pixels: at least one, and none outside the frame. */
+export function regionOf(box: Box, frame: Size): Region {
+  const span = (from: number, to: number, length: number): [number, number] => {
+    const start = Math.min(length - 1, Math.max(0, Math.round(from * length)));
+    return [start, Math.max(1, Math.min(length, Math.round(to * length)) - start)];
+  };
+  const [[left, width], [top, height]] = [
+    span(box[0], box[2], frame.width),
+    span(box[1], box[3], frame.height),
+  ];
+  return { left, top, width, height };
 }

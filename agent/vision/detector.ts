@@ -5,9 +5,9 @@ import type { Mask } from "../protocol/masks.ts";
 import type { Box } from "../protocol/tracks.ts";
 import { defaultModel } from "./built-in.ts";
 import { Classifier } from "./classifier.ts";
-import { areaOf, boxOf, type Detection } from "./detection.ts";
+import { areaOf, boxOf, type Detection, regionOf } from "./detection.ts";
 import type { Output } from "./inference/tensor.ts";
-import type { Placement } from "./input.ts";
+import { type Placement, placeAt } from "./input.ts";
 import { checkKnown, checkLabelMap, distinct, entryOf, labelsOf } from "./labels.ts";
 import type { DetectorLayout } from "./layouts/layout.ts";
 import { DETECTOR_LAYOUTS } from "./layouts/layouts.ts";
@@ -26,6 +26,11 @@ type Found = Proposal & { rawMask?: () => RawMask };
 
 /** As a share of the frame. A larger one saves too little, as the whole may have to be looked at after all. */
 const LARGEST_GLANCE = 0.6;
+
+/** A small part is enlarged by up to this much, since small animals are found far better so. */
+const CLOSE_ZOOM = 1.5;
+/** It is enlarged only as far as it then costs this share of a whole frame. */
+const CLOSE_SHARE = 0.7;
 
 /** Finds objects in frames, with one model and each camera's settings. */
 export class Detector {
@@ -118,15 +123,54 @@ export class Detector {
     return (await this.find(frame, camera, false, signal)).map(toDetection);
   }
 
+  /** Whether `detectIn` costs less than `detect`. A GPU's runtime prepares itself anew for each size of input. */
+  takesParts(camera: string): boolean {
+    return this.provider === "cpu" && this.model.input.takesAnySize && !this.rulesFor(camera).tiles;
+  }
+
+  /** The size to scale a camera's frames to before `detectIn`. */
+  closeFrameSize(picture: Size, camera: string): Size {
+    const usual = this.frameSize(picture, camera);
+    const zoom = this.takesParts(camera) ? Math.min(CLOSE_ZOOM, Math.max(1, picture.width / usual.width)) : 1;
+    return { width: Math.round(usual.width * zoom), height: Math.round(usual.height * zoom) };
+  }
+
+  /** As `detect`, for those `labels` that show in some parts of a frame. Only where it `takesParts`. */
+  async detectIn(
+    frame: Frame,
+    { parts, labels }: { parts: readonly Box[]; labels: readonly string[] },
+    camera: string,
+    signal: AbortSignal,
+  ): Promise<Detection[]> {
+    const readAll = this.readerFor(frame, camera, false);
+    const read: Reader<Found[]> = (outputs, placement) =>
+      readAll(outputs, placement).filter(({ rule }) => labels.includes(rule.label));
+    const usual = this.frameSize(frame, camera);
+    const lookAt = async (boxes: readonly Box[]): Promise<Found[]> => {
+      const placements = boxes.map((box) => {
+        const from = regionOf(box, frame);
+        const zoom = Math.max(1, Math.sqrt(CLOSE_SHARE / areaOf(box)));
+        return placeAt(from, Math.min(1, (zoom * usual.width) / frame.width));
+      });
+      return (await Promise.all(placements.map((one) => this.model.run(frame, one, read, signal)))).flat();
+    };
+    const { agnosticNms } = this.rulesFor(camera);
+    const found = select(await lookAt(parts), agnosticNms);
+    // What a part's edge cuts is looked at again, with its surroundings.
+    const again = await lookAt(
+      found.filter(({ cut, strong }) => cut && strong).map(({ box }) => surrounding(box, frame)),
+    );
+    return select(
+      [...found, ...again].filter(({ cut }) => !cut),
+      agnosticNms,
+    ).map(toDetection);
+  }
+
   /** True if not even a weak detection shows in a part of a frame of `frameSize`. False where asking would not pay. */
   async rulesOut(frame: Frame, part: Region, camera: string, signal: AbortSignal): Promise<boolean> {
-    // A GPU's runtime prepares itself anew for each size of input.
-    const pays = this.provider === "cpu" && areaOf(boxOf(part, frame)) <= LARGEST_GLANCE;
-    const placement = pays && this.model.input.placeUnscaled(part);
-    if (!placement) return false;
-    return (
-      (await this.model.run(frame, placement, this.readerFor(frame, camera, false), signal)).length === 0
-    );
+    if (!this.takesParts(camera) || areaOf(boxOf(part, frame)) > LARGEST_GLANCE) return false;
+    const read = this.readerFor(frame, camera, false);
+    return (await this.model.run(frame, placeAt(part, 1), read, signal)).length === 0;
   }
 
   /** As `detect`, for a still at any size: only the strong detections, with masks in its pixels. */
@@ -185,6 +229,16 @@ export class Detector {
       });
     };
   }
+}
+
+function surrounding([left, top, right, bottom]: Box, { width, height }: Size): Box {
+  const margin = Math.max((right - left) * width, (bottom - top) * height);
+  return clamped([
+    left - margin / width,
+    top - margin / height,
+    right + margin / width,
+    bottom + margin / height,
+  ]);
 }
 
 function toDetection({ rule, score, box, strong }: Proposal): Detection {

@@ -76,10 +76,8 @@ export class InputWriter {
     };
   }
 
-  /** A region at the scale that it has, if the model takes pictures of any size. */
-  placeUnscaled(region: Region): Placement | undefined {
-    const to = wholeOf(region);
-    return this.feed.fit === "unpadded" ? { from: region, to, input: to } : undefined;
+  get takesAnySize(): boolean {
+    return this.feed.fit === "unpadded";
   }
 
   /** Up to `batch` pictures, whose inputs are of one size. The places left over hold what they held before. */
@@ -133,6 +131,12 @@ export class InputWriter {
       }
     }
   }
+}
+
+/** A region at a scale of one's choice, for a model that takes pictures of any size. */
+export function placeAt(region: Region, scale: number): Placement {
+  const to = wholeOf({ width: Math.ceil(region.width * scale), height: Math.ceil(region.height * scale) });
+  return { from: region, to, input: to };
 }
 
 function centred(inner: Size, outer: Region): Region {

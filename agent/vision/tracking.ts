@@ -12,7 +12,7 @@ const REACH_IN_LENGTHS = 1.5;
 /** A weak detection may be anything, so it has to lie on the track. */
 const WEAK_OVERLAP = 0.3;
 /** Weak detections alone do not carry a track for ever, or a lookalike would join one visit to the next. */
-const LONGEST_WEAK_RUN_MS = 30_000;
+export const LONGEST_WEAK_RUN_MS = 30_000;
 /** Beyond this, the last motion says little of the next. */
 const LONGEST_PREDICTION_MS = 1000;
 
@@ -58,6 +58,11 @@ export function pairUp<A, B>(
       return price === undefined ? [] : [{ item, partner, price }];
     }),
   );
+  return cheapestPairs(candidates);
+}
+
+/** As `pairUp`, from the pairs that are possible. */
+export function cheapestPairs<A, B>(candidates: { item: A; partner: B; price: number }[]): Map<A, B> {
   const pairs = new Map<A, B>();
   const taken = new Set<B>();
   for (const { item, partner } of candidates.sort((a, b) => a.price - b.price)) {

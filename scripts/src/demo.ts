@@ -8,13 +8,20 @@ import { countOf, EXIT, formatBytes } from "../../agent/cli/output.ts";
 import { spawnChild } from "../../agent/platform/children.ts";
 import type { ListedEvent } from "../../agent/protocol/event.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
-import { drawVideo } from "./drawn-video.ts";
+import { drawHaul, type Hauled } from "./drawn-haul.ts";
 import { DECKWATCH, freePort, outputOf, type Server, startBroker, startReceiver } from "./local-shore.ts";
 
 const VESSEL = "demo";
 const REVIEWER = "reviewer";
 const REVIEW_FLAG = "--review";
 const TRIP_START_SECONDS = 1_743_000_000;
+const HAULED: readonly Hauled[] = [
+  { second: 7, fate: "retained", liesSeconds: 12, along: 0.1, kind: 0 },
+  { second: 13, fate: "discarded", liesSeconds: 5, along: 0.8, kind: 1 },
+  { second: 23, fate: "gear", liesSeconds: 3, along: 0.9, kind: 0 },
+  { second: 30, fate: "retained", liesSeconds: 6, along: 0.3, kind: 3 },
+  { second: 50, fate: "released", liesSeconds: 0, along: 0.6, kind: 2 },
+];
 
 function heading(text: string): void {
   console.log(`\n== ${text}`);
@@ -27,30 +34,18 @@ async function show(...args: string[]): Promise<number> {
   return code ?? EXIT.partial;
 }
 
-async function drawTrip(folder: string): Promise<string> {
-  heading("Drawing a sample trip. It is a drawing, not real footage: three visits, one across two files");
-  const file = (offset: number): string => path.join(folder, `DECK-drawn-${TRIP_START_SECONDS + offset}.mp4`);
-  await Promise.all([
-    drawVideo(file(0), {
-      seconds: 120,
-      visits: [
-        [20, 30],
-        [114, 126],
-      ],
-    }),
-    drawVideo(file(120), {
-      seconds: 120,
-      visits: [
-        [-6, 6],
-        [70, 78],
-      ],
-    }),
-  ]);
-  const fixes = [0, 60, 120, 180, 240].map((second) => {
-    return [isoTime((TRIP_START_SECONDS + second) * 1000), 57 + (second / 3500) ** 2, -9.5 + second / 20_000];
+/** The haul's folder, and the settings that say where its rail is. */
+async function drawSample(folder: string): Promise<{ folder: string; counting: object }> {
+  heading(
+    "Drawing a haul. It is a drawing, not real footage: two fish kept, one thrown back, one let go, and a float",
+  );
+  const haul = { seconds: 60, fileSeconds: 30, startSeconds: TRIP_START_SECONDS, hauled: HAULED };
+  const { camera, line } = await drawHaul(folder, haul);
+  const fixes = [0, 15, 30, 45, 60].map((second) => {
+    return [isoTime((TRIP_START_SECONDS + second) * 1000), 57 + (second / 3500) ** 2, -9.5 + second / 30_000];
   });
   await writeFile(path.join(folder, "positions.csv"), ["time,lat,lon", ...fixes].join("\n"));
-  return folder;
+  return { folder, counting: { lines: { [camera]: line } } };
 }
 
 /** Runs the service too, so that the page's requests are answered. Ends when the demo is stopped. */
@@ -68,7 +63,8 @@ async function review(url: string, data: string, config: string): Promise<void> 
 async function demo(work: string, servers: Server[], args: string[]): Promise<number> {
   const scanArguments = args.filter((argument) => argument !== REVIEW_FLAG);
   const [data, config] = [path.join(work, "shore"), path.join(work, "deckwatch.yaml")];
-  const toScan = scanArguments.length > 0 ? scanArguments : [await drawTrip(path.join(work, "trip"))];
+  const sample = scanArguments.length === 0 ? await drawSample(path.join(work, "haul")) : undefined;
+  const toScan = sample ? [sample.folder] : scanArguments;
 
   heading("Starting a broker and a receiver on this machine");
   const token = (await outputOf("shore", "add-vessel", VESSEL, "--data", data)).trim();
@@ -83,7 +79,10 @@ async function demo(work: string, servers: Server[], args: string[]): Promise<nu
     drives: false,
     folders: toScan.length === 1 ? toScan.map((one) => path.resolve(one)) : [],
   };
-  await writeFile(config, JSON.stringify({ vessel: VESSEL, state: "state", sources, uplink }));
+  await writeFile(
+    config,
+    JSON.stringify({ vessel: VESSEL, state: "state", sources, uplink, counting: sample?.counting }),
+  );
 
   heading("On board: deckwatch scan");
   const scanned = await show("scan", ...toScan, "--config", config);
@@ -94,13 +93,19 @@ async function demo(work: string, servers: Server[], args: string[]): Promise<nu
   await show("shore", "events", "--data", data);
 
   const events: ListedEvent[] = JSON.parse(await outputOf("shore", "events", "--data", data, "--json"));
-  const clips = events.flatMap(({ clip }) => (clip?.path ? [clip.bytes] : []));
+  const clips = events.flatMap(({ clip }) => (clip?.path && !clip.owner ? [clip.bytes] : []));
   const bytes = formatBytes(clips.reduce((sum, size) => sum + size, 0));
   console.log(
     `\n${countOf(events.length, "event")} and ${countOf(clips.length, "clip")} (${bytes}) arrived.`,
   );
+  if (!args.includes(REVIEW_FLAG))
+    console.log(`To watch and review them in a browser, run the demo again with ${REVIEW_FLAG}.`);
+  console.log(
+    "The demo removes its files as it ends. To keep results, use deckwatch scan; the README shows how.",
+  );
+  heading("Ashore: deckwatch shore catches");
+  await show("shore", "catches", "--data", data);
   if (args.includes(REVIEW_FLAG)) await review(receiver.url, data, config);
-  else console.log(`To watch and review them in a browser, run the demo again with ${REVIEW_FLAG}.`);
   return Math.max(scanned, synced);
 }
 
@@ -115,5 +120,4 @@ try {
 } finally {
   for (const server of servers.reverse()) await server.stop();
   await rm(work, { recursive: true });
-  console.log("The demo's files are removed. To keep results, use deckwatch scan; the README shows how.");
 }

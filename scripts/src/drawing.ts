@@ -5,7 +5,7 @@ type Point = readonly [number, number];
 
 /** A picture made of flat shapes, transparent where nothing is drawn. */
 export class Drawing {
-  private readonly rgba: Buffer;
+  readonly rgba: Buffer;
 
   constructor(readonly size: Size) {
     this.rgba = Buffer.alloc(size.width * size.height * 4);
@@ -28,6 +28,49 @@ export class Drawing {
     });
   }
 
+  triangle(a: Point, b: Point, c: Point, colour: Colour): this {
+    const side = ([x, y]: Point, from: Point, to: Point): boolean =>
+      (to[0] - from[0]) * (y - from[1]) > (to[1] - from[1]) * (x - from[0]);
+    return this.fill(
+      colour,
+      (...at) => side(at, a, b) === side(at, b, c) && side(at, b, c) === side(at, c, a),
+    );
+  }
+
+  /** Gives each pixel its own colour, or leaves it as it is. */
+  paint(colourAt: (x: number, y: number) => Colour | undefined): this {
+    for (let y = 0; y < this.size.height; y++) {
+      for (let x = 0; x < this.size.width; x++) {
+        const colour = colourAt(x, y);
+        if (colour)
+          this.rgba.set(
+            [...colour.map((level) => Math.min(255, Math.max(0, level))), 255],
+            (y * this.size.width + x) * 4,
+          );
+      }
+    }
+    return this;
+  }
+
+  /** Lays another drawing over this one, turned about its middle. */
+  paste({ size, rgba }: Drawing, [cx, cy]: Point, degrees = 0): this {
+    const pixelsOf = ({ buffer, byteOffset, length }: Buffer) =>
+      new Uint32Array(buffer, byteOffset, length / 4);
+    const [from, to] = [pixelsOf(rgba), pixelsOf(this.rgba)];
+    const [cos, sin] = [Math.cos((degrees * Math.PI) / 180), Math.sin((degrees * Math.PI) / 180)];
+    const reach = Math.hypot(size.width, size.height) / 2;
+    const [endX, endY] = [Math.min(this.size.width, cx + reach), Math.min(this.size.height, cy + reach)];
+    for (let y = Math.max(0, Math.floor(cy - reach)); y < endY; y++) {
+      for (let x = Math.max(0, Math.floor(cx - reach)); x < endX; x++) {
+        const u = Math.floor((x - cx) * cos + (y - cy) * sin + size.width / 2);
+        const v = Math.floor((y - cy) * cos - (x - cx) * sin + size.height / 2);
+        const pixel = u >= 0 && u < size.width && v >= 0 && v < size.height && from[v * size.width + u];
+        if (pixel) to[y * this.size.width + x] = pixel;
+      }
+    }
+    return this;
+  }
+
   /** As a PAM file, which ffmpeg reads. */
   toPam(): Buffer {
     const { width, height } = this.size;
@@ -36,12 +79,7 @@ export class Drawing {
   }
 
   private fill(colour: Colour, isInside: (x: number, y: number) => boolean): this {
-    const pixel = [...colour, 255];
-    for (let y = 0; y < this.size.height; y++) {
-      for (let x = 0; x < this.size.width; x++)
-        if (isInside(x, y)) this.rgba.set(pixel, (y * this.size.width + x) * 4);
-    }
-    return this;
+    return this.paint((x, y) => (isInside(x, y) ? colour : undefined));
   }
 }
 
@@ -85,4 +123,69 @@ export function drawDeckhand(): Drawing {
     .ellipse([54, 27], [2, 2], boot)
     .ellipse([66, 27], [2, 2], boot)
     .stroke([56, 38], [64, 38], 1, [150, 80, 70]);
+}
+
+/** Planks and a rail from above, with nothing drawn beyond the rail. */
+export function drawHaulDeck(size: Size, railY: number): Drawing {
+  const deck = new Drawing(size).rectangle([0, railY], [size.width, size.height], [128, 120, 106]);
+  for (let y = railY + 34; y < size.height; y += 30)
+    deck.rectangle([0, y], [size.width, y + 2], [98, 91, 80]);
+  return deck.rectangle([0, railY - 6], [size.width, railY + 6], [214, 216, 218]);
+}
+
+export function drawSwell(size: Size): Drawing {
+  return new Drawing(size).paint((x, y) => {
+    const light =
+      9 * Math.sin(y / 7 + 2 * Math.sin(x / 41)) + 6 * Math.sin(x / 13 + y / 5 + Math.sin(y / 17));
+    return [34 + light, 78 + light, 112 + light];
+  });
+}
+
+export function drawFloat(): Drawing {
+  return new Drawing({ width: 48, height: 48 })
+    .ellipse([24, 24], [23, 23], [226, 70, 30])
+    .ellipse([17, 16], [6, 5], [250, 150, 110]);
+}
+
+const FISH: readonly { length: number; back: Colour; flank: Colour }[] = [
+  { length: 130, back: [24, 38, 66], flank: [170, 184, 196] },
+  { length: 104, back: [84, 66, 30], flank: [186, 160, 96] },
+  { length: 116, back: [130, 40, 30], flank: [220, 130, 110] },
+  { length: 144, back: [30, 52, 40], flank: [110, 136, 112] },
+];
+
+/** One of a few fish, head to the left. */
+export function drawFish(kind: number): Drawing {
+  const { length, back, flank } = FISH[kind % FISH.length] as (typeof FISH)[number];
+  const at = (along: number, down: number): Point => [along * length, (0.25 + down) * length];
+  const mix = (a: Colour, b: Colour, share: number, light = 0): Colour =>
+    a.map((level, channel) => level + ((b[channel] as number) - level) * share + light) as [
+      number,
+      number,
+      number,
+    ];
+  const fin = mix(back, flank, 0.3);
+  return new Drawing({ width: length, height: length / 2 })
+    .triangle(at(0.8, 0), at(1, -0.17), at(0.93, 0), fin)
+    .triangle(at(0.8, 0), at(1, 0.17), at(0.93, 0), fin)
+    .triangle(at(0.28, -0.1), at(0.36, -0.21), at(0.5, -0.1), fin)
+    .triangle(at(0.53, -0.08), at(0.61, -0.17), at(0.7, -0.05), fin)
+    .triangle(at(0.55, 0.08), at(0.64, 0.16), at(0.7, 0.05), fin)
+    .triangle(at(0.28, 0.1), at(0.38, 0.19), at(0.38, 0.1), fin)
+    .paint((x, y) => {
+      const along = x / (0.88 * length);
+      const half = 0.115 * Math.sin(Math.PI * along ** 0.72) + 0.016 * Math.min(1, along * 8);
+      const down = (y / length - 0.25) / half;
+      if (!(along < 1 && Math.abs(down) <= 1)) return undefined;
+      const scales = 7 * Math.sin(x * 1.7 + y * 1.3) * Math.sin(x * 1.1 - y * 1.9);
+      const gill = Math.abs(along - 0.25 + 0.06 * down ** 2) < 0.008 ? -45 : 0;
+      const light = scales + gill - 30 * down ** 4;
+      return down < 0
+        ? mix(flank, back, Math.min(1, -down * 1.5), light)
+        : mix(flank, [238, 238, 232], down, light);
+    })
+    .triangle(at(0.23, 0.02), at(0.39, 0.03), at(0.35, 0.075), fin)
+    .stroke(at(0, 0.004), at(0.07, 0.022), 0.7, back)
+    .ellipse(at(0.09, -0.02), [length * 0.022, length * 0.022], [226, 220, 190])
+    .ellipse(at(0.09, -0.02), [length * 0.014, length * 0.014], [10, 10, 12]);
 }

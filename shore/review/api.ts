@@ -1,11 +1,12 @@
 // What the server and the page exchange. Types only, since the browser loads nothing outside its own folder.
 import type { Command, Result } from "../../agent/protocol/commands.ts";
 import type { Event, FileKind } from "../../agent/protocol/event.ts";
+import type { CatchTotal } from "../../agent/protocol/record.ts";
 import type { Status } from "../../agent/protocol/status.ts";
 import type { Span } from "../../agent/protocol/time.ts";
 import type { Verdict } from "../../agent/protocol/verdict.ts";
 
-export type { Verdict };
+export type { CatchTotal, Verdict };
 
 export interface ExportFormat {
   name: string;
@@ -80,8 +81,15 @@ export interface EventPage {
   total: number | null;
 }
 
+export interface OtherView {
+  id: string;
+  camera: string | null;
+}
+
 export interface EventDetail {
   event: ReviewedEvent;
+  /** Of a catch that other cameras saw too. */
+  otherViews: OtherView[];
   /** The files that can be had here. */
   held: FileKind[];
   previous: string | null;

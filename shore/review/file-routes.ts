@@ -2,7 +2,7 @@ import { open, stat } from "node:fs/promises";
 import type { Readable } from "node:stream";
 import type { FastifyInstance } from "fastify";
 import { z } from "zod";
-import { type Event, FILE_KINDS, type FileKind } from "../../agent/protocol/event.ts";
+import { type Event, FILE_KINDS, type FileKind, ownerOf } from "../../agent/protocol/event.ts";
 import { reasonOf } from "../errors.ts";
 import type { ByteRange } from "../files.ts";
 import type { EventFileKey, ReviewParts } from "./parts.ts";
@@ -30,7 +30,7 @@ interface Content {
 /** The files that an event names, whether or not they have arrived. */
 export function fileKeysOf(event: Event): EventFileKey[] {
   return FILE_KINDS.flatMap((kind) =>
-    event[kind] ? { kind, sha256: event[kind].sha256, eventId: event.id } : [],
+    event[kind] ? { kind, sha256: event[kind].sha256, eventId: ownerOf(event, kind) } : [],
   );
 }
 

@@ -4,6 +4,7 @@ import helmet from "@fastify/helmet";
 import staticFiles from "@fastify/static";
 import type { FastifyInstance } from "fastify";
 import type { EventDetail, EventPage } from "./api.ts";
+import { catchTotals, otherViews } from "./catches.ts";
 import { exportRoutes } from "./export-routes.ts";
 import { fileKeysOf, fileRoutes } from "./file-routes.ts";
 import { describeVessel, requireVessel, summariseFleet } from "./fleet.ts";
@@ -47,6 +48,7 @@ function fleetRoutes(app: FastifyInstance, parts: ReviewParts): void {
       draw(database, { ...selectionOf(request), ...periodSchema.parse(request.query) }),
     );
   }
+  app.get(`${base}/catches`, (request) => catchTotals(database, selectionOf(request)));
   app.get(`${base}/requests`, ({ params }) => listRequests(database, vesselParams.parse(params).vessel));
   app.post(`${base}/requests`, async ({ params, reviewer, body }) => {
     const { name: vessel } = await requireVessel(database, vesselParams.parse(params).vessel);
@@ -70,6 +72,7 @@ function eventRoutes(app: FastifyInstance, { database, files }: ReviewParts): vo
     );
     return {
       event,
+      otherViews: await otherViews(database, selection.vessel, event),
       held: (await Promise.all(held)).flat(),
       previous: await neighbourOf(database, selection, event, "<"),
       next: await neighbourOf(database, selection, event, ">"),

@@ -64,7 +64,10 @@ function beyond(cursor: string, side: "<" | ">") {
 }
 
 // `verdict` comes last, so that a field of that name in a message cannot stand in for it.
-function reviewed({ body, ...columns }: { body: string } & Parameters<typeof verdictFrom>[0]): ReviewedEvent {
+export function reviewed({
+  body,
+  ...columns
+}: { body: string } & Parameters<typeof verdictFrom>[0]): ReviewedEvent {
   return { ...JSON.parse(body), verdict: verdictFrom(columns) };
 }
 

@@ -89,6 +89,16 @@ describe("sightings", () => {
     ]);
   });
 
+  test("an earlier file that arrives late changes only the first part of a long sighting", () => {
+    const from =
+      (second: number): Path =>
+      (now) =>
+        now >= second && { x: 0.3 + 0.1 * Math.sin(now / 9) };
+    const [before, after] = [sightings(from(400), 1900), sightings(from(100), 1900)];
+    expect([before.length, before[0], after[0]]).toEqual([4, [400, 600, 600], [100, 600, 600]]);
+    expect(after.slice(1)).toEqual(before.slice(1));
+  });
+
   test("a fish that lies still for hours is one event, though its box trembles and flickers", () => {
     const lying: Path = (now) => now % 50 !== 20 && { x: 0.3 + 0.002 * Math.sin(now) };
     expect(sightings(lying, 3 * 3600)).toEqual([[0, 3 * 3600 - 2, 600]]);

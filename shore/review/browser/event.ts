@@ -1,4 +1,4 @@
-import type { EventDetail, ReviewedEvent, VesselRequest } from "../api.ts";
+import type { EventDetail, VesselRequest } from "../api.ts";
 import { type Child, h } from "./dom.ts";
 import { judging } from "./judging.ts";
 import { announce, button, card, facts, quiet, type View } from "./parts.ts";
@@ -18,12 +18,26 @@ function reload(): void {
   dispatchEvent(new Event("hashchange"));
 }
 
-function details(event: ReviewedEvent): HTMLElement {
+function catchFacts(scope: Scope, { event, otherViews }: EventDetail): [string, Child][] {
+  const { kind, fate, time, discardTime, discardEvent } = event;
+  if (kind !== "catch") return [["Direction", [event.direction, fate].filter(Boolean).join(", ")]];
+  const link = (id: string, text: string) => h("a", { href: eventLink(scope, id) }, text);
+  const wentBack = discardTime && `${utc(discardTime)} UTC`;
+  return [
+    ["Fate", fate && sentenceCase(fate)],
+    ["At the rail", time && `${utc(time)} UTC`],
+    ["Went back", wentBack && discardEvent ? link(discardEvent, wentBack) : wentBack],
+    ...otherViews.map(({ id, camera }): [string, Child] => ["Also seen by", link(id, camera ?? "")]),
+  ];
+}
+
+function details(scope: Scope, detail: EventDetail): HTMLElement {
+  const { event } = detail;
   const { position, species, speedKnots, score } = event;
   const entries: [string, Child][] = [
     ["Model's label", score !== null && `${event.label} (${score.toFixed(2)})`],
     ["Species", species && `${species.label} (${species.score.toFixed(2)})`],
-    ["Direction", [event.direction, event.fate].filter(Boolean).join(", ")],
+    ...catchFacts(scope, detail),
     ["Camera", event.camera],
     ["Start", `${utc(event.start)} UTC`],
     ["Length", lengthOf(event)],
@@ -52,10 +66,10 @@ function footageActions(vessel: string, { event, held }: EventDetail, requests: 
   };
   const download = { class: "button", href: fileUrl(vessel, event, "clip"), download: `${id}.mp4` };
   return [
-    clip &&
-      (held.includes("clip")
-        ? h("a", download, "Download clip")
-        : button(`Ask for the full clip (${size(clip.bytes)})`, askForClip)),
+    held.includes("clip") && h("a", download, "Download clip"),
+    event.excerpt
+      ? button(`Ask for all ${lengthOf(event)}`, askForClip)
+      : clip && !held.includes("clip") && button(`Ask for the full clip (${size(clip.bytes)})`, askForClip),
     camera !== null && button("Fetch footage", () => requests.askForFootage([camera], around)),
   ];
 }
@@ -116,7 +130,7 @@ export async function eventView(scope: Scope, id: string, signal: AbortSignal): 
     });
   }
   const shown = isAwaited && quiet(video ? "This is a small preview." : "The clip is not here.");
-  const caption = h("p", { class: "caption" }, clock, shown);
+  const caption = h("p", { class: "caption" }, clock, shown, event.excerpt && quiet("This is an excerpt."));
   const tools = h("div", { class: "actions" }, boxes, ...footageActions(vessel, detail, requests));
   const title = h("h1", {}, labelOf(event), " ", quiet(kindName(event.kind)));
   return {
@@ -131,7 +145,7 @@ export async function eventView(scope: Scope, id: string, signal: AbortSignal): 
         "div",
         { class: "viewer" },
         h("div", { class: "screen" }, stage, h("div", { class: "head" }, caption, tools)),
-        h("div", { class: "side" }, verdict?.element, details(event), requests.element),
+        h("div", { class: "side" }, verdict?.element, details(scope, detail), requests.element),
       ),
     ],
   };

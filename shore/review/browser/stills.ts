@@ -31,7 +31,9 @@ export function stillOf(vessel: string, event: ReviewedEvent): HTMLElement {
 
 function tile(scope: Scope, event: ReviewedEvent): HTMLElement {
   const { id, kind, camera, score, start, verdict } = event;
-  const detail = [kind !== "sighting" && kindName(kind), score?.toFixed(2)].filter(Boolean).join(" · ");
+  const detail = [kind !== "sighting" && kindName(kind), kind === "catch" && event.fate, score?.toFixed(2)]
+    .filter(Boolean)
+    .join(" · ");
   const link = h(
     "a",
     { class: `tile ${verdict?.state ?? ""}`, href: eventLink(scope, id) },
@@ -40,7 +42,7 @@ function tile(scope: Scope, event: ReviewedEvent): HTMLElement {
     h(
       "p",
       { class: "quiet" },
-      h("time", {}, utc(start)),
+      h("time", {}, utc(event.time ?? start)),
       quiet([camera, lengthOf(event)].filter(Boolean).join(" · ")),
     ),
   );

@@ -1,5 +1,6 @@
 import type { Span } from "../../../agent/protocol/time.ts";
 import type { Timeline, Track, VesselDetail } from "../api.ts";
+import { catchTable } from "./catches.ts";
 import { type Child, fill, h } from "./dom.ts";
 import { askForExport } from "./export.ts";
 import { filterForm } from "./filters.ts";
@@ -53,7 +54,7 @@ async function overview(vessel: VesselDetail, scope: Scope, zoom: (span: Span) =
 
 /** The timeline, the track and the stills, which follow the filter between them. */
 async function explorer(vessel: VesselDetail, scope: Scope, viewSignal: AbortSignal): Promise<Child[]> {
-  const [charts, results] = [h("div", { class: "overview" }), h("div")];
+  const [charts, catches, results] = [h("div", { class: "overview" }), h("div"), h("div")];
   const filters = filterForm(vessel, scope.filter, () => {
     history.replaceState(null, "", `#/${filteredPath(scope)}`);
     void draw();
@@ -69,17 +70,19 @@ async function explorer(vessel: VesselDetail, scope: Scope, viewSignal: AbortSig
     drawing = new AbortController();
     const { signal } = drawing;
     results.ariaBusy = "true";
-    const [cards, list] = await Promise.all([
+    const [cards, totals, list] = await Promise.all([
       overview(vessel, scope, zoom, signal).catch((error: unknown) => [failure(error, draw)]),
+      catchTable(scope, signal).catch((error: unknown) => failure(error, draw)),
       stills(scope, signal).catch((error: unknown) => failure(error, draw)),
     ]);
     if (signal.aborted) return;
     fill(charts, ...cards);
+    fill(catches, totals).hidden = !totals;
     fill(results, list).ariaBusy = null;
   }
 
   await draw();
-  return [charts, filters.element, results];
+  return [charts, catches, filters.element, results];
 }
 
 export async function vesselView(scope: Scope, signal: AbortSignal): Promise<View> {

@@ -1,0 +1,180 @@
+// Joins tracks into animals: through blur and cover, and over the ends of stretches and files, all in one way.
+import type { Outline } from "../ledger/stretches.ts";
+import { byStart } from "../protocol/time.ts";
+import { cheapestPairs } from "../vision/tracking.ts";
+import { ALIKE, type Appearance, appearanceOf, NO_COLOUR, unlikeness } from "./appearance.ts";
+import { distance, type Point, placeAtRail, type Spot, spotOf, type View } from "./geometry.ts";
+
+/** A track on its camera's timeline, with the `path` of what is followed closely. */
+export interface FollowedTrack extends Outline {
+  id: number;
+}
+
+export interface Waypoint extends Spot, Appearance {
+  timeMs: number;
+  score: number;
+  /** As `placeAtRail`. With no line, both are 0. */
+  depth: number;
+  past: number;
+}
+
+/** In picture lengths a second. Its `depth` is the speed inboard. */
+type Velocity = Point & { depth: number };
+
+export interface Animal {
+  tracks: FollowedTrack[];
+  /** In time order, and never empty. */
+  path: Waypoint[];
+}
+
+/** For this long, an animal that is seen again where it lay is the same one. */
+export const MEMORY_MS = 60_000;
+/** For this long, one that is lost on the move can be found again. */
+export const BLIND_MS = 3000;
+/** In this time nothing can take its place. */
+const BLINK_MS = 500;
+/** A recording's start can be a second early, and so overlap the one before. */
+const OVERLAP_MS = 1500;
+/** In picture lengths: how fast an animal is thrown, how far, and the least speed that is no trembling of its box. */
+const MOTION = { fastest: 0.7, farthest: 0.55, least: 0.015 };
+/** In lengths of the animal. */
+const SAME_PLACE = 0.6;
+const MOST_UNLIKE = 2 * ALIKE;
+const LEAST_COSINE = 0.2;
+
+/** The animals, in the order in which they were first seen. Expects tracks of one label. */
+export function findAnimals(tracks: readonly FollowedTrack[], view: View): Animal[] {
+  const pieces = tracks.toSorted(byStart).map((track) => ({ track, path: waypointsOf(track, view) }));
+  const links = pieces.flatMap((earlier, index) => {
+    const later = pieces.slice(index + 1, firstAfter(pieces, earlier.track.endMs + MEMORY_MS));
+    return later.flatMap((next) => {
+      const cost = costOfLink(earlier.path, next.path);
+      return cost === undefined ? [] : [{ item: earlier, partner: next, price: cost }];
+    });
+  });
+  const nextOf = cheapestPairs(links);
+  const continued = new Set(nextOf.values());
+  return pieces
+    .filter((piece) => !continued.has(piece))
+    .map((first) => {
+      const own = [first];
+      for (let next = nextOf.get(first); next; next = nextOf.get(next)) own.push(next);
+      const path = own.flatMap((piece, index) =>
+        piece.path.filter(({ timeMs }) => timeMs < (own[index + 1]?.track.startMs ?? Infinity)),
+      );
+      return { tracks: own.map(({ track }) => track), path };
+    });
+}
+
+function firstAfter(pieces: readonly { track: Outline }[], timeMs: number): number {
+  let [low, high] = [0, pieces.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if ((pieces[middle]?.track.startMs as number) > timeMs) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+function waypointsOf({ path = [], species }: FollowedTrack, { size, line }: View): Waypoint[] {
+  return path.map(({ offsetMs, score, box, colour = NO_COLOUR }) => {
+    const spot = spotOf(box, size);
+    const place = line ? placeAtRail(spot, line, size) : { depth: 0, past: 0 };
+    return { ...spot, ...place, timeMs: offsetMs, score, colour, species: species?.label };
+  });
+}
+
+/** The velocity at one end of a path. Undefined at rest, or if one sight is all. */
+export function velocityAt(path: readonly Waypoint[], end: "first" | "last"): Velocity | undefined {
+  const inwards = end === "first" ? path : path.toReversed();
+  const tip = inwards[0] as Waypoint;
+  const other =
+    inwards.find(({ timeMs }) => Math.abs(timeMs - tip.timeMs) >= 400) ?? (inwards.at(-1) as Waypoint);
+  const seconds = (other.timeMs - tip.timeMs) / 1000;
+  const moved = distance(tip, other);
+  if (seconds === 0 || moved < 0.1 * tip.length || moved / Math.abs(seconds) < MOTION.least) return undefined;
+  return {
+    x: (other.x - tip.x) / seconds,
+    y: (other.y - tip.y) / seconds,
+    depth: (other.depth - tip.depth) / seconds,
+  };
+}
+
+/** The two ends that a link would join. */
+interface Break {
+  from: Waypoint;
+  to: Waypoint;
+  waitMs: number;
+  step: number;
+  length: number;
+  unlike: number;
+  leaving: Velocity | undefined;
+  arriving: Velocity | undefined;
+}
+
+/** How unlikely it is that one path continues another. Undefined if it cannot. */
+function costOfLink(earlier: readonly Waypoint[], later: readonly Waypoint[]): number | undefined {
+  const [from, to] = [earlier.at(-1) as Waypoint, later[0] as Waypoint];
+  const waitMs = to.timeMs - from.timeMs;
+  const [step, length] = [distance(from, to), Math.max(from.length, to.length)];
+  const isNear = waitMs <= BLIND_MS || step <= SAME_PLACE * length;
+  if (!isNear || waitMs < -OVERLAP_MS || (later.at(-1) as Waypoint).timeMs <= from.timeMs) return undefined;
+  const unlike = unlikeness(appearanceOf(earlier), appearanceOf(later));
+  if (unlike > MOST_UNLIKE) return undefined;
+  const [leaving, arriving] = [velocityAt(earlier, "last"), velocityAt(later, "first")];
+  const ends = { from, to, waitMs, step, length, unlike, leaving, arriving };
+  return costInPlace(ends) ?? costOfLeap(ends);
+}
+
+function costInPlace({
+  from,
+  to,
+  waitMs,
+  step,
+  length,
+  unlike,
+  leaving,
+  arriving,
+}: Break): number | undefined {
+  if (step > SAME_PLACE * length) return undefined;
+  // Nothing lies still in the sea.
+  const mayLie = Math.min(from.depth, to.depth) >= 0 && !leaving;
+  // In the water, one that goes and one that comes are two, and so are one that came and one further out.
+  const isAnother = isComing(arriving) && (isGoing(leaving) || from.depth - to.depth > length / 4);
+  const isSoon = waitMs <= BLIND_MS && !isAnother && (mayLie || waitMs <= BLINK_MS || unlike <= ALIKE);
+  if (!isSoon && !(mayLie && unlike <= ALIKE)) return undefined;
+  const aboutTurn = isComing(leaving) && isGoing(arriving) ? 1.5 : 0;
+  return step / length + unlike + aboutTurn + Math.min(1.5, Math.abs(waitMs) / BLIND_MS / 2);
+}
+
+/** A crossing needs continuous motion: whatever was seen of it, at either end, has to point along the leap. */
+function costOfLeap({
+  from,
+  to,
+  waitMs,
+  step,
+  length,
+  unlike,
+  leaving,
+  arriving,
+}: Break): number | undefined {
+  const reach = Math.min(MOTION.farthest, length + (MOTION.fastest * waitMs) / 1000);
+  if (waitMs < 0 || waitMs > BLIND_MS || step > reach) return undefined;
+  const cosineOf = ({ x, y }: Point): number =>
+    (x * (to.x - from.x) + y * (to.y - from.y)) / (Math.hypot(x, y) * step);
+  const cosines = [leaving, arriving].flatMap((velocity) => (velocity ? cosineOf(velocity) : []));
+  // One that hung at the rail and is next seen further out has slipped away.
+  const slips =
+    !leaving && !isComing(arriving) && to.depth < from.depth && from.depth < 0 && waitMs <= BLIND_MS / 2;
+  if ((cosines.length === 0 && !slips) || !cosines.every((cosine) => cosine >= LEAST_COSINE))
+    return undefined;
+  return 1 + step / MOTION.farthest + waitMs / BLIND_MS + unlike - Math.max(0, ...cosines) / 2;
+}
+
+export function isComing(velocity: Velocity | undefined): boolean {
+  return !!velocity && velocity.depth > MOTION.least;
+}
+
+function isGoing(velocity: Velocity | undefined): boolean {
+  return !!velocity && velocity.depth < -MOTION.least;
+}

@@ -1,0 +1,17 @@
+import { type CountingSettings, lineOf } from "../events/settings.ts";
+
+const PEOPLE = /^(person|human|crew)$/i;
+/** A bird passes the rail far more often on the wing than on a hook. */
+const NO_CATCH = /^(boat|bird|gear|buoy|float|hook|line|net|rope|pot|trap|basket|crate|tub|gaff|bait)s?$/i;
+
+/** Whether things of a label are animals that the boat catches. `counting.labels` has the last word. */
+export function isCatchLabel(
+  counting: CountingSettings,
+  camera: string,
+  { label, hasFaoCode }: { label: string; hasFaoCode: boolean },
+): boolean {
+  if (PEOPLE.test(label)) return false;
+  if (counting.labels) return counting.labels.includes(label);
+  // With no line, any chair that a general model sees being moved would be one.
+  return lineOf(counting, camera) ? !NO_CATCH.test(label) : hasFaoCode || /fish$/i.test(label);
+}
