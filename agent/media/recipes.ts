@@ -19,6 +19,8 @@ export interface Shot {
   video: Video;
   offsetMs: number;
   maxWidth: number;
+  /** It is compressed harder, by about a quarter. */
+  isThrifty?: boolean;
 }
 
 const H264 = ["-preset", "veryfast", "-pix_fmt", "yuv420p", "-vsync", "vfr", "-threads", "1"];
@@ -64,14 +66,23 @@ export function recodeRecipe(piece: Footage, size: Size): PieceRecipe {
   };
 }
 
-export function stillRecipe({ video, offsetMs, maxWidth }: Shot): PictureRecipe {
+export function stillRecipe({ video, offsetMs, maxWidth, isThrifty }: Shot): PictureRecipe {
   const frame = frameAt(video, offsetMs);
   const size = fitInside(video, { width: Math.min(maxWidth, video.width), height: video.height });
   return {
     ...decodingFrom(video, frame, withoutTrial(video)),
     filters: [...frameRangeFilters(video, frame, frame), ...scaleTo(size)],
     codec: "mjpeg",
-    outputOptions: ["-frames:v", "1", "-vsync", "passthrough", "-pix_fmt", "yuvj420p", "-q:v", "6"],
+    outputOptions: [
+      "-frames:v",
+      "1",
+      "-vsync",
+      "passthrough",
+      "-pix_fmt",
+      "yuvj420p",
+      "-q:v",
+      isThrifty ? "10" : "6",
+    ],
     size,
   };
 }

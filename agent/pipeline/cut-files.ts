@@ -5,6 +5,7 @@ import type { SharedSpan } from "../ledger/findings.ts";
 import { choosePieces, type Footage, upToKeyframe } from "../media/clip-plan.ts";
 import { type Clip, Cutter } from "../media/cut.ts";
 import { type Ffmpeg, unlessRefused } from "../media/ffmpeg.ts";
+import type { Shot } from "../media/recipes.ts";
 import type { ClipSettings } from "../media/settings.ts";
 import { type Event, FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import { isoTime } from "../protocol/time.ts";
@@ -30,13 +31,13 @@ export interface Order {
   sight: Sight | undefined;
   /** The others it borrows. */
   kinds: readonly FileKind[];
-  stillWidth: number;
+  look: Pick<Shot, "maxWidth" | "isThrifty">;
 }
 
 /** Makes an event's files in `folder`. With no footage, that is only its tracks and masks. */
 export async function cutFiles(
   { ffmpeg, clips, people }: { ffmpeg: Ffmpeg; clips: ClipSettings; people?: People | undefined },
-  { camera, span, sight, kinds, stillWidth }: Order,
+  { camera, span, sight, kinds, look }: Order,
   footage: readonly Footage[],
   folder: string,
   signal: AbortSignal,
@@ -65,7 +66,7 @@ export async function cutFiles(
     ? [shows, best.timeMs, best.boxes]
     : [first, first.startMs, []];
   // Masks are exact to the pixel, so their still is not scaled.
-  const shot = { video, offsetMs: stillMs - zeroMs, maxWidth: masks?.width ?? stillWidth };
+  const shot = { video, offsetMs: stillMs - zeroMs, ...(masks ? { maxWidth: masks.width } : look) };
 
   const cutter = new Cutter(ffmpeg, folder, signal);
   // What to blur in the still is found in the clip, which then has to come first.

@@ -17,6 +17,7 @@ export interface FilePlan extends Order {
 }
 
 const EXCERPT_MS = 8000;
+const EXCERPT_STILL_SHARE = 0.75;
 /** A still is cut from a clip, in which the people around it are also looked for. */
 const AROUND_STILL_MS = 6000;
 
@@ -53,15 +54,20 @@ export function planFiles(
     needs: kinds.includes("still") ? needsOf(ledger, camera, span) : [],
     sight: sight && isExcerpt ? sightWithin(sight, lent ?? span) : sight,
     kinds,
-    stillWidth:
-      kind === "catch" || kind === "discard" || isExcerpt
-        ? Math.min(clips.stillWidth, clips.catchStillWidth)
-        : clips.stillWidth,
+    look: lookOf(kind, isExcerpt, clips),
     borrowed: Object.fromEntries(
       (borrows?.kinds ?? []).map((one) => [one, lender && isShown ? lentFile(lender, one) : null]),
     ),
     isExcerpt,
   };
+}
+
+/** A haul has a still for every catch and for every few minutes of the crew, and those cross even a satellite link. */
+function lookOf(kind: string, isExcerpt: boolean, clips: ClipSettings): Order["look"] {
+  const isCatch = kind === "catch" || kind === "discard";
+  if (!isCatch && !isExcerpt) return { maxWidth: clips.stillWidth };
+  const wanted = isCatch ? clips.catchStillWidth : Math.round(clips.catchStillWidth * EXCERPT_STILL_SHARE);
+  return { maxWidth: Math.min(clips.stillWidth, wanted), isThrifty: true };
 }
 
 function lentFile(lender: Event, kind: FileKind): Event[FileKind] {
