@@ -13,6 +13,7 @@ export interface Catch extends Span {
   fate: Fate;
   doubt?: string;
   entry?: Passage | undefined;
+  /** Where the fate is unknown, this may be another's. */
   exit?: Passage | undefined;
   /** The animal that was seen to come, and then any other that is taken to be it. */
   animals: Animal[];
@@ -52,17 +53,16 @@ export function findCatches(animals: readonly Animal[], evidence: Evidence): Cat
       })
       .sort((a, b) => a.cost - b.cost);
     const likeliest = suspects.filter(({ cost }) => cost - (suspects[0]?.cost ?? 0) < CLEAR_LEAD);
-    const [only, rival] = likeliest;
-    if (!only) {
+    const [likely, rival] = likeliest;
+    if (!likely) {
       if (leaver.story === "left") strays.push(catchOf(leaver, evidence));
-    } else if (!rival) {
-      const { found } = only;
-      Object.assign(found, { fate: "discarded", doubt: undefined, exit: leaver.exit });
-      found.animals.push(leaver.animal);
-    } else {
-      const doubt = `one of ${likeliest.length} that look alike went back over the side, and it may have been this one`;
-      for (const { found } of likeliest) Object.assign(found, { fate: "unknown", doubt });
+      continue;
     }
+    likely.found.exit = leaver.exit;
+    likely.found.animals.push(leaver.animal);
+    const doubt = `one of ${likeliest.length} that look alike went back over the side, and it may have been this one`;
+    for (const { found } of likeliest)
+      Object.assign(found, rival ? { fate: "unknown", doubt } : { fate: "discarded", doubt: undefined });
   }
   return [...catches.values(), ...strays].sort((a, b) => a.timeMs - b.timeMs);
 }
@@ -126,7 +126,7 @@ const LEAST_ARRIVAL_HITS = 3;
 export function findArrivals(animals: readonly Animal[], evidence: Evidence): Catch[] {
   const { watched } = evidence;
   let seenUntilMs = -Infinity;
-  return animals.flatMap((animal) => {
+  return animals.flatMap((animal): Catch | [] => {
     const { path, tracks } = animal;
     if (tracks.reduce((sum, { hits }) => sum + hits, 0) < LEAST_ARRIVAL_HITS || !isAnimal(path, evidence))
       return [];
@@ -148,7 +148,7 @@ export function findArrivals(animals: readonly Animal[], evidence: Evidence): Ca
       fate: "unknown",
       doubt,
       animals: [animal],
-    } as Catch;
+    };
   });
 }
 

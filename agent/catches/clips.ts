@@ -9,6 +9,8 @@ export interface Wish {
   core: Span;
   /** A clip starts on a keyframe, which can lie this far before what is wanted. */
   keyframeGapMs: number;
+  /** It has no need of a shared clip, but joins one that it would run into. */
+  isBystander?: boolean;
 }
 
 export interface SharedClip<T> {
@@ -21,14 +23,17 @@ const USUAL_MS = 45_000;
 /** Where there is no lull, it is divided all the same, and the two clips share a few seconds. */
 const LONGEST_MS = 300_000;
 
-/** Clips that do not overlap, in time order. Each wish is a member of one. */
+/** Clips that do not overlap, in time order. Each wish is a member of one, but for bystanders far from any. */
 export function shareClips<T extends Wish>(wishes: readonly T[]): SharedClip<T>[] {
   const ordered = wishes.toSorted((a, b) => byStart(a.core, b.core));
   const reaches = ordered.map(({ wanted, keyframeGapMs }) => ({
     startMs: wanted.startMs - keyframeGapMs,
     endMs: wanted.endMs,
   }));
-  return joinSpans(reaches).flatMap((run) => divide(ordered.filter(({ core }) => touches(core, run))));
+  return joinSpans(reaches)
+    .map((span) => ordered.filter(({ core }) => touches(core, span)))
+    .filter((run) => !run.every(({ isBystander }) => isBystander))
+    .flatMap(divide);
 }
 
 /** It works from the start, so that a later catch changes only the last clip. */

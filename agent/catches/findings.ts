@@ -34,7 +34,9 @@ export function catchFindings(
   subject: Subject,
   rail: string | undefined,
 ): Finding[] {
-  const isLate = ({ exit, timeMs }: Catch): boolean => !!exit && exit.timeMs - timeMs > LATE_DISCARD_MS;
+  // A discard that may be another's is shown apart too, for a reviewer to decide.
+  const isApart = ({ exit, timeMs, fate }: Catch): boolean =>
+    !!exit && exit.timeMs - timeMs > (fate === "discarded" ? LATE_DISCARD_MS : 0);
   const event = (kind: string, span: Span, { animals }: Catch): Finding => {
     const trackIds = animals.flatMap(({ tracks }) => tracks.map(({ id }) => id));
     return { ...span, kind, ...subject, shown: span, trackIds };
@@ -43,17 +45,17 @@ export function catchFindings(
     catches.map((one) => {
       const clip = around(one.timeMs, AROUND.catch.wanted);
       const seenMs = Math.min(one.endMs, clip.endMs);
-      const endMs = Math.max(one.timeMs, seenMs, (!isLate(one) && one.exit?.timeMs) || 0);
+      const endMs = Math.max(one.timeMs, seenMs, (!isApart(one) && one.exit?.timeMs) || 0);
       return event("catch", { startMs: Math.max(one.startMs, clip.startMs), endMs }, one);
     }),
   );
-  const late = catches.filter(isLate);
-  const discards = numbered(late.map((one) => event("discard", at(one.exit?.timeMs as number), one)));
+  const apart = catches.filter(isApart);
+  const discards = numbered(apart.map((one) => event("discard", at(one.exit?.timeMs as number), one)));
 
   const crossings: Finding[] = [];
   const described = catches.map((one, index) => {
     const { timeMs, fate, doubt, entry, exit, animals } = one;
-    const [finding, discard] = [own[index] as Finding, discards[late.indexOf(one)]];
+    const [finding, discard] = [own[index] as Finding, discards[apart.indexOf(one)]];
     for (const [direction, passage, lender] of [
       ["in", entry, finding],
       ["out", exit, discard ?? finding],
@@ -70,7 +72,10 @@ export function catchFindings(
     const { species, faoCode } = named.toSorted((a, b) => b.hits - a.hits)[0] ?? {};
     const details = {
       ...{ time: isoTime(timeMs), fate, rail, ...(species && { species, faoCode }) },
-      ...{ discardTime: exit && isoTime(exit.timeMs), discardEvent: discard && idOf(discard) },
+      ...{
+        discardTime: exit && fate === "discarded" ? isoTime(exit.timeMs) : undefined,
+        discardEvent: discard && idOf(discard),
+      },
     };
     return { ...finding, note: doubt, details };
   });
@@ -95,6 +100,7 @@ export function shareFiles(
     (finding) => ({
       finding,
       ...spansFor(finding),
+      isBystander: finding.kind === "sighting",
       keyframeGapMs: Math.min(LONGEST_KEYFRAME_GAP_MS, keyframeGapAt(finding.startMs)),
     }),
   );
@@ -104,13 +110,8 @@ export function shareFiles(
     borrows: { from: idOf(lender), kinds },
   });
   const owners: { span: Span; finding: Finding }[] = [];
-  const clips = shareClips(wishes);
-  for (const [index, { span, members }] of clips.entries()) {
-    const first = members.find(({ finding }) => finding.kind !== "sighting");
-    // Sightings keep clips of their own, unless those would run into a catch's.
-    const adjoins = span.earliestEndMs !== undefined || clips[index - 1]?.span.earliestEndMs !== undefined;
-    const owner = (first ?? (adjoins ? members[0] : undefined))?.finding;
-    if (!owner) continue;
+  for (const { span, members } of shareClips(wishes)) {
+    const owner = (members.find(({ isBystander }) => !isBystander) ?? members[0])?.finding as Finding;
     owners.push({ span, finding: owner });
     for (const { finding } of members)
       shares.set(finding, finding === owner ? { clip: span } : borrow(owner, VIDEO));

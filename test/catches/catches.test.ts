@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { findAnimals } from "../../agent/catches/animals.ts";
 import { findArrivals, findCatches } from "../../agent/catches/catches.ts";
+import { catchFindings } from "../../agent/catches/findings.ts";
 import { followAnimals, pathOf } from "../../agent/catches/follow.ts";
 import { isCatchLabel } from "../../agent/catches/labels.ts";
 import { nextWindows, throwingTimes } from "../../agent/catches/windows.ts";
@@ -240,6 +241,12 @@ describe("fates", () => {
     const animals = [lying, fish(landing(10, 13)), fish(landing(20, 23)), fish(throwing(30, 33, 0.8))];
     const unsure = { fate: "unknown", doubt: expect.stringContaining("one of 2 that look alike") };
     expect(catchesOf(animals)).toMatchObject([{ fate: "retained" }, unsure, unsure]);
+    const findings = catchFindings(catchesOf(animals), { camera: "A", label: "fish" }, undefined);
+    expect(findings.filter(({ startMs }) => startMs > 30_000)).toMatchObject([
+      { kind: "discard" },
+      { kind: "crossing", details: { direction: "out", fate: null } },
+    ]);
+    expect(findings.filter(({ details }) => details?.discardTime)).toEqual([]);
   });
 
   test("a fish that vanishes from the deck and shows in the water was thrown", () => {

@@ -48,3 +48,18 @@ test("a later catch changes only the last clip, and an hour without a lull is st
   expect(spansOf(clipsFor(every(14, 40))).slice(0, earlier.length)).toEqual(earlier);
   expect(Math.max(...spansOf(clipsFor(every(4, 900))).map(([from, to]) => to - from))).toBeLessThan(310);
 });
+
+test("sightings share a clip only beside a catch", () => {
+  const wish = (second, isBystander) => {
+    const core = { startMs: second * 1000, endMs: second * 1000 + 30_000 };
+    return { wanted: core, core, keyframeGapMs: 2000, isBystander };
+  };
+  const clips = shareClips([
+    wish(0, true),
+    wish(31, true),
+    wish(62, true),
+    wish(200, true),
+    wish(210, false),
+  ]);
+  expect(spansOf(clips)).toEqual([[200, 240]]);
+});

@@ -26,7 +26,7 @@ function catchFacts(scope: Scope, { event, otherViews }: EventDetail): [string, 
   return [
     ["Fate", fate && sentenceCase(fate)],
     ["At the rail", time && `${utc(time)} UTC`],
-    ["Went back", wentBack && discardEvent ? link(discardEvent, wentBack) : wentBack],
+    ["Went back", discardEvent ? link(discardEvent, wentBack ?? "Perhaps: see the discard") : wentBack],
     ...otherViews.map(({ id, camera }): [string, Child] => ["Also seen by", link(id, camera ?? "")]),
   ];
 }
