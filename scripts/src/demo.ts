@@ -39,9 +39,9 @@ async function drawSample(folder: string): Promise<{ folder: string; counting: o
   heading(
     "Drawing a haul. It is a drawing, not real footage: two fish kept, one thrown back, one let go, and a float",
   );
-  const haul = { seconds: 60, fileSeconds: 30, startSeconds: TRIP_START_SECONDS, hauled: HAULED };
+  const haul = { seconds: 64, fileSeconds: 32, startSeconds: TRIP_START_SECONDS, hauled: HAULED };
   const { camera, line } = await drawHaul(folder, haul);
-  const fixes = [0, 15, 30, 45, 60].map((second) => {
+  const fixes = [0, 16, 32, 48, 64].map((second) => {
     return [isoTime((TRIP_START_SECONDS + second) * 1000), 57 + (second / 3500) ** 2, -9.5 + second / 30_000];
   });
   await writeFile(path.join(folder, "positions.csv"), ["time,lat,lon", ...fixes].join("\n"));
