@@ -57,7 +57,10 @@ export class Job {
     return this.select({ load: (event) => event });
   }
 
-  /** For formats of boxes. Catches and crossings repeat their sighting's footage and object, so kinds are never mixed. */
+  /**
+   * For formats of boxes. Catches and crossings repeat their sighting's footage and object, so kinds are
+   * never mixed.
+   */
   boxed<T>(selection: Omit<Selection<T>, "leaveOut">): AsyncGenerator<T> {
     const { kind: wanted = "sighting" } = this.input;
     return this.select({

@@ -152,7 +152,10 @@ export function findArrivals(animals: readonly Animal[], evidence: Evidence): Ca
   });
 }
 
-/** When an animal first moves away from where it appeared at half its top speed: it is led in slowly, and swung aboard. */
+/**
+ * When an animal first moves away from where it appeared at half its top speed: it is led in slowly, and
+ * swung aboard.
+ */
 function briskestMs(path: readonly Waypoint[]): number {
   const awayOf = (point: Waypoint): number => distance(point, path[0] as Waypoint);
   const speeds = path.map((point) => {

@@ -91,15 +91,16 @@ function passageBetween(from: Waypoint, to: Waypoint): Passage | undefined {
     : { timeMs: Math.round(from.timeMs + (to.timeMs - from.timeMs) * share), isCrossing: true };
 }
 
-/** Gives a stay that was only a swing to the side that it interrupts. Swings outboard go first, so a landing keeps its time. */
+/**
+ * Gives a stay that was only a swing to the side that it interrupts. Swings outboard go first, so a landing
+ * keeps its time.
+ */
 function withoutSwings(stays: readonly Stay[]): Stay[] {
   const isSwing = (index: number, isAboard: boolean): boolean => {
     const [stay, next] = [stays[index] as Stay, stays[index + 1]];
     if (stay.isAboard !== isAboard || !stay.arrival || !next?.arrival) return false;
     const staysAtRail = !isAboard && stay.path.every(({ depth }) => depth > -AT_RAIL);
-    const wasBrief = (one: Stay | undefined, until: Passage): boolean =>
-      !!one?.arrival && until.timeMs - one.arrival.timeMs < SWING_MS;
-    return staysAtRail || wasBrief(stay, next.arrival);
+    return staysAtRail || next.arrival.timeMs - stay.arrival.timeMs < SWING_MS;
   };
   const at = [false, true]
     .map((isAboard) => stays.findIndex((_, index) => isSwing(index, isAboard)))

@@ -14,7 +14,7 @@ const AROUND = {
 } as const;
 /** A discard that comes later than this after its landing gets an event and a few seconds of its own. */
 const LATE_DISCARD_MS = 14_000;
-/** A longer sighting gets an excerpt. One of a catch is shown by the catch's clip, unless that holds nearly all of it. */
+/** A longer sighting gets an excerpt. That of a catch lasts while the fish lies on deck, which is not worth sending. */
 const SHORT_SIGHTING_MS = { usual: 60_000, ofCatch: 12_000 };
 const SIGHTING_PADDING_MS = 3000;
 const LONGEST_KEYFRAME_GAP_MS = 20_000;
@@ -28,7 +28,10 @@ function at(timeMs: number): Span {
   return { startMs: timeMs, endMs: timeMs };
 }
 
-/** Each catch, its crossings, and its discard if that is late. A catch's span is the part of its clip in which it is seen. */
+/**
+ * Each catch, its crossings, and its discard if that is late. A catch's span is the part of its clip in
+ * which it is seen.
+ */
 export function catchFindings(
   catches: readonly Catch[],
   subject: Subject,

@@ -1,4 +1,5 @@
-// Boxes are fractions of a picture that is not square. Here a unit is its longer side, so a fish keeps its length as it turns.
+// Boxes are fractions of a picture that is not square. Here a unit is its longer side, so a fish keeps its
+// length as it turns.
 import type { CountingLine } from "../events/settings.ts";
 import type { Size } from "../media/frame.ts";
 import type { Box } from "../protocol/tracks.ts";

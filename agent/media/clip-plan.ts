@@ -25,7 +25,10 @@ export function choosePieces(candidates: readonly Footage[], wanted: Span): Foot
   return (pieces.length > 1 ? pieces.filter(holdsFrame) : pieces).sort(byStart);
 }
 
-/** The pieces up to their last keyframe, if that is at or after `earliestMs`. A clip that starts there repeats nothing. */
+/**
+ * The pieces up to their last keyframe, if that is at or after `earliestMs`. A clip that starts there
+ * repeats nothing.
+ */
 export function upToKeyframe(pieces: readonly Footage[], earliestMs: number): Footage[] {
   const last = pieces.at(-1);
   if (!last) return [];

@@ -28,7 +28,10 @@ export interface Examined {
   tracks: FullTrack[];
 }
 
-/** Looks through one stretch, coarse, fine, and then wherever an animal moves. `onFrame` hears how far the coarse look has come. */
+/**
+ * Looks through one stretch, coarse, fine, and then wherever an animal moves. `onFrame` hears how far the
+ * coarse look has come.
+ */
 export async function examineStretch(
   { decoder, detector, analysis }: Pipeline,
   { recording, video }: Identified,
