@@ -1,4 +1,5 @@
 // One animal is one catch. Where the evidence is thin its fate is unknown, and `doubt` says why.
+import { median } from "../platform/collections.ts";
 import type { Fate } from "../protocol/event.ts";
 import type { Span } from "../protocol/time.ts";
 import { type Animal, BLIND_MS, isComing, MEMORY_MS, velocityAt, type Waypoint } from "./animals.ts";
@@ -36,9 +37,7 @@ const STILL_IN_VIEW_MS = 4500;
 
 /** The catches of a camera with a line, in time order. */
 export function findCatches(animals: readonly Animal[], evidence: Evidence): Catch[] {
-  const episodes = animals
-    .flatMap(episodesOf)
-    .filter(({ story, path }) => story === "splash" || isAnimal(path, evidence));
+  const episodes = animals.flatMap(episodesOf).filter((episode) => isAnimal(episode, evidence));
   const isLeaving = ({ story }: Episode): boolean => story === "left" || story === "splash";
   const catches = new Map(
     episodes.filter((one) => !isLeaving(one)).map((one) => [one, catchOf(one, evidence)]),
@@ -67,13 +66,24 @@ export function findCatches(animals: readonly Animal[], evidence: Evidence): Cat
   return [...catches.values(), ...strays].sort((a, b) => a.timeMs - b.timeMs);
 }
 
-/** Gear can pass for a fish throughout, or clearly for a moment, but seldom clearly from several sides. */
-function isAnimal(path: readonly Waypoint[], { confidence }: Evidence): boolean {
+/**
+ * In the water, a dark float has the outline of a fish. So what came on past the water has to look like one on deck
+ * too, unless it did in most of its samples.
+ */
+function isAnimal({ story, path }: Episode, { confidence }: Evidence): boolean {
+  if (story === "splash") return true;
+  if (story === "released") return clarityOf(path) >= confidence;
+  const aboard = path.filter(({ depth }) => depth > 0);
+  return clarityOf(aboard) >= confidence || (median(path.map(({ score }) => score)) ?? 0) >= confidence;
+}
+
+/** The mean of the best few scores. Gear can score well for a moment, but seldom from several sides. */
+function clarityOf(path: readonly Waypoint[]): number {
   const best = path
     .map(({ score }) => score)
     .sort((a, b) => b - a)
     .slice(0, CLEAR_SIGHTS);
-  return best.reduce((sum, score) => sum + score, 0) / best.length >= confidence;
+  return best.reduce((sum, score) => sum + score, 0) / Math.max(1, best.length);
 }
 
 function catchOf(episode: Episode, { watched }: Evidence): Catch {
@@ -128,7 +138,10 @@ export function findArrivals(animals: readonly Animal[], evidence: Evidence): Ca
   let seenUntilMs = -Infinity;
   return animals.flatMap((animal): Catch | [] => {
     const { path, tracks } = animal;
-    if (tracks.reduce((sum, { hits }) => sum + hits, 0) < LEAST_ARRIVAL_HITS || !isAnimal(path, evidence))
+    if (
+      tracks.reduce((sum, { hits }) => sum + hits, 0) < LEAST_ARRIVAL_HITS ||
+      clarityOf(path) < evidence.confidence
+    )
       return [];
     const [first, last] = [path[0] as Waypoint, path.at(-1) as Waypoint];
     const early = path.filter(({ timeMs }) => timeMs - first.timeMs <= ARRIVAL_MS);

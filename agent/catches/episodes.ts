@@ -151,6 +151,6 @@ function inWater(path: readonly Waypoint[], hits: number): Omit<Episode, "animal
   if (Math.max(came, went) < LINE_WIDTH) return undefined;
   if (last.depth > -LINE_WIDTH && (velocityAt(path, "last")?.depth ?? 0) > 2 * CLEAR_MOVE)
     return { story: "landed", timeMs: last.timeMs, entry: { timeMs: last.timeMs, isCrossing: false } };
-  const arrived = path.find(({ depth }) => nearest.depth - depth <= CLEAR_MOVE / 2) as Waypoint;
+  const arrived = path.find(({ depth }) => nearest.depth - depth <= 0.8 * CLEAR_MOVE) as Waypoint;
   return { story: went < CLEAR_MOVE ? "lost" : "released", timeMs: arrived.timeMs };
 }

@@ -23,7 +23,7 @@ export const countingSettings = z.strictObject({
   lines: z.record(z.string(), lineSchema).default({}),
   /** Without it, everything but people is counted. */
   labels: z.array(z.string()).min(1).optional(),
-  /** The least mean of an animal's best scores, for it to be a catch. */
+  /** What an animal has to score, over several samples, to be a catch. */
   confidence: z.number().min(0).max(1).default(0.5),
   discardWithinSeconds: z.number().min(0).max(3600).default(60),
 });

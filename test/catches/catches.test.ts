@@ -198,6 +198,12 @@ describe("one animal is one catch", () => {
     expect(fates([fish(landing(10, 40), { score: 0.35 })])).toEqual([]);
   });
 
+  test("a float that is a fish to the model only for a moment in the water is no catch", () => {
+    const float = (second) =>
+      fish(landing(10, 40), { score: second > 7.5 && second < 9.7 ? 0.75 : 0.25 })(second);
+    expect(fates([float])).toEqual([]);
+  });
+
   test("going round an end of the line is no landing", () => {
     expect(fates([fish(landing(10, 40, 0.9))], { line: { ...LINE, to: [0.4, 0.5] } })).toEqual([]);
   });
