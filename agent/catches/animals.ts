@@ -1,5 +1,7 @@
 // Joins tracks into animals: through blur and cover, and over the ends of stretches and files, all in one way.
+import { OVERLAP_MS } from "../events/chains.ts";
 import type { Outline } from "../ledger/stretches.ts";
+import { indexAt } from "../media/timeline.ts";
 import { byStart } from "../protocol/time.ts";
 import { cheapestPairs } from "../vision/tracking.ts";
 import { ALIKE, type Appearance, appearanceOf, NO_COLOUR, unlikeness } from "./appearance.ts";
@@ -33,8 +35,6 @@ export const MEMORY_MS = 60_000;
 export const BLIND_MS = 3000;
 /** In this time nothing can take its place. */
 const BLINK_MS = 500;
-/** A recording's start can be a second early, and so overlap the one before. */
-const OVERLAP_MS = 1500;
 /** In picture lengths: how fast an animal is thrown, how far, and the least speed that is no trembling of its box. */
 const MOTION = { fastest: 0.7, farthest: 0.55, least: 0.015 };
 /** In lengths of the animal. */
@@ -46,7 +46,8 @@ const LEAST_COSINE = 0.2;
 export function findAnimals(tracks: readonly FollowedTrack[], view: View): Animal[] {
   const pieces = tracks.toSorted(byStart).map((track) => ({ track, path: waypointsOf(track, view) }));
   const links = pieces.flatMap((earlier, index) => {
-    const later = pieces.slice(index + 1, firstAfter(pieces, earlier.track.endMs + MEMORY_MS));
+    const last = indexAt(pieces, earlier.track.endMs + MEMORY_MS, ({ track }) => track.startMs);
+    const later = pieces.slice(index + 1, last + 1);
     return later.flatMap((next) => {
       const cost = costOfLink(earlier.path, next.path);
       return cost === undefined ? [] : [{ item: earlier, partner: next, price: cost }];
@@ -64,16 +65,6 @@ export function findAnimals(tracks: readonly FollowedTrack[], view: View): Anima
       );
       return { tracks: own.map(({ track }) => track), path };
     });
-}
-
-function firstAfter(pieces: readonly { track: Outline }[], timeMs: number): number {
-  let [low, high] = [0, pieces.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if ((pieces[middle]?.track.startMs as number) > timeMs) high = middle;
-    else low = middle + 1;
-  }
-  return low;
 }
 
 function waypointsOf({ path = [], species }: FollowedTrack, { size, line }: View): Waypoint[] {
@@ -126,16 +117,8 @@ function costOfLink(earlier: readonly Waypoint[], later: readonly Waypoint[]): n
   return costInPlace(ends) ?? costOfLeap(ends);
 }
 
-function costInPlace({
-  from,
-  to,
-  waitMs,
-  step,
-  length,
-  unlike,
-  leaving,
-  arriving,
-}: Break): number | undefined {
+function costInPlace(ends: Break): number | undefined {
+  const { from, to, waitMs, step, length, unlike, leaving, arriving } = ends;
   if (step > SAME_PLACE * length) return undefined;
   // Nothing lies still in the sea.
   const mayLie = Math.min(from.depth, to.depth) >= 0 && !leaving;
@@ -148,16 +131,8 @@ function costInPlace({
 }
 
 /** A crossing needs continuous motion: whatever was seen of it, at either end, has to point along the leap. */
-function costOfLeap({
-  from,
-  to,
-  waitMs,
-  step,
-  length,
-  unlike,
-  leaving,
-  arriving,
-}: Break): number | undefined {
+function costOfLeap(ends: Break): number | undefined {
+  const { from, to, waitMs, step, length, unlike, leaving, arriving } = ends;
   const reach = Math.min(MOTION.farthest, length + (MOTION.fastest * waitMs) / 1000);
   if (waitMs < 0 || waitMs > BLIND_MS || step > reach) return undefined;
   const cosineOf = ({ x, y }: Point): number =>

@@ -16,7 +16,7 @@ export function placeOutline(outline: Outline, zeroMs: number): Outline {
 }
 
 // A recording's start can be a second early, and so overlap the one before.
-const OVERLAP_MS = 1500;
+export const OVERLAP_MS = 1500;
 
 /**
  * Joins each stretch's tracks to those of the stretch before, and keeps the objects that were seen `minHits`
