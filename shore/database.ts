@@ -2,8 +2,14 @@ import { DEFAULT_MIGRATION_TABLE, type Kysely, Migrator, sql } from "kysely";
 import * as messages from "./migrations/001-messages.ts";
 import * as review from "./migrations/002-review.ts";
 import * as evidence from "./migrations/003-evidence.ts";
+import * as record from "./migrations/004-record.ts";
 
-const MIGRATIONS = { "001-messages": messages, "002-review": review, "003-evidence": evidence };
+const MIGRATIONS = {
+  "001-messages": messages,
+  "002-review": review,
+  "003-evidence": evidence,
+  "004-record": record,
+};
 
 /** The latest revision of a message. A report's id is its day. */
 interface MessageRow {
@@ -27,6 +33,12 @@ interface EventRow extends MessageRow {
   lon: number | null;
   analysis: string | null;
   replaced_by: string | null;
+  /** Its moment, by the clock and in its recording. Null until what an earlier release stored has been upgraded. */
+  moment_ms: number | null;
+  recording: string | null;
+  offset_ms: number | null;
+  /** JSON, or null for none. */
+  intervals: string | null;
 }
 
 /** A module with tables of its own adds them to this interface, by `declare module`. */

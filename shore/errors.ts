@@ -1,6 +1,16 @@
 /** Something that whoever runs the receiver has to put right. The message says what. */
 export class ShoreError extends Error {}
 
+/** A request that is turned down. The page and the commands show the message as it is. */
+export class Refusal extends ShoreError {
+  constructor(
+    readonly statusCode: 400 | 401 | 403 | 404 | 409 | 422 | 429,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
 export function reasonOf(error: unknown): string {
   if (error instanceof AggregateError) return reasonOf(error.errors[0]);
   return error instanceof Error ? error.message : String(error);

@@ -34,6 +34,7 @@ const HANDLERS: Partial<Record<Topic, Handler>> = {
   events: messageHandler("event"),
   reports: messageHandler("report"),
   chain: messageHandler("chain"),
+  review: messageHandler("review"),
   status: storeStatus,
   results: storeResult,
 };

@@ -2,7 +2,9 @@ import { sql } from "kysely";
 import type { Event } from "../agent/protocol/event.ts";
 import { idOf, type Message, type MessageKind, messageSchema } from "../agent/protocol/messages.ts";
 import type { Database } from "./database.ts";
-import { holdsBatch, takeEvidence } from "./evidence/intake.ts";
+import { holdsBatch, noteUnsigned, takeEvidence } from "./evidence/intake.ts";
+import { holdsEntry } from "./record/log.ts";
+import { recordColumnsOf, withEventsArriving, writeEntries } from "./record/upkeep.ts";
 
 const TABLES = { event: "events", report: "reports" } as const;
 type Table = (typeof TABLES)[keyof typeof TABLES];
@@ -49,7 +51,7 @@ function rowOf(vessel: string, message: Revised) {
     revision: message.body.revision,
     body: JSON.stringify(message.body),
     received_ms: Date.now(),
-    ...(message.kind === "event" && columnsOf(message.body)),
+    ...(message.kind === "event" && { ...columnsOf(message.body), ...recordColumnsOf(message.body) }),
   };
 }
 
@@ -82,14 +84,20 @@ export async function storeMessages(
   vessel: string,
   messages: readonly Message[],
 ): Promise<void> {
-  for (const [kind, table] of Object.entries(TABLES)) {
-    const ofKind = messages.filter((message): message is Revised => message.kind === kind);
-    await upsert(
-      database,
-      table,
-      ofKind.map((message) => rowOf(vessel, message)),
-    );
+  const rowsOf = (kind: keyof typeof TABLES): Row[] =>
+    messages
+      .filter((message): message is Revised => message.kind === kind)
+      .map((message) => rowOf(vessel, message));
+  const events = rowsOf("event");
+  if (events.length > 0) {
+    await withEventsArriving(database, vessel, events, async (transaction) => {
+      await upsert(transaction, "events", events);
+      await noteUnsigned(transaction, vessel, events);
+    });
   }
+  await upsert(database, "reports", rowsOf("report"));
+  const entries = messages.flatMap(({ kind, body }) => (kind === "review" ? [body] : []));
+  if (entries.length > 0) await writeEntries(database, vessel, entries, { fromBox: true });
   await takeEvidence(database, vessel, messages);
 }
 
@@ -100,6 +108,7 @@ export async function holdsMessage(
   { kind, id, revision }: { kind: MessageKind; id: string; revision: number },
 ): Promise<boolean> {
   if (kind === "chain") return holdsBatch(database, vessel, id);
+  if (kind === "review") return holdsEntry(database, vessel, id);
   const row = await database
     .selectFrom(TABLES[kind])
     .select("revision")

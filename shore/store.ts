@@ -7,6 +7,7 @@ import { reasonOf, ShoreError } from "./errors.ts";
 import type { Files } from "./files.ts";
 import type { FleetSettings } from "./fleet/settings.ts";
 import { FolderFiles } from "./folder-files.ts";
+import { upgradeRecord } from "./record/upgrade.ts";
 import { openSqlite, sqliteFile } from "./sqlite.ts";
 
 /** Everything that the receiver keeps. */
@@ -29,6 +30,10 @@ export async function openStore(
 ): Promise<Store> {
   const folder = path.resolve(dataFolder);
   const parts = await (fleet ? openShared(folder, fleet, create) : openLocal(folder, create));
+  await opening("The catch record", () => upgradeRecord(parts.database)).catch(async (error: unknown) => {
+    await parts.database.destroy();
+    throw error;
+  });
   return { folder, shared: fleet !== undefined, ...parts, close: () => parts.database.destroy() };
 }
 

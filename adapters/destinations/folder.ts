@@ -26,7 +26,7 @@ async function* verifiedBytes(file: SpooledFile, signal: AbortSignal): AsyncGene
   if (hash.digest("hex") !== file.sha256) throw new Error(`${file.path} does not match its hash`);
 }
 
-/** A plain folder, such as a stick that is carried ashore: `events/<id>/`, `reports/` and `chain/`. */
+/** A plain folder, such as a stick that is carried ashore: `events/<id>/`, `reports/`, `chain/` and `review/`. */
 export class FolderDestination implements Destination {
   readonly name = "folder";
   readonly kinds = KINDS_BY_VALUE;
@@ -65,6 +65,7 @@ export class FolderDestination implements Destination {
     if (item.kind === "report") return path.join(this.address, "reports", `${item.body.day}.json`);
     if (item.kind === "chain")
       return path.join(this.address, "chain", item.body.chain, `${item.body.first}-${idOf(item)}.json`);
+    if (item.kind === "review") return path.join(this.address, "review", `${item.body.id}.json`);
     if (item.kind === "event") return path.join(this.address, "events", item.body.id, "event.json");
     return path.join(this.address, "events", item.event.id, `${item.kind}.${FILE_EXTENSIONS[item.kind]}`);
   }
@@ -73,7 +74,8 @@ export class FolderDestination implements Destination {
     try {
       if (!("body" in item)) return (await sha256OfFile(this.#pathOf(item), signal)) === item.sha256;
       const body = JSON.parse(await readFile(this.#pathOf(item), { encoding: "utf8", signal }));
-      return item.kind === "chain" ? isDeepStrictEqual(body, item.body) : body.revision >= item.body.revision;
+      const isRevised = item.kind === "event" || item.kind === "report";
+      return isRevised ? body.revision >= item.body.revision : isDeepStrictEqual(body, item.body);
     } catch {
       signal.throwIfAborted();
       return false;

@@ -17,7 +17,7 @@ const SESSION_NEVER_EXPIRES = 0xffff_ffff;
 const LASTING_SESSION = { clean: false, properties: { sessionExpiryInterval: SESSION_NEVER_EXPIRES } };
 const QUOTA_EXCEEDED = 151;
 
-/** The broker: events, reports and the chain at QoS 1, on a connection that the service shares. */
+/** The broker: every kind of message at QoS 1, on a connection that the service shares. */
 export class MqttDestination implements Broker {
   readonly name = "mqtt";
   readonly kinds = MESSAGE_KINDS;

@@ -1,6 +1,6 @@
 import { biigle } from "./biigle.ts";
 import { bookmarks, camio, geojson } from "./bookmarks.ts";
-import { catches } from "./catches.ts";
+import { catches, spcLongline } from "./catches.ts";
 import { diffgram } from "./diffgram.ts";
 import type { Format } from "./job.ts";
 import { msea } from "./msea.ts";
@@ -12,6 +12,7 @@ import { webvtt } from "./webvtt.ts";
 export const FORMATS = {
   bookmarks,
   catches,
+  "spc-longline": spcLongline,
   camio,
   webvtt,
   geojson,

@@ -1,6 +1,7 @@
 import type { Ffmpeg } from "../../agent/media/ffmpeg.ts";
 import type { ListedEvent } from "../../agent/protocol/event.ts";
-import type { Verdict } from "../../agent/protocol/verdict.ts";
+import type { ExportedRecord } from "../../agent/protocol/record.ts";
+import { type Verdict, type VerdictChoice, withVerdictApplied } from "../../agent/protocol/verdict.ts";
 
 export type ExportEvent = ListedEvent & {
   vessel?: string;
@@ -12,6 +13,10 @@ export interface ExportInput {
   events: Iterable<ExportEvent> | AsyncIterable<ExportEvent>;
   /** The kind that the events were filtered by. Formats of boxes take sightings unless it names another. */
   kind?: string;
+  /** The verdict that they were filtered by. */
+  verdict?: VerdictChoice;
+  /** For the formats of the catch record. */
+  record?: ExportedRecord;
   /** Called only by formats that number a clip's frames, so the others work without ffmpeg. */
   ffmpeg(): Ffmpeg;
   signal: AbortSignal;
@@ -28,6 +33,8 @@ export interface ExportReport {
 export interface Format {
   summary: string;
   writes: "file" | "folder";
+  /** What it exports. That is events unless it says otherwise. */
+  counts?: "event" | "catch";
   write(job: Job): Promise<void>;
 }
 
@@ -64,6 +71,7 @@ export class Job {
   boxed<T>(selection: Omit<Selection<T>, "leaveOut">): AsyncGenerator<T> {
     const { kind: wanted = "sighting" } = this.input;
     return this.select({
+      keepRejected: false,
       ...selection,
       leaveOut: ({ kind, analysis, tracks }) => {
         if (analysis === null && tracks === null) return "without boxes, such as gaps";
@@ -72,7 +80,9 @@ export class Job {
     });
   }
 
-  async *select<T>({ keepRejected, leaveOut, load }: Selection<T>): AsyncGenerator<T> {
+  /** A list holds rejected events where they were asked for by name. */
+  async *select<T>(selection: Selection<T>): AsyncGenerator<T> {
+    const { keepRejected = this.input.verdict === "rejected", leaveOut, load } = selection;
     const { leftOut, failed } = this.report;
     for await (const event of this.input.events) {
       this.input.signal.throwIfAborted();
@@ -82,7 +92,7 @@ export class Job {
         continue;
       }
       try {
-        yield await load(relabelled(event));
+        yield await load(withVerdictApplied(event));
         this.report.exported++;
       } catch (error) {
         if (!(error instanceof EventProblem)) throw error;
@@ -94,10 +104,4 @@ export class Job {
 
 export function isRejected(event: ExportEvent): boolean {
   return event.verdict?.state === "rejected";
-}
-
-/** A reviewer's label replaces the model's, and with it the species that the model gave. */
-function relabelled(event: ExportEvent): ExportEvent {
-  const label = event.verdict?.label || event.label;
-  return label === event.label ? event : { ...event, label, species: undefined, faoCode: undefined };
 }

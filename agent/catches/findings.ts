@@ -1,4 +1,5 @@
 // Catches as events, and which events hold the files that they share.
+import type { CountingLine } from "../events/settings.ts";
 import { type Finding, idOf, numbered } from "../ledger/findings.ts";
 import { FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import { isoTime, lengthOf, type Span, touches, widen } from "../protocol/time.ts";
@@ -35,7 +36,7 @@ function at(timeMs: number): Span {
 export function catchFindings(
   catches: readonly Catch[],
   subject: Subject,
-  rail: string | undefined,
+  line: CountingLine | undefined,
 ): Finding[] {
   // A discard that may be another's is shown apart too, for a reviewer to decide.
   const isApart = ({ exit, timeMs, fate }: Catch): boolean =>
@@ -74,7 +75,8 @@ export function catchFindings(
     const named = animals.flatMap(({ tracks }) => tracks).filter(({ species }) => species);
     const { species, faoCode } = named.toSorted((a, b) => b.hits - a.hits)[0] ?? {};
     const details = {
-      ...{ time: isoTime(timeMs), fate, rail, ...(species && { species, faoCode }) },
+      ...{ time: isoTime(timeMs), fate, ...(species && { species, faoCode }) },
+      ...(line && { line: { from: line.from, to: line.to, inside: line.inside }, rail: line.rail }),
       ...{
         discardTime: exit && fate === "discarded" ? isoTime(exit.timeMs) : undefined,
         discardEvent: discard && idOf(discard),

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
-import { listEvents } from "../ledger/events.ts";
-import { type CatchLine, type CatchView, catchRecord, totalCatches } from "../protocol/record.ts";
+import { reviewedLines } from "../pipeline/reviewed.ts";
+import { type CatchLine, isChosen, totalCatches } from "../protocol/record.ts";
 import { type CommonOptions, withCommonOptions } from "./context.ts";
 import { parseTime } from "./event-listing.ts";
 import { printJson, printJsonArray, printTable } from "./output.ts";
 import { readLedger } from "./reading.ts";
-import { withLocalVerdicts } from "./verdicts.ts";
+import { upgradeReviewStore } from "./review/store.ts";
 
 export interface CatchOptions {
   since?: number;
@@ -20,9 +20,10 @@ const UNIDENTIFIED = "unidentified";
 export function define(command: Command): void {
   withCatchOptions(withCommonOptions(command, "deckwatch catches --since 2025-03-26 --summary")).action(
     (options: CommonOptions & CatchOptions) =>
-      readLedger(options, (ledger) =>
-        printCatches(withLocalVerdicts(listEvents(ledger, { kind: "catch" }), ledger.stateFolder), options),
-      ),
+      readLedger(options, async (ledger) => {
+        await upgradeReviewStore(ledger.stateFolder);
+        await printCatches(reviewedLines(ledger), options);
+      }),
   );
 }
 
@@ -34,30 +35,34 @@ export function withCatchOptions(command: Command): Command {
     .option("--summary", "totals by species and fate");
 }
 
-/** Lines are chosen after views have been joined, so that no choice makes one animal two. */
-export async function printCatches(events: AsyncIterable<CatchView>, options: CatchOptions): Promise<void> {
-  const { since = -Infinity, until = Infinity, camera } = options;
-  const views: CatchView[] = [];
-  for await (const event of events) views.push(event);
-  const lines = catchRecord(views)
-    .filter(({ time }) => since <= Date.parse(time) && Date.parse(time) < until)
-    .filter((line) => camera === undefined || line.views.some((view) => view.camera === camera));
+export async function printCatches(
+  all: Iterable<CatchLine> | AsyncIterable<CatchLine>,
+  options: CatchOptions,
+): Promise<void> {
+  const { since: sinceMs, until: untilMs, camera } = options;
+  const lines: CatchLine[] = [];
+  for await (const line of all) if (isChosen(line, { sinceMs, untilMs, camera })) lines.push(line);
   if (options.json) return options.summary ? printJson(totalCatches(lines)) : printJsonArray(lines);
   if (lines.length === 0) console.log("No catches.");
-  else printTable(options.summary ? totalRows(lines) : lineRows(lines));
+  else if (options.summary) printTable(totalRows(lines));
+  else printLines(lines);
 }
 
-function lineRows(lines: readonly CatchLine[]): string[][] {
-  const rows = lines.map(({ time, vessel, views, species, faoCode, fate, review, note }) => [
-    time,
-    [vessel, views.map(({ camera }) => camera).join("+")].filter(Boolean).join("/"),
-    species ?? UNIDENTIFIED,
-    faoCode ?? "",
-    fate,
-    review,
-    note ?? "",
-  ]);
-  return [["TIME", "CAMERA", "SPECIES", "FAO", "FATE", "REVIEW", "NOTE"], ...rows];
+export function printLines(lines: readonly CatchLine[]): void {
+  const rows = lines.map(
+    ({ id, time, vessel, camera, views, species, faoCode, fate, count, review, note }) => [
+      time,
+      [vessel, views.map((view) => view.camera).join("+") || camera].filter(Boolean).join("/"),
+      species ?? UNIDENTIFIED,
+      faoCode ?? "",
+      fate,
+      String(count),
+      review,
+      id,
+      note ?? "",
+    ],
+  );
+  printTable([["TIME", "CAMERA", "SPECIES", "FAO", "FATE", "COUNT", "REVIEW", "ID", "NOTE"], ...rows]);
 }
 
 function totalRows(lines: readonly CatchLine[]): string[][] {

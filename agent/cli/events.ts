@@ -1,18 +1,21 @@
 import type { Command } from "commander";
 import { totalByLabel } from "../events/totals.ts";
 import { listEvents } from "../ledger/events.ts";
+import { withVerdicts } from "../pipeline/reviewed.ts";
 import type { Event } from "../protocol/event.ts";
 import { type CommonOptions, withCommonOptions } from "./context.ts";
 import { type FilterOptions, filterFrom, printEvents, withFilterOptions } from "./event-listing.ts";
 import { formatDuration, printJson, printTable } from "./output.ts";
 import { readLedger } from "./reading.ts";
+import { upgradeReviewStore } from "./review/store.ts";
 
 export function define(command: Command): void {
   withFilterOptions(withCommonOptions(command, "deckwatch events --since 2025-03-26 --label person"))
     .option("--summary", "totals by label, with the counts over a line")
     .action((options: CommonOptions & FilterOptions & { summary?: boolean }) =>
-      readLedger(options, (ledger) => {
-        const events = listEvents(ledger, filterFrom(options));
+      readLedger(options, async (ledger) => {
+        await upgradeReviewStore(ledger.stateFolder);
+        const events = withVerdicts(ledger, listEvents(ledger, filterFrom(options)));
         return options.summary ? printTotals(events, options) : printEvents(events, options);
       }),
     );

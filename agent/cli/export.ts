@@ -1,24 +1,30 @@
 import path from "node:path";
-import { Argument, type Command } from "commander";
+import { Argument, type Command, Option } from "commander";
 import { exportEvents } from "../../adapters/exports/export.ts";
 import { FORMATS, type FormatName } from "../../adapters/exports/formats.ts";
-import type { ExportEvent, ExportReport } from "../../adapters/exports/job.ts";
+import type { ExportEvent, ExportReport, Format } from "../../adapters/exports/job.ts";
 import { listEvents as listShoreEvents } from "../../shore/events.ts";
+import { exportedRecord } from "../../shore/trips/exported.ts";
 import { listEvents } from "../ledger/events.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { sourceTotals } from "../ledger/sources.ts";
 import { Ffmpeg } from "../media/ffmpeg.ts";
+import { withVerdicts } from "../pipeline/reviewed.ts";
 import { UsageError } from "../platform/errors.ts";
 import { isWithin, resolveLinks } from "../platform/files.ts";
+import type { ExportedRecord } from "../protocol/record.ts";
+import { VERDICT_CHOICES, type VerdictChoice } from "../protocol/verdict.ts";
 import { type CommonOptions, stopSignal, withCommonOptions } from "./context.ts";
 import { type FilterOptions, filterFrom, withFilterOptions } from "./event-listing.ts";
 import { countOf, EXIT, oneLine, printJson } from "./output.ts";
 import { readLedger } from "./reading.ts";
+import { Mirror } from "./review/mirror.ts";
+import { upgradeReviewStore, withReviewStore } from "./review/store.ts";
 import { loadSettings } from "./settings.ts";
 import { withStore } from "./shore-store.ts";
-import { asReviewed, type VerdictOptions, verdictOption, withLocalVerdicts } from "./verdicts.ts";
 
-interface ExportOptions extends CommonOptions, FilterOptions, VerdictOptions {
+interface ExportOptions extends CommonOptions, FilterOptions {
+  verdict?: VerdictChoice;
   data?: string;
   vessel?: string;
   force?: boolean;
@@ -35,36 +41,63 @@ export function define(command: Command): void {
     .option("--data <dir>", "export from this receiver's data folder, ashore")
     .option("--vessel <name>", "with --data, events of this vessel")
     .option("--force", "replace a file that exists")
-    .addOption(verdictOption())
+    .addOption(
+      new Option("--verdict <which>", "events with this verdict, with any, or with none").choices(
+        VERDICT_CHOICES,
+      ),
+    )
     .action(run);
 }
 
 async function run(format: FormatName, out: string, options: ExportOptions): Promise<void> {
-  const { data, vessel, kind, force } = options;
+  const { data, vessel, kind, force, verdict } = options;
   const { ffmpeg } = loadSettings(options);
-  const write = async (listed: AsyncIterable<ExportEvent>): Promise<void> => {
-    const events = asReviewed(listed, options);
-    const input = { events, kind, ffmpeg: () => new Ffmpeg(ffmpeg), signal: stopSignal() };
-    const report = await exportEvents(format, out, input, { force });
+  const { writes, counts = "event" }: Format = FORMATS[format];
+  const filter = { ...filterFrom(options), verdict };
+  const write = async (listed: Parameters<typeof asReviewed>[0], record?: ExportedRecord): Promise<void> => {
+    const input = { events: asReviewed(listed, options), kind, verdict, record, signal: stopSignal() };
+    const report = await exportEvents(format, out, { ...input, ffmpeg: () => new Ffmpeg(ffmpeg) }, { force });
     if (options.json) printJson({ path: path.resolve(out), ...report });
-    else printReport(report, out);
+    else printReport(report, counts, out);
     if (report.failed.length > 0) process.exitCode = EXIT.partial;
   };
 
   if (data !== undefined) {
     // The formats that write a single file only list events.
-    const fetchFiles = FORMATS[format].writes === "folder";
+    const fetchFiles = writes === "folder";
     return withStore({ data }, { create: false }, (store) =>
-      write(listShoreEvents(store, { ...filterFrom(options), vessel }, { fetchFiles })),
+      write(
+        listShoreEvents(store, { ...filter, vessel }, { fetchFiles }),
+        exportedRecord(store.database, vessel, filter),
+      ),
     );
   }
   if (vessel !== undefined)
     throw new UsageError("--vessel chooses among a receiver's vessels. Give --data too.");
-  return readLedger(options, async (ledger) => {
+  return readLedger(options, async (ledger, settings) => {
     await requireOutsideSources(ledger, out);
-    const events = listEvents(ledger, { ...filterFrom(options), label: undefined });
-    await write(withLocalVerdicts(events, ledger.stateFolder));
+    if (counts === "catch") {
+      // Hauls and trips are worked out as they are ashore.
+      return withReviewStore(settings.state, async ({ database }) => {
+        const mirror = await Mirror.start(ledger, database, settings.vessel);
+        await write([], exportedRecord(database, mirror.vessel, filter));
+      });
+    }
+    await upgradeReviewStore(settings.state);
+    await write(withVerdicts(ledger, listEvents(ledger, { ...filter, label: undefined })));
   });
+}
+
+/** Those with the wanted verdict, and with the wanted label as a reviewer has left it. */
+async function* asReviewed(
+  events: Iterable<ExportEvent> | AsyncIterable<ExportEvent>,
+  { verdict, label }: ExportOptions,
+): AsyncGenerator<ExportEvent> {
+  for await (const event of events) {
+    const fitting = event.verdict ? [event.verdict.state, "any"] : event.score === null ? [] : ["none"];
+    if (verdict !== undefined && !fitting.includes(verdict)) continue;
+    if (label === undefined || label === (event.verdict?.label ?? event.label)) yield event;
+  }
 }
 
 async function requireOutsideSources(ledger: Ledger, out: string): Promise<void> {
@@ -76,11 +109,11 @@ async function requireOutsideSources(ledger: Ledger, out: string): Promise<void>
     );
 }
 
-function printReport({ exported, leftOut, failed }: ExportReport, out: string): void {
+function printReport({ exported, leftOut, failed }: ExportReport, noun: string, out: string): void {
   for (const { id, camera, start, problem } of failed) {
     console.error(oneLine(`Event ${id} (${camera} at ${start}): ${problem}.`));
   }
-  console.log(oneLine(`Exported ${countOf(exported, "event")} to ${out}.`));
+  console.log(oneLine(`Exported ${countOf(exported, noun)} to ${out}.`));
   for (const [reason, count] of Object.entries(leftOut)) console.log(oneLine(`Left out ${count} ${reason}.`));
   if (failed.length > 0) console.log(`${countOf(failed.length, "event")} could not be exported.`);
 }

@@ -58,7 +58,8 @@ export function countOf(count: number, noun: string): string {
 
 /** Outbox entries of one kind: "2 clips", "2 tracks files". */
 export function countOfKind(count: number, kind: string): string {
-  return countOf(count, kind.endsWith("s") ? `${kind} file` : kind === "chain" ? "chain part" : kind);
+  const noun = { chain: "chain part", review: "review entry" }[kind];
+  return countOf(count, noun ?? (kind.endsWith("s") ? `${kind} file` : kind));
 }
 
 /** "3: 2 retained, 1 unknown". Undefined if there are none. */

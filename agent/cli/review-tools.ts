@@ -1,17 +1,29 @@
+import { randomUUID } from "node:crypto";
 import { createReadStream } from "node:fs";
-import { mkdir, mkdtemp, readdir, rm, stat } from "node:fs/promises";
+import { mkdir, mkdtemp, readdir, rm, stat, writeFile } from "node:fs/promises";
+import os from "node:os";
 import path from "node:path";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { pack } from "tar-stream";
 import { exportEvents } from "../../adapters/exports/export.ts";
 import { FORMATS, type FormatName } from "../../adapters/exports/formats.ts";
-import type { Tools } from "../../shore/review/parts.ts";
+import type { Format } from "../../adapters/exports/job.ts";
+import { Refusal } from "../../shore/errors.ts";
+import type { LogbookReading, Tools } from "../../shore/review/parts.ts";
+import type { Logbook } from "../../shore/trips/editing.ts";
 import { Ffmpeg } from "../media/ffmpeg.ts";
 import { PlayableCopies } from "../media/playable.ts";
 import type { FfmpegSettings } from "../media/settings.ts";
+import { Viewing } from "../pipeline/viewing.ts";
+import { logbookOptionsSchema, readLogbook } from "../voyage/logbook/logbook.ts";
+import { LogError } from "../voyage/logs/faults.ts";
 
-const EXTENSIONS: Partial<Record<FormatName, string>> = { bookmarks: "csv", geojson: "geojson" };
+const EXTENSIONS: Partial<Record<FormatName, string>> = {
+  bookmarks: "csv",
+  catches: "csv",
+  geojson: "geojson",
+};
 
 /** A folder as a tar stream, which unpacks to a folder of the same name. */
 function archive(folder: string): Readable {
@@ -30,16 +42,38 @@ function archive(folder: string): Readable {
   return Readable.from(tar, { objectMode: false });
 }
 
-/** The exporters and ffmpeg, for the review page. `folder` is theirs alone: they clear it first and last. */
+/** `name` is what people know the file by. */
+export async function readLogbookFile(
+  file: string,
+  name: string,
+  { vessel, list, options }: LogbookReading,
+): Promise<Logbook> {
+  const { data, error } = logbookOptionsSchema.safeParse(options);
+  if (!data) throw new Refusal(400, `${error.issues[0]?.path.join(".")}: ${error.issues[0]?.message}.`);
+  try {
+    return { file: name.slice(0, 200), ...(await readLogbook(file, vessel, list, data)) };
+  } catch (error) {
+    throw error instanceof LogError ? new Refusal(422, `${name}: ${error.message}.`) : error;
+  }
+}
+
+/** The exporters, the logbook's reader and ffmpeg, for the review page. `folder` is theirs alone: they clear it first and last. */
 export async function openReviewTools(
   settings: FfmpegSettings,
-  folder: string,
-): Promise<Tools & { close(): Promise<void> }> {
+  folder = path.join(os.tmpdir(), `deckwatch-review-${randomUUID()}`),
+): Promise<Tools & { viewing: Viewing; close(): Promise<void> }> {
   const clear = () => rm(folder, { recursive: true, force: true });
   await clear();
   const ffmpeg = () => new Ffmpeg(settings);
   const copies = new PlayableCopies(ffmpeg, folder);
+  const viewing = new Viewing(ffmpeg, folder);
+  async function withScratch<T>(work: (scratch: string) => Promise<T>): Promise<T> {
+    await mkdir(folder, { recursive: true, mode: 0o700 });
+    const scratch = await mkdtemp(path.join(folder, "scratch-"));
+    return work(scratch).finally(() => rm(scratch, { recursive: true, force: true }));
+  }
   return {
+    viewing,
     formats: Object.entries(FORMATS).map(([name, { summary }]) => ({
       name,
       // The part about OUT means nothing on a page.
@@ -49,18 +83,25 @@ export async function openReviewTools(
       const format = wanted as FormatName;
       const isFile = FORMATS[format].writes === "file";
       const fileName = `${name}.${isFile ? (EXTENSIONS[format] ?? "json") : "tar"}`;
-      await mkdir(folder, { recursive: true, mode: 0o700 });
-      const scratch = await mkdtemp(path.join(folder, "export-"));
-      try {
+      await withScratch(async (scratch) => {
         const out = path.join(scratch, isFile ? fileName : name);
         const { failed, ...report } = await exportEvents(format, out, { ...input, ffmpeg });
-        const outcome = { ...report, failed: failed.length, firstProblem: failed[0]?.problem.slice(0, 300) };
+        const { counts = "event" }: Format = FORMATS[format];
+        const outcome = {
+          ...report,
+          counts,
+          failed: failed.length,
+          firstProblem: failed[0]?.problem.slice(0, 300),
+        };
         await deliver({ fileName, content: isFile ? createReadStream(out) : archive(out), outcome });
-      } finally {
-        await rm(scratch, { recursive: true, force: true });
-      }
+      });
     },
+    readLogbook: (name, content, reading) =>
+      withScratch(async (scratch) => {
+        await writeFile(path.join(scratch, "logbook"), content);
+        return readLogbookFile(path.join(scratch, "logbook"), name, reading);
+      }),
     playable: (sha256, locate) => copies.of(sha256, locate),
-    close: () => copies.close().then(clear),
+    close: () => Promise.all([copies.close(), viewing.close()]).then(clear),
   };
 }

@@ -1,32 +1,36 @@
 import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import os from "node:os";
-import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Command } from "commander";
 import { ShoreError } from "../../shore/errors.ts";
-import type { Courier } from "../../shore/review/parts.ts";
+import type { BoxParts, Courier } from "../../shore/review/parts.ts";
 import { storeResult } from "../../shore/review/requests.ts";
-import { addReviewer, newSecret } from "../../shore/review/reviewers.ts";
+import { addReviewer, listReviewers, newSecret, removeReviewer } from "../../shore/review/reviewers.ts";
 import { storeStatus } from "../../shore/review/statuses.ts";
 import { startServer } from "../../shore/server.ts";
 import type { Store } from "../../shore/store.ts";
+import { lineOf } from "../events/settings.ts";
 import { type Ledger, ledgerFile } from "../ledger/ledger.ts";
 import { withinMs } from "../platform/abandon.ts";
 import { messageOf, UsageError } from "../platform/errors.ts";
 import type { Result } from "../protocol/commands.ts";
 import { askService } from "../service/control.ts";
+import { entryOf } from "../vision/labels.ts";
+import { readZones } from "../voyage/zones.ts";
 import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./context.ts";
 import { statusWithoutService } from "./local-status.ts";
 import { readLedger } from "./reading.ts";
-import { Mirror, spoolFiles } from "./review-mirror.ts";
+import { parseReviewer } from "./review/accounts.ts";
+import { Mirror, spoolFiles } from "./review/mirror.ts";
+import { loadProgramme } from "./review/programme.ts";
+import { withReviewStore } from "./review/store.ts";
 import { openReviewTools } from "./review-tools.ts";
 import type { Settings } from "./settings.ts";
-import { parseReviewer } from "./shore-review.ts";
 import { parsePort } from "./shore-serve.ts";
-import { withReviewStore } from "./verdicts.ts";
 
-const UNNAMED_VESSEL = "this-box";
+/** Fewer are copied before anyone would wonder. */
+const PROGRESS_EVENTS = 5000;
 const REFRESH_MS = 3000;
 const STATUS_PATIENCE_MS = 2000;
 const NO_SERVICE = 'the service is not running on this box. Start it with "deckwatch run"';
@@ -34,6 +38,7 @@ const NO_SERVICE = 'the service is not running on this box. Start it with "deckw
 interface ReviewOptions extends CommonOptions {
   port: number;
   as?: string;
+  programme?: string;
 }
 
 interface Box {
@@ -48,16 +53,21 @@ export function define(command: Command): void {
   withCommonOptions(command, "deckwatch scan /media/trip && deckwatch review")
     .option("--port <n>", "loopback port to listen on; 0 takes a free one", parsePort, 0)
     .option("--as <name>", "who gives the verdicts (default: your user name)", parseReviewer)
+    .option("--programme <file>", "the species, zones and weights of risk to go by from now on")
     .action((options: ReviewOptions) =>
       readLedger(options, (ledger, settings) => {
         if (!existsSync(ledgerFile(settings.state)))
           throw new UsageError(`${settings.state} holds no scan. Run "deckwatch scan DIR", or give --state.`);
-        return withReviewStore(settings.state, { create: true }, (store) =>
-          serve(
-            { ledger, settings, store, vessel: settings.vessel ?? UNNAMED_VESSEL, signal: stopSignal() },
-            options,
-          ),
-        );
+        const signal = stopSignal();
+        return withReviewStore(settings.state, async (store) => {
+          if (options.programme) await loadProgramme(store.database, options.programme);
+          const mirror = await Mirror.start(ledger, store.database, settings.vessel, (events) => {
+            signal.throwIfAborted();
+            if (events % PROGRESS_EVENTS === 0)
+              console.error(`Copying new events for the page: ${events} so far.`);
+          });
+          await serve({ ledger, settings, store, vessel: mirror.vessel, signal }, mirror, options);
+        });
       }),
     );
 }
@@ -92,19 +102,27 @@ function openBrowser(url: string): void {
     .unref();
 }
 
-async function serve(box: Box, options: ReviewOptions): Promise<void> {
+async function serve(box: Box, mirror: Mirror, options: ReviewOptions): Promise<void> {
   const { ledger, settings, store, vessel, signal } = box;
   const log = plainLog();
   // The link is the key: other users of this machine can reach the port too.
   const account = { name: options.as ?? parseReviewer(os.userInfo().username), password: newSecret() };
-  const mirror = await Mirror.start(ledger, store.database, vessel);
+  // Links that earlier runs printed stop working.
+  for (const { name } of await listReviewers(store.database)) await removeReviewer(store.database, name);
   await Promise.all([addReviewer(store.database, account), noteStatus(box)]);
 
-  const tools = await openReviewTools(
-    settings.ffmpeg,
-    path.join(os.tmpdir(), `deckwatch-review-${newSecret()}`),
-  );
-  const review = { tools, files: spoolFiles(ledger), courier: localCourier(box, mirror) };
+  const tools = await openReviewTools(settings.ffmpeg);
+  const own: BoxParts = {
+    zones: settings.voyage.zones.flatMap(readZones),
+    cut: (camera, span) => tools.viewing.cut(ledger, camera, span),
+    setupOf: (camera) => ({
+      line: lineOf(settings.counting, camera) ?? null,
+      masks: (entryOf(settings.detector.cameras, camera)?.ignore ?? []).map((area) =>
+        area.map(([x, y]) => [x, y]),
+      ),
+    }),
+  };
+  const review = { tools, files: spoolFiles(ledger), courier: localCourier(box, mirror), box: own };
   const server = await startServer(store, { host: "127.0.0.1", port: options.port, review }, log).catch(
     (error: unknown) => {
       if (!(error instanceof ShoreError)) throw error;
@@ -115,10 +133,9 @@ async function serve(box: Box, options: ReviewOptions): Promise<void> {
   console.log(options.json ? JSON.stringify({ url }) : `Open ${url}\nPress Ctrl+C to stop.`);
   openBrowser(url);
 
-  while (await sleep(REFRESH_MS, true, { signal }).catch(() => false)) {
-    await Promise.all([mirror.catchUp(), noteStatus(box)]).catch((error: unknown) =>
-      log.warn(`The page may be behind the ledger: ${messageOf(error)}.`),
-    );
-  }
+  const warn = (error: unknown): void => log.warn(`The page may be behind the ledger: ${messageOf(error)}.`);
+  await mirror.report(undefined, signal).catch(warn);
+  while (await sleep(REFRESH_MS, true, { signal }).catch(() => false))
+    await Promise.all([mirror.catchUp(), noteStatus(box)]).catch(warn);
   await Promise.all([server.close(), tools.close()]);
 }

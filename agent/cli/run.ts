@@ -13,6 +13,7 @@ import { type CommonOptions, endWithin, LINGER_MS, stopSignal, withCommonOptions
 import { EXIT, oneLine } from "./output.ts";
 import { openPipeline } from "./pipeline.ts";
 import { Reloads } from "./reloads.ts";
+import { upgradeReviewStore } from "./review/store.ts";
 import { loadSettings, type Settings } from "./settings.ts";
 import { openUplink } from "./uplink.ts";
 
@@ -35,6 +36,7 @@ async function run(options: CommonOptions): Promise<void> {
   const reloads = new Reloads(options, settings.state, log);
   const ledger = openLedger(settings.state, log);
   try {
+    await upgradeReviewStore(settings.state).catch((error: unknown) => log.warn(messageOf(error)));
     let wiring = await wire(settings, ledger, log, stop);
     log.info(`Deckwatch ${VERSION} is running, with its state in ${settings.state}.`);
     while (!stop.aborted) {

@@ -1,13 +1,14 @@
 import { JUDGED_SPAN_MS, unseenCrewWarnings } from "../events/unseen-crew.ts";
-import { countEventsByKind, countUncutEvents, listEvents } from "../ledger/events.ts";
+import { countEventsByKind, countUncutEvents } from "../ledger/events.ts";
 import { backlog } from "../ledger/outbox.ts";
 import { examinedByOthers, type RecordingStatus, recordingsOfSource } from "../ledger/recordings.ts";
 import { latestMovement } from "../ledger/stretches.ts";
 import type { Survey } from "../pipeline/discover.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import type { Progress } from "../pipeline/progress.ts";
+import { reviewedCatches } from "../pipeline/reviewed.ts";
 import { groupBy } from "../platform/collections.ts";
-import { catchRecord, countByFate, type FateCounts } from "../protocol/record.ts";
+import { countByFate, type FateCounts } from "../protocol/record.ts";
 import type { CameraWarning } from "../protocol/status.ts";
 import type { Intake } from "../voyage/intake.ts";
 import { countOf, describeCatches, formatBytes, formatDuration, printJson, printTable } from "./output.ts";
@@ -61,7 +62,7 @@ export function summarise(
     analysis: analysis.id,
     examinedByEarlierAnalyses: examinedByOthers(ledger, sourceId, analysis.id).length,
     events: countEventsByKind(ledger),
-    catches: countByFate(catchRecord(listEvents(ledger, { kind: "catch" }))),
+    catches: countByFate(reviewedCatches(ledger)),
     eventsLackingFootage,
     bytesIn: sum(recordings.map(({ bytes }) => bytes)),
     bytesToSend: sum(backlog(ledger).map(({ bytes }) => bytes)),

@@ -1,3 +1,4 @@
+import type { Command } from "commander";
 import { ShoreError } from "../../shore/errors.ts";
 import { openStore, type Store } from "../../shore/store.ts";
 import { UsageError } from "../platform/errors.ts";
@@ -7,6 +8,9 @@ import { fleetFrom } from "./shore-environment.ts";
 export interface ShoreOptions extends CommonOptions {
   data: string;
 }
+
+/** Adds a subcommand of `shore`, with the options that they all take. */
+export type Subcommand = (name: string, summary: string, example: string) => Command;
 
 export async function withStore(
   { data }: ShoreOptions,

@@ -1,13 +1,16 @@
-import { type Command, InvalidArgumentError } from "commander";
+import type { Command } from "commander";
 import { listEvents } from "../../shore/events.ts";
 import { acceptKey } from "../../shore/evidence/state.ts";
+import { listCatches } from "../../shore/record/catches.ts";
 import { addVessel, revokeVessel } from "../../shore/vessels.ts";
-import { vesselSchema } from "../protocol/event.ts";
 import { type CatchOptions, printCatches, withCatchOptions } from "./catches.ts";
 import { withCommonOptions } from "./context.ts";
 import { type FilterOptions, filterFrom, printEvents, withFilterOptions } from "./event-listing.ts";
 import { printJson } from "./output.ts";
-import { defineReviewing } from "./shore-review.ts";
+import { defineAccounts, parseVessel } from "./review/accounts.ts";
+import { defineJudging } from "./review/judging.ts";
+import { defineProgramme } from "./review/programme.ts";
+import { defineTrips } from "./review/trips.ts";
 import { defineServe } from "./shore-serve.ts";
 import { type ShoreOptions, withStore } from "./shore-store.ts";
 
@@ -72,22 +75,15 @@ export function define(shore: Command): void {
       ),
     );
 
-  withCatchOptions(subcommand("catches", "list the catches that have arrived", "--data shore-data --summary"))
+  withCatchOptions(subcommand("catches", "list the catch record", "--data shore-data --summary"))
     .option("--vessel <name>", "catches of this vessel")
     .action((options: ShoreOptions & CatchOptions & { vessel?: string }) =>
-      withStore(options, { create: false }, (store) =>
-        printCatches(
-          listEvents(store, { kind: "catch", vessel: options.vessel }, { fetchFiles: false }),
-          options,
-        ),
-      ),
+      withStore(options, { create: false }, ({ database, files, shared }) => {
+        const wantsPaths = options.json && !options.summary && !shared;
+        return printCatches(listCatches(database, options, wantsPaths ? files : undefined), options);
+      }),
     );
 
-  defineReviewing(subcommand);
-}
-
-function parseVessel(name: string): string {
-  const { error } = vesselSchema.safeParse(name);
-  if (error) throw new InvalidArgumentError(`Please ${error.issues[0]?.message}.`);
-  return name;
+  for (const defineSome of [defineJudging, defineTrips, defineProgramme, defineAccounts])
+    defineSome(subcommand);
 }

@@ -1,7 +1,10 @@
 import type { Command } from "commander";
 import { Ledger } from "../ledger/ledger.ts";
+import { queueReviewEntries } from "../ledger/review-log.ts";
+import { sentenceOf } from "../service/loop.ts";
 import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./context.ts";
 import { EXIT, printJson } from "./output.ts";
+import { upgradeReviewStore } from "./review/store.ts";
 import { loadSettings } from "./settings.ts";
 import { allSent, printProblems, printSyncSummary } from "./sync-summary.ts";
 import { blurUnsent, openUplink, requireDestination } from "./uplink.ts";
@@ -29,12 +32,18 @@ async function sync(options: SyncOptions): Promise<void> {
     const [log, signal] = [plainLog(), stopSignal()];
     const uplink = await openUplink(settings, ledger, log, options);
     uplink.noteRoutes();
+    const isReviewQueued = await upgradeReviewStore(settings.state)
+      .then(() => void queueReviewEntries(ledger))
+      .then(
+        () => true,
+        (error: unknown) => void log.warn(sentenceOf(error)),
+      );
     await blurUnsent(settings, ledger, log, signal);
     const status = await uplink.drain(signal);
     if (options.json) printJson(status);
     else printSyncSummary(status);
     printProblems(status.destinations);
-    process.exitCode = allSent(status) ? EXIT.done : EXIT.partial;
+    process.exitCode = allSent(status) && isReviewQueued ? EXIT.done : EXIT.partial;
   } finally {
     ledger.close();
   }

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { lineSchema } from "../protocol/event.ts";
 
 export const eventSettings = z.strictObject({
   minHits: z.int().min(1).max(100).default(2),
@@ -7,16 +8,6 @@ export const eventSettings = z.strictObject({
 });
 export type EventSettings = z.infer<typeof eventSettings>;
 
-const fraction = z.number().min(0).max(1);
-const point = z.tuple([fraction, fraction]);
-
-const lineSchema = z
-  .strictObject({ from: point, to: point, inside: point, rail: z.string().min(1).optional() })
-  .refine(
-    ({ from: [ax, ay], to: [bx, by], inside: [x, y] }) =>
-      Math.abs((bx - ax) * (y - ay) - (by - ay) * (x - ax)) > 1e-6,
-    "from and to must differ, and inside must lie to one side of the line between them",
-  );
 export type CountingLine = z.infer<typeof lineSchema>;
 
 export const countingSettings = z.strictObject({

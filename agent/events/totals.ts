@@ -1,4 +1,5 @@
 import type { Event } from "../protocol/event.ts";
+import { type Verdict, withVerdictApplied } from "../protocol/verdict.ts";
 
 export interface LabelTotal {
   kind: string;
@@ -12,10 +13,15 @@ export interface LabelTotal {
   discarded?: number;
 }
 
-/** Totals per kind and label, or species where one was named, in that order. A discard is counted once, where it came in. */
-export function totalByLabel(events: Iterable<Event>): LabelTotal[] {
+/**
+ * Totals per kind and label, or species where one was named, in that order, as reviewers left them. A discard is
+ * counted once, where it came in.
+ */
+export function totalByLabel(events: Iterable<Event & { verdict?: Verdict | null }>): LabelTotal[] {
   const totals = new Map<string, LabelTotal>();
-  for (const { kind, start, end, direction, fate, ...named } of events) {
+  for (const event of events) {
+    if (event.verdict?.state === "rejected") continue;
+    const { kind, start, end, direction, fate, ...named } = withVerdictApplied(event);
     const label = named.species?.label ?? named.label;
     const key = `${kind} ${label}`;
     const counts = kind === "crossing" ? { in: 0, out: 0, retained: 0, discarded: 0 } : {};

@@ -113,7 +113,7 @@ export function owedTo(
 }
 
 /**
- * A page of every entry, sent or not, whose event or day starts, or whose batch was made, at `sinceMs` or later.
+ * A page of every entry, sent or not, whose event or day starts, or which was made, at `sinceMs` or later.
  * What privacy keeps on board is left out, unless it can go once it has been blurred. So are dropped files, which
  * there is no room to cut again.
  */
@@ -126,7 +126,8 @@ export function deliveriesAfter(
     `SELECT ${COLUMNS}, delivered IS 1 AS delivered FROM ${WITH_DELIVERIES}
      LEFT JOIN events ON events.id = subject_id
      WHERE outbox.id > @afterId
-       AND coalesce(start_ms, body ->> 'madeMs', unixepoch(subject_id, '+1 day') * 1000 - 1) >= @sinceMs
+       AND coalesce(start_ms, body ->> 'madeMs', unixepoch(body ->> 'at') * 1000,
+         unixepoch(subject_id, '+1 day') * 1000 - 1) >= @sinceMs
        AND (outbox.kind IN ('still', 'preview') OR NOT ${IS_WITHHELD})
        AND NOT EXISTS (SELECT 1 FROM dropped_files WHERE event_id = subject_id AND kind = outbox.kind)
      ORDER BY outbox.id LIMIT @limit`,

@@ -106,12 +106,11 @@ export function countEventsByKind(ledger: Ledger): Record<string, number> {
   return Object.fromEntries(rows.map(({ kind, count }) => [kind, count]));
 }
 
-/** The catches that stand, of the `spanMs` up to the latest. */
-export function latestCatches(ledger: Ledger, spanMs: number): Event[] {
-  const sql = `SELECT message FROM events INDEXED BY catches_by_start WHERE kind = 'catch' AND stands
-    AND start_ms >= (SELECT max(start_ms) FROM events INDEXED BY catches_by_start WHERE kind = 'catch' AND stands) - ?
-    ORDER BY start_ms`;
-  return ledger.all<{ message: string }>(sql, spanMs).map(({ message }) => JSON.parse(message));
+/** When the latest catch that stands begins. */
+export function latestCatchMs(ledger: Ledger): number | undefined {
+  const sql =
+    "SELECT max(start_ms) AS ms FROM events INDEXED BY catches_by_start WHERE kind = 'catch' AND stands";
+  return ledger.get<{ ms: number | null }>(sql)?.ms ?? undefined;
 }
 
 export function countUncutEvents(ledger: Ledger): number {

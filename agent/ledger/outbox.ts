@@ -1,5 +1,6 @@
 import { type Event, FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import type { MessageKind } from "../protocol/messages.ts";
+import type { ReviewEntry } from "../protocol/review/entries.ts";
 import type { Ledger } from "./ledger.ts";
 import type { SpooledFile } from "./spool.ts";
 
@@ -18,6 +19,12 @@ export type OutboxEntry =
       /** The report's day. */
       subjectId: string;
       body: { day: string };
+    }
+  | {
+      kind: "review";
+      /** Made from the entry's id. */
+      subjectId: string;
+      body: ReviewEntry;
     }
   | {
       kind: "chain";
@@ -78,7 +85,7 @@ export function outboxStamp(ledger: Ledger): string {
 }
 
 export interface EntryContent {
-  /** The event's message, the report, or which entries of the chain. */
+  /** The event's message, the report, the review log's entry, or which entries of the chain. */
   json: string;
   /** The file's, where the entry is one. Its path is below the state folder, and null once it is pruned. */
   path: string | null;

@@ -7,9 +7,10 @@ import { enqueue } from "../ledger/outbox.ts";
 import { eventfulDays, queuedReport } from "../ledger/reports.ts";
 import { type Interval, intervalsIn, thinnedTrack } from "../ledger/samples.ts";
 import type { Event } from "../protocol/event.ts";
-import { catchRecord, totalCatches } from "../protocol/record.ts";
+import { totalCatches } from "../protocol/record.ts";
 import { isoTime, type Span } from "../protocol/time.ts";
 import { rounded } from "../voyage/track.ts";
+import { reviewedCatches, withVerdicts } from "./reviewed.ts";
 import { coverageIn } from "./timeline.ts";
 
 export type DailyReport = ReturnType<typeof dailyReport>;
@@ -22,8 +23,10 @@ const MOST_LISTED = 12;
 /** A UTC day in a few kilobytes. Events belong to the day on which they start. */
 export function dailyReport(ledger: Ledger, day: string) {
   const span = { startMs: Date.parse(day), endMs: Date.parse(day) + DAY_MS };
-  const events = [...listEvents(ledger, { sinceMs: span.startMs, untilMs: span.endMs })];
-  const catches = totalCatches(catchRecord(events));
+  const events = [
+    ...withVerdicts(ledger, listEvents(ledger, { sinceMs: span.startMs, untilMs: span.endMs }), span),
+  ];
+  const catches = totalCatches(reviewedCatches(ledger, span));
   return {
     day,
     coverage: coverageIn(ledger, span).map(({ day: _, ...camera }) => camera),

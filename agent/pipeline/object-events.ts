@@ -80,7 +80,7 @@ function findingsOf(
       discardWithinMs,
       confidence: counting.confidence,
     });
-    return [...sightings, ...catchFindings(catches, subject, line?.rail)];
+    return [...sightings, ...catchFindings(catches, subject, line)];
   }
   const crossings = findCrossings(chains, discardWithinMs).map(({ timeMs, track, ...details }) => {
     const span = { startMs: timeMs, endMs: timeMs };

@@ -25,7 +25,7 @@ export const FILE_EXTENSIONS: Record<FileKind, string> = {
 export const FATES = ["retained", "discarded", "released", "unknown"] as const;
 export type Fate = (typeof FATES)[number];
 
-const idSchema = z.string().regex(/^[\w-]{1,64}$/);
+export const idSchema = z.string().regex(/^[\w-]{1,64}$/);
 
 const fileSchema = z.looseObject({
   bytes: z.int().nonnegative(),
@@ -46,6 +46,23 @@ export const positionSchema = z.object({
   lon: z.number().min(-180).max(180),
 });
 export type Position = z.infer<typeof positionSchema>;
+
+const fraction = z.number().min(0).max(1);
+export const pointSchema = z.tuple([fraction, fraction]);
+
+/** A camera's rail, in fractions of its picture. */
+export const lineSchema = z
+  .strictObject({
+    from: pointSchema,
+    to: pointSchema,
+    inside: pointSchema,
+    rail: z.string().min(1).optional(),
+  })
+  .refine(
+    ({ from: [ax, ay], to: [bx, by], inside: [x, y] }) =>
+      Math.abs((bx - ax) * (y - ay) - (by - ay) * (x - ax)) > 1e-6,
+    "from and to must differ, and inside must lie to one side of the line between them",
+  );
 
 /** An event as it crosses the link. Unknown kinds and fields pass, so an older shore can hear a newer boat. */
 export const eventSchema = z.looseObject({
@@ -81,7 +98,8 @@ export const eventSchema = z.looseObject({
   discardTime: timeSchema.optional(),
   /** Of a catch: the event that shows its discard, where that came too late for its own clip. */
   discardEvent: idSchema.optional(),
-  /** Of a catch: the name that the settings give to its camera's line. */
+  /** Of a catch: its camera's line, and the name that the settings give to that. */
+  line: z.object({ from: pointSchema, to: pointSchema, inside: pointSchema }).optional(),
   rail: z.string().optional(),
   /** Of a sighting whose clip shows only a part of it. */
   excerpt: z.boolean().optional(),

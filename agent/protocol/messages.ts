@@ -1,11 +1,12 @@
 import { z } from "zod";
 import { chainBatchSchema, sha256OfJson } from "./chain.ts";
 import { eventSchema } from "./event.ts";
+import { reviewEntrySchema } from "./review/entries.ts";
 
 /** A vessel's summary of one UTC day. Of two for the same day, the higher revision stands. */
 const reportSchema = z.looseObject({ day: z.iso.date(), revision: z.int().positive() });
 
-export const MESSAGE_KINDS = ["event", "report", "chain"] as const;
+export const MESSAGE_KINDS = ["event", "report", "chain", "review"] as const;
 export type MessageKind = (typeof MESSAGE_KINDS)[number];
 
 /** Metadata, as opposed to files: small enough for MQTT. */
@@ -13,6 +14,7 @@ export const messageSchema = z.discriminatedUnion("kind", [
   z.object({ kind: z.literal("event"), body: eventSchema }),
   z.object({ kind: z.literal("report"), body: reportSchema }),
   z.object({ kind: z.literal("chain"), body: chainBatchSchema }),
+  z.object({ kind: z.literal("review"), body: reviewEntrySchema }),
 ]);
 export type Message = z.infer<typeof messageSchema>;
 
@@ -23,10 +25,10 @@ export function isMessageKind(kind: string): kind is MessageKind {
 /** What all revisions of a message share. */
 export function idOf(message: Message): string {
   if (message.kind === "chain") return sha256OfJson(message.body).slice(0, 20);
-  return message.kind === "event" ? message.body.id : message.body.day;
+  return message.kind === "report" ? message.body.day : message.body.id;
 }
 
-/** A batch of the chain is known by its content, so nothing ever takes its place. */
+/** Nothing ever takes the place of a batch of the chain, or of an entry of the review log. */
 export function revisionOf(message: Message): number {
-  return message.kind === "chain" ? 1 : message.body.revision;
+  return message.kind === "chain" || message.kind === "review" ? 1 : message.body.revision;
 }

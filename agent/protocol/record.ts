@@ -1,68 +1,161 @@
-// The catch record: one line for each animal, however many cameras saw it. The box and shore make it alike.
+// The catch record: one line for each animal, however many cameras saw it, as reviewers left it. The box and shore
+// make it alike.
 import { type Event, FATES, type Fate, type Position } from "./event.ts";
-import type { Verdict } from "./verdict.ts";
+import type { Condition, Found, Judgement, Mark } from "./review/entries.ts";
+import { momentOf, type Place } from "./review/marks.ts";
+import { type Named, type SpeciesList, speciesKey, usualSpecies } from "./review/species.ts";
+import { isoTime } from "./time.ts";
+import type { Box } from "./tracks.ts";
+import type { Verdict, VerdictChoice } from "./verdict.ts";
 
 /** One camera's event of kind `catch`. */
-export type CatchView = Event & { vessel?: string; verdict?: Verdict | null };
+export type CatchView = Event & { vessel?: string };
 
-export interface CatchLine<View extends CatchView = CatchView> {
-  /** That of its first view. */
+/** What reviewers have decided, and where in time that now lies. */
+export interface Review {
+  /** Those that stand. Of two about one thing, the later in this list counts. */
+  judgements: readonly Judgement[];
+  /** By mark. */
+  places: ReadonlyMap<string, Place>;
+  species: SpeciesList;
+}
+
+export interface CatchLine<View extends CatchView = CatchView> extends Named {
+  /** That of its first view, or with none, of its mark. */
   id: string;
   vessel?: string;
   camera: string | null;
   time: string;
   fate: Fate;
-  /** Null where it is unidentified. */
-  species: string | null;
-  faoCode: string | null;
   count: number;
-  review: "unreviewed" | "confirmed" | "corrected";
+  lengthCm: number | null;
+  condition: Condition | null;
+  comment: string | null;
+  review: "unreviewed" | "confirmed" | "corrected" | "added" | "rejected";
+  reviewedBy: string | null;
+  reviewedAt: string | null;
+  /** What the model made of it. Null for one that a reviewer added. */
+  found: Found | null;
+  /** It was judged, and the latest analysis has no catch there. */
+  unmatched: boolean;
   /** Why its fate is unknown, or another doubt. */
   note: string | null;
   discardTime: string | null;
   position: Position | null;
-  still: View["still"];
-  clip: View["clip"];
+  zones: string[];
+  still: View["still"] | null;
+  clip: View["clip"] | null;
+  /** The box that a reviewer drew, through the clip. */
+  drawn: {
+    camera: string | null;
+    width: number;
+    height: number;
+    points: { time: string; box: Box }[];
+  } | null;
   /** The one that tells most comes first. */
   views: Pick<View, "id" | "camera" | "time" | "fate" | "score" | "still" | "clip">[];
 }
 
+/** One animal's views, and the marks and judgements that are about it. */
+export interface Animal<View extends CatchView = CatchView> {
+  views: View[];
+  marks: Mark[];
+  /** The last one counts. */
+  judgements: Judgement[];
+}
+
+/** What `catches` and the exports choose lines by. Rejected ones are chosen only by name. */
+export interface CatchFilter {
+  sinceMs?: number;
+  untilMs?: number;
+  camera?: string;
+  /** A species' name or code. */
+  label?: string;
+  verdict?: VerdictChoice;
+}
+
+/** The record, as shore hands it to the exports. */
+export interface ExportedRecord {
+  filter: CatchFilter;
+  /** In time order. The filter has yet to be applied. */
+  lines(): AsyncIterable<CatchLine>;
+  periodsOf(line: CatchLine): Promise<{ trip: string | null; haul: string | null }>;
+  /** The trips that hold these lines, in the Pacific Community's longline format. */
+  longline(lines: readonly CatchLine[]): Promise<object[]>;
+}
+
 export type FateCounts = Record<Fate, number>;
 
-export interface CatchTotal {
-  species: string | null;
-  faoCode: string | null;
+export interface CatchTotal extends Named {
   fate: Fate;
   count: number;
 }
 
 /** Cameras' clocks differ a little, and each draws the rail in its own place. */
 const SAME_MOMENT_MS = 3000;
-/** The label of a model that does not tell species apart. */
-const ANY_FISH = "fish";
+/** A catch that has no view takes its position from one this near. */
+export const SAME_PLACE_MS = 120_000;
+const UNMATCHED = "the latest analysis has no catch here";
+const NO_REVIEW: Review = { judgements: [], places: new Map(), species: usualSpecies };
 
-/** The lines, in time order, of those of `events` that are catches. Rejected views are left out. */
-export function catchRecord<View extends CatchView>(events: Iterable<View>): CatchLine<View>[] {
-  const views = [...events]
-    .filter(({ kind, verdict }) => kind === "catch" && verdict?.state !== "rejected")
-    .sort((a, b) => timeMsOf(a) - timeMsOf(b) || (a.id < b.id ? -1 : 1));
-  const groupOf = new Map(views.map((view) => [view, [view]]));
-  for (const [a, b] of nearPairs(views)) {
-    const [ours, theirs] = [groupOf.get(a) ?? [], groupOf.get(b) ?? []];
-    if (!ours.every((one) => theirs.every((other) => mayBeOne(one, other)))) continue;
-    const joined = [...ours, ...theirs];
-    for (const view of joined) groupOf.set(view, joined);
-  }
-  return [...new Set(groupOf.values())].map(lineOf).sort((a, b) => Date.parse(a.time) - Date.parse(b.time));
+/** The lines, in time order, of those of `events` that are catches. Rejected ones are left out. */
+export function catchRecord<View extends CatchView>(
+  events: Iterable<View>,
+  review = NO_REVIEW,
+): CatchLine<View>[] {
+  return linesOf(events, review)
+    .map(({ line }) => line)
+    .filter((line) => line.review !== "rejected");
 }
 
-function timeMsOf({ time, start }: CatchView): number {
-  return Date.parse(time ?? start);
+/** As `catchRecord`, with the rejected ones too, and with what each line was made from. */
+export function linesOf<View extends CatchView>(
+  events: Iterable<View>,
+  review: Review,
+): { line: CatchLine<View>; animal: Animal<View> }[] {
+  const views = [...events]
+    .filter(({ kind }) => kind === "catch")
+    .sort((a, b) => momentOf(a) - momentOf(b) || (a.id < b.id ? -1 : 1));
+  return animalsOf(views, review)
+    .map((animal) => ({ animal, line: lineOf(animal, review, views) }))
+    .sort(({ line: a }, { line: b }) => (a.time + a.id < b.time + b.id ? -1 : 1));
+}
+
+function animalsOf<View extends CatchView>(views: readonly View[], review: Review): Animal<View>[] {
+  const rank = new Map(review.judgements.map((judgement, index) => [judgement, index]));
+  const animalOf = new Map<View | Judgement, Animal<View>>();
+  const join = (a: Animal<View>, b: Animal<View>): void => {
+    if (a === b) return;
+    const judgements = [...a.judgements, ...b.judgements].sort(
+      (x, y) => Number(rank.get(x)) - Number(rank.get(y)),
+    );
+    const joined = { views: [...a.views, ...b.views], marks: [...a.marks, ...b.marks], judgements };
+    for (const member of [...joined.views, ...judgements]) animalOf.set(member, joined);
+  };
+  const of = (member: View | Judgement) => animalOf.get(member) as Animal<View>;
+
+  const viewById = new Map(views.map((view) => [view.id, view]));
+  for (const view of views) animalOf.set(view, { views: [view], marks: [], judgements: [] });
+  for (const { mark, judgement } of latestByMark(review).filter(({ mark }) => mark.kind === "catch")) {
+    if (!animalOf.has(judgement)) animalOf.set(judgement, { views: [], marks: [], judgements: [judgement] });
+    of(judgement).marks.push(mark);
+    const view = viewById.get(review.places.get(mark.id)?.eventId ?? "");
+    if (view) join(of(judgement), of(view));
+  }
+  for (const [a, b] of nearPairs(views)) if (mayBeOne(of(a), of(b), review.species)) join(of(a), of(b));
+  return [...new Set(animalOf.values())];
+}
+
+/** A mark goes with the last judgement that names it, which is how catches are merged and split. */
+function latestByMark({ judgements }: Review): { mark: Mark; judgement: Judgement }[] {
+  const all = judgements.flatMap((judgement) => judgement.marks.map((mark) => ({ mark, judgement })));
+  const latest = new Map(all.map((one) => [one.mark.id, one]));
+  return all.filter((one) => latest.get(one.mark.id) === one);
 }
 
 /** Nearest first, so that in a quick run of catches each finds its own other view. */
 function nearPairs<View extends CatchView>(views: readonly View[]): [View, View][] {
-  const timesMs = views.map(timeMsOf);
+  const timesMs = views.map(momentOf);
   const pairs: { pair: [View, View]; apartMs: number }[] = [];
   for (const [index, view] of views.entries()) {
     for (let next = index + 1; next < views.length; next++) {
@@ -74,82 +167,178 @@ function nearPairs<View extends CatchView>(views: readonly View[]): [View, View]
   return pairs.sort((a, b) => a.apartMs - b.apartMs).map(({ pair }) => pair);
 }
 
-function mayBeOne(a: CatchView, b: CatchView): boolean {
-  const agree = (one: string | null | undefined, other: typeof one): boolean =>
-    !one || !other || one === other;
+function mayBeOne(a: Animal, b: Animal, list: SpeciesList): boolean {
+  const agree = (one: string | undefined, other: typeof one): boolean => !one || !other || one === other;
+  const [ours, theirs] = [a.judgements.at(-1), b.judgements.at(-1)];
+  if (ours?.state === "rejected" || theirs?.state === "rejected") return false;
+  if (ours && theirs) {
+    const account = (judged: Judgement): string => [speciesKey(judged), judged.fate, judged.count].join();
+    if ((ours.isApart && theirs.isApart) || account(ours) !== account(theirs)) return false;
+  }
   return (
-    a.vessel === b.vessel &&
-    a.camera !== b.camera &&
-    agree(a.rail, b.rail) &&
-    agree(speciesOf(a), speciesOf(b))
+    agree(speciesKey(ours ?? foundIn(a.views, list)), speciesKey(theirs ?? foundIn(b.views, list))) &&
+    a.views.every((one) =>
+      b.views.every(
+        (other) => one.vessel === other.vessel && one.camera !== other.camera && agree(one.rail, other.rail),
+      ),
+    )
   );
 }
 
-function speciesOf({ verdict, species, label }: CatchView): string | null {
-  const name = verdict?.label ?? species?.label ?? label;
-  return name === ANY_FISH ? null : name;
+/** The species that the model gave an event, by the list's name for it. */
+export function speciesIn({ species, label, faoCode }: Event, list: SpeciesList): Named {
+  return list.nameOf({ species: species?.label ?? label, faoCode: faoCode ?? null });
 }
 
 function fateOf({ fate }: CatchView): Fate {
   return fate ?? "unknown";
 }
 
-function lineOf<View extends CatchView>(group: readonly View[]): CatchLine<View> {
-  const views = group.toSorted(
+/** What the views say together. Where they disagree on the fate, it is unknown. */
+export function foundIn(views: readonly CatchView[], list: SpeciesList): Found {
+  const [fate = "unknown", other] = new Set(views.map(fateOf).filter((one) => one !== "unknown"));
+  const named = views.map((view) => speciesIn(view, list)).find(({ species }) => species !== null);
+  return { species: null, faoCode: null, ...named, fate: other ? "unknown" : fate };
+}
+
+function lineOf<View extends CatchView>(
+  animal: Animal<View>,
+  review: Review,
+  all: readonly View[],
+): CatchLine<View> {
+  const views = animal.views.toSorted(
     (a, b) =>
-      Number(fateOf(a) === "unknown") - Number(fateOf(b) === "unknown") || (b.score ?? 0) - (a.score ?? 0),
+      Number(fateOf(a) === "unknown") - Number(fateOf(b) === "unknown") ||
+      (b.score ?? 0) - (a.score ?? 0) ||
+      (a.id < b.id ? -1 : 1),
   );
-  const first = views[0] as View;
-  const known = views.filter((view) => fateOf(view) !== "unknown");
-  const isDisputed = known.some(({ fate }) => fate !== first.fate);
-  const corrected = views.find(({ verdict }) => verdict?.label);
-  const named = corrected ?? views.find(speciesOf) ?? first;
+  const [first] = views;
+  const judged = animal.judgements.at(-1);
+  const found = judged ? judged.found : foundIn(views, review.species);
+  const said = judged ?? (found as Found);
+  const unmatched = !first && animal.marks.some(({ event }) => event);
   return {
-    id: first.id,
-    vessel: first.vessel,
-    camera: first.camera,
-    time: first.time ?? first.start,
-    fate: isDisputed ? "unknown" : fateOf(first),
-    species: speciesOf(named),
-    faoCode: (!corrected && named.faoCode) || null,
-    count: 1,
-    review: corrected ? "corrected" : views.some(({ verdict }) => verdict) ? "confirmed" : "unreviewed",
-    note: isDisputed
-      ? `the cameras disagree: ${known.map(({ camera, fate }) => `${fate} on ${camera}`).join(", ")}`
-      : first.note,
-    discardTime: first.discardTime ?? null,
-    position: first.position,
-    still: first.still,
-    clip: first.clip,
-    views: views.map(({ id, camera, time, fate, score, still, clip }) => ({
-      id,
-      camera,
-      time,
-      fate,
-      score,
-      still,
-      clip,
-    })),
+    ...(first ? whereSeen(first) : whereMarked(animal.marks[0] as Mark, review, all)),
+    fate: said.fate,
+    ...review.species.nameOf({ species: said.species, faoCode: said.faoCode }),
+    count: judged?.count ?? 1,
+    lengthCm: judged?.lengthCm ?? null,
+    condition: judged?.condition ?? null,
+    comment: judged?.comment ?? null,
+    review: judged ? stateOf(judged) : "unreviewed",
+    reviewedBy: judged?.by ?? null,
+    reviewedAt: judged?.at ?? null,
+    found,
+    unmatched,
+    note: unmatched ? UNMATCHED : said.fate === found?.fate ? doubtOf(views) : null,
+    discardTime: (said.fate === "discarded" && first?.discardTime) || null,
+    still: first?.still ?? null,
+    clip: first?.clip ?? null,
+    drawn: judged ? drawnIn(judged, review) : null,
+    views: views.map(({ id, camera, time, fate, score, still, clip }) => {
+      return { id, camera, time, fate, score, still, clip };
+    }),
   };
 }
 
-/** By species and then by fate. Unidentified ones come last. */
-export function totalCatches(lines: readonly CatchLine[]): CatchTotal[] {
-  const totals = new Map<string, CatchTotal>();
-  for (const { species, faoCode, fate, count } of lines) {
-    const key = JSON.stringify([species, FATES.indexOf(fate)]);
-    const total = totals.get(key);
-    totals.set(key, {
-      species,
-      faoCode: total?.faoCode ?? faoCode,
-      fate,
-      count: (total?.count ?? 0) + count,
-    });
-  }
-  return [...totals].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, total]) => total);
+function whereSeen(view: CatchView) {
+  const { id, vessel, camera, position, zones } = view;
+  return { id, vessel, camera, time: isoTime(momentOf(view)), position, zones };
 }
 
-export function countByFate(lines: readonly CatchLine[]): FateCounts {
+function whereMarked(lead: Mark, { places }: Review, all: readonly CatchView[]) {
+  const { id, camera } = lead;
+  const timeMs = places.get(id)?.timeMs ?? Date.parse(lead.time);
+  const apartMs = (view: CatchView): number => Math.abs(momentOf(view) - timeMs);
+  const [from, to] = [isoTime(timeMs - SAME_PLACE_MS), isoTime(timeMs + SAME_PLACE_MS)];
+  const [near] = all
+    .filter(({ position, start, time = start }) => position && from <= time && time <= to)
+    .sort((a, b) => apartMs(a) - apartMs(b));
+  // Once the clock has been corrected, the position that was noted is of another time.
+  const noted = Math.abs(timeMs - Date.parse(lead.time)) <= SAME_PLACE_MS ? lead.position : null;
+  return { id, camera, time: isoTime(timeMs), position: near?.position ?? noted, zones: near?.zones ?? [] };
+}
+
+function stateOf(judged: Judgement): CatchLine["review"] {
+  const { state, found, fate, count, drawn, marks, isApart } = judged;
+  if (state === "rejected") return "rejected";
+  if (!found) return "added";
+  const isMerged = new Set(marks.map(({ camera }) => camera)).size < marks.length;
+  const isAsFound = speciesKey(judged) === speciesKey(found) && fate === found.fate && count === 1;
+  return isAsFound && !drawn && !isApart && !isMerged ? "confirmed" : "corrected";
+}
+
+function doubtOf(views: readonly CatchView[]): string | null {
+  const known = views.filter((view) => fateOf(view) !== "unknown");
+  return known.some(({ fate }) => fate !== known[0]?.fate)
+    ? `the cameras disagree: ${known.map(({ camera, fate }) => `${fate} on ${camera}`).join(", ")}`
+    : (views[0]?.note ?? null);
+}
+
+function drawnIn({ drawn, marks }: Judgement, { places }: Review): CatchLine["drawn"] {
+  const mark = marks.find(({ id }) => id === drawn?.mark);
+  if (!drawn || !mark) return null;
+  const zeroMs = places.get(mark.id)?.timeMs ?? Date.parse(mark.time);
+  const points = drawn.points.map(([laterMs, box]) => ({ time: isoTime(zeroMs + laterMs), box }));
+  return { camera: mark.camera, width: drawn.width, height: drawn.height, points };
+}
+
+/** What the judgements come to for each of `events`, by id. All views of a catch share its judgement. */
+export function verdictsOf(events: readonly Event[], review: Review): Map<string, Verdict> {
+  const verdicts = new Map<string, Verdict>();
+  const give = (id: string, { state, by, at }: Judgement, changes: Partial<Verdict>): void =>
+    void verdicts.set(id, { state, label: null, ...(state === "confirmed" && changes), by, at });
+  const naming = ({ species, faoCode }: Named) => ({ label: species ?? "fish", ...(faoCode && { faoCode }) });
+
+  for (const { mark, judgement } of latestByMark(review).filter(({ mark }) => mark.kind !== "catch")) {
+    const eventId = review.places.get(mark.id)?.eventId;
+    if (eventId) give(eventId, judgement, judgement.species === null ? {} : naming(judgement));
+  }
+  for (const { line, animal } of linesOf(events, review)) {
+    const judgement = animal.judgements.at(-1);
+    if (!judgement) continue;
+    for (const view of animal.views) {
+      give(view.id, judgement, {
+        ...(speciesKey(line) !== speciesKey(speciesIn(view, review.species)) && naming(line)),
+        ...(line.fate !== fateOf(view) && { fate: line.fate }),
+      });
+    }
+  }
+  return verdicts;
+}
+
+/** Lines are chosen after views have been joined, so that no choice makes one animal two. */
+export function isChosen(line: CatchLine, filter: CatchFilter): boolean {
+  const { sinceMs = -Infinity, untilMs = Infinity, camera, label, verdict } = filter;
+  const state = line.review === "unreviewed" ? "none" : line.review === "rejected" ? "rejected" : "confirmed";
+  return (
+    sinceMs <= Date.parse(line.time) &&
+    Date.parse(line.time) < untilMs &&
+    (camera === undefined || [line, ...line.views].some((one) => one.camera === camera)) &&
+    (label === undefined || [line.species ?? "fish", line.faoCode].includes(label)) &&
+    (verdict === undefined ? state !== "rejected" : state === (verdict === "any" ? "confirmed" : verdict))
+  );
+}
+
+/** By species and then by fate. Unidentified ones come last. */
+export function totalCatches(lines: readonly CatchTotal[]): CatchTotal[] {
+  const totals = new Map<string, CatchTotal>();
+  for (const { species, faoCode, fate, count } of lines) {
+    const key = `${speciesKey({ species, faoCode })} ${fate}`;
+    const total = totals.get(key) ?? { species, faoCode, fate, count: 0 };
+    totals.set(key, total);
+    total.count += count;
+  }
+  return [...totals.values()].sort(
+    (a, b) => bySpecies(a, b) || FATES.indexOf(a.fate) - FATES.indexOf(b.fate),
+  );
+}
+
+export function bySpecies({ species: a }: Named, { species: b }: Named): number {
+  return a === null || b === null ? Number(a === null) - Number(b === null) : a.localeCompare(b, "en");
+}
+
+export function countByFate(lines: readonly Pick<CatchLine, "fate" | "count">[]): FateCounts {
   const counts = { retained: 0, discarded: 0, released: 0, unknown: 0 };
   for (const { fate, count } of lines) counts[fate] += count;
   return counts;

@@ -1,13 +1,15 @@
 import { vesselSchema } from "./event.ts";
 import type { MessageKind } from "./messages.ts";
 
-const TOPICS = ["events", "reports", "chain", "status", "commands", "results"] as const;
+const TOPICS = ["events", "reports", "chain", "review", "status", "commands", "results"] as const;
 export type Topic = (typeof TOPICS)[number];
 
-export const MESSAGE_TOPICS = { event: "events", report: "reports", chain: "chain" } satisfies Record<
-  MessageKind,
-  Topic
->;
+export const MESSAGE_TOPICS = {
+  event: "events",
+  report: "reports",
+  chain: "chain",
+  review: "review",
+} satisfies Record<MessageKind, Topic>;
 
 /** The full MQTT topic. With `+` as the vessel, it is a filter for the whole fleet. */
 export function topicOf(vessel: string, topic: Topic): string {

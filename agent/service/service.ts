@@ -1,5 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { outboxStamp } from "../ledger/outbox.ts";
+import { queueReviewEntries } from "../ledger/review-log.ts";
 import { pausedActivities, setPaused } from "../ledger/service.ts";
 import { sourceTotals } from "../ledger/sources.ts";
 import { requestReanalysis } from "../pipeline/analysis.ts";
@@ -14,7 +15,7 @@ import { Disk } from "./disk.ts";
 import { draftFootage, sendClip } from "./fetch.ts";
 import { Inbox } from "./inbox.ts";
 import type { Journal } from "./journal.ts";
-import { keepUp, runTogether } from "./loop.ts";
+import { keepUp, Loop, runTogether } from "./loop.ts";
 import { Reporter } from "./reporter.ts";
 import { Resyncs } from "./resyncs.ts";
 import { type Job, keepSchedule } from "./schedule.ts";
@@ -84,6 +85,7 @@ export class Service {
         this.#worker.run(signal),
         this.#send(signal),
         this.#followVoyage(signal),
+        this.#passOnReview(signal),
         this.#reporter.run(signal),
         this.#inbox.run(signal),
         ...this.#jobs().map((job) => keepSchedule(pipeline.ledger, job, pipeline.log, signal)),
@@ -121,6 +123,14 @@ export class Service {
     return keepUp("The voyage", log, signal, () =>
       voyage.catchUp(signal).then(() => voyage.followGpsd(signal)),
     );
+  }
+
+  #passOnReview(signal: AbortSignal): Promise<void> {
+    const { pipeline, settings } = this.parts;
+    return new Loop("Review", pipeline.log).run(signal, async () => {
+      if (queueReviewEntries(pipeline.ledger)) this.#noteWork();
+      return settings.sources.pollSeconds * 1000;
+    });
   }
 
   #send(signal: AbortSignal): Promise<void> {

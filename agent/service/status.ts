@@ -2,15 +2,16 @@ import { DAY_MS } from "../events/daily-coverage.ts";
 import { JUDGED_SPAN_MS, unseenCrewWarnings } from "../events/unseen-crew.ts";
 import { setAsideFolders } from "../ledger/damage.ts";
 import { droppedTotals } from "../ledger/dropped-files.ts";
-import { countEventsByKind, latestCatches } from "../ledger/events.ts";
+import { countEventsByKind, latestCatchMs } from "../ledger/events.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { backlog } from "../ledger/outbox.ts";
 import { pausedActivities } from "../ledger/service.ts";
 import { type SourceTotals, sourceTotals } from "../ledger/sources.ts";
 import { latestMovement } from "../ledger/stretches.ts";
 import type { Progress } from "../pipeline/progress.ts";
+import { reviewedCatches } from "../pipeline/reviewed.ts";
 import { VERSION } from "../platform/installation.ts";
-import { catchRecord, countByFate } from "../protocol/record.ts";
+import { countByFate } from "../protocol/record.ts";
 import type { SourceStatus, Status } from "../protocol/status.ts";
 import { isoTime } from "../protocol/time.ts";
 import type { Uplink } from "../uplink/uplink.ts";
@@ -41,7 +42,9 @@ export function storedStatus(ledger: Ledger, uplink: Uplink, totals = sourceTota
   const { profile, windowOpen, budget } = uplink.terms;
   const [setAside] = setAsideFolders(ledger.stateFolder);
   const dropped = droppedTotals(ledger);
-  const catches = catchRecord(latestCatches(ledger, DAY_MS));
+  const lastMs = latestCatchMs(ledger);
+  const catches =
+    lastMs === undefined ? [] : reviewedCatches(ledger, { startMs: lastMs - DAY_MS, endMs: lastMs + DAY_MS });
   const latest = catches.at(-1);
   return {
     online: false,

@@ -16,7 +16,7 @@ export function loadItem(ledger: Ledger, { id, kind }: Delivery): StoredItem | u
   const content = contentOf(ledger, id);
   if (!content) return undefined;
   const body = JSON.parse(content.json);
-  if (kind === "event") return { kind, body };
+  if (kind === "event" || kind === "review") return { kind, body };
   // Outbox ids only rise, so a report that a broker held up cannot replace a later one.
   if (kind === "report") return { kind, body: { ...body, revision: id } };
   if (kind === "chain") {

@@ -17,12 +17,17 @@ const seconds = z
   .max(7 * 86_400);
 
 /** How to read what a table leaves open. */
-const conventionsSchema = z.strictObject({
+export const conventionsSchema = z.strictObject({
   timezone: timezoneSchema.optional(),
   dateOrder: z.enum(DATE_ORDERS).optional(),
   decimalMark: z.enum([".", ","]).optional(),
 });
 export type Conventions = z.infer<typeof conventionsSchema>;
+
+export const codePageSchema = name.refine(
+  (page) => iconv.encodingExists(page),
+  "not a code page; write it like big5 or cp932",
+);
 
 const streamSchema = conventionsSchema
   .extend({
@@ -69,9 +74,7 @@ export type Threshold = z.infer<typeof thresholdSchema>;
 export function voyageSettings(folder: string) {
   return conventionsSchema
     .extend({
-      codePage: name
-        .refine((page) => iconv.encodingExists(page), "not a code page; write it like big5 or cp932")
-        .optional(),
+      codePage: codePageSchema.optional(),
       maxFixGapSeconds: seconds.default(1800),
       gpsd: z.strictObject({ host: name, port: z.int().min(1).max(65_535).default(2947) }).optional(),
       ignore: z.array(name).default([]),

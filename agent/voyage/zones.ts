@@ -1,20 +1,13 @@
 import { readFileSync, statSync } from "node:fs";
 import path from "node:path";
-import { booleanPointInPolygon } from "@turf/boolean-point-in-polygon";
 import { z } from "zod";
 import { causeOf, UsageError } from "../platform/errors.ts";
 import { decodeText } from "../platform/text.ts";
-import type { Position } from "../protocol/event.ts";
+import { type Corner, type Zone, zonesAt } from "../protocol/zones.ts";
 import { tidyText } from "./logs/text-file.ts";
 import { wrapLongitude } from "./track.ts";
 
-type Corner = [lon: number, lat: number];
-
-/** One polygon of a named area. Several may share a name. */
-export interface Zone {
-  name: string;
-  polygon: { type: "Polygon"; coordinates: Corner[][]; bbox: [number, number, number, number] };
-}
+export { type Zone, zonesAt };
 
 const MAX_BYTES = 64 << 20;
 const IN_DEGREES = "expected [longitude, latitude] in WGS 84 degrees";
@@ -100,13 +93,4 @@ function unwrapped(ring: readonly Corner[], nearLon = ring[0]?.[0] ?? 0): Corner
     return [lon, lat];
   });
   return [...corners, ...corners.slice(0, 1)];
-}
-
-/** The names of the zones that a position lies in, in order. */
-export function zonesAt(zones: readonly Zone[], { lat, lon }: Position): string[] {
-  const holds = ({ polygon }: Zone): boolean =>
-    lat >= polygon.bbox[1] &&
-    lat <= polygon.bbox[3] &&
-    [lon, lon + 360, lon - 360].some((turned) => booleanPointInPolygon([turned, lat], polygon));
-  return [...new Set(zones.filter(holds).map(({ name }) => name))].sort();
 }

@@ -9,6 +9,8 @@ import {
 } from "../../agent/protocol/chain.ts";
 import { idOf, type Message } from "../../agent/protocol/messages.ts";
 import type { Database } from "../database.ts";
+import { followRecordings, withRecordLocked } from "../record/upkeep.ts";
+import { IS_SIGNED } from "./state.ts";
 
 const UNPLACED = { camera: null, start_ms: null, end_ms: null, examined_ms: 0 };
 const IDS_AT_ONCE = 500;
@@ -29,6 +31,27 @@ export async function takeEvidence(
   // After the commits, so that of two replicas with an event and its entry, at least one sees both.
   for (const ids = [...eventIds]; ids.length > 0; )
     await compareEvents(database, vessel, ids.splice(0, IDS_AT_ONCE));
+}
+
+/** Call it in the transaction that stores the events. `takeEvidence` strikes out those that are signed. */
+export async function noteUnsigned(database: Database, vessel: string, events: readonly { id: string }[]) {
+  const stored = database
+    .selectFrom("events")
+    .select(["vessel", "id", "revision"])
+    .where("vessel", "=", vessel)
+    .where(
+      "id",
+      "in",
+      events.map(({ id }) => id),
+    );
+  await database
+    .insertInto("unsigned_events")
+    .columns(["vessel", "id", "revision"])
+    .expression(stored)
+    .onConflict((conflict) =>
+      conflict.columns(["vessel", "id"]).doUpdateSet(({ ref }) => ({ revision: ref("excluded.revision") })),
+    )
+    .execute();
 }
 
 export async function holdsBatch(database: Database, vessel: string, id: string): Promise<boolean> {
@@ -71,9 +94,12 @@ async function storeBatch(database: Database, vessel: string, batch: ChainBatch)
       })),
     )
     .execute();
-  for (const [index, entry] of batch.entries.map(readEntry).entries()) {
+  const entries = batch.entries.map(readEntry);
+  for (const [index, entry] of entries.entries()) {
     if (entry) await indexEntry(database, { vessel, chain, entry: first + index }, entry);
   }
+  const hashes = entries.flatMap((entry) => (entry?.kind === "recording" && entry.sha256) || []);
+  if (hashes.length > 0) await followRecordings(database, vessel, hashes);
 }
 
 /** The write also makes other replicas wait with this vessel's batches until the transaction ends. */
@@ -119,7 +145,11 @@ async function indexEntry(
     await insert.onConflict((conflict) => conflict.doNothing()).execute();
     return;
   }
-  const row = { ...placeOf(entry), entry: at.entry };
+  const row = {
+    ...placeOf(entry),
+    entry: at.entry,
+    sha256: (entry.kind === "recording" && entry.sha256) || "",
+  };
   await database
     .insertInto("recordings")
     .values({ vessel, chain, id: entry.id, ...row })
@@ -129,12 +159,9 @@ async function indexEntry(
     .execute();
   if (row.camera === null) return;
   // A new ledger examines the same footage again, which must not count twice.
-  await database
-    .updateTable("recordings")
-    .set(UNPLACED)
-    .where((where) => where.and({ vessel, start_ms: row.start_ms, camera: row.camera }))
-    .where("chain", "!=", chain)
-    .execute();
+  const unplace = database.updateTable("recordings").set(UNPLACED).where("chain", "!=", chain);
+  await unplace.where((where) => where.and({ vessel, start_ms: row.start_ms, camera: row.camera })).execute();
+  if (row.sha256) await unplace.where((where) => where.and({ vessel, sha256: row.sha256 })).execute();
 }
 
 function placeOf(entry: Entry) {
@@ -156,6 +183,16 @@ async function compareEvents(database: Database, vessel: string, ids: readonly s
     .where("signed.vessel", "=", vessel)
     .where("signed.id", "in", ids)
     .execute();
+  if (pairs.length === 0) return;
+  const signed = (transaction: Database) =>
+    transaction
+      .deleteFrom("unsigned_events")
+      .where("vessel", "=", vessel)
+      .where("id", "in", ids)
+      .where(IS_SIGNED)
+      .execute();
+  // Under the lock, or it could deadlock with a replica that is storing the same events.
+  await withRecordLocked(database, vessel, signed);
   const sound = new Set(
     pairs.filter(({ body, sha256 }) => sha256OfJson(JSON.parse(body)) === sha256).map(({ id }) => id),
   );

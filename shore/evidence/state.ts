@@ -1,14 +1,26 @@
+import { sql } from "kysely";
 import { gapsIn, type Problem } from "../../agent/protocol/audit.ts";
 import type { Database } from "../database.ts";
 import { ShoreError } from "../errors.ts";
 
 /** How a vessel's chains looked as they arrived. `verify` checks them afresh, and the files too. */
 export interface ChainSummary {
-  /** The worst that applies: `incomplete` has gaps, and `unaccepted` has a new key or a new chain. */
+  /** The worst that applies: `incomplete` has gaps or unsigned events, and `unaccepted` has a new key or a new chain. */
   state: "sound" | "incomplete" | "unaccepted" | "altered";
   entries: number;
-  /** A chain's gaps count as one. */
+  /** A chain's gaps count as one, as do the unsigned events. */
   problems: number;
+}
+
+export const IS_SIGNED = sql<boolean>`exists (select 1 from chain_events signed where signed.vessel = unsigned_events.vessel
+  and signed.id = unsigned_events.id and signed.revision = unsigned_events.revision)`;
+
+function unsignedTotals(database: Database) {
+  return database
+    .selectFrom("unsigned_events")
+    .select(({ fn }) => ["vessel", fn.countAll<number>().as("count")])
+    .where(({ not }) => not(IS_SIGNED))
+    .groupBy("vessel");
 }
 
 /** By vessel. One that has sent no entries is absent. */
@@ -29,6 +41,10 @@ export async function chainSummaries(database: Database): Promise<Map<string, Ch
     .groupBy("vessel")
     .execute();
   for (const { vessel, entries, last } of chains) note(vessel, "incomplete", Number(entries < last), entries);
+  const signing = [...summaries.keys()];
+  const unsigned =
+    signing.length > 0 ? await unsignedTotals(database).where("vessel", "in", signing).execute() : [];
+  for (const { vessel } of unsigned) note(vessel, "incomplete", 1);
   for (const { vessel, accepted } of chains) note(vessel, "unaccepted", Number(!accepted));
   for (const { vessel, count } of faults) note(vessel, "altered", count);
   return summaries;
@@ -56,7 +72,18 @@ export async function chainProblems(database: Database, vessel: string): Promise
     .execute();
   const problems = faults.map((fault): Problem => ({ kind: "altered", ...fault }));
   problems.push(...(await unacceptedChains(database, vessel)));
-  for (const { chain, entries, last } of await chainTotals(database).where("vessel", "=", vessel).execute()) {
+  const chains = await chainTotals(database).where("vessel", "=", vessel).execute();
+  for (const { count } of chains.length > 0
+    ? await unsignedTotals(database).where("vessel", "=", vessel).execute()
+    : []) {
+    const subject = `${count} event${count === 1 ? "" : "s"}`;
+    problems.push({
+      kind: "added",
+      subject,
+      detail: "not in the signed record, or its entry has not arrived yet",
+    });
+  }
+  for (const { chain, entries, last } of chains) {
     if (entries >= last) continue;
     const runs = database.selectFrom("chain_batches").select(["first", "last"]);
     problems.push(...gapsIn(chain, await runs.where((where) => where.and({ vessel, chain })).execute()));

@@ -14,6 +14,8 @@ declare module "../database.ts" {
     /** Every batch as it came, sound or not. The other tables only index these. */
     chain_batches: OfChain & { id: string; first: number; last: number; body: string; received_ms: number };
     chain_events: { vessel: string; id: string; revision: number; sha256: string };
+    /** Events whose entry had not arrived when they did. */
+    unsigned_events: { vessel: string; id: string; revision: number };
     /** What was found altered on arrival. */
     chain_faults: { vessel: string; subject: string; detail: string };
     receipts: FileKey & { vessel: string };
@@ -25,6 +27,8 @@ declare module "../database.ts" {
       start_ms: number | null;
       end_ms: number | null;
       examined_ms: number;
+      /** Empty for a file that was never read through. */
+      sha256: string | null;
     };
   }
 }

@@ -1,12 +1,32 @@
-// What the server and the page exchange. Types only, since the browser loads nothing outside its own folder.
+// What the server and the page exchange. Types only, so that none of the server ends up in the browser.
 import type { Command, Result } from "../../agent/protocol/commands.ts";
 import type { Event, FileKind } from "../../agent/protocol/event.ts";
-import type { CatchTotal } from "../../agent/protocol/record.ts";
+import type { CatchLine, CatchTotal } from "../../agent/protocol/record.ts";
+import type { CameraSetup } from "../../agent/protocol/review/entries.ts";
 import type { Status } from "../../agent/protocol/status.ts";
 import type { Span } from "../../agent/protocol/time.ts";
 import type { Verdict } from "../../agent/protocol/verdict.ts";
+import type { Picture } from "../record/catches.ts";
+import type { Step, Unmatched } from "../record/history.ts";
+import type { ProgrammeZone } from "../record/programme.ts";
+import type { LogbookOutcome } from "../trips/editing.ts";
+import type { Fix } from "../trips/facts.ts";
+import type { TripReport, TripSummary } from "../trips/report.ts";
 
-export type { CatchTotal, Verdict };
+export type {
+  CameraSetup,
+  CatchLine,
+  CatchTotal,
+  Fix,
+  LogbookOutcome,
+  Picture,
+  Step,
+  TripReport,
+  TripSummary,
+  Unmatched,
+  Verdict,
+};
+export type Zone = ProgrammeZone;
 
 export interface ExportFormat {
   name: string;
@@ -15,6 +35,7 @@ export interface ExportFormat {
 
 export interface Session {
   name: string;
+  readOnly: boolean;
   csrf: string;
   formats: ExportFormat[];
 }
@@ -23,6 +44,9 @@ export interface VesselSummary {
   name: string;
   contactMs: number | null;
   status: Status | null;
+  /** Lines of the catch record. */
+  catches: number;
+  unreviewedCatches: number;
   detections: number;
   unreviewed: number;
   gaps: number;
@@ -60,12 +84,6 @@ export interface Timeline {
   marks: Mark[];
 }
 
-export interface Fix {
-  timeMs: number;
-  lat: number;
-  lon: number;
-}
-
 export interface Track {
   line: Fix[];
   events: (Fix & { id: string; count: number })[];
@@ -81,19 +99,63 @@ export interface EventPage {
   total: number | null;
 }
 
-export interface OtherView {
-  id: string;
-  camera: string | null;
-}
-
-export interface EventDetail {
+export interface HeldEvent {
   event: ReviewedEvent;
-  /** Of a catch that other cameras saw too. */
-  otherViews: OtherView[];
   /** The files that can be had here. */
   held: FileKind[];
+}
+
+export interface Neighbours {
   previous: string | null;
   next: string | null;
+}
+
+export type EventDetail = HeldEvent & Neighbours;
+
+export type ShownCatch = CatchLine & { picture: Picture };
+
+export interface CatchPage {
+  catches: ShownCatch[];
+  hasMore: boolean;
+  /** How many match. Only the first page counts them. */
+  total: number | null;
+}
+
+export interface CatchDetail extends Neighbours {
+  line: ShownCatch;
+  views: HeldEvent[];
+  history: Step[];
+  /** The catches just before and after it in time, with which it might be merged. */
+  beside: ShownCatch[];
+}
+
+/** The entries by which to undo an act, and the lines as it left them, in the order in which they were named. */
+export interface Acted {
+  entries: string[];
+  catches: ShownCatch[];
+}
+
+/** Video that holds a moment. `path` is below the vessel's. */
+export interface Piece {
+  kind: "clip" | "preview" | "source";
+  path: string;
+  start: string;
+  end: string;
+  width: number;
+  height: number;
+}
+
+/** A camera that may have footage of a moment, and its line. */
+export interface CameraAt {
+  camera: string;
+  line: CameraSetup["line"];
+}
+
+export interface CameraDetail extends CameraSetup {
+  /** Who drew it. Null if it is the one in use on the box. */
+  drawn: { by: string; at: string } | null;
+  /** A picture to draw on, below the vessel's path. */
+  picture: { path: string; width: number; height: number } | null;
 }
 
 export interface VesselRequest {
@@ -117,6 +179,8 @@ export interface Precision {
 
 export interface ExportOutcome {
   exported: number;
+  /** What it is that was exported. */
+  counts: string;
   leftOut: Record<string, number>;
   failed: number;
   firstProblem?: string;

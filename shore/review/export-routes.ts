@@ -1,8 +1,9 @@
 import type { FastifyInstance } from "fastify";
 import { z } from "zod";
+import { Refusal } from "../errors.ts";
+import { exportedRecord } from "../trips/exported.ts";
 import { fileKeysOf } from "./file-routes.ts";
 import type { ExportJob, ReviewParts } from "./parts.ts";
-import { Refusal } from "./refusal.ts";
 import { pageOf, type Selection, selectionOf } from "./selection.ts";
 
 const paramsSchema = z.object({ format: z.string() });
@@ -25,33 +26,43 @@ async function* eventsOf({ database, files }: ReviewParts, selection: Selection)
 export function exportRoutes(app: FastifyInstance, parts: ReviewParts): void {
   const { tools } = parts;
   const exporting = new Map<string, AbortController>();
-  app.post("/api/vessels/:vessel/exports/:format", async (request, reply) => {
-    const [selection, { format }] = [selectionOf(request), paramsSchema.parse(request.params)];
-    if (!tools?.formats.some(({ name }) => name === format))
-      throw new Refusal(404, "There is no such format.");
-    if (exporting.has(request.reviewer)) throw new Refusal(429, "Wait for your other export to end.");
-    const left = new AbortController();
-    exporting.set(request.reviewer, left);
-    const release = () => exporting.get(request.reviewer) === left && exporting.delete(request.reviewer);
-    // Nothing is sent until the export is whole, which may take longer than a connection's allowed silence.
-    request.socket.setTimeout(0);
-    const closed = new Promise((resolve) => reply.raw.once("close", resolve)).then(() => left.abort());
-    const job = { format, name: `${selection.vessel}-${format}`, kind: selection.kind, signal: left.signal };
-    try {
-      await tools.export({ ...job, events: eventsOf(parts, selection) }, ({ fileName, content, outcome }) => {
+  app.post(
+    "/api/vessels/:vessel/exports/:format",
+    { config: { isHarmless: true } },
+    async (request, reply) => {
+      const [selection, { format }] = [selectionOf(request), paramsSchema.parse(request.params)];
+      if (!tools?.formats.some(({ name }) => name === format))
+        throw new Refusal(404, "There is no such format.");
+      if (exporting.has(request.reviewer.name)) throw new Refusal(429, "Wait for your other export to end.");
+      const left = new AbortController();
+      exporting.set(request.reviewer.name, left);
+      const release = () =>
+        exporting.get(request.reviewer.name) === left && exporting.delete(request.reviewer.name);
+      // Nothing is sent until the export is whole, which may take longer than a connection's allowed silence.
+      request.socket.setTimeout(0);
+      const closed = new Promise((resolve) => reply.raw.once("close", resolve)).then(() => left.abort());
+      const { vessel, kind, verdict, since: sinceMs, until: untilMs, camera, label } = selection;
+      const record = exportedRecord(parts.database, vessel, { sinceMs, untilMs, camera, label, verdict });
+      const job = { format, name: `${vessel}-${format}`, kind, verdict, record, signal: left.signal };
+      try {
+        await tools.export(
+          { ...job, events: eventsOf(parts, selection) },
+          ({ fileName, content, outcome }) => {
+            release();
+            reply.type("application/octet-stream").headers({
+              "content-disposition": `attachment; filename="${fileName}"`,
+              "deckwatch-export": encodeURIComponent(JSON.stringify(outcome)),
+            });
+            reply.send(content);
+            return closed;
+          },
+        );
+      } catch (error) {
+        if (!left.signal.aborted) throw error;
+      } finally {
         release();
-        reply.type("application/octet-stream").headers({
-          "content-disposition": `attachment; filename="${fileName}"`,
-          "deckwatch-export": encodeURIComponent(JSON.stringify(outcome)),
-        });
-        reply.send(content);
-        return closed;
-      });
-    } catch (error) {
-      if (!left.signal.aborted) throw error;
-    } finally {
-      release();
-    }
-    return reply.hijack();
-  });
+      }
+      return reply.hijack();
+    },
+  );
 }

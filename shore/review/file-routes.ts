@@ -1,13 +1,12 @@
 import { open, stat } from "node:fs/promises";
 import type { Readable } from "node:stream";
-import type { FastifyInstance } from "fastify";
+import type { FastifyInstance, FastifyReply } from "fastify";
 import { z } from "zod";
 import { type Event, FILE_KINDS, type FileKind, ownerOf } from "../../agent/protocol/event.ts";
-import { reasonOf } from "../errors.ts";
+import { Refusal, reasonOf } from "../errors.ts";
 import type { ByteRange } from "../files.ts";
 import type { EventFileKey, ReviewParts } from "./parts.ts";
 import { rangeOf } from "./ranges.ts";
-import { Refusal } from "./refusal.ts";
 import { eventParams, requireEvent } from "./selection.ts";
 
 // By kind and never by content, so that no file of a vessel's can pass for a page or a script.
@@ -34,18 +33,48 @@ export function fileKeysOf(event: Event): EventFileKey[] {
   );
 }
 
-async function converted({ files, tools }: ReviewParts, vessel: string, key: EventFileKey): Promise<Content> {
+/** The kinds of an event's files that can be had here. */
+export async function heldOf(files: ReviewParts["files"], vessel: string, event: Event): Promise<FileKind[]> {
+  const held = fileKeysOf(event).map(async (key) => ((await files.find(vessel, key)) ? key.kind : []));
+  return (await Promise.all(held)).flat();
+}
+
+export async function contentAt(file: string): Promise<Content> {
+  return {
+    bytes: (await stat(file)).size,
+    read: async (range) => (await open(file)).createReadStream(range),
+  };
+}
+
+/** An H.264 copy of the video that `key` names. */
+export async function converted(
+  { tools }: ReviewParts,
+  key: string,
+  locate: () => Promise<string>,
+): Promise<Content> {
   try {
-    if (!tools || TYPES[key.kind] !== "video/mp4") throw new Error("there is no converter for it");
-    const locate = async () => (await files.localCopy(vessel, key)) ?? "";
-    const file = await tools.playable(key.sha256, locate);
-    return {
-      bytes: (await stat(file)).size,
-      read: async (range) => (await open(file)).createReadStream(range),
-    };
+    if (!tools) throw new Error("there is no converter for it");
+    return await contentAt(await tools.playable(key, locate));
   } catch (error) {
     throw new Refusal(422, `The video could not be made playable: ${reasonOf(error)}`);
   }
+}
+
+/** Sends the part that the request asks for. */
+export async function sendContent(
+  reply: FastifyReply,
+  kind: FileKind,
+  { bytes, read }: Content,
+): Promise<FastifyReply> {
+  const range = rangeOf(reply.request.headers.range, bytes);
+  if (range === "outside") return reply.code(416).header("content-range", `bytes */${bytes}`).send();
+  const content = await read(range);
+  if (range) reply.code(206).header("content-range", `bytes ${range.start}-${range.end}/${bytes}`);
+  const length = range ? range.end - range.start + 1 : bytes;
+  return reply
+    .type(TYPES[kind])
+    .headers({ "accept-ranges": "bytes", "content-length": length })
+    .send(content);
 }
 
 export function fileRoutes(app: FastifyInstance, parts: ReviewParts): void {
@@ -56,19 +85,12 @@ export function fileRoutes(app: FastifyInstance, parts: ReviewParts): void {
     const key = fileKeysOf(await requireEvent(database, { vessel, id })).find((one) => one.kind === kind);
     const held = key && (await files.find(vessel, key));
     if (!key || !held) throw new Refusal(404, `This event's ${kind} is not here.`);
-    const original: Content = { bytes: held.bytes, read: (range) => files.read(vessel, key, range) };
-    const { bytes, read } = playable ? await converted(parts, vessel, key) : original;
-
-    const range = rangeOf(request.headers.range, bytes);
-    if (range === "outside") return reply.code(416).header("content-range", `bytes */${bytes}`).send();
-    const content = await read(range);
-    if (range) reply.code(206).header("content-range", `bytes ${range.start}-${range.end}/${bytes}`);
+    if (playable && TYPES[kind] === "video/mp4") {
+      const locate = async () => (await files.localCopy(vessel, key)) ?? "";
+      return sendContent(reply, kind, await converted(parts, key.sha256, locate));
+    }
     // An address that names the hash always means the same bytes.
-    if (sha256 === key.sha256 && !playable) reply.header("cache-control", "private, max-age=3600, immutable");
-    const length = range ? range.end - range.start + 1 : bytes;
-    return reply
-      .type(TYPES[kind])
-      .headers({ "accept-ranges": "bytes", "content-length": length })
-      .send(content);
+    if (sha256 === key.sha256) reply.header("cache-control", "private, max-age=3600, immutable");
+    return sendContent(reply, kind, { bytes: held.bytes, read: (range) => files.read(vessel, key, range) });
   });
 }

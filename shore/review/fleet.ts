@@ -1,18 +1,36 @@
 import { sql } from "kysely";
 import type { Database } from "../database.ts";
+import { Refusal } from "../errors.ts";
 import { chainProblems, chainSummaries } from "../evidence/state.ts";
 import type { VesselDetail, VesselSummary } from "./api.ts";
-import { Refusal } from "./refusal.ts";
-import { countWhere, SHOWN_LABEL, standingEvents } from "./verdicts.ts";
+import { countWhere, isAmong, SHOWN_LABEL, standingEvents } from "./verdicts.ts";
 
 const MOST_PROBLEMS = 100;
-const NOTHING = { detections: 0, unreviewed: 0, gaps: 0, cameraFaults: 0, recordedMs: 0, examinedMs: 0 };
+const NOTHING = {
+  catches: 0,
+  unreviewedCatches: 0,
+  detections: 0,
+  unreviewed: 0,
+  gaps: 0,
+  cameraFaults: 0,
+  recordedMs: 0,
+  examinedMs: 0,
+};
 
 /** Each gives part of a summary, for the vessels that it knows of. */
-function partsOf(database: Database, only: string | undefined) {
-  const isWanted = (column: string) =>
-    sql<boolean>`${only === undefined ? sql`1 = 1` : sql`${sql.ref(column)} = ${only}`}`;
-  const events = standingEvents(database, only)
+function partsOf(database: Database, only: readonly string[] | undefined) {
+  const isWanted = (column: string) => isAmong(column, only);
+  const catches = database
+    .selectFrom("catches")
+    .select([
+      "vessel as name",
+      countWhere(sql`review <> 'rejected'`).as("catches"),
+      countWhere(sql`review = 'unreviewed'`).as("unreviewedCatches"),
+    ])
+    .where(isWanted("vessel"))
+    .groupBy("vessel");
+  const events = standingEvents(database)
+    .where(isWanted("events.vessel"))
     .select(({ fn }) => [
       "events.vessel as name",
       fn.max("received_ms").as("contactMs"),
@@ -43,6 +61,7 @@ function partsOf(database: Database, only: string | undefined) {
     .where(isWanted("vessel"));
   return Promise.all([
     database.selectFrom("vessels").select("name").where(isWanted("name")).execute(),
+    catches.execute(),
     events.execute(),
     recordings.execute(),
     reports.execute(),
@@ -50,8 +69,8 @@ function partsOf(database: Database, only: string | undefined) {
   ]);
 }
 
-/** Every vessel that has a token or has been heard from, by name. */
-export async function summariseFleet(database: Database, only?: string): Promise<VesselSummary[]> {
+/** Every vessel that has a token or has been heard from, or those of them among `only`, by name. */
+export async function summariseFleet(database: Database, only?: readonly string[]): Promise<VesselSummary[]> {
   const fleet = new Map<string, VesselSummary>();
   const parts: (Partial<VesselSummary> & { name: string })[] = (await partsOf(database, only)).flat();
   const chains = await chainSummaries(database);
@@ -64,10 +83,18 @@ export async function summariseFleet(database: Database, only?: string): Promise
   return [...fleet.values()].sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
 }
 
-export async function requireVessel(database: Database, name: string): Promise<VesselSummary> {
-  const [vessel] = await summariseFleet(database, name);
-  if (vessel) return vessel;
-  throw new Refusal(404, `No vessel called ${name} is known here.`);
+export function unknownVessel(name: string): Refusal {
+  return new Refusal(404, `No vessel called ${name} is known here.`);
+}
+
+export async function requireVessel(database: Database, name: string): Promise<void> {
+  const byToken = await database.selectFrom("vessels").select("name").where("name", "=", name).execute();
+  if (byToken.length > 0) return;
+  for (const table of ["events", "recordings", "reports", "statuses"] as const) {
+    const query = database.selectFrom(table).select("vessel").where("vessel", "=", name);
+    if (await query.limit(1).executeTakeFirst()) return;
+  }
+  throw unknownVessel(name);
 }
 
 function sorted(values: (string | null)[]): string[] {
@@ -75,7 +102,8 @@ function sorted(values: (string | null)[]): string[] {
 }
 
 export async function describeVessel(database: Database, name: string): Promise<VesselDetail> {
-  const summary = await requireVessel(database, name);
+  const [summary] = await summariseFleet(database, [name]);
+  if (!summary) throw unknownVessel(name);
   const extent = [sql<number>`min(start_ms)`.as("startMs"), sql<number>`max(end_ms)`.as("endMs")] as const;
   const events = await standingEvents(database, name)
     .select(["camera", "kind", SHOWN_LABEL.as("shown"), ...extent])

@@ -3,11 +3,10 @@ import { z } from "zod";
 import { type Command, commandSchema, resultSchema } from "../../agent/protocol/commands.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
 import type { Database } from "../database.ts";
-import { reasonOf } from "../errors.ts";
+import { Refusal, reasonOf } from "../errors.ts";
 import type { Subscriber } from "../subscriber.ts";
 import type { VesselRequest } from "./api.ts";
 import type { Courier, ReviewParts } from "./parts.ts";
-import { Refusal } from "./refusal.ts";
 
 declare module "../database.ts" {
   interface Tables {

@@ -1,14 +1,23 @@
 import { createHash, randomBytes, scrypt, timingSafeEqual } from "node:crypto";
 import { z } from "zod";
-import type { Database } from "../database.ts";
+import type { Database, Tables } from "../database.ts";
 import { ShoreError } from "../errors.ts";
 
 declare module "../database.ts" {
   interface Tables {
-    reviewers: { name: string; password_hash: string };
+    /** `vessels` is JSON, or null for all. */
+    reviewers: { name: string; password_hash: string; vessels: string | null; read_only: number | null };
     sessions: { token_sha256: string; reviewer: string; expires_ms: number };
   }
 }
+
+/** What an account may see and do. With neither, it is everything. */
+export interface Access {
+  vessels?: string[];
+  readOnly?: boolean;
+}
+
+export type Reviewer = Access & { name: string };
 
 export const SESSION_MS = 12 * 3_600_000;
 // One of OWASP's settings for scrypt: 16 MiB, and about a fifth of a second.
@@ -33,19 +42,36 @@ function hashOf(password: string, salt: string): Promise<Buffer> {
   );
 }
 
-/** With `replace`, an earlier password stops working and its sessions end. */
+function columnsOf({ vessels, readOnly }: Access) {
+  return { vessels: vessels ? JSON.stringify(vessels) : null, read_only: Number(readOnly ?? false) };
+}
+
+function reviewerFrom({ name, vessels, read_only }: Tables["reviewers"]): Reviewer {
+  return {
+    name,
+    ...(vessels !== null && { vessels: JSON.parse(vessels) }),
+    ...(read_only && { readOnly: true }),
+  };
+}
+
+export function maySee({ vessels }: Access, vessel: string): boolean {
+  return vessels?.includes(vessel) ?? true;
+}
+
+/** With `replace`, an earlier password stops working and its sessions end. Its limits stay, unless others are given. */
 export async function addReviewer(
   database: Database,
-  { name, password }: { name: string; password: string },
+  { name, password, ...access }: Reviewer & { password: string },
   { replace = false } = {},
 ): Promise<void> {
   const salt = newSecret();
   const password_hash = ["scrypt", salt, (await hashOf(password, salt)).toString("hex")].join(":");
   await database.transaction().execute(async (transaction) => {
+    const before = await findReviewer(transaction, name);
     if (replace) await removeReviewer(transaction, name);
     const added = await transaction
       .insertInto("reviewers")
-      .values({ name, password_hash })
+      .values({ name, password_hash, ...columnsOf({ ...before, ...access }) })
       .onConflict((conflict) => conflict.doNothing())
       .returning("name")
       .executeTakeFirst();
@@ -63,9 +89,18 @@ export async function removeReviewer(database: Database, name: string): Promise<
   return numDeletedRows > 0n;
 }
 
-export async function listReviewers(database: Database): Promise<string[]> {
-  const rows = await database.selectFrom("reviewers").select("name").orderBy("name").execute();
-  return rows.map(({ name }) => name);
+/** It holds from the account's next request. */
+export async function setAccess(database: Database, name: string, access: Access): Promise<void> {
+  await database.updateTable("reviewers").set(columnsOf(access)).where("name", "=", name).execute();
+}
+
+export async function findReviewer(database: Database, name: string): Promise<Reviewer | undefined> {
+  const row = await database.selectFrom("reviewers").selectAll().where("name", "=", name).executeTakeFirst();
+  return row && reviewerFrom(row);
+}
+
+export async function listReviewers(database: Database): Promise<Reviewer[]> {
+  return (await database.selectFrom("reviewers").selectAll().orderBy("name").execute()).map(reviewerFrom);
 }
 
 /** A new session's token, if the password is right. An unknown name takes as long as a wrong password. */
@@ -92,15 +127,15 @@ export async function openSession(database: Database, name: string): Promise<str
   return token;
 }
 
-export async function reviewerWithSession(database: Database, token: string): Promise<string | undefined> {
+export async function reviewerWithSession(database: Database, token: string): Promise<Reviewer | undefined> {
   const row = await database
     .selectFrom("sessions")
     .innerJoin("reviewers", "name", "reviewer")
-    .select("name")
+    .selectAll("reviewers")
     .where("token_sha256", "=", sha256Of(token))
     .where("expires_ms", ">", Date.now())
     .executeTakeFirst();
-  return row?.name;
+  return row && reviewerFrom(row);
 }
 
 export async function signOut(database: Database, token: string): Promise<void> {

@@ -1,15 +1,18 @@
-import { createRequire } from "node:module";
 import path from "node:path";
 import helmet from "@fastify/helmet";
 import staticFiles from "@fastify/static";
 import type { FastifyInstance } from "fastify";
+import { z } from "zod";
+import { Refusal } from "../errors.ts";
+import { clearJudgements, judge, labelSchema } from "../record/judging.ts";
 import type { EventDetail, EventPage } from "./api.ts";
-import { catchTotals, otherViews } from "./catches.ts";
+import { ASSETS, COAST, SCRIPTS } from "./assets.ts";
+import { authorOf, catchRoutes } from "./catch-routes.ts";
 import { exportRoutes } from "./export-routes.ts";
-import { fileKeysOf, fileRoutes } from "./file-routes.ts";
+import { fileRoutes, heldOf } from "./file-routes.ts";
 import { describeVessel, requireVessel, summariseFleet } from "./fleet.ts";
+import { footageRoutes } from "./footage-routes.ts";
 import type { ReviewParts } from "./parts.ts";
-import { Refusal } from "./refusal.ts";
 import { listRequests, makeRequest } from "./requests.ts";
 import {
   countOf,
@@ -22,11 +25,9 @@ import {
 } from "./selection.ts";
 import { requireSession } from "./session-routes.ts";
 import { periodSchema, timelineOf, trackOf } from "./timeline.ts";
-import { judgementSchema, precisionByLabel, removeVerdict, saveVerdict } from "./verdicts.ts";
+import { tripRoutes } from "./trip-routes.ts";
+import { precisionByLabel } from "./verdicts.ts";
 
-const ROOT = path.dirname(createRequire(import.meta.url).resolve("#root/package.json"));
-const ASSETS = path.join(ROOT, "shore/review/assets");
-const SCRIPTS = path.join(ROOT, "dist/shore/review/browser");
 const MAX_BODY_BYTES = 4096;
 
 const [SELF, NONE] = [["'self'"], ["'none'"]];
@@ -37,22 +38,27 @@ const POLICY = {
   ...{ requireTrustedTypesFor: ["'script'"], trustedTypes: NONE },
 };
 
+const verdictSchema = z.discriminatedUnion("state", [
+  z.strictObject({ state: z.literal("confirmed"), label: labelSchema.nullish() }),
+  z.strictObject({ state: z.literal("rejected"), label: z.null().optional() }),
+]);
+
 function fleetRoutes(app: FastifyInstance, parts: ReviewParts): void {
   const { database } = parts;
   const base = "/api/vessels/:vessel";
-  app.get("/api/fleet", () => summariseFleet(database));
-  app.get("/api/precision", () => precisionByLabel(database));
+  app.get("/api/fleet", ({ reviewer }) => summariseFleet(database, reviewer.vessels));
+  app.get("/api/precision", ({ reviewer }) => precisionByLabel(database, reviewer.vessels));
   app.get(base, ({ params }) => describeVessel(database, vesselParams.parse(params).vessel));
   for (const [name, draw] of Object.entries({ timeline: timelineOf, track: trackOf })) {
     app.get(`${base}/${name}`, (request) =>
       draw(database, { ...selectionOf(request), ...periodSchema.parse(request.query) }),
     );
   }
-  app.get(`${base}/catches`, (request) => catchTotals(database, selectionOf(request)));
   app.get(`${base}/requests`, ({ params }) => listRequests(database, vesselParams.parse(params).vessel));
   app.post(`${base}/requests`, async ({ params, reviewer, body }) => {
-    const { name: vessel } = await requireVessel(database, vesselParams.parse(params).vessel);
-    return makeRequest(parts, { vessel, reviewer, body });
+    const { vessel } = vesselParams.parse(params);
+    await requireVessel(database, vessel);
+    return makeRequest(parts, { vessel, reviewer: reviewer.name, body });
   });
 }
 
@@ -67,41 +73,51 @@ function eventRoutes(app: FastifyInstance, { database, files }: ReviewParts): vo
   app.get(`${base}/:id`, async (request): Promise<EventDetail> => {
     const selection = selectionOf(request);
     const event = await requireEvent(database, eventParams.parse(request.params));
-    const held = fileKeysOf(event).map(async (key) =>
-      (await files.find(selection.vessel, key)) ? key.kind : [],
-    );
     return {
       event,
-      otherViews: await otherViews(database, selection.vessel, event),
-      held: (await Promise.all(held)).flat(),
+      held: await heldOf(files, selection.vessel, event),
       previous: await neighbourOf(database, selection, event, "<"),
       next: await neighbourOf(database, selection, event, ">"),
     };
   });
 
-  app.put(`${base}/:id/verdict`, async ({ params, body, reviewer }) => {
-    const { vessel, id } = eventParams.parse(params);
-    const event = await requireEvent(database, { vessel, id });
-    if (event.score === null) throw new Refusal(409, "Only what a model found can be given a verdict.");
-    const { data, error } = judgementSchema.safeParse(body);
+  app.put(`${base}/:id/verdict`, async (request) => {
+    const place = eventParams.parse(request.params);
+    await requireEvent(database, place);
+    const { data, error } = verdictSchema.safeParse(request.body);
     if (error) throw new Refusal(400, error.issues[0]?.message ?? "");
-    return saveVerdict(database, { vessel, event, reviewer }, data);
+    await judge(authorOf(database, request), [place.id], {
+      state: data.state,
+      species: data.label ?? undefined,
+    });
+    return (await requireEvent(database, place)).verdict;
   });
 
-  app.delete(`${base}/:id/verdict`, async ({ params }) => {
-    const { vessel, id } = eventParams.parse(params);
-    await removeVerdict(database, vessel, id);
+  app.delete(`${base}/:id/verdict`, async (request) => {
+    await clearJudgements(
+      authorOf(database, request),
+      await requireEvent(database, eventParams.parse(request.params)),
+    );
     return {};
   });
 }
 
 async function apiRoutes(app: FastifyInstance, parts: ReviewParts): Promise<void> {
   app.addHook("onRoute", (route) => {
-    route.bodyLimit = MAX_BODY_BYTES;
+    route.bodyLimit ??= MAX_BODY_BYTES;
   });
   app.addHook("onRequest", async (_request, reply) => void reply.header("cache-control", "no-store"));
   await requireSession(app, parts);
-  for (const addRoutes of [fleetRoutes, eventRoutes, fileRoutes, exportRoutes]) addRoutes(app, parts);
+  for (const addRoutes of [
+    fleetRoutes,
+    eventRoutes,
+    catchRoutes,
+    tripRoutes,
+    footageRoutes,
+    fileRoutes,
+    exportRoutes,
+  ])
+    addRoutes(app, parts);
 }
 
 /** The review page, which holds no data and is open to all, and its API, which needs a reviewer's session. */
@@ -112,7 +128,7 @@ export async function reviewRoutes(app: FastifyInstance, parts: ReviewParts): Pr
     xFrameOptions: { action: "deny" },
   });
   await app.register(staticFiles, {
-    root: [ASSETS, SCRIPTS],
+    root: [ASSETS, SCRIPTS, path.dirname(COAST)],
     prefix: "/assets/",
     index: false,
     suppressWarning: true,

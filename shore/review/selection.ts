@@ -1,17 +1,11 @@
 import { type SqlBool, sql } from "kysely";
 import { z } from "zod";
 import { eventSchema, vesselSchema } from "../../agent/protocol/event.ts";
+import { VERDICT_CHOICES } from "../../agent/protocol/verdict.ts";
 import type { Database } from "../database.ts";
+import { Refusal } from "../errors.ts";
 import type { EventPage, ReviewedEvent } from "./api.ts";
-import { Refusal } from "./refusal.ts";
-import {
-  eventsWithVerdicts,
-  SHOWN_LABEL,
-  standingEvents,
-  VERDICT_CHOICES,
-  VERDICT_COLUMNS,
-  verdictFrom,
-} from "./verdicts.ts";
+import { eventsWithVerdicts, SHOWN_LABEL, standingEvents, VERDICT_COLUMNS, verdictFrom } from "./verdicts.ts";
 
 const PAGE_EVENTS = 60;
 

@@ -2,15 +2,29 @@ import cookie from "@fastify/cookie";
 import rateLimit from "@fastify/rate-limit";
 import type { FastifyInstance, FastifyRequest } from "fastify";
 import { z } from "zod";
+import { Refusal } from "../errors.ts";
 import type { Session } from "./api.ts";
+import { unknownVessel } from "./fleet.ts";
 import type { ReviewParts } from "./parts.ts";
-import { Refusal } from "./refusal.ts";
-import { reviewerSchema, reviewerWithSession, SESSION_MS, sha256Of, signIn, signOut } from "./reviewers.ts";
+import {
+  maySee,
+  type Reviewer,
+  reviewerSchema,
+  reviewerWithSession,
+  SESSION_MS,
+  sha256Of,
+  signIn,
+  signOut,
+} from "./reviewers.ts";
 
 declare module "fastify" {
   interface FastifyRequest {
     /** Who is signed in. */
-    reviewer: string;
+    reviewer: Reviewer;
+  }
+  interface FastifyContextConfig {
+    /** The route is no GET, but changes nothing of a vessel's, so a read-only account may use it. */
+    isHarmless?: boolean;
   }
 }
 
@@ -33,10 +47,10 @@ function tokenOf(request: FastifyRequest): string {
   return request.cookies[cookieName(request)] ?? "";
 }
 
-/** Adds signing in and out, and from then on lets no request into `app` without a session. */
+/** Adds signing in and out, and from then on lets into `app` only what a session's account may see and do. */
 export async function requireSession(app: FastifyInstance, { database, tools }: ReviewParts): Promise<void> {
-  const describe = (name: string, token: string): Session => {
-    return { name, csrf: csrfOf(token), formats: tools?.formats ?? [] };
+  const describe = ({ name, readOnly = false }: Reviewer, token: string): Session => {
+    return { name, readOnly, csrf: csrfOf(token), formats: tools?.formats ?? [] };
   };
   await app.register(cookie);
   await app.register(rateLimit, {
@@ -45,7 +59,7 @@ export async function requireSession(app: FastifyInstance, { database, tools }: 
       new Refusal(429, `There were too many attempts to sign in. Try again in ${after}.`),
   });
 
-  app.decorateRequest("reviewer", "");
+  app.decorateRequest("reviewer");
   app.addHook("onRequest", async (request) => {
     const { method, headers, routeOptions } = request;
     const isWriting = method !== "GET" && method !== "HEAD";
@@ -58,6 +72,11 @@ export async function requireSession(app: FastifyInstance, { database, tools }: 
     if (!reviewer) throw new Refusal(401, "Sign in first.");
     if (isWriting && headers[CSRF_HEADER] !== csrfOf(token))
       throw new Refusal(403, "The request does not belong to this session. Reload the page.");
+    // The same answer as for a vessel that does not exist, so that an owner learns nothing of the others.
+    const { vessel } = request.params as { vessel?: string };
+    if (vessel !== undefined && !maySee(reviewer, vessel)) throw unknownVessel(vessel);
+    if (isWriting && reviewer.readOnly && !routeOptions.config.isHarmless)
+      throw new Refusal(403, "This account may look, but not change anything.");
     request.reviewer = reviewer;
   });
 
@@ -66,7 +85,8 @@ export async function requireSession(app: FastifyInstance, { database, tools }: 
     const credentials = credentialsSchema.parse(request.body);
     const name = reviewerSchema.safeParse(credentials.name).data;
     const token = name && (await signIn(database, name, credentials.password));
-    if (!name || !token) throw new Refusal(401, "The name or the password is wrong.");
+    const reviewer = token && (await reviewerWithSession(database, token));
+    if (!token || !reviewer) throw new Refusal(401, "The name or the password is wrong.");
     reply.setCookie(cookieName(request), token, {
       // Without a path, the cookie keeps to the API's, whatever prefix a proxy gives it.
       httpOnly: true,
@@ -74,12 +94,12 @@ export async function requireSession(app: FastifyInstance, { database, tools }: 
       secure: request.protocol === "https" || request.headers.origin?.startsWith("https:"),
       maxAge: SESSION_MS / 1000,
     });
-    return describe(name, token);
+    return describe(reviewer, token);
   });
 
   app.get(PATH, async (request) => describe(request.reviewer, tokenOf(request)));
 
-  app.delete(PATH, async (request, reply) => {
+  app.delete(PATH, { config: { isHarmless: true } }, async (request, reply) => {
     await signOut(database, tokenOf(request));
     reply.setCookie(cookieName(request), "", { maxAge: 0 });
     return {};

@@ -1,20 +1,16 @@
 import { type NotNull, sql } from "kysely";
 import { z } from "zod";
-import { positionSchema } from "../../agent/protocol/event.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
 import type { Database } from "../database.ts";
+import { dailyReportSchema, fixesIn } from "../trips/facts.ts";
 import type { Examined, Fix, Timeline, Track } from "./api.ts";
 import { instantSchema, matching, type Selection } from "./selection.ts";
 
 const COLUMNS = 400;
 const FAULT_KINDS = ["gap", "camera-fault"];
-const MOST_TRACK_DAYS = 366;
 
 export const periodSchema = z.object({ since: instantSchema, until: instantSchema });
 type Period = Selection & z.infer<typeof periodSchema>;
-
-const { lat, lon } = positionSchema.shape;
-const reportedTrackSchema = z.object({ track: z.array(z.tuple([z.number(), lat, lon])).max(200) });
 
 /** Which column of the picture a row starts in. However many rows there are, the answer stays small. */
 function columnIn({ since, until }: Period) {
@@ -73,15 +69,10 @@ async function reportedLine(database: Database, { vessel, since, until }: Period
     .where("vessel", "=", vessel)
     .where("id", ">=", isoTime(since).slice(0, 10))
     .where("id", "<=", isoTime(until).slice(0, 10))
-    .orderBy("id", "desc")
-    .limit(MOST_TRACK_DAYS)
+    .orderBy("id")
     .execute();
   return reports
-    .flatMap(({ day, body }) =>
-      (reportedTrackSchema.safeParse(JSON.parse(body)).data?.track ?? []).map(([second, lat, lon]) => {
-        return { timeMs: Date.parse(day) + second * 1000, lat, lon };
-      }),
-    )
+    .flatMap(({ day, body }) => fixesIn(day, dailyReportSchema.parse(JSON.parse(body))))
     .filter(({ timeMs }) => timeMs >= since && timeMs <= until);
 }
 

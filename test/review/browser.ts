@@ -6,10 +6,14 @@ import { findProgram } from "../../agent/platform/children.ts";
 import { eventually, PATIENCE } from "../service/box.ts";
 import { oncePerFile } from "../support/leftovers.ts";
 
-/** Set it to a folder to get a picture of every view, at the size of a desktop and of a phone. */
+/** Set it to a folder to get a picture of every view, at the size of a desktop, a tablet and a phone. */
 const SCREENSHOTS = process.env.DECKWATCH_SCREENSHOTS;
 const LONGEST_POLL_MS = 3000;
-const SIZES = { phone: { width: 390, height: 844 }, desktop: { width: 1280, height: 800 } };
+const SIZES = {
+  phone: { width: 390, height: 844 },
+  tablet: { width: 820, height: 1180 },
+  desktop: { width: 1280, height: 800 },
+};
 
 const browser = oncePerFile(
   () =>
@@ -33,7 +37,7 @@ export async function openPage(url: string, cookie?: { name: string; value: stri
   page.on("pageerror", (error) => faults.push(error.message));
   page.on("console", (line) => /Security Policy|Trusted/.test(line.text()) && faults.push(line.text()));
   page.on("request", (request) => {
-    if (!["data:", "blob:", new URL(url).origin].some((start) => request.url().startsWith(start)))
+    if (!["data:", "blob:", url, new URL(url).origin].some((start) => request.url().startsWith(start)))
       faults.push(request.url());
   });
   onTestFinished(async () => {
@@ -68,15 +72,18 @@ export function polledUntil(page: Page, shown: Locator) {
 }
 
 export function videoOf(page: Page) {
-  return page.locator("video").evaluate((video: HTMLVideoElement) => {
-    const { currentTime, videoWidth, currentSrc, played } = video;
-    return {
-      currentTime,
-      videoWidth,
-      currentSrc,
-      playedFrom: played.length > 0 ? played.start(0) : undefined,
-    };
-  });
+  return page
+    .locator("video")
+    .first()
+    .evaluate((video: HTMLVideoElement) => {
+      const { currentTime, videoWidth, currentSrc, played } = video;
+      return {
+        currentTime,
+        videoWidth,
+        currentSrc,
+        playedFrom: played.length > 0 ? played.start(0) : undefined,
+      };
+    });
 }
 
 /** The view fits each size without scrolling sideways. */

@@ -3,7 +3,6 @@ import path from "node:path";
 import type { Page } from "playwright-core";
 import { expect, test } from "vitest";
 import { isoTime } from "../../agent/protocol/time.ts";
-import { storeMessages } from "../../shore/messages.ts";
 import { removeReviewer } from "../../shore/review/reviewers.ts";
 import { storeStatus } from "../../shore/review/statuses.ts";
 import { boxSettings, eventually, runService } from "../service/box.ts";
@@ -226,34 +225,4 @@ test("the page says what is wrong when there is nothing to show, no session or n
   await page.goto(`${shore.url}/#/precision`);
   await sees(page, "The server cannot be reached.");
   await expectToFit(page, "error");
-});
-
-test("the page totals the catches, and a catch shows its fate and its other view", async () => {
-  const shore = await startReviewing();
-  const caught = (index: number, id: string, fields: object) =>
-    sampleEvent(index, { id, kind: "catch", label: "fish", time: sampleEvent(index).start, ...fields });
-  const events = [
-    caught(1, "kept", { fate: "retained", species: { label: "yellowfin", score: 0.9 } }),
-    caught(1, "kept-again", { fate: "unknown", camera: "mast" }),
-    caught(2, "thrown", { fate: "discarded" }),
-    sampleEvent(3),
-  ];
-  await storeMessages(
-    shore.store.database,
-    VESSEL,
-    events.map((body) => ({ kind: "event", body })),
-  );
-  const page = await openSignedIn(shore, VESSEL_PAGE);
-  await sees(page, "4 events");
-  const cells = page.getByRole("region", { name: "Catches" }).locator("tbody th, tbody td");
-  expect((await cells.allTextContents()).join(" ")).toBe("yellowfin 1 0 0 0 Unidentified 0 1 0 0");
-  await expectToFit(page, "catches");
-
-  await page.getByRole("link", { name: "Show only catches" }).click();
-  await sees(page, "3 events");
-  await page.getByRole("link", { name: "Review these" }).click();
-  await sees(page, "At the rail");
-  await sees(page, "Retained");
-  await page.getByRole("link", { name: "mast", exact: true }).click();
-  await sees(page, "Unknown");
 });

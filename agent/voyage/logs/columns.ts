@@ -21,7 +21,7 @@ const SPEED_UNITS: [RegExp, number][] = [
 ];
 
 /** A column's name in lower-case words, without accents or punctuation. */
-function wordsOf(name: string): string[] {
+export function wordsOf(name: string): string[] {
   const plain = name.normalize("NFKD").replace(/\p{M}/gu, "");
   const spaced = plain.replace(/(?<=\p{Ll})(?=\p{Lu})|(?<=\p{L})(?=\d)/gu, " ");
   return spaced.toLowerCase().match(/[\p{L}\d]+/gu) ?? [];

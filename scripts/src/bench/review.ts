@@ -8,8 +8,8 @@ import { printTable } from "../../../agent/cli/output.ts";
 import { type Event, eventSchema } from "../../../agent/protocol/event.ts";
 import { isoTime } from "../../../agent/protocol/time.ts";
 import { storeMessages } from "../../../shore/messages.ts";
+import { judge } from "../../../shore/record/judging.ts";
 import { addReviewer, newSecret, sha256Of } from "../../../shore/review/reviewers.ts";
-import { saveVerdict } from "../../../shore/review/verdicts.ts";
 import { startServer } from "../../../shore/server.ts";
 import { openStore } from "../../../shore/store.ts";
 import { timePageQueries } from "./review-queries.ts";
@@ -54,14 +54,8 @@ try {
       VESSEL,
       events.map((body) => ({ kind: "event", body })),
     );
-    await store.database.transaction().execute(async (transaction) => {
-      for (const event of events.filter((_, index) => index % REVIEWED_ONE_IN === 0))
-        await saveVerdict(
-          transaction,
-          { vessel: VESSEL, event, reviewer: account.name },
-          { state: "confirmed" },
-        );
-    });
+    const ids = events.filter((_, index) => index % REVIEWED_ONE_IN === 0).map(({ id }) => id);
+    await judge({ database: store.database, vessel: VESSEL, by: account.name }, ids, {});
   }
   const elapsed = await timePageQueries(server.url, account, VESSEL);
   const busy = await timePageQueries(server.url, account, VESSEL, processorMs);

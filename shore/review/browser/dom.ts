@@ -1,5 +1,7 @@
 // Everything that a vessel or a person wrote enters the page here, as text or as an attribute's value.
 
+import type { Markup } from "../shared/markup.ts";
+
 export type Child = Node | string | false | null | undefined;
 type Handler = (event: never) => unknown;
 type Attributes = Record<string, string | number | boolean | Handler | undefined>;
@@ -24,6 +26,12 @@ export function h<Tag extends keyof HTMLElementTagNameMap>(
 
 export function svg(tag: keyof SVGElementTagNameMap, attributes: Attributes, ...children: Child[]) {
   return build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+}
+
+export function toDom({ tag, attributes, children }: Markup, isInSvg = false): Element {
+  const isSvg = isInSvg || tag === "svg";
+  const content = children.map((child) => (typeof child === "string" ? child : toDom(child, isSvg)));
+  return isSvg ? svg(tag as "svg", attributes, ...content) : h(tag as "div", attributes, ...content);
 }
 
 export function fill<T extends Element>(element: T, ...children: Child[]): T {

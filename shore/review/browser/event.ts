@@ -1,43 +1,37 @@
-import type { EventDetail, VesselRequest } from "../api.ts";
+import type { EventDetail, HeldEvent, Neighbours, VesselRequest } from "../api.ts";
+import {
+  kindName,
+  latitude,
+  lengthOf,
+  longitude,
+  reasonOf,
+  sentenceCase,
+  size,
+  utc,
+} from "../shared/wording.ts";
 import { type Child, h } from "./dom.ts";
 import { judging } from "./judging.ts";
-import { announce, button, card, facts, quiet, type View } from "./parts.ts";
-import { eventLink, fileUrl, filteredPath, type Scope } from "./places.ts";
-import { player } from "./player.ts";
+import { keyedButtons, listenForKeys } from "./keys.ts";
+import { announce, button, card, facts, quiet, reload, type View } from "./parts.ts";
+import { eventLink, fileUrl, filteredPath, type Scope, vesselPath } from "./places.ts";
 import { requestsTo } from "./requests.ts";
-import { get, poll } from "./server.ts";
+import { get, mayChange, poll } from "./server.ts";
 import { labelOf } from "./stills.ts";
-import { kindName, latitude, lengthOf, longitude, reasonOf, sentenceCase, size, utc } from "./wording.ts";
+import { footageLink } from "./viewing/footage.ts";
+import { angleOf, type Player, player } from "./viewing/player.ts";
 
 const ARRIVAL_CHECK_MS = 3000;
 const FOOTAGE_MARGIN_MS = 30_000;
 
 type Requests = Awaited<ReturnType<typeof requestsTo>>;
 
-function reload(): void {
-  dispatchEvent(new Event("hashchange"));
-}
-
-function catchFacts(scope: Scope, { event, otherViews }: EventDetail): [string, Child][] {
-  const { kind, fate, time, discardTime, discardEvent } = event;
-  if (kind !== "catch") return [["Direction", [event.direction, fate].filter(Boolean).join(", ")]];
-  const link = (id: string, text: string) => h("a", { href: eventLink(scope, id) }, text);
-  const wentBack = discardTime && `${utc(discardTime)} UTC`;
-  return [
-    ["Fate", fate && sentenceCase(fate)],
-    ["At the rail", time && `${utc(time)} UTC`],
-    ["Went back", discardEvent ? link(discardEvent, wentBack ?? "Perhaps: see the discard") : wentBack],
-    ...otherViews.map(({ id, camera }): [string, Child] => ["Also seen by", link(id, camera ?? "")]),
-  ];
-}
-
-function details(scope: Scope, detail: EventDetail): HTMLElement {
-  const { event } = detail;
+function details({ event }: EventDetail): HTMLElement {
   const { position, species, speedKnots, score } = event;
   const entries: [string, Child][] = [
     ["Model's label", score !== null && `${event.label} (${score.toFixed(2)})`],
     ["Species", species && `${species.label} (${species.score.toFixed(2)})`],
-    ...catchFacts(scope, detail),
+    ["Direction", event.direction],
+    ["Fate", event.fate && sentenceCase(event.fate)],
     ["Camera", event.camera],
     ["Start", `${utc(event.start)} UTC`],
     ["Length", lengthOf(event)],
@@ -56,37 +50,80 @@ function details(scope: Scope, detail: EventDetail): HTMLElement {
   return card("Details", facts(entries));
 }
 
-function footageActions(vessel: string, { event, held }: EventDetail, requests: Requests): Child[] {
-  const { clip, camera, id } = event;
+/** What lies below the player: what it is showing, and the ways to more. It shows an awaited clip as that arrives. */
+export function footageTools(
+  vessel: string,
+  shown: HeldEvent | undefined,
+  playing: Player,
+  requests: Requests,
+  load: () => Promise<HeldEvent | undefined>,
+  signal: AbortSignal,
+): HTMLElement {
+  const { event, held = [] } = shown ?? {};
+  const { camera } = playing.main().angle;
+  const isAwaited = !!event?.clip && !held.includes("clip");
+  if (isAwaited) {
+    poll(ARRIVAL_CHECK_MS, signal, async () => {
+      if (((await load())?.held.length ?? 0) > held.length && !document.querySelector("dialog")) reload();
+    });
+  }
+  const kind = playing.main().piece?.kind;
+  const lack =
+    kind === "preview" ? "This is a small preview." : isAwaited && !kind && "The clip is not here.";
   const askForClip = () =>
-    requests.request({ command: "clip", event: id }).catch((error) => announce(reasonOf(error), "bad"));
+    requests
+      .request({ command: "clip", event: event?.id })
+      .catch((error) => announce(reasonOf(error), "bad"));
   const around = {
-    startMs: Date.parse(event.start) - FOOTAGE_MARGIN_MS,
-    endMs: Date.parse(event.end) + FOOTAGE_MARGIN_MS,
+    startMs: (event ? Date.parse(event.start) : playing.nowMs()) - FOOTAGE_MARGIN_MS,
+    endMs: (event ? Date.parse(event.end) : playing.nowMs()) + FOOTAGE_MARGIN_MS,
   };
-  const download = { class: "button", href: fileUrl(vessel, event, "clip"), download: `${id}.mp4` };
-  return [
-    held.includes("clip") && h("a", download, "Download clip"),
-    event.excerpt
+  const asking = [
+    event?.excerpt
       ? button(`Ask for all ${lengthOf(event)}`, askForClip)
-      : clip && !held.includes("clip") && button(`Ask for the full clip (${size(clip.bytes)})`, askForClip),
-    camera !== null && button("Fetch footage", () => requests.askForFootage([camera], around)),
+      : isAwaited && button(`Ask for the full clip (${size(event?.clip?.bytes ?? 0)})`, askForClip),
+    camera && button("Fetch footage", () => requests.askForFootage([camera], around)),
   ];
+  const actions = [
+    kind &&
+      button("Play on from here", () =>
+        location.assign(footageLink(vessel, playing.main().angle.camera, playing.nowMs())),
+      ),
+    event &&
+      held.includes("clip") &&
+      h(
+        "a",
+        { class: "button", href: fileUrl(vessel, event, "clip"), download: `${event.id}.mp4` },
+        "Download clip",
+      ),
+    ...(mayChange() ? asking : []),
+  ];
+  const caption = h(
+    "p",
+    { class: "caption" },
+    lack && quiet(lack),
+    event?.excerpt && quiet("This is an excerpt."),
+  );
+  return h("div", { class: "head" }, caption, h("div", { class: "actions" }, ...actions));
 }
 
-function listenForKeys(actions: Record<string, (() => unknown) | undefined>, signal: AbortSignal): void {
-  const onKey = (event: KeyboardEvent): void => {
-    const key = event.key.toLowerCase();
-    const target = event.target as Element;
-    // A focused player seeks with the arrows, and a focused control takes the space bar.
-    const isTaken =
-      key === " " ? target.closest("video, button") : key.startsWith("arrow") && target.closest("video");
-    if (event.ctrlKey || event.metaKey || event.altKey || isTaken || document.querySelector("dialog")) return;
-    if (!actions[key]) return;
-    event.preventDefault();
-    if (!event.repeat) actions[key]();
-  };
-  addEventListener("keydown", onKey, { signal });
+/** The buttons for the previous and the next. */
+export function steps(
+  { keys, keyed }: ReturnType<typeof keyedButtons>,
+  { previous, next }: Neighbours,
+  linkTo: (id: string) => string,
+) {
+  const step = (text: string, to: string | null, key: string, shown: string) =>
+    Object.assign(
+      keyed(text, key, () => to && location.assign(linkTo(to)), shown),
+      { disabled: !to },
+    );
+  const buttons = [
+    step("Previous", previous, "arrowleft", "←"),
+    step("Next", next, "arrowright", "→"),
+  ] as const;
+  Object.assign(keys, { p: keys.arrowleft, n: keys.arrowright });
+  return buttons;
 }
 
 export async function eventView(scope: Scope, id: string, signal: AbortSignal): Promise<View> {
@@ -95,43 +132,26 @@ export async function eventView(scope: Scope, id: string, signal: AbortSignal): 
   const concernsIt = ({ command }: VesselRequest) =>
     command.command === "fetch" || (command.command === "clip" && command.event === id);
   const [detail, requests] = await Promise.all([load(), requestsTo(vessel, signal, concernsIt)]);
-  const { event, held } = detail;
-  const { stage, video, clock } = player(vessel, detail, signal);
-
-  const back = `#/${filteredPath(scope)}`;
-  const step = (text: string, to: string | null, key: string) =>
-    Object.assign(
-      button(text, () => to && location.assign(eventLink(scope, to)), key),
-      { disabled: !to },
-    );
-  const [previous, next] = [step("Previous", detail.previous, "←"), step("Next", detail.next, "→")];
-  const moveOn = (isJudged: boolean) => {
-    if (!signal.aborted) (isJudged && detail.next ? () => next.click() : reload)();
-  };
-  const verdict = event.score === null ? undefined : judging(vessel, event, moveOn);
-  const boxes = event.still?.boxes.length
-    ? button("Boxes", () => stage.classList.toggle("bare"), "B")
-    : undefined;
-
-  const buttons = { ...verdict?.keys, n: next, arrowright: next, p: previous, arrowleft: previous, b: boxes };
-  listenForKeys(
-    {
-      ...Object.fromEntries(Object.entries(buttons).map(([key, one]) => [key, () => one?.click()])),
-      " ": video && (() => (video.paused ? video.play() : video.pause())),
-      escape: () => location.assign(back),
-    },
+  const { event } = detail;
+  const playing = await player(
+    vessel,
+    [await angleOf(vessel, detail, signal)],
+    Date.parse(event.start),
     signal,
   );
 
-  const isAwaited = event.clip !== null && !held.includes("clip");
-  if (isAwaited) {
-    poll(ARRIVAL_CHECK_MS, signal, async () => {
-      if ((await load()).held.length > held.length && !document.querySelector("dialog")) reload();
-    });
-  }
-  const shown = isAwaited && quiet(video ? "This is a small preview." : "The clip is not here.");
-  const caption = h("p", { class: "caption" }, clock, shown, event.excerpt && quiet("This is an excerpt."));
-  const tools = h("div", { class: "actions" }, boxes, ...footageActions(vessel, detail, requests));
+  const back = `#/${filteredPath(scope)}`;
+  const buttons = keyedButtons();
+  const [previous, next] = steps(buttons, detail, (to) => eventLink(scope, to));
+  const moveOn = (isJudged: boolean) => {
+    if (!signal.aborted) (isJudged && detail.next ? () => next.click() : reload)();
+  };
+  const verdict = event.score !== null && judging(vessel, event, buttons, moveOn);
+  listenForKeys({ ...buttons.keys, ...playing.keys, escape: () => location.assign(back) }, signal);
+
+  const asCatch =
+    event.kind === "catch" &&
+    h("a", { class: "button primary", href: `#/${vesselPath(vessel, "catches", id)}` }, "Open the catch");
   const title = h("h1", {}, labelOf(event), " ", quiet(kindName(event.kind)));
   return {
     title: `${labelOf(event)} · ${vessel}`,
@@ -140,12 +160,17 @@ export async function eventView(scope: Scope, id: string, signal: AbortSignal): 
       [vessel, back],
     ],
     content: [
-      h("div", { class: "head" }, title, h("div", { class: "actions" }, previous, next)),
+      h("div", { class: "head" }, title, h("div", { class: "actions" }, asCatch, previous, next)),
       h(
         "div",
         { class: "viewer" },
-        h("div", { class: "screen" }, stage, h("div", { class: "head" }, caption, tools)),
-        h("div", { class: "side" }, verdict?.element, details(scope, detail), requests.element),
+        h(
+          "div",
+          { class: "screen" },
+          playing.element,
+          footageTools(vessel, detail, playing, requests, load, signal),
+        ),
+        h("div", { class: "side" }, verdict, details(detail), requests.element),
       ),
     ],
   };

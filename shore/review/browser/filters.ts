@@ -1,7 +1,7 @@
 import type { VesselDetail } from "../api.ts";
+import { fieldTime, kindName } from "../shared/wording.ts";
 import { h } from "./dom.ts";
 import { button, choice, field } from "./parts.ts";
-import { fieldTime, kindName } from "./wording.ts";
 
 const VERDICTS = [
   ["", "Any"],

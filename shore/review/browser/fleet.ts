@@ -1,10 +1,10 @@
 import type { VesselSummary } from "../api.ts";
+import { countOf } from "../shared/wording.ts";
 import { fill, h } from "./dom.ts";
 import { notice, quiet, table, type View } from "./parts.ts";
 import { vesselPath } from "./places.ts";
 import { get, poll } from "./server.ts";
 import { STANDING } from "./standing.ts";
-import { countOf } from "./wording.ts";
 
 const REFRESH_MS = 20_000;
 

@@ -1,12 +1,18 @@
 import type { ReviewedEvent, Verdict, VesselDetail } from "../api.ts";
+import { reasonOf, utc } from "../shared/wording.ts";
 import { h } from "./dom.ts";
-import { announce, ask, button, card, field, quiet, verdictBadge } from "./parts.ts";
+import type { keyedButtons } from "./keys.ts";
+import { announce, ask, card, field, quiet, verdictBadge } from "./parts.ts";
 import { vesselPath } from "./places.ts";
-import { get, send } from "./server.ts";
-import { reasonOf, utc } from "./wording.ts";
+import { get, mayChange, send } from "./server.ts";
 
 /** The verdict on an event, and the buttons that give one. `onSaved` hears whether one now stands. */
-export function judging(vessel: string, event: ReviewedEvent, onSaved: (isJudged: boolean) => void) {
+export function judging(
+  vessel: string,
+  event: ReviewedEvent,
+  { keyed }: ReturnType<typeof keyedButtons>,
+  onSaved: (isJudged: boolean) => void,
+): HTMLElement {
   const path = vesselPath(vessel, "events", event.id, "verdict");
   // Once judged, the event may no longer match the filter, and Previous would pass it by.
   const here = location.hash;
@@ -45,16 +51,19 @@ export function judging(vessel: string, event: ReviewedEvent, onSaved: (isJudged
   }
 
   const { verdict, label } = event;
-  const keys = {
-    c: button("Confirm", () => saveNow({ state: "confirmed", label: null }, `Confirmed ${label}`), "C"),
-    x: button("Reject", () => saveNow({ state: "rejected", label: null }, `Rejected ${label}`), "X"),
-    l: button("Relabel", relabel, "L"),
-    ...(verdict && { u: button("Undo", () => saveNow(null, "The verdict is removed"), "U") }),
-  };
-  keys.c.className = "primary";
   const standing = verdict
     ? [verdictBadge(verdict), quiet(`by ${verdict.by}, ${utc(verdict.at)} UTC`)]
     : [quiet("Not reviewed yet")];
-  const buttons = h("div", { class: "choices" }, ...Object.values(keys));
-  return { keys, element: card("Verdict", h("p", { class: "badges" }, ...standing), buttons) };
+  const confirm = () => saveNow({ state: "confirmed", label: null }, `Confirmed ${label}`);
+  const buttons =
+    mayChange() &&
+    h(
+      "div",
+      { class: "choices" },
+      Object.assign(keyed("Confirm", "c", confirm), { className: "primary" }),
+      keyed("Reject", "x", () => saveNow({ state: "rejected", label: null }, `Rejected ${label}`)),
+      keyed("Relabel", "l", relabel),
+      verdict && keyed("Undo", "u", () => saveNow(null, "The verdict is removed")),
+    );
+  return card("Verdict", h("p", { class: "badges" }, ...standing), buttons);
 }

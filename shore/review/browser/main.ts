@@ -1,13 +1,19 @@
 import type { Session } from "../api.ts";
+import { reasonOf } from "../shared/wording.ts";
 import { fill, h } from "./dom.ts";
 import { eventView } from "./event.ts";
 import { fleetView } from "./fleet.ts";
 import { announce, button, failure, notice, type View } from "./parts.ts";
 import { precisionView } from "./precision.ts";
+import { catchView } from "./record/catch.ts";
+import { gridView } from "./record/grid.ts";
 import { get, Refusal, send, signedIn } from "./server.ts";
 import { signInByLink, signInView } from "./sign-in.ts";
+import { fleetTripsView, tripsView } from "./trips/list.ts";
+import { reportView } from "./trips/report.ts";
 import { vesselView } from "./vessel.ts";
-import { reasonOf } from "./wording.ts";
+import { cameraView } from "./viewing/camera.ts";
+import { footageView } from "./viewing/footage.ts";
 
 const [main, trailBar, account] = ["main", "#trail", "#account"].map((selector) =>
   document.querySelector(selector),
@@ -17,12 +23,20 @@ let current = new AbortController();
 
 async function viewAt(address: string, signal: AbortSignal): Promise<View> {
   const [path = "", query] = address.split("?");
-  const [, section, vessel, , id] = path.split("/").map(decodeURIComponent);
+  const [, section, vessel, part = "", id] = path.split("/").map(decodeURIComponent);
   if (!section) return fleetView(signal);
   if (section === "precision") return precisionView(signal);
-  if (section !== "vessels" || !vessel) throw new Refusal("There is no such page.", 404);
-  const scope = { vessel, filter: new URLSearchParams(query) };
-  return id ? eventView(scope, id, signal) : vesselView(scope, signal);
+  if (section === "trips") return fleetTripsView(signal);
+  if (section === "vessels" && vessel) {
+    const scope = { vessel, filter: new URLSearchParams(query) };
+    if (part === "") return vesselView(scope, signal);
+    if (part === "events" && id) return eventView(scope, id, signal);
+    if (part === "catches") return id ? catchView(scope, id, signal) : gridView(scope, signal);
+    if (part === "trips") return id ? reportView(vessel, id, signal) : tripsView(vessel, signal);
+    if (part === "footage") return footageView(scope, signal);
+    if (part === "cameras") return cameraView(scope, signal);
+  }
+  throw new Refusal("There is no such page.", 404);
 }
 
 async function load(signal: AbortSignal): Promise<View> {
@@ -49,8 +63,9 @@ async function show(): Promise<void> {
   fill(trailBar, ...trail.map(([text, href]) => h("a", { href }, text)));
   showAccount();
   fill(main, ...content).ariaBusy = null;
-  (main.querySelector<HTMLElement>("[autofocus]") ?? main).focus({ preventScroll: true });
   scrollTo(0, 0);
+  const wanted = main.querySelector<HTMLElement>("[autofocus]");
+  (wanted ?? main).focus({ preventScroll: !wanted });
 }
 
 function showAccount(): void {
@@ -58,8 +73,12 @@ function showAccount(): void {
   const signOut = () => send("DELETE", "session").then(forget, (error) => announce(reasonOf(error), "bad"));
   if (!session) fill(account);
   else {
-    const precision = h("a", { href: "#/precision" }, "Precision");
-    fill(account, precision, h("span", { class: "who" }, session.name), button("Sign out", signOut));
+    const links = [
+      h("a", { href: "#/trips" }, "Trips by risk"),
+      h("a", { href: "#/precision" }, "Precision"),
+    ];
+    const who = h("span", { class: "who" }, session.readOnly ? `${session.name} (read-only)` : session.name);
+    fill(account, ...links, who, button("Sign out", signOut));
   }
 }
 

@@ -1,7 +1,8 @@
 import type { Box } from "../../../agent/protocol/tracks.ts";
 import type { Verdict } from "../api.ts";
+import { percent, reasonOf } from "../shared/wording.ts";
 import { type Child, fill, h, place } from "./dom.ts";
-import { percent, reasonOf } from "./wording.ts";
+import { vesselPath } from "./places.ts";
 
 export interface View {
   title: string;
@@ -11,6 +12,37 @@ export interface View {
 }
 
 export type Tone = "good" | "warn" | "bad" | "plain";
+
+const TABS = {
+  Overview: [],
+  Catches: ["catches"],
+  Trips: ["trips"],
+  Footage: ["footage"],
+  Cameras: ["cameras"],
+};
+
+/** One of a vessel's views, under its name and the links to the others. */
+export function vesselFrame(
+  vessel: string,
+  tab: keyof typeof TABS,
+  actions: Child[],
+  ...content: Child[]
+): View {
+  const links = Object.entries(TABS).map(([name, rest]) =>
+    h("a", { href: `#/${vesselPath(vessel, ...rest)}`, "aria-current": name === tab && "page" }, name),
+  );
+  const head = h("div", { class: "head" }, h("h1", {}, vessel), h("div", { class: "actions" }, ...actions));
+  return {
+    title: tab === "Overview" ? vessel : `${tab} · ${vessel}`,
+    trail: [["Fleet", "#/"]],
+    content: [head, h("nav", { class: "tabs", "aria-label": "Views" }, ...links), ...content],
+  };
+}
+
+/** Shows the present view afresh. */
+export function reload(): void {
+  dispatchEvent(new Event("hashchange"));
+}
 
 export function badge(text: string, tone: Tone): HTMLElement {
   return h("span", { class: `badge ${tone}` }, text);
@@ -104,11 +136,20 @@ export function form(content: Child[], buttons: Child[], submit: () => Promise<u
   return element;
 }
 
-export function ask(title: string, action: string, content: Child[], submit: () => Promise<unknown>): void {
+/** It closes once `submit` has succeeded, unless that gives false. */
+export function ask(
+  title: string,
+  action: string,
+  content: Child[],
+  submit: () => Promise<unknown>,
+): HTMLDialogElement {
   const dialog = h("dialog", { "aria-label": title }, h("h2", {}, title));
   dialog.addEventListener("close", () => dialog.remove());
   const buttons = [button("Cancel", () => dialog.close()), h("button", { class: "primary" }, action)];
-  dialog.append(form(content, buttons, () => submit().then(() => dialog.close())));
+  dialog.append(
+    form(content, buttons, () => submit().then((outcome) => outcome === false || dialog.close())),
+  );
   document.querySelector("main")?.append(dialog);
   dialog.showModal();
+  return dialog;
 }

@@ -1,8 +1,8 @@
 import type { Precision } from "../api.ts";
+import { kindName } from "../shared/wording.ts";
 import { h } from "./dom.ts";
 import { meter, notice, quiet, table, type View } from "./parts.ts";
 import { get } from "./server.ts";
-import { kindName } from "./wording.ts";
 
 const HEADINGS = ["Model's label", "Kind", "Precision", "Confirmed", "Relabelled", "Rejected", "Events"];
 

@@ -1,11 +1,11 @@
 import type { Command } from "../../../agent/protocol/commands.ts";
 import type { Span } from "../../../agent/protocol/time.ts";
 import type { VesselRequest } from "../api.ts";
+import { ago, countOf, fieldTime, lengthOf, sentenceCase, utc } from "../shared/wording.ts";
 import { type Child, fill, h } from "./dom.ts";
 import { ask, badge, card, choice, field, quiet, type Tone } from "./parts.ts";
 import { eventLink, vesselPath } from "./places.ts";
 import { get, poll, send } from "./server.ts";
-import { ago, countOf, fieldTime, lengthOf, sentenceCase, utc } from "./wording.ts";
 
 const REFRESH_MS = 2000;
 const STATES: Record<VesselRequest["state"], [string, Tone]> = {

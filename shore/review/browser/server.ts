@@ -12,6 +12,10 @@ export class Refusal extends Error {
 
 export const signedIn: { session?: Session } = {};
 
+export function mayChange(): boolean {
+  return signedIn.session?.readOnly === false;
+}
+
 export async function call(path: string, init: RequestInit): Promise<Response> {
   const headers = { ...init.headers, "deckwatch-csrf": signedIn.session?.csrf ?? "" };
   const response = await fetch(`api/${path}`, { ...init, headers }).catch(() => {

@@ -1,8 +1,8 @@
 // How a vessel stands, in the same words on the fleet's list and on its own page.
 import type { VesselSummary } from "../api.ts";
+import { ago, countOf, duration, sentenceCase, size, utc } from "../shared/wording.ts";
 import { type Child, h } from "./dom.ts";
 import { badge, meter, quiet, type Tone } from "./parts.ts";
-import { ago, countOf, duration, sentenceCase, size, utc } from "./wording.ts";
 
 const EVIDENCE: Record<NonNullable<VesselSummary["evidence"]>["state"], [string, Tone]> = {
   sound: ["Intact", "good"],
@@ -65,7 +65,9 @@ function evidence({ evidence }: VesselSummary): Child {
   return twoLines(badge(...EVIDENCE[state]), problems > 0 && countOf(problems, "problem"));
 }
 
-function toReview({ detections, unreviewed }: VesselSummary): Child {
+// Where there are catches they are the work, and their sightings and crossings need no verdicts of their own.
+function toReview({ catches, unreviewedCatches, detections, unreviewed }: VesselSummary): Child {
+  if (catches > 0) return twoLines(unreviewedCatches.toLocaleString("en"), `of ${countOf(catches, "catch")}`);
   if (detections === 0) return quiet("Nothing yet");
   return twoLines(unreviewed.toLocaleString("en"), `of ${countOf(detections, "detection")}`);
 }

@@ -1,9 +1,9 @@
 import type { EventPage, ReviewedEvent } from "../api.ts";
+import { countOf, kindName, lengthOf, reasonOf, sentenceCase, utc } from "../shared/wording.ts";
 import { type Child, fill, h } from "./dom.ts";
 import { announce, button, drawBox, notice, quiet, verdictBadge } from "./parts.ts";
-import { eventLink, fileUrl, filteredPath, type Scope } from "./places.ts";
+import { eventLink, fileUrl, filteredPath, type Scope, vesselPath } from "./places.ts";
 import { get } from "./server.ts";
-import { countOf, kindName, lengthOf, reasonOf, sentenceCase, utc } from "./wording.ts";
 
 export function labelOf({ label, verdict }: ReviewedEvent): string {
   return verdict?.label ?? label;
@@ -31,12 +31,19 @@ export function stillOf(vessel: string, event: ReviewedEvent): HTMLElement {
 
 function tile(scope: Scope, event: ReviewedEvent): HTMLElement {
   const { id, kind, camera, score, start, verdict } = event;
-  const detail = [kind !== "sighting" && kindName(kind), kind === "catch" && event.fate, score?.toFixed(2)]
+  const detail = [
+    kind !== "sighting" && kindName(kind),
+    kind === "catch" && (verdict?.fate ?? event.fate),
+    score?.toFixed(2),
+  ]
     .filter(Boolean)
     .join(" · ");
   const link = h(
     "a",
-    { class: `tile ${verdict?.state ?? ""}`, href: eventLink(scope, id) },
+    {
+      class: `tile ${verdict?.state ?? ""}`,
+      href: kind === "catch" ? `#/${vesselPath(scope.vessel, "catches", id)}` : eventLink(scope, id),
+    },
     h("div", { class: "stage" }, stillOf(scope.vessel, event), verdict && verdictBadge(verdict)),
     h("p", {}, h("strong", {}, labelOf(event)), quiet(detail)),
     h(

@@ -1,8 +1,8 @@
 import type { Span } from "../../../agent/protocol/time.ts";
 import type { Examined, Mark, Timeline } from "../api.ts";
+import { countOf, duration, kindName, utc } from "../shared/wording.ts";
 import { h, place } from "./dom.ts";
 import { eventLink, type Scope } from "./places.ts";
-import { countOf, duration, kindName, utc } from "./wording.ts";
 
 const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
 const TICK_STEPS_MS = [
@@ -26,12 +26,16 @@ const STYLES = new Map([
 ]);
 /** A recording's last frames often go unsampled. */
 const WHOLE_SHARE = 0.98;
+const LEAST_MARK_PIXELS = 3;
 const LEAST_DRAG_PIXELS = 6;
 
 interface Axis {
   span: Span;
   scope: Scope;
   zoom(span: Span): void;
+  /** Takes the place of dragging: a click names a camera and a time. */
+  pick?(camera: string, timeMs: number): void;
+  hint?: string;
 }
 
 function shareOf({ span }: Axis, timeMs: number): number {
@@ -40,7 +44,10 @@ function shareOf({ span }: Axis, timeMs: number): number {
 
 function lay(axis: Axis, element: HTMLElement, { startMs, endMs }: Span): HTMLElement {
   const left = shareOf(axis, startMs);
-  return place(element, { left, width: shareOf(axis, endMs) - left });
+  place(element, { width: shareOf(axis, endMs) - left });
+  // What has no length and comes last would otherwise lie just outside its lane.
+  element.style.setProperty("left", `min(${left * 100}%, 100% - ${LEAST_MARK_PIXELS}px)`);
+  return element;
 }
 
 function band(axis: Axis, examined: Examined): HTMLElement {
@@ -58,11 +65,17 @@ function mark(axis: Axis, one: Mark): HTMLElement {
   return lay(axis, h("a", { ...attributes, ...open }), one);
 }
 
-function zoomOnDrag(axis: Axis, lane: HTMLElement): void {
+function zoomOnDrag(axis: Axis, lane: HTMLElement, camera: string | null): void {
   const timeAt = (x: number): number => {
     const { left, width } = lane.getBoundingClientRect();
     return axis.span.startMs + ((x - left) / width) * (axis.span.endMs - axis.span.startMs);
   };
+  if (axis.pick) {
+    lane.addEventListener("click", ({ clientX, target }) => {
+      if (camera !== null && !(target instanceof HTMLAnchorElement)) axis.pick?.(camera, timeAt(clientX));
+    });
+    return;
+  }
   lane.addEventListener("pointerdown", ({ clientX: from }) => {
     const [selection, drag] = [h("span", { class: "selection" }), new AbortController()];
     const spanTo = (to: number) => ({
@@ -112,14 +125,18 @@ export function drawTimeline({ examined, marks }: Timeline, cameras: string[], a
         .map((one) => band(axis, one)),
       ...marks.filter(({ camera }) => camera === name).map((one) => mark(axis, one)),
     );
-    zoomOnDrag(axis, lane);
+    zoomOnDrag(axis, lane, name);
     return [h("span", { class: "lane-name", title: name ?? undefined }, name ?? "Vessel"), lane];
   });
   const legend = Object.entries(LEGEND).map(([style, text]) => h("li", {}, h("i", { class: style }), text));
   return h(
     "div",
     { class: "timeline" },
-    h("p", { class: "quiet" }, `${utc(axis.span.startMs)} to ${utc(axis.span.endMs)} UTC. Drag to zoom.`),
+    h(
+      "p",
+      { class: "quiet" },
+      `${utc(axis.span.startMs)} to ${utc(axis.span.endMs)} UTC. ${axis.hint ?? "Drag to zoom."}`,
+    ),
     h("div", { class: "lanes" }, ...lanes, h("span"), ticks(axis)),
     h("ul", { class: "legend" }, ...legend),
   );

@@ -1,18 +1,18 @@
 import type { Span } from "../../../agent/protocol/time.ts";
-import type { Timeline, Track, VesselDetail } from "../api.ts";
-import { catchTable } from "./catches.ts";
+import type { CatchTotal, Timeline, Track, VesselDetail } from "../api.ts";
+import { countOf, sentenceCase, utc } from "../shared/wording.ts";
 import { type Child, fill, h } from "./dom.ts";
 import { askForExport } from "./export.ts";
 import { filterForm } from "./filters.ts";
-import { button, card, facts, failure, type View } from "./parts.ts";
-import { filteredPath, type Scope, vesselPath } from "./places.ts";
+import { drawMap } from "./map.ts";
+import { button, card, facts, failure, type View, vesselFrame } from "./parts.ts";
+import { eventLink, filteredPath, type Scope, vesselPath } from "./places.ts";
+import { periodOf, totalsTable, unmatchedCard } from "./record/totals.ts";
 import { requestsTo } from "./requests.ts";
-import { get } from "./server.ts";
+import { get, mayChange } from "./server.ts";
 import { STANDING } from "./standing.ts";
 import { stills } from "./stills.ts";
 import { drawTimeline } from "./timeline.ts";
-import { drawTrack } from "./track.ts";
-import { sentenceCase, utc } from "./wording.ts";
 
 const OFFERED_FOOTAGE_MS = 60_000;
 
@@ -45,11 +45,34 @@ async function overview(vessel: VesselDetail, scope: Scope, zoom: (span: Span) =
     get<Track>(filteredPath({ ...scope, filter }, "track"), signal),
   ]);
   const cameras = filter.has("camera") ? filter.getAll("camera") : vessel.cameras;
-  const chart = drawTrack(track, scope);
+  const dots = track.events.map((dot) => {
+    return {
+      ...dot,
+      title: `${countOf(dot.count, "event")} from ${utc(dot.timeMs)}`,
+      href: eventLink(scope, dot.id),
+    };
+  });
+  const chart = await drawMap(
+    { track: [...track.line, ...dots].sort((a, b) => a.timeMs - b.timeMs), dots },
+    signal,
+  );
   return [
     card("Timeline", drawTimeline(timeline, cameras, { span, scope, zoom })),
     chart && card("Track", chart),
   ];
+}
+
+async function catchTable(scope: Scope, signal: AbortSignal): Promise<Child> {
+  const period = { ...scope, filter: periodOf(scope) };
+  const review = h(
+    "a",
+    { class: "button primary", href: `#/${filteredPath(period, "catches")}` },
+    "Review the catches",
+  );
+  return totalsTable(
+    await get<CatchTotal[]>(filteredPath(period, "totals"), signal),
+    h("div", { class: "actions" }, review),
+  );
 }
 
 /** The timeline, the track and the stills, which follow the filter between them. */
@@ -86,33 +109,25 @@ async function explorer(vessel: VesselDetail, scope: Scope, viewSignal: AbortSig
 }
 
 export async function vesselView(scope: Scope, signal: AbortSignal): Promise<View> {
-  const [vessel, requests] = await Promise.all([
+  const [vessel, requests, unmatched] = await Promise.all([
     get<VesselDetail>(vesselPath(scope.vessel), signal),
     requestsTo(scope.vessel, signal),
+    unmatchedCard(scope.vessel, signal),
   ]);
   const fetchFootage = button("Fetch footage", () => {
     const startMs = shownSpan(vessel, scope)?.startMs ?? Date.now();
     requests.askForFootage(vessel.cameras, { startMs, endMs: startMs + OFFERED_FOOTAGE_MS });
   });
   fetchFootage.disabled = vessel.cameras.length === 0;
-  const actions = [
-    fetchFootage,
-    button("Resync", requests.askForResync),
-    button("Export", () => askForExport(scope)),
-  ];
-  return {
-    title: vessel.name,
-    trail: [["Fleet", "#/"]],
-    content: [
-      h("div", { class: "head" }, h("h1", {}, vessel.name), h("div", { class: "actions" }, ...actions)),
-      h(
-        "div",
-        { class: "card standing" },
-        facts(STANDING.map(([name, describe]) => [name, describe(vessel)])),
-      ),
-      troubles(vessel),
-      requests.element,
-      ...(await explorer(vessel, scope, signal)),
-    ],
-  };
+  const asking = mayChange() ? [fetchFootage, button("Resync", requests.askForResync)] : [];
+  return vesselFrame(
+    vessel.name,
+    "Overview",
+    [...asking, button("Export", () => askForExport(scope))],
+    h("div", { class: "card standing" }, facts(STANDING.map(([name, describe]) => [name, describe(vessel)]))),
+    troubles(vessel),
+    unmatched,
+    requests.element,
+    ...(await explorer(vessel, scope, signal)),
+  );
 }

@@ -1,3 +1,24 @@
+import type { Named } from "../../../agent/protocol/review/species.ts";
+import type { Finding } from "../../trips/comparison.ts";
+
+export const FINDINGS: Record<Finding, string> = {
+  agrees: "agrees",
+  "may-agree": "may agree",
+  omitted: "omitted",
+  "under-logged": "too few logged",
+  "over-logged": "too many logged",
+  "other-fate": "other fate",
+  unchecked: "cannot be checked",
+};
+
+export function speciesName({ species, faoCode }: Named): string {
+  return species === null ? "unidentified" : faoCode ? `${species} (${faoCode})` : species;
+}
+
+export function riskTone(rating: number): "good" | "warn" | "bad" {
+  return rating >= 1.5 ? "bad" : rating > 1 ? "warn" : "good";
+}
+
 export function sentenceCase(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
@@ -7,7 +28,7 @@ export function kindName(kind: string): string {
 }
 
 export function countOf(count: number, noun: string): string {
-  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+  return `${count.toLocaleString("en")} ${count === 1 ? noun : `${noun.replace(/ry$/, "rie").replace(/ch$/, "che")}s`}`;
 }
 
 /** UTC, to the second, as a date field holds it. */

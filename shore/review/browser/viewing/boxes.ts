@@ -1,19 +1,22 @@
-import type { Box, TracksFile } from "../../../agent/protocol/tracks.ts";
+import type { Box, TracksFile } from "../../../../agent/protocol/tracks.ts";
 
 /** Across a longer silence the object may have been anywhere, so no box is drawn. */
 const LONGEST_GLIDE_MS = 3000;
 const LINGER_MS = 300;
 
 export interface Sighting {
-  label: string;
-  score: number;
+  caption: string;
   box: Box;
 }
 
 /** Gives the objects' boxes at any instant. Frames are sampled, so a box glides from one sample to the next. */
 export function boxesOverTime({ tracks }: TracksFile): (timeMs: number) => Sighting[] {
   const timed = tracks.map(({ label, species, points }) =>
-    points.map((point) => ({ ...point, label: species?.label ?? label, timeMs: Date.parse(point.time) })),
+    points.map((point) => ({
+      ...point,
+      caption: `${species?.label ?? label} ${point.score.toFixed(2)}`,
+      timeMs: Date.parse(point.time),
+    })),
   );
   return (timeMs) =>
     timed.flatMap((points) => {

@@ -1,0 +1,143 @@
+// Reads the stored catch record.
+import { type SqlBool, sql } from "kysely";
+import { z } from "zod";
+import { FATES, type ListedEvent } from "../../agent/protocol/event.ts";
+import { type CatchLine, type CatchTotal, totalCatches } from "../../agent/protocol/record.ts";
+import type { Box } from "../../agent/protocol/tracks.ts";
+import type { Database } from "../database.ts";
+import type { Files } from "../files.ts";
+
+const PAGE_LINES = 1000;
+/** A drawn box stands for a frame this near to one of its own. */
+const SAME_FRAME_MS = 300;
+
+export const catchFilterSchema = z
+  .object({
+    review: z.enum(["unreviewed", "reviewed", "rejected", "unmatched"]),
+    /** An FAO code, a name that has none, or "unidentified". */
+    species: z.string(),
+    fate: z.enum(FATES),
+    order: z.enum(["doubt", "time"]),
+  })
+  .partial();
+
+/** A catch is in a period if its time is. */
+export type CatchSelection = z.infer<typeof catchFilterSchema> & {
+  vessel?: string;
+  since?: number;
+  until?: number;
+};
+
+/** The size of a catch's picture, and the animal's box in it. Without a size, it is a whole frame. */
+export interface Picture {
+  id: string;
+  width: number | null;
+  height: number | null;
+  box: Box | null;
+}
+
+/** Rejected lines are among them, unless `review` says otherwise. */
+function matching(database: Database, { vessel, since, until, review, species, fate }: CatchSelection) {
+  let query = database.selectFrom("catches");
+  if (vessel !== undefined) query = query.where("vessel", "=", vessel);
+  if (since !== undefined) query = query.where("time_ms", ">=", since);
+  if (until !== undefined) query = query.where("time_ms", "<", until);
+  if (fate !== undefined) query = query.where("fate", "=", fate);
+  if (species !== undefined)
+    query = query.where(sql`coalesce(fao_code, species, 'unidentified')`, "=", species);
+  if (review === "unmatched") return query.where("unmatched", "=", 1);
+  if (review === "reviewed") return query.where("review", "not in", ["unreviewed", "rejected"]);
+  return review ? query.where("review", "=", review) : query;
+}
+
+/** The lines in time order, with the rejected ones. With `files`, those on this machine have their paths. */
+export async function* listCatches(
+  database: Database,
+  selection: CatchSelection,
+  files?: Files,
+): AsyncGenerator<CatchLine<ListedEvent>> {
+  const query = matching(database, selection)
+    .select(["vessel", "id", "time_ms", "body"])
+    .orderBy("time_ms")
+    .orderBy("id")
+    .orderBy("vessel")
+    .limit(PAGE_LINES);
+  for (let rows = await query.execute(); ; ) {
+    for (const { vessel, body } of rows) {
+      const line: CatchLine<ListedEvent> = JSON.parse(body);
+      for (const holder of [line, ...line.views]) {
+        for (const kind of ["still", "clip"] as const) {
+          const file = holder[kind];
+          if (file) file.path = (await files?.localCopy(vessel, { kind, sha256: file.sha256 })) ?? null;
+        }
+      }
+      yield { ...line, vessel };
+    }
+    const last = rows[PAGE_LINES - 1];
+    if (!last) return;
+    rows = await query
+      .where(sql<SqlBool>`(time_ms, id, vessel) > (${last.time_ms}, ${last.id}, ${last.vessel})`)
+      .execute();
+  }
+}
+
+export async function catchTotals(database: Database, selection: CatchSelection): Promise<CatchTotal[]> {
+  const rows = await matching(database, selection)
+    .select(({ fn }) => ["species", "fao_code as faoCode", "fate", fn.sum<number>("count").as("count")])
+    .where("review", "!=", "rejected")
+    .groupBy(["species", "fao_code", "fate"])
+    .execute();
+  return totalCatches(rows);
+}
+
+export async function countCatches(database: Database, selection: CatchSelection): Promise<number> {
+  const query = matching(database, selection).select(({ fn }) => fn.countAll<number>().as("count"));
+  return (await query.executeTakeFirstOrThrow()).count;
+}
+
+export async function linesWithIds(
+  database: Database,
+  vessel: string,
+  ids: readonly string[],
+): Promise<CatchLine[]> {
+  if (ids.length === 0) return [];
+  const rows = await matching(database, { vessel }).select(["id", "body"]).where("id", "in", ids).execute();
+  const bodies = new Map(rows.map(({ id, body }) => [id, body]));
+  return ids.flatMap((id) => JSON.parse(bodies.get(id) ?? "[]"));
+}
+
+/**
+ * The ids of the matches that come after a line, or before it, nearest first. That line need not match any longer
+ * itself, as when it has just been judged.
+ */
+export async function idsBeyond(
+  database: Database,
+  selection: CatchSelection & { vessel: string },
+  { id, side, limit }: { id: string | undefined; side: "<" | ">"; limit: number },
+): Promise<string[]> {
+  const isByDoubt = selection.order !== "time";
+  const direction = side === "<" ? "desc" : "asc";
+  let query = matching(database, selection).select("id");
+  if (isByDoubt) query = query.orderBy(sql`-doubt`, direction);
+  const lines = matching(database, { vessel: selection.vessel }).select(["doubt", "time_ms"]);
+  const from = id === undefined ? undefined : await lines.where("id", "=", id).executeTakeFirst();
+  if (from) {
+    const [ours, theirs] = isByDoubt ? [sql`-doubt,`, sql`${-from.doubt},`] : [sql``, sql``];
+    query = query.where(
+      sql<SqlBool>`(${ours} time_ms, id) ${sql.raw(side)} (${theirs} ${from.time_ms}, ${id})`,
+    );
+  }
+  return (await query.orderBy("time_ms", direction).orderBy("id", direction).limit(limit).execute()).map(
+    (row) => row.id,
+  );
+}
+
+/** Its still, or failing that the frame at its time. A reviewer's box takes the place of the model's. */
+export function pictureOf({ id, camera, time, still, drawn }: CatchLine): Picture {
+  const apartMs = (point: { time: string }): number =>
+    Math.abs(Date.parse(point.time) - Date.parse(still?.time ?? time));
+  const [nearest] = drawn?.camera === camera ? drawn.points.toSorted((a, b) => apartMs(a) - apartMs(b)) : [];
+  const box = (nearest && apartMs(nearest) <= SAME_FRAME_MS ? nearest.box : still?.boxes[0]) ?? null;
+  const size = still ?? drawn;
+  return { id, width: size?.width ?? null, height: size?.height ?? null, box };
+}

@@ -1,0 +1,275 @@
+// The catch record as a grid of crops, for judging many at once.
+import type { Change } from "../../../record/judging.ts";
+import type { CatchPage, CatchTotal, ShownCatch } from "../../api.ts";
+import { cropOf } from "../../shared/report.ts";
+import { countOf, reasonOf, sentenceCase, speciesName, utc } from "../../shared/wording.ts";
+import { fill, h, toDom } from "../dom.ts";
+import { askForExport } from "../export.ts";
+import { keyedButtons, listenForKeys } from "../keys.ts";
+import {
+  announce,
+  badge,
+  button,
+  choice,
+  field,
+  notice,
+  quiet,
+  reload,
+  type View,
+  vesselFrame,
+} from "../parts.ts";
+import { filteredPath, type Scope, vesselPath } from "../places.ts";
+import { get, mayChange } from "../server.ts";
+import { askForDetails, complain, judgingButtons, perform, reviewBadge, undoLast } from "./actions.ts";
+import { periodOf, totalsTable } from "./totals.ts";
+
+interface Tile {
+  line: ShownCatch;
+  element: HTMLElement;
+  link: HTMLAnchorElement;
+  check: HTMLInputElement;
+}
+
+/** The server takes no more in one act. */
+const MOST_CHOSEN = 240;
+
+/** The catch that had the keyboard, so that coming back to the grid finds it again. */
+let lastId: string | undefined;
+
+export function pictureUrl(vessel: string, id: string): string {
+  return `api/${vesselPath(vessel, "catches", id, "picture")}`;
+}
+
+export function catchLink(scope: Scope, id: string): string {
+  return `#/${filteredPath(scope, "catches", id)}`;
+}
+
+function filters({ vessel, filter }: Scope, totals: CatchTotal[]): HTMLElement {
+  const species = new Map(
+    totals.map((one) => [one.faoCode ?? one.species ?? "unidentified", sentenceCase(speciesName(one))]),
+  );
+  const fates = ["retained", "discarded", "released", "unknown"].map(
+    (fate) => [fate, sentenceCase(fate)] as const,
+  );
+  const controls: [string, string, (readonly [string, string])[]][] = [
+    [
+      "Review",
+      "review",
+      [
+        ["", "All"],
+        ["unreviewed", "Not reviewed"],
+        ["reviewed", "Reviewed"],
+        ["rejected", "Rejected"],
+        ["unmatched", "No longer matched"],
+      ],
+    ],
+    ["Species", "species", [["", "All"], ...species]],
+    ["Fate", "fate", [["", "All"], ...fates]],
+    [
+      "Order",
+      "order",
+      [
+        ["", "Doubtful first"],
+        ["time", "By time"],
+      ],
+    ],
+  ];
+  const change = (values: Record<string, string>): void => {
+    const next = Object.entries({ ...Object.fromEntries(filter), ...values }).filter(([, value]) => value);
+    location.assign(`#/${filteredPath({ vessel, filter: new URLSearchParams(next) }, "catches")}`);
+  };
+  const fields = controls.map(([label, name, options]) => {
+    const control = Object.assign(choice(name, options), { value: filter.get(name) ?? "" });
+    control.addEventListener("change", () => change({ [name]: control.value }));
+    return field(label, control);
+  });
+  const bounds = ["since", "until"].map((name) => filter.get(name)).map((time) => (time ? utc(time) : "…"));
+  const period =
+    (filter.has("since") || filter.has("until")) &&
+    button(`${bounds.join(" to ")} ✕`, () => change({ since: "", until: "" }));
+  return h("div", { class: "filters", role: "search" }, ...fields, period);
+}
+
+export async function gridView(scope: Scope, signal: AbortSignal): Promise<View> {
+  const { vessel } = scope;
+  const tiles: Tile[] = [];
+  const [grid, totalsCard, tally] = [
+    h("ul", { class: "stills crops" }),
+    h("div"),
+    h("span", { class: "quiet", role: "status" }),
+  ];
+  const more = button("Show more", () => extend().catch((error) => announce(reasonOf(error), "bad")));
+  let current = 0;
+
+  function paint({ line, element, link }: Tile): void {
+    const { count, fate, time, unmatched } = line;
+    element.className = `tile ${line.review}`;
+    const [name, facts, state] = [h("p"), h("p", { class: "quiet" }), h("p", { class: "badges" })];
+    fill(link, link.firstChild, name, facts, state);
+    fill(
+      name,
+      h("strong", {}, `${count > 1 ? `${count} × ` : ""}${sentenceCase(line.species ?? "unidentified")}`),
+      quiet(line.faoCode ?? ""),
+    );
+    fill(
+      facts,
+      h(
+        "span",
+        { class: fate === "unknown" ? "problem" : "" },
+        fate === "unknown" ? "Fate unknown" : sentenceCase(fate),
+      ),
+      h("time", {}, utc(time).slice(5)),
+    );
+    fill(state, line.review !== "unreviewed" && reviewBadge(line), unmatched && badge("Unmatched", "warn"));
+  }
+
+  function addTile(line: ShownCatch): void {
+    const crop = toDom(cropOf(line.picture, pictureUrl(vessel, line.id)));
+    crop
+      .querySelector("image")
+      ?.addEventListener("error", () =>
+        crop.replaceWith(h("div", { class: "crop blank" }, "No picture is here")),
+      );
+    const index = tiles.length;
+    const onfocus = () => {
+      [current, lastId] = [index, line.id];
+    };
+    const link = h("a", { href: catchLink(scope, line.id), onfocus }, crop);
+    const check = h("input", {
+      type: "checkbox",
+      tabindex: -1,
+      "aria-label": `Choose the catch at ${utc(line.time)}`,
+      onchange: count,
+    });
+    const tile = { line, link, check, element: h("li", {}, link, mayChange() && check) };
+    tiles.push(tile);
+    paint(tile);
+    grid.append(tile.element);
+  }
+
+  async function extend(): Promise<CatchPage> {
+    const filter = new URLSearchParams(scope.filter);
+    if (tiles.length > 0) filter.set("after", tiles.at(-1)?.line.id ?? "");
+    more.disabled = true;
+    const page = await get<CatchPage>(filteredPath({ vessel, filter }, "catches"), signal).finally(() => {
+      more.disabled = false;
+    });
+    for (const line of page.catches) addTile(line);
+    more.hidden = !page.hasMore;
+    return page;
+  }
+
+  const checked = (): Tile[] => tiles.filter(({ check }) => check.checked);
+  const chosen = (): Tile[] => (checked().length > 0 ? checked() : tiles.slice(current, current + 1));
+  const idsOf = (some: Tile[]): string[] => some.map(({ line }) => line.id);
+  function count(): void {
+    fill(tally, checked().length > 0 && `${checked().length} chosen`);
+  }
+  function choose(some: Tile[], isChosen: boolean): void {
+    for (const { check } of some) check.checked = isChosen;
+    count();
+  }
+  function focus(index: number): void {
+    tiles[Math.min(tiles.length - 1, Math.max(0, index))]?.link.focus();
+  }
+  const loadTotals = () =>
+    get<CatchTotal[]>(filteredPath({ vessel, filter: periodOf(scope) }, "totals"), signal);
+
+  // The keyboard moves on at once, so the next key is for the next catch even if this one is still on its way.
+  async function apply(change: Change, isSettled: boolean): Promise<void> {
+    const some = chosen();
+    if (isSettled) {
+      choose(some, false);
+      const next = tiles.indexOf(some.at(-1) as Tile) + 1;
+      const dialog = document.querySelector("dialog");
+      if (dialog) dialog.addEventListener("close", () => focus(next));
+      else focus(next);
+    }
+    const { catches } = await perform(vessel, "judge", { ids: idsOf(some), change });
+    for (const [index, tile] of some.entries())
+      paint(Object.assign(tile, { line: catches[index] ?? tile.line }));
+    void loadTotals().then(
+      (totals) => fill(totalsCard, totalsTable(totals)),
+      () => {},
+    );
+  }
+
+  const buttons = keyedButtons();
+  const { keys, keyed } = buttons;
+  const [{ total }, totals, judging] = await Promise.all([
+    extend(),
+    loadTotals(),
+    mayChange() && judgingButtons(vessel, buttons, apply, signal),
+  ]);
+  const actions = [button("Export", () => askForExport({ vessel, filter: periodOf(scope) }, "catches"))];
+  fill(totalsCard, totalsTable(totals));
+  if (tiles.length === 0) {
+    const empty =
+      scope.filter.size > 0
+        ? notice("No catches match", "Widen the filter.")
+        : notice(
+            "No catches yet",
+            "None has arrived from this vessel, which does not mean that there were none.",
+          );
+    return vesselFrame(vessel, "Catches", actions, totalsCard, filters(scope, totals), empty);
+  }
+
+  const regroup = (action: string, body: object) => perform(vessel, action, body).then(reload, complain);
+  const toolbar =
+    judging &&
+    h(
+      "div",
+      { class: "toolbar card" },
+      h("div", { class: "actions" }, ...judging.verdicts, ...judging.fates),
+      h(
+        "div",
+        { class: "actions" },
+        keyed("Details", "e", () =>
+          askForDetails((chosen()[0] as Tile).line, (change) => apply(change, false)),
+        ),
+        keyed("Merge", "m", () => regroup("merge", { ids: idsOf(chosen()) })),
+        keyed("Split", "/", () => regroup("split", { id: idsOf(chosen())[0] })),
+        keyed("Undo", "u", () => undoLast(vessel)),
+        keyed("Choose all", "a", () =>
+          checked().length > 0
+            ? choose(tiles, false)
+            : choose(tiles.filter(({ line }) => line.review === "unreviewed").slice(0, MOST_CHOSEN), true),
+        ),
+        tally,
+      ),
+      judging.named,
+    );
+  const columns = (): number => getComputedStyle(grid).gridTemplateColumns.split(" ").length;
+  listenForKeys(
+    Object.assign(keys, {
+      arrowleft: () => focus(current - 1),
+      arrowright: () => focus(current + 1),
+      arrowup: () => focus(current - columns()),
+      arrowdown: () => focus(current + columns()),
+      " ": () => choose(tiles.slice(current, current + 1), !tiles[current]?.check.checked),
+      escape: () => choose(tiles, false),
+    }),
+    signal,
+  );
+  const nearing = new IntersectionObserver(([seen]) => seen?.isIntersecting && more.click(), {
+    rootMargin: "400px",
+  });
+  nearing.observe(more);
+  signal.addEventListener("abort", () => nearing.disconnect());
+  (tiles.find(({ line }) => line.id === lastId) ?? tiles[0])?.link.toggleAttribute("autofocus", true);
+
+  const head = h(
+    "div",
+    { class: "head" },
+    h("h2", {}, countOf(total ?? 0, "catch")),
+    quiet("Arrows move, Space chooses several, and Enter plays one."),
+  );
+  return vesselFrame(
+    vessel,
+    "Catches",
+    actions,
+    totalsCard,
+    filters(scope, totals),
+    h("section", { class: "results" }, toolbar, head, grid, more),
+  );
+}

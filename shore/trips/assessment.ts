@@ -1,0 +1,310 @@
+// Holds each haul of a trip against the logbook, the zones and the video that there is of it.
+import type { Position } from "../../agent/protocol/event.ts";
+import { clipTo, isoTime, lengthOf, type Span, totalLength, widen } from "../../agent/protocol/time.ts";
+import { zonesAt } from "../../agent/protocol/zones.ts";
+import { isClosedByName } from "../record/programme.ts";
+import { compare, type SpeciesRow, type Video } from "./comparison.ts";
+import type { Facts, Seen } from "./facts.ts";
+import { type Logged, loggedHauls, type Pairing, Pairings, spanOf } from "./pairing.ts";
+import {
+  extentOf,
+  type Haul,
+  haulsOf,
+  MINUTE_MS,
+  overlapMs,
+  type Period,
+  tripsOf,
+  within,
+} from "./periods.ts";
+import { type Ground, logbookGrounds, protectedGrounds, type Risk, rate, videoGrounds } from "./risk.ts";
+
+export interface Trip extends Period {
+  /** From 1, in time order. */
+  number: number;
+  pairings: Pairing[];
+  /** Hauls of the logbook that have no date, and match none of the trip's. */
+  unplaced: Logged[];
+}
+
+export interface CameraCoverage {
+  camera: string;
+  usableMs: number;
+  missingShare: number;
+}
+
+export interface PeriodReport {
+  number: number;
+  /** Its number, if nobody has named it. */
+  name: string;
+  start: string;
+  end: string;
+  source: Period["source"];
+  correction: string | null;
+}
+
+export interface HaulReport extends PeriodReport {
+  position: Position | null;
+  zones: string[];
+  video: Video;
+  coverage: CameraCoverage[];
+  /** Null where no logbook covers the trip. */
+  isLogged: boolean | null;
+  species: SpeciesRow[];
+  /** On the first of several hauls that the logbook does not tell apart, their comparison as one. */
+  together: { hauls: string[]; species: SpeciesRow[] } | null;
+  notes: string[];
+  risk: Risk;
+}
+
+export interface Assessment {
+  trip: PeriodReport;
+  risk: Risk;
+  hauls: HaulReport[];
+  /** The whole trip's. */
+  species: SpeciesRow[];
+  coverage: CameraCoverage[];
+  zones: { name: string; isClosed: boolean }[];
+  notes: string[];
+}
+
+/** A haul whose ends nobody has stated may have gone on unseen, unless there is video for this long on each side. */
+const MARGIN_MS = 30 * MINUTE_MS;
+/** Recordings end a frame or two early. */
+const WHOLE_SHARE = 0.99;
+const ZONE_STEP_MS = 5 * MINUTE_MS;
+const CLOSE_ENOUGH_MS = 15 * MINUTE_MS;
+const SHARKS = "SKH";
+
+/** With `period`, that is the only trip. */
+export function tripsIn(facts: Facts, period?: Span): Trip[] {
+  const logged = loggedHauls(facts.logbooks);
+  const pairings = new Pairings(haulsOf(facts));
+  pairings.takeDated(logged);
+  const startsIn = ({ startMs, endMs }: Span, haul: Span): boolean =>
+    startMs <= haul.startMs && haul.startMs < endMs;
+  const trips = tripsOf(pairings.hauls, facts);
+  const nearestTo = (time: string | null): Period | undefined => {
+    const at = { startMs: Date.parse(time ?? ""), endMs: Date.parse(time ?? "") };
+    return trips.toSorted((a, b) => overlapMs(b, at) - overlapMs(a, at))[0];
+  };
+  const undated = logged.filter(({ start }) => start === null);
+  const unplaced = trips.map((trip) =>
+    pairings.takeUndated(
+      undated.filter(({ logbook }) => nearestTo(logbook.tripTime) === trip),
+      pairings.hauls.filter((haul) => startsIn(trip, haul)),
+    ),
+  );
+  const all = pairings.all;
+  const periods: Period[] = period
+    ? [{ ...period, name: "chosen period", source: "reviewer", correction: null }]
+    : trips;
+  return periods.map((trip, index) => ({
+    ...trip,
+    number: index + 1,
+    pairings: all.filter(({ hauls: [first] }) =>
+      period ? overlapMs(trip, first as Haul) > 0 : startsIn(trip, first as Haul),
+    ),
+    unplaced: period ? [] : (unplaced[index] ?? []),
+  }));
+}
+
+function describe({ name, startMs, endMs, source, correction }: Period, number: number): PeriodReport {
+  return {
+    number,
+    name: name ?? String(number),
+    start: isoTime(startMs),
+    end: isoTime(endMs),
+    source,
+    correction,
+  };
+}
+
+function coverageOf({ usable }: Facts, cameras: readonly string[], span: Span): CameraCoverage[] {
+  return cameras.map((camera) => {
+    const usableMs = totalLength(
+      clipTo(usable.get(camera)?.filter((one) => overlapMs(one, span) > 0) ?? [], span),
+    );
+    return { camera, usableMs, missingShare: Math.round((1 - usableMs / lengthOf(span)) * 1e4) / 1e4 };
+  });
+}
+
+/** How much of a haul could be seen. The logbook's times count as its ends where they fit it. */
+function videoOf(facts: Facts, cameras: readonly string[], haul: Haul, logged: readonly Logged[]) {
+  const fitting = logged.flatMap((one) => {
+    const span = one.end !== null && !one.isWholeDay && spanOf(one);
+    return span && overlapMs(span, haul) > 0 ? [span] : [];
+  });
+  const isGuessed = haul.source === "activity" || (haul.source === "logbook" && lengthOf(haul) === 1);
+  const known = isGuessed ? extentOf([haul, ...fitting]) : haul;
+  const possible = isGuessed && fitting.length === 0 ? widen(haul, MARGIN_MS) : known;
+  // A fault beside a haul whose ends are not known is taken to be in it.
+  const faults = facts.faults.filter(({ camera }) => cameras.includes(camera ?? ""));
+  const coverage = coverageOf(facts, cameras, extentOf([known, ...clipTo(faults, possible)]));
+  const shares = coverageOf(facts, cameras, possible).map(({ missingShare }) => 1 - missingShare);
+  const isBlind = shares.every((share) => share === 0) && haul.catches.length === 0;
+  const video: Video = isBlind
+    ? "none"
+    : shares.length > 0 && shares.every((share) => share >= WHOLE_SHARE)
+      ? "whole"
+      : "partial";
+  return { video, coverage, isOpenEnded: video === "partial" && possible !== known };
+}
+
+/** The zones that the vessel named, and those of the programme that its positions lie in. */
+function zonesIn({ zones, fixes }: Facts, span: Span, catches: readonly Seen[]): string[] {
+  const named = [...new Set(catches.map((one) => one.zones ?? "[]"))].flatMap((json): string[] =>
+    JSON.parse(json),
+  );
+  const places =
+    zones.length > 0 ? [...catches, ...within(fixes, span)].filter(({ lat }) => lat !== null) : [];
+  const thinned = new Map(
+    places.map((place) => [Math.floor(place.timeMs / ZONE_STEP_MS), place as Position]),
+  );
+  return [...new Set([...named, ...[...thinned.values()].flatMap((place) => zonesAt(zones, place))])].sort();
+}
+
+function isClosed({ zones, rules }: Facts, name: string): boolean {
+  return isClosedByName(name, rules) || zones.some((zone) => zone.name === name && zone.isClosed);
+}
+
+function worstOf(videos: readonly Video[]): Video {
+  return videos.length > 0 && videos.every((video) => video === videos[0])
+    ? (videos[0] as Video)
+    : videos.length > 0
+      ? "partial"
+      : "none";
+}
+
+function notesOn(
+  haul: Haul,
+  { logged }: Pairing,
+  { video, isOpenEnded }: ReturnType<typeof videoOf>,
+): string[] {
+  const spans = logged.flatMap((one) => (one.isWholeDay ? [] : (spanOf(one) ?? [])));
+  const apartMs = spans.length > 0 ? -overlapMs(extentOf(spans), haul) : 0;
+  return [
+    video === "none" && "There is no examined video of this haul, so nothing can be said of its catch.",
+    isOpenEnded &&
+      "The video does not run for half an hour on each side of these catches, so there may have been more.",
+    apartMs > CLOSE_ENOUGH_MS &&
+      `The logbook's time for it lies ${Math.round(apartMs / MINUTE_MS)} min from the video's.`,
+    logged.some(({ start }) => start === null) &&
+      "The logbook gives no date for it, so it was matched by name or number.",
+  ].filter((note) => note !== false);
+}
+
+export function assess(trip: Trip, facts: Facts): Assessment {
+  const { rules, species: list } = facts;
+  const hauls = trip.pairings.flatMap((pairing) => pairing.hauls).sort((a, b) => a.startMs - b.startMs);
+  const catches = hauls.flatMap((haul) => haul.catches);
+  const logged = [...trip.pairings.flatMap((pairing) => pairing.logged), ...trip.unplaced];
+  const hasLogbook = logged.length > 0;
+  const filming = [...facts.usable].filter(([, spans]) => spans.some((span) => overlapMs(span, trip) > 0));
+  const catching = new Set(catches.flatMap(({ camera }) => camera ?? []));
+  const cameras = [...new Set([...filming.map(([camera]) => camera), ...catching])].sort();
+  // A camera in the wheelhouse says nothing of the catch.
+  const watching = catching.size > 0 ? [...catching].sort() : cameras;
+  const periods = new Map(hauls.map((haul, index) => [haul, describe(haul, index + 1)]));
+  const isShark = ({ faoCode }: SpeciesRow): boolean => list.lineage(faoCode).includes(SHARKS);
+
+  const assessed = trip.pairings.flatMap((pairing) => {
+    const views = pairing.hauls.map((haul) => videoOf(facts, watching, haul, pairing.logged));
+    const rows = hasLogbook ? pairing.logged.flatMap((one) => one.rows) : null;
+    // Several hauls of one day, of which the video has fewer, cannot all have been seen.
+    const isShort = pairing.logged.filter(({ isWholeDay }) => isWholeDay).length > pairing.hauls.length;
+    const video = worstOf(views.map((view) => (isShort && view.video === "whole" ? "partial" : view.video)));
+    const compared = compare(
+      pairing.hauls.flatMap((haul) => haul.catches),
+      rows,
+      video,
+      list,
+    );
+    const isJoint = pairing.hauls.length > 1;
+    const names = pairing.hauls.map((haul) => periods.get(haul)?.name ?? "");
+
+    return pairing.hauls.map((haul, index) => {
+      const [view, period] = [views[index] as (typeof views)[number], periods.get(haul) as PeriodReport];
+      const standing = haul.catches.filter(({ review }) => review !== "rejected");
+      const species = isJoint ? compare(standing, null, view.video, list) : compared;
+      const zones = zonesIn(facts, haul, standing);
+      const isLogged = hasLogbook ? pairing.logged.length > 0 : null;
+      const grounds: Ground[] = [
+        ...(isLogged === false && standing.length > 0
+          ? [{ kind: "mismatch", level: 3, gravity: 9, text: "It is not in the logbook." } as const]
+          : []),
+        ...(index === 0 ? [...logbookGrounds(compared, isShark), ...protectedGrounds(compared)] : []),
+        ...zones
+          .filter((zone) => isClosed(facts, zone))
+          .map(
+            (zone): Ground => ({ kind: "closedArea", level: 3, text: `It lies in the closed area ${zone}.` }),
+          ),
+        ...videoGrounds(view.coverage),
+      ].map((ground) => ({ ...ground, haul: period.name }));
+      const place = [...standing, ...within(facts.fixes, haul)].find(({ lat }) => lat !== null) as
+        | Position
+        | undefined;
+      const report: HaulReport = {
+        ...period,
+        position: place ? { lat: place.lat, lon: place.lon } : null,
+        ...{ zones, video: view.video, coverage: view.coverage, isLogged, species },
+        together: isJoint && index === 0 ? { hauls: names, species: compared } : null,
+        notes: [
+          ...(isJoint
+            ? [`The logbook does not tell hauls ${names.join(", ")} apart, so they are compared as one.`]
+            : []),
+          ...notesOn(haul, pairing, view),
+        ],
+        risk: rate(grounds, rules.weights),
+      };
+      return { report, grounds };
+    });
+  });
+
+  const reports = assessed.map(({ report }) => report).sort((a, b) => a.number - b.number);
+  const fished = new Set(reports.flatMap(({ zones }) => zones));
+  const passed = facts.passages.filter((passage) => overlapMs(passage, trip) >= 0).map(({ label }) => label);
+  const zones = [...new Set([...fished, ...passed, ...zonesIn(facts, trip, [])])].sort();
+  const coverage = coverageOf(facts, cameras, trip);
+  const ofTrip: Ground[] = [
+    ...trip.unplaced.map(({ name }): Ground => {
+      return {
+        kind: "mismatch",
+        level: 2,
+        text: `The logbook's haul ${name ?? "list"} has no date, and matches no haul on the video.`,
+      };
+    }),
+    ...zones
+      .filter((zone) => isClosed(facts, zone) && !fished.has(zone))
+      .map(
+        (zone): Ground => ({
+          kind: "closedArea",
+          level: 2,
+          text: `The vessel was in the closed area ${zone}.`,
+        }),
+      ),
+    ...videoGrounds(coverage.filter(({ camera }) => watching.includes(camera))),
+  ];
+  const rows = logged.flatMap((one) => one.rows);
+  const strange = new Set(
+    rows.map((row) => list.nameOf(row)).flatMap(({ species, faoCode }) => (faoCode ? [] : (species ?? []))),
+  );
+  const video = worstOf([
+    ...reports.map((report) => report.video),
+    ...trip.unplaced.map((): Video => "none"),
+  ]);
+  return {
+    trip: describe(trip, trip.number),
+    risk: rate([...assessed.flatMap(({ grounds }) => grounds), ...ofTrip], rules.weights),
+    hauls: reports,
+    species: compare(catches, hasLogbook ? rows : null, video, list),
+    coverage,
+    zones: zones.map((name) => ({ name, isClosed: isClosed(facts, name) })),
+    notes: [
+      hauls.length === 0 &&
+        "No haul was found in the video that was examined. That says nothing of the rest of the time.",
+      !hasLogbook && "No logbook covers this trip, so its catch has not been checked against one.",
+      strange.size > 0 &&
+        `The logbook names ${[...strange].join(", ")}, which the list of species lacks. An animal that seems omitted may be one of those.`,
+    ].filter((note) => note !== false),
+  };
+}

@@ -1,0 +1,208 @@
+// Gathers what hauls, trips and reports are made from. All that follows from it is pure.
+import { sql } from "kysely";
+import { z } from "zod";
+import { type Event, type Fate, positionSchema } from "../../agent/protocol/event.ts";
+import type { CatchLine } from "../../agent/protocol/record.ts";
+import type { Bound, LogbookEntry } from "../../agent/protocol/review/entries.ts";
+import type { Named, SpeciesList } from "../../agent/protocol/review/species.ts";
+import { byStart, joinSpans, type Span, subtract, timeSchema } from "../../agent/protocol/time.ts";
+import type { Zone } from "../../agent/protocol/zones.ts";
+import type { Database } from "../database.ts";
+import { standingEntries } from "../record/log.ts";
+import { type ProgrammeZone, type Rules, rulesOf, speciesOf, zonesOf } from "../record/programme.ts";
+import { startsOf } from "../record/upkeep.ts";
+
+export interface Fix {
+  timeMs: number;
+  lat: number;
+  lon: number;
+}
+
+/** A line of the record, without its files. */
+export interface Seen extends Named {
+  id: string;
+  timeMs: number;
+  review: CatchLine["review"];
+  fate: Fate;
+  count: number;
+  camera: string | null;
+  unmatched: number;
+  lat: number | null;
+  lon: number | null;
+  /** JSON. */
+  zones: string | null;
+}
+
+export interface Interval extends Span {
+  kind: string;
+  name: string | null;
+}
+
+/** A haul or trip that a reviewer set, by the present clock. */
+export interface Correction extends Interval {
+  id: string;
+  isVoid: boolean;
+}
+
+export interface Incident extends Span {
+  kind: string;
+  camera: string | null;
+  label: string;
+}
+
+export interface Facts {
+  /** In time order, with the rejected ones. */
+  catches: Seen[];
+  intervals: Interval[];
+  /** These two are weakest first. */
+  corrections: Correction[];
+  logbooks: LogbookEntry[];
+  /** By camera: footage that was examined, and has no gap or fault. In time order. */
+  usable: Map<string, Span[]>;
+  recorded: Span[];
+  faults: Incident[];
+  /** Entries into zones, and exits. */
+  passages: Incident[];
+  /** The daily reports, by day, and their fixes in time order. */
+  reports: Map<string, DailyReport>;
+  fixes: Fix[];
+  rules: Rules;
+  species: SpeciesList;
+  zones: ProgrammeZone[];
+}
+
+const FAULT_KINDS = ["gap", "camera-fault"];
+const PASSAGE_KINDS = ["zone-entry", "zone-exit"];
+/** One recording may end a moment before the next begins. */
+const SEAM_MS = 2000;
+
+const { lat, lon } = positionSchema.shape;
+const listOf = <T extends z.ZodType>(item: T) => z.array(item).max(200).catch([]);
+
+/** A part that this release cannot read counts as empty. */
+export const dailyReportSchema = z.object({
+  coverage: listOf(
+    z.object({
+      camera: z.string(),
+      recordedMs: z.number(),
+      examinedMs: z.number(),
+      usableMs: z.number(),
+      pending: z.number(),
+      unreadable: z.number(),
+    }),
+  ),
+  intervals: listOf(z.object({ kind: z.string(), name: z.string(), start: timeSchema, end: timeSchema })),
+  track: listOf(z.tuple([z.number(), lat, lon])),
+});
+export type DailyReport = z.infer<typeof dailyReportSchema>;
+
+export function fixesIn(day: string, { track }: DailyReport): Fix[] {
+  return track.map(([second, lat, lon]) => ({ timeMs: Date.parse(day) + second * 1000, lat, lon }));
+}
+
+export async function factsOf(
+  database: Database,
+  vessel: string,
+  zonesOfBox?: readonly Zone[],
+): Promise<Facts> {
+  const standing = database
+    .selectFrom("events")
+    .where("vessel", "=", vessel)
+    .where("withdrawn", "=", 0)
+    .where("replaced_by", "is", null);
+  const [catches, incidents, inIntervals, recordings, reportRows] = await Promise.all([
+    database
+      .selectFrom("catches")
+      .select(["id", "time_ms as timeMs", "review", "species", "fao_code as faoCode", "fate", "count"])
+      .select(["camera", "unmatched", "lat", "lon", "zones"])
+      .where("vessel", "=", vessel)
+      .orderBy("time_ms")
+      .orderBy("id")
+      .execute(),
+    standing
+      .select(["kind", "camera", "label", "start_ms as startMs", "end_ms as endMs"])
+      .where("kind", "in", [...FAULT_KINDS, ...PASSAGE_KINDS])
+      .orderBy("start_ms")
+      .execute(),
+    standing
+      .select(["intervals", sql<number>`max(moment_ms)`.as("lastMs")])
+      .where("intervals", "is not", null)
+      .groupBy("intervals")
+      .execute(),
+    database
+      .selectFrom("recordings")
+      .select(["camera", "start_ms as startMs", "end_ms as endMs", "examined_ms as examinedMs"])
+      .where("vessel", "=", vessel)
+      .where("start_ms", "is not", null)
+      .$narrowType<Span>()
+      .execute(),
+    database
+      .selectFrom("reports")
+      .select(["id", "body"])
+      .where("vessel", "=", vessel)
+      .orderBy("id")
+      .execute(),
+  ]);
+  const reports = new Map(reportRows.map(({ id, body }) => [id, dailyReportSchema.parse(JSON.parse(body))]));
+  const faults = incidents.filter(({ kind }) => FAULT_KINDS.includes(kind));
+  const cameras = new Set([...recordings, ...catches].flatMap(({ camera }) => camera ?? []));
+  const usable = [...cameras].sort().map((camera): [string, Span[]] => {
+    const examined = recordings.filter((one) => one.camera === camera && one.examinedMs > 0);
+    const broken = faults.filter((fault) => fault.camera === camera);
+    return [camera, joinSpans(examined, SEAM_MS).flatMap((span) => subtract(span, broken))];
+  });
+  return {
+    catches,
+    intervals: intervalsFrom(inIntervals, [...reports.values()]),
+    corrections: await correctionsOf(database, vessel),
+    logbooks: await standingEntries(database, vessel, "logbook"),
+    usable: new Map(usable),
+    recorded: joinSpans(recordings, SEAM_MS),
+    faults,
+    passages: incidents.filter(({ kind }) => PASSAGE_KINDS.includes(kind)),
+    reports,
+    fixes: [...reports].flatMap(([day, report]) => fixesIn(day, report)),
+    rules: await rulesOf(database),
+    species: await speciesOf(database),
+    zones: await zonesOf(database, zonesOfBox),
+  };
+}
+
+/** Only a daily report gives an interval's end. Until one does, it lasts to its last event. */
+function intervalsFrom(
+  events: readonly { intervals: string | null; lastMs: number }[],
+  reports: readonly DailyReport[],
+): Interval[] {
+  const known = new Map<string, Interval>();
+  const note = ({ kind, name, start }: Event["intervals"][number], endMs: number): void => {
+    const key = JSON.stringify([kind, name, start]);
+    const startMs = Date.parse(start);
+    // One that its table does not name is called by its kind and start, which says nothing here.
+    const given = name.includes(start.slice(0, 10)) ? null : name;
+    known.set(key, {
+      kind: kind.toLowerCase(),
+      name: given,
+      startMs,
+      endMs: Math.max(endMs, known.get(key)?.endMs ?? 0),
+    });
+  };
+  for (const { intervals, lastMs } of events)
+    for (const one of JSON.parse(intervals ?? "[]")) note(one, lastMs + 1);
+  for (const one of reports.flatMap(({ intervals }) => intervals)) note(one, Date.parse(one.end));
+  return [...known.values()].sort(byStart);
+}
+
+async function correctionsOf(database: Database, vessel: string): Promise<Correction[]> {
+  const entries = await standingEntries(database, vessel, "period");
+  const hashes = entries.flatMap(({ start, end }) =>
+    [start, end].flatMap(({ spot }) => spot?.recording ?? []),
+  );
+  const starts = await startsOf(database, vessel, hashes);
+  const timeOf = ({ time, spot }: Bound): number => {
+    const startMs = spot && starts.get(spot.recording);
+    return spot && typeof startMs === "number" ? startMs + spot.offsetMs : Date.parse(time);
+  };
+  return entries.map(({ id, kind, name, isVoid, start, end }) => {
+    return { id, kind, name, isVoid, startMs: timeOf(start), endMs: timeOf(end) };
+  });
+}
