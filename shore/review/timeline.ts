@@ -6,10 +6,16 @@ import { dailyReportSchema, fixesIn } from "../trips/facts.ts";
 import type { Examined, Fix, Timeline, Track } from "./api.ts";
 import { instantSchema, matching, type Selection } from "./selection.ts";
 
+const ALL_TIME = { since: 0, until: Date.UTC(9999, 0) };
 const COLUMNS = 400;
 const FAULT_KINDS = ["gap", "camera-fault"];
 
-export const periodSchema = z.object({ since: instantSchema, until: instantSchema });
+export const periodSchema = z.object({
+  since: instantSchema,
+  until: instantSchema,
+  /** The track runs on past the period, as where the vessel steamed with its cameras off. */
+  whole: z.stringbool().optional(),
+});
 type Period = Selection & z.infer<typeof periodSchema>;
 
 /** Which column of the picture a row starts in. However many rows there are, the answer stays small. */
@@ -88,5 +94,8 @@ export async function trackOf(database: Database, period: Period): Promise<Track
       fn.countAll<number>().as("count"),
     ])
     .groupBy(columnIn(period));
-  return { line: await reportedLine(database, period), events: await events.execute() };
+  return {
+    line: await reportedLine(database, period.whole ? { ...period, ...ALL_TIME } : period),
+    events: await events.execute(),
+  };
 }

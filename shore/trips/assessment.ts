@@ -7,6 +7,7 @@ import { compare, type SpeciesRow, type Video } from "./comparison.ts";
 import type { Facts, Seen } from "./facts.ts";
 import { type Logged, loggedHauls, type Pairing, Pairings, spanOf } from "./pairing.ts";
 import {
+  DAY_MS,
   extentOf,
   type Haul,
   haulsOf,
@@ -106,6 +107,11 @@ export function tripsIn(facts: Facts, period?: Span): Trip[] {
     ),
     unplaced: period ? [] : (unplaced[index] ?? []),
   }));
+}
+
+/** A trip that was estimated from its footage began and ended with a passage, on which the cameras may have been off. */
+export function voyageOf(trip: Period, { rules }: Facts): Span {
+  return trip.source === "activity" ? widen(trip, (rules.hauls.tripBreakDays * DAY_MS) / 4) : trip;
 }
 
 function describe({ name, startMs, endMs, source, correction }: Period, number: number): PeriodReport {
@@ -261,9 +267,12 @@ export function assess(trip: Trip, facts: Facts): Assessment {
   });
 
   const reports = assessed.map(({ report }) => report).sort((a, b) => a.number - b.number);
+  const voyage = voyageOf(trip, facts);
   const fished = new Set(reports.flatMap(({ zones }) => zones));
-  const passed = facts.passages.filter((passage) => overlapMs(passage, trip) >= 0).map(({ label }) => label);
-  const zones = [...new Set([...fished, ...passed, ...zonesIn(facts, trip, [])])].sort();
+  const passed = facts.passages
+    .filter((passage) => overlapMs(passage, voyage) >= 0)
+    .map(({ label }) => label);
+  const zones = [...new Set([...fished, ...passed, ...zonesIn(facts, voyage, [])])].sort();
   const coverage = coverageOf(facts, cameras, trip);
   const ofTrip: Ground[] = [
     ...trip.unplaced.map(({ name }): Ground => {

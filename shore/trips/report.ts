@@ -15,6 +15,7 @@ import {
   type PeriodReport,
   type Trip,
   tripsIn,
+  voyageOf,
 } from "./assessment.ts";
 import type { DailyReport, Facts, Fix, Seen } from "./facts.ts";
 import { DAY_MS, extentOf, type Haul, overlapMs, within } from "./periods.ts";
@@ -167,7 +168,9 @@ export async function reportOf(
       entriesFromBox,
     },
     hauls: assessment.hauls.map((haul, index) => ({ ...haul, pictures: pictures[index] ?? [] })),
-    track: [...within(facts.fixes, span), ...thinned.values()].sort((a, b) => a.timeMs - b.timeMs),
+    track: [...within(facts.fixes, voyageOf(trip, facts)), ...thinned.values()].sort(
+      (a, b) => a.timeMs - b.timeMs,
+    ),
     faults: faults
       .filter((fault) => longest.has(fault))
       .map(({ startMs, endMs, ...fault }) => ({ ...fault, start: isoTime(startMs), end: isoTime(endMs) })),

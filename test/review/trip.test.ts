@@ -66,14 +66,14 @@ beforeAll(async () => {
     }),
   );
   const fixes = [-3, -2, -1, 0, 0.1, 1, 2].map(
-    (hour) => `${isoTime((EPOCH + hour * 3600) * 1000)},${-16.9 - hour / 20},${179.95 + hour / 12}`,
+    (hour) => `${isoTime((EPOCH + hour * 3600) * 1000)},${-17.3 - hour / 20},${179.95 + hour / 12}`,
   );
   put(haul, "positions.csv", ["time,lat,lon", ...fixes].join("\n"));
   const corners = [
-    [179.8, -17],
-    [-179.9, -17],
-    [-179.9, -16.8],
-    [179.8, -16.8],
+    [179.8, -17.4],
+    [-179.9, -17.4],
+    [-179.9, -17.2],
+    [179.8, -17.2],
   ];
   const zone = {
     type: "Feature",
@@ -141,7 +141,7 @@ describe.each(SETUPS)("on $name", ({ newEnvironment }) => {
 
     const page = await openPage(`${shore.url}/#/vessels/${VESSEL}/catches?order=time`);
     await signIn(page, ACCOUNT);
-    await sees(page, "4 catches");
+    await sees(page, "4 shown");
     await expectToFit(page, "grid");
     await type(page, "s", "yellowf");
     await page.keyboard.press("x");
@@ -163,7 +163,7 @@ describe.each(SETUPS)("on $name", ({ newEnvironment }) => {
     await sees(page, "Missed it");
 
     await page.keyboard.press("Escape");
-    await sees(page, "5 catches");
+    await sees(page, "5 shown");
     await expectToFit(page, "grid-judged");
     await tabTo(page, /^Trips$/);
     await page.getByRole("link", { name: "Trip 1" }).waitFor();
@@ -269,7 +269,7 @@ test("on a box, any footage plays, boxes and lines are drawn, and the work lasts
   await expectToFit(page, "footage");
 
   await page.goto(`${place}/catches?order=time`);
-  await sees(page, "4 catches");
+  await sees(page, "4 shown");
   await page.keyboard.press("Enter");
   await page.locator(".rail").first().waitFor();
   await eventually(async () => expect(await clockOf(page)).toBeGreaterThan(4.4));

@@ -40,6 +40,7 @@ async function overview(vessel: VesselDetail, scope: Scope, zoom: (span: Span) =
   const filter = new URLSearchParams(scope.filter);
   filter.set("since", new Date(span.startMs).toISOString());
   filter.set("until", new Date(span.endMs).toISOString());
+  if (periodOf(scope).size === 0) filter.set("whole", "true");
   const [timeline, track] = await Promise.all([
     get<Timeline>(filteredPath({ ...scope, filter }, "timeline"), signal),
     get<Track>(filteredPath({ ...scope, filter }, "track"), signal),

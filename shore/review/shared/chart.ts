@@ -21,7 +21,7 @@ export interface Charted {
 export type Viewpoint = { x: number; y: number; k: number };
 
 export const CHART = { width: 600, height: 340, margin: 36 };
-const LEAST_DEGREES = 0.004;
+const LEAST_DEGREES = 0.04;
 /** Reports give a fix every half hour. Across a longer silence, a line would be a guess. */
 const LONGEST_LEG_MS = 2 * 3_600_000;
 const GRID_STEPS = [0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30];
@@ -73,15 +73,17 @@ export function chartOf({
     const path = geoPath(projection).digits(1);
     const areas = zones.flatMap(({ name, isClosed, polygon }) => {
       const rings = polygon.coordinates.map(clockwise);
-      const [d, [across, down]] = [
-        rings.map((ring) => path(ring) ?? "").join(""),
-        path.centroid(rings[0] ?? clockwise([])),
-      ];
+      const d = rings.map((ring) => path(ring) ?? "").join("");
+      const [[west, north], [east]] = path.bounds(rings[0] ?? clockwise([]));
       if (d === "") return [];
       const shape = el("path", { class: isClosed ? "zone closed" : "zone", d }, el("title", {}, name));
       return [
         shape,
-        el("text", { class: "zone-name", x: across, y: down }, isClosed ? `${name} (closed)` : name),
+        el(
+          "text",
+          { class: "zone-name", x: (west + east) / 2, y: Math.max(28, north + 16) },
+          isClosed ? `${name} (closed)` : name,
+        ),
       ];
     });
     const marks = dots.map(({ lon, lat, title, label, href }) => {

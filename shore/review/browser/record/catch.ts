@@ -129,7 +129,7 @@ function boxDrawer(
     if (!end) {
       playing.pause();
       end = screen.beginBox();
-      return screen.say("Drag a box around the animal, then press G again. Esc leaves it.");
+      return screen.say("Drag a box around the animal, then press Draw box again.");
     }
     const [box, timeMs] = [cancel(), playing.nowMs()];
     if (!box) return;

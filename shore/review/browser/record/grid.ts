@@ -95,7 +95,7 @@ export async function gridView(scope: Scope, signal: AbortSignal): Promise<View>
   const tiles: Tile[] = [];
   const [grid, totalsCard, tally] = [
     h("ul", { class: "stills crops" }),
-    h("div"),
+    h("details"),
     h("span", { class: "quiet", role: "status" }),
   ];
   const more = button("Show more", () => extend().catch((error) => announce(reasonOf(error), "bad")));
@@ -172,6 +172,15 @@ export async function gridView(scope: Scope, signal: AbortSignal): Promise<View>
   function focus(index: number): void {
     tiles[Math.min(tiles.length - 1, Math.max(0, index))]?.link.focus();
   }
+  // Folded away at first, since a table that grows would move the crops from under the reviewer's eyes.
+  function showTotals(totals: CatchTotal[]): void {
+    const animals = totals.reduce((sum, one) => sum + one.count, 0);
+    fill(
+      totalsCard,
+      h("summary", {}, `${countOf(animals, "animal")} in the record`),
+      totalsTable(totals),
+    ).hidden = animals === 0;
+  }
   const loadTotals = () =>
     get<CatchTotal[]>(filteredPath({ vessel, filter: periodOf(scope) }, "totals"), signal);
 
@@ -189,7 +198,7 @@ export async function gridView(scope: Scope, signal: AbortSignal): Promise<View>
     for (const [index, tile] of some.entries())
       paint(Object.assign(tile, { line: catches[index] ?? tile.line }));
     void loadTotals().then(
-      (totals) => fill(totalsCard, totalsTable(totals)),
+      (totals) => showTotals(totals),
       () => {},
     );
   }
@@ -202,7 +211,7 @@ export async function gridView(scope: Scope, signal: AbortSignal): Promise<View>
     mayChange() && judgingButtons(vessel, buttons, apply, signal),
   ]);
   const actions = [button("Export", () => askForExport({ vessel, filter: periodOf(scope) }, "catches"))];
-  fill(totalsCard, totalsTable(totals));
+  showTotals(totals);
   if (tiles.length === 0) {
     const empty =
       scope.filter.size > 0
@@ -261,7 +270,7 @@ export async function gridView(scope: Scope, signal: AbortSignal): Promise<View>
   const head = h(
     "div",
     { class: "head" },
-    h("h2", {}, countOf(total ?? 0, "catch")),
+    h("h2", {}, `${(total ?? 0).toLocaleString("en")} shown`),
     quiet("Arrows move, Space chooses several, and Enter plays one."),
   );
   return vesselFrame(
