@@ -16,6 +16,7 @@ const LISTINGS = [
   ["voyage", "logs", ...STATE],
   ["voyage", "at", "2025-03-26T14:40:04Z", ...STATE],
   ["shore", "events", ...SHORE],
+  ["shore", "history", "--vessel", "example-1", ...SHORE],
 ];
 
 const folder = path.join(os.tmpdir(), "deckwatch-release");
@@ -42,6 +43,8 @@ try {
   await outputOf("scan", "trip", ...STATE);
   await outputOf("voyage", "report", "2025-03-26", "--queue", ...STATE);
   await outputOf("sync", "--config", "settings.yaml", ...STATE);
+  const [seen] = JSON.parse(await outputOf("shore", "events", ...SHORE, "--json"));
+  await outputOf("shore", "judge", seen.id, "--as", "reviewer", "--species", "deckhand", ...SHORE);
   // A second recording, after a gap, stays unsent, so that the outbox is not empty.
   await drawVideo("trip/DECK-drawn-1743000060.mp4", { ...scene, visits: [[3, 6]] });
   await outputOf("scan", "trip", ...STATE);

@@ -173,16 +173,16 @@ export async function startsOf(
   database: Database,
   vessel: string,
   hashes: Iterable<string>,
-): Promise<Map<string | null, number | null>> {
+): Promise<Map<string | null, number>> {
   const rows = await rowsFor(hashes, (page) =>
     database
       .selectFrom("recordings")
       .select(["sha256", "start_ms"])
       .where("vessel", "=", vessel)
-      .where("sha256", "in", page)
-      .where("start_ms", "is not", null),
+      .where("sha256", "in", page),
   );
-  return new Map(rows.map(({ sha256, start_ms }) => [sha256, start_ms]));
+  // Not in the query, where it would lead SQLite to the index of starts.
+  return new Map(rows.flatMap(({ sha256, start_ms }) => (start_ms === null ? [] : [[sha256, start_ms]])));
 }
 
 /** The events that stand within reach of any of these spots. */
@@ -239,11 +239,7 @@ async function placeAgain(
     vessel,
     spots.map(({ recording }) => recording),
   );
-  const places = placeMarks(
-    marks,
-    await eventsNear(database, vessel, spots),
-    (hash) => starts.get(hash) ?? undefined,
-  );
+  const places = placeMarks(marks, await eventsNear(database, vessel, spots), (hash) => starts.get(hash));
 
   const changedMs: number[] = [];
   for (const row of rows) {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { catchRecord, totalCatches } from "../../agent/protocol/record.ts";
+import { catchRecord } from "../../agent/protocol/record.ts";
 import { sampleEvent } from "../support/outbox.ts";
 
 function view(camera, second, fate, more = {}) {
@@ -22,7 +22,7 @@ test("two cameras that see one catch give one line, led by the view that knows i
     {
       camera: "B",
       fate: "discarded",
-      species: "yellowfin",
+      species: "yellowfin tuna",
       faoCode: "YFT",
       count: 1,
       review: "unreviewed",
@@ -55,20 +55,5 @@ test.each([
 test("cameras that disagree give an unknown fate", () => {
   expect(catchRecord([view("A", 10, "retained"), view("B", 10, "discarded")])).toMatchObject([
     { fate: "unknown", note: "the cameras disagree: retained on A, discarded on B" },
-  ]);
-});
-
-test("verdicts reach the lines and the totals", () => {
-  const judged = (state, label = null) => ({ verdict: { state, label } });
-  const lines = catchRecord([
-    view("A", 10, "retained", judged("rejected")),
-    view("A", 20, "retained", judged("confirmed")),
-    view("A", 30, "retained", { ...named("ray"), faoCode: "RAJ", ...judged("confirmed", "cod") }),
-    view("A", 40, "retained"),
-  ]);
-  expect(lines.map(({ review }) => review)).toEqual(["confirmed", "corrected", "unreviewed"]);
-  expect(totalCatches(lines)).toEqual([
-    { species: "cod", faoCode: null, fate: "retained", count: 1 },
-    { species: null, faoCode: null, fate: "retained", count: 2 },
   ]);
 });

@@ -158,3 +158,52 @@ test("reviewers are added, given a new password and removed beside a running rec
   expect((await second.call("GET", "fleet")).status).toBe(401);
   expect(await deckwatchJson("shore", "reviewers", "--data", data)).toEqual([{ name: ACCOUNT.name }]);
 });
+
+test("an account that is limited to a vessel learns nothing of any other, by any route", async () => {
+  const { url, store, receive, data } = await startReviewing();
+  await receive([sampleEvent(0)]);
+  await receive([sampleEvent(0, { label: "bird" })], "example-2");
+  const shore = (...args: string[]) => deckwatch("shore", ...args, "owner", "--data", data);
+  const password = (await shore("add-reviewer", "--vessel", "example-2")).stdout.trim();
+  const { call, get } = await signedIn(url, { name: "owner", password });
+  const routes = (await guardedRoutes(store)).map((route) => ({
+    ...route,
+    url: route.url.replace("/api/", ""),
+  }));
+  for (const { method, url } of routes.filter((route) => route.url.includes(VESSEL))) {
+    const answer = await call(method, url);
+    const text = method === "HEAD" ? "" : `No vessel called ${VESSEL} is known here.`;
+    expect([answer.status, await answer.text()], url).toEqual([404, text]);
+  }
+  // A route that is added without a vessel in its path has to be thought about here.
+  const fleetWide = new Set(routes.map((route) => route.url).filter((route) => !route.includes(VESSEL)));
+  expect([...fleetWide].sort()).toEqual(["fleet", "precision", "session", "species", "zones"]);
+  expect([await get("fleet"), await get("precision")]).toMatchObject([
+    [{ name: "example-2" }],
+    [{ label: "bird" }],
+  ]);
+  const judging = ["shore", "judge", "event-0", "--vessel", VESSEL, "--as", "owner", "--data", data];
+  expect((await deckwatch(...judging)).stderr).toContain("may not change the record");
+
+  await shore("add-reviewer", "--replace");
+  expect(await deckwatchJson("shore", "reviewers", "--data", data)).toContainEqual({
+    name: "owner",
+    vessels: ["example-2"],
+  });
+});
+
+test("a read-only account looks and exports, and changes nothing by any route", async () => {
+  const { store, receive, data, reviewer } = await startReviewing();
+  await receive([sampleEvent(0)]);
+  const { call, get } = await reviewer();
+  await deckwatch("shore", "set-access", ACCOUNT.name, "--read-only", "--data", data);
+  expect((await get(`vessels/${VESSEL}/events`)).total).toBe(1);
+  const writing = (await guardedRoutes(store)).filter(
+    ({ method, url }) => !["GET", "HEAD"].includes(method) && url.includes(VESSEL),
+  );
+  for (const { method, url } of writing)
+    expect((await call(method, url.replace("/api/", ""))).status, url).toBe(
+      url.includes("exports") ? 200 : 403,
+    );
+  expect((await call("DELETE", "session")).status).toBe(200);
+});

@@ -3,8 +3,11 @@ import path from "node:path";
 import type { Page } from "playwright-core";
 import { expect, test } from "vitest";
 import { isoTime } from "../../agent/protocol/time.ts";
-import { removeReviewer } from "../../shore/review/reviewers.ts";
+import { judge } from "../../shore/record/judging.ts";
+import { removeReviewer, setAccess } from "../../shore/review/reviewers.ts";
 import { storeStatus } from "../../shore/review/statuses.ts";
+import { setPeriod, takeLogbook } from "../../shore/trips/editing.ts";
+import { caught, replaced } from "../record/samples.ts";
 import { boxSettings, eventually, runService } from "../service/box.ts";
 import { startBroker } from "../support/broker.ts";
 import { put, tempFolder } from "../support/folders.ts";
@@ -225,4 +228,71 @@ test("the page says what is wrong when there is nothing to show, no session or n
   await page.goto(`${shore.url}/#/precision`);
   await sees(page, "The server cannot be reached.");
   await expectToFit(page, "error");
+});
+
+test("what reviewers and skippers wrote is shown as text, on the page and in the printable report", async () => {
+  const shore = await startReviewing();
+  const text = `"><img src=x class="planted"></svg></title>`;
+  const [author, one] = [{ database: shore.store.database, vessel: VESSEL, by: text }, caught("A", 10)];
+  await shore.receive([
+    { ...one, camera: text, zones: [text], species: { label: text, score: 1 }, position: { lat: 1, lon: 1 } },
+  ]);
+  await judge(author, [one.id], { comment: text });
+  await setPeriod(author, { kind: "haul", name: text, start: one.start, end: one.end, isVoid: false });
+  const rows = [{ species: `${text}s`, faoCode: null, fate: null, count: 1, weightKg: null }];
+  const hauls = [{ name: text, start: one.start, end: null, isWholeDay: false, rows }];
+  await takeLogbook(author, { file: text, sha256: "0".repeat(64), hauls, notes: [] }, {});
+  const page = await openSignedIn(shore);
+  const places = ["catches", `catches/${one.id}`, "trips", "trips/1"].map(
+    (place) => `${VESSEL_PAGE}/${place}`,
+  );
+  for (const place of [...places, `/api/vessels/${VESSEL}/report.html`]) {
+    await page.goto(shore.url + place);
+    await page.reload();
+    await sees(page, text);
+    expect(await page.locator(".planted").count(), place).toBe(0);
+  }
+});
+
+test("the grid puts doubtful catches first, judges many with one key, and undoes that", async () => {
+  const shore = await startReviewing();
+  const all = [
+    caught("A", 10),
+    caught("A", 20, { score: 0.5 }),
+    caught("A", 30, { fate: "unknown" }),
+    caught("A", 40),
+  ];
+  await shore.receive(all);
+  const page = await openSignedIn(shore, `${VESSEL_PAGE}/catches`);
+  const shown = (wanted: RegExp) =>
+    eventually(async () =>
+      expect((await page.locator(".tile").allTextContents()).join(" | ")).toMatch(wanted),
+    );
+  await shown(/00:00:30.*00:00:20.*00:00:10.*00:00:40/);
+  for (const key of "lcxac") await page.keyboard.press(key, { delay: key === "x" ? 500 : 0 });
+  await shown(/Released.*Corrected \| .*Rejected \| .*Confirmed \| .*Confirmed$/);
+  await page.keyboard.press("u");
+  await shown(/Rejected \| .*00:00:10 \| .*00:00:40$/);
+  await page.keyboard.press("e");
+  await page.keyboard.type("3\t85\n");
+  await shown(/3 × Unidentified/);
+
+  await shore.receive(replaced(all.slice(2, 3)));
+  await setAccess(shore.store.database, ACCOUNT.name, { readOnly: true });
+  await page.goto(shore.url + VESSEL_PAGE);
+  await page.reload();
+  await page.getByRole("region", { name: "No longer matched" }).getByRole("link").click();
+  await sees(page, "The latest analysis has no catch here");
+  expect(await page.getByRole("button", { name: /Confirm|Fetch/ }).count()).toBe(0);
+});
+
+test("a last event of no length is inside the timeline", async () => {
+  const shore = await startReviewing();
+  await shore.receive([sampleEvent(0), sampleEvent(600, { end: sampleEvent(600).start })]);
+  const page = await openSignedIn(shore, VESSEL_PAGE);
+  const [lane, mark] = [
+    await page.locator(".lane").boundingBox(),
+    await page.locator(".lane .event").last().boundingBox(),
+  ];
+  expect(mark.x + mark.width).toEqual(near(lane.x + lane.width, 0.5));
 });

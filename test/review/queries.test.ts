@@ -282,3 +282,12 @@ test("shore precision prints what the page shows", async () => {
     { label: "person", precision: 0 },
   ]);
 });
+
+test("rejected events are exported when they are asked for by name", async () => {
+  const { reviewer, receive } = await startReviewing();
+  await receive([sampleEvent(0), sampleEvent(1)]);
+  const { call } = await reviewer();
+  await call("PUT", `${BASE}/events/event-0/verdict`, { state: "rejected" });
+  const csv = await (await call("POST", `${BASE}/exports/bookmarks?verdict=rejected`)).text();
+  expect(csv.trim().split("\n").slice(1)).toEqual([expect.stringMatching(/^event-0,.*rejected/)]);
+});

@@ -1,0 +1,131 @@
+import { writeFileSync } from "node:fs";
+import path from "node:path";
+import { zipSync } from "fflate";
+import iconv from "iconv-lite";
+import { expect, test } from "vitest";
+import writeXlsx from "write-excel-file/node";
+import { usualSpecies } from "../../agent/protocol/review/species.ts";
+import { readLogbook } from "../../agent/voyage/logbook/logbook.ts";
+import { tempFolder } from "../support/folders.ts";
+
+function read(content: string | Buffer, options = {}) {
+  const file = path.join(tempFolder(), "logbook");
+  writeFileSync(file, content);
+  return readLogbook(file, "example-1", usualSpecies, options);
+}
+
+/** Each haul as "name start end: code fate count kg, ...". */
+async function hauls(content: string | Buffer, options = {}) {
+  return (await read(content, options)).hauls.map(({ name, start, end, isWholeDay, rows }) => {
+    const when = [start, end].map((time) => time?.slice(5, isWholeDay ? 10 : 16));
+    const animals = rows.map(({ species, faoCode, fate, count, weightKg }) =>
+      [faoCode ?? species ?? "?", fate, count, weightKg && `${weightKg}kg`]
+        .filter((part) => part !== null)
+        .join(" "),
+    );
+    return `${[name, ...when].filter(Boolean).join(" ")}: ${animals.join(", ")}`;
+  });
+}
+
+const workbook = (sheets: Record<string, unknown[][]>) =>
+  writeXlsx(Object.entries(sheets).map(([sheet, data]) => ({ sheet, data }))).toBuffer();
+
+const USUAL = [
+  "1 03-26T22:40 03-27T03:10: YFT retained 12, BSH discarded 1",
+  "2 03-27T21:00 03-28T02:00: BET retained 3",
+];
+
+test.each([
+  [
+    "a row for each species",
+    "haul,start,end,species,retained,discarded\n1,2025-03-26 22:40,2025-03-27 03:10,YFT,12,0\n1,2025-03-26 22:40,2025-03-27 03:10,BSH,0,1\n2,2025-03-27 21:00,2025-03-28 02:00,BET,3,",
+  ],
+  [
+    "a title, semicolons, a haul written once, times past midnight, totals and a signature",
+    "Logbook of the Example;;;;;\n\nSet no.;Date;Start time;End time;Species;No. kept;No. discarded;Total\n1;26.03.2025;2240;310;Yellowfin;12;;12\n;;;;blue sharks;-;1;1\n2;27.03.2025;21.00;02.00;Bigeye (BET);3;;3\nTotal;;;;;15;1;16\nSigned by the master;;;;;;;",
+  ],
+  [
+    "a column of fates, with regional codes",
+    "Haul #\tHaul start (UTC+12)\tHaul end (UTC+12)\tFAO code\tCommon name\tFate\tQty\n1\t3/27/25 10:40 AM\t3/27/25 3:10 PM\tyft\tAhi\tRGG\t7\n1\t3/27/25 10:40 AM\t3/27/25 3:10 PM\tYFT\t\tkept\t5\n1\t3/27/25 10:40 AM\t3/27/25 3:10 PM\t\tPrionace glauca\tD\t1\n2\t3/28/25 9:00 AM\t3/28/25 2:00 PM\tBET\t\tRetained\t3",
+  ],
+  [
+    "a column for each species, and the set's times beside the haul's",
+    "Set,Date,Set start,Haul start,Haul end,Hooks,YFT kept,Bigeye tuna retained,BSH discarded,Total\n1,26-Mar-25,06:00,22:40,03:10,2800,12,0,1,13\n2,27-Mar-25,06:00,21:00,02:00,2800,0,3,,3",
+  ],
+  [
+    "species above their columns",
+    ",,,,Yellowfin,,Blue shark,,Bigeye,\nHaul,Date,Start,End,Kept,Discarded,Kept,Discarded,Kept,Discarded\n1,2025-03-26,22:40,03:10,12,0,0,1,0,0\n2,2025-03-27,21:00,02:00,0,0,0,0,3,0",
+  ],
+])("a logbook with %s is read", async (_form, text) => {
+  expect(await hauls(text)).toEqual(USUAL);
+  expect(await hauls(iconv.encode(text.replaceAll("\n", "\r\n"), "utf16le", { addBOM: true }))).toEqual(
+    USUAL,
+  );
+});
+
+test("a workbook is read with its own dates and times, past its notes and its summary", async () => {
+  const day = (text: string) => ({ value: new Date(text), format: "dd/mm/yyyy" });
+  const clock = (hours: number) => ({ value: hours / 24, type: Number, format: "hh:mm" });
+  const content = await workbook({
+    Notes: [["Weather"], ["Calm"]],
+    Catch: [
+      ["Trip 7"],
+      ["Haul", "Date", "Start", "End", "Species", "Retained", "Discarded"],
+      [1, day("2025-03-26"), clock(22 + 40 / 60), clock(3 + 10 / 60), "YFT", 12, null],
+      [null, null, null, null, "BSH", null, 1],
+      [2, day("2025-03-27"), clock(21), clock(2), "BET", 3, 0],
+    ],
+    Summary: [
+      ["Species", "Count"],
+      ["YFT", 12],
+    ],
+  });
+  expect(await hauls(content)).toEqual(USUAL);
+  expect((await read(content)).notes).toEqual(expect.arrayContaining([expect.stringContaining("summary")]));
+});
+
+test.each([
+  ["date,species,count\n2025-03-26,YFT,2\n2025-03-26,Tiburón,1", {}, ["03-26 03-27: YFT 2, Tiburón 1"]],
+  ["date,species,count\n2025-03-26,YFT,2", { timezone: "Pacific/Fiji" }, ["03-25 03-26: YFT 2"]],
+  ["date,species,count\n03/04/2025,fish,2", { dateOrder: "month-first" }, ["03-04 03-05: ? 2"]],
+  [
+    "haul,species,pieces,weight (lb)\nH1,SWO,2,100\nH1,ALB,,50\nH2,no catch,,",
+    {},
+    ["H1: SWO 2 45.36kg, ALB 22.68kg", "H2: "],
+  ],
+  ["haul;YFT no;YFT kg\n1;1.200;1.250,5", {}, ["1: YFT 1200 1250.5kg"]],
+  ["time,species,fate\n2025-03-26T14:40:00Z,YFT,released", {}, ["03-26T14:40: YFT released 1"]],
+  ["vessel,haul,species,count\nExample 1,1,YFT,2\nOther,1,YFT,9", {}, ["1: YFT 2"]],
+])("%j is read", async (text, options, wanted) => {
+  expect(await hauls(text, options)).toEqual(wanted);
+});
+
+test.each([
+  ["date,species,count\n03/04/2025,YFT,2", /line 2: day and month are ambiguous.*--date-order/],
+  ["date,species,count\n2025-03-26,YFT,2\n2025-03-26,BET,two", /line 3: "two" is not a number/],
+  ["date,species,count\n2025-03-26,YFT,2.5", /line 2: "2.5" is not a whole number/],
+  ["date,species,count\n2025-03-26,YFT,40 kg", /line 2: "40 kg" is not a whole number/],
+  ["date,species,count\n2025-03-26,YFT,", /line 2: it gives no number for "YFT"/],
+  ["date,species,count\n2025-03-26,,4", /line 2: it has a number, but no species/],
+  ["date,species,fate,count\n2025-03-26,YFT,eaten,4", /line 2: "eaten" is not a fate/],
+  ["time,species,count\n14:40,YFT,4", /line 2: "14:40" is a time with no date/],
+  ["Date,Time (local),species,count\n2025-03-26,14:40,YFT,4", /--timezone/],
+  ["date,species,count", /no rows/],
+  ["time,lat,lon\n2025-03-26T14:40Z,1,2", /no row reads as its header/],
+  ["", /no row reads as its header/],
+  [Buffer.from("d0cf11e0a1b11ae1", "hex"), /old Excel file/],
+  [Buffer.from(zipSync({ "content.xml": Buffer.from("<a/>") })), /perhaps ODS/],
+  [Buffer.from("PK\x03\x04 and then nothing"), /cannot be read as XLSX/],
+])("%j is refused with its cause", async (content, cause) => {
+  await expect(read(content)).rejects.toThrow(cause);
+});
+
+test("sheets that repeat a haul are not added up", async () => {
+  const rows = [
+    ["Haul", "Species", "Count"],
+    [1, "YFT", 2],
+  ];
+  const content = await workbook({ Draft: rows, Final: rows });
+  await expect(read(content)).rejects.toThrow("--sheet");
+  expect(await hauls(content, { sheet: "final" })).toEqual(["1: YFT 2"]);
+});
