@@ -36,7 +36,7 @@ async function run(options: CommonOptions): Promise<void> {
   const reloads = new Reloads(options, settings.state, log);
   const ledger = openLedger(settings.state, log);
   try {
-    await upgradeReviewStore(settings.state).catch((error: unknown) => log.warn(messageOf(error)));
+    await upgradeReviewStore(settings.state, (line) => log.warn(line));
     let wiring = await wire(settings, ledger, log, stop);
     log.info(`Deckwatch ${VERSION} is running, with its state in ${settings.state}.`);
     while (!stop.aborted) {

@@ -24,6 +24,18 @@ export function define(command: Command): void {
   withLinkOptions(withCommonOptions(command, "deckwatch sync --config deckwatch.yaml")).action(sync);
 }
 
+/** False if it cannot be read, which is no reason to hold back the rest. */
+async function queueReview(ledger: Ledger): Promise<boolean> {
+  await upgradeReviewStore(ledger.stateFolder);
+  try {
+    queueReviewEntries(ledger);
+    return true;
+  } catch (error) {
+    console.error(sentenceOf(error));
+    return false;
+  }
+}
+
 async function sync(options: SyncOptions): Promise<void> {
   const settings = loadSettings(options);
   requireDestination(settings);
@@ -32,12 +44,7 @@ async function sync(options: SyncOptions): Promise<void> {
     const [log, signal] = [plainLog(), stopSignal()];
     const uplink = await openUplink(settings, ledger, log, options);
     uplink.noteRoutes();
-    const isReviewQueued = await upgradeReviewStore(settings.state)
-      .then(() => void queueReviewEntries(ledger))
-      .then(
-        () => true,
-        (error: unknown) => void log.warn(sentenceOf(error)),
-      );
+    const isReviewQueued = await queueReview(ledger);
     await blurUnsent(settings, ledger, log, signal);
     const status = await uplink.drain(signal);
     if (options.json) printJson(status);

@@ -22,6 +22,20 @@ export function reviewFile(stateFolder: string): string {
   return path.join(reviewFolder(stateFolder), "shore.sqlite");
 }
 
+/** Whether the page's database holds verdicts of an earlier release that are not in its log yet, or cannot be read. */
+export function needsUpgrade(stateFolder: string): boolean {
+  if (!existsSync(reviewFile(stateFolder))) return false;
+  let database: Database.Database | undefined;
+  try {
+    database = new Database(reviewFile(stateFolder), { readonly: true });
+    return database.prepare("SELECT 1 FROM verdicts WHERE from_log IS NULL").get() !== undefined;
+  } catch {
+    return true;
+  } finally {
+    database?.close();
+  }
+}
+
 function writtenEntries(ledger: Ledger): ReviewEntry[] {
   const file = reviewFile(ledger.stateFolder);
   if (!existsSync(file)) return [];

@@ -3,7 +3,7 @@
 import { type Event, FATES, type Fate, type Position } from "./event.ts";
 import type { Condition, Found, Judgement, Mark } from "./review/entries.ts";
 import { momentOf, type Place } from "./review/marks.ts";
-import { type Named, type SpeciesList, speciesKey, usualSpecies } from "./review/species.ts";
+import { FAO_CODE, type Named, type SpeciesList, speciesKey, usualSpecies } from "./review/species.ts";
 import { isoTime } from "./time.ts";
 import type { Box } from "./tracks.ts";
 import type { Verdict, VerdictChoice } from "./verdict.ts";
@@ -95,6 +95,7 @@ export interface CatchTotal extends Named {
 const SAME_MOMENT_MS = 3000;
 /** A catch that has no view takes its position from one this near. */
 export const SAME_PLACE_MS = 120_000;
+const LONGEST_NAME = 200;
 const UNMATCHED = "the latest analysis has no catch here";
 const NO_REVIEW: Review = { judgements: [], places: new Map(), species: usualSpecies };
 
@@ -187,7 +188,11 @@ function mayBeOne(a: Animal, b: Animal, list: SpeciesList): boolean {
 
 /** The species that the model gave an event, by the list's name for it. */
 export function speciesIn({ species, label, faoCode }: Event, list: SpeciesList): Named {
-  return list.nameOf({ species: species?.label ?? label, faoCode: faoCode ?? null });
+  const name = (species?.label ?? label).slice(0, LONGEST_NAME);
+  return list.nameOf({
+    species: name,
+    faoCode: faoCode !== undefined && FAO_CODE.test(faoCode) ? faoCode : null,
+  });
 }
 
 function fateOf({ fate }: CatchView): Fate {

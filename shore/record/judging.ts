@@ -1,32 +1,15 @@
-// What a reviewer can do. The page and the commands both come here, and each act becomes entries in the review log.
-import { randomBytes } from "node:crypto";
+// What a reviewer can do to catches and other events. The page and the commands both come here.
+
 import { z } from "zod";
 import type { Event } from "../../agent/protocol/event.ts";
-import {
-  type Animal,
-  type CatchLine,
-  foundIn,
-  linesOf,
-  type Review,
-  speciesIn,
-} from "../../agent/protocol/record.ts";
+import { foundIn, speciesIn } from "../../agent/protocol/record.ts";
 import {
   type Found,
   type Judgement,
   type Mark,
   particularsSchema,
-  type ReviewEntry,
-  reviewEntrySchema,
-  type Spot,
 } from "../../agent/protocol/review/entries.ts";
-import {
-  markIdOf,
-  markOf,
-  momentOf,
-  placeMarks,
-  reachAmong,
-  spotsOf,
-} from "../../agent/protocol/review/marks.ts";
+import { markOf, momentOf, reachAmong } from "../../agent/protocol/review/marks.ts";
 import {
   type Named,
   type SpeciesList,
@@ -37,30 +20,13 @@ import { isoTime, timeSchema } from "../../agent/protocol/time.ts";
 import { boxSchema } from "../../agent/protocol/tracks.ts";
 import type { Database } from "../database.ts";
 import { Refusal } from "../errors.ts";
-import { IS_UNDONE, logOf } from "./log.ts";
+import { type Author, act, type Draft, newId } from "./acts.ts";
+import { type Caught, NEARBY_MS, requireCatch, resolve, spotAt } from "./lookup.ts";
+import { bodiesOf, marksOf, parsed } from "./placing.ts";
 import { speciesOf } from "./programme.ts";
-import {
-  bodiesOf,
-  contextOf,
-  eventsNear,
-  marksOf,
-  parsed,
-  withRecordLocked,
-  writeEntries,
-} from "./upkeep.ts";
+import { contextOf } from "./rework.ts";
 
-/** Who acts, and on whose record. */
-export interface Author {
-  database: Database;
-  vessel: string;
-  by: string;
-}
-
-type Without<T, Key extends PropertyKey> = T extends unknown ? Omit<T, Key> : never;
-export type Draft = Without<ReviewEntry, "id" | "by" | "at">;
 type Account = Omit<Judgement, "id" | "by" | "at" | "marks">;
-
-const NEARBY_MS = 60_000;
 
 export const labelSchema = z
   .string()
@@ -86,47 +52,6 @@ export const changeSchema = z
   })
   .partial();
 export type Change = z.infer<typeof changeSchema>;
-
-function newId(): string {
-  return randomBytes(10).toString("hex");
-}
-
-/** Signs what `decide` drafts, with the record held still meanwhile. Gives the entries' ids, by which to undo them. */
-export function act({ database, vessel, by }: Author, decide: (transaction: Database) => Promise<Draft[]>) {
-  return withRecordLocked(database, vessel, async (transaction): Promise<string[]> => {
-    const drafts = await decide(transaction);
-    const { latestMs } = await logOf(transaction, vessel)
-      .select(({ fn }) => fn.max<number | null>("at_ms").as("latestMs"))
-      .where("from_box", "=", 0)
-      .executeTakeFirstOrThrow();
-    // The later act has to count, even if the clock has gone back or another replica's is ahead.
-    const atMs = Math.max(Date.now(), (latestMs ?? 0) + 1);
-    const entries = drafts.map((draft) => {
-      const { data, error } = reviewEntrySchema.safeParse({ ...draft, id: newId(), by, at: isoTime(atMs) });
-      if (data) return data;
-      throw new Refusal(
-        400,
-        `That cannot be recorded: ${error.issues[0]?.path.join(".")}: ${error.issues[0]?.message}.`,
-      );
-    });
-    await writeEntries(transaction, vessel, entries);
-    return entries.map(({ id }) => id);
-  });
-}
-
-export function undo(author: Author, ids: readonly string[]): Promise<string[]> {
-  return act(author, async (database) => {
-    const rows = await logOf(database, author.vessel)
-      .select("id")
-      .where("id", "in", ids)
-      .where("type", "!=", "undo")
-      .where(({ not }) => not(IS_UNDONE))
-      .execute();
-    if (rows.length === 0)
-      throw new Refusal(404, "There is no such entry to undo, or it has been undone already.");
-    return [{ type: "undo", entries: rows.map(({ id }) => id) }];
-  });
-}
 
 export function asFound(found: Found | null): Account {
   const blank = { count: 1, lengthCm: null, condition: null, comment: null, drawn: null, isApart: false };
@@ -160,53 +85,6 @@ function requireSpecies(text: string | null, list: SpeciesList): Named {
     400,
     `"${text}" is not in the list of species. ${hint} "shore programme" adds a programme's own.`,
   );
-}
-
-/** What an id stands for now. That of a withdrawn or replaced event leads to whatever has taken its place. */
-async function resolve(database: Database, vessel: string, id: string) {
-  const row = database.selectFrom("events").select("body").where("vessel", "=", vessel).where("id", "=", id);
-  const [named] = parsed(await row.execute());
-  if (named && !named.withdrawn && !named.replacedBy) return { event: named, id, timeMs: momentOf(named) };
-  const marked = await marksOf(database, vessel)
-    .where("mark_id", "=", named ? markIdOf(named) : id)
-    .where("kind", "=", "catch")
-    .executeTakeFirst();
-  if (marked) return { id: marked.mark_id, timeMs: marked.time_ms };
-  if (named) {
-    const near = await eventsNear(database, vessel, spotsOf(named));
-    // It has to be the only one in reach, since its own neighbours are no longer known.
-    const matches = near.filter(
-      (one) => [...placeMarks([markOf(named, [])], [one], () => 0).values()][0]?.eventId,
-    );
-    const [event, another] = matches;
-    if (event && !another) return { event, id: event.id, timeMs: momentOf(event) };
-  }
-  throw new Refusal(
-    404,
-    `${vessel} has no catch or event ${id}${named ? " any longer" : ""}. "shore catches" lists the ids.`,
-  );
-}
-
-export interface Caught {
-  line: CatchLine;
-  animal: Animal;
-  list: SpeciesList;
-  places: Review["places"];
-}
-
-/** By the id of the line, or of any of its views. */
-export async function requireCatch(database: Database, vessel: string, wanted: string): Promise<Caught> {
-  const { id, timeMs } = await resolve(database, vessel, wanted);
-  const { events, review } = await contextOf(database, vessel, { startMs: timeMs, endMs: timeMs });
-  const found = linesOf(events, review).find(({ animal: { views, marks } }) =>
-    [...views, ...marks].some((one) => one.id === id),
-  );
-  if (!found) throw new Refusal(404, `${wanted} is not a catch of ${vessel}.`);
-  // The marks that a view has are kept, so that a judgement made on a box still meets this one.
-  const marked = new Set(found.animal.marks.map((mark) => review.places.get(mark.id)?.eventId));
-  const fresh = found.animal.views.filter((view) => !marked.has(view.id)).map((view) => markOf(view, events));
-  const animal = { ...found.animal, marks: [...found.animal.marks, ...fresh] };
-  return { line: found.line, animal, list: review.species, places: review.places };
 }
 
 function accountOf({ line, animal }: Caught): Account {
@@ -286,33 +164,6 @@ export function clearJudgements(author: Author, event: Event): Promise<string[]>
       ? [{ type: "undo", entries: [...new Set(rows.map(({ entry_id }) => entry_id))] }]
       : [];
   });
-}
-
-/** A time as a spot in the camera's recording that holds it, or else in the nearest within `reachMs`. */
-export async function spotAt(
-  database: Database,
-  { vessel, camera, timeMs, reachMs }: { vessel: string; camera: string; timeMs: number; reachMs: number },
-): Promise<Spot | undefined> {
-  const recordings = await database
-    .selectFrom("recordings")
-    .select(["sha256", "start_ms", "end_ms"])
-    .where((where) => where.and({ vessel, camera }))
-    .where("sha256", "!=", "")
-    .where("start_ms", "<=", timeMs + reachMs)
-    .where("end_ms", ">=", timeMs - reachMs)
-    .execute();
-  const apartMs = (row: (typeof recordings)[number]): number =>
-    Math.max(Number(row.start_ms) - timeMs, timeMs - Number(row.end_ms));
-  const [nearest] = recordings.sort((a, b) => apartMs(a) - apartMs(b));
-  if (nearest?.sha256) return { recording: nearest.sha256, offsetMs: timeMs - Number(nearest.start_ms) };
-  // The signed record, which lists the recordings, may come later than the events.
-  const beside = bodiesOf(database, vessel)
-    .where((where) => where.between("moment_ms", timeMs - NEARBY_MS, timeMs + NEARBY_MS))
-    .where("camera", "=", camera)
-    .where("score", "is not", null);
-  const [event] = parsed(await beside.limit(1).execute());
-  const [spot] = event ? spotsOf(event) : [];
-  return event && spot && { ...spot, offsetMs: spot.offsetMs + timeMs - momentOf(event) };
 }
 
 /** Adds a catch that the model missed. */

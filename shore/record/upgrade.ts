@@ -10,7 +10,8 @@ import type { Database, Tables } from "../database.ts";
 import { asFound, labelFor } from "./judging.ts";
 import { pagesOf } from "./log.ts";
 import { speciesOf } from "./programme.ts";
-import { recordColumnsOf, rework, withEventsArriving, withRecordLocked, writeEntries } from "./upkeep.ts";
+import { rework } from "./rework.ts";
+import { recordColumnsOf, withEventsArriving, withRecordLocked, writeEntries } from "./upkeep.ts";
 
 const PAGE_ROWS = 1000;
 const NEIGHBOURS_WITHIN_MS = 40_000;

@@ -5,6 +5,7 @@ import type { CatchLine } from "../../agent/protocol/record.ts";
 import { markIdOf } from "../../agent/protocol/review/marks.ts";
 import type { Database } from "../database.ts";
 import { Refusal } from "../errors.ts";
+import { type Author, undo } from "../record/acts.ts";
 import {
   catchFilterSchema,
   catchTotals,
@@ -14,16 +15,8 @@ import {
   pictureOf,
 } from "../record/catches.ts";
 import { historyOf, unmatchedOf } from "../record/history.ts";
-import {
-  type Author,
-  addCatch,
-  changeSchema,
-  judge,
-  merge,
-  requireCatch,
-  split,
-  undo,
-} from "../record/judging.ts";
+import { addCatch, changeSchema, judge, merge, split } from "../record/judging.ts";
+import { requireCatch } from "../record/lookup.ts";
 import { speciesOf } from "../record/programme.ts";
 import type { Acted, CatchDetail, CatchPage, ShownCatch } from "./api.ts";
 import { heldOf } from "./file-routes.ts";

@@ -3,7 +3,7 @@ import { buffer } from "node:stream/consumers";
 import type { Event } from "../../agent/protocol/event.ts";
 import type { CatchLine } from "../../agent/protocol/record.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
-import { bodiesOf, parsed } from "../record/upkeep.ts";
+import { bodiesOf, parsed } from "../record/placing.ts";
 import type { Piece } from "./api.ts";
 import { fileKeysOf } from "./file-routes.ts";
 import type { ReviewParts } from "./parts.ts";

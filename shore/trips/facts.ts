@@ -5,12 +5,21 @@ import { type Event, type Fate, positionSchema } from "../../agent/protocol/even
 import type { CatchLine } from "../../agent/protocol/record.ts";
 import type { Bound, LogbookEntry } from "../../agent/protocol/review/entries.ts";
 import type { Named, SpeciesList } from "../../agent/protocol/review/species.ts";
-import { byStart, joinSpans, type Span, subtract, timeSchema } from "../../agent/protocol/time.ts";
+import {
+  byStart,
+  clipTo,
+  joinSpans,
+  lengthOf,
+  type Span,
+  subtract,
+  timeSchema,
+  totalLength,
+} from "../../agent/protocol/time.ts";
 import type { Zone } from "../../agent/protocol/zones.ts";
 import type { Database } from "../database.ts";
 import { standingEntries } from "../record/log.ts";
+import { startsOf } from "../record/placing.ts";
 import { type ProgrammeZone, type Rules, rulesOf, speciesOf, zonesOf } from "../record/programme.ts";
-import { startsOf } from "../record/upkeep.ts";
 
 export interface Fix {
   timeMs: number;
@@ -75,6 +84,8 @@ const FAULT_KINDS = ["gap", "camera-fault"];
 const PASSAGE_KINDS = ["zone-entry", "zone-exit"];
 /** One recording may end a moment before the next begins. */
 const SEAM_MS = 2000;
+/** A recording's last frames often go unsampled. */
+const UNSAMPLED_SHARE = 0.02;
 
 const { lat, lon } = positionSchema.shape;
 const listOf = <T extends z.ZodType>(item: T) => z.array(item).max(200).catch([]);
@@ -147,8 +158,14 @@ export async function factsOf(
   const faults = incidents.filter(({ kind }) => FAULT_KINDS.includes(kind));
   const cameras = new Set([...recordings, ...catches].flatMap(({ camera }) => camera ?? []));
   const usable = [...cameras].sort().map((camera): [string, Span[]] => {
-    const examined = recordings.filter((one) => one.camera === camera && one.examinedMs > 0);
     const broken = faults.filter((fault) => fault.camera === camera);
+    // Where no gap says which part of a recording went unexamined, none of it is counted on.
+    const isAccountedFor = (one: Span & { examinedMs: number }): boolean => {
+      const unexaminedMs =
+        lengthOf(one) - one.examinedMs - Math.max(SEAM_MS, lengthOf(one) * UNSAMPLED_SHARE);
+      return one.examinedMs > 0 && (unexaminedMs <= 0 || unexaminedMs <= totalLength(clipTo(broken, one)));
+    };
+    const examined = recordings.filter((one) => one.camera === camera && isAccountedFor(one));
     return [camera, joinSpans(examined, SEAM_MS).flatMap((span) => subtract(span, broken))];
   });
   return {

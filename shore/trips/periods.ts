@@ -64,7 +64,12 @@ function stated(kind: string, intervals: readonly Interval[], { corrections }: F
 export function haulsOf(facts: Facts): Haul[] {
   const { catches, intervals, rules } = facts;
   const kinds = rules.hauls.kinds.map((kind) => kind.toLowerCase());
-  const kind = kinds.find((one) => intervals.some((interval) => interval.kind === one));
+  // A longliner's sets hold no catch, and are not its hauls. A trawler's do.
+  const isFished = (interval: Interval): boolean =>
+    catches.length === 0 || within(catches, interval).length > 0;
+  const kind = kinds.find((one) =>
+    intervals.some((interval) => interval.kind === one && (one === kinds[0] || isFished(interval))),
+  );
   const known = stated(
     "haul",
     intervals.filter((interval) => interval.kind === kind),

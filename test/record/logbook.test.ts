@@ -93,6 +93,7 @@ test.each([
     {},
     ["H1: SWO 2 45.36kg, ALB 22.68kg", "H2: "],
   ],
+  ["haul,kg,species,discarded,kept\n1.0,35,BSH,1,0\n```", {}, ["1: BSH discarded 1 35kg"]],
   ["haul;YFT no;YFT kg\n1;1.200;1.250,5", {}, ["1: YFT 1200 1250.5kg"]],
   ["time,species,fate\n2025-03-26T14:40:00Z,YFT,released", {}, ["03-26T14:40: YFT released 1"]],
   ["vessel,haul,species,count\nExample 1,1,YFT,2\nOther,1,YFT,9", {}, ["1: YFT 2"]],

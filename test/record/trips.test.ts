@@ -3,7 +3,8 @@ import { expect, test } from "vitest";
 import { usualSpecies } from "../../agent/protocol/review/species.ts";
 import { readLogbook } from "../../agent/voyage/logbook/logbook.ts";
 import { storeMessages } from "../../shore/messages.ts";
-import { judge, undo } from "../../shore/record/judging.ts";
+import { undo } from "../../shore/record/acts.ts";
+import { judge } from "../../shore/record/judging.ts";
 import { rulesSchema, saveProgramme } from "../../shore/record/programme.ts";
 import { setPeriod, takeLogbook } from "../../shore/trips/editing.ts";
 import { factsOf } from "../../shore/trips/facts.ts";
@@ -154,6 +155,20 @@ test("missing video never reads as no catch", async () => {
   expect(hauls.map(({ video }) => video)).toEqual(["partial", "none", "whole"]);
   expect(hauls[0].risk.reasons[0]).toMatchObject({ kind: "missingVideo", level: 3 });
   expect(species).toMatchObject([{ finding: "unchecked" }]);
+});
+
+test("a recording that was only partly examined is not counted on, and sets without a catch are no hauls", async () => {
+  const { load, compared, hauls, database } = await startTrip([fish(6, "YFT")]);
+  const intervals = [{ kind: "set", name: "1", start: at(0), end: at(HOUR) }];
+  await storeMessages(database, VESSEL, [
+    { kind: "report", body: { day: "2025-03-26", revision: 1, intervals } },
+  ]);
+  await database
+    .updateTable("recordings")
+    .set({ examined_ms: 7 * HOUR * 1000 })
+    .execute();
+  await load("set,date,species,count\n1,2025-03-26,YFT,3");
+  expect([await hauls(), await compared()]).toEqual([["1 6 activity"], ["YFT 3/1 unchecked"]]);
 });
 
 test("groups, unidentified animals and weights may stand for a species, but no tuna stands for a shark", async () => {

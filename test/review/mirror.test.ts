@@ -1,11 +1,12 @@
 import { rmSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { Mirror } from "../../agent/cli/review/mirror.ts";
 import { withReviewStore } from "../../agent/cli/review/store.ts";
 import { appendEntry } from "../../agent/ledger/chain.ts";
 import { entryOfEvent } from "../../agent/ledger/events.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
-import { queueReviewEntries, reviewFolder } from "../../agent/ledger/review-log.ts";
+import { queueReviewEntries, reviewFile } from "../../agent/ledger/review-log.ts";
 import { listEvents } from "../../shore/events.ts";
 import { judge } from "../../shore/record/judging.ts";
 import { describeVessel } from "../../shore/review/fleet.ts";
@@ -27,6 +28,8 @@ function start(ledger: Ledger, state = ledger.stateFolder, vessel = "example-1")
     await Mirror.start(ledger, store.database, vessel, (events) => {
       copied = events;
     });
+    // The store makes this folder once more, later, and must not find it gone with the test's.
+    await sleep(50);
     const held = [];
     for await (const { id, verdict } of listEvents(store, { vessel }))
       held.push([id, verdict?.state].join(" ").trim());
@@ -59,13 +62,13 @@ test("a later start copies only what is new, under any name, and starts afresh o
   ]);
 });
 
-test("what has been queued for shore comes back if the page's folder is lost", async () => {
+test("what has been queued for shore comes back if the page's database is lost", async () => {
   const { ledger, publish } = newLedger();
   publish(0);
   await start(ledger);
   await reject(ledger, "event-0");
   expect([queueReviewEntries(ledger), queueReviewEntries(ledger)]).toEqual([true, false]);
-  rmSync(reviewFolder(ledger.stateFolder), { recursive: true });
+  rmSync(reviewFile(ledger.stateFolder));
   expect((await start(ledger)).held).toEqual(["event-0 rejected"]);
 });
 

@@ -274,7 +274,7 @@ test("the grid puts doubtful catches first, judges many with one key, and undoes
   await page.keyboard.press("u");
   await shown(/Rejected \| .*00:00:10 \| .*00:00:40$/);
   await page.keyboard.press("e");
-  await page.keyboard.type("3\t85\n");
+  for (const key of ["3", "Tab", "8", "5", "Enter"]) await page.keyboard.press(key);
   await shown(/3 × Unidentified/);
 
   await shore.receive(replaced(all.slice(2, 3)));

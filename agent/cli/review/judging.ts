@@ -1,18 +1,10 @@
 // The subcommands of `shore` that do for scripts what the page does.
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { Database } from "../../../shore/database.ts";
+import { type Author, undo } from "../../../shore/record/acts.ts";
 import { historyOf, type Step, type Unmatched, unmatchedOf } from "../../../shore/record/history.ts";
-import {
-  type Author,
-  addCatch,
-  type Change,
-  changeSchema,
-  judge,
-  merge,
-  requireCatch,
-  split,
-  undo,
-} from "../../../shore/record/judging.ts";
+import { addCatch, type Change, changeSchema, judge, merge, split } from "../../../shore/record/judging.ts";
+import { requireCatch } from "../../../shore/record/lookup.ts";
 import { requireVessel } from "../../../shore/review/fleet.ts";
 import { findReviewer, maySee } from "../../../shore/review/reviewers.ts";
 import { UsageError } from "../../platform/errors.ts";

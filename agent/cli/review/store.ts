@@ -1,7 +1,7 @@
-import { existsSync, lchownSync, readdirSync, statSync } from "node:fs";
+import { lchownSync, readdirSync, statSync } from "node:fs";
 import path from "node:path";
 import type { Store } from "../../../shore/store.ts";
-import { reviewFile, reviewFolder } from "../../ledger/review-log.ts";
+import { needsUpgrade, reviewFolder } from "../../ledger/review-log.ts";
 import { messageOf, UsageError } from "../../platform/errors.ts";
 
 /** The store of `review` has the form of a receiver's. It is the box's own, whatever fleet the environment names. */
@@ -24,6 +24,12 @@ export async function withReviewStore<T>(
 }
 
 /** Brings verdicts that an earlier release stored into the review log, where the rest of the agent looks. */
-export async function upgradeReviewStore(stateFolder: string): Promise<void> {
-  if (existsSync(reviewFile(stateFolder))) await withReviewStore(stateFolder, async () => {});
+export async function upgradeReviewStore(
+  stateFolder: string,
+  warn: (line: string) => void = console.error,
+): Promise<void> {
+  if (!needsUpgrade(stateFolder)) return;
+  await withReviewStore(stateFolder, async () => {}).catch((error: unknown) =>
+    warn(`${messageOf(error)} What was reviewed on this box may be left out.`),
+  );
 }

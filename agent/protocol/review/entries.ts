@@ -11,10 +11,15 @@ export type Condition = (typeof CONDITIONS)[number];
 
 export const MOST_LOGGED_ROWS = 20_000;
 
+const LONGEST_OFFSET_MS = 1000 * 86_400_000;
+
 const textSchema = z.string().max(512);
 
 /** A moment of footage, which no clock can move: a recording's hash, and an offset into it. */
-const spotSchema = z.object({ recording: z.string().max(64), offsetMs: z.int() });
+const spotSchema = z.object({
+  recording: z.string().max(64),
+  offsetMs: z.int().min(-LONGEST_OFFSET_MS).max(LONGEST_OFFSET_MS),
+});
 export type Spot = z.infer<typeof spotSchema>;
 
 /** What was judged: a moment of one camera's footage, and what was in it. */

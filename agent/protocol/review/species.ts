@@ -1,7 +1,8 @@
 import { z } from "zod";
 import { USUAL_SPECIES } from "./usual-species.ts";
 
-export const faoCodeSchema = z.string().regex(/^[A-Z]{3}$/, "an FAO code is three capital letters, as YFT");
+export const FAO_CODE = /^[A-Z]{3}$/;
+export const faoCodeSchema = z.string().regex(FAO_CODE, "an FAO code is three capital letters, as YFT");
 
 /** What an animal is called. A name that is in no list has no code. */
 export interface Named {

@@ -131,7 +131,7 @@ DKN ALZ black-footed albatross; Phoebastria nigripes
 DIZ ALZ Laysan albatross; Phoebastria immutabilis
 PRX --- ! petrel or shearwater; petrel; shearwater
 MAM --- ! marine mammal; whale
-DLP MAM dolphin
+DLP MAM oceanic dolphin
 FAW DLP false killer whale; Pseudorca crassidens
 SXX MAM seal; sea lion
 SQU --- squid

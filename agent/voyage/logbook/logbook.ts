@@ -1,6 +1,8 @@
 // Reads a skipper's logbook: a row for each species of a haul, a row for each fish, or a column for each species.
+
 import { createHash } from "node:crypto";
 import { z } from "zod";
+import { FATES } from "../../protocol/event.ts";
 import { type LoggedHaul, type LoggedRow, MOST_LOGGED_ROWS } from "../../protocol/review/entries.ts";
 import { type Named, type SpeciesList, speciesKey } from "../../protocol/review/species.ts";
 import { isoTime } from "../../protocol/time.ts";
@@ -143,7 +145,7 @@ class SheetReader {
     const isRemark =
       !hasAnimal &&
       !hasNumber &&
-      (filled.length === 1 ? /\p{L}{3}/u.test(filled.join()) : !/\p{N}/u.test(filled.join()));
+      (!/\p{N}/u.test(filled.join()) || (filled.length === 1 && /\p{L}{4}/u.test(filled.join())));
     if (isRemark) this.notes.push(`Row ${line} holds no catch, and was passed over.`);
     return isTotal || isRemark;
   }
@@ -166,7 +168,11 @@ class SheetReader {
 
   #placeOf(cells: readonly string[]): Omit<LoggedHaul, "rows"> {
     const { haul, start, end } = this.#columns;
-    const name = cells[haul ?? -1]?.slice(0, 100) || null;
+    const name =
+      cells[haul ?? -1]
+        ?.normalize("NFKC")
+        .replace(/^(\d+)[.,]0+$/, "$1")
+        .slice(0, 100) || null;
     const from = textOf(cells, start, "");
     if (!from.text) return { name, start: null, end: null, isWholeDay: false };
     const startMs = this.#times.read(from.text, "start");
@@ -199,28 +205,17 @@ class SheetReader {
     const given = amounts.filter(({ index }) => !isBlank(cells[index] ?? ""));
     if (named && given.length === 0 && amounts.length === 1)
       throw new LogError(`it gives no number for "${written[0]}"; write 0 if there were none`);
-    const rows: LoggedRow[] = [];
-    for (const amount of given) {
+    if (named && given.length === 0)
+      this.notes.push(`A row with no number for "${written[0]}" was taken as none.`);
+    const rows = given.flatMap((amount): LoggedRow[] => {
       const [subject, value] = [amount.named ?? named, this.#valueOf(cells[amount.index] ?? "", amount)];
-      if (!subject && value > 0) throw new LogError("it has a number, but no species");
-      const fate = amount.fate ?? rowFate;
-      if (!subject) continue;
-      // A count and a weight side by side are of the same animals.
-      const twin = rows.find(
-        (row) =>
-          speciesKey(row) === speciesKey(subject) &&
-          (row.fate === fate || row.fate === null || fate === null) &&
-          (amount.kgPerUnit === null ? row.count : row.weightKg) === null,
-      );
-      const row = twin ?? { ...subject, fate, count: null, weightKg: null };
-      if (!twin) rows.push(row);
-      row.fate ??= fate;
-      if (amount.kgPerUnit === null) row.count = value;
-      else row.weightKg = Math.round(value * 100) / 100;
-    }
-    return rows
-      .filter(({ count, weightKg }) => count || weightKg)
-      .map((row) => ({ ...row, count: row.count || null }));
+      if (value === 0) return [];
+      if (!subject) throw new LogError("it has a number, but no species");
+      const [count, weightKg] =
+        amount.kgPerUnit === null ? [value, null] : [null, Math.round(value * 100) / 100];
+      return [{ ...subject, fate: amount.fate ?? rowFate, count, weightKg }];
+    });
+    return withWeightsJoined(rows);
   }
 
   #valueOf(cell: string, { kgPerUnit }: Amount): number {
@@ -235,6 +230,20 @@ class SheetReader {
     if (Number.isSafeInteger(value) && value >= 0 && !unitInKg(unit)) return value;
     throw new BadValueError(cell, "is not a whole number of animals");
   }
+}
+
+/** A count and a weight side by side are of the same animals. A weight that does not say is of those that were kept. */
+function withWeightsJoined(rows: readonly LoggedRow[]): LoggedRow[] {
+  const counted = rows
+    .filter(({ count }) => count !== null)
+    .sort((a, b) => FATES.indexOf(a.fate ?? "unknown") - FATES.indexOf(b.fate ?? "unknown"));
+  return rows.filter((row) => {
+    if (row.count !== null) return true;
+    const alike = counted.filter((one) => speciesKey(one) === speciesKey(row) && one.weightKg === null);
+    const twin = alike.find(({ fate }) => fate === row.fate || fate === null || row.fate === null);
+    if (twin) twin.weightKg = row.weightKg;
+    return !twin;
+  });
 }
 
 function addTo(rows: LoggedRow[], row: LoggedRow): void {

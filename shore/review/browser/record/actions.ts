@@ -232,6 +232,7 @@ export function askForDetails(line: ShownCatch, save: (change: Change) => Promis
   ];
   ask("Details", "Save", fields, () =>
     save({
+      ...(line.review === "rejected" && { state: line.review }),
       count: count.valueAsNumber,
       lengthCm: length.value ? length.valueAsNumber : null,
       condition: (condition.value || null) as Change["condition"],

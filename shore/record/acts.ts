@@ -1,0 +1,59 @@
+// Whatever a person does to a record becomes entries in its review log, under their name.
+import { randomBytes } from "node:crypto";
+import { type ReviewEntry, reviewEntrySchema } from "../../agent/protocol/review/entries.ts";
+import { isoTime } from "../../agent/protocol/time.ts";
+import type { Database } from "../database.ts";
+import { Refusal } from "../errors.ts";
+import { IS_UNDONE, logOf } from "./log.ts";
+import { withRecordLocked, writeEntries } from "./upkeep.ts";
+
+/** Who acts, and on whose record. */
+export interface Author {
+  database: Database;
+  vessel: string;
+  by: string;
+}
+
+type Without<T, Key extends PropertyKey> = T extends unknown ? Omit<T, Key> : never;
+export type Draft = Without<ReviewEntry, "id" | "by" | "at">;
+
+export function newId(): string {
+  return randomBytes(10).toString("hex");
+}
+
+/** Signs what `decide` drafts, with the record held still meanwhile. Gives the entries' ids, by which to undo them. */
+export function act({ database, vessel, by }: Author, decide: (transaction: Database) => Promise<Draft[]>) {
+  return withRecordLocked(database, vessel, async (transaction): Promise<string[]> => {
+    const drafts = await decide(transaction);
+    const { latestMs } = await logOf(transaction, vessel)
+      .select(({ fn }) => fn.max<number | null>("at_ms").as("latestMs"))
+      .where("from_box", "=", 0)
+      .executeTakeFirstOrThrow();
+    // The later act has to count, even if the clock has gone back or another replica's is ahead.
+    const atMs = Math.max(Date.now(), (latestMs ?? 0) + 1);
+    const entries = drafts.map((draft) => {
+      const { data, error } = reviewEntrySchema.safeParse({ ...draft, id: newId(), by, at: isoTime(atMs) });
+      if (data) return data;
+      throw new Refusal(
+        400,
+        `That cannot be recorded: ${error.issues[0]?.path.join(".")}: ${error.issues[0]?.message}.`,
+      );
+    });
+    await writeEntries(transaction, vessel, entries);
+    return entries.map(({ id }) => id);
+  });
+}
+
+export function undo(author: Author, ids: readonly string[]): Promise<string[]> {
+  return act(author, async (database) => {
+    const rows = await logOf(database, author.vessel)
+      .select("id")
+      .where("id", "in", ids)
+      .where("type", "!=", "undo")
+      .where(({ not }) => not(IS_UNDONE))
+      .execute();
+    if (rows.length === 0)
+      throw new Refusal(404, "There is no such entry to undo, or it has been undone already.");
+    return [{ type: "undo", entries: rows.map(({ id }) => id) }];
+  });
+}
