@@ -8,17 +8,17 @@ import { choosePieces, type Footage } from "../media/clip-plan.ts";
 import { type Clip, Cutter } from "../media/cut.ts";
 import { Decoder } from "../media/decoder.ts";
 import { type Ffmpeg, MediaError } from "../media/ffmpeg.ts";
-import { type Frame, fitInside } from "../media/frame.ts";
+import type { Frame } from "../media/frame.ts";
 import { probeVideo } from "../media/probe.ts";
 import { frameAt } from "../media/timeline.ts";
 import type { Span } from "../protocol/time.ts";
 import type { Box } from "../protocol/tracks.ts";
-import { followBox } from "../vision/follow-box.ts";
+import { followBox, sizeToFollow } from "../vision/follow-box.ts";
 import { digestOf } from "./analysis.ts";
 import { needsOf, reachableCopy } from "./footage.ts";
 import { Videos } from "./videos.ts";
 
-const FOLLOWING = { eachWayMs: 15_000, stepMs: 100, size: { width: 400, height: 400 } };
+const FOLLOWING = { eachWayMs: 15_000, stepMs: 100 };
 const FRAME_WIDTH = 1280;
 const KEPT_CUTS = 24;
 
@@ -61,7 +61,7 @@ export class Viewing {
     return this.#inTurn(async (signal) => {
       const video = await probeVideo(this.ffmpeg(), file, signal);
       const { eachWayMs, stepMs } = FOLLOWING;
-      const [drawnOn, size] = [frameAt(video, offsetMs), fitInside(video, FOLLOWING.size)];
+      const [drawnOn, size] = [frameAt(video, offsetMs), sizeToFollow(video, box)];
       const ways = [-stepMs, stepMs].map((step) => {
         const numbers = Array.from({ length: eachWayMs / stepMs }, (_, index) =>
           frameAt(video, Math.max(0, offsetMs + (index + 1) * step)),
@@ -88,7 +88,8 @@ export class Viewing {
           box,
           numbers.map((number) => frames.get(number) as Frame),
         )) {
-          boxes.set(numbers.shift() as number, next);
+          const number = numbers.shift() as number;
+          if (next) boxes.set(number, next);
           await breathe(undefined, { signal });
         }
       }
