@@ -72,13 +72,25 @@ export async function sourcePiece(
   };
 }
 
-export async function pieceAt(parts: ReviewParts, moment: Moment): Promise<LocatedPiece | undefined> {
+/** For what `isPassedOn`, as a report is, a vessel that blurs its crew gives only its blurred previews. */
+export async function pieceAt(
+  parts: ReviewParts,
+  moment: Moment,
+  { isPassedOn = false } = {},
+): Promise<LocatedPiece | undefined> {
   const { vessel, camera, timeMs } = moment;
   const near = bodiesOf(parts.database, vessel)
     .where((where) => where.between("start_ms", timeMs - CLIPS_WITHIN_MS, timeMs + CLIPS_WITHIN_MS))
     .where("camera", "=", camera)
     .where("kind", "!=", "crossing");
   const events = parsed(await near.execute());
+  if (isPassedOn && events.some(({ still }) => still?.blurred))
+    return eventPiece(
+      parts,
+      moment,
+      events.filter(({ preview }) => preview?.blurred),
+      "preview",
+    );
   return (
     (await eventPiece(parts, moment, events, "clip")) ??
     (await sourcePiece(parts, moment)) ??
@@ -87,8 +99,12 @@ export async function pieceAt(parts: ReviewParts, moment: Moment): Promise<Locat
 }
 
 /** As a JPEG, if there is video of it and something to decode that with. */
-export async function frameAt(parts: ReviewParts, moment: Moment): Promise<Buffer | undefined> {
-  const piece = await pieceAt(parts, moment);
+export async function frameAt(
+  parts: ReviewParts,
+  moment: Moment,
+  use?: { isPassedOn: boolean },
+): Promise<Buffer | undefined> {
+  const piece = await pieceAt(parts, moment, use);
   return piece && parts.tools?.viewing.frame(await piece.locate(), moment.timeMs - Date.parse(piece.start));
 }
 
@@ -104,5 +120,7 @@ export async function pictureBytes(
   // A report without one picture is better than none.
   return camera === null
     ? undefined
-    : frameAt(parts, { vessel, camera, timeMs: Date.parse(time) }).catch(() => undefined);
+    : frameAt(parts, { vessel, camera, timeMs: Date.parse(time) }, { isPassedOn: true }).catch(
+        () => undefined,
+      );
 }

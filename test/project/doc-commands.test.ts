@@ -75,6 +75,7 @@ async function exampleBox() {
   vi.stubEnv("DECKWATCH_CONFIG", put(folder, "deckwatch.yaml", JSON.stringify(settings)));
   put(folder, "office.yaml", JSON.stringify({ uplink: { mqtt } }));
   put(folder, "positions.csv", "time,lat,lon\n2025-03-26T14:40:00Z,57,-9.5\n");
+  put(folder, "logbook.csv", codeBlocks("docs/trips.md").find(({ language }) => language === "csv").code);
   put(folder, "account.json", "{}");
   copyFileSync(path.join(ROOT, "test/hooks/modules/called.py"), "hooks.py");
 
@@ -100,6 +101,7 @@ async function exampleBox() {
     "mqtt://localhost": broker.url,
     "--host 10.0.0.5": "--host 127.0.0.1",
     "python2.7": "python3",
+    "judge ID": `judge ${(await receiver.events({ kind: "sighting" }))[0].id}`,
     KEY: readSigningKey("state")?.publicKey ?? "",
   };
   const placeholders = new RegExp(Object.keys(standIns).join("|"), "g");

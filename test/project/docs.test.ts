@@ -4,7 +4,9 @@ import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { z } from "zod";
 import { COMMANDS } from "../../agent/cli/commands.ts";
+import { programmeSchema } from "../../agent/cli/review/programme.ts";
 import { loadSettings, settingsSchema } from "../../agent/cli/settings.ts";
+import { readYamlFile } from "../../agent/platform/yaml.ts";
 import { readManifest } from "../../agent/vision/manifest.ts";
 import { ROOT } from "../support/cli.ts";
 import { put, tempFolder } from "../support/folders.ts";
@@ -39,17 +41,21 @@ test.each(Object.entries(schema.shape))("every setting under %s is in the refere
   expect(keys.filter((key) => !new RegExp(`[\`.\\s]${key}[\`:.]`).test(text))).toEqual([]);
 });
 
-test.each(PAGES)("the YAML shown in %s is valid settings or a valid manifest", async (page) => {
-  for (const { code } of codeBlocks(page).filter(({ language }) => language === "yaml")) {
-    const shown = parse(code);
-    const folder = tempFolder();
-    const file = put(folder, "shown.yaml", code);
-    if ("layout" in shown) {
-      copyFileSync(path.join(ROOT, "models/built/quick.onnx"), path.join(folder, shown.file));
-      await readManifest(file);
-    } else loadSettings({ config: file });
-  }
-});
+test.each(PAGES)(
+  "the YAML shown in %s is valid settings, a valid manifest or a valid programme",
+  async (page) => {
+    for (const { code } of codeBlocks(page).filter(({ language }) => language === "yaml")) {
+      const shown = parse(code);
+      const folder = tempFolder();
+      const file = put(folder, "shown.yaml", code);
+      if ("layout" in shown) {
+        copyFileSync(path.join(ROOT, "models/built/quick.onnx"), path.join(folder, shown.file));
+        await readManifest(file);
+      } else if ("weights" in shown) readYamlFile(file, programmeSchema(folder));
+      else loadSettings({ config: file });
+    }
+  },
+);
 
 test.each(PAGES)("the links in %s lead to files and headings that exist", (page) => {
   for (const [link, file = "", anchor] of read(page).matchAll(/\]\((?!\w+:)([^)#]*)(?:#([^)]*))?\)/g)) {
