@@ -4,6 +4,7 @@ import { exportEvents } from "../../adapters/exports/export.ts";
 import { FORMATS, type FormatName } from "../../adapters/exports/formats.ts";
 import type { ExportEvent, ExportReport, Format } from "../../adapters/exports/job.ts";
 import { listEvents as listShoreEvents } from "../../shore/events.ts";
+import { requireVessel } from "../../shore/review/fleet.ts";
 import { exportedRecord } from "../../shore/trips/exported.ts";
 import { listEvents } from "../ledger/events.ts";
 import type { Ledger } from "../ledger/ledger.ts";
@@ -65,12 +66,13 @@ async function run(format: FormatName, out: string, options: ExportOptions): Pro
   if (data !== undefined) {
     // The formats that write a single file only list events.
     const fetchFiles = writes === "folder";
-    return withStore({ data }, { create: false }, (store) =>
-      write(
+    return withStore({ data }, { create: false }, async (store) => {
+      if (counts === "catch" && vessel !== undefined) await requireVessel(store.database, vessel);
+      await write(
         listShoreEvents(store, { ...filter, vessel }, { fetchFiles }),
         exportedRecord(store.database, vessel, filter),
-      ),
-    );
+      );
+    });
   }
   if (vessel !== undefined)
     throw new UsageError("--vessel chooses among a receiver's vessels. Give --data too.");

@@ -49,7 +49,11 @@ export async function readLogbookFile(
   { vessel, list, options }: LogbookReading,
 ): Promise<Logbook> {
   const { data, error } = logbookOptionsSchema.safeParse(options);
-  if (!data) throw new Refusal(400, `${error.issues[0]?.path.join(".")}: ${error.issues[0]?.message}.`);
+  if (!data)
+    throw new Refusal(
+      400,
+      `--${error.issues[0]?.path.join().replace(/[A-Z]/g, "-$&").toLowerCase()}: ${error.issues[0]?.message}.`,
+    );
   try {
     return { file: name.slice(0, 200), ...(await readLogbook(file, vessel, list, data)) };
   } catch (error) {

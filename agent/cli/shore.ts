@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { listEvents } from "../../shore/events.ts";
 import { acceptKey } from "../../shore/evidence/state.ts";
 import { listCatches } from "../../shore/record/catches.ts";
+import { requireVessel } from "../../shore/review/fleet.ts";
 import { addVessel, revokeVessel } from "../../shore/vessels.ts";
 import { type CatchOptions, printCatches, withCatchOptions } from "./catches.ts";
 import { withCommonOptions } from "./context.ts";
@@ -78,7 +79,8 @@ export function define(shore: Command): void {
   withCatchOptions(subcommand("catches", "list the catch record", "--data shore-data --summary"))
     .option("--vessel <name>", "catches of this vessel")
     .action((options: ShoreOptions & CatchOptions & { vessel?: string }) =>
-      withStore(options, { create: false }, ({ database, files, shared }) => {
+      withStore(options, { create: false }, async ({ database, files, shared }) => {
+        if (options.vessel !== undefined) await requireVessel(database, options.vessel);
         const wantsPaths = options.json && !options.summary && !shared;
         return printCatches(listCatches(database, options, wantsPaths ? files : undefined), options);
       }),

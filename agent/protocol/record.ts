@@ -92,10 +92,11 @@ export interface CatchTotal extends Named {
 }
 
 /** Cameras' clocks differ a little, and each draws the rail in its own place. */
-const SAME_MOMENT_MS = 3000;
+export const SAME_MOMENT_MS = 3000;
 /** A catch that has no view takes its position from one this near. */
 export const SAME_PLACE_MS = 120_000;
 const LONGEST_NAME = 200;
+export const DRIFTED = "a corrected clock has moved its views apart";
 const UNMATCHED = "the latest analysis has no catch here";
 const NO_REVIEW: Review = { judgements: [], places: new Map(), species: usualSpecies };
 
@@ -125,10 +126,12 @@ export function linesOf<View extends CatchView>(
 function animalsOf<View extends CatchView>(views: readonly View[], review: Review): Animal<View>[] {
   const rank = new Map(review.judgements.map((judgement, index) => [judgement, index]));
   const animalOf = new Map<View | Judgement, Animal<View>>();
-  const join = (a: Animal<View>, b: Animal<View>): void => {
+  const join = (a: Animal<View>, b: Animal<View>, { prefersNamed = false } = {}): void => {
     if (a === b) return;
     const judgements = [...a.judgements, ...b.judgements].sort(
-      (x, y) => Number(rank.get(x)) - Number(rank.get(y)),
+      (x, y) =>
+        (prefersNamed ? Number(x.species !== null) - Number(y.species !== null) : 0) ||
+        Number(rank.get(x)) - Number(rank.get(y)),
     );
     const joined = { views: [...a.views, ...b.views], marks: [...a.marks, ...b.marks], judgements };
     for (const member of [...joined.views, ...judgements]) animalOf.set(member, joined);
@@ -143,7 +146,18 @@ function animalsOf<View extends CatchView>(views: readonly View[], review: Revie
     const view = viewById.get(review.places.get(mark.id)?.eventId ?? "");
     if (view) join(of(judgement), of(view));
   }
-  for (const [a, b] of nearPairs(views)) if (mayBeOne(of(a), of(b), review.species)) join(of(a), of(b));
+  // What the model missed on one camera, it may have found on another.
+  const unseen = [...new Set(animalOf.values())].flatMap(({ views, marks, judgements }) => {
+    const judgement = judgements.at(-1);
+    if (views.length > 0 || !judgement || judgement.isApart) return [];
+    return marks.map(({ id, time }) => ({
+      member: judgement,
+      timeMs: review.places.get(id)?.timeMs ?? Date.parse(time),
+    }));
+  });
+  const moments = [...views.map((view) => ({ member: view, timeMs: momentOf(view) })), ...unseen];
+  for (const [a, b] of nearPairs<View | Judgement>(moments.sort((x, y) => x.timeMs - y.timeMs)))
+    if (mayBeOne(of(a), of(b), review.species)) join(of(a), of(b), { prefersNamed: true });
   return [...new Set(animalOf.values())];
 }
 
@@ -155,14 +169,13 @@ function latestByMark({ judgements }: Review): { mark: Mark; judgement: Judgemen
 }
 
 /** Nearest first, so that in a quick run of catches each finds its own other view. */
-function nearPairs<View extends CatchView>(views: readonly View[]): [View, View][] {
-  const timesMs = views.map(momentOf);
-  const pairs: { pair: [View, View]; apartMs: number }[] = [];
-  for (const [index, view] of views.entries()) {
-    for (let next = index + 1; next < views.length; next++) {
-      const apartMs = (timesMs[next] as number) - (timesMs[index] as number);
-      if (apartMs > SAME_MOMENT_MS) break;
-      pairs.push({ pair: [view, views[next] as View], apartMs });
+function nearPairs<T>(moments: readonly { member: T; timeMs: number }[]): [T, T][] {
+  const pairs: { pair: [T, T]; apartMs: number }[] = [];
+  for (const [index, { member, timeMs }] of moments.entries()) {
+    for (let next = index + 1; next < moments.length; next++) {
+      const later = moments[next] as (typeof moments)[number];
+      if (later.timeMs - timeMs > SAME_MOMENT_MS) break;
+      pairs.push({ pair: [member, later.member], apartMs: later.timeMs - timeMs });
     }
   }
   return pairs.sort((a, b) => a.apartMs - b.apartMs).map(({ pair }) => pair);
@@ -172,16 +185,19 @@ function mayBeOne(a: Animal, b: Animal, list: SpeciesList): boolean {
   const agree = (one: string | undefined, other: typeof one): boolean => !one || !other || one === other;
   const [ours, theirs] = [a.judgements.at(-1), b.judgements.at(-1)];
   if (ours?.state === "rejected" || theirs?.state === "rejected") return false;
-  if (ours && theirs) {
-    const account = (judged: Judgement): string => [speciesKey(judged), judged.fate, judged.count].join();
-    if ((ours.isApart && theirs.isApart) || account(ours) !== account(theirs)) return false;
-  }
+  if (
+    ours &&
+    theirs &&
+    ((ours.isApart && theirs.isApart) || ours.fate !== theirs.fate || ours.count !== theirs.count)
+  )
+    return false;
+  const camerasOf = ({ views, marks }: Animal) =>
+    (views.length > 0 ? views : marks).map(({ camera }) => camera);
   return (
     agree(speciesKey(ours ?? foundIn(a.views, list)), speciesKey(theirs ?? foundIn(b.views, list))) &&
+    !camerasOf(a).some((camera) => camerasOf(b).includes(camera)) &&
     a.views.every((one) =>
-      b.views.every(
-        (other) => one.vessel === other.vessel && one.camera !== other.camera && agree(one.rail, other.rail),
-      ),
+      b.views.every((other) => one.vessel === other.vessel && agree(one.rail, other.rail)),
     )
   );
 }
@@ -235,7 +251,9 @@ function lineOf<View extends CatchView>(
     reviewedAt: judged?.at ?? null,
     found,
     unmatched,
-    note: unmatched ? UNMATCHED : said.fate === found?.fate ? doubtOf(views) : null,
+    note: unmatched
+      ? UNMATCHED
+      : (driftOf(animal, review) ?? (said.fate === found?.fate ? doubtOf(views) : null)),
     discardTime: (said.fate === "discarded" && first?.discardTime) || null,
     still: first?.still ?? null,
     clip: first?.clip ?? null,
@@ -271,6 +289,17 @@ function stateOf(judged: Judgement): CatchLine["review"] {
   const isMerged = new Set(marks.map(({ camera }) => camera)).size < marks.length;
   const isAsFound = speciesKey(judged) === speciesKey(found) && fate === found.fate && count === 1;
   return isAsFound && !drawn && !isApart && !isMerged ? "confirmed" : "corrected";
+}
+
+/** Either clock may be the wrong one, so only a reviewer can say whether they are still one animal. */
+function driftOf({ judgements }: Animal, { places }: Review): string | undefined {
+  const shiftsMs = (judgements.at(-1)?.marks ?? []).map(
+    ({ id, time }) => (places.get(id)?.timeMs ?? Date.parse(time)) - Date.parse(time),
+  );
+  const apartMs = Math.max(...shiftsMs) - Math.min(...shiftsMs);
+  return apartMs > SAME_MOMENT_MS
+    ? `${DRIFTED} by ${Math.round(apartMs / 1000)} s since they were judged as one; split it if they are two animals`
+    : undefined;
 }
 
 function doubtOf(views: readonly CatchView[]): string | null {
@@ -320,7 +349,13 @@ export function isChosen(line: CatchLine, filter: CatchFilter): boolean {
     sinceMs <= Date.parse(line.time) &&
     Date.parse(line.time) < untilMs &&
     (camera === undefined || [line, ...line.views].some((one) => one.camera === camera)) &&
-    (label === undefined || [line.species ?? "fish", line.faoCode].includes(label)) &&
+    (label === undefined ||
+      [usualSpecies.find(label), { species: label, faoCode: null }, { species: null, faoCode: label }].some(
+        (named) =>
+          named &&
+          (speciesKey(named) === speciesKey(line) ||
+            (named.species !== null && named.species === line.species)),
+      )) &&
     (verdict === undefined ? state !== "rejected" : state === (verdict === "any" ? "confirmed" : verdict))
   );
 }

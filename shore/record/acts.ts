@@ -1,10 +1,12 @@
 // Whatever a person does to a record becomes entries in its review log, under their name.
+
 import { randomBytes } from "node:crypto";
 import { type ReviewEntry, reviewEntrySchema } from "../../agent/protocol/review/entries.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
 import type { Database } from "../database.ts";
 import { Refusal } from "../errors.ts";
-import { IS_UNDONE, logOf } from "./log.ts";
+import { IS_UNDONE, logOf, rowsFor, standingEntries } from "./log.ts";
+import { marksOf } from "./placing.ts";
 import { withRecordLocked, writeEntries } from "./upkeep.ts";
 
 /** Who acts, and on whose record. */
@@ -54,6 +56,28 @@ export function undo(author: Author, ids: readonly string[]): Promise<string[]> 
       .execute();
     if (rows.length === 0)
       throw new Refusal(404, "There is no such entry to undo, or it has been undone already.");
+    // A judgement holds all that was believed, so a later one would carry on whatever an earlier one changed.
+    const marks = marksOf(database, author.vessel);
+    const named = await marks.where("entry_id", "in", ids).execute();
+    const sharing = await rowsFor(
+      named.map(({ mark_id }) => mark_id),
+      (page) => marks.where("mark_id", "in", page),
+    );
+    const standing = await standingEntries(
+      database,
+      author.vessel,
+      "judgement",
+      sharing.map(({ entry_id }) => entry_id),
+    );
+    const marked = new Set<string>();
+    for (const { id, by, marks } of standing) {
+      if (ids.includes(id)) for (const mark of marks) marked.add(mark.id);
+      else if (marks.some((mark) => marked.has(mark.id)))
+        throw new Refusal(
+          409,
+          `${by} has judged that again since, in the entry ${id}. Undo that first, or judge it afresh.`,
+        );
+    }
     return [{ type: "undo", entries: rows.map(({ id }) => id) }];
   });
 }

@@ -38,7 +38,7 @@ function changesIn(now: Judgement, before: Account | undefined): string[] {
   const changes = [
     !before && isCatch && !now.found && "added",
     before?.state === "rejected" && "restored",
-    now.isApart && !was.isApart && "split",
+    now.isApart && !was.isApart && (before || now.found) && "split",
     now.marks.length > (was.marks?.length ?? new Set(now.marks.map(({ camera }) => camera)).size) && "merged",
     speciesKey(now) !== speciesKey(was) &&
       (isCatch
@@ -50,7 +50,7 @@ function changesIn(now: Judgement, before: Account | undefined): string[] {
     now.condition !== was.condition && `condition ${now.condition ?? "not known"}`,
     now.comment !== was.comment && (now.comment === null ? "no comment" : `comment "${now.comment}"`),
     JSON.stringify(now.drawn) !== JSON.stringify(was.drawn) && (now.drawn ? "box drawn" : "box removed"),
-  ].filter((change) => change !== false);
+  ].filter((change) => typeof change === "string");
   return changes.length > 0 ? changes : ["confirmed"];
 }
 

@@ -2,7 +2,7 @@
 
 import { z } from "zod";
 import type { Event } from "../../agent/protocol/event.ts";
-import { foundIn, speciesIn } from "../../agent/protocol/record.ts";
+import { foundIn, SAME_MOMENT_MS, speciesIn } from "../../agent/protocol/record.ts";
 import {
   type Found,
   type Judgement,
@@ -27,6 +27,9 @@ import { speciesOf } from "./programme.ts";
 import { contextOf } from "./rework.ts";
 
 type Account = Omit<Judgement, "id" | "by" | "at" | "marks">;
+
+/** Less than half the way to its neighbour, since to take that one's event would lose an animal unnoticed. */
+const ADDED_REACH = 1 / 3;
 
 export const labelSchema = z
   .string()
@@ -97,11 +100,19 @@ function accountOf({ line, animal }: Caught): Account {
 function changed(
   account: Account,
   marks: Mark[],
-  { species, drawn, state = "confirmed", ...particulars }: Change,
+  { species, drawn, state, ...particulars }: Change,
   { list, places }: Pick<Caught, "list" | "places">,
 ): Draft {
   const given = Object.entries(particulars).filter(([, value]) => value !== undefined);
-  const draft = { ...account, ...Object.fromEntries(given), state, marks };
+  // A remark does not bring back what was rejected.
+  const isRemark =
+    given.map(([name]) => name).join() === "comment" && species === undefined && drawn === undefined;
+  const draft = {
+    ...account,
+    ...Object.fromEntries(given),
+    state: state ?? (isRemark ? account.state : "confirmed"),
+    marks,
+  };
   if (species !== undefined) Object.assign(draft, requireSpecies(species, list));
   if (!drawn) return drawn === null ? { ...draft, drawn } : draft;
   const { camera, width, height } = drawn;
@@ -178,7 +189,12 @@ export async function addCatch(author: Author, at: { camera: string; timeMs: num
       .where("lat", "is not", null);
     const position = parsed(await beside.limit(1).execute())[0]?.position ?? null;
     const subject = { kind: "catch", label: "fish", camera };
-    const reachMs = reachAmong(subject, timeMs, events);
+    const reachMs = reachAmong(subject, timeMs, events, ADDED_REACH);
+    // Whoever adds one beside another camera's catch means a second animal.
+    const isApart = events.some(
+      (one) =>
+        one.kind === "catch" && one.camera !== camera && Math.abs(momentOf(one) - timeMs) <= SAME_MOMENT_MS,
+    );
     const mark = {
       id,
       ...subject,
@@ -189,7 +205,9 @@ export async function addCatch(author: Author, at: { camera: string; timeMs: num
       box: null,
       position,
     };
-    return [changed(asFound(null), [mark], change, { list: review.species, places: review.places })];
+    return [
+      changed({ ...asFound(null), isApart }, [mark], change, { list: review.species, places: review.places }),
+    ];
   });
   return { id, entries };
 }
@@ -203,7 +221,9 @@ export function merge(author: Author, ids: readonly string[]): Promise<string[]>
       byLine.set(caught.line.id, caught);
     }
     const all = [...byLine.values()];
-    const accounts = all.map(accountOf);
+    const accounts = all
+      .map(accountOf)
+      .sort((a, b) => Number(a.state === "rejected") - Number(b.state === "rejected"));
     const [first, second] = accounts;
     if (!first || !second) throw new Refusal(409, "Merging takes two different catches.");
     const { species, faoCode } = accounts.find((one) => one.species !== null) ?? first;
@@ -214,6 +234,10 @@ export function merge(author: Author, ids: readonly string[]): Promise<string[]>
         ...{ ...first, state: "confirmed", species, faoCode, fate: known("fate"), found: known("found") },
         ...{ lengthCm: known("lengthCm"), condition: known("condition"), drawn: known("drawn") },
         comment: known("comment"),
+        count: Math.max(
+          first.count,
+          ...accounts.filter(({ state }) => state !== "rejected").map(({ count }) => count),
+        ),
         marks: all.flatMap(({ animal }) => animal.marks),
       },
     ];
@@ -236,14 +260,14 @@ export function split(author: Author, id: string): Promise<string[]> {
       parts.set(key, [...(parts.get(key) ?? []), mark]);
     }
     if (parts.size === 1) {
-      const twin = { ...(animal.marks[0] as Mark), id: newId(), reachMs: 0, event: null, box: null };
+      const twin = { ...(animal.marks[0] as Mark), id: newId(), event: null, box: null };
       const { species, faoCode, fate } = account;
       return [
         { ...account, count: Math.max(1, account.count - 1), marks: animal.marks },
         { ...asFound(null), species, faoCode, fate, isApart: true, marks: [twin] },
       ];
     }
-    return [...parts.values()].map((marks) => {
+    return [...parts.values()].map((marks, index) => {
       const view = viewOf(marks[0] as Mark);
       const found = view ? foundIn([view], list) : marks[0]?.event ? account.found : null;
       // What the reviewer had not changed is each view's own again.
@@ -255,7 +279,13 @@ export function split(author: Author, id: string): Promise<string[]> {
           }),
           ...(account.fate === account.found.fate && { fate: found.fate }),
         };
-      return { ...account, ...own, found, marks };
+      return {
+        ...account,
+        ...own,
+        found,
+        marks,
+        count: index === 0 ? Math.max(1, account.count - parts.size + 1) : 1,
+      };
     });
   });
 }

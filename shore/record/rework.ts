@@ -2,6 +2,7 @@
 import type { Event } from "../../agent/protocol/event.ts";
 import {
   type CatchLine,
+  DRIFTED,
   linesOf,
   type Review,
   SAME_PLACE_MS,
@@ -112,10 +113,10 @@ function isIn({ startMs, endMs }: Span, timeMs: number): boolean {
 }
 
 /** It goes by the model's account alone, so a catch keeps its place in the list while it is being judged. */
-function doubtOf({ unmatched, found, views }: CatchLine): number {
+function doubtOf({ unmatched, found, views, note }: CatchLine): number {
   const score = Math.max(0, ...views.map((view) => Math.min(1, view.score ?? 0)));
   return (
-    (unmatched ? 400 : 0) +
+    (unmatched || note?.startsWith(DRIFTED) ? 400 : 0) +
     (found?.fate === "unknown" ? 200 : 0) +
     (found ? Math.round(100 * (1 - score)) : 0)
   );

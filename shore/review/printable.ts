@@ -30,7 +30,7 @@ export async function printableReport(parts: ReviewParts, report: TripReport): P
     ...chartedIn(report),
     land,
     zones: await zonesOf(parts.database, parts.box?.zones),
-  })?.();
+  })?.draw();
   const sections = reportSections(report, { chart, pictureUrl: (id) => pictures.get(id) });
   const styles = await Promise.all(STYLES.map((name) => readFile(path.join(ASSETS, name), "utf8")));
   const head = [

@@ -5,7 +5,7 @@ import { zonesAt } from "../../agent/protocol/zones.ts";
 import { isClosedByName } from "../record/programme.ts";
 import { compare, type SpeciesRow, type Video } from "./comparison.ts";
 import type { Facts, Seen } from "./facts.ts";
-import { type Logged, loggedHauls, type Pairing, Pairings, spanOf } from "./pairing.ts";
+import { type Logged, loggedHauls, type Pairing, Pairings, spanOf, withTimesRead } from "./pairing.ts";
 import {
   DAY_MS,
   extentOf,
@@ -78,8 +78,9 @@ const SHARKS = "SKH";
 
 /** With `period`, that is the only trip. */
 export function tripsIn(facts: Facts, period?: Span): Trip[] {
-  const logged = loggedHauls(facts.logbooks);
-  const pairings = new Pairings(haulsOf(facts));
+  const hauls = haulsOf(facts);
+  const logged = withTimesRead(loggedHauls(facts.logbooks), hauls, facts.species);
+  const pairings = new Pairings(hauls);
   pairings.takeDated(logged);
   const startsIn = ({ startMs, endMs }: Span, haul: Span): boolean =>
     startMs <= haul.startMs && haul.startMs < endMs;
@@ -93,6 +94,7 @@ export function tripsIn(facts: Facts, period?: Span): Trip[] {
     pairings.takeUndated(
       undated.filter(({ logbook }) => nearestTo(logbook.tripTime) === trip),
       pairings.hauls.filter((haul) => startsIn(trip, haul)),
+      trip,
     ),
   );
   const all = pairings.all;
@@ -137,23 +139,25 @@ function coverageOf({ usable }: Facts, cameras: readonly string[], span: Span): 
 /** How much of a haul could be seen. The logbook's times count as its ends where they fit it. */
 function videoOf(facts: Facts, cameras: readonly string[], haul: Haul, logged: readonly Logged[]) {
   const fitting = logged.flatMap((one) => {
-    const span = one.end !== null && !one.isWholeDay && spanOf(one);
+    const span = one.end !== null && !one.isWholeDay && !one.isAhead && spanOf(one);
     return span && overlapMs(span, haul) > 0 ? [span] : [];
   });
-  const isGuessed = haul.source === "activity" || (haul.source === "logbook" && lengthOf(haul) === 1);
+  const isGuessed = haul.source === "activity" || haul.source === "logbook";
   const known = isGuessed ? extentOf([haul, ...fitting]) : haul;
-  const possible = isGuessed && fitting.length === 0 ? widen(haul, MARGIN_MS) : known;
+  const near = isGuessed && fitting.length === 0 ? widen(haul, MARGIN_MS) : known;
+  const possible = extentOf([near, ...(isGuessed ? logged.flatMap(({ window }) => window ?? []) : [])]);
   // A fault beside a haul whose ends are not known is taken to be in it.
   const faults = facts.faults.filter(({ camera }) => cameras.includes(camera ?? ""));
   const coverage = coverageOf(facts, cameras, extentOf([known, ...clipTo(faults, possible)]));
   const shares = coverageOf(facts, cameras, possible).map(({ missingShare }) => 1 - missingShare);
-  const isBlind = shares.every((share) => share === 0) && haul.catches.length === 0;
+  const isBlind =
+    haul.catches.length === 0 && coverageOf(facts, cameras, near).every(({ usableMs }) => usableMs === 0);
   const video: Video = isBlind
     ? "none"
     : shares.length > 0 && shares.every((share) => share >= WHOLE_SHARE)
       ? "whole"
       : "partial";
-  return { video, coverage, isOpenEnded: video === "partial" && possible !== known };
+  return { video, coverage, isOpenEnded: video === "partial" && lengthOf(possible) > lengthOf(known) };
 }
 
 /** The zones that the vessel named, and those of the programme that its positions lie in. */
@@ -187,14 +191,17 @@ function notesOn(
   { video, isOpenEnded }: ReturnType<typeof videoOf>,
 ): string[] {
   const spans = logged.flatMap((one) => (one.isWholeDay ? [] : (spanOf(one) ?? [])));
+  const isAhead = logged.some((one) => one.isAhead);
   const apartMs = spans.length > 0 ? -overlapMs(extentOf(spans), haul) : 0;
   return [
     video === "none" && "There is no examined video of this haul, so nothing can be said of its catch.",
     isOpenEnded &&
-      "The video does not run for half an hour on each side of these catches, so there may have been more.",
-    apartMs > CLOSE_ENOUGH_MS &&
+      "Its ends are not known, and the video around it is not whole, so there may have been more catches.",
+    isAhead && "The logbook's times fit best as those of setting or towing, before the fish came aboard.",
+    !isAhead &&
+      apartMs > CLOSE_ENOUGH_MS &&
       `The logbook's time for it lies ${Math.round(apartMs / MINUTE_MS)} min from the video's.`,
-    logged.some(({ start }) => start === null) &&
+    logged.some(({ start, window }) => start === null && !window) &&
       "The logbook gives no date for it, so it was matched by name or number.",
   ].filter((note) => note !== false);
 }
@@ -205,11 +212,17 @@ export function assess(trip: Trip, facts: Facts): Assessment {
   const catches = hauls.flatMap((haul) => haul.catches);
   const logged = [...trip.pairings.flatMap((pairing) => pairing.logged), ...trip.unplaced];
   const hasLogbook = logged.length > 0;
-  const filming = [...facts.usable].filter(([, spans]) => spans.some((span) => overlapMs(span, trip) > 0));
-  const catching = new Set(catches.flatMap(({ camera }) => camera ?? []));
-  const cameras = [...new Set([...filming.map(([camera]) => camera), ...catching])].sort();
-  // A camera in the wheelhouse says nothing of the catch.
-  const watching = catching.size > 0 ? [...catching].sort() : cameras;
+  const isOnTrip = (camera: string): boolean =>
+    [
+      ...(facts.usable.get(camera) ?? []),
+      ...facts.faults.filter((fault) => fault.camera === camera),
+      ...facts.unusable.filter((one) => one.camera === camera),
+    ].some((span) => overlapMs(span, trip) > 0);
+  const catching = new Set(catches.map(({ camera }) => camera));
+  const cameras = [...facts.usable.keys()].filter((camera) => catching.has(camera) || isOnTrip(camera));
+  // A camera in the wheelhouse says nothing of the catch, and cannot vouch for a rail's that is covered.
+  const atRail = cameras.filter((camera) => facts.catches.some((one) => one.camera === camera));
+  const watching = atRail.length > 0 ? atRail : cameras;
   const periods = new Map(hauls.map((haul, index) => [haul, describe(haul, index + 1)]));
   const isShark = ({ faoCode }: SpeciesRow): boolean => list.lineage(faoCode).includes(SHARKS);
 
@@ -311,6 +324,8 @@ export function assess(trip: Trip, facts: Facts): Assessment {
     notes: [
       hauls.length === 0 &&
         "No haul was found in the video that was examined. That says nothing of the rest of the time.",
+      hauls.some(({ startMs, endMs }) => startMs < trip.startMs || endMs > trip.endMs) &&
+        "A haul that runs past this period is counted whole.",
       !hasLogbook && "No logbook covers this trip, so its catch has not been checked against one.",
       strange.size > 0 &&
         `The logbook names ${[...strange].join(", ")}, which the list of species lacks. An animal that seems omitted may be one of those.`,

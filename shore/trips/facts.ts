@@ -68,6 +68,8 @@ export interface Facts {
   logbooks: LogbookEntry[];
   /** By camera: footage that was examined, and has no gap or fault. In time order. */
   usable: Map<string, Span[]>;
+  /** Recordings that are not counted on at all. */
+  unusable: (Span & { camera: string | null })[];
   recorded: Span[];
   faults: Incident[];
   /** Entries into zones, and exits. */
@@ -157,6 +159,7 @@ export async function factsOf(
   const reports = new Map(reportRows.map(({ id, body }) => [id, dailyReportSchema.parse(JSON.parse(body))]));
   const faults = incidents.filter(({ kind }) => FAULT_KINDS.includes(kind));
   const cameras = new Set([...recordings, ...catches].flatMap(({ camera }) => camera ?? []));
+  const unusable: Facts["unusable"] = [];
   const usable = [...cameras].sort().map((camera): [string, Span[]] => {
     const broken = faults.filter((fault) => fault.camera === camera);
     // Where no gap says which part of a recording went unexamined, none of it is counted on.
@@ -165,7 +168,9 @@ export async function factsOf(
         lengthOf(one) - one.examinedMs - Math.max(SEAM_MS, lengthOf(one) * UNSAMPLED_SHARE);
       return one.examinedMs > 0 && (unexaminedMs <= 0 || unexaminedMs <= totalLength(clipTo(broken, one)));
     };
-    const examined = recordings.filter((one) => one.camera === camera && isAccountedFor(one));
+    const examined: Span[] = [];
+    for (const one of recordings)
+      if (one.camera === camera) (isAccountedFor(one) ? examined : unusable).push(one);
     return [camera, joinSpans(examined, SEAM_MS).flatMap((span) => subtract(span, broken))];
   });
   return {
@@ -174,6 +179,7 @@ export async function factsOf(
     corrections: await correctionsOf(database, vessel),
     logbooks: await standingEntries(database, vessel, "logbook"),
     usable: new Map(usable),
+    unusable,
     recorded: joinSpans(recordings, SEAM_MS),
     faults,
     passages: incidents.filter(({ kind }) => PASSAGE_KINDS.includes(kind)),

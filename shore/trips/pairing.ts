@@ -1,10 +1,19 @@
 // Finds the hauls on the video that the logbook's hauls speak of. Skippers round their times, give only the day or
 // the time of setting, or only number their hauls.
+
 import type { LogbookEntry, LoggedHaul } from "../../agent/protocol/review/entries.ts";
-import { byStart, lengthOf, type Span, widen } from "../../agent/protocol/time.ts";
+import type { SpeciesList } from "../../agent/protocol/review/species.ts";
+import { byStart, lengthOf, type Span, shift, widen } from "../../agent/protocol/time.ts";
+import { compare } from "./comparison.ts";
 import { DAY_MS, extentOf, type Haul, HOUR_MS, MINUTE_MS, overlapMs } from "./periods.ts";
 
-export type Logged = LoggedHaul & { logbook: LogbookEntry };
+export type Logged = LoggedHaul & {
+  logbook: LogbookEntry;
+  /** Its logbook's times are of setting or towing, and the fish come aboard after them. */
+  isAhead?: boolean;
+  /** When its fish may have come aboard, where that is more than the hauls that it was paired with. */
+  window?: Span;
+};
 
 /** What is compared as one. It has several hauls where the logbook does not tell them apart. */
 export interface Pairing {
@@ -12,10 +21,14 @@ export interface Pairing {
   logged: Logged[];
 }
 
+type Reading = { read: Logged[]; misfit: number };
+
 const ROUNDING_MS = 10 * MINUTE_MS;
 const NEAR_MS = 3 * HOUR_MS;
 /** A longline is hauled within a day of being set. */
 const SOAK_MS = DAY_MS;
+/** Times are taken as they stand, unless reading them as those of setting leaves at most this share of the misfit. */
+const CLEARLY_BETTER = 0.8;
 
 export function spanOf({ start, end }: LoggedHaul): Span | undefined {
   return start === null
@@ -45,6 +58,40 @@ function nameKey(name: string | null): string | undefined {
   return name?.toLowerCase().replace(/^(haul|set|tow|h|s)?[\s#.-]*0*(?=\d+$)/, "");
 }
 
+/**
+ * A logbook seldom says whether its times are of hauling, or of the setting or towing before that. Each is tried both
+ * ways as a whole, so one haul's figures cannot choose a haul that suits them.
+ */
+export function withTimesRead(
+  logged: readonly Logged[],
+  hauls: readonly Haul[],
+  list: SpeciesList,
+): Logged[] {
+  return [...new Set(logged.map(({ logbook }) => logbook))].flatMap((logbook) => {
+    const period = periodOf(logbook);
+    const near = hauls.filter(
+      (haul) => overlapMs(haul, { ...period, endMs: period.endMs + SOAK_MS }) > -NEAR_MS,
+    );
+    const [asHauled, asSet] = [false, true].map((isAhead) => {
+      const read = logged.filter((one) => one.logbook === logbook).map((one) => ({ ...one, isAhead }));
+      const trial = new Pairings(near);
+      trial.takeDated(read);
+      const misfit = trial.all
+        .flatMap(({ hauls, logged }) =>
+          compare(
+            hauls.flatMap(({ catches }) => catches),
+            logged.flatMap(({ rows }) => rows),
+            "whole",
+            list,
+          ),
+        )
+        .reduce((sum, { difference }) => sum + difference, 0);
+      return { read, misfit };
+    }) as [Reading, Reading];
+    return (asSet.misfit < CLEARLY_BETTER * asHauled.misfit ? asSet : asHauled).read;
+  });
+}
+
 export class Pairings {
   readonly #of: Map<Haul, Pairing>;
 
@@ -64,9 +111,12 @@ export class Pairings {
   takeDated(logged: readonly Logged[]): void {
     const dated = logged.flatMap((one) => {
       const span = spanOf(one);
-      return span ? [{ one, span }] : [];
+      // What was set on one day is hauled on the next.
+      return span ? [{ one, span: one.isAhead && one.isWholeDay ? shift(span, DAY_MS) : span }] : [];
     });
     dated.sort((a, b) => byStart(a.span, b.span));
+    const nextAfter = ({ startMs }: Span): Span =>
+      dated.find(({ span }) => span.startMs > startMs)?.span ?? shift({ startMs, endMs: startMs }, SOAK_MS);
     const hauls = this.hauls;
     const isFree = (haul: Haul): boolean => this.#of.get(haul)?.logged.length === 0;
     const nearest = (span: Span, among: Haul[], reachMs: number): Haul[] =>
@@ -75,32 +125,43 @@ export class Pairings {
         .sort((a, b) => overlapMs(b, span) - overlapMs(a, span))
         .slice(0, 1);
 
+    type Way = (one: Logged, span: Span) => Haul[];
+    const byName: Way = (one, span) =>
+      nearest(
+        span,
+        hauls.filter(({ name }) => name !== null && nameKey(name) === nameKey(one.name)),
+        SOAK_MS,
+      );
+    /** The first that begins between one's end and the next one's, within a day. A tow's catch is sorted during the next. */
+    const afterwards: Way = (_one, span) => {
+      const [fromMs, untilMs] = [
+        span.endMs - ROUNDING_MS,
+        Math.min(nextAfter(span).endMs - ROUNDING_MS, span.endMs + SOAK_MS),
+      ];
+      return hauls
+        .filter((haul) => isFree(haul) && fromMs <= haul.startMs && haul.startMs < untilMs)
+        .slice(0, 1);
+    };
     // From the surest sign to the weakest, so that a guess never takes a haul that is certainly another's.
-    const ways: ((one: Logged, span: Span) => Haul[])[] = [
-      (one, span) =>
-        nearest(
-          span,
-          hauls.filter(({ name }) => name !== null && nameKey(name) === nameKey(one.name)),
-          SOAK_MS,
-        ),
-      (one, span) => {
-        if (one.isWholeDay) return [];
+    const meanwhile: Way[] = [
+      (_one, span) => {
         const inside = hauls.filter((haul) => overlapMs(haul, span) * 2 >= lengthOf(haul));
         return inside.length > 0 ? inside : nearest(span, hauls, 0);
       },
-      (one, span) => (one.isWholeDay ? [] : nearest(span, hauls.filter(isFree), ROUNDING_MS)),
-      (one, span) => (one.isWholeDay ? [] : nearest(span, hauls.filter(isFree), NEAR_MS)),
+      (_one, span) => nearest(span, hauls.filter(isFree), ROUNDING_MS),
+      (_one, span) => nearest(span, hauls.filter(isFree), NEAR_MS),
       // A row with a time alone may be of one fish, in a haul that others have found already.
-      (one, span) => (one.name === null && one.end === null ? nearest(span, hauls, ROUNDING_MS) : []),
-      (one, { startMs }) => {
-        const nextMs = dated.find(({ span }) => span.startMs > startMs)?.span.startMs ?? Infinity;
-        const isSoaked = (haul: Haul) =>
-          startMs <= haul.startMs && haul.startMs < Math.min(nextMs, startMs + SOAK_MS);
-        return one.isWholeDay ? [] : hauls.filter((haul) => isFree(haul) && isSoaked(haul)).slice(0, 1);
-      },
+      (one, span) => (one.end === null ? nearest(span, hauls, ROUNDING_MS) : []),
     ];
-    let left = dated;
-    for (const way of ways) left = left.filter(({ one, span }) => !this.#pair([one], way(one, span)));
+    let left = dated.filter(({ one, span }) => !this.#pair([one], byName(one, span)));
+    for (const way of [...meanwhile, afterwards]) {
+      const applies = (one: Logged): boolean => !one.isWholeDay && (way === afterwards || !one.isAhead);
+      left = left.filter(({ one, span }) => !(applies(one) && this.#pair([one], way(one, span))));
+    }
+    for (const { one, span } of left) {
+      const endMs = Math.max(span.endMs + NEAR_MS, Math.min(nextAfter(span).startMs, span.startMs + SOAK_MS));
+      one.window = one.isWholeDay ? span : { ...span, endMs };
+    }
 
     for (const day of new Set(left.filter(({ one }) => one.isWholeDay).map(({ span }) => span.startMs))) {
       const ofDay = left.filter(({ one, span }) => one.isWholeDay && span.startMs === day);
@@ -121,16 +182,27 @@ export class Pairings {
     }
   }
 
-  /** By name, or else by number among a trip's hauls. One with neither is of the whole trip. Gives those left over. */
-  takeUndated(logged: readonly Logged[], ofTrip: readonly Haul[]): Logged[] {
-    return logged.filter((one) => {
-      const key = nameKey(one.name);
-      if (key === undefined) return !this.#pair([one], ofTrip);
-      const named = ofTrip.find(({ name }) => nameKey(name) === key);
-      const numbered = ofTrip[Number(key) - 1];
-      const haul = named ?? (numbered?.name === null ? numbered : undefined);
-      return !this.#pair([one], haul ? [haul] : []);
-    });
+  /**
+   * By name, or else by number if the video has as many hauls. Failing both, they are of the whole trip. Gives them
+   * back if that has no hauls.
+   */
+  takeUndated(logged: readonly Logged[], ofTrip: readonly Haul[], trip: Span): Logged[] {
+    const named = logged.map(({ name }) =>
+      ofTrip.find((haul) => name !== null && nameKey(haul.name) === nameKey(name)),
+    );
+    const numbered = logged.map(({ name }) =>
+      logged.length === ofTrip.length ? ofTrip[Number(nameKey(name)) - 1] : undefined,
+    );
+    const hauls = [named, numbered].find((found) => found.every(Boolean));
+    if (!hauls)
+      return this.#pair(
+        logged.map((one) => ({ ...one, window: trip })),
+        logged.length > 0 ? ofTrip : [],
+      )
+        ? []
+        : [...logged];
+    for (const [index, one] of logged.entries()) this.#pair([one], [hauls[index] as Haul]);
+    return [];
   }
 
   #unseen({ name }: Logged, span: Span): Haul {

@@ -64,7 +64,7 @@ export interface TripReport extends Omit<Assessment, "hauls"> {
   logbooks: { id: string; file: string; by: string; at: string }[];
 }
 
-/** A trip's number or name, or a period. With neither, it is the latest trip that has video. */
+/** A trip's name, else its number, or a period. "#2" is a number whatever the names. With neither, it is the latest trip that has video. */
 export interface TripChoice {
   trip?: string;
   since?: number;
@@ -116,7 +116,8 @@ export function chooseTrip(vessel: string, facts: Facts, { trip: wanted, since, 
   const trip =
     wanted === undefined
       ? (trips.findLast((one) => facts.recorded.some((span) => overlapMs(span, one) > 0)) ?? trips.at(-1))
-      : (trips.find(({ number }) => String(number) === wanted) ?? trips.find(({ name }) => name === wanted));
+      : (trips.find(({ name }) => name === wanted) ??
+        trips.find(({ number }) => [`${number}`, `#${number}`].includes(wanted)));
   if (trip) return { trip, trips };
   throw new Refusal(
     404,

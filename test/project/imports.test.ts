@@ -30,13 +30,13 @@ const imports = sources
   .trim()
   .split("\n")
   .flatMap((file) =>
-    [...readFileSync(path.join(ROOT, file), "utf8").matchAll(/(?:from |import\()"([^"]+)"/g)].map(
-      ([, target = ""]) => ({
-        file,
-        target: target.startsWith(".") ? path.join(path.dirname(file), target) : target,
-        isPackage: !target.startsWith("."),
-      }),
-    ),
+    [
+      ...readFileSync(path.join(ROOT, file), "utf8").matchAll(/(?:from |import\(| resolve\()"([^"#][^"]*)"/g),
+    ].map(([, target = ""]) => ({
+      file,
+      target: target.startsWith(".") ? path.join(path.dirname(file), target) : target,
+      isPackage: !target.startsWith("."),
+    })),
   );
 
 function mayImport(file: string, target: string) {

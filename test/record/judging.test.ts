@@ -79,12 +79,13 @@ describe.each(SETUPS)("on $name", ({ newEnvironment }) => {
   });
 
   test("two views that were judged as one stay one when only one camera's clock is corrected", async () => {
-    const { receive, author, record } = await start();
+    const { receive, author, record, lines } = await start();
     const [a, b] = [caught("A", 10), caught("B", 11, { score: 0.5 })];
     await receive([a, b]);
     await judge(author, [b.id], { species: "BET" });
     await receive([caught("A", 10, { clock: 86_400 }), ...withdrawn([a])]);
     expect(await record()).toEqual(["86410 AB BET retained corrected"]);
+    expect((await lines())[0].note).toContain("moved its views apart by 86400 s");
   });
 
   test("a missed catch is added beside a found one, and is not counted twice once the model finds it", async () => {
@@ -204,6 +205,60 @@ describe.each(SETUPS)("on $name", ({ newEnvironment }) => {
   });
 });
 
+test("a later analysis does not count again what was added, split off or confirmed on another camera", async () => {
+  const { receive, author, record } = await startRecord();
+  const old = [caught("A", 10), caught("A", 40)];
+  await receive(old);
+  await split(author, old[0].id);
+  await addCatch(author, { camera: "A", timeMs: ZERO_MS + 25_000 }, { fate: "retained" });
+  await judge(author, [old[1].id], {});
+  const found = [
+    ["A", 10],
+    ["A", 10.6],
+    ["B", 25],
+    ["B", 41],
+  ];
+  await receive([
+    ...found.map(([camera, second]) => caught(camera, second, { analysis: "second" })),
+    ...replaced(old),
+  ]);
+  expect(await record()).toEqual([
+    "10 A ? retained corrected",
+    "10.6 A ? retained added",
+    "25 B ? retained added",
+    "41 B ? retained confirmed",
+  ]);
+});
+
+test("views that were judged apart become one, with its name, once their clocks agree", async () => {
+  const { receive, author, record } = await startRecord();
+  const [a, b] = [caught("A", 10), caught("B", 10, { clock: 60, score: 0.5 })];
+  await receive([a, b]);
+  await judge(author, [a.id], { species: "YFT" });
+  await judge(author, [b.id], {});
+  await receive([...withdrawn([b]), caught("B", 10, { score: 0.5 })]);
+  expect(await record()).toEqual(["10 AB YFT retained corrected"]);
+});
+
+test("splitting and merging keep the count, a remark restores nothing, and only the last word can be undone", async () => {
+  const { receive, author, lines } = await startRecord();
+  const [a, b, other] = [caught("A", 10), caught("B", 10), caught("A", 30)];
+  await receive([a, b, other]);
+  const counted = await judge(author, [a.id], { count: 5, species: "YFT" });
+  await split(author, a.id);
+  await judge(author, [other.id], { species: "BSH" });
+  await judge(author, [other.id], { state: "rejected" });
+  await judge(author, [other.id], { comment: "a rope" });
+  expect(await lines()).toMatchObject([
+    { count: 4 },
+    { count: 1 },
+    { review: "rejected", comment: "a rope" },
+  ]);
+  await expect(undo(author, counted)).rejects.toThrow("has judged that again since");
+  await merge(author, [other.id, a.id]);
+  expect(await lines()).toMatchObject([{ count: 4, faoCode: "YFT" }, { count: 1 }]);
+});
+
 test("the stored record is the one worked out whole, whatever happens and in whatever order", async () => {
   const { database, receive } = await startRecord();
   let runs = 0;
@@ -255,7 +310,7 @@ test("the stored record is the one worked out whole, whatever happens and in wha
             (await addCatch(author, { camera: near.camera, timeMs: Date.parse(near.time) + 1500 }, {}))
               .entries,
           );
-        if (action === "undo" && acts.length > 0) await undo(author, acts.splice(first % acts.length, 1)[0]);
+        if (action === "undo" && acts.length > 0) await undo(author, acts.pop());
         if (action === "clock") clocks[first % 2 ? "A" : "B"] = [2, 200, 50_000][second % 3];
         if (action === "clock") await publish(found(), { withdrawn: true }, second);
         if (action === "reanalyse") analysis += "x";

@@ -81,7 +81,7 @@ test("a workbook is read with its own dates and times, past its notes and its su
     ],
   });
   expect(await hauls(content)).toEqual(USUAL);
-  expect((await read(content)).notes).toEqual(expect.arrayContaining([expect.stringContaining("summary")]));
+  expect((await read(content)).notes).toEqual(expect.arrayContaining([expect.stringContaining('"Summary"')]));
 });
 
 test.each([
@@ -94,6 +94,48 @@ test.each([
     ["H1: SWO 2 45.36kg, ALB 22.68kg", "H2: "],
   ],
   ["haul,kg,species,discarded,kept\n1.0,35,BSH,1,0\n```", {}, ["1: BSH discarded 1 35kg"]],
+  ["No.,Haul,Species,Fate\n1,1,YFT,K\n2,1,YFT,K\n3,1,FAL,R", {}, ["1: YFT retained 2, FAL released 1"]],
+  [
+    "Haul,Species,Caught,Released alive,Discarded dead\n1,BSH,5,3,1",
+    {},
+    ["1: BSH retained 1, BSH released 3, BSH discarded 1"],
+  ],
+  [
+    "Haul,Species,Count\n1,YFT,4\nTotal,YFT,4\n,BET,0\n2,YFT,1\nTrip totals\n,YFT,5",
+    {},
+    ["1: YFT 4", "2: YFT 1"],
+  ],
+  [
+    "Name,Haul,YFT,Remarks\nExample,1,4,\nExample,2,2,Total loss of a line\n,,6,",
+    {},
+    ["1: YFT 4", "2: YFT 2"],
+  ],
+  [
+    ",,Retained,,Discarded,\nHaul,Species,No,Kg,No,Kg\n1,YFT,4,120,2,30",
+    {},
+    ["1: YFT retained 4 120kg, YFT discarded 2 30kg"],
+  ],
+  [
+    ",Set,,Haul,,\nSet no,Date,Time,Date,Time,YFT\n7,25/03/2025,18:00,26/03/2025,06:00,4",
+    {},
+    ["7 03-26T06:00: YFT 4"],
+  ],
+  [
+    "Set date,Set time,Haul start,Haul end,YFT\n26/03/2025,18:00,05:00,13:00,3",
+    {},
+    ["03-27T05:00 03-27T13:00: YFT 3"],
+  ],
+  [
+    "Set,Date,Time,Species\n1,26/03/2025,23:40,YFT\n,,00:20,BET",
+    {},
+    ["1 03-26T23:40: YFT 1", "1 03-27T00:20: BET 1"],
+  ],
+  [
+    "Times are UTC+12,,\nHaul,Start,Species,Catch\n,,,(kg)\n1,2025-03-26 18:00,COD,400",
+    {},
+    ["1 03-26T06:00: COD 400kg"],
+  ],
+  ["Haul,Species,Quantity,Unit\n1,COD,400,kg\n1,HAL,2,fish", {}, ["1: COD 400kg, HAL 2"]],
   ["haul;YFT no;YFT kg\n1;1.200;1.250,5", {}, ["1: YFT 1200 1250.5kg"]],
   ["time,species,fate\n2025-03-26T14:40:00Z,YFT,released", {}, ["03-26T14:40: YFT released 1"]],
   ["vessel,haul,species,count\nExample 1,1,YFT,2\nOther,1,YFT,9", {}, ["1: YFT 2"]],
@@ -106,11 +148,15 @@ test.each([
   ["date,species,count\n2025-03-26,YFT,2\n2025-03-26,BET,two", /line 3: "two" is not a number/],
   ["date,species,count\n2025-03-26,YFT,2.5", /line 2: "2.5" is not a whole number/],
   ["date,species,count\n2025-03-26,YFT,40 kg", /line 2: "40 kg" is not a whole number/],
-  ["date,species,count\n2025-03-26,YFT,", /line 2: it gives no number for "YFT"/],
+  ["date,species,count\n2025-03-26,YFT,", /line 2: it gives no number for "yellowfin tuna"/],
   ["date,species,count\n2025-03-26,,4", /line 2: it has a number, but no species/],
   ["date,species,fate,count\n2025-03-26,YFT,eaten,4", /line 2: "eaten" is not a fate/],
   ["time,species,count\n14:40,YFT,4", /line 2: "14:40" is a time with no date/],
   ["Date,Time (local),species,count\n2025-03-26,14:40,YFT,4", /--timezone/],
+  ["Haul,Species,Count,Species,Count\n1,YFT,4,BSH,2", /"Count" and "Count" seem to hold the same/],
+  ["Haul,Code,Species,Count\n1,OIL,YFT,4", /line 2: "OIL" and "YFT" are different species/],
+  ["Haul,YFT,BET\n1,4,1\n\nHaul,BSH,FAL\n1,3,2", /line 4: another table/],
+  ["Haul,Species,Count\n1,YFT,4\nDiscards\n1,YFT,2", /line 3: another table/],
   ["date,species,count", /no rows/],
   ["time,lat,lon\n2025-03-26T14:40Z,1,2", /no row reads as its header/],
   ["", /no row reads as its header/],
@@ -129,4 +175,19 @@ test("sheets that repeat a haul are not added up", async () => {
   const content = await workbook({ Draft: rows, Final: rows });
   await expect(read(content)).rejects.toThrow("--sheet");
   expect(await hauls(content, { sheet: "final" })).toEqual(["1: YFT 2"]);
+});
+
+test("a sheet's name can say what became of its catch", async () => {
+  const sheet = (code: string) => [
+    ["Haul", "Species", "No"],
+    [1, code, 2],
+  ];
+  expect(await hauls(await workbook({ Retained: sheet("YFT"), Discards: sheet("BSH") }))).toEqual([
+    "1: YFT retained 2, BSH discarded 2",
+  ]);
+});
+
+test("a title over the header may name the zone", async () => {
+  const table = "haul,start,species,retained\n1,2025-03-26 22:40,YFT,12";
+  expect(await hauls(`All times local (UTC+12)\n${table}`)).toEqual(["1 03-26T10:40: YFT retained 12"]);
 });

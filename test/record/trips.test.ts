@@ -130,6 +130,79 @@ test.each([
   expect(await compared()).toEqual(["YFT 2/2 agrees", "BET 1/1 agrees"]);
 });
 
+test.each([
+  [
+    "sets that follow hard on the last haul",
+    [15, 39, 63],
+    12,
+    "date,set time,species,count\n2025-03-26,05:00,YFT,8\n2025-03-27,05:00,BET,8\n2025-03-28,05:00,ALB,8",
+  ],
+  [
+    "the days before the hauls",
+    [30, 54, 78],
+    4,
+    "date,species,count\n2025-03-26,YFT,8\n2025-03-27,BET,8\n2025-03-28,ALB,8",
+  ],
+  [
+    "tows that are sorted during the next",
+    [9.2, 12.7, 16.2],
+    0.8,
+    "date,start,end,species,kg\n2025-03-26,06:00,09:00,YFT,80\n,09:30,12:30,BET,80\n,13:00,16:00,ALB,80",
+  ],
+])("an honest logbook of %s agrees", async (_form, starts, hours, text) => {
+  const hauled = starts.flatMap((start, haul) =>
+    Array.from({ length: 8 }, (_, index) => fish(start + (hours * index) / 7, ["YFT", "BET", "ALB"][haul])),
+  );
+  const { load, report } = await startTrip(hauled, [[0, 100]]);
+  expect(await load(text)).toMatchObject({ matched: 3, mismatches: [] });
+  expect((await report()).hauls[0].notes).toEqual([expect.stringContaining("setting or towing")]);
+});
+
+test.each([
+  ["part of its day", [[0, 8]], "date,species,count\n2025-03-26,YFT,12"],
+  [
+    "the hours after its set",
+    [
+      [0, 12],
+      [28, 60],
+    ],
+    "start,species,count\n2025-03-26 02:00,YFT,1\n2025-03-26 11:00,YFT,12\n2025-03-28 02:00,YFT,1",
+  ],
+  [
+    "a day of its trip",
+    [
+      [0, 24],
+      [48, 72],
+    ],
+    "species,count\nYFT,12",
+  ],
+  [
+    "one of its numbered hauls",
+    [
+      [0, 24],
+      [48, 72],
+    ],
+    "haul,species,count\n1,YFT,1\n2,BET,5\n3,YFT,1",
+  ],
+])("a logbook is not contradicted by video that lacks %s", async (_form, hours, text) => {
+  const { load, report } = await startTrip([fish(2, "YFT"), ...(hours[1] ? [fish(50, "YFT")] : [])], hours);
+  expect(await load(text)).toMatchObject({ mismatches: [] });
+  expect((await report()).risk.reasons).toContainEqual(
+    expect.objectContaining({ text: expect.stringContaining("not whole enough") }),
+  );
+});
+
+test("the wheelhouse's camera does not vouch for a covered one at the rail", async () => {
+  const { load, compared, database } = await startTrip([{ ...gap(0, 72), kind: "camera-fault" }]);
+  const [rail] = await database.selectFrom("recordings").selectAll().execute();
+  await database
+    .insertInto("recordings")
+    .values({ ...rail, id: 9, camera: "bridge" })
+    .execute();
+  await load("date,species,count\n2025-03-26,YFT,12");
+  expect(await compared()).toEqual(["YFT 12/0 unchecked"]);
+});
+
 test("hauls that the logbook does not tell apart are compared as one", async () => {
   const { load, compared } = await startTrip([fish(6, "YFT"), fish(16, "YFT")]);
   await load("date,species,count\n2025-03-26,YFT,2");

@@ -118,7 +118,7 @@ async function judgeOne(id: string, options: JudgeOptions): Promise<void> {
       ? merge(author, [id, options.merge])
       : options.split
         ? split(author, id)
-        : judge(author, [id], { ...change, state: options.reject ? "rejected" : "confirmed" }));
+        : judge(author, [id], { ...change, state: options.reject ? "rejected" : undefined }));
     await printOutcome(author, id, entries, options);
   });
 }

@@ -48,7 +48,10 @@ export type Found = z.infer<typeof foundSchema>;
 /** What a reviewer can set on a catch, besides its species and its box. */
 export const particularsSchema = z.object({
   fate: z.enum(FATES),
-  count: z.int().min(1, "a count is 1 or more").max(100_000, "a count is at most 100000"),
+  count: z
+    .int("a count is a whole number")
+    .min(1, "a count is 1 or more")
+    .max(100_000, "a count is at most 100000"),
   lengthCm: z
     .number()
     .positive("a length is more than 0 cm")

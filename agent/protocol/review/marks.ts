@@ -40,12 +40,17 @@ function isAlike(subject: Subject, event: Event): boolean {
   return subject.kind === event.kind && (subject.kind === "catch" || subject.label === event.label);
 }
 
-/** Short of half the way to the nearest of `neighbours`, so that a judgement never passes to the next animal. */
-export function reachAmong(subject: Subject, timeMs: number, neighbours: readonly Event[]): number {
-  const halfwaysMs = neighbours
+/** A share of the way to the nearest of `neighbours`, so that a judgement never passes to the next animal. */
+export function reachAmong(
+  subject: Subject,
+  timeMs: number,
+  neighbours: readonly Event[],
+  share = 1 / 2,
+): number {
+  const waysMs = neighbours
     .filter((other) => other.camera === subject.camera && isAlike(subject, other))
-    .map((other) => Math.floor(Math.abs(momentOf(other) - timeMs) / 2));
-  return Math.min(REACH_MS[subject.kind === "catch" ? "catch" : "other"], ...halfwaysMs);
+    .map((other) => Math.floor(Math.abs(momentOf(other) - timeMs) * share));
+  return Math.min(REACH_MS[subject.kind === "catch" ? "catch" : "other"], ...waysMs);
 }
 
 export function markIdOf(event: Event): string {
@@ -123,6 +128,7 @@ function byLikeness(a: Pair, b: Pair): number {
   const isOther = ({ mark, event }: Pair): number => Number(mark.event?.id !== event.id);
   return (
     Math.abs(a.laterMs) - Math.abs(b.laterMs) ||
+    Number(a.mark.event === null) - Number(b.mark.event === null) ||
     boxesApart(a.mark.box, a.event.still?.boxes[0]) - boxesApart(b.mark.box, b.event.still?.boxes[0]) ||
     isOther(a) - isOther(b) ||
     (a.mark.id + a.event.id < b.mark.id + b.event.id ? -1 : 1)

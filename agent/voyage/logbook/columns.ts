@@ -6,10 +6,13 @@ import { wordsOf } from "../logs/columns.ts";
 /** A column of numbers: of the row's species, or in a logbook with a column for each, of its own. */
 export interface Amount {
   index: number;
+  heading: string;
   named: Named | undefined;
   fate: Fate | null;
   /** Null where it counts animals. */
   kgPerUnit: number | null;
+  /** It is of all that was caught, and what the other columns say went back has to be taken off. */
+  isGross: boolean;
 }
 
 /** A date, a time of day, or both in one. */
@@ -22,17 +25,30 @@ export interface Columns {
   haul?: number;
   vessel?: number;
   fate?: number;
+  unit?: number;
   /** The code's comes before the name's. */
   species: number[];
   start: Moment;
   end: Moment;
+  /** The time of setting, where `start` is that of hauling and has only the set's date. */
+  setTime?: number;
   amounts: Amount[];
   unread: string[];
 }
 
+interface Timed {
+  index: number;
+  heading: string;
+  side: "start" | "end";
+  part: "date" | "time";
+  of: "set" | "haul" | undefined;
+  /** It says "date", "start" or "end". A "day" may be a number, and a "tow time" a duration. */
+  isPlain: boolean;
+}
+
 const WORDS = {
-  haul: "haul hauls hauling hauled tow lance virada trait hol hal",
-  set: "set sets setting shot shoot shooting calado operation",
+  haul: "haul hauling hauled tow lance virada trait hol hal",
+  set: "set setting shot shoot shooting calado operation",
   start: "start started begin began from inicio debut",
   end: "end ended finish finished stop to until fin",
   date: "date day datum fecha dato",
@@ -45,6 +61,8 @@ const WORDS = {
   weight: "weight wt mass peso poids gewicht vekt",
   fate: "fate disposition disposal destination utilisation utilization use status outcome destino",
   vessel: "vessel boat ship buque barco navire",
+  condition: "alive dead injured",
+  gross: "total caught catch",
   filler: "of the in id ref utc gmt local z est estimated live round de",
 };
 type Topic = keyof typeof WORDS;
@@ -68,7 +86,7 @@ function isOf(topic: Topic, word: string): boolean {
   return WORDS[topic].split(" ").includes(word);
 }
 
-function fateIn(words: readonly string[]): Fate | undefined {
+export function fateIn(words: readonly string[]): Fate | undefined {
   return FATE_WORDS.find(([, names]) => words.some((word) => names.split(" ").includes(word)))?.[0];
 }
 
@@ -85,85 +103,116 @@ export function parseFate(cell: string): Fate | undefined {
   );
 }
 
+/** Each column's heading, with that of the group which the row above puts it in. */
+function headingsOf(header: readonly string[], above: readonly string[], list: SpeciesList): string[] {
+  let group = "";
+  return header.map((own, index) => {
+    const [words, over] = [wordsOf(own), above[index] ?? ""];
+    // A heading that spans several columns stands only over the first of them. One in the corner may be a title.
+    if (over) group = index > 0 || list.find(over) || fateIn(wordsOf(over)) ? over : "";
+    else if (words.includes("total")) group = "";
+    const isOfTimes = wordsOf(group).every((word) => isAny(["set", "haul", "start", "end"], word));
+    const amount = amountOf(words, list);
+    const fits = isOfTimes
+      ? words.every((word) => isAny(["date", "time", "filler"], word))
+      : amount && (!amount.named || fateIn(wordsOf(group)));
+    return own === "" ? over : group && fits ? `${group} ${own}` : own;
+  });
+}
+
+function isAny(topics: readonly Topic[], word: string): boolean {
+  return topics.some((topic) => isOf(topic, word));
+}
+
 export function readColumns(header: readonly string[], above: readonly string[], list: SpeciesList): Columns {
   const columns: Columns = { species: [], start: {}, end: {}, amounts: [], unread: [] };
-  const moments: { index: number; side: "start" | "end"; part: "date" | "time"; isOfSet: boolean }[] = [];
-  const hauls: { index: number; isOfSet: boolean }[] = [];
-  let group = "";
-  for (const [index, own] of header.entries()) {
-    // A heading that spans several columns stands only over the first of them.
-    group = above[index] || group;
-    const isGrouped = list.find(group)?.species && amountOf(wordsOf(own), list)?.named === undefined;
-    const heading =
-      isGrouped && amountOf(wordsOf(own), list) ? `${group} ${own}` : own || (above[index] ?? "");
+  const [timed, names]: [Timed[], number[]] = [[], []];
+  for (const [index, heading] of headingsOf(header, above, list).entries()) {
     const words = wordsOf(heading.replace(/#|№/g, " no ")).filter(
       (word) => !isOf("filler", word) && !/^\d+$/.test(word),
     );
     const has = (topic: Topic): boolean => words.some((word) => isOf(topic, word));
     const isOnly = (...topics: Topic[]): boolean =>
-      words.length > 0 && words.every((word) => topics.some((topic) => isOf(topic, word)));
-    const isOfSet = has("set") && !has("haul");
+      words.length > 0 && words.every((word) => isAny(topics, word));
+    const of = has("haul") ? "haul" : has("set") ? "set" : undefined;
     // Brackets after a time hold its format or zone.
     const isMoment = wordsOf(heading.replace(/[([].*/, "")).every(
       (word) =>
-        /^\d+$/.test(word) ||
-        (["haul", "set", "start", "end", "date", "time", "filler"] as const).some((topic) =>
-          isOf(topic, word),
-        ) ||
-        word === "catch",
+        /^(\d+|catch)$/.test(word) || isAny(["haul", "set", "start", "end", "date", "time", "filler"], word),
     );
     const amount = amountOf(words, list);
+    const fates = new Set(words.filter((word) => word !== "or").map((word) => fateIn([word])));
 
-    if (isMoment && (has("date") || has("time") || has("start") || has("end")))
-      moments.push({
-        index,
-        side: has("end") ? "end" : "start",
-        part: has("date") && !has("time") ? "date" : "time",
-        isOfSet,
-      });
-    else if ((has("haul") || has("set")) && isOnly("haul", "set", "count", "name"))
-      hauls.push({ index, isOfSet });
-    else if (has("vessel") && isOnly("vessel", "name")) columns.vessel ??= index;
+    if (isMoment && (has("date") || has("time") || has("start") || has("end"))) {
+      const part = has("date") && !has("time") ? "date" : "time";
+      const isPlain = part === "date" ? !words.includes("day") : has("start") || has("end");
+      timed.push({ index, heading, side: has("end") ? "end" : "start", part, of, isPlain });
+    } else if (of && isOnly("haul", "set", "count", "name")) {
+      if (columns.haul === undefined || of === "haul") columns.haul = index;
+    } else if (has("vessel") && isOnly("vessel", "name")) columns.vessel ??= index;
     else if (has("fate") && isOnly("fate", "code", "count", "species")) columns.fate ??= index;
     else if (has("code") && isOnly("species", "code")) columns.species.unshift(index);
-    else if (isOnly("species", "name")) columns.species.push(index);
-    else if (amount) columns.amounts.push({ ...amount, index });
-    else if (
-      new Set(words.map((word) => fateIn([word]))).size > 1 &&
-      words.every((word) => word === "or" || fateIn([word]))
-    )
-      columns.fate ??= index;
+    else if (words.join() === "name") names.push(index);
+    else if (isOnly("species", "name") && !has("count")) columns.species.push(index);
+    else if (/^(units?|uom)$/.test(words.join())) columns.unit = index;
+    else if (amount) columns.amounts.push({ ...amount, index, heading });
+    else if (fates.size > 1 && !fates.has(undefined)) columns.fate ??= index;
     else if (heading !== "") columns.unread.push(heading);
   }
+  // Beside a column for each species, a name is the vessel's or the skipper's.
+  if (!columns.amounts.some(({ named }) => named)) columns.species.push(...names);
 
-  // Fish come aboard during the haul, so its times are better than the set's.
-  const best = <T extends { isOfSet: boolean }>(found: T[]): T | undefined =>
-    found.find(({ isOfSet }) => !isOfSet) ?? found[0];
-  columns.haul = best(hauls)?.index;
-  const startsWithHaul = moments.some(
-    ({ side, part, isOfSet }) => side === "start" && part === "time" && !isOfSet,
-  );
-  for (const side of ["start", "end"] as const) {
-    for (const part of ["date", "time"] as const) {
-      const fitting = moments.filter((one) => one.side === side && one.part === part);
-      columns[side][part] = best(
-        fitting.filter(({ isOfSet }) => !(isOfSet && side === "end" && startsWithHaul)),
-      )?.index;
-    }
-  }
-  return { ...columns, amounts: withoutSums(columns) };
+  const [moments, amounts] = [momentsIn(timed), withoutSums(columns)];
+  const used = [
+    ...Object.values(moments.start),
+    ...Object.values(moments.end),
+    moments.setTime,
+    ...amounts.map(({ index }) => index),
+  ];
+  const unused = [...timed, ...columns.amounts].filter(({ index }) => !used.includes(index));
+  return {
+    ...columns,
+    ...moments,
+    amounts,
+    unread: [...columns.unread, ...unused.map(({ heading }) => heading)],
+  };
 }
 
-function amountOf(words: readonly string[], list: SpeciesList): Omit<Amount, "index"> | undefined {
+/** Fish come aboard during the haul, so its times are better than the set's. */
+function momentsIn(timed: readonly Timed[]): Pick<Columns, "start" | "end" | "setTime"> {
+  const best = (
+    side: Timed["side"],
+    part: Timed["part"],
+    fits = (_: Timed): boolean => true,
+  ): Timed | undefined =>
+    timed
+      .filter((one) => one.side === side && one.part === part && fits(one))
+      .sort(
+        (a, b) => Number(a.of === "set") - Number(b.of === "set") || Number(b.isPlain) - Number(a.isPlain),
+      )[0];
+  const date = best("start", "date");
+  const time = best("start", "time", ({ of }) => !(of === "set" && date?.of === "haul"));
+  const isOfHaul = (time ?? date)?.of !== "set" && (time !== undefined || date?.of === "haul");
+  const [endDate, endTime] = (["date", "time"] as const).map((part) =>
+    best("end", part, ({ of }) => !(of === "set" && isOfHaul)),
+  );
+  return {
+    start: { date: date?.index, time: time?.index },
+    end: { date: endDate?.index, time: endTime?.index },
+    setTime:
+      isOfHaul && date?.of !== "haul" ? best("start", "time", ({ of }) => of === "set")?.index : undefined,
+  };
+}
+
+function amountOf(
+  words: readonly string[],
+  list: SpeciesList,
+): Omit<Amount, "index" | "heading"> | undefined {
   const unit = words.map((word) => KG_PER_UNIT.get(word)).find(Boolean);
   const isWeight = unit !== undefined || words.some((word) => isOf("weight", word));
   const rest = words.filter(
     (word) =>
-      !(
-        KG_PER_UNIT.has(word) ||
-        fateIn([word]) ||
-        (["count", "weight", "filler"] as const).some((topic) => isOf(topic, word))
-      ),
+      !(KG_PER_UNIT.has(word) || fateIn([word]) || isAny(["count", "weight", "condition", "filler"], word)),
   );
   const isBare = rest.every((word) => word === "fish");
   const named = isBare
@@ -171,22 +220,41 @@ function amountOf(words: readonly string[], list: SpeciesList): Omit<Amount, "in
     : (list.find(rest.join(" ")) ?? list.find(`${rest.slice(0, -1).join(" ")} (${rest.at(-1)})`));
   const fates = new Set(words.flatMap((word) => fateIn([word]) ?? []));
   // Discarded and released go into one column of numbers, but "retained or discarded" heads one of words.
-  if (words.length === 0 || (!isBare && !named) || (fates.has("retained") && fates.size > 1))
-    return undefined;
-  return { named, fate: fateIn(words) ?? null, kgPerUnit: isWeight ? (unit ?? 1) : null };
+  const isOfWords =
+    (fates.has("retained") && fates.size > 1) || words.every((word) => isOf("condition", word));
+  if (isOfWords || (!isBare && !named)) return undefined;
+  const isGross = fates.size === 0 && words.some((word) => isOf("gross", word));
+  return { named, fate: fateIn(words) ?? null, kgPerUnit: isWeight ? (unit ?? 1) : null, isGross };
+}
+
+/** Whether two columns measure the same species in the same way. */
+export function isAlike(a: Amount, b: Amount): boolean {
+  return (
+    a !== b && a.named?.faoCode === b.named?.faoCode && (a.kgPerUnit === null) === (b.kgPerUnit === null)
+  );
+}
+
+/** Two columns that nothing tells apart, of which one must be something else. */
+export function twinsIn(amounts: readonly Amount[]): Amount[] {
+  const stateOf = ({ fate, heading }: Amount): string =>
+    [fate, ...wordsOf(heading).filter((word) => isOf("condition", word))].join();
+  return amounts.filter((one) =>
+    amounts.some((other) => isAlike(one, other) && stateOf(one) === stateOf(other)),
+  );
 }
 
 /** A column that adds up others would count each animal twice. */
 function withoutSums({ amounts, species }: Columns): Amount[] {
-  const isWide = species.length === 0;
-  const own = amounts.filter(({ named }) => isWide === (named !== undefined));
-  const isAlike = (a: Amount, b: Amount): boolean =>
-    a.named?.faoCode === b.named?.faoCode && (a.kgPerUnit === null) === (b.kgPerUnit === null);
-  return own.flatMap((amount) => {
-    const others = own.filter((other) => other !== amount && isAlike(other, amount));
+  const own = amounts.filter(({ named }) => (species.length === 0) === (named !== undefined));
+  return own.flatMap((amount): Amount[] => {
+    const others = own.filter((other) => isAlike(other, amount));
     if (amount.fate !== null) return [amount];
     if (others.some(({ fate }) => fate === "retained")) return [];
     // Beside a column of discards, a plain one is of what was kept.
-    return [others.some(({ fate }) => fate !== null) ? { ...amount, fate: "retained" as const } : amount];
+    return [
+      others.some(({ fate }) => fate !== null)
+        ? { ...amount, fate: "retained" }
+        : { ...amount, isGross: false },
+    ];
   });
 }

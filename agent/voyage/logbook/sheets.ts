@@ -65,7 +65,8 @@ async function readCsv(path: string, isHeader: IsHeader, codePage: string | unde
     const above = candidates.find(
       ({ line, delimiter }) => line === header.line - 1 && delimiter === header.delimiter,
     );
-    const [cells, aboveCells] = [header.cells.map(tidyText), above?.cells.map(tidyText) ?? []];
+    const title = file.head.split("\n")[header.line - 2] ?? "";
+    const [cells, aboveCells] = [header.cells.map(tidyText), (above?.cells ?? [title]).map(tidyText)];
     if (!isHeader(cells, aboveCells)) continue;
     const rows: Row[] = [];
     for await (const some of rowsBelow(file, header))

@@ -1,5 +1,5 @@
 import { select } from "d3-selection";
-import { zoom } from "d3-zoom";
+import { zoom, zoomIdentity } from "d3-zoom";
 import type { Zone } from "../api.ts";
 import { CHART, type Charted, chartOf, landIn } from "../shared/chart.ts";
 import { fill, h, toDom } from "./dom.ts";
@@ -14,17 +14,17 @@ export async function drawMap(charted: Charted, signal: AbortSignal): Promise<HT
   land ??= landIn(await (await fetch("assets/land-50m.json", { signal })).json());
   const chart = chartOf({ ...charted, land, zones: await get<Zone[]>("zones", signal) });
   if (!chart) return undefined;
-  const picture = toDom(chart()) as SVGSVGElement;
+  const picture = toDom(chart.draw()) as SVGSVGElement;
   let frame = 0;
   const zooming = zoom<SVGSVGElement, unknown>()
     .extent([
       [0, 0],
       [CHART.width, CHART.height],
     ])
-    .scaleExtent([1e-5, 1e4])
+    .scaleExtent([chart.leastZoom, 1e4])
     .on("zoom", ({ transform }) => {
       cancelAnimationFrame(frame);
-      frame = requestAnimationFrame(() => fill(picture, ...toDom(chart(transform)).children));
+      frame = requestAnimationFrame(() => fill(picture, ...toDom(chart.draw(transform)).children));
     });
   const surface = select(picture).call(zooming);
   const steps = (
@@ -38,5 +38,9 @@ export async function drawMap(charted: Charted, signal: AbortSignal): Promise<HT
       { ariaLabel },
     ),
   );
-  return h("div", { class: "map" }, picture, h("div", { class: "actions" }, ...steps));
+  const whole = Object.assign(
+    button("⌂", () => zooming.transform(surface, zoomIdentity)),
+    { ariaLabel: "Show the whole track" },
+  );
+  return h("div", { class: "map" }, picture, h("div", { class: "actions" }, ...steps, whole));
 }

@@ -62,7 +62,7 @@ export function chartOf({
     legs.at(-1)?.push([fix.lon, fix.lat]);
   }
 
-  return ({ x, y, k }: Viewpoint = { x: 0, y: 0, k: 1 }): Markup => {
+  const draw = ({ x, y, k }: Viewpoint = { x: 0, y: 0, k: 1 }): Markup => {
     projection
       .scale(scale * k)
       .translate([x + left * k, y + top * k])
@@ -109,6 +109,8 @@ export function chartOf({
       el("text", { class: "credit", x: width - 4, y: 12 }, "Coast: Natural Earth. Not for navigation."),
     );
   };
+  // Any further out, and the world would not fill the picture.
+  return { draw, leastZoom: Math.min(1, width / (2 * Math.PI * scale)) };
 }
 
 /** d3 takes a ring that runs the other way for all the rest of the globe. */

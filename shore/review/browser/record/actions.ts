@@ -230,15 +230,18 @@ export function askForDetails(line: ShownCatch, save: (change: Change) => Promis
     field("Condition", condition),
     field("Comment", comment),
   ];
-  ask("Details", "Save", fields, () =>
-    save({
-      ...(line.review === "rejected" && { state: line.review }),
-      count: count.valueAsNumber,
-      lengthCm: length.value ? length.valueAsNumber : null,
-      condition: (condition.value || null) as Change["condition"],
-      comment: comment.value.trim() || null,
-    }),
-  );
+  const valuesOf = (): Change => ({
+    count: count.valueAsNumber,
+    lengthCm: length.value ? length.valueAsNumber : null,
+    condition: (condition.value || null) as Change["condition"],
+    comment: comment.value.trim() || null,
+  });
+  // Only what was changed, since it may go to several catches that each have details of their own.
+  const before = new Map(Object.entries(valuesOf()));
+  ask("Details", "Save", fields, async () => {
+    const changed = Object.entries(valuesOf()).filter(([name, value]) => value !== before.get(name));
+    if (changed.length > 0) await save(Object.fromEntries(changed));
+  });
   count.select();
 }
 

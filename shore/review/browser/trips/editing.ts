@@ -122,6 +122,6 @@ export function askForPeriod(
       name: name.value.trim() || null,
       ...times,
       isVoid: isVoid.checked,
-    }).then(reload);
+    }).then(kind === "haul" ? reload : () => location.assign(`#/${vesselPath(vessel, "trips")}`));
   });
 }

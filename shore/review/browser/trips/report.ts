@@ -14,7 +14,7 @@ import { get, mayChange } from "../server.ts";
 import { askForLogbook, askForPeriod } from "./editing.ts";
 
 export async function reportView(vessel: string, number: string, signal: AbortSignal): Promise<View> {
-  const query = new URLSearchParams({ trip: number });
+  const query = new URLSearchParams({ trip: `#${number}` });
   const report = await get<TripReport>(`${vesselPath(vessel, "report")}?${query}`, signal);
   const { trip, hauls } = report;
   const map = await drawMap(chartedIn(report), signal);
@@ -70,7 +70,7 @@ export async function reportView(vessel: string, number: string, signal: AbortSi
       text,
     );
   const actions = [
-    mayChange() && keyed("Load a logbook", "l", () => askForLogbook(vessel, number)),
+    mayChange() && keyed("Load a logbook", "l", () => askForLogbook(vessel, `#${number}`)),
     mayChange() && button("Add a haul", () => askForPeriod(vessel, "haul", trip)),
     mayChange() && button("Correct the trip", () => askForPeriod(vessel, "trip", trip, trip)),
     undoer("Undo the correction", trip.correction),

@@ -1,0 +1,304 @@
+import { FATES } from "../../protocol/event.ts";
+import type { LoggedHaul, LoggedRow } from "../../protocol/review/entries.ts";
+import { type Named, type SpeciesList, speciesKey } from "../../protocol/review/species.ts";
+import { wordsOf, zoneNamedBy } from "../logs/columns.ts";
+import type { Row } from "../logs/csv.ts";
+import { BadValueError, LogError } from "../logs/faults.ts";
+import { type DecimalMark, decimalMarkOf, isBlank, parseNumber, splitUnit } from "../logs/numbers.ts";
+import { dateOrderOf, TimeReader } from "../logs/times.ts";
+import type { Conventions } from "../settings.ts";
+import {
+  type Amount,
+  type Columns,
+  fateIn,
+  isAlike,
+  parseFate,
+  readColumns,
+  twinsIn,
+  unitInKg,
+} from "./columns.ts";
+import type { Sheet } from "./sheets.ts";
+import { whenOf } from "./times.ts";
+
+const TOTALS = /\b(sub)?(totals?|totales|sum|summe)\b/i;
+const NO_CATCH = /^(no catch|nil|none|nothing|-+)$/i;
+const DITTO = /^(["”〃]+|''|ditto)$/i;
+const JUST_A_NUMBER = /^(fish ?)?(no\.?|nr\.?|number|#|№)$/i;
+
+export function isHeader(cells: readonly string[], above: readonly string[], list: SpeciesList): boolean {
+  const { species, amounts, haul, start, fate } = readColumns(cells, above, list);
+  const isPlaced = (haul ?? start.date ?? start.time) !== undefined;
+  return species.length > 0
+    ? amounts.length > 0 || isPlaced || fate !== undefined
+    : amounts.length > 0 && isPlaced;
+}
+
+export class SheetReader {
+  readonly #columns: Columns;
+  readonly #rows: Row[];
+  readonly #times: TimeReader;
+  readonly #decimalMark: DecimalMark | undefined;
+  /** Beside K for kept, R is released. */
+  readonly #usesK: boolean;
+
+  constructor(
+    private readonly sheet: Sheet,
+    private readonly vessel: string,
+    private readonly list: SpeciesList,
+    conventions: Conventions,
+    private readonly notes: string[],
+  ) {
+    const below = sheet.rows[0]?.cells ?? [];
+    const hasUnits = !/\p{N}/u.test(below.join()) && below.some((cell) => unitInKg(wordsOf(cell).join("")));
+    const header = sheet.header.cells.map((cell, index) =>
+      hasUnits ? `${cell} ${below[index] ?? ""}`.trim() : cell,
+    );
+    this.#columns = readColumns(header, sheet.above, list);
+    this.#rows = this.#withoutAsides(sheet.rows.slice(Number(hasUnits)));
+    const cellsOf = (indexes: (number | undefined)[]): string[] =>
+      this.#rows.flatMap(({ cells }) => indexes.map((index) => cells[index ?? -1] ?? ""));
+    this.#columns.amounts = this.#columns.amounts.filter(
+      (amount) => !this.#isRowNumber(amount, cellsOf([amount.index])),
+    );
+    const { start, end, fate, amounts, unread } = this.#columns;
+    const twins = twinsIn(amounts).map(({ heading }) => `"${heading}"`);
+    if (twins.length > 0)
+      throw new LogError(
+        `the columns ${twins.join(" and ")} seem to hold the same; give each a species or a fate, or take one out`,
+      );
+
+    const timeIndexes = [start.date, start.time, end.date, end.time];
+    const named = [...timeIndexes.map((index) => header[index ?? -1] ?? ""), sheet.above.join(" ")]
+      .map(zoneNamedBy)
+      .find(Boolean);
+    if (named === "local" && !conventions.timezone)
+      throw new LogError("its times are local; give their zone with --timezone");
+    const timezone = named && named !== "local" ? named : conventions.timezone;
+    const dateOrder = cellsOf(timeIndexes).map(dateOrderOf).find(Boolean) ?? conventions.dateOrder;
+    this.#times = new TimeReader({ timezone, dateOrder });
+    const weights = cellsOf(amounts.filter(({ kgPerUnit }) => kgPerUnit !== null).map(({ index }) => index));
+    this.#decimalMark =
+      sheet.name === null ? (weights.map(decimalMarkOf).find(Boolean) ?? conventions.decimalMark) : ".";
+    this.#usesK = cellsOf([fate]).some((cell) => /^k$/i.test(cell));
+    if (unread.length > 0) notes.push(`These columns were not read: ${unread.join(", ")}.`);
+    if (!timezone && timeIndexes.some((index) => index !== undefined))
+      notes.push("Dates and times with no zone of their own were read as UTC.");
+  }
+
+  hauls(): LoggedHaul[] {
+    const { haul, vessel, start, end, setTime } = this.#columns;
+    const hauls = new Map<string, LoggedHaul>();
+    let [above, aboveMs]: [string[], number] = [[], 0];
+    for (const row of this.#rows) {
+      // What is the same for a whole haul is often written, or merged, only on its first row.
+      const cells = row.cells.map((cell) => (DITTO.test(cell) ? "" : cell));
+      const isBegun = [haul, start.date, start.time].some(
+        (index = -1) => cells[index] && cells[index] !== above[index],
+      );
+      const isDated = !!cells[start.date ?? -1];
+      const inherited = isBegun
+        ? cells[haul ?? -1]
+          ? [start.date]
+          : [start.date, !isDated && haul]
+        : [haul, start.date, start.time, end.date, end.time, setTime];
+      for (const index of [vessel, ...inherited])
+        if (typeof index === "number") cells[index] ||= above[index] ?? "";
+      above = cells;
+      try {
+        if (row.cells.findLastIndex(Boolean) >= this.sheet.header.cells.length && this.sheet.name === null)
+          throw new LogError("it has more cells than the header, as where a decimal comma is not in quotes");
+        if (!this.#isOurs(cells)) continue;
+        const name =
+          cells[haul ?? -1]
+            ?.normalize("NFKC")
+            .replace(/^(\d+)[.,]0+$/, "$1")
+            .slice(0, 100) || null;
+        const when = { name, ...whenOf(cells, this.#columns, this.#times, isDated ? 0 : aboveMs) };
+        aboveMs = Date.parse(when.start ?? "") || 0;
+        const key = JSON.stringify(when);
+        const logged = hauls.get(key) ?? { ...when, rows: [] };
+        hauls.set(key, logged);
+        for (const one of this.#rowsOf(cells)) addTo(logged.rows, one);
+      } catch (error) {
+        if (!(error instanceof LogError)) throw error;
+        // The readers of logs name settings, whose place the command's flags take here.
+        const flags = error.message
+          .replace("voyage.dateOrder", "--date-order")
+          .replace("voyage.decimalMark", "--decimal-mark");
+        throw new LogError(`${this.#placeOf(row)}: ${flags}`);
+      }
+    }
+    return [...hauls.values()];
+  }
+
+  #placeOf({ line }: Row): string {
+    return this.sheet.name === null ? `line ${line}` : `sheet "${this.sheet.name}", row ${line}`;
+  }
+
+  /** A column of "No." before the species counts the rows, if its numbers run on or another counts the animals. */
+  #isRowNumber(amount: Amount, cells: readonly string[]): boolean {
+    const { species, amounts } = this.#columns;
+    if (!JUST_A_NUMBER.test(amount.heading) || amount.index > Math.min(...species)) return false;
+    const runsOn =
+      cells.length > 2 && cells.every((cell, index) => Number(cell) === Number(cells[0]) + index);
+    const isRowNumber = runsOn || amounts.some((other) => isAlike(amount, other));
+    if (isRowNumber) this.notes.push(`The column "${amount.heading}" was taken to number the rows.`);
+    return isRowNumber;
+  }
+
+  /** Leaves out totals, and remarks such as a signature below the table. */
+  #withoutAsides(rows: readonly Row[]): Row[] {
+    const { species, amounts, haul, start, fate } = this.#columns;
+    const placing = [haul, start.date, start.time].filter((index) => index !== undefined);
+    const kept: Row[] = [];
+    let isInTotals = false;
+    for (const row of rows) {
+      const { cells } = row;
+      const filled = cells.filter(Boolean);
+      const hasDigits = /\p{N}/u.test(filled.join());
+      if (
+        !hasDigits &&
+        (filled.length === 1
+          ? fateIn(wordsOf(filled.join()).slice(0, 1))
+          : !species.some((index) => this.list.find(cells[index] ?? "")) && isHeader(cells, [], this.list))
+      )
+        throw new LogError(
+          `${this.#placeOf(row)}: another table seems to begin here; put it on a sheet of its own, or join the two`,
+        );
+
+      const isPlaced = placing.some((index) => cells[index]);
+      const isLabelled = [filled[0], ...[...placing, ...species].map((index) => cells[index])].some((cell) =>
+        TOTALS.test(cell ?? ""),
+      );
+      const addsUp = ({ index }: Amount): boolean =>
+        Math.abs(
+          kept.reduce((sum, one) => sum + (Number(one.cells[index]) || 0), 0) - (Number(cells[index]) || 0),
+        ) < 0.01;
+      const isBareSum =
+        !isPlaced && species.length === 0 && !cells[fate ?? -1] && kept.length > 0 && amounts.every(addsUp);
+      isInTotals = isLabelled || isBareSum || (isInTotals && !isPlaced && placing.length > 0);
+
+      const hasAnimal = species.some((index) => this.list.find(cells[index] ?? ""));
+      const hasNumber =
+        amounts.length > 0
+          ? amounts.some(({ index }) => /\p{N}/u.test(cells[index] ?? ""))
+          : filled.length > 1;
+      const isRemark =
+        !hasAnimal && !hasNumber && (!hasDigits || (filled.length === 1 && /\p{L}{4}/u.test(filled.join())));
+      if (isInTotals || isRemark)
+        this.notes.push(`The ${isInTotals ? "total" : "remark"} on ${this.#placeOf(row)} was passed over.`);
+      else kept.push(row);
+    }
+    return kept;
+  }
+
+  /** A file may hold a fleet. One vessel alone is taken to be this one, however its name is written. */
+  #isOurs(cells: readonly string[]): boolean {
+    const { vessel: index } = this.#columns;
+    if (index === undefined) return true;
+    const keyOf = (name = ""): string => wordsOf(name).join("");
+    if (keyOf(cells[index]) === keyOf(this.vessel)) return true;
+    const isAlone = this.#rows.every(
+      (row) => !row.cells[index] || keyOf(row.cells[index]) === keyOf(cells[index]),
+    );
+    this.notes.push(
+      isAlone ? `It names its vessel "${cells[index]}".` : `The rows of "${cells[index]}" were passed over.`,
+    );
+    return isAlone;
+  }
+
+  #speciesOf(cells: readonly string[]): Named | undefined {
+    const written = this.#columns.species
+      .map((index) => cells[index] ?? "")
+      .filter((cell) => cell && !NO_CATCH.test(cell));
+    const [first, ...others] = written.flatMap((cell) => this.list.find(cell) ?? []);
+    const isKin = (a: Named, b: Named): boolean => this.list.lineage(a.faoCode).includes(b.faoCode ?? "");
+    if (
+      first?.faoCode &&
+      others.some((other) => other.faoCode && !isKin(first, other) && !isKin(other, first))
+    )
+      throw new LogError(`"${written.join('" and "')}" are different species; give each a row of its own`);
+    return (
+      first ?? (written[0] ? { species: (written.at(-1) as string).slice(0, 100), faoCode: null } : undefined)
+    );
+  }
+
+  #fateOf(cells: readonly string[]): LoggedRow["fate"] {
+    const cell = cells[this.#columns.fate ?? -1] ?? "";
+    if (isBlank(cell)) return fateIn(wordsOf(this.sheet.name ?? "")) ?? null;
+    const fate = this.#usesK && /^r$/i.test(cell) ? "released" : parseFate(cell);
+    if (fate) return fate;
+    throw new BadValueError(cell, "is not a fate; write retained, discarded or released");
+  }
+
+  #rowsOf(cells: readonly string[]): LoggedRow[] {
+    const [named, rowFate] = [this.#speciesOf(cells), this.#fateOf(cells)];
+    const unit = unitInKg(cells[this.#columns.unit ?? -1] ?? "");
+    const amounts = this.#columns.amounts.map((amount) => ({
+      ...amount,
+      kgPerUnit: unit ?? amount.kgPerUnit,
+    }));
+    if (amounts.length === 0) return named ? [{ ...named, fate: rowFate, count: 1, weightKg: null }] : [];
+
+    const given = amounts.filter(({ index }) => !isBlank(cells[index] ?? ""));
+    if (named && given.length === 0) {
+      if (amounts.length === 1)
+        throw new LogError(`it gives no number for "${named.species}"; write 0 if there were none`);
+      this.notes.push(`A row with no number for "${named.species}" was taken as none.`);
+    }
+    const valueIn = (amount: Amount): number => this.#valueOf(cells[amount.index] ?? "", amount);
+    const rows = given.flatMap((amount): LoggedRow[] => {
+      const gone = amount.isGross ? given.filter((other) => isAlike(amount, other)) : [];
+      const [subject, value] = [
+        amount.named ?? named,
+        gone.reduce((rest, other) => rest - valueIn(other), valueIn(amount)),
+      ];
+      if (value < 0) throw new LogError(`more went back than "${amount.heading}" says were caught`);
+      if (value === 0) return [];
+      if (!subject) throw new LogError("it has a number, but no species");
+      const [count, weightKg] =
+        amount.kgPerUnit === null ? [value, null] : [null, Math.round(value * 100) / 100];
+      return [{ ...subject, fate: amount.fate ?? rowFate, count, weightKg }];
+    });
+    return withWeightsJoined(rows);
+  }
+
+  #valueOf(cell: string, { kgPerUnit }: Amount): number {
+    const { digits, unit } = splitUnit(cell);
+    if (kgPerUnit !== null) {
+      const value = parseNumber(digits, this.#decimalMark) * (unitInKg(unit) ?? kgPerUnit);
+      if (value >= 0 && (unit === "" || unitInKg(unit))) return value;
+      throw new BadValueError(cell, "is not a weight");
+    }
+    // No count has a fraction, so three digits after a mark are thousands.
+    const value = parseNumber(digits.replace(/^([1-9]\d{0,2})[.,](\d{3})$/, "$1$2"), undefined);
+    if (Number.isSafeInteger(value) && value >= 0 && !unitInKg(unit)) return value;
+    throw new BadValueError(cell, "is not a whole number of animals");
+  }
+}
+
+/** A count and a weight side by side are of the same animals. A weight that does not say is of those that were kept. */
+function withWeightsJoined(rows: readonly LoggedRow[]): LoggedRow[] {
+  const counted = rows
+    .filter(({ count }) => count !== null)
+    .sort((a, b) => FATES.indexOf(a.fate ?? "unknown") - FATES.indexOf(b.fate ?? "unknown"));
+  return rows.filter((row) => {
+    if (row.count !== null) return true;
+    const alike = counted.filter((one) => speciesKey(one) === speciesKey(row) && one.weightKg === null);
+    const twin = alike.find(({ fate }) => fate === row.fate || fate === null || row.fate === null);
+    if (twin) twin.weightKg = row.weightKg;
+    return !twin;
+  });
+}
+
+function addTo(rows: LoggedRow[], row: LoggedRow): void {
+  const same = rows.find(
+    (one) =>
+      speciesKey(one) === speciesKey(row) &&
+      one.fate === row.fate &&
+      (one.count === null) === (row.count === null),
+  );
+  if (!same) rows.push(row);
+  else
+    for (const key of ["count", "weightKg"] as const) same[key] = (same[key] ?? 0) + (row[key] ?? 0) || null;
+}

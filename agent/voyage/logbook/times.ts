@@ -1,0 +1,65 @@
+// When a logbook's row says that its haul was.
+import type { LoggedHaul } from "../../protocol/review/entries.ts";
+import { isoTime } from "../../protocol/time.ts";
+import { BadValueError } from "../logs/faults.ts";
+import { isBlank } from "../logs/numbers.ts";
+import type { TimeReader } from "../logs/times.ts";
+import type { Columns, Moment } from "./columns.ts";
+
+export type When = Pick<LoggedHaul, "start" | "end" | "isWholeDay">;
+
+const DAY_MS = 86_400_000;
+
+/** A row whose date was left to the one above comes no earlier than that one, at `earliestMs`. */
+export function whenOf(
+  cells: readonly string[],
+  { start, end, setTime }: Columns,
+  times: TimeReader,
+  earliestMs = 0,
+): When {
+  const from = textOf(cells, start, "");
+  if (!from.text) return { start: null, end: null, isWholeDay: false };
+  const [readMs, to] = [times.read(from.text, "start"), textOf(cells, end, from.date)];
+  if (from.isDateAlone)
+    return {
+      start: isoTime(readMs),
+      end: isoTime(Math.max(times.read(to.text || from.text, "end"), readMs + 1)),
+      isWholeDay: true,
+    };
+
+  // What runs past midnight has the date on which it began.
+  const isClock = (index: number | undefined): boolean => clockOf(cells[index ?? -1] ?? "") !== undefined;
+  const notBefore = (timeMs: number, leastMs: number): number =>
+    timeMs + DAY_MS * Math.max(0, Math.ceil((leastMs - timeMs) / DAY_MS));
+  const setMs = isClock(setTime) ? times.read(textOf(cells, { time: setTime }, from.date).text) : 0;
+  const startMs = isClock(start.time) ? notBefore(readMs, Math.max(setMs, earliestMs)) : readMs;
+  if (!to.text || (to.isDateAlone && to.text === from.date))
+    return { start: isoTime(startMs), end: null, isWholeDay: false };
+  const endMs =
+    to.date === from.date ? notBefore(times.read(to.text, "end"), startMs) : times.read(to.text, "end");
+  if (endMs < startMs) throw new BadValueError(to.text, "lies before the haul's start");
+  return { start: isoTime(startMs), end: isoTime(endMs), isWholeDay: false };
+}
+
+/** A moment's cells as one text. A time of day alone takes `fallbackDate`. */
+function textOf(cells: readonly string[], { date, time }: Moment, fallbackDate: string) {
+  const [dateCell, timeCell] = [date, time].map((index) =>
+    isBlank(cells[index ?? -1] ?? "") ? "" : cells[index ?? -1],
+  ) as [string, string];
+  const clock = clockOf(timeCell);
+  const whole = clock === undefined ? timeCell || dateCell : "";
+  const day = (whole || dateCell || fallbackDate).replace(/[ T]+\d\d?[:h]\d\d.*$/i, "");
+  if (clock !== undefined && !day) throw new BadValueError(timeCell, "is a time with no date");
+  const text = clock === undefined ? whole : `${day} ${clock}`;
+  const isDateAlone = !/\d[:h]\d\d|^\d{5}[.,]\d|^\d{9}|\d{8}[ T_-]?\d{6}/i.test(text);
+  return { text, date: day, isDateAlone };
+}
+
+/** "9:40", "0940", "9.40", "9:40 pm" or a spreadsheet's fraction of a day. Undefined for anything else. */
+function clockOf(cell: string): string | undefined {
+  if (/^\d\d?[:h]\d\d/i.test(cell)) return cell;
+  if (/^0[.,]\d{3,}$/.test(cell))
+    return isoTime(Math.round(Number(cell.replace(",", ".")) * 86_400) * 1000).slice(11, 19);
+  const [, hours, minutes] = /^(\d\d?)\.?(\d\d)(?: ?(?:h|hrs?))?$/i.exec(cell) ?? [];
+  return minutes && `${hours}:${minutes}`;
+}
