@@ -8,6 +8,7 @@ import { oncePerFile } from "../support/leftovers.ts";
 
 /** Set it to a folder to get a picture of every view, at the size of a desktop, a tablet and a phone. */
 const SCREENSHOTS = process.env.DECKWATCH_SCREENSHOTS;
+const PICTURES_LOAD_MS = 300;
 const LONGEST_POLL_MS = 3000;
 const SIZES = {
   phone: { width: 390, height: 844 },
@@ -95,6 +96,8 @@ export async function expectToFit(page: Page, name: string) {
     );
     if (!SCREENSHOTS) continue;
     mkdirSync(SCREENSHOTS, { recursive: true });
+    await page.evaluate(() => document.querySelector("#toasts")?.replaceChildren());
+    await page.waitForTimeout(PICTURES_LOAD_MS);
     await page.screenshot({ path: path.join(SCREENSHOTS, `${name}-${size}.png`), fullPage: true });
   }
 }

@@ -55,9 +55,9 @@ export async function timePageQueries(
       `/events?${new URLSearchParams({ label: labels[0] ?? "", verdict: "none" })}`,
     ]),
     event: asking([`/events/${event?.id}`, "/requests"], [`/cameras?time=${event?.start}`]),
-    trips: asking(["/trips"]),
-    report: asking(["/report"], ["zones"]),
     ...(caught && {
+      trips: asking(["/trips"]),
+      report: asking(["/report"], ["zones"]),
       catches: asking(["/catches", "/totals", "species"]),
       catch: asking([`/catches/${caught.id}`], ["/requests", `/cameras?${moment}`], [`/footage?${moment}`]),
       footage: asking([base], [`/cameras?${moment}`], [`/footage?${moment}`]),
