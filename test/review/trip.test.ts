@@ -25,6 +25,7 @@ const HAULED = [
   { second: 22, fate: "retained", liesSeconds: 4, along: 0.3, kind: 3 },
   { second: 30, fate: "retained", liesSeconds: 4, along: 0.6, kind: 2 },
 ];
+const BOXED_AT = 4.6;
 const CLOCK_ERROR_SECONDS = 100;
 const LOGBOOK =
   "Haul;Date;Start;Species;Retained;Discarded\r\n1;26.03.2025;1440;Yellowfin;2;0\r\n;;;mahi mahi;1;\r\n";
@@ -293,6 +294,10 @@ test("on a box, any footage plays, boxes and lines are drawn, and the work lasts
   await page.keyboard.press("z");
 
   // The model's box is there to be corrected. It is then followed out of the sea and onto the deck.
+  // Where the video stopped depends on the machine's load, so the frame is stepped to.
+  const steps = Math.round((BOXED_AT - (await clockOf(page))) * 10);
+  for (let step = 0; step < Math.abs(steps); step++) await page.keyboard.press(steps < 0 ? "," : ".");
+  await eventually(async () => expect((await videoTimes(page))[0]).toEqual(near(BOXED_AT, 0.06)));
   await page.keyboard.press("g");
   const shown = await page.locator(".drawing .selection").boundingBox();
   await page.mouse.move(shown.x + shown.width / 2, shown.y + shown.height / 2);
