@@ -19,6 +19,8 @@ const LEAST_LIKENESS = { onward: 0.7, again: 0.8 };
 const MOST_UNSEEN = 10;
 /** Where it is no less like itself than this at the expected place, it is not looked for further off. */
 const AS_EXPECTED = 0.08;
+/** A place is background if it is this much more like itself in the first frame than like the animal. */
+const UNCHANGED_BY = 0.05;
 const MOST_PIXELS_ACROSS = 400;
 const COLOUR_BITS = 3;
 
@@ -69,7 +71,15 @@ export function* followBox(first: Frame, box: Box, onward: Iterable<Frame>): Gen
     const weights = shares(
       standsOut.map((weight, point) => weight / (NOISE ** 2 + (changes[point] as number))),
     );
-    const cost = (tried: Pose): number => 1 - likeness(lookAt(frame, tried, grid, scratch), drawn, weights);
+    const cost = (tried: Pose): number => {
+      const look = lookAt(frame, tried, grid, scratch);
+      const alike = likeness(look, drawn, weights);
+      // A rail can pass for a fish's pale flank, but it was there before the fish came.
+      const isBackground =
+        alike >= LEAST_LIKENESS.onward &&
+        likeness(look, lookAt(first, tried, grid), weights) > alike + UNCHANGED_BY;
+      return isBackground ? 1 : 1 - alike;
+    };
     const expected: Pose = [pose[0] + velocity[0], pose[1] + velocity[1], pose[2]];
     const [step, doubt] = [Math.max(1.5, Math.min(...size) / 6), Math.min(3, 1 + unseen / 2)];
     const search = (): Pose =>

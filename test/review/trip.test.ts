@@ -25,7 +25,8 @@ const HAULED = [
   { second: 22, fate: "retained", liesSeconds: 4, along: 0.3, kind: 3 },
   { second: 30, fate: "retained", liesSeconds: 4, along: 0.6, kind: 2 },
 ];
-const BOXED_AT = 4.6;
+
+const BOXED_AT = 4.8;
 const CLOCK_ERROR_SECONDS = 100;
 const LOGBOOK =
   "Haul;Date;Start;Species;Retained;Discarded\r\n1;26.03.2025;1440;Yellowfin;2;0\r\n;;;mahi mahi;1;\r\n";
