@@ -26,6 +26,7 @@ const HAULED = [
   { second: 30, fate: "retained", liesSeconds: 4, along: 0.6, kind: 2 },
 ];
 
+/** In this frame the fish could be taken for the rail. */
 const BOXED_AT = 4.8;
 const CLOCK_ERROR_SECONDS = 100;
 const LOGBOOK =
