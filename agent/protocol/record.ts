@@ -2,7 +2,7 @@
 // make it alike.
 import { type Event, FATES, type Fate, type Position } from "./event.ts";
 import type { Condition, Found, Judgement, Mark } from "./review/entries.ts";
-import { momentOf, type Place } from "./review/marks.ts";
+import { momentOf, type Place, placedMs } from "./review/marks.ts";
 import { FAO_CODE, type Named, type SpeciesList, speciesKey, usualSpecies } from "./review/species.ts";
 import { isoTime } from "./time.ts";
 import type { Box } from "./tracks.ts";
@@ -150,10 +150,7 @@ function animalsOf<View extends CatchView>(views: readonly View[], review: Revie
   const unseen = [...new Set(animalOf.values())].flatMap(({ views, marks, judgements }) => {
     const judgement = judgements.at(-1);
     if (views.length > 0 || !judgement || judgement.isApart) return [];
-    return marks.map(({ id, time }) => ({
-      member: judgement,
-      timeMs: review.places.get(id)?.timeMs ?? Date.parse(time),
-    }));
+    return marks.map((mark) => ({ member: judgement, timeMs: placedMs(mark, review.places) }));
   });
   const moments = [...views.map((view) => ({ member: view, timeMs: momentOf(view) })), ...unseen];
   for (const [a, b] of nearPairs<View | Judgement>(moments.sort((x, y) => x.timeMs - y.timeMs)))
@@ -271,7 +268,7 @@ function whereSeen(view: CatchView) {
 
 function whereMarked(lead: Mark, { places }: Review, all: readonly CatchView[]) {
   const { id, camera } = lead;
-  const timeMs = places.get(id)?.timeMs ?? Date.parse(lead.time);
+  const timeMs = placedMs(lead, places);
   const apartMs = (view: CatchView): number => Math.abs(momentOf(view) - timeMs);
   const [from, to] = [isoTime(timeMs - SAME_PLACE_MS), isoTime(timeMs + SAME_PLACE_MS)];
   const [near] = all
@@ -294,7 +291,7 @@ function stateOf(judged: Judgement): CatchLine["review"] {
 /** Either clock may be the wrong one, so only a reviewer can say whether they are still one animal. */
 function driftOf({ judgements }: Animal, { places }: Review): string | undefined {
   const shiftsMs = (judgements.at(-1)?.marks ?? []).map(
-    ({ id, time }) => (places.get(id)?.timeMs ?? Date.parse(time)) - Date.parse(time),
+    (mark) => placedMs(mark, places) - Date.parse(mark.time),
   );
   const apartMs = Math.max(...shiftsMs) - Math.min(...shiftsMs);
   return apartMs > SAME_MOMENT_MS
@@ -312,7 +309,7 @@ function doubtOf(views: readonly CatchView[]): string | null {
 function drawnIn({ drawn, marks }: Judgement, { places }: Review): CatchLine["drawn"] {
   const mark = marks.find(({ id }) => id === drawn?.mark);
   if (!drawn || !mark) return null;
-  const zeroMs = places.get(mark.id)?.timeMs ?? Date.parse(mark.time);
+  const zeroMs = placedMs(mark, places);
   const points = drawn.points.map(([laterMs, box]) => ({ time: isoTime(zeroMs + laterMs), box }));
   return { camera: mark.camera, width: drawn.width, height: drawn.height, points };
 }

@@ -9,7 +9,7 @@ import {
   type Mark,
   particularsSchema,
 } from "../../agent/protocol/review/entries.ts";
-import { markOf, momentOf, reachAmong } from "../../agent/protocol/review/marks.ts";
+import { markOf, momentOf, placedMs, reachAmong } from "../../agent/protocol/review/marks.ts";
 import {
   type Named,
   type SpeciesList,
@@ -119,7 +119,7 @@ function changed(
   const mark = marks.find((one) => one.camera === camera);
   if (!mark)
     throw new Refusal(400, `Draw the box on a camera that has this catch, which ${camera} does not.`);
-  const zeroMs = places.get(mark.id)?.timeMs ?? Date.parse(mark.time);
+  const zeroMs = placedMs(mark, places);
   const points = drawn.points.map(({ time, box }): [number, typeof box] => [Date.parse(time) - zeroMs, box]);
   return { ...draft, drawn: { mark: mark.id, width, height, points } };
 }

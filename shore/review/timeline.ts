@@ -2,13 +2,12 @@ import { type NotNull, sql } from "kysely";
 import { z } from "zod";
 import { isoTime } from "../../agent/protocol/time.ts";
 import type { Database } from "../database.ts";
-import { dailyReportSchema, fixesIn } from "../trips/facts.ts";
+import { dailyReportSchema, FAULT_KINDS, fixesIn } from "../trips/facts.ts";
 import type { Examined, Fix, Timeline, Track } from "./api.ts";
 import { instantSchema, matching, type Selection } from "./selection.ts";
 
 const ALL_TIME = { since: 0, until: Date.UTC(9999, 0) };
 const COLUMNS = 400;
-const FAULT_KINDS = ["gap", "camera-fault"];
 
 export const periodSchema = z.object({
   since: instantSchema,

@@ -178,11 +178,8 @@ function isClosed({ zones, rules }: Facts, name: string): boolean {
 }
 
 function worstOf(videos: readonly Video[]): Video {
-  return videos.length > 0 && videos.every((video) => video === videos[0])
-    ? (videos[0] as Video)
-    : videos.length > 0
-      ? "partial"
-      : "none";
+  const [first = "none"] = videos;
+  return videos.every((video) => video === first) ? first : "partial";
 }
 
 function notesOn(

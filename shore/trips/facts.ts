@@ -18,7 +18,7 @@ import {
 import type { Zone } from "../../agent/protocol/zones.ts";
 import type { Database } from "../database.ts";
 import { standingEntries } from "../record/log.ts";
-import { startsOf } from "../record/placing.ts";
+import { bodiesOf, startsOf } from "../record/placing.ts";
 import { type ProgrammeZone, type Rules, rulesOf, speciesOf, zonesOf } from "../record/programme.ts";
 
 export interface Fix {
@@ -82,7 +82,7 @@ export interface Facts {
   zones: ProgrammeZone[];
 }
 
-const FAULT_KINDS = ["gap", "camera-fault"];
+export const FAULT_KINDS = ["gap", "camera-fault"];
 const PASSAGE_KINDS = ["zone-entry", "zone-exit"];
 /** One recording may end a moment before the next begins. */
 const SEAM_MS = 2000;
@@ -118,11 +118,7 @@ export async function factsOf(
   vessel: string,
   zonesOfBox?: readonly Zone[],
 ): Promise<Facts> {
-  const standing = database
-    .selectFrom("events")
-    .where("vessel", "=", vessel)
-    .where("withdrawn", "=", 0)
-    .where("replaced_by", "is", null);
+  const standing = bodiesOf(database, vessel).clearSelect();
   const [catches, incidents, inIntervals, recordings, reportRows] = await Promise.all([
     database
       .selectFrom("catches")

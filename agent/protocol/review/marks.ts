@@ -12,6 +12,11 @@ export interface Place {
   timeMs: number;
 }
 
+/** A mark's time by the present clock, or as it was noted if it has no place. */
+export function placedMs({ id, time }: Mark, places: ReadonlyMap<string, Place>): number {
+  return places.get(id)?.timeMs ?? Date.parse(time);
+}
+
 /** Another analysis times a catch within a second or two, and a sighting's start less closely. */
 const REACH_MS = { catch: 3000, other: 10_000 };
 export const LONGEST_REACH_MS = REACH_MS.other;
