@@ -16,8 +16,10 @@ const STAGES = [
   "events",
   "catches",
   "voyage",
+  "teaching",
   "pipeline",
   "uplink",
+  "updates",
   "service",
   "cli",
 ];
