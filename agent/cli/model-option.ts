@@ -5,7 +5,7 @@ import type { DetectorSettings } from "../vision/settings.ts";
 export function modelOption(): Option {
   return new Option(
     "--model <model>",
-    "deck (the default), quick, a model's manifest, or an Ultralytics .onnx file",
+    "deck (the default), quick, a model's manifest (as teach writes), or an Ultralytics .onnx file",
   );
 }
 

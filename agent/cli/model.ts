@@ -8,6 +8,7 @@ import { CLASSIFIER_LAYOUTS } from "../vision/layouts/layouts.ts";
 import { readManifest } from "../vision/manifest.ts";
 import type { Model } from "../vision/model.ts";
 import { classifierSettings, type DetectorSettings } from "../vision/settings.ts";
+import { isTaught, type LoadedTaughtModel } from "../vision/taught/file.ts";
 import { type CommonOptions, stopSignal, withCommonOptions } from "./context.ts";
 import { modelOption, withModel } from "./model-option.ts";
 import { printJson, printTable } from "./output.ts";
@@ -16,6 +17,7 @@ import { loadSettings } from "./settings.ts";
 type Report = ReturnType<typeof reportOn> & {
   /** What scans look for. */
   labels?: { label: string; confidence: number; fao: string | undefined }[];
+  taught?: ReturnType<typeof describeTaught> | undefined;
   classifier?: Report | undefined;
 };
 
@@ -33,7 +35,8 @@ export function define(command: Command): void {
 }
 
 async function inspect(settings: DetectorSettings, signal: AbortSignal): Promise<Report> {
-  const manifest = settings.model === undefined ? undefined : await readManifest(settings.model);
+  const { model: file } = settings;
+  const manifest = file === undefined || isTaught(file) ? undefined : await readManifest(file);
   if (manifest && CLASSIFIER_LAYOUTS[manifest.layout]) {
     const alone = await Classifier.start(
       manifest,
@@ -51,7 +54,10 @@ async function inspect(settings: DetectorSettings, signal: AbortSignal): Promise
       labels: detector
         .rulesFor("")
         .labels.map(({ label, confidence }) => ({ label, confidence, fao: detector.faoCode(label) })),
-      classifier: detector.classifier && (await inspectClassifier(detector.classifier, signal)),
+      name: detector.modelName,
+      taught: detector.taught && describeTaught(detector.taught),
+      classifier:
+        settings.classifier && detector.classifier && (await inspectClassifier(detector.classifier, signal)),
     };
   } finally {
     await detector.release();
@@ -65,6 +71,10 @@ async function inspectClassifier(classifier: Classifier, signal: AbortSignal): P
     "classify",
     await medianMs(() => classifier.scores(crop, [0, 0, 1, 1], signal)),
   );
+}
+
+function describeTaught({ sha256, heads }: LoadedTaughtModel) {
+  return { sha256, species: heads.species?.species ?? [], correctsMistakes: !!heads.corrections };
 }
 
 function reportOn({ manifest, loaded, input, provider }: Model, task: string, frameMs: number) {
@@ -99,7 +109,7 @@ async function medianMs(run: () => Promise<unknown>): Promise<number> {
   return Number(median(timesMs)?.toFixed(2));
 }
 
-function printReport({ labels, classifier, ...model }: Report): void {
+function printReport({ labels, taught, classifier, ...model }: Report): void {
   printTable([
     ["Model", model.name],
     ["File", model.file],
@@ -107,6 +117,12 @@ function printReport({ labels, classifier, ...model }: Report): void {
     ["Task", `${model.task}, in the ${model.layout} layout`],
     ["Classes", model.classes.join(", ")],
     ...(labels ? [["Scans find", byConfidence(labels)]] : []),
+    ...(taught
+      ? [
+          ["Species", taught.species.map(({ label }) => label).join(", ") || "none were taught"],
+          ["Mistakes", taught.correctsMistakes ? "corrected as taught" : "none were taught"],
+        ]
+      : []),
     ["Input", `${model.input.width}x${model.input.height}`],
     ["Provider", model.provider],
     ["Speed", `${model.frameMs.toFixed(1)} ms a ${labels ? "frame" : "crop"}, on one worker`],

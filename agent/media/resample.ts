@@ -56,3 +56,23 @@ export function resample(frame: Frame, region: Region, { width, height }: Size):
   }
   return { width, height, rgb };
 }
+
+/** One of the eight ways to mirror a picture or turn it by quarters. Its axes are swapped last. */
+export interface Turn {
+  readonly mirrors?: boolean;
+  readonly inverts?: boolean;
+  readonly transposes?: boolean;
+}
+
+export function turned({ width, height, rgb: source }: Frame, { mirrors, inverts, transposes }: Turn): Frame {
+  const rgb = Buffer.allocUnsafe(source.length);
+  for (let y = 0, from = 0; y < height; y++) {
+    const row = inverts ? height - 1 - y : y;
+    for (let x = 0; x < width; x++) {
+      const column = mirrors ? width - 1 - x : x;
+      const to = 3 * (transposes ? column * height + row : row * width + column);
+      for (let channel = 0; channel < 3; channel++) rgb[to + channel] = source[from++] as number;
+    }
+  }
+  return transposes ? { width: height, height: width, rgb } : { width, height, rgb };
+}

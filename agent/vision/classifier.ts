@@ -4,11 +4,13 @@ import type { Box, Species } from "../protocol/tracks.ts";
 import { regionOf } from "./detection.ts";
 import type { RuntimeSettings } from "./inference/runtime.ts";
 import type { Output } from "./inference/tensor.ts";
-import { labelsOf } from "./labels.ts";
+import { distinct, labelsOf } from "./labels.ts";
 import { CLASSIFIER_LAYOUTS } from "./layouts/layouts.ts";
 import type { Manifest } from "./manifest.ts";
 import { Model } from "./model.ts";
 import type { ClassifierSettings, LabelMap } from "./settings.ts";
+import { embedCrop } from "./taught/embedding.ts";
+import { outputsOf, type SpeciesHead, speciesProbabilities, TAUGHT_VOTE } from "./taught/heads.ts";
 
 /** Each label's probability in one crop. */
 export type Scores = ReadonlyMap<string, number>;
@@ -23,14 +25,25 @@ export function vote(crops: readonly Scores[], confidence: number): Species | un
   return best;
 }
 
+/** What a classifier asks of its model. */
+interface Namer {
+  model: Model;
+  classes: Manifest["classes"];
+  /** Each class's probability. */
+  classify(frame: Frame, box: Box, signal: AbortSignal): Promise<number[]>;
+}
+
 /** Names the species of what the detector found. */
 export class Classifier {
+  private readonly labels: readonly (string | undefined)[];
+
   private constructor(
     readonly settings: Omit<ClassifierSettings, "model">,
-    readonly model: Model,
-    private readonly labels: readonly (string | undefined)[],
-    private readonly decode: (outputs: readonly Output[]) => number[],
-  ) {}
+    private readonly namer: Namer,
+    labelMap: LabelMap,
+  ) {
+    this.labels = labelsOf(namer.classes, labelMap);
+  }
 
   static async start(
     manifest: Manifest,
@@ -40,9 +53,25 @@ export class Classifier {
     const layout = CLASSIFIER_LAYOUTS[manifest.layout];
     if (!layout)
       throw new UsageError(`${manifest.file} is a detector, not a classifier. Name it in detector.model.`);
-    const decode = (outputs: readonly Output[]): number[] => layout.decode(outputs, manifest.classes.length);
+    const { classes } = manifest;
+    const decode = (outputs: readonly Output[]): number[] => layout.decode(outputs, classes.length);
     const model = await Model.start({ manifest, feed: layout.feed, runtime, workers: 1, prove: decode });
-    return new Classifier(settings, model, labelsOf(manifest.classes, runtime.labelMap), decode);
+    const classify: Namer["classify"] = (frame, box, signal) =>
+      model.run(frame, model.input.place(regionOf(box, frame)), decode, signal);
+    return new Classifier(settings, { model, classes, classify }, runtime.labelMap);
+  }
+
+  /** A taught model's species head, on `deck` as a processor runs it. */
+  static taught(head: SpeciesHead, model: Model, labelMap: LabelMap): Classifier {
+    const classify: Namer["classify"] = async (frame, box, signal) =>
+      speciesProbabilities(outputsOf(head, await embedCrop(model, frame, box, signal)), head.floor);
+    const settings = { ...TAUGHT_VOTE, labels: distinct(labelsOf(["fish"], labelMap)) };
+    const classes = head.species.map(({ label }) => label);
+    return new Classifier(settings, { model, classes, classify }, labelMap);
+  }
+
+  get model(): Model {
+    return this.namer.model;
   }
 
   get identity(): object {
@@ -56,8 +85,7 @@ export class Classifier {
   /** Classes that the label map merges are added together. The larger the frame, the better the crop. */
   async scores(frame: Frame, box: Box, signal: AbortSignal): Promise<Scores> {
     const scores = new Map<string, number>();
-    const crop = this.model.input.place(regionOf(box, frame));
-    for (const [classId, score] of (await this.model.run(frame, crop, this.decode, signal)).entries()) {
+    for (const [classId, score] of (await this.namer.classify(frame, box, signal)).entries()) {
       const label = this.labels[classId];
       if (label !== undefined) scores.set(label, (scores.get(label) ?? 0) + score);
     }

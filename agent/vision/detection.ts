@@ -14,10 +14,14 @@ export interface Detection {
 
 /** Intersection over union: 0 for boxes apart, 1 for the same box. */
 export function overlapOf(a: Box, b: Box): number {
+  const shared = sharedArea(a, b);
+  return shared && shared / (areaOf(a) + areaOf(b) - shared);
+}
+
+export function sharedArea(a: Box, b: Box): number {
   const width = Math.min(a[2], b[2]) - Math.max(a[0], b[0]);
   const height = Math.min(a[3], b[3]) - Math.max(a[1], b[1]);
-  if (width <= 0 || height <= 0) return 0;
-  return (width * height) / (areaOf(a) + areaOf(b) - width * height);
+  return width <= 0 || height <= 0 ? 0 : width * height;
 }
 
 export function areaOf([left, top, right, bottom]: Box): number {

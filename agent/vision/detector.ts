@@ -3,7 +3,7 @@ import { type Region, resample, wholeOf } from "../media/resample.ts";
 import { UsageError } from "../platform/errors.ts";
 import type { Mask } from "../protocol/masks.ts";
 import type { Box } from "../protocol/tracks.ts";
-import { defaultModel } from "./built-in.ts";
+import { defaultModel, modelFile } from "./built-in.ts";
 import { Classifier } from "./classifier.ts";
 import { areaOf, boxOf, type Detection, regionOf } from "./detection.ts";
 import type { Output } from "./inference/tensor.ts";
@@ -17,6 +17,8 @@ import { Model, type Reader } from "./model.ts";
 import { type CameraRules, type LabelRule, type Rules, resolveRules, type Survey } from "./rules.ts";
 import { clamped, type Proposal, propose, select } from "./selection.ts";
 import type { DetectorSettings } from "./settings.ts";
+import { isTaught, type LoadedTaughtModel, readTaughtModel, TAUGHT_BASE } from "./taught/file.ts";
+import { correct } from "./taught/heads.ts";
 import { tiledSize, tilesOf } from "./tiles.ts";
 
 /** A strong detection, with its mask if the model segments and sets any pixel. */
@@ -42,42 +44,58 @@ export class Detector {
     /** Whether `examine` gives masks. */
     readonly segments: boolean,
     readonly classifier: Classifier | undefined,
+    readonly taught: LoadedTaughtModel | undefined,
   ) {}
 
   /** Loads and proves the model; a broken one is a `UsageError`. Workers start on demand, up to `workers`. */
   static async start(settings: DetectorSettings, workers: number, survey: Survey = {}): Promise<Detector> {
-    const manifest = await readManifest(settings.model ?? defaultModel());
+    const file = settings.model ?? defaultModel();
+    const taught = isTaught(file) ? await readTaughtModel(file) : undefined;
+    const manifest = await readManifest(taught ? modelFile(TAUGHT_BASE) : file);
     const layout = DETECTOR_LAYOUTS[manifest.layout];
     if (!layout) {
       throw new UsageError(
         `${manifest.file} is a classifier, which finds no boxes. Name it in detector.classifier.model.`,
       );
     }
-    const classifier = await startClassifier(settings, manifest);
+    let classifier = await startClassifier(settings, manifest);
+    // A classifier that the settings name goes before the taught species.
+    const species = classifier ? undefined : taught?.heads.species;
+    let model: Model | undefined;
     try {
-      checkLabelMap(settings.labelMap, [...manifest.classes, ...(classifier?.model.manifest.classes ?? [])]);
+      checkLabelMap(settings.labelMap, [
+        ...manifest.classes,
+        ...(classifier?.model.manifest.classes ?? species?.species.map(({ label }) => label) ?? []),
+      ]);
       const rules = resolveRules(settings, manifest, layout.iou, survey);
       let segments = false;
       const prove = (outputs: readonly Output[], { input }: Placement): void => {
         layout.decode(outputs, { input, floors: new Float32Array(manifest.classes.length).fill(Infinity) });
         segments = layout.masks?.(outputs) !== undefined;
       };
-      const model = await Model.start({ manifest, feed: layout.feed, runtime: settings, workers, prove });
-      return new Detector(settings, layout, rules, model, segments, classifier);
+      const plan = { manifest, feed: layout.feed, runtime: settings, workers, prove };
+      model = await Model.start(plan);
+      if (species) {
+        // Crops come in every shape, and a GPU's file takes only one.
+        const onCpu = model.provider === "cpu" ? model : await Model.start({ ...plan, workers: 1 }, ["cpu"]);
+        classifier = Classifier.taught(species, onCpu, settings.labelMap);
+      }
+      return new Detector(settings, layout, rules, model, segments, classifier, taught);
     } catch (error) {
-      await classifier?.model.release();
+      await Promise.all([model?.release(), classifier?.model.release()]);
       throw error;
     }
   }
 
   get modelName(): string {
-    return this.model.manifest.name;
+    return this.taught?.name ?? this.model.manifest.name;
   }
 
   /** JSON of everything that changes results, and of nothing that does not. */
   get identity(): unknown {
     const identity = {
       model: this.model.identity,
+      taught: this.taught?.sha256,
       general: this.rules.general,
       cameras: [...this.rules.cameras],
       classifier: this.classifier?.identity,
@@ -103,7 +121,11 @@ export class Detector {
 
   /** The FAO species code of a detector's or classifier's label. */
   faoCode(label: string): string | undefined {
-    return entryOf(this.settings.labelMap.fao, label);
+    const { fao, rename } = this.settings.labelMap;
+    const taught = this.taught?.heads.species?.species.find(
+      (one) => (entryOf(rename, one.label) ?? one.label) === label,
+    );
+    return entryOf(fao, label) ?? taught?.faoCode ?? undefined;
   }
 
   /** The size to scale a camera's frames to before `detect`. Another size works, more slowly. */
@@ -220,7 +242,9 @@ export class Detector {
       for (const classId of rule.classIds)
         [floors[classId], ruleOfClass[classId]] = [rule.weakConfidence, rule];
     }
+    const corrections = this.taught?.heads.corrections;
     return (outputs, placement) => {
+      if (corrections) correct(corrections, outputs);
       const maskOf = withMasks ? this.layout.masks?.(outputs) : undefined;
       return this.layout.decode(outputs, { input: placement.input, floors }).flatMap((candidate) => {
         const proposal = propose(candidate, ruleOfClass[candidate.classId] as LabelRule, placement, frame);

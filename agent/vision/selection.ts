@@ -1,7 +1,7 @@
 import type { Size } from "../media/frame.ts";
 import type { Box } from "../protocol/tracks.ts";
 import { isWatched } from "./areas.ts";
-import { areaOf, overlapOf } from "./detection.ts";
+import { areaOf, overlapOf, sharedArea } from "./detection.ts";
 import { ModelFault } from "./inference/worker.ts";
 import type { Placement } from "./input.ts";
 import type { Candidate } from "./layouts/layout.ts";
@@ -56,9 +56,7 @@ export function propose(
 }
 
 function isPartOf(part: Box, whole: Box): boolean {
-  const overlap = overlapOf(part, whole);
-  const shared = (overlap * (areaOf(part) + areaOf(whole))) / (1 + overlap);
-  return shared > PART * areaOf(part);
+  return sharedArea(part, whole) > PART * areaOf(part);
 }
 
 /**

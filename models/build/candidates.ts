@@ -1,4 +1,4 @@
-import { DataType, type Graph, type Port } from "./graph.ts";
+import { DataType, type Graph, type OutputPort, type Port } from "./graph.ts";
 
 /** Values in the graph: `boxes` is [pictures, N, 4], corners in pixels, and `scores` is [pictures, N, classes]. */
 export interface Candidates {
@@ -69,6 +69,7 @@ export function encodeDetector(
   graph: Graph,
   image: Port,
   { classes, boxes, scores }: Candidates,
+  further: readonly OutputPort[] = [],
 ): EncodedModel {
   const sides = graph.op("Gather", [graph.sidesOf(image.name), graph.integers([2, 1, 2, 1])]);
   const output = (name: string, value: string, width: number) => ({
@@ -80,6 +81,7 @@ export function encodeDetector(
   const outputs = [
     output("boxes", graph.op("Div", [boxes, sides]), 4),
     output("scores", scores, classes.length),
+    ...further,
   ];
   return { onnx: graph.encode(image, outputs), classes };
 }

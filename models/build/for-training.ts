@@ -2,12 +2,12 @@
 import { readFile, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { writeDurably } from "../../agent/platform/files.ts";
+import { Weights } from "../../agent/vision/safetensors.ts";
 import { detectIn, type Picture } from "../measure/detect.ts";
 import { reportOn, reportTable } from "../measure/report.ts";
 import { deckFeatureModel, loadDinov2 } from "./deck/network.ts";
 import { writeNotice } from "./model-files.ts";
 import { loadSsd, quickFeatureModel, SSD_NOTICE, writeQuickModel } from "./quick/network.ts";
-import { Weights } from "./safetensors.ts";
 import { runScript } from "./script.ts";
 
 interface Job {

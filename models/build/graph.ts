@@ -21,6 +21,8 @@ export interface Port {
   readonly shape: readonly (number | string)[];
 }
 
+export type OutputPort = Port & { value: string };
+
 type Attribute = number | readonly number[] | string | { float: number };
 
 /** An ONNX graph under construction. Each method returns the name of the value that it adds. */
@@ -77,6 +79,13 @@ export class Graph {
     return this.op("Slice", [value, ...[start, end, axis].map((number) => this.integers([number]))]);
   }
 
+  /** Where the `count` largest values lie along the last axis, largest first. */
+  placesOfLargest(values: string, count: string): string {
+    const name = this.op("TopK", [values, count]);
+    this.#nodes.at(-1)?.output?.push(`${name}_places`);
+    return `${name}_places`;
+  }
+
   /** A value's shape, as floats. */
   sidesOf(value: string): string {
     const sides = this.op("Cast", [this.op("Shape", [value])], { to: DataType.FLOAT });
@@ -93,7 +102,7 @@ export class Graph {
   }
 
   /** The model's bytes. Each output takes the value that it names. */
-  encode(input: Port, outputs: readonly (Port & { value: string })[]): Uint8Array {
+  encode(input: Port, outputs: readonly OutputPort[]): Uint8Array {
     const namings = outputs.map(({ name, value }) => ({
       opType: "Identity",
       input: [value],

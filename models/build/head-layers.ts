@@ -1,5 +1,5 @@
+import type { Weights } from "../../agent/vision/safetensors.ts";
 import type { Graph } from "./graph.ts";
-import type { Weights } from "./safetensors.ts";
 
 /** What the trained heads are made of, with the weights as models/training saves them. */
 export class HeadLayers {

@@ -1,6 +1,7 @@
 // DINOv2-small, a vision transformer, laid out in ONNX from its published weights.
+
+import type { Weights } from "../../../agent/vision/safetensors.ts";
 import { DataType, type Graph } from "../graph.ts";
-import type { Weights } from "../safetensors.ts";
 import type { Arithmetic, Dense } from "./arithmetic.ts";
 
 export const PATCH_PX = 14;
@@ -14,8 +15,19 @@ const HEADS = { count: 6, width: 64 };
 const TRAINED_SIDE = 37;
 const IMAGENET = { mean: [0.485, 0.456, 0.406], std: [0.229, 0.224, 0.225] };
 
-/** The taps' patch tokens, each normalised, side by side: float [pictures, rows, columns, channels]. */
-export function baseFeatures(graph: Graph, arithmetic: Arithmetic, weights: Weights, image: string): string {
+export interface BaseFeatures {
+  /** The taps' patch tokens, each normalised, side by side: float [pictures, rows, columns, channels]. */
+  patches: string;
+  /** What DINOv2 itself gives out, the class token first: float [pictures, 1 + patches, channels]. */
+  tokens: string;
+}
+
+export function baseFeatures(
+  graph: Graph,
+  arithmetic: Arithmetic,
+  weights: Weights,
+  image: string,
+): BaseFeatures {
   const net = new Transformer(graph, arithmetic, weights);
   const patches = net.embed(image);
   const taps: string[] = [];
@@ -27,7 +39,10 @@ export function baseFeatures(graph: Graph, arithmetic: Arithmetic, weights: Weig
   const patchTokens = graph.slice(graph.op("Concat", taps, { axis: 2 }), 1, 2 ** 31 - 1, 1);
   const grid = [graph.integers([0]), graph.op("Shape", [patches], { start: 2 }), graph.integers([-1])];
   const maps = graph.op("Reshape", [patchTokens, graph.op("Concat", grid, { axis: 0 })]);
-  return graph.op("Cast", [maps], { to: DataType.FLOAT });
+  const asFloats = (value: string): string => graph.op("Cast", [value], { to: DataType.FLOAT });
+  const last = (part: string): string => graph.floats(weights.floats(`layernorm.${part}`));
+  const scaled = graph.op("Mul", [asFloats(taps.at(-1) as string), last("weight")]);
+  return { patches: asFloats(maps), tokens: graph.op("Add", [scaled, last("bias")]) };
 }
 
 class Transformer {

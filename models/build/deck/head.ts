@@ -1,8 +1,9 @@
 // models/training/deck/head.py defines the same network in PyTorch, and explains it: change both together.
+
+import type { Weights } from "../../../agent/vision/safetensors.ts";
 import type { Candidates } from "../candidates.ts";
 import { DataType, type Graph } from "../graph.ts";
 import { HeadLayers } from "../head-layers.ts";
-import type { Weights } from "../safetensors.ts";
 import { PATCH_PX } from "./base.ts";
 
 export const HEAD_CLASSES = ["person", "fish"];
@@ -21,8 +22,13 @@ interface Axis {
   marks: string;
 }
 
+export interface HeadCandidates extends Candidates {
+  /** As `kinOf`. */
+  readonly kin: string;
+}
+
 /** One candidate for each patch of `features`, which is [pictures, rows, columns, channels]. */
-export function headCandidates(graph: Graph, features: string, weights: Weights): Candidates {
+export function headCandidates(graph: Graph, features: string, weights: Weights): HeadCandidates {
   const net = new HeadLayers(graph, weights);
   const trunk = trunkOf(graph, net, features);
   const read = (name: string, maps = trunk): string => net.perCell(net.convolve(name, maps));
@@ -56,6 +62,7 @@ export function headCandidates(graph: Graph, features: string, weights: Weights)
     classes: HEAD_CLASSES,
     boxes: graph.op("Mul", [graph.op("Concat", corners, { axis: 2 }), graph.scalar(PATCH_PX)]),
     scores: withoutRepeats(graph, graph.op("Sigmoid", [read("score", last)]), kin),
+    kin,
   };
 }
 

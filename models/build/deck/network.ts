@@ -1,14 +1,16 @@
 // `deck`, the default model: DINOv2 with a box head for people and fish.
+
+import { Weights } from "../../../agent/vision/safetensors.ts";
 import { type Candidates, type EncodedModel, encodeDetector, joinCandidates } from "../candidates.ts";
 import { DataType, Graph, type Port } from "../graph.ts";
 import { writeModel } from "../model-files.ts";
 import { Layers } from "../quick/layers.ts";
 import type { Ssd } from "../quick/network.ts";
 import { ssdCandidates } from "../quick/ssd.ts";
-import { Weights } from "../safetensors.ts";
 import { CACHE, DINOV2, fetchedFile } from "../source.ts";
 import { type Arithmetic, eightBit, halfPrecision } from "./arithmetic.ts";
 import { baseFeatures } from "./base.ts";
+import { embeddingOutputs } from "./embeddings.ts";
 import { HEAD_CLASSES, headCandidates } from "./head.ts";
 
 /** 48 patches, at which a 16:9 picture is exactly 27 high. */
@@ -60,8 +62,9 @@ function imageOf(shape: Shape): Port {
 function deckModel(parts: DeckParts, arithmeticOf: (graph: Graph) => Arithmetic, shape: Shape): EncodedModel {
   const [graph, image] = [new Graph(shape[0], shape.every(Number.isInteger)), imageOf(shape)];
   const features = baseFeatures(graph, arithmeticOf(graph), parts.dinov2, image.name);
-  const found = [headCandidates(graph, features, parts.head), boatsAndBirds(graph, parts.ssd, image.name)];
-  return encodeDetector(graph, image, joinCandidates(graph, found));
+  const own = headCandidates(graph, features.patches, parts.head);
+  const found = joinCandidates(graph, [own, boatsAndBirds(graph, parts.ssd, image.name)]);
+  return encodeDetector(graph, image, found, embeddingOutputs(graph, features.tokens, own));
 }
 
 /** SSDLite on the picture at half its size, which is about the size that it was trained on. */
@@ -80,7 +83,7 @@ function boatsAndBirds(graph: Graph, { model }: Ssd, image: string): Candidates 
 /** The base alone, as a processor runs it, giving what the head is trained on. */
 export function deckFeatureModel(dinov2: Weights): Uint8Array {
   const [graph, image] = [new Graph(), imageOf([1, "height", "width"])];
-  const value = baseFeatures(graph, eightBit(graph), dinov2, image.name);
+  const value = baseFeatures(graph, eightBit(graph), dinov2, image.name).patches;
   const shape = [1, "rows", "columns", "channels"];
   return graph.encode(image, [{ name: "features", value, type: DataType.FLOAT, shape }]);
 }

@@ -1,8 +1,9 @@
 // models/training/head.py defines the same network in PyTorch: change both together.
+
+import type { Weights } from "../../../agent/vision/safetensors.ts";
 import { type Candidates, decodeBoxes } from "../candidates.ts";
 import type { Graph } from "../graph.ts";
 import { HeadLayers } from "../head-layers.ts";
-import type { Weights } from "../safetensors.ts";
 import type { Layers } from "./layers.ts";
 
 /** The base network's maps that a head reads. `coarse` has half the resolution of the others. */
