@@ -5,7 +5,7 @@ import type { Span } from "../protocol/time.ts";
 import { type Animal, BLIND_MS, isComing, MEMORY_MS, velocityAt, type Waypoint } from "./animals.ts";
 import { ALIKE, appearanceOf, unlikeness } from "./appearance.ts";
 import { type Episode, episodesOf, type Passage } from "./episodes.ts";
-import { CLEAR_SIGHTS } from "./follow.ts";
+import { clarityOf } from "./follow.ts";
 import { distance } from "./geometry.ts";
 
 export interface Catch extends Span {
@@ -72,18 +72,13 @@ export function findCatches(animals: readonly Animal[], evidence: Evidence): Cat
  */
 function isAnimal({ story, path }: Episode, { confidence }: Evidence): boolean {
   if (story === "splash") return true;
-  if (story === "released") return clarityOf(path) >= confidence;
+  if (story === "released") return clarityOf(scoresOf(path)) >= confidence;
   const aboard = path.filter(({ depth }) => depth > 0);
-  return clarityOf(aboard) >= confidence || (median(path.map(({ score }) => score)) ?? 0) >= confidence;
+  return clarityOf(scoresOf(aboard)) >= confidence || (median(scoresOf(path)) ?? 0) >= confidence;
 }
 
-/** The mean of the best few scores. Gear can score well for a moment, but seldom from several sides. */
-function clarityOf(path: readonly Waypoint[]): number {
-  const best = path
-    .map(({ score }) => score)
-    .sort((a, b) => b - a)
-    .slice(0, CLEAR_SIGHTS);
-  return best.reduce((sum, score) => sum + score, 0) / Math.max(1, best.length);
+function scoresOf(path: readonly Waypoint[]): number[] {
+  return path.map(({ score }) => score);
 }
 
 function catchOf(episode: Episode, { watched }: Evidence): Catch {
@@ -140,7 +135,7 @@ export function findArrivals(animals: readonly Animal[], evidence: Evidence): Ca
     const { path, tracks } = animal;
     if (
       tracks.reduce((sum, { hits }) => sum + hits, 0) < LEAST_ARRIVAL_HITS ||
-      clarityOf(path) < evidence.confidence
+      clarityOf(scoresOf(path)) < evidence.confidence
     )
       return [];
     const [first, last] = [path[0] as Waypoint, path.at(-1) as Waypoint];

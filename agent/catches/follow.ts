@@ -1,6 +1,7 @@
 // Follows animals from sample to sample. In doubt a track ends, and `animals.ts` decides what continues it.
 import type { Track, TrackPoint } from "../ledger/stretches.ts";
 import type { Size } from "../media/frame.ts";
+import { mean } from "../platform/collections.ts";
 import { LONGEST_WEAK_RUN_MS, pairUp, type Sample } from "../vision/tracking.ts";
 import { ALIKE, type Appearance, appearanceOf, NO_COLOUR, unlikeness } from "./appearance.ts";
 import { distance, type Point, type Spot, spotOf } from "./geometry.ts";
@@ -17,7 +18,7 @@ const LONGEST_PREDICTION_MS = 1600;
 
 const RECENT_FIXES = 5;
 /** An animal is told from gear by this many of its best scores. */
-export const CLEAR_SIGHTS = 3;
+const CLEAR_SIGHTS = 3;
 
 type Fix = Spot & TrackPoint & Appearance;
 
@@ -110,6 +111,11 @@ function distanceToWay(point: Point, from: Point, to: Point): number {
   const along = ((point.x - from.x) * dx + (point.y - from.y) * dy) / (dx * dx + dy * dy || 1);
   const share = Math.min(1, Math.max(0, along));
   return distance(point, { x: from.x + dx * share, y: from.y + dy * share });
+}
+
+/** The mean of the best few scores. Gear can score well for a moment, but seldom from several sides. */
+export function clarityOf(scores: readonly number[]): number {
+  return mean(scores.toSorted((a, b) => b - a).slice(0, CLEAR_SIGHTS));
 }
 
 /** A track's clearest points, and all that are not in the middle of a rest. Hours on deck then cost a few. */

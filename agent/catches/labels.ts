@@ -4,6 +4,11 @@ const PEOPLE = /^(person|human|crew)$/i;
 /** A bird passes the rail far more often on the wing than on a hook. */
 const NO_CATCH = /^(boat|bird|gear|buoy|float|hook|line|net|rope|pot|trap|basket|crate|tub|gaff|bait)s?$/i;
 
+/** What a label names, as far as its name shows. Boats and birds count as gear. */
+export function kindOfLabel(label: string): "person" | "gear" | "animal" {
+  return PEOPLE.test(label) ? "person" : NO_CATCH.test(label) ? "gear" : "animal";
+}
+
 /** Whether things of a label are animals that the boat catches. `counting.labels` has the last word. */
 export function isCatchLabel(
   counting: CountingSettings,

@@ -49,6 +49,11 @@ export const COMMANDS: readonly CommandEntry[] = [
     summary: "find the rail in a video, as a counting line",
     load: () => import("./propose-line.ts"),
   },
+  {
+    name: "teach",
+    summary: "learn species and mistakes from a review or a data set",
+    load: () => import("./teach.ts"),
+  },
   { name: "model", summary: "show what a model finds, and how fast", load: () => import("./model.ts") },
   { name: "shore", summary: "receive events ashore", load: () => import("./shore.ts") },
 ];

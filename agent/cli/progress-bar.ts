@@ -5,6 +5,10 @@ const WIDTH = 24;
 const REDRAW_MS = 200;
 const CLEAR_LINE = "\r\x1b[K";
 
+export function barOf(share: number): string {
+  return "█".repeat(Math.round(share * WIDTH)).padEnd(WIDTH, "░");
+}
+
 export function describeProgress({
   bytes,
   bytesDone,
@@ -15,24 +19,21 @@ export function describeProgress({
   remainingMs,
 }: Progress): string {
   const share = bytes > 0 ? bytesDone / bytes : 1;
-  const bar = "█".repeat(Math.round(share * WIDTH)).padEnd(WIDTH, "░");
   const pace =
     remainingMs === null
       ? ""
       : `  ${Math.round(videoMs / elapsedMs)}x real time  ${formatDuration(remainingMs)} left`;
-  return `${bar} ${Math.floor(share * 100)}%  ${filesDone}/${files} files${pace}`;
+  return `${barOf(share)} ${Math.floor(share * 100)}%  ${filesDone}/${files} files${pace}`;
 }
 
 /** A line of progress at the foot of a terminal. Anywhere else, it shows nothing. */
 export class ProgressBar {
   private drawnAt = Number.NEGATIVE_INFINITY;
 
-  show(progress: Progress): void {
+  show(line: string): void {
     if (!process.stderr.isTTY || performance.now() - this.drawnAt < REDRAW_MS) return;
     this.drawnAt = performance.now();
-    process.stderr.write(
-      CLEAR_LINE + describeProgress(progress).slice(0, (process.stderr.columns || 80) - 1),
-    );
+    process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
   }
 
   clear(): void {

@@ -18,7 +18,7 @@ import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./c
 import { modelOption, withModel } from "./model-option.ts";
 import { EXIT, oneLine } from "./output.ts";
 import { openPipeline } from "./pipeline.ts";
-import { ProgressBar } from "./progress-bar.ts";
+import { describeProgress, ProgressBar } from "./progress-bar.ts";
 import { dryRun } from "./scan-dry-run.ts";
 import { printSummary, type ScanSummary, summarise } from "./scan-summary.ts";
 import { loadSettings, type Settings } from "./settings.ts";
@@ -114,7 +114,7 @@ async function scanSource(
     signal,
     isExpected: (id) => id === sourceId,
     isSafeToRead: () => true,
-    onProgress: (now) => bar.show(now),
+    onProgress: (now) => bar.show(describeProgress(now)),
   });
   return summarise(pipeline, sourceId, { ...found, lost }, progress, intake);
 }

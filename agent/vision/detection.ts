@@ -1,5 +1,5 @@
 import type { Size } from "../media/frame.ts";
-import type { Region } from "../media/resample.ts";
+import type { Region, Turn } from "../media/resample.ts";
 import type { Box, Colour } from "../protocol/tracks.ts";
 
 export interface Detection {
@@ -49,4 +49,11 @@ export function regionOf(box: Box, frame: Size): Region {
     span(box[1], box[3], frame.height),
   ];
   return { left, top, width, height };
+}
+
+/** Where a box lies once its picture is `turned`. */
+export function turnedBox([left, top, right, bottom]: Box, { mirrors, inverts, transposes }: Turn): Box {
+  const [x1, x2] = mirrors ? [1 - right, 1 - left] : [left, right];
+  const [y1, y2] = inverts ? [1 - bottom, 1 - top] : [top, bottom];
+  return transposes ? [y1, x1, y2, x2] : [x1, y1, x2, y2];
 }

@@ -8,6 +8,7 @@ import type { CountingLine } from "../../agent/events/settings.ts";
 import { spawnChild } from "../../agent/platform/children.ts";
 import type { Fate } from "../../agent/protocol/event.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
+import type { Box } from "../../agent/protocol/tracks.ts";
 import { Drawing, drawDeckhand, drawFish, drawFloat, drawHaulDeck, drawSwell } from "./drawing.ts";
 
 /** Something that is brought to the rail. */
@@ -33,10 +34,19 @@ export interface Haul {
   keyframeSeconds?: number;
 }
 
+export interface TrueCatch {
+  time: string;
+  fate: Fate;
+  /** Its FAO code, where a reviewer would name it. */
+  species?: string | undefined;
+  /** Where a reviewer would draw its box, if the model missed it. */
+  shown?: { time: string; box: Box };
+}
+
 export interface HaulTruth {
   camera: string;
   line: CountingLine;
-  catches: { time: string; fate: Fate }[];
+  catches: TrueCatch[];
 }
 
 type Pose = readonly [second: number, x: number, y: number, degrees: number];

@@ -14,6 +14,8 @@ export interface Moment {
   timeMs: number;
 }
 
+type Holdings = Pick<ReviewParts, "database" | "files" | "box">;
+
 export type LocatedPiece = Piece & { key: string; locate(): Promise<string> };
 
 /** A clip that holds a moment belongs to an event that starts this near it. */
@@ -22,7 +24,7 @@ export const CLIPS_WITHIN_MS = 12 * 60_000;
 const SLOT_MS = 30_000;
 
 async function eventPiece(
-  { files }: ReviewParts,
+  { files }: Holdings,
   { vessel, timeMs }: Moment,
   events: Event[],
   kind: "clip" | "preview",
@@ -52,7 +54,7 @@ async function eventPiece(
 }
 
 export async function sourcePiece(
-  { box }: ReviewParts,
+  { box }: Holdings,
   { camera, timeMs }: Moment,
 ): Promise<LocatedPiece | undefined> {
   const startMs = Math.floor(timeMs / SLOT_MS) * SLOT_MS;
@@ -74,7 +76,7 @@ export async function sourcePiece(
 
 /** For what `isPassedOn`, as a report is, a vessel that blurs its crew gives only its blurred previews. */
 export async function pieceAt(
-  parts: ReviewParts,
+  parts: Holdings,
   moment: Moment,
   { isPassedOn = false } = {},
 ): Promise<LocatedPiece | undefined> {

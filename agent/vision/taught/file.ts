@@ -11,6 +11,7 @@ import { pathFrom, readYamlFile } from "../../platform/yaml.ts";
 import { parseJson } from "../../protocol/commands.ts";
 import { sha256Schema } from "../../protocol/event.ts";
 import { faoCodeSchema } from "../../protocol/review/species.ts";
+import { timeSchema } from "../../protocol/time.ts";
 import { fromHalf, toHalf } from "../inference/tensor.ts";
 import { type Weight, Weights } from "../safetensors.ts";
 import { EMBEDDING_LENGTH, type Embedding, normalised } from "./embedding.ts";
@@ -32,6 +33,7 @@ export type LoadedTaughtModel = TaughtModel & { sha256: string; heads: Heads };
 
 const bandwidth = z.number().min(0.001).max(10);
 const descriptionSchema = z.strictObject({
+  judgedUntil: timeSchema.optional(),
   corrections: z.strictObject({ bandwidth }).optional(),
   species: z
     .strictObject({
@@ -95,7 +97,7 @@ function toSteps(prototype: Embedding): Int8Array {
   return Int8Array.from(prototype, (value) => Math.round(value / step));
 }
 
-export function encodeHeads({ corrections, species }: Heads): Buffer {
+export function encodeHeads({ corrections, species, judgedUntil }: Heads): Buffer {
   const table = (
     dtype: Weight["dtype"],
     rows: readonly (Int8Array | Uint16Array)[],
@@ -121,6 +123,7 @@ export function encodeHeads({ corrections, species }: Heads): Buffer {
       : [],
   );
   const description: z.infer<typeof descriptionSchema> = {
+    judgedUntil,
     corrections: corrections && { bandwidth: corrections.bandwidth },
     species: species && { bandwidth: species.bandwidth, floor: species.floor, species: [...species.species] },
   };
@@ -156,7 +159,7 @@ function decodeHeads(content: Buffer): Heads {
       values.subarray(row * width, (row + 1) * width),
     );
   };
-  const tensorsOf = (name: keyof Heads, outputs: number): Omit<Head, "bandwidth"> => {
+  const tensorsOf = (name: "corrections" | "species", outputs: number): Omit<Head, "bandwidth"> => {
     const prototypes = rowsOf(`${name}.prototypes`, "I8", EMBEDDING_LENGTH).map(normalised);
     const weights = rowsOf(`${name}.weights`, "F16", outputs);
     if (prototypes.length === 0 || weights.length !== prototypes.length)
@@ -165,8 +168,9 @@ function decodeHeads(content: Buffer): Heads {
       );
     return { nuisances: rowsOf(`${name}.nuisances`, "F16", EMBEDDING_LENGTH), prototypes, weights };
   };
-  const { corrections, species } = description;
+  const { corrections, species, judgedUntil } = description;
   return {
+    judgedUntil,
     corrections: corrections && { ...corrections, ...tensorsOf("corrections", MISTAKES.length) },
     species: species && { ...species, ...tensorsOf("species", species.species.length) },
   };

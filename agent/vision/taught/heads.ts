@@ -33,6 +33,8 @@ export interface Heads {
   /** Its outputs are the `MISTAKES`. */
   corrections?: Head | undefined;
   species?: SpeciesHead | undefined;
+  /** When the last of the judgements was made that they learnt from. Earlier ones are no fair test of them. */
+  judgedUntil?: string | undefined;
 }
 
 /** A track is named from this many crops, if their mean probability reaches `confidence`. */
@@ -103,6 +105,14 @@ export function correct(head: Head, outputs: readonly Output[]): void {
       thing.row * sideOf(table, 2),
     );
   }
+}
+
+/** The highest floor at which a species head's best output still names its species. */
+export function highestFloorFor(outputs: readonly number[]): number {
+  const [best = 0, ...others] = outputs
+    .map((output) => Math.max(0, output) ** SHARPNESS)
+    .sort((a, b) => b - a);
+  return Math.max(0, best - others.reduce((sum, one) => sum + one, 0)) ** (1 / SHARPNESS);
 }
 
 /** Each species' probability, from a species head's outputs. What is left of 1 is that of none of them. */

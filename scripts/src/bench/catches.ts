@@ -6,12 +6,11 @@ import path from "node:path";
 import type { ScanSummary } from "../../../agent/cli/scan-summary.ts";
 import type { CatchLine } from "../../../agent/protocol/record.ts";
 import type { Status } from "../../../agent/protocol/status.ts";
-import { pairUp } from "../../../agent/vision/tracking.ts";
 import { drawHaul, type HaulTruth, planHaul } from "../drawn-haul.ts";
 import { freePort, outputOf, startBroker, startReceiver } from "../local-shore.ts";
+import { linesFor } from "../staged-review.ts";
 import { inLanes } from "./measure.ts";
 
-const WITHIN_MS = 3000;
 const DRAWN = { seeds: [1, 2], seconds: 180, everySeconds: 14 };
 
 const work = await mkdtemp(path.join(os.tmpdir(), "deckwatch-bench-"));
@@ -38,10 +37,7 @@ async function score(folder: string, vessel: string, https: { url: string; token
   const { bytesIn, bytesToSend } = await ask<ScanSummary>("scan", folder);
   const lines = await ask<CatchLine[]>("catches");
   await ask("sync");
-  const found = pairUp(truth.catches, lines, (real, line) => {
-    const apartMs = Math.abs(Date.parse(real.time) - Date.parse(line.time));
-    return apartMs <= WITHIN_MS ? apartMs : undefined;
-  });
+  const found = linesFor(truth, lines);
   return {
     catches: truth.catches.length,
     found: found.size,

@@ -1,0 +1,153 @@
+// Fits the head that corrects scores: what the base missed on this deck, and what it wrongly took for a person or a fish.
+import { clarityOf } from "../catches/follow.ts";
+import { groupBy, mean } from "../platform/collections.ts";
+import { type Embedding, TAUGHT_LABELS, type TaughtLabel, type Thing } from "../vision/taught/embedding.ts";
+import { type Head, MISTAKES, type Mistake } from "../vision/taught/heads.ts";
+import type { Example } from "./lesson.ts";
+import { fitHead, likenessTo, nuisancesOf, type Sample, spreadOut } from "./regression.ts";
+import { apartFrom, type StudiedMark, type Study } from "./study.ts";
+import type { Thresholds } from "./trial.ts";
+
+/** What one thing shows about one kind of mistake. */
+interface Evidence {
+  embedding: Embedding;
+  isMistake: boolean;
+  /** Somebody said so of this very thing. Otherwise it only follows from there being no mark on it. */
+  isMarked: boolean;
+}
+
+export interface Corrections {
+  head: Head | undefined;
+  /** How many things showed each mistake. */
+  shown: Record<Mistake, number>;
+}
+
+export const TUNE = { bandwidth: 0.2, ridge: 0.1, nuisances: 8, alike: 0.8 };
+/** Of each kind of mistake. Every prototype is compared with every thing in every frame. */
+const MOST = { mistakes: 70, others: 90 };
+/** What is this near to being missed is taught as if it were. */
+const SAFE_MARGIN = 0.1;
+
+export function fitCorrections(studies: readonly Study[], thresholds: Thresholds): Corrections {
+  const sights = groupBy(
+    studies.flatMap(({ marks }) => marks),
+    ({ example }) => example,
+  );
+  const isFaint = (example: Example): boolean =>
+    clarityOf((sights.get(example) ?? []).map(({ thing }) => thing?.scores[example.label] ?? 0)) <
+    (example.isCatch ? thresholds.catch : thresholds[example.label]) + SAFE_MARGIN;
+  const faint = new Set([...sights.keys()].filter(isFaint));
+  const doubted = countedTwice(studies);
+
+  const targets = new Map<Embedding, (number | undefined)[]>();
+  const shown = Object.fromEntries(MISTAKES.map((mistake) => [mistake, 0])) as Corrections["shown"];
+  for (const label of TAUGHT_LABELS) {
+    const evidence = {
+      missed: studies.flatMap((study) => onMissing(study, label, faint, doubted)),
+      false: studies.flatMap((study) => onFalseAlarms(study, label, thresholds[label], doubted)),
+    };
+    for (const kind of ["missed", "false"] as const) {
+      const mistake = `${kind} ${label}` as const;
+      for (const { embedding, isMistake } of chosenFrom(evidence[kind])) {
+        const own = targets.get(embedding) ?? MISTAKES.map(() => undefined);
+        targets.set(embedding, own.with(MISTAKES.indexOf(mistake), Number(isMistake)));
+        shown[mistake] += Number(isMistake);
+      }
+    }
+  }
+  if (targets.size === 0) return { head: undefined, shown };
+  const samples = [...targets].map(([embedding, own]): Sample => ({ embedding, targets: own }));
+  const views = [...sights.values()].map((marks) => thingsOf(marks).map(({ embedding }) => embedding));
+  return { head: fitHead(samples, { ...TUNE, nuisances: nuisancesOf(views, TUNE.nuisances) }), shown };
+}
+
+function thingsOf(marks: readonly StudiedMark[]): Thing[] {
+  return marks.flatMap(({ thing }) => thing ?? []);
+}
+
+/**
+ * A reviewer also rejects a real fish that was counted twice, which must not be learnt as a false alarm. It gives
+ * itself away by looking more like the confirmed fish than like anything else that was rejected.
+ */
+export function countedTwice(studies: readonly Study[]): Set<Example> {
+  const marks = studies.flatMap((study) => study.marks).filter(({ example }) => example.isCatch);
+  const real = thingsOf(marks.filter(({ example }) => example.isReal));
+  const rejected = groupBy(
+    marks.filter(({ example }) => !example.isReal),
+    ({ example }) => example,
+  );
+  const isRealFish = (own: readonly StudiedMark[]): boolean => {
+    const likeness = (others: readonly Thing[]): number =>
+      mean(thingsOf(own).map(({ embedding }) => likenessTo(others, embedding)));
+    const otherRejected = [...rejected.values()].filter((other) => other !== own).flatMap(thingsOf);
+    return likeness(real) > Math.max(TUNE.alike, likeness(otherRejected));
+  };
+  return new Set([...rejected].filter(([, own]) => isRealFish(own)).map(([example]) => example));
+}
+
+function onMissing(
+  { marks, things }: Study,
+  label: TaughtLabel,
+  faint: Set<Example>,
+  doubted: Set<Example>,
+): Evidence[] {
+  const isOwn = ({ example }: StudiedMark): boolean =>
+    (example.label === label && example.isReal) || doubted.has(example);
+  const own = marks.filter(isOwn);
+  const marked = thingsOf(marks.filter((mark) => !isOwn(mark)));
+  return [
+    ...thingsOf(own.filter(({ example }) => example.isReal && faint.has(example))).map(({ embedding }) => ({
+      embedding,
+      isMistake: true,
+      isMarked: true,
+    })),
+    ...apartFrom(own, things)
+      .filter(({ isRepeat }) => !isRepeat)
+      .map((thing) => ({ embedding: thing.embedding, isMistake: false, isMarked: marked.includes(thing) })),
+  ];
+}
+
+function onFalseAlarms(
+  { picture, marks, things }: Study,
+  label: TaughtLabel,
+  threshold: number,
+  doubted: Set<Example>,
+): Evidence[] {
+  const own = marks.filter(({ example }) => example.label === label);
+  return [
+    ...own.flatMap(({ example, thing }) =>
+      thing && !doubted.has(example)
+        ? { embedding: thing.embedding, isMistake: !example.isReal, isMarked: true }
+        : [],
+    ),
+    ...apartFrom(own, things)
+      .filter(({ scores }) => scores[label] >= threshold)
+      .map(({ embedding }) => ({
+        embedding,
+        isMistake: picture.marksEvery.includes(label),
+        isMarked: false,
+      })),
+  ];
+}
+
+/** Mistakes of every look, and the right answers that lie nearest to them, which keep a correction from spreading. */
+function chosenFrom(evidence: readonly Evidence[]): Evidence[] {
+  // An unmarked thing that looks like a marked one is taken to be another of those, which nobody boxed.
+  const credible = (isMistake: boolean): Evidence[] => {
+    const contrary = spreadOut(
+      evidence.filter((one) => one.isMarked && one.isMistake !== isMistake),
+      300,
+    );
+    return evidence.filter(
+      (one) =>
+        one.isMistake === isMistake && (one.isMarked || likenessTo(contrary, one.embedding) < TUNE.alike),
+    );
+  };
+  const mistakes = spreadOut(credible(true), MOST.mistakes);
+  if (mistakes.length === 0) return [];
+  const nearest = credible(false)
+    .map((one) => ({ ...one, likeness: likenessTo(mistakes, one.embedding) }))
+    .sort((a, b) => b.likeness - a.likeness)
+    .slice(0, 3 * MOST.others);
+  return [...mistakes, ...spreadOut(nearest, MOST.others)];
+}

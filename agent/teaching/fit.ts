@@ -1,0 +1,128 @@
+// From studied pictures to heads, with the answers of heads that were fitted without each fold.
+import { groupBy, mean } from "../platform/collections.ts";
+import type { Embedding } from "../vision/taught/embedding.ts";
+import { type Heads, TAUGHT_VOTE, type TaughtSpecies } from "../vision/taught/heads.ts";
+import { type Corrections, fitCorrections } from "./corrections.ts";
+import { type Example, FOLDS } from "./lesson.ts";
+import { fitSpecies, floorFor, guessOf } from "./species.ts";
+import type { Study } from "./study.ts";
+import { type Answer, answerWith, costOf, outcomesOf, type Thresholds } from "./trial.ts";
+
+export interface Fitted {
+  heads: Heads;
+  mistakes: Corrections["shown"];
+  /** They made more mistakes than they mended, so the heads have none. */
+  areCorrectionsDropped: boolean;
+  /** For the pictures that a trial counts, each by heads that had not learnt from it. */
+  answers: Answer[];
+  /** The share of fish that were given a name when their own species was left out. Null with only one species. */
+  strangersNamed: number | null;
+}
+
+/** `onStep` is awaited between fits, each of which holds the thread for some seconds. */
+export async function fit(
+  studies: readonly Study[],
+  species: readonly TaughtSpecies[],
+  thresholds: Thresholds,
+  onStep: (done: number, total: number) => Promise<void>,
+): Promise<Fitted> {
+  const training = studies.filter(({ picture }) => picture.use !== "validation");
+  const folds: { heads: Heads; leftOut: Study[] }[] = [];
+  for (let fold = 0; fold < FOLDS; fold++) {
+    await onStep(fold, FOLDS + 2);
+    const rest = training.filter(({ picture }) => picture.fold !== fold);
+    folds.push({
+      heads: {
+        corrections: fitCorrections(rest, thresholds).head,
+        species: fitSpecies(marksOf(rest), species),
+      },
+      leftOut: training.filter(({ picture }) => picture.fold === fold),
+    });
+  }
+
+  const floor = floorFor(
+    folds.flatMap(({ heads: { species: head }, leftOut }) =>
+      [...cropsByExample(leftOut)].flatMap(([example, crops]) => {
+        const guess = head && guessOf(head, crops);
+        return guess && guess.label === example.species?.label ? guess.margin : [];
+      }),
+    ),
+  );
+  const costWith = (corrects: boolean): number => {
+    const answers = folds.flatMap(({ heads, leftOut }) =>
+      leftOut.map((study) =>
+        answerWith(corrects ? { corrections: heads.corrections } : {}, study, thresholds),
+      ),
+    );
+    return costOf(
+      [...outcomesOf(answers, thresholds).values()].flat().filter((outcome) => outcome !== "unidentified"),
+    );
+  };
+  const areCorrectionsDropped = costWith(true) > costWith(false);
+  const settled = (heads: Heads): Heads => ({
+    corrections: areCorrectionsDropped ? undefined : heads.corrections,
+    species: heads.species && { ...heads.species, floor },
+  });
+
+  await onStep(FOLDS, FOLDS + 2);
+  const { head: corrections, shown } = fitCorrections(training, thresholds);
+  const heads = settled({ corrections, species: fitSpecies(marksOf(training), species) });
+  const answers = [
+    ...folds.flatMap((fold) =>
+      fold.leftOut
+        .filter(({ picture }) => picture.use === "both")
+        .map((study) => answerWith(settled(fold.heads), study, thresholds)),
+    ),
+    ...studies
+      .filter(({ picture }) => picture.use === "validation")
+      .map((study) => answerWith(heads, study, thresholds)),
+  ];
+  await onStep(FOLDS + 1, FOLDS + 2);
+  return {
+    heads,
+    mistakes: shown,
+    areCorrectionsDropped,
+    answers,
+    strangersNamed: strangersNamed(training, species, floor),
+  };
+}
+
+function marksOf(studies: readonly Study[]): Study["marks"] {
+  return studies.flatMap(({ marks }) => marks);
+}
+
+/** The crops that a scan would name each example by. */
+function cropsByExample(studies: readonly Study[]): Map<Example, Embedding[]> {
+  const named = marksOf(studies).filter(({ example, crops }) => example.species && crops.length > 0);
+  return new Map(
+    [...groupBy(named, ({ example }) => example)].map(([example, marks]) => [
+      example,
+      marks
+        .sort((a, b) => (b.thing?.scores.fish ?? 0) - (a.thing?.scores.fish ?? 0))
+        .slice(0, TAUGHT_VOTE.crops)
+        .flatMap(({ crops }) => crops.slice(0, 1)),
+    ]),
+  );
+}
+
+function strangersNamed(
+  training: readonly Study[],
+  species: readonly TaughtSpecies[],
+  floor: number,
+): number | null {
+  const crops = [...cropsByExample(training)];
+  const named = [...groupBy(species.entries(), ([index]) => index % FOLDS).values()].flatMap((group) => {
+    const isStranger = ({ species: own }: Example): boolean =>
+      group.some(([, { label }]) => label === own?.label);
+    const known = species.filter((one) => !group.some(([, stranger]) => stranger === one));
+    const head = fitSpecies(
+      marksOf(training).filter(({ example }) => !isStranger(example)),
+      known,
+    );
+    if (!head) return [];
+    return crops
+      .filter(([example]) => isStranger(example))
+      .map(([, own]) => Number(guessOf(head, own).margin >= floor));
+  });
+  return named.length > 0 ? mean(named) : null;
+}

@@ -1,0 +1,100 @@
+// The arithmetic of both heads: ridge regression on a kernel, which has one exact answer and needs no iterations.
+import { CholeskyDecomposition, EigenvalueDecomposition, Matrix } from "ml-matrix";
+import { groupBy } from "../platform/collections.ts";
+import { dot, type Embedding } from "../vision/taught/embedding.ts";
+import { asStored } from "../vision/taught/file.ts";
+import { type Head, pullBetween, withoutNuisances } from "../vision/taught/heads.ts";
+
+/** An embedding, and what each output should be for it. Undefined where any value will do. */
+export interface Sample {
+  embedding: Embedding;
+  targets: readonly (number | undefined)[];
+}
+
+export interface Recipe {
+  bandwidth: number;
+  /** How far a sample's target may be missed, to keep the answers smooth around it. */
+  ridge: number;
+  nuisances: readonly Float32Array[];
+}
+
+export function fitHead(samples: readonly Sample[], { bandwidth, ridge, nuisances }: Recipe): Head {
+  const prototypes = samples.map(({ embedding }) => asStored(withoutNuisances(embedding, nuisances)));
+  const outputs = [...(samples[0]?.targets ?? []).keys()];
+  const weights = samples.map(() => new Float32Array(outputs.length));
+  const rowsOf = (output: number): number[] =>
+    [...samples.keys()].filter((row) => samples[row]?.targets[output] !== undefined);
+  // Outputs that have targets for the same samples share the costly step.
+  for (const columns of groupBy(outputs, (output) => rowsOf(output).join()).values()) {
+    const rows = rowsOf(columns[0] as number);
+    if (rows.length === 0) continue;
+    const kernel = kernelOf(
+      rows.map((row) => prototypes[row] as Embedding),
+      bandwidth,
+      ridge,
+    );
+    const targets = rows.map((row) => columns.map((column) => samples[row]?.targets[column] as number));
+    const solved = new CholeskyDecomposition(kernel).solve(new Matrix(targets));
+    for (const [index, row] of rows.entries())
+      for (const [at, column] of columns.entries())
+        (weights[row] as Float32Array)[column] = solved.get(index, at);
+  }
+  return { bandwidth, nuisances, prototypes, weights };
+}
+
+function kernelOf(prototypes: readonly Embedding[], bandwidth: number, ridge: number): Matrix {
+  const kernel = Matrix.eye(prototypes.length, prototypes.length, 1 + ridge);
+  for (const [row, one] of prototypes.entries()) {
+    for (let column = 0; column < row; column++) {
+      const pull = pullBetween(one, prototypes[column] as Embedding, bandwidth);
+      kernel.set(row, column, pull).set(column, row, pull);
+    }
+  }
+  return kernel;
+}
+
+/** A direction needs this many embeddings to be more than chance. */
+const SAMPLES_A_NUISANCE = 6;
+
+/** The directions in which embeddings of one kind differ most, each as long as it takes to level it with the rest. */
+export function nuisancesOf(kinds: readonly (readonly Embedding[])[], most: number): Float32Array[] {
+  const deviations = kinds
+    .filter((kind) => kind.length > 1)
+    .flatMap((kind) => new Matrix(kind.map((one) => [...one])).center("column").to2DArray());
+  const count = Math.min(most, Math.floor(deviations.length / SAMPLES_A_NUISANCE));
+  if (count === 0) return [];
+  const table = new Matrix(deviations);
+  const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(table.transpose().mmul(table), {
+    assumeSymmetric: true,
+  });
+  const ranked = [...realEigenvalues.entries()].sort(([, a], [, b]) => b - a);
+  const level = Math.max(0, ranked[count]?.[1] ?? 0);
+  return ranked
+    .slice(0, count)
+    .filter(([, variance]) => variance > Math.max(level, 1e-6))
+    .map(([column, variance]) => {
+      const length = Math.sqrt(1 - Math.sqrt(level / variance));
+      return Float32Array.from(eigenvectorMatrix.getColumn(column), (value) => value * length);
+    });
+}
+
+/** The cosine with the likest of `others`, or -1 if there are none. */
+export function likenessTo(others: readonly { embedding: Embedding }[], embedding: Embedding): number {
+  return others.reduce((best, other) => Math.max(best, dot(other.embedding, embedding)), -1);
+}
+
+/** Up to `most` items that stand for all: each is the one least like those chosen before it. */
+export function spreadOut<T extends { embedding: Embedding }>(items: readonly T[], most: number): T[] {
+  if (items.length <= most) return [...items];
+  const likeness = items.map(() => -1);
+  const chosen: T[] = [];
+  while (chosen.length < most) {
+    const next = items[
+      likeness.reduce((least, value, index) => (value < (likeness[least] as number) ? index : least), 0)
+    ] as T;
+    chosen.push(next);
+    for (const [index, { embedding }] of items.entries())
+      likeness[index] = Math.max(likeness[index] as number, dot(embedding, next.embedding));
+  }
+  return chosen;
+}

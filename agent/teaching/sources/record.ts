@@ -1,0 +1,158 @@
+// Reviewers' judgements as a lesson: a few frames of each thing, or its still where no clip has come ashore.
+import { kindOfLabel } from "../../catches/labels.ts";
+import type { Decoder } from "../../media/decoder.ts";
+import type { Ffmpeg } from "../../media/ffmpeg.ts";
+import { readPicture } from "../../media/picture.ts";
+import { probeVideo, type Video } from "../../media/probe.ts";
+import { type Turn, turned } from "../../media/resample.ts";
+import { frameOf } from "../../media/video-frame.ts";
+import { groupBy } from "../../platform/collections.ts";
+import { speciesKey, usualSpecies } from "../../protocol/review/species.ts";
+import type { Judged, JudgedView } from "../../protocol/review/teaching.ts";
+import { turnedBox } from "../../vision/detection.ts";
+import { type Example, FOLDS, foldsOf, type Lesson, type Picture } from "../lesson.ts";
+
+interface Media {
+  ffmpeg: Ffmpeg;
+  decoder: Decoder;
+}
+
+type Shot = Pick<Picture, "name" | "key" | "read" | "marks">;
+
+/** Of each species, and of each kind of mistake, the latest so many are enough. */
+const MOST_OF_A_KIND = 100;
+const FRAMES_A_VIEW = 8;
+/** With fewer, whole hauls cannot be left out, and runs of catches are. */
+const LEAST_HAULS = 3;
+/** As a scan looks: at the whole picture, or at a part of it enlarged. */
+const ZOOMS = [1.5, 1];
+/** One picture stands for more if it is also seen in these ways. */
+const TURNS: Turn[] = [
+  { mirrors: true },
+  { inverts: true },
+  { transposes: true },
+  { transposes: true, mirrors: true, inverts: true },
+];
+/** A box's time is rounded, and may fall just before its frame's. */
+const ROUNDING_MS = 2;
+
+export async function lessonFromReview(all: readonly Judged[], media: Media): Promise<Lesson> {
+  const taught = all.flatMap((judged) => examplesOf(judged).map((example) => ({ judged, example })));
+  const kindOf = ({ example: { label, isReal, species } }: (typeof taught)[number]): string =>
+    `${label} ${isReal} ${species?.label}`;
+  const chosen = [...groupBy(taught, kindOf).values()].flatMap((alike) => alike.slice(-MOST_OF_A_KIND));
+  const hauls = [...new Set(chosen.map(({ judged }) => judged.haul))];
+  const runs = foldsOf(chosen, kindOf);
+
+  const videos = new Map<string, Promise<Video>>();
+  const pictures: Picture[] = [];
+  const lacking = { box: 0, footage: 0, clip: 0 };
+  for (const one of chosen) {
+    const { judged, example } = one;
+    const views = await judged.views();
+    const frames = (await Promise.all(views.map((view) => framesOf(view, example, media, videos)))).flat();
+    const shots = frames.length > 0 ? frames : views.flatMap((view) => stillOf(view, example, media));
+    if (shots.length === 0) lacking[views.length === 0 ? "box" : "footage"]++;
+    else if (frames.length === 0) lacking.clip++;
+    const fold = hauls.length >= LEAST_HAULS ? hauls.indexOf(judged.haul) % FOLDS : (runs.get(one) as number);
+    const copies =
+      shots.length < FRAMES_A_VIEW / 2
+        ? shots.flatMap((shot) => TURNS.map((turn) => turnedShot(shot, turn)))
+        : [];
+    // One whole picture shows what else is on this deck, and must stay as it is.
+    const whole = shots.length >> 1;
+    for (const [index, shot] of [...shots, ...copies].entries()) {
+      const zoom = index === whole ? undefined : ZOOMS[index % ZOOMS.length];
+      pictures.push({ ...shot, marksEvery: [], zoom, fold, use: "both" });
+    }
+  }
+  const notes = [
+    lacking.box > 0 &&
+      `Added catches with no box teach nothing (${lacking.box}). Draw one on each, with G in the player.`,
+    lacking.footage > 0 &&
+      `Judgements whose clip and still have not come ashore teach nothing (${lacking.footage}).`,
+    lacking.clip > 0 &&
+      `Judgements whose clip has not come ashore teach from their still alone (${lacking.clip}).`,
+  ];
+  const leftOut = hauls.length >= LEAST_HAULS ? "whole hauls" : "runs of catches, as there are too few hauls";
+  return { pictures, leftOut, notes: notes.filter((note) => note !== false) };
+}
+
+/** A sighting that was given another label is a mistake of one label, and may be an example of the other. */
+function examplesOf({ isCatch, isRejected, label, species, faoCode, judgedAt }: Judged): Example[] {
+  const common = { isCatch, judgedAt, species: null };
+  const taughtLabelOf = (name: string) =>
+    ({ person: "person", animal: "fish", gear: undefined })[kindOfLabel(name)] as
+      | Example["label"]
+      | undefined;
+  const seen = taughtLabelOf(label);
+  const truly = isRejected ? undefined : isCatch ? "fish" : taughtLabelOf(species ?? label);
+  const named = usualSpecies.nameOf({ species, faoCode });
+  const name = truly === "fish" && speciesKey(named) ? (species ?? faoCode) : null;
+  return [
+    ...(seen && seen !== truly ? [{ ...common, label: seen, isReal: false }] : []),
+    ...(truly
+      ? [
+          {
+            ...common,
+            label: truly,
+            isReal: true,
+            species: name === null ? null : { label: name, faoCode: named.faoCode },
+          },
+        ]
+      : []),
+  ];
+}
+
+/** The clearest of each stretch of a view's points. Those lie closest where it moves, and so looks different. */
+async function framesOf(
+  { points, clipAt }: JudgedView,
+  example: Example,
+  { ffmpeg, decoder }: Media,
+  videos: Map<string, Promise<Video>>,
+): Promise<Shot[]> {
+  const stretches = groupBy(points.entries(), ([index]) =>
+    Math.floor((index * FRAMES_A_VIEW) / points.length),
+  );
+  const shots: Shot[] = [];
+  for (const stretch of stretches.values()) {
+    const { timeMs, box } = stretch
+      .map(([, point]) => point)
+      .reduce((a, b) => ((b.score ?? 0) > (a.score ?? 0) ? b : a));
+    const clip = await clipAt(timeMs);
+    if (!clip) continue;
+    const { file, sha256, offsetMs } = clip;
+    shots.push({
+      name: `${file} at ${offsetMs / 1000} s`,
+      key: async () => `${sha256} ${offsetMs}`,
+      async read(signal) {
+        if (!videos.has(file)) videos.set(file, probeVideo(ffmpeg, file, signal));
+        return frameOf(decoder, await (videos.get(file) as Promise<Video>), offsetMs + ROUNDING_MS, signal);
+      },
+      marks: [{ example, box }],
+    });
+  }
+  return shots;
+}
+
+function stillOf({ still }: JudgedView, example: Example, { ffmpeg }: Media): Shot[] {
+  if (!still) return [];
+  const { file, sha256, box } = still;
+  return [
+    {
+      name: file,
+      key: async () => sha256,
+      read: (signal) => readPicture(ffmpeg, file, signal),
+      marks: [{ example, box }],
+    },
+  ];
+}
+
+function turnedShot({ name, key, read, marks }: Shot, turn: Turn): Shot {
+  return {
+    name,
+    key: async () => `${await key()} ${JSON.stringify(turn)}`,
+    read: async (signal) => turned(await read(signal), turn),
+    marks: marks.map(({ example, box }) => ({ example, box: turnedBox(box, turn) })),
+  };
+}

@@ -1,0 +1,135 @@
+// Fits the head that names species, and sets how sure it has to be.
+import { groupBy, mean, quantile } from "../platform/collections.ts";
+import { usualSpecies } from "../protocol/review/species.ts";
+import { EXAMPLES } from "../protocol/review/teaching.ts";
+import { EMBEDDING_LENGTH, type Embedding } from "../vision/taught/embedding.ts";
+import { highestFloorFor, outputsOf, type SpeciesHead, type TaughtSpecies } from "../vision/taught/heads.ts";
+import type { Example } from "./lesson.ts";
+import { fitHead, likenessTo, nuisancesOf, spreadOut } from "./regression.ts";
+import type { StudiedMark } from "./study.ts";
+
+export interface SpeciesCount extends TaughtSpecies {
+  examples: number;
+  /** Why it is not taught, where it is not. */
+  leftOut: "too few" | "a group" | "too many species" | null;
+}
+
+type Crop = { embedding: Embedding };
+
+const RECIPE = { bandwidth: 0.25, ridge: 0.1 };
+const MOST_NUISANCES = 32;
+const MOST_SPECIES = 150;
+/** What is left of an update for this head's prototypes and weights. */
+const BUDGET_BYTES = 560_000;
+const MOST_OTHERS = 150;
+/** The share of right answers that is given up, so that more of what was never taught stays unidentified. */
+const GIVEN_UP = 0.07;
+const FLOORS = { least: 0.15, most: 0.6, untried: 0.4 };
+
+/** Each species among the examples, the commonest first. */
+export function countSpecies(examples: Iterable<Example>): SpeciesCount[] {
+  const named = [...examples].flatMap(({ species }) => species ?? []);
+  const counts = [...groupBy(named, ({ label }) => label).values()]
+    .map((alike) => ({ ...(alike[0] as TaughtSpecies), examples: alike.length }))
+    .sort((a, b) => b.examples - a.examples || a.label.localeCompare(b.label, "en"));
+  // "Tuna" is what a reviewer says when the video does not show which, so it is no rival to "yellowfin".
+  const groups = counts
+    .filter(({ examples }) => examples >= EXAMPLES.least)
+    .flatMap(({ faoCode }) => usualSpecies.lineage(faoCode).slice(1));
+  return counts.map((one, rank) => {
+    if (one.examples < EXAMPLES.least) return { ...one, leftOut: "too few" };
+    if (groups.includes(one.faoCode ?? "")) return { ...one, leftOut: "a group" };
+    return { ...one, leftOut: rank < MOST_SPECIES ? null : "too many species" };
+  });
+}
+
+/** Its floor is yet to be set by `floorFor`. Undefined if the marks show none of the species. */
+export function fitSpecies(
+  marks: readonly StudiedMark[],
+  species: readonly TaughtSpecies[],
+): SpeciesHead | undefined {
+  const examples = [...groupBy(marks, ({ example }) => example)]
+    .map(([example, own]) => ({
+      index: species.findIndex(({ label }) => label === example.species?.label),
+      crops: own.flatMap(({ crops }) => crops.map((embedding) => ({ embedding }))),
+    }))
+    .filter(({ crops }) => crops.length > 0);
+  const cropsOf = (index: number): Crop[][] =>
+    examples.filter((one) => one.index === index).map(({ crops }) => crops);
+  const named = species.map((_, index) => cropsOf(index));
+  if (named.flat().length === 0) return undefined;
+
+  const room = Math.floor(BUDGET_BYTES / (EMBEDDING_LENGTH + 2 * species.length)) - MOST_OTHERS;
+  const share = fairShare(
+    named.map((own) => own.flat().length),
+    room,
+  );
+  const kept = named.map((own) => spreadOut(own.flat(), share));
+  const others = spreadOut(unlikeAny(cropsOf(-1), named, kept).flat(), MOST_OTHERS);
+  const samples = [...kept, others].flatMap((crops, index) =>
+    crops.map(({ embedding }) => ({
+      embedding,
+      targets: species.map((_, output) => Number(output === index)),
+    })),
+  );
+  const nuisances = nuisancesOf(
+    kept.map((crops) => crops.map(({ embedding }) => embedding)),
+    MOST_NUISANCES,
+  );
+  return { ...fitHead(samples, { ...RECIPE, nuisances }), species, floor: FLOORS.untried };
+}
+
+/** The most that any one may have, if all together are to have no more than `room`. */
+function fairShare(wants: readonly number[], room: number): number {
+  let share = Math.min(room, Math.max(...wants));
+  while (wants.reduce((sum, want) => sum + Math.min(want, share), 0) > room) share--;
+  return share;
+}
+
+/**
+ * What was left unnamed shows what the species are not, unless the reviewer merely did not say. So it is passed over
+ * if it is as like a species as that one's own examples are to each other.
+ */
+function unlikeAny(
+  unnamed: readonly Crop[][],
+  named: readonly Crop[][][],
+  kept: readonly Crop[][],
+): Crop[][] {
+  if (unnamed.length === 0) return [];
+  const likenessOf = (crops: readonly Crop[], others: readonly Crop[]): number =>
+    mean(crops.map(({ embedding }) => likenessTo(others, embedding)));
+  const limits = named.map((examples, index) => {
+    const own = examples.map((crops) =>
+      likenessOf(
+        crops,
+        (kept[index] as Crop[]).filter((crop) => !crops.includes(crop)),
+      ),
+    );
+    return examples.length > 1 ? (quantile(own, 0.1) as number) : Infinity;
+  });
+  return unnamed.filter((crops) =>
+    kept.every((others, index) => likenessOf(crops, others) < (limits[index] as number)),
+  );
+}
+
+/** The likeliest species of one animal's crops, and the highest floor at which it would be given. */
+export function guessOf(
+  head: SpeciesHead,
+  crops: readonly Embedding[],
+): { label: string | undefined; margin: number } {
+  const each = crops.map((crop) => outputsOf(head, crop));
+  const outputs = head.species.map((_, index) => mean(each.map((one) => one[index] as number)));
+  return {
+    label: head.species[outputs.indexOf(Math.max(...outputs))]?.label,
+    margin: highestFloorFor(outputs),
+  };
+}
+
+/** From the margins of right guesses on examples that were left out. With easy species it is high, and little else passes. */
+export function floorFor(margins: readonly number[]): number {
+  const low = quantile(margins, GIVEN_UP);
+  if (low === undefined) return FLOORS.untried;
+  // The lowest of a few lies well above the lowest of those to come.
+  const allowance = 1 - 1 / (margins.length + 1);
+  return Math.min(FLOORS.most, Math.max(FLOORS.least, low * allowance));
+}

@@ -1,0 +1,142 @@
+// Runs the frozen base over a lesson's pictures, once. All that is fitted and tried afterwards reads only this.
+import { createHash, randomUUID } from "node:crypto";
+import { mkdir, readFile, rename, writeFile } from "node:fs/promises";
+import path from "node:path";
+import { deserialize, serialize } from "node:v8";
+import { widenBox } from "../catches/geometry.ts";
+import type { Frame } from "../media/frame.ts";
+import { type Turn, turned, wholeOf } from "../media/resample.ts";
+import { causeOf, UsageError } from "../platform/errors.ts";
+import type { Box } from "../protocol/tracks.ts";
+import { areaOf, boxOf, overlapOf, regionOf, sharedArea, turnedBox } from "../vision/detection.ts";
+import { type Placement, placeAt } from "../vision/input.ts";
+import type { Model } from "../vision/model.ts";
+import { clamped } from "../vision/selection.ts";
+import { type Embedding, embedCrop, type Thing, thingsIn } from "../vision/taught/embedding.ts";
+import type { Example, Picture } from "./lesson.ts";
+
+export interface StudiedMark {
+  example: Example;
+  box: Box;
+  /** The base's own box on it, however low that scored. */
+  thing: Thing | undefined;
+  /** As a scan would crop it, and then turned. */
+  crops: Embedding[];
+}
+
+export interface Study {
+  picture: Picture;
+  /** Their boxes are in fractions of the picture. */
+  things: Thing[];
+  marks: StudiedMark[];
+}
+
+/** Two boxes that overlap this much are of one thing. Reviewers' boxes are looser than a benchmark's. */
+export const SAME_THING = 0.35;
+/** Raise it when what is cached changes its form or its meaning. */
+const CACHE_FORMAT = 1;
+/** In picture lengths, about as much as a scan gives to an animal that it follows. */
+const SURROUNDINGS = 0.1;
+/** A close-up is shrunk until its subject is this long, as on a deck. That also takes a tenth of the time. */
+const LONGEST_SUBJECT_PX = 200;
+const CROP_TURNS: Turn[] = [{}, { mirrors: true, inverts: true }, { mirrors: true }, { inverts: true }];
+
+export class Studier {
+  /** How many runs of the model the cache has spared, and how many it has not. */
+  readonly runs = { cached: 0, fresh: 0 };
+
+  constructor(
+    private readonly model: Model,
+    private readonly cacheFolder: string,
+  ) {}
+
+  /** `cropsOf` says in how many turns an example is to be cropped, from 0 to 4. */
+  async study(picture: Picture, cropsOf: (example: Example) => number, signal: AbortSignal): Promise<Study> {
+    const { model } = this;
+    const key = await picture.key();
+    let reading: Promise<Frame> | undefined;
+    const frame = (): Promise<Frame> => {
+      reading ??= picture.read(signal);
+      return reading;
+    };
+    const boxes = picture.marks.map(({ box }) => box);
+    const things = await this.#cached([key, "things", boxes, picture.zoom], async () =>
+      this.#thingsIn(await frame(), picture, signal),
+    );
+    const marks: StudiedMark[] = [];
+    for (const { example, box } of picture.marks) {
+      const thing = thingAt(box, things);
+      const crops: Embedding[] = [];
+      for (const [index, turn] of CROP_TURNS.slice(0, cropsOf(example)).entries()) {
+        const cropped = index === 0 && thing && overlapOf(thing.box, box) >= 0.5 ? thing.box : box;
+        const embed = async () =>
+          embedCrop(model, turned(await frame(), turn), turnedBox(cropped, turn), signal);
+        crops.push(await this.#cached([key, "crop", cropped, turn], embed));
+      }
+      marks.push({ example, box, thing, crops });
+    }
+    return { picture, things, marks };
+  }
+
+  async #thingsIn(frame: Frame, picture: Picture, signal: AbortSignal): Promise<Thing[]> {
+    const placement = this.#placementFor(frame, picture);
+    const [left, top, right, bottom] = boxOf(placement.from, frame);
+    const inPicture = (box: Box): Box =>
+      clamped(box).map((side, index) =>
+        index % 2 ? top + side * (bottom - top) : left + side * (right - left),
+      ) as Box;
+    const things = await this.model.run(frame, placement, thingsIn, signal);
+    return things.map((thing) => ({ ...thing, box: inPicture(thing.box) }));
+  }
+
+  #placementFor(frame: Frame, { marks, zoom }: Picture): Placement {
+    const usual = this.model.input.fitted(frame).width / frame.width;
+    const [first] = marks;
+    if (zoom && first)
+      return placeAt(regionOf(widenBox(first.box, SURROUNDINGS, frame), frame), usual * zoom);
+    const lengthsPx = marks
+      .map(({ box }) => regionOf(box, frame))
+      .map(({ width, height }) => Math.max(width, height));
+    return placeAt(
+      wholeOf(frame),
+      first ? Math.min(usual, LONGEST_SUBJECT_PX / Math.min(...lengthsPx)) : usual,
+    );
+  }
+
+  async #cached<T>(request: unknown[], work: () => Promise<T>): Promise<T> {
+    const name = createHash("sha256")
+      .update(JSON.stringify([CACHE_FORMAT, this.model.loaded.sha256, request]))
+      .digest("hex");
+    const file = path.join(this.cacheFolder, name.slice(0, 2), name);
+    // A file that is missing or cut short is simply made again.
+    const kept = await readFile(file)
+      .then(deserialize)
+      .catch(() => undefined);
+    this.runs[kept ? "cached" : "fresh"]++;
+    if (kept) return kept;
+    const made = await work();
+    const partial = `${file}.${randomUUID()}`;
+    try {
+      await mkdir(path.dirname(file), { recursive: true });
+      await writeFile(partial, serialize(made));
+      await rename(partial, file);
+    } catch (error) {
+      throw new UsageError(
+        `The cache ${this.cacheFolder} cannot be written: ${causeOf(error)}. Give --cache another folder.`,
+      );
+    }
+    return made;
+  }
+}
+
+/** Things come best first, and a scan reports the best. */
+function thingAt(box: Box, things: readonly Thing[]): Thing | undefined {
+  return things.find((thing) => !thing.isRepeat && overlapOf(thing.box, box) >= SAME_THING);
+}
+
+/** Those of `things` that are neither on one of the marks nor a part of one. */
+export function apartFrom<T extends { box: Box }>(marks: readonly { box: Box }[], things: readonly T[]): T[] {
+  const isOn = (box: Box, mark: Box): boolean =>
+    sharedArea(box, mark) > Math.min(areaOf(box) / 2, SAME_THING * areaOf(mark));
+  return things.filter(({ box }) => !marks.some((mark) => isOn(box, mark.box)));
+}

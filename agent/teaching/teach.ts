@@ -1,0 +1,205 @@
+// `teach` from end to end: study the pictures, fit the heads, and try them beside the model in use.
+import { Readable } from "node:stream";
+import { setImmediate as breathe } from "node:timers/promises";
+import { kindOfLabel } from "../catches/labels.ts";
+import { InterruptedError, MediaError } from "../media/ffmpeg.ts";
+import { groupBy } from "../platform/collections.ts";
+import { causeOf, codeOf } from "../platform/errors.ts";
+import { EXAMPLES } from "../protocol/review/teaching.ts";
+import type { Scores } from "../vision/classifier.ts";
+import { overlapOf } from "../vision/detection.ts";
+import type { Detector } from "../vision/detector.ts";
+import type { Heads } from "../vision/taught/heads.ts";
+import { countedTwice } from "./corrections.ts";
+import { type Fitted, fit } from "./fit.ts";
+import type { Example, Lesson, Picture } from "./lesson.ts";
+import { countSpecies, type SpeciesCount } from "./species.ts";
+import { SAME_THING, Studier, type Study } from "./study.ts";
+import { type Answer, answerWith, type Comparison, compare, outcomesOf, type Thresholds } from "./trial.ts";
+
+export interface Classroom {
+  /** `deck` on the processor, with no heads. */
+  base: Detector;
+  inUse: Detector;
+  /** As `counting.confidence`. */
+  catchConfidence: number;
+  cacheFolder: string;
+  workers: number;
+  signal: AbortSignal;
+  onProgress(stage: Stage, done: number, total: number): void;
+}
+
+export type Stage = "studying" | "fitting" | "comparing";
+
+export interface TeachingReport extends Pick<Fitted, "mistakes" | "strangersNamed"> {
+  pictures: number;
+  /** The share of the base's work that the cache held. */
+  cachedShare: number;
+  species: SpeciesCount[];
+  trial: Comparison & { modelInUse: string; leftOut: string[] };
+  notes: string[];
+  unread: { picture: string; cause: string }[];
+}
+
+/** There are no heads if nothing could be learnt. */
+export async function teach(
+  lessons: readonly Lesson[],
+  room: Classroom,
+): Promise<{ heads: Heads | undefined; report: TeachingReport }> {
+  const { base, inUse, signal, onProgress } = room;
+  const { person = 0.5, fish = 0.5 } = base.model.manifest.confidence;
+  const thresholds = { person, fish, catch: room.catchConfidence };
+  const studier = new Studier(base.model, room.cacheFolder);
+  const { studies, unread } = await studyAll(
+    lessons.flatMap(({ pictures }) => pictures),
+    studier,
+    room,
+  );
+
+  const learnt = examplesIn(studies.map(({ picture }) => picture).filter(({ use }) => use !== "validation"));
+  const species = countSpecies(learnt);
+  const named = species.filter(({ leftOut }) => !leftOut).map(({ label, faoCode }) => ({ label, faoCode }));
+  const { heads, answers, mistakes, areCorrectionsDropped, strangersNamed } = await fit(
+    studies,
+    named,
+    thresholds,
+    (done, total) => {
+      onProgress("fitting", done, total);
+      return breathe(undefined, { signal });
+    },
+  );
+
+  const seenUntil = inUse.taught?.heads.judgedUntil ?? "";
+  const fair = answers.filter(({ study }) =>
+    study.marks.every(({ example }) => (example.judgedAt ?? "~") > seenUntil),
+  );
+  const rival = await inTurn(fair, "comparing", room, ({ study }) =>
+    answerOf(inUse, study, thresholds, room),
+  );
+  const tried = fair.map(({ study }) => study.picture);
+  const comparison = compare(
+    outcomesOf(rival, thresholds),
+    outcomesOf(fair, thresholds),
+    examplesIn(tried).size + tried.filter(({ marks }) => marks.length === 0).length,
+  );
+
+  const twice = countedTwice(studies).size;
+  const notes = [
+    ...lessons.flatMap((lesson) => lesson.notes),
+    twice > 0 &&
+      `Rejected catches that look like confirmed ones are taken for fish counted twice, and teach nothing (${twice}).`,
+    areCorrectionsDropped &&
+      "Its corrections made more mistakes than they mended, so it finds just what the built-in model finds.",
+    fair.length < answers.length &&
+      `Only judgements made after ${seenUntil} were tried, since the model in use learnt from the earlier ones.`,
+  ];
+  const { cached, fresh } = studier.runs;
+  const judgedUntil = [...learnt]
+    .flatMap(({ judgedAt }) => judgedAt ?? [])
+    .sort()
+    .at(-1);
+  return {
+    heads: heads.corrections || heads.species ? { ...heads, judgedUntil } : undefined,
+    report: {
+      pictures: studies.length,
+      cachedShare: cached / (cached + fresh || 1),
+      species,
+      mistakes,
+      strangersNamed,
+      trial: {
+        modelInUse: inUse.modelName,
+        leftOut: [...new Set(lessons.map(({ leftOut }) => leftOut))],
+        ...comparison,
+      },
+      notes: notes.filter((note) => note !== false),
+      unread,
+    },
+  };
+}
+
+function examplesIn(pictures: readonly Picture[]): Set<Example> {
+  return new Set(pictures.flatMap(({ marks }) => marks.map(({ example }) => example)));
+}
+
+/** In order, with enough under way to keep every worker busy while pictures are decoded. */
+async function inTurn<T, R>(
+  items: readonly T[],
+  stage: Stage,
+  room: Classroom,
+  work: (item: T) => Promise<R>,
+): Promise<R[]> {
+  const { workers, signal, onProgress } = room;
+  const results: R[] = [];
+  for await (const { result } of Readable.from(items).map(async (item) => ({ result: await work(item) }), {
+    concurrency: 2 * workers,
+    signal,
+  }))
+    onProgress(stage, results.push(result), items.length);
+  return results;
+}
+
+async function studyAll(
+  pictures: readonly Picture[],
+  studier: Studier,
+  room: Classroom,
+): Promise<{ studies: Study[]; unread: TeachingReport["unread"] }> {
+  const sights = groupBy(
+    pictures.flatMap(({ marks }) => marks),
+    ({ example }) => example,
+  );
+  const counts = new Map(
+    countSpecies(examplesIn(pictures.filter(({ use }) => use !== "validation"))).map(
+      ({ label, examples }) => [label, examples],
+    ),
+  );
+  const hasSpecies = [...sights.keys()].some(({ species }) => species);
+  // Turned crops make up for few examples, each seen once.
+  const turnsOf = (example: Example, { use }: Picture): number => {
+    if (!hasSpecies || example.label !== "fish") return 0;
+    if (!example.species || use === "validation" || sights.get(example)?.length !== 1) return 1;
+    return (counts.get(example.species.label) ?? 0) < EXAMPLES.enough ? 4 : 2;
+  };
+  const unread: TeachingReport["unread"] = [];
+  const studies = await inTurn(pictures, "studying", room, (picture) =>
+    studier
+      .study(picture, (example) => turnsOf(example, picture), room.signal)
+      .catch((error: unknown) => {
+        const concernsFile =
+          error instanceof MediaError || error instanceof InterruptedError || codeOf(error);
+        if (room.signal.aborted || !concernsFile) throw error;
+        unread.push({ picture: picture.name, cause: causeOf(error) });
+        return undefined;
+      }),
+  );
+  return { studies: studies.filter((study) => study !== undefined), unread };
+}
+
+/** A model on the same base answers from the features. Any other has to look at the picture. */
+async function answerOf(
+  detector: Detector,
+  study: Study,
+  thresholds: Thresholds,
+  { base, signal }: Classroom,
+): Promise<Answer> {
+  const { model, classifier, taught } = detector;
+  const isOnBase = (one = model): boolean => one.manifest.sha256 === base.model.manifest.sha256;
+  if (isOnBase() && isOnBase(classifier?.model)) return answerWith(taught?.heads ?? {}, study, thresholds);
+
+  const frame = await study.picture.read(signal);
+  const found = (await detector.examine(frame, "", signal)).filter(
+    ({ label }) => kindOfLabel(label) !== "gear",
+  );
+  const species: Scores[] = [];
+  for (const { box } of study.marks) {
+    const on = found.find(
+      (one) => kindOfLabel(one.label) === "animal" && overlapOf(one.box, box) >= SAME_THING,
+    );
+    if (on && classifier?.appliesTo(on.label)) species.push(await classifier.scores(frame, on.box, signal));
+    else species.push(new Map(on && on.label.toLowerCase() !== "fish" ? [[on.label, 1]] : []));
+  }
+  const detections = found.map((one) => ({
+    ...one,
+    label: kindOfLabel(one.label) === "person" ? ("person" as const) : ("fish" as const),
+  }));
+  return { study, detections, species };
+}
