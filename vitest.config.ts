@@ -26,6 +26,7 @@ export default defineConfig({
       DECKWATCH_DATABASE_URL_FILE: "",
       DECKWATCH_S3_URL: "",
       DECKWATCH_S3_URL_FILE: "",
+      DECKWATCH_UPDATE_KEY_FILE: "",
     },
   },
 });

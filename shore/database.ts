@@ -3,12 +3,14 @@ import * as messages from "./migrations/001-messages.ts";
 import * as review from "./migrations/002-review.ts";
 import * as evidence from "./migrations/003-evidence.ts";
 import * as record from "./migrations/004-record.ts";
+import * as updates from "./migrations/005-updates.ts";
 
 const MIGRATIONS = {
   "001-messages": messages,
   "002-review": review,
   "003-evidence": evidence,
   "004-record": record,
+  "005-updates": updates,
 };
 
 /** The latest revision of a message. A report's id is its day. */

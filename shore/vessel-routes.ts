@@ -13,6 +13,7 @@ import type { Health } from "./health.ts";
 import { holdsMessage, readMessage, storeMessages } from "./messages.ts";
 import type { MessageCounts } from "./monitoring.ts";
 import type { Store } from "./store.ts";
+import { mentionUpdate, updateRoutes } from "./updates/routes.ts";
 import { uploadRoutes } from "./upload-routes.ts";
 import { bearerToken, vesselWithToken } from "./vessels.ts";
 
@@ -73,7 +74,7 @@ export async function vesselRoutes(app: FastifyInstance, parts: VesselParts): Pr
 
   app.get(ROUTES.vessel, async ({ vessel }) => ({ vessel }));
 
-  app.post(ROUTES.messages, async ({ vessel, body }): Promise<BatchReply> => {
+  app.post(ROUTES.messages, async ({ vessel, body }, reply): Promise<BatchReply> => {
     const sound: Message[] = [];
     const refused: BatchReply["refused"] = [];
     for (const [index, message] of batchSchema.parse(body).messages.map(readMessage).entries()) {
@@ -83,18 +84,21 @@ export async function vesselRoutes(app: FastifyInstance, parts: VesselParts): Pr
     await storeMessages(store.database, vessel, sound);
     counts.stored += sound.length;
     counts.refused += refused.length;
+    await mentionUpdate(store.database, reply);
     return { refused };
   });
 
-  app.post(ROUTES.missing, async ({ vessel, body }) => {
+  app.post(ROUTES.missing, async ({ vessel, body }, reply) => {
     const { items } = missingQuerySchema.parse(body);
     const held: boolean[] = [];
     for (let start = 0; start < items.length; start += LOOK_UPS_AT_ONCE) {
       const some = items.slice(start, start + LOOK_UPS_AT_ONCE);
       held.push(...(await Promise.all(some.map((item) => holds(store, vessel, item)))));
     }
+    await mentionUpdate(store.database, reply);
     return { missing: held.flatMap((isHeld, index) => (isHeld ? [] : [index])) };
   });
 
+  updateRoutes(app, store.database);
   await app.register(uploadRoutes, { database: store.database, files: store.files, health });
 }

@@ -11,6 +11,7 @@ import type { Destination, Item, SpooledFile, Transfer } from "../../agent/uplin
 import { KINDS_BY_VALUE } from "../../agent/uplink/queue.ts";
 import type { HttpsSettings } from "../../agent/uplink/settings.ts";
 import { ShoreClient } from "./shore-client.ts";
+import { ShoreUpdates } from "./shore-updates.ts";
 import { TusUploader } from "./tus-uploader.ts";
 
 /** How long a message that the broker has taken may need to reach the receiver. */
@@ -22,12 +23,13 @@ function keyOf(item: Item): ItemKey {
     : { kind: item.kind, sha256: item.sha256, bytes: item.bytes };
 }
 
-/** The receiver: messages in batches, and files by tus. */
+/** The receiver: messages in batches, files by tus, and updates the other way. */
 export class HttpsDestination implements Destination {
   readonly name = "https";
   readonly kinds = KINDS_BY_VALUE;
   readonly metered = true;
   readonly address: string;
+  readonly updates: ShoreUpdates;
   readonly #client: ShoreClient;
   readonly #uploader: TusUploader;
   /** The last batch may have arrived although its answer did not. */
@@ -43,7 +45,8 @@ export class HttpsDestination implements Destination {
     settings: HttpsSettings,
     private readonly options: { vessel?: string; behindBroker?: boolean } = {},
   ) {
-    this.#client = new ShoreClient(settings, options.vessel);
+    this.updates = new ShoreUpdates(settings, options.vessel);
+    this.#client = new ShoreClient(settings, options.vessel, this.updates.overhear);
     this.#uploader = new TusUploader(this.#client);
     this.address = this.#client.address;
   }

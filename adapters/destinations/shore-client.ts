@@ -18,6 +18,8 @@ export interface ShoreRequest {
   route: string;
   headers?: Record<string, string>;
   body?: Buffer;
+  /** The size of a large answer, which is paid for beforehand. */
+  answerBytes?: number;
 }
 
 /** Retry-After in either spelling. A date is read against the server's clock, since ours may be wrong. */
@@ -49,13 +51,26 @@ export function unexpected({ statusCode, statusMessage, headers, body }: Respons
   return new DeliveryError(blameFor(statusCode), message, retryAfterMs(headers));
 }
 
+export function answerIn<T>(response: Response<string>, schema: z.ZodType<T>): T {
+  if (response.statusCode !== 200) throw unexpected(response);
+  try {
+    return schema.parse(JSON.parse(response.body));
+  } catch {
+    throw unexpected(response);
+  }
+}
+
 /** Requests to the receiver, each paid for from the budget. Retrying is the uplink's job. */
 export class ShoreClient {
   readonly address: string;
   readonly #agent: http.Agent;
   readonly #headers: Record<string, string | undefined>;
 
-  constructor(settings: HttpsSettings, vessel: string | undefined) {
+  constructor(
+    settings: HttpsSettings,
+    vessel: string | undefined,
+    private readonly onAnswer?: (headers: http.IncomingHttpHeaders) => void,
+  ) {
     const token = readSecret(settings.token, "uplink.https.token").trim();
     if (!/^[!-~]+$/.test(token)) {
       throw new UsageError(
@@ -70,10 +85,10 @@ export class ShoreClient {
   }
 
   async request(
-    { method, route, headers, body }: ShoreRequest,
+    { method, route, headers, body, answerBytes = 0 }: ShoreRequest,
     transfer: Transfer,
   ): Promise<Response<string>> {
-    const bytes = HEADER_BYTES + (body?.length ?? 0);
+    const bytes = HEADER_BYTES + (body?.length ?? 0) + answerBytes;
     await transfer.spend(bytes);
     const agent = this.#agent;
     const response = await got(this.address + route, {
@@ -93,22 +108,22 @@ export class ShoreClient {
       throw explainNetworkError(error);
     });
     const shookHands = agent instanceof https.Agent && !response.request.reusedSocket;
-    const extraBytes = response.rawBody.length + (shookHands ? HANDSHAKE_BYTES : 0);
-    if (extraBytes > 0) transfer.adjust(extraBytes);
+    const extraBytes = response.rawBody.length - answerBytes + (shookHands ? HANDSHAKE_BYTES : 0);
+    if (extraBytes !== 0) transfer.adjust(extraBytes);
+    this.onAnswer?.(response.headers);
     return response;
   }
 
   /** Posts `question`, or just gets where there is none, and checks the answer. */
   async json<T>(route: string, question: object | undefined, schema: z.ZodType<T>, transfer: Transfer) {
+    return answerIn(await this.ask(route, question, transfer), schema);
+  }
+
+  /** As `json`, with the answer as it came. */
+  ask(route: string, question: object | undefined, transfer: Transfer): Promise<Response<string>> {
     const body = question && Buffer.from(JSON.stringify(question));
     const headers = body && { "content-type": "application/json" };
-    const response = await this.request({ method: body ? "POST" : "GET", route, headers, body }, transfer);
-    if (response.statusCode !== 200) throw unexpected(response);
-    try {
-      return schema.parse(JSON.parse(response.body));
-    } catch {
-      throw unexpected(response);
-    }
+    return this.request({ method: body ? "POST" : "GET", route, headers, body }, transfer);
   }
 
   closeIdleConnections(): void {

@@ -27,6 +27,11 @@ export const COMMANDS: readonly CommandEntry[] = [
   { name: "doctor", summary: "check the installation", load: () => import("./doctor.ts") },
   { name: "resync", summary: "send what the far end lacks", load: () => import("./resync.ts") },
   {
+    name: "update",
+    summary: "take an update from shore or a file, or go back",
+    load: () => import("./update.ts"),
+  },
+  {
     name: "voyage",
     summary: "load positions, sensor readings and intervals",
     load: () => import("./voyage.ts"),

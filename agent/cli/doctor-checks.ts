@@ -2,6 +2,7 @@ import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { findDamage, setAsideFolders } from "../ledger/damage.ts";
 import { Ledger, ledgerFile } from "../ledger/ledger.ts";
 import { prunableBytes } from "../ledger/spool.ts";
+import { activeUpdate } from "../ledger/updates.ts";
 import { Ffmpeg } from "../media/ffmpeg.ts";
 import { withinMs } from "../platform/abandon.ts";
 import { causeOf } from "../platform/errors.ts";
@@ -18,11 +19,14 @@ import {
 } from "../service/places.ts";
 import { Drives } from "../sources/drives.ts";
 import { Lookout } from "../sources/lookout.ts";
+import { isStuck, reportOf, unlessEmpty } from "../updates/report.ts";
+import { settingsUnder } from "../updates/versions.ts";
 import type { Destination } from "../uplink/destination.ts";
 import { freeTransfer } from "../uplink/link.ts";
 import { Detector } from "../vision/detector.ts";
 import { formatBytes } from "./output.ts";
 import type { Settings } from "./settings.ts";
+import { describeUpdates } from "./status-listing.ts";
 import { loadDestinations } from "./uplink.ts";
 
 export interface Finding {
@@ -50,6 +54,8 @@ const REMEDIES = {
     "Set it (timedatectl set-ntp true, or from GPS). Until then TLS may fail; events take their times from the recordings.",
   drives: "Install util-linux, for lsblk, or set sources.drives: false.",
   source: "Mount it and let the service's user read it, or take it out of sources.folders.",
+  updates:
+    'Set updates.key to what "deckwatch shore update-key" prints, or mend the cause and assign the update again. Meanwhile analysis goes on.',
   destination:
     "Check the link, and this destination's settings under uplink. Meanwhile the outbox keeps everything.",
 };
@@ -72,12 +78,13 @@ export async function examineBox(settings: Settings, signal: AbortSignal): Promi
   const ledger = await finding("ledger", () => checkLedger(settings));
   const findings = await Promise.all([
     finding("ffmpeg", () => checkFfmpeg(settings, signal)),
-    finding("model", () => checkModel(settings)),
+    finding("model", () => checkModel(settings, ledger.ok)),
     ledger,
     setAsideFolders(settings.state).map((folder) =>
       fault("old ledger", `${folder} was set aside as damaged`),
     ),
     ledger.ok ? finding("disk", () => checkDisk(settings)) : [],
+    ledger.ok ? checkUpdates(settings) : [],
     finding("clock", () => checkClock(settings)),
     checkSources(settings, signal),
     checkDestinations(settings, signal).catch((error: unknown) => fault("destination", causeOf(error))),
@@ -94,7 +101,19 @@ async function checkFfmpeg(settings: Settings, signal: AbortSignal): Promise<str
   return `version ${/version (\S+)/.exec(banner.toString())?.[1] ?? "unknown"}, and it encodes H.264`;
 }
 
-async function checkModel(settings: Settings): Promise<string> {
+async function reading<T>({ state }: Settings, look: (ledger: Ledger) => T | Promise<T>): Promise<T> {
+  const ledger = Ledger.openForReading(state);
+  try {
+    return await look(ledger);
+  } finally {
+    ledger.close();
+  }
+}
+
+async function checkModel(own: Settings, hasLedger: boolean): Promise<string> {
+  const settings = hasLedger
+    ? await reading(own, (ledger) => settingsUnder(ledger, own, activeUpdate(ledger)))
+    : own;
   const detector = await Detector.start(settings.detector, 1);
   await detector.release();
   return `${detector.modelName} runs on ${detector.provider}`;
@@ -114,17 +133,21 @@ function checkLedger({ state }: Settings): string {
   return `${file} is sound`;
 }
 
-function checkDisk({ state, disk }: Settings): string {
-  const ledger = Ledger.openForReading(state);
-  try {
+function checkDisk(settings: Settings): Promise<string> {
+  return reading(settings, (ledger) => {
     const use = diskUse(ledger);
     const detail = `${formatBytes(use.freeBytes)} free, ${formatBytes(use.spoolBytes)} in the spool`;
-    const short = shortfall(use, disk);
+    const short = shortfall(use, settings.disk);
     if (short && short.bytes > prunableBytes(ledger)) throw new Error(`${detail}: ${short.reason}`);
     return detail;
-  } finally {
-    ledger.close();
-  }
+  });
+}
+
+async function checkUpdates(settings: Settings): Promise<Finding[]> {
+  const report = await reading(settings, reportOf);
+  if (!settings.updates.key && !unlessEmpty(report)) return [];
+  const detail = describeUpdates(report).join("; ");
+  return [isStuck(report) ? fault("updates", detail) : { check: "updates", ok: true, detail }];
 }
 
 function checkClock({ state }: Settings): string {

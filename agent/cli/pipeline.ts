@@ -3,15 +3,14 @@ import type { Logger } from "pino";
 import type { Ledger } from "../ledger/ledger.ts";
 import { Decoder } from "../media/decoder.ts";
 import { Ffmpeg } from "../media/ffmpeg.ts";
-import { analysisOf } from "../pipeline/analysis.ts";
 import { People } from "../pipeline/people.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import { Publisher } from "../pipeline/publisher.ts";
 import { Spool } from "../pipeline/spool.ts";
 import { Videos } from "../pipeline/videos.ts";
 import { Namer } from "../sources/naming.ts";
+import { Versions } from "../updates/versions.ts";
 import { wantsPreviews } from "../uplink/profiles.ts";
-import { Detector } from "../vision/detector.ts";
 import { Voyage } from "../voyage/voyage.ts";
 import type { Settings } from "./settings.ts";
 
@@ -23,7 +22,7 @@ export async function openPublishing(
   settings: Settings,
   ledger: Ledger,
   log: Logger,
-): Promise<Omit<Pipeline, "detector" | "lanes" | "namer" | "analysis">> {
+): Promise<Omit<Pipeline, "detector" | "lanes" | "namer" | "analysis" | "guard">> {
   const ffmpeg = new Ffmpeg(settings.ffmpeg);
   const [videos, decoder] = [new Videos(ffmpeg), new Decoder(ffmpeg, log)];
   const people = settings.privacy.blur
@@ -38,21 +37,32 @@ export async function openPublishing(
   return { ledger, ffmpeg, videos, decoder, publisher, voyage, log };
 }
 
-/** Wires the whole pipeline. Call `detector.release()` when done with it. */
-export async function openPipeline(settings: Settings, ledger: Ledger, log: Logger): Promise<Pipeline> {
+/** Wires the whole pipeline, on the version that is to run. Call `pipeline.detector.release()` when done with it. */
+export async function openPipeline(
+  settings: Settings,
+  ledger: Ledger,
+  log: Logger,
+  { isModelGiven = false } = {},
+): Promise<{ pipeline: Pipeline; versions: Versions }> {
   const lanes = settings.workers ?? Math.min(MOST_LANES, os.availableParallelism());
   // Models are proved first, so that settings refused for a model leave no mark on the ledger.
-  const detector = await Detector.start(settings.detector, lanes);
+  const versions = await Versions.open({ ledger, settings, lanes, log, isModelGiven });
   try {
-    return {
+    const pipeline: Pipeline = {
       ...(await openPublishing(settings, ledger, log)),
-      detector,
       lanes,
       namer: new Namer(settings.naming),
-      analysis: analysisOf(detector, settings),
+      guard: versions.guard,
+      get detector() {
+        return versions.loaded.detector;
+      },
+      get analysis() {
+        return versions.loaded.analysis;
+      },
     };
+    return { pipeline, versions };
   } catch (error) {
-    await detector.release();
+    await versions.loaded.detector.release();
     throw error;
   }
 }

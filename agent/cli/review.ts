@@ -12,10 +12,12 @@ import { startServer } from "../../shore/server.ts";
 import type { Store } from "../../shore/store.ts";
 import { lineOf } from "../events/settings.ts";
 import { type Ledger, ledgerFile } from "../ledger/ledger.ts";
+import { activeUpdate } from "../ledger/updates.ts";
 import { withinMs } from "../platform/abandon.ts";
 import { messageOf, UsageError } from "../platform/errors.ts";
 import type { Result } from "../protocol/commands.ts";
 import { askService } from "../service/control.ts";
+import { withCameras } from "../updates/settings.ts";
 import { entryOf } from "../vision/labels.ts";
 import { readZones } from "../voyage/zones.ts";
 import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./context.ts";
@@ -115,12 +117,13 @@ async function serve(box: Box, mirror: Mirror, options: ReviewOptions): Promise<
   const own: BoxParts = {
     zones: settings.voyage.zones.flatMap(readZones),
     cut: (camera, span) => tools.viewing.cut(ledger, camera, span),
-    setupOf: (camera) => ({
-      line: lineOf(settings.counting, camera) ?? null,
-      masks: (entryOf(settings.detector.cameras, camera)?.ignore ?? []).map((area) =>
-        area.map(([x, y]) => [x, y]),
-      ),
-    }),
+    setupOf(camera) {
+      const { counting, detector } = withCameras(settings, activeUpdate(ledger));
+      return {
+        line: lineOf(counting, camera) ?? null,
+        masks: (entryOf(detector.cameras, camera)?.ignore ?? []).map((area) => area.map(([x, y]) => [x, y])),
+      };
+    },
   };
   const review = { tools, files: spoolFiles(ledger), courier: localCourier(box, mirror), box: own };
   const server = await startServer(store, { host: "127.0.0.1", port: options.port, review }, log).catch(

@@ -55,12 +55,12 @@ async function scan(folder: string, options: ScanOptions): Promise<void> {
   const ledger = Ledger.openForWriting(settings.state);
   let pipeline: Pipeline | undefined;
   try {
-    pipeline = await openPipeline(
-      settings,
-      ledger,
-      plainLog((line) => bar.printAbove(line)),
+    const log = plainLog((line) => bar.printAbove(line));
+    const opened = await openPipeline(settings, ledger, log, { isModelGiven: options.model !== undefined });
+    pipeline = opened.pipeline;
+    const summary = await opened.versions.withFallback(() =>
+      scanSource(opened.pipeline, source, { ...options, settings, bar, signal }),
     );
-    const summary = await scanSource(pipeline, source, { ...options, settings, bar, signal });
     bar.clear();
     printSummary(summary, options);
     for (const { text } of summary.warnings) pipeline.log.warn(text);

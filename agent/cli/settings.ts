@@ -10,6 +10,7 @@ import { pathFrom, readYamlFile } from "../platform/yaml.ts";
 import { vesselSchema } from "../protocol/event.ts";
 import { serviceSections } from "../service/settings.ts";
 import { namingSettings } from "../sources/settings.ts";
+import { updateSettings } from "../updates/settings.ts";
 import { uplinkSettings } from "../uplink/settings.ts";
 import { detectorSettings } from "../vision/settings.ts";
 import { voyageSettings } from "../voyage/settings.ts";
@@ -31,6 +32,7 @@ export function settingsSchema(folder: string) {
     privacy: privacySettings(folder).prefault({}),
     voyage: voyageSettings(folder).prefault({}),
     uplink: uplinkSettings(folder).prefault({}),
+    updates: updateSettings.prefault({}),
     hook: hookSettings(folder).optional(),
     ...serviceSections(folder),
   });

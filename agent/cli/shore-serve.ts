@@ -7,6 +7,7 @@ import { isLoopback, readTls, SCHEMES, urlProblem } from "../uplink/endpoint.ts"
 import { plainLog, stopSignal } from "./context.ts";
 import { brokerLogin, variable } from "./shore-environment.ts";
 import { type ShoreOptions, withStore } from "./shore-store.ts";
+import { updateKeyOf } from "./shore-updates.ts";
 
 interface ServeOptions extends ShoreOptions {
   host: string;
@@ -100,7 +101,8 @@ async function serve(options: ServeOptions): Promise<void> {
     const tools = await openReviewTools(ffmpeg, path.join(store.folder, "review-scratch"));
     const subscriber = broker && (await subscribe(store, broker, log));
     try {
-      const server = await startServer(store, { ...serving, subscriber, review: { tools } }, log);
+      const review = { tools, updateKey: () => updateKeyOf(store) };
+      const server = await startServer(store, { ...serving, subscriber, review }, log);
       console.log(options.json ? JSON.stringify({ url: server.url }) : `Listening on ${server.url}`);
       await stopped;
       await server.close();

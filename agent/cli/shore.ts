@@ -14,6 +14,7 @@ import { defineProgramme } from "./review/programme.ts";
 import { defineTrips } from "./review/trips.ts";
 import { defineServe } from "./shore-serve.ts";
 import { type ShoreOptions, withStore } from "./shore-store.ts";
+import { defineUpdates } from "./shore-updates.ts";
 
 export function define(shore: Command): void {
   shore.addHelpText("after", "\nExample:\n  deckwatch shore serve --data shore-data");
@@ -86,6 +87,6 @@ export function define(shore: Command): void {
       }),
     );
 
-  for (const defineSome of [defineJudging, defineTrips, defineProgramme, defineAccounts])
+  for (const defineSome of [defineJudging, defineTrips, defineProgramme, defineAccounts, defineUpdates])
     defineSome(subcommand);
 }

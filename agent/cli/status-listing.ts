@@ -1,5 +1,14 @@
 import type { SourceStatus, Status } from "../protocol/status.ts";
-import { countOf, countOfKind, describeCatches, formatBytes, formatDuration, printTable } from "./output.ts";
+import type { UpdateReport } from "../protocol/update.ts";
+import {
+  countOf,
+  countOfKind,
+  describeCatches,
+  formatBytes,
+  formatDuration,
+  oneLine,
+  printTable,
+} from "./output.ts";
 
 function describeState({ online, state, reason, paused, time }: Status): string {
   const doing = [
@@ -45,6 +54,40 @@ function describeLatestCatches({ until, ...counts }: NonNullable<Status["catches
   return `${describeCatches(counts)}, in the 24 hours to ${until}`;
 }
 
+function describeLatestUpdate({
+  version,
+  state,
+  cause,
+  heldBytes,
+  bytes,
+}: NonNullable<UpdateReport["latest"]>): string {
+  const words: Record<string, string> = {
+    downloading: `is on its way, ${formatBytes(heldBytes)} of ${formatBytes(bytes)}`,
+    ready: "is on board, and is tried before the next recording",
+    refused: "was refused",
+    failed: "was given up",
+    "rolled-back": "was rolled back",
+  };
+  return `update ${version} ${words[state] ?? `is ${state}`}${cause ? `: ${cause}` : ""}`;
+}
+
+/** What runs, and then what has become of any other update. */
+export function describeUpdates({ running, latest, refusal }: UpdateReport): string[] {
+  const model = running?.model ? `the model ${running.model}` : "the box's own model";
+  return [
+    running ? `update ${running.version} runs, with ${model}` : "the box's own settings run",
+    ...(latest && latest.state !== "active" ? [describeLatestUpdate(latest)] : []),
+    ...(refusal
+      ? [`${refusal.version ? `update ${refusal.version}` : "an update"} was refused: ${refusal.cause}`]
+      : []),
+  ];
+}
+
+export function printUpdates(report: UpdateReport): void {
+  for (const line of describeUpdates(report))
+    console.log(oneLine(`${line[0]?.toUpperCase()}${line.slice(1)}.`));
+}
+
 export function printStatus(status: Status & { vessel?: string }): void {
   const { vessel, version, sources, progress, events, backlog, link, disk, provider, lastProblem } = status;
   const rows: [string, string | null | undefined][] = [
@@ -65,6 +108,10 @@ export function printStatus(status: Status & { vessel?: string }): void {
     ["Dropped", disk.dropped && `${describeTotals(disk.dropped)}, for lack of room`],
     ["Set aside", disk.setAside && `${disk.setAside}, a damaged ledger; run deckwatch doctor`],
     ["Inference", provider],
+    ...(status.updates ? describeUpdates(status.updates) : []).map((text): [string, string] => [
+      "Updates",
+      text,
+    ]),
     ...(status.warnings ?? []).map(({ text }): [string, string] => ["Warning", text]),
     ["Last problem", lastProblem && `${lastProblem.time} ${lastProblem.text}`],
   ];

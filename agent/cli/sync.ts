@@ -2,10 +2,13 @@ import type { Command } from "commander";
 import { Ledger } from "../ledger/ledger.ts";
 import { queueReviewEntries } from "../ledger/review-log.ts";
 import { sentenceOf } from "../service/loop.ts";
+import { Fetcher } from "../updates/fetcher.ts";
+import { reportOf, unlessEmpty } from "../updates/report.ts";
 import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./context.ts";
 import { EXIT, printJson } from "./output.ts";
 import { upgradeReviewStore } from "./review/store.ts";
 import { loadSettings } from "./settings.ts";
+import { printUpdates } from "./status-listing.ts";
 import { allSent, printProblems, printSyncSummary } from "./sync-summary.ts";
 import { blurUnsent, openUplink, requireDestination } from "./uplink.ts";
 
@@ -47,9 +50,17 @@ async function sync(options: SyncOptions): Promise<void> {
     const isReviewQueued = await queueReview(ledger);
     await blurUnsent(settings, ledger, log, signal);
     const status = await uplink.drain(signal);
-    if (options.json) printJson(status);
-    else printSyncSummary(status);
+    const fetcher = Fetcher.over({ ledger, settings, log, uplink, report: () => reportOf(ledger) });
+    await fetcher?.drain(signal);
+    const updates = unlessEmpty(reportOf(ledger));
+    const summary = { ...status, ...uplink.terms, updates };
+    if (options.json) printJson(summary);
+    else {
+      printSyncSummary(summary);
+      if (updates) printUpdates(updates);
+    }
     printProblems(status.destinations);
+    if (fetcher?.problem) log.warn(`Updates have to wait: ${fetcher.problem}.`);
     process.exitCode = allSent(status) && isReviewQueued ? EXIT.done : EXIT.partial;
   } finally {
     ledger.close();

@@ -2,8 +2,9 @@ import { existsSync, mkdirSync } from "node:fs";
 import path from "node:path";
 import Database from "better-sqlite3";
 import { causeOf, codeOf, isDamage, UsageError } from "../platform/errors.ts";
+import type { SigningKey } from "../protocol/signatures.ts";
 import { inCurrentFormat, migrate } from "./migrate.ts";
-import { createSigningKey, readSigningKey, type SigningKey } from "./signing-key.ts";
+import { createKeyFile, keyFile, readSigningKey } from "./signing-key.ts";
 
 /** The state folder's database. The queries are functions in the files beside this one. */
 export class Ledger {
@@ -47,7 +48,7 @@ export class Ledger {
 
   /** For the writer. It is made when first needed, and again if it has been lost. */
   get signingKey(): SigningKey {
-    this.#signingKey ??= readSigningKey(this.stateFolder) ?? createSigningKey(this.stateFolder);
+    this.#signingKey ??= readSigningKey(this.stateFolder) ?? createKeyFile(keyFile(this.stateFolder));
     return this.#signingKey;
   }
 

@@ -2,38 +2,36 @@ import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject 
 import { closeSync, fsyncSync, openSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { causeOf, codeOf, UsageError } from "../platform/errors.ts";
-
-export interface SigningKey {
-  secret: KeyObject;
-  /** In hexadecimal. */
-  publicKey: string;
-}
+import type { SigningKey } from "../protocol/signatures.ts";
 
 export function keyFile(stateFolder: string): string {
   return path.join(stateFolder, "signing.key");
 }
 
-/** The box's key. Undefined if the file is absent or holds none. */
+/** The box's key. */
 export function readSigningKey(stateFolder: string): SigningKey | undefined {
+  return readKeyFile(keyFile(stateFolder));
+}
+
+/** Undefined if the file is absent or holds no key. */
+export function readKeyFile(file: string): SigningKey | undefined {
   try {
-    const secret = createPrivateKey(readFileSync(keyFile(stateFolder)));
+    const secret = createPrivateKey(readFileSync(file));
     return secret.asymmetricKeyType === "ed25519" ? withPublicKey(secret) : undefined;
   } catch (error) {
     if (codeOf(error) === "ENOENT" || !(error instanceof Error && "syscall" in error)) return undefined;
-    throw new UsageError(
-      `${keyFile(stateFolder)} cannot be read: ${causeOf(error)}. Run this as the user who owns it.`,
-    );
+    throw new UsageError(`${file} cannot be read: ${causeOf(error)}. Run this as the user who owns it.`);
   }
 }
 
 /** It is synchronous, since the key has to be on disk before the transaction that first uses it commits. */
-export function createSigningKey(stateFolder: string): SigningKey {
+export function createKeyFile(file: string): SigningKey {
   const { privateKey } = generateKeyPairSync("ed25519");
-  const partial = `${keyFile(stateFolder)}.partial`;
+  const partial = `${file}.partial`;
   rmSync(partial, { force: true });
   writeFileSync(partial, privateKey.export({ type: "pkcs8", format: "pem" }), { mode: 0o600, flush: true });
-  renameSync(partial, keyFile(stateFolder));
-  const folder = openSync(stateFolder, "r");
+  renameSync(partial, file);
+  const folder = openSync(path.dirname(file), "r");
   try {
     fsyncSync(folder);
   } finally {

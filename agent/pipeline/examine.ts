@@ -37,7 +37,7 @@ export async function examine(
     const span = { ...planned, startMs: Math.max(planned.startMs, reachedMs) };
     const onFrame = (share: number): void => onReach(span.startMs + share * lengthOf(span));
     const outcome = await withRetries(() =>
-      examineStretch(pipeline, subject, span, { signal, onFrame }),
+      pipeline.guard(() => examineStretch(pipeline, subject, span, { signal, onFrame }), signal),
     ).catch((error: unknown) => givenUp(span, error));
     await confirmInPlace(source, recording);
     ledger.transaction(() => {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Recording, updateRecording } from "../ledger/recordings.ts";
 import { InterruptedError, MediaError } from "../media/ffmpeg.ts";
-import { causeOf, codeOf, isDiskFull } from "../platform/errors.ts";
+import { causeOf, codeOf, isDamage, isDiskFull } from "../platform/errors.ts";
 import { pathText, type Source } from "../sources/source.ts";
 import type { Pipeline } from "./pipeline.ts";
 import { readersDigest } from "./retry.ts";
@@ -52,6 +52,12 @@ export async function confirmInPlace(source: Source, recording: Recording): Prom
 export function isReadFailure(error: unknown): boolean {
   const isSystemError = error instanceof Error && "syscall" in error && !isDiskFull(error);
   return isSystemError || error instanceof MediaError || error instanceof InterruptedError;
+}
+
+/** Whether an error in examining a stretch may be the model's, rather than the file's, ffmpeg's or the disk's. */
+export function isModelFailure(error: unknown): boolean {
+  if (error instanceof InterruptedError) return error.message.startsWith("the inference worker");
+  return !isReadFailure(error) && !isDiskFull(error) && !isDamage(error);
 }
 
 /** Runs `work` on a recording. If the file is at fault, that is recorded, and the result is undefined. */

@@ -17,8 +17,11 @@ export interface Pipeline {
   videos: Videos;
   decoder: Decoder;
   namer: Namer;
-  detector: Detector;
-  analysis: Analysis<AnalysisSettings>;
+  /** An update can change these two, but only between recordings. */
+  readonly detector: Detector;
+  readonly analysis: Analysis<AnalysisSettings>;
+  /** Wraps the model's work on a stretch, so that an update that keeps failing can be given up. */
+  guard<T>(work: () => Promise<T>, signal: AbortSignal): Promise<T>;
   publisher: Publisher;
   voyage: Voyage;
   /** How many recordings are examined at once. */

@@ -1,6 +1,7 @@
-import { createHash, createPublicKey, verify } from "node:crypto";
+import { createHash } from "node:crypto";
 import { z } from "zod";
 import { sha256Schema } from "./event.ts";
+import { isSignedBy } from "./signatures.ts";
 
 /** What the first entry of a chain follows. */
 export const NO_HASH = "0".repeat(64);
@@ -105,11 +106,5 @@ export function statementOf(chain: string, number: number, hash: string): Buffer
 
 export function isSigned(batch: ChainBatch): boolean {
   const statement = statementOf(batch.chain, lastOf(batch), hashesOf(batch).at(-1) as string);
-  const x = Buffer.from(batch.key, "hex").toString("base64url");
-  try {
-    const key = createPublicKey({ format: "jwk", key: { kty: "OKP", crv: "Ed25519", x } });
-    return verify(null, statement, key, Buffer.from(batch.signature, "base64url"));
-  } catch {
-    return false;
-  }
+  return isSignedBy(batch.key, statement, batch.signature);
 }

@@ -8,6 +8,8 @@ export const ROUTES = {
   messages: "/v1/messages",
   missing: "/v1/missing",
   uploads: "/v1/uploads",
+  update: "/v1/update",
+  weights: "/v1/weights",
 } as const;
 
 /** Optional: who the sender believes it is. A token of another vessel is then refused. */
@@ -15,6 +17,9 @@ export const VESSEL_HEADER = "deckwatch-vessel";
 
 /** The SHA-256 of a file that the receiver has verified and holds durably. */
 export const RECEIPT_HEADER = "deckwatch-receipt";
+
+/** On the answers to messages: the version of the vessel's assigned update, so that a busy box need never ask. */
+export const UPDATE_HEADER = "deckwatch-update";
 
 /** tus's status for bytes that do not match their checksum. */
 export const CHECKSUM_MISMATCH = 460;

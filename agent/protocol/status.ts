@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { timeSchema } from "./time.ts";
+import { updateReportSchema } from "./update.ts";
 
 const sourceSchema = z.looseObject({
   root: z.string(),
@@ -66,6 +67,8 @@ export const statusSchema = z.looseObject({
   }),
   /** Cameras whose results are in doubt. An earlier release leaves it out. */
   warnings: z.array(warningSchema).optional(),
+  /** Absent until the box has met an update. */
+  updates: updateReportSchema.optional(),
   provider: z.string().nullable(),
   lastProblem: z.looseObject({ time: timeSchema, text: z.string() }).nullable(),
 });

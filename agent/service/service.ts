@@ -8,6 +8,11 @@ import { queueDueReports } from "../pipeline/daily-report.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import { ACTIVITIES, type Activity, type Command } from "../protocol/commands.ts";
 import type { Status } from "../protocol/status.ts";
+import type { UpdateReport } from "../protocol/update.ts";
+import { Fetcher, NO_WAY_FOR_UPDATES } from "../updates/fetcher.ts";
+import { type IntakeParts, refuse, takeHandedFile } from "../updates/intake.ts";
+import { reportOf, unlessEmpty } from "../updates/report.ts";
+import { rollBack, type Versions } from "../updates/versions.ts";
 import type { BrokerSession } from "../uplink/broker.ts";
 import type { Uplink } from "../uplink/uplink.ts";
 import { serveControl } from "./control.ts";
@@ -28,6 +33,7 @@ import { Worker } from "./worker.ts";
 export interface ServiceParts {
   settings: ServiceSettings;
   pipeline: Pipeline;
+  versions: Versions;
   uplink: Uplink;
   /** Folders that are never video. */
   own: readonly string[];
@@ -43,10 +49,11 @@ export class Service {
   readonly #resyncs: Resyncs;
   readonly #reporter: Reporter;
   readonly #inbox: Inbox;
+  readonly #fetcher: Fetcher | undefined;
   #outboxStamp = "";
 
   constructor(private readonly parts: ServiceParts) {
-    const { settings, pipeline, uplink, own } = parts;
+    const { settings, pipeline, versions, uplink, own } = parts;
     const { ledger, log } = pipeline;
     const watch = new Watch({ ledger, settings, own, log, onChange: () => this.#wake() });
     const disk = new Disk(ledger, settings.disk, {
@@ -58,7 +65,7 @@ export class Service {
     this.#watch = watch;
     this.#disk = disk;
     const pollMs = settings.sources.pollSeconds * 1000;
-    this.#worker = new Worker({ pipeline, watch, disk, pollMs, onChange: () => this.#noteWork() });
+    this.#worker = new Worker({ pipeline, versions, watch, disk, pollMs, onChange: () => this.#noteWork() });
     this.#resyncs = new Resyncs({ pipeline, uplink, watch, disk });
     const intervalMs = settings.status.everyMinutes * 60_000;
     this.#reporter = new Reporter({ ledger, log, uplink, intervalMs, pollMs, status: () => this.status() });
@@ -69,6 +76,7 @@ export class Service {
       perform: this.#perform,
       onResult: () => this.#reporter.wake(),
     });
+    this.#fetcher = Fetcher.over({ ledger, settings, log, uplink, report: () => this.#updateReport() });
     uplink.setPaused(pausedActivities(ledger).includes("uplink"));
   }
 
@@ -84,6 +92,7 @@ export class Service {
         this.#watch.run(signal),
         this.#worker.run(signal),
         this.#send(signal),
+        keepUp("Updates", pipeline.log, signal, async () => this.#fetcher?.run(signal)),
         this.#followVoyage(signal),
         this.#passOnReview(signal),
         this.#reporter.run(signal),
@@ -100,9 +109,14 @@ export class Service {
     return {
       ...storedStatus(pipeline.ledger, uplink, totals),
       ...liveStatus(totals, this.#watch, this.#worker, this.#disk),
+      updates: unlessEmpty(this.#updateReport()),
       provider: pipeline.detector.provider,
       lastProblem: journal.lastProblem,
     };
+  }
+
+  #updateReport(): UpdateReport {
+    return reportOf(this.parts.pipeline.ledger, this.parts.versions.loaded);
   }
 
   #jobs(): Job[] {
@@ -145,7 +159,7 @@ export class Service {
 
   readonly #perform = async (command: Command, signal: AbortSignal): Promise<object> => {
     const { settings, pipeline, uplink } = this.parts;
-    const { ledger, analysis } = pipeline;
+    const { ledger, analysis, log } = pipeline;
     const send = (eventId: string) => sendClip(ledger, eventId, () => this.#hurry(), signal);
     switch (command.command) {
       case "status":
@@ -180,6 +194,14 @@ export class Service {
         return send(draftFootage(ledger, command, settings.commands, this.#watch.states));
       case "clip":
         return send(command.event);
+      case "update":
+        this.#takeUpdate({ ledger, settings, log });
+        this.#wake();
+        return { updates: this.#updateReport() };
+      case "rollback":
+        rollBack(ledger, command.id);
+        this.#wake();
+        return { updates: this.#updateReport() };
     }
   };
 
@@ -189,6 +211,12 @@ export class Service {
     if (activities.includes("uplink")) uplink.setPaused(paused);
     if (activities.includes("analysis")) this.#worker.interrupt();
     return { paused: pausedActivities(pipeline.ledger) };
+  }
+
+  #takeUpdate(intake: IntakeParts): void {
+    if (takeHandedFile(intake)) return;
+    if (!this.#fetcher) throw new Error(refuse(intake, { version: null, cause: NO_WAY_FOR_UPDATES }).cause);
+    this.#fetcher.ask();
   }
 
   #hurry(): void {

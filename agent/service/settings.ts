@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { pathFrom } from "../platform/yaml.ts";
+import type { UpdateSettings } from "../updates/settings.ts";
 import { bytesSchema, cronSchema } from "../uplink/profiles.ts";
 
 const scheduleSchema = z.union(
@@ -50,7 +51,9 @@ type Sections = ReturnType<typeof serviceSections>;
 
 /** The part of the settings that the service reads. */
 export type ServiceSettings = { [Name in keyof Sections]: z.infer<Sections[Name]> } & {
+  vessel?: string;
   state: string;
+  updates: UpdateSettings;
   clips: { paddingSeconds: number };
   uplink: { folder?: string };
   voyage: { reportSchedule: string };

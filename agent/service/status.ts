@@ -14,6 +14,7 @@ import { VERSION } from "../platform/installation.ts";
 import { countByFate } from "../protocol/record.ts";
 import type { SourceStatus, Status } from "../protocol/status.ts";
 import { isoTime } from "../protocol/time.ts";
+import { newsIn, reportOf, unlessEmpty } from "../updates/report.ts";
 import type { Uplink } from "../uplink/uplink.ts";
 import { type Disk, diskUse } from "./disk.ts";
 import type { Watch } from "./watch.ts";
@@ -60,6 +61,7 @@ export function storedStatus(ledger: Ledger, uplink: Uplink, totals = sourceTota
     link: { profile, windowOpen, ...budget, problem: uplink.problem },
     disk: { ...diskUse(ledger), dropped: dropped.length > 0 ? dropped : undefined, setAside },
     warnings: unseenCrewWarnings(latestMovement(ledger, JUDGED_SPAN_MS)),
+    updates: unlessEmpty(reportOf(ledger)),
     provider: null,
     lastProblem: null,
   };
@@ -129,10 +131,12 @@ export function newsOf({
   backlog,
   lastProblem,
   warnings,
+  updates,
 }: Status): string {
   return JSON.stringify([
     [state, reason, paused, link.profile, link.windowOpen, lastProblem?.text],
     warnings?.map(({ camera }) => camera),
+    updates && newsIn(updates),
     sources.map((source) => [source.root, source.state, source.pending > 0]),
     progress ? Math.floor(progress.percent / 10) : backlog.map(({ kind }) => kind),
   ]);

@@ -7,6 +7,7 @@ import type { Progress } from "../pipeline/progress.ts";
 import { workThrough } from "../pipeline/work.ts";
 import { abandonable, TimeoutError } from "../platform/abandon.ts";
 import { isDamage } from "../platform/errors.ts";
+import { VersionFailedError, type Versions } from "../updates/versions.ts";
 import type { Disk } from "./disk.ts";
 import { Loop, sentenceOf } from "./loop.ts";
 import { MemoryTrimmer } from "./memory.ts";
@@ -24,6 +25,7 @@ const STUCK_MS = 25 * 60_000;
 
 export interface WorkerParts {
   pipeline: Pipeline;
+  versions: Versions;
   watch: Watch;
   disk: Disk;
   /** How often sources are looked at. It looks for room and drafts no less often. */
@@ -67,14 +69,19 @@ export class Worker {
   }
 
   async run(signal: AbortSignal): Promise<void> {
-    const { detector } = this.parts.pipeline;
-    await this.#loop.run(signal, () => this.#step(signal)).finally(() => detector.release());
+    const { pipeline } = this.parts;
+    await this.#loop.run(signal, () => this.#step(signal)).finally(() => pipeline.detector.release());
   }
 
   async #step(signal: AbortSignal): Promise<number> {
-    const { pipeline, watch, disk, onChange } = this.parts;
+    const { pipeline, versions, watch, disk, onChange } = this.parts;
     this.#checkDisk();
     if (!this.hold) disk.restore();
+    if (!this.hold && versions.isSwitchDue) {
+      await versions.switch();
+      // A source may be resting after failures that were the last version's.
+      watch.rescan();
+    }
     const [due] = this.#dueSources();
     if (due) {
       await this.#attend(due, signal).finally(onChange);
@@ -118,6 +125,7 @@ export class Worker {
       await this.#supervise(signal, (stop) => this.#work(attachment, stop));
     } catch (error) {
       if (signal.aborted || isDamage(error)) throw error;
+      if (error instanceof VersionFailedError) return;
       if (error instanceof SourceGoneError) return watch.lose(attachment, "absent", "it has been removed");
       // Each read that never returns costs a thread, so a source that is stuck is left until the next rescan.
       const isStuck = error instanceof TimeoutError;
@@ -130,7 +138,7 @@ export class Worker {
   }
 
   async #work(attachment: Attachment, signal: AbortSignal): Promise<void> {
-    const { pipeline, watch } = this.parts;
+    const { pipeline, versions, watch } = this.parts;
     const { source, id, settling, visitedAtMs } = attachment;
     const found = await takeStock(pipeline, attachment, { except: watch.exceptBelow(source.root), signal });
     if (this.hold || this.paused) return;
@@ -140,7 +148,7 @@ export class Worker {
     const isReady = (recording: Recording): boolean => {
       this.#noteProgress();
       const othersWait = () => this.#dueSources().some((other) => other !== attachment);
-      gaveWay ||= performance.now() - visitedAtMs > TURN_MS && othersWait();
+      gaveWay ||= versions.isSwitchDue || (performance.now() - visitedAtMs > TURN_MS && othersWait());
       return !gaveWay && settling.isReady(recording.id);
     };
     const onProgress = (progress: Progress): void => {

@@ -4,6 +4,8 @@ import { blameOf, DeliveryError } from "./destination.ts";
 const FIRST_WAIT_MS = 250;
 const LONGEST_WAIT_MS = 5 * 60_000;
 const LONGEST_RETRY_AFTER_MS = 6 * 3_600_000;
+/** A single drain gives up after this many failures in a row, or this long without progress. */
+const PATIENCE = { failures: 6, waitMs: 75_000 };
 
 /** How long to wait after some failures in a row. `jitter`, from 0 to 1, keeps a fleet out of step. */
 export function backoffMs(
@@ -15,6 +17,37 @@ export function backoffMs(
   const doubled = blameOf(error) === "settings" ? Infinity : firstWaitMs * 2 ** (failures - 1);
   const askedMs = error instanceof DeliveryError ? (error.retryAfterMs ?? 0) : 0;
   return Math.min(askedMs, LONGEST_RETRY_AFTER_MS) + (Math.min(doubled, LONGEST_WAIT_MS) * (1 + jitter)) / 2;
+}
+
+/** A far end's failures in a row. */
+export class Setbacks {
+  count = 0;
+  #progressAtMs = 0;
+
+  constructor(private readonly firstWaitMs?: number) {}
+
+  /** Gives the time to wait. */
+  note(error: unknown): number {
+    return backoffMs(++this.count, error, Math.random(), this.firstWaitMs);
+  }
+
+  /** Something has got through. */
+  clear(): void {
+    this.count = 0;
+    this.#progressAtMs = performance.now();
+  }
+
+  /** Repeats an attempt, which gives the time to wait if it failed, until it does not or the far end seems down. */
+  async persist(attempt: () => Promise<number | undefined>, signal: AbortSignal): Promise<void> {
+    this.clear();
+    for (;;) {
+      const waitMs = await attempt();
+      signal.throwIfAborted();
+      if (waitMs === undefined || this.count >= PATIENCE.failures) return;
+      if (performance.now() + waitMs - this.#progressAtMs > PATIENCE.waitMs) return;
+      await sleep(waitMs, undefined, { signal });
+    }
+  }
 }
 
 /** A sleep that can be cut short. Like every wait in the uplink, it does not follow the wall clock. */

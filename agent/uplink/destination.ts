@@ -1,6 +1,7 @@
 import type { OutboxKind } from "../ledger/outbox.ts";
 import type { Event, FileKind } from "../protocol/event.ts";
 import type { Message } from "../protocol/messages.ts";
+import type { CheckIn } from "../protocol/update.ts";
 
 export interface FileItem {
   kind: FileKind;
@@ -27,6 +28,17 @@ export interface Transfer {
   progressed(): void;
 }
 
+/** Where updates come from. */
+export interface UpdateSource {
+  /** The assigned version, as the far end last mentioned it in passing. */
+  readonly offeredVersion: number | undefined;
+  /** Says how the box stands, and gives the head of its update. Undefined from a receiver that knows no updates. */
+  checkIn(checkIn: CheckIn, transfer: Transfer): Promise<{ head: string | null } | undefined>;
+  readWeights(sha256: string, part: { start: number; bytes: number }, transfer: Transfer): Promise<Buffer>;
+  /** Lets go of idle connections. */
+  release(): void;
+}
+
 /** A place that outbox items go to. Every method is safe to repeat. */
 export interface Destination {
   /** What the ledger knows it by. It outlasts a change of address. */
@@ -36,6 +48,7 @@ export interface Destination {
   readonly kinds: readonly OutboxKind[];
   /** Whether it lies across the link, where the profile's files, windows, budgets and rate cap apply. */
   readonly metered: boolean;
+  readonly updates?: UpdateSource;
   /** Resolves once the far end holds the messages durably, apart from those it refused, with their reasons. */
   deliverMessages?(messages: readonly Message[], transfer: Transfer): Promise<Map<Message, string>>;
   /** Resolves once the far end holds the whole file durably. */

@@ -1,13 +1,11 @@
-import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { owedTo } from "../ledger/deliveries.ts";
 import type { OutboxKind } from "../ledger/outbox.ts";
 import { messageOf } from "../platform/errors.ts";
-import { backoffMs, Nap } from "./backoff.ts";
+import { Nap, Setbacks } from "./backoff.ts";
 import type { Destination } from "./destination.ts";
 import { Sender, type SenderParts } from "./sender.ts";
 
-/** A single drain gives up after this many failures in a row, or this long without progress. */
-const PATIENCE = { failures: 6, waitMs: 75_000 };
 /** How soon the service notices an open window, a new day or another route. */
 export const TICK_MS = 15_000;
 
@@ -28,8 +26,7 @@ export class Lane {
   readonly #sender: Sender;
   readonly #idle = new Nap();
   readonly #backoff = new Nap();
-  #failures = 0;
-  #progressAtMs = 0;
+  readonly #setbacks: Setbacks;
   #lastFailure: string | undefined;
   #attempt: Promise<unknown> = Promise.resolve();
 
@@ -39,6 +36,7 @@ export class Lane {
     private readonly parts: Omit<SenderParts, "onProgress"> & { firstWaitMs?: number },
     private readonly leader?: Lane,
   ) {
+    this.#setbacks = new Setbacks(parts.firstWaitMs);
     this.#sender = new Sender(destination, { ...parts, onProgress: () => this.#recover() });
   }
 
@@ -46,13 +44,7 @@ export class Lane {
   async drain(signal: AbortSignal): Promise<void> {
     this.#recover();
     this.#sender.queue.forgive();
-    for (;;) {
-      const waitMs = await this.#try(signal);
-      signal.throwIfAborted();
-      if (waitMs === undefined || this.#failures >= PATIENCE.failures) return;
-      if (performance.now() + waitMs - this.#progressAtMs > PATIENCE.waitMs) return;
-      await sleep(waitMs, undefined, { signal });
-    }
+    await this.#setbacks.persist(() => this.#try(signal), signal);
   }
 
   /** Keeps sending until the signal aborts. */
@@ -123,7 +115,7 @@ export class Lane {
       if (this.destination.metered) this.parts.link.noteTime();
       do {
         await nextTurn(undefined, { signal });
-        if (this.leader && this.leader.#failures === 0) await this.leader.#attempt;
+        if (this.leader && this.leader.#setbacks.count === 0) await this.leader.#attempt;
       } while (await this.#sender.sendNext(signal));
       this.#recover();
     } finally {
@@ -132,14 +124,12 @@ export class Lane {
   }
 
   #noteFailure(error: unknown): number {
-    this.#failures++;
     this.#lastFailure = messageOf(error);
-    return backoffMs(this.#failures, error, Math.random(), this.parts.firstWaitMs);
+    return this.#setbacks.note(error);
   }
 
   #recover(): void {
-    this.#failures = 0;
-    this.#progressAtMs = performance.now();
+    this.#setbacks.clear();
     this.#lastFailure = undefined;
   }
 }

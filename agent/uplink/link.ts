@@ -16,6 +16,9 @@ const SMALLEST_SLICE_BYTES = 4000;
 /** Room that a slice leaves in the budget for its headers. */
 const HEADROOM_BYTES = 2000;
 
+/** What crosses the link. An update's weights come the other way, on the terms of a file. */
+export type Traffic = OutboxKind | "update";
+
 /** Sending has to stop for now, through no fault of the far end. */
 export class HeldError extends Error {}
 
@@ -83,7 +86,7 @@ export class Link {
   }
 
   /** Why so many bytes of this kind cannot go now, if they cannot. */
-  hold(kind: OutboxKind, bytes = SMALLEST_SLICE_BYTES + HEADROOM_BYTES): string | undefined {
+  hold(kind: Traffic, bytes = SMALLEST_SLICE_BYTES + HEADROOM_BYTES): string | undefined {
     const { name } = this.profile;
     if (!this.windowOpen) return `no upload window of the ${name} profile is open`;
     const left = this.#budgetLeft(kind);
@@ -112,7 +115,7 @@ export class Link {
   }
 
   /** A transfer on the profile's terms. */
-  transfer(kind: OutboxKind, signal: AbortSignal): Transfer {
+  transfer(kind: Traffic, signal: AbortSignal): Transfer {
     const counted = this.countedTransfer(signal);
     return {
       ...counted,
@@ -153,7 +156,7 @@ export class Link {
     return (this.profile.kilobitsPerSecond ?? Infinity) * 125;
   }
 
-  #budgetLeft(kind: OutboxKind) {
+  #budgetLeft(kind: Traffic) {
     return budgetLeft(this.profile, this.usage, isMessageKind(kind) ? "messages" : "files");
   }
 

@@ -7,9 +7,9 @@ import { backlog, type OutboxKind } from "../ledger/outbox.ts";
 import { type PrivateLabels, withheld } from "../ledger/privacy.ts";
 import { FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import type { Broker, BrokerSession } from "./broker.ts";
-import type { Destination } from "./destination.ts";
+import type { Destination, Transfer } from "./destination.ts";
 import { Lane, type LaneStatus } from "./lane.ts";
-import { freeTransfer, Link, type LinkOptions } from "./link.ts";
+import { freeTransfer, HeldError, Link, type LinkOptions, type Traffic } from "./link.ts";
 import { Presence } from "./presence.ts";
 import { type ResyncOptions, type ResyncResult, resync } from "./resync.ts";
 import type { UplinkSettings } from "./settings.ts";
@@ -131,6 +131,13 @@ export class Uplink {
       () => true,
       () => false,
     );
+  }
+
+  /** For one request that is not the outbox's, but keeps to the same terms. A `HeldError` if those forbid it now. */
+  transfer(kind: Traffic, signal: AbortSignal): Transfer {
+    const hold = this.#paused ? "the uplink is paused" : this.#link.hold(kind);
+    if (hold) throw new HeldError(hold);
+    return this.#link.transfer(kind, signal);
   }
 
   /** Queues what each destination lacks. A running uplink then sends it; otherwise call `drain`. */

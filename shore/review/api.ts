@@ -5,6 +5,7 @@ import type { CatchLine, CatchTotal } from "../../agent/protocol/record.ts";
 import type { CameraSetup } from "../../agent/protocol/review/entries.ts";
 import type { Status } from "../../agent/protocol/status.ts";
 import type { Span } from "../../agent/protocol/time.ts";
+import type { UpdateReport } from "../../agent/protocol/update.ts";
 import type { Verdict } from "../../agent/protocol/verdict.ts";
 import type { Picture } from "../record/catches.ts";
 import type { Step, Unmatched } from "../record/history.ts";
@@ -40,6 +41,17 @@ export interface Session {
   formats: ExportFormat[];
 }
 
+export interface UpdateStanding {
+  assigned: { version: number; model: string | null; cameras: string[]; by: string; at: string } | null;
+  /** Null while it runs on its own settings, or has not said. */
+  running: UpdateReport["running"];
+  /** Of the assigned version: `waiting`, `downloading`, `ready`, `running`, `refused`, `failed` or `rolled-back`. */
+  state: string | null;
+  cause: string | null;
+  /** Another update than the assigned one, that the box has turned away. */
+  otherRefusal: UpdateReport["refusal"];
+}
+
 export interface VesselSummary {
   name: string;
   contactMs: number | null;
@@ -54,6 +66,7 @@ export interface VesselSummary {
   recordedMs: number;
   examinedMs: number;
   evidence: { state: "sound" | "incomplete" | "unaccepted" | "altered"; problems: number } | null;
+  updates: UpdateStanding | null;
 }
 
 export interface VesselDetail extends VesselSummary {
@@ -156,6 +169,8 @@ export interface CameraDetail extends CameraSetup {
   drawn: { by: string; at: string } | null;
   /** A picture to draw on, below the vessel's path. */
   picture: { path: string; width: number; height: number } | null;
+  /** Whether a drawing can go to the vessel from here, as an update. */
+  isSendable: boolean;
 }
 
 export interface VesselRequest {

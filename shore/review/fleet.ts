@@ -2,6 +2,7 @@ import { sql } from "kysely";
 import type { Database } from "../database.ts";
 import { Refusal } from "../errors.ts";
 import { chainProblems, chainSummaries } from "../evidence/state.ts";
+import { updateStandings } from "../updates/standing.ts";
 import type { VesselDetail, VesselSummary } from "./api.ts";
 import { countWhere, isAmong, SHOWN_LABEL, standingEvents } from "./verdicts.ts";
 
@@ -74,11 +75,13 @@ export async function summariseFleet(database: Database, only?: readonly string[
   const fleet = new Map<string, VesselSummary>();
   const parts: (Partial<VesselSummary> & { name: string })[] = (await partsOf(database, only)).flat();
   const chains = await chainSummaries(database);
+  const standings = await updateStandings(database, only);
   for (const part of parts) {
     const known = fleet.get(part.name);
     const contactMs = Math.max(known?.contactMs ?? 0, part.contactMs ?? 0) || null;
     const evidence = chains.get(part.name) ?? null;
-    fleet.set(part.name, { ...NOTHING, status: null, evidence, ...known, ...part, contactMs });
+    const updates = standings.get(part.name) ?? null;
+    fleet.set(part.name, { ...NOTHING, status: null, evidence, updates, ...known, ...part, contactMs });
   }
   return [...fleet.values()].sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
 }

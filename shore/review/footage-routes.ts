@@ -1,4 +1,5 @@
 // The routes for any moment of a camera's footage, and for what is drawn on its picture.
+import { randomUUID } from "node:crypto";
 import type { FastifyInstance, FastifyRequest } from "fastify";
 import { z } from "zod";
 import { cameraSetupSchema } from "../../agent/protocol/review/entries.ts";
@@ -7,6 +8,7 @@ import { Refusal, reasonOf } from "../errors.ts";
 import { act } from "../record/acts.ts";
 import { standingEntries } from "../record/log.ts";
 import { bodiesOf, parsed } from "../record/placing.ts";
+import { assign } from "../updates/assigning.ts";
 import type { CameraAt, CameraDetail, Piece } from "./api.ts";
 import { authorOf, bodyOf } from "./catch-routes.ts";
 import { contentAt, converted, heldOf, sendContent } from "./file-routes.ts";
@@ -72,10 +74,11 @@ async function cameraDetail(parts: ReviewParts, vessel: string, camera: string):
   const drawn = (await standingEntries(database, vessel, "camera")).findLast(
     (entry) => entry.camera === camera,
   );
-  if (drawn) return { line: drawn.line, masks: drawn.masks, drawn: { by: drawn.by, at: drawn.at }, picture };
+  const shown = { picture, isSendable: parts.updateKey !== undefined };
+  if (drawn) return { line: drawn.line, masks: drawn.masks, drawn: { by: drawn.by, at: drawn.at }, ...shown };
   const counted = events.find(({ line }) => line);
   const line = counted?.line ? { ...counted.line, rail: counted.rail } : null;
-  return { ...(box?.setupOf(camera) ?? { line, masks: [] }), drawn: null, picture };
+  return { ...(box?.setupOf(camera) ?? { line, masks: [] }), drawn: null, ...shown };
 }
 
 export function footageRoutes(app: FastifyInstance, parts: ReviewParts): void {
@@ -153,5 +156,17 @@ export function footageRoutes(app: FastifyInstance, parts: ReviewParts): void {
       ...bodyOf(request, cameraSetupSchema),
     } as const;
     return { entries: await act(authorOf(database, request), async () => [draft]) };
+  });
+
+  app.post(`${base}/camera/send`, async (request): Promise<{ version: number }> => {
+    if (!parts.updateKey)
+      throw new Refusal(409, "Updates are sent from shore. Here, put it in the settings.");
+    const signer = { ...authorOf(database, request), key: parts.updateKey() };
+    const { vessel, version } = await assign(signer, {
+      cameras: { only: cameraSchema.parse(request.query).camera },
+    });
+    // The command only hurries things: without it, the box hears of the update with its next message.
+    await parts.courier?.(vessel, { id: randomUUID(), command: "update" }).catch(() => {});
+    return { version };
   });
 }

@@ -5,6 +5,7 @@ import type { ExportedRecord } from "../../agent/protocol/record.ts";
 import type { CameraSetup } from "../../agent/protocol/review/entries.ts";
 import type { SpeciesList } from "../../agent/protocol/review/species.ts";
 import type { FileKey } from "../../agent/protocol/routes.ts";
+import type { SigningKey } from "../../agent/protocol/signatures.ts";
 import type { Span } from "../../agent/protocol/time.ts";
 import type { Box } from "../../agent/protocol/tracks.ts";
 import type { VerdictChoice } from "../../agent/protocol/verdict.ts";
@@ -80,5 +81,7 @@ export interface ReviewParts {
   /** Absent where there is no way to the vessels. */
   courier?: Courier;
   tools?: Tools;
+  /** The key that signs updates, or a refusal that says why there is none. Absent on a box. */
+  updateKey?(): SigningKey;
   box?: BoxParts;
 }

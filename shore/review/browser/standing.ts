@@ -11,6 +11,15 @@ const EVIDENCE: Record<NonNullable<VesselSummary["evidence"]>["state"], [string,
   altered: ["Altered", "bad"],
 };
 
+const UPDATE_STATES: Record<string, [string, Tone]> = {
+  waiting: ["waiting", "plain"],
+  downloading: ["on its way", "plain"],
+  ready: ["on board", "plain"],
+  refused: ["refused", "bad"],
+  failed: ["failed", "bad"],
+  "rolled-back": ["rolled back", "warn"],
+};
+
 function twoLines(first: Child, second: string | undefined | false): HTMLElement {
   return h("div", { class: "lines" }, h("span", {}, first), second && quiet(second));
 }
@@ -72,6 +81,27 @@ function toReview({ catches, unreviewedCatches, detections, unreviewed }: Vessel
   return twoLines(unreviewed.toLocaleString("en"), `of ${countOf(detections, "detection")}`);
 }
 
+/** What has become of the assigned update, unless it runs. */
+export function assignedUpdate({ updates }: VesselSummary): [text: string, tone: Tone] | undefined {
+  if (!updates?.assigned || !updates.state || updates.state === "running") return undefined;
+  const [words, tone] = UPDATE_STATES[updates.state] ?? [updates.state, "plain"];
+  return [`Update ${updates.assigned.version} ${words}`, tone];
+}
+
+function version(vessel: VesselSummary): Child {
+  const { running, cause } = vessel.updates ?? {};
+  const runs = running
+    ? twoLines(`Update ${running.version}`, running.model ?? undefined)
+    : quiet("Own settings");
+  const assigned = assignedUpdate(vessel);
+  return h(
+    "div",
+    { class: "lines" },
+    runs,
+    assigned && h("span", { title: cause ?? undefined }, badge(...assigned)),
+  );
+}
+
 export const STANDING: [heading: string, describe: (vessel: VesselSummary) => Child][] = [
   ["Last contact", contact],
   ["To review", toReview],
@@ -79,4 +109,5 @@ export const STANDING: [heading: string, describe: (vessel: VesselSummary) => Ch
   ["Backlog", backlog],
   ["Faults", faults],
   ["Evidence", evidence],
+  ["Runs", version],
 ];

@@ -10,7 +10,7 @@ import { eventLink, filteredPath, type Scope, vesselPath } from "./places.ts";
 import { periodOf, totalsTable, unmatchedCard } from "./record/totals.ts";
 import { requestsTo } from "./requests.ts";
 import { get, mayChange } from "./server.ts";
-import { STANDING } from "./standing.ts";
+import { assignedUpdate, STANDING } from "./standing.ts";
 import { stills } from "./stills.ts";
 import { drawTimeline } from "./timeline.ts";
 
@@ -23,9 +23,12 @@ function shownSpan({ span }: VesselDetail, { filter }: Scope): Span | undefined 
   return endMs > startMs ? { startMs, endMs } : undefined;
 }
 
-function troubles({ status, evidenceProblems }: VesselDetail): Child {
+function troubles(vessel: VesselDetail): Child {
+  const { status, evidenceProblems, updates } = vessel;
   const lines = [
     ...evidenceProblems.map((problem) => `Evidence, ${problem}`),
+    updates?.cause && `${assignedUpdate(vessel)?.[0]}: ${updates.cause}`,
+    updates?.otherRefusal && `An update was refused: ${updates.otherRefusal.cause}`,
     status?.reason,
     status?.link.problem,
     ...(status?.sources.map(({ root, problem }) => problem && `${root}: ${problem}`) ?? []),

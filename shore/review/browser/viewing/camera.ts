@@ -52,8 +52,9 @@ export async function cameraView({ vessel, filter }: Scope, signal: AbortSignal)
   const camera = filter.get("camera") ?? cameras[0];
   if (camera === undefined)
     return vesselFrame(vessel, "Cameras", [], notice("No cameras yet", "Nothing has arrived from any."));
-  const path = `${vesselPath(vessel, "camera")}?${new URLSearchParams({ camera })}`;
-  const { picture, drawn, ...setup } = await get<CameraDetail>(path, signal);
+  const query = new URLSearchParams({ camera });
+  const path = `${vesselPath(vessel, "camera")}?${query}`;
+  const { picture, drawn, isSendable, ...setup } = await get<CameraDetail>(path, signal);
   const cameraChoice = choice(
     "camera",
     cameras.map((name) => [name, name]),
@@ -168,13 +169,28 @@ export async function cameraView({ vessel, filter }: Scope, signal: AbortSignal)
         : "As the vessel has it, as far as is known here.",
     ),
   );
-  const save = button("Save", () =>
-    send("PUT", path, setup).then(
-      () => announce("Saved. It takes effect once it is in the vessel's settings.", "good"),
-      (error: unknown) => announce(reasonOf(error), "bad"),
-    ),
+  const saving = (text: string, afterwards: () => Promise<string>) =>
+    button(text, () =>
+      send("PUT", path, setup)
+        .then(afterwards)
+        .then(
+          (outcome) => announce(outcome, "good"),
+          (error: unknown) => announce(reasonOf(error), "bad"),
+        ),
+    );
+  const save = saving(
+    "Save",
+    async () =>
+      `Saved. It takes effect once it is ${isSendable ? "sent to the vessel" : "in the vessel's settings"}.`,
   );
   save.className = "primary";
+  const sendOff = saving("Send to the vessel", async () => {
+    const { version } = await send<{ version: number }>(
+      "POST",
+      `${vesselPath(vessel, "camera")}/send?${query}`,
+    );
+    return `Saved, and assigned as update ${version}. The vessel's overview shows when it runs.`;
+  });
   rebuild();
   const image = h("img", {
     src: `api/${vesselPath(vessel)}/${picture.path}`,
@@ -189,7 +205,7 @@ export async function cameraView({ vessel, filter }: Scope, signal: AbortSignal)
       standing,
       quiet("Drag the dots, or move one with the arrow keys."),
       tools,
-      mayChange() && save,
+      mayChange() && h("div", { class: "choices" }, save, isSendable && sendOff),
     ),
     card("For the vessel's settings", settings),
   );

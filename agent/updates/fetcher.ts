@@ -1,0 +1,143 @@
+import {
+  dropDownload,
+  forgetRefusal,
+  type HeldUpdate,
+  heldUpdates,
+  setUpdateState,
+  weightsOf,
+} from "../ledger/updates.ts";
+import { isDamage, messageOf } from "../platform/errors.ts";
+import { isoTime } from "../protocol/time.ts";
+import type { UpdateReport } from "../protocol/update.ts";
+import { Nap, Setbacks } from "../uplink/backoff.ts";
+import type { UpdateSource } from "../uplink/destination.ts";
+import { HeldError } from "../uplink/link.ts";
+import type { Uplink } from "../uplink/uplink.ts";
+import { type IntakeParts, takeHead, takeWeights } from "./intake.ts";
+import { newsIn } from "./report.ts";
+
+/** Slices shrink while the link fails, until they fit between two of its cuts. */
+const SLICE_BYTES = { least: 4000, most: 64_000 };
+/** How soon the service acts on what it has heard. Looking costs the link nothing. */
+const TICK_MS = 2000;
+
+export const NO_WAY_FOR_UPDATES =
+  "updates travel only over uplink.https, which is not set; bring this one as a file";
+
+export interface FetcherParts extends IntakeParts {
+  uplink: Uplink;
+  report(): UpdateReport;
+}
+
+/** Checks in with the receiver when either end has news, and downloads what it offers. */
+export class Fetcher {
+  /** Why a check-in or a download is left undone. */
+  problem: string | undefined;
+  readonly #nap = new Nap();
+  readonly #setbacks = new Setbacks();
+  #last: { news: string; offered: number | undefined; atMs: number } | undefined;
+  #isAsked = false;
+  #sliceBytes = SLICE_BYTES.most;
+
+  private constructor(private readonly parts: FetcherParts & { source: UpdateSource }) {}
+
+  /** Undefined if no destination gives updates. */
+  static over(parts: FetcherParts): Fetcher | undefined {
+    const source = parts.uplink.destinations.find(({ updates }) => updates)?.updates;
+    return source && new Fetcher({ ...parts, source });
+  }
+
+  /** Someone asked: checks in at once, and looks afresh at an update that was turned away. */
+  ask(): void {
+    this.#isAsked = true;
+    this.#nap.wake();
+  }
+
+  /** Does all that can be done now. It ends by itself when the receiver seems to be down. */
+  drain(signal: AbortSignal): Promise<void> {
+    return this.#setbacks.persist(() => this.#try(signal), signal);
+  }
+
+  async run(signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) await this.#nap.take((await this.#try(signal)) ?? TICK_MS, signal);
+  }
+
+  /** Resolves with the time to wait if the receiver failed. */
+  async #try(signal: AbortSignal): Promise<number | undefined> {
+    try {
+      while (await this.#step(signal)) this.#setbacks.clear();
+      this.problem = undefined;
+      return undefined;
+    } catch (error) {
+      if (isDamage(error)) throw error;
+      if (signal.aborted) return undefined;
+      this.#noteProblem(messageOf(error));
+      if (error instanceof HeldError) return undefined;
+      this.#sliceBytes = Math.max(SLICE_BYTES.least, this.#sliceBytes / 4);
+      return this.#setbacks.note(error);
+    } finally {
+      this.parts.source.release();
+    }
+  }
+
+  /** Makes one request. False if none is needed. */
+  async #step(signal: AbortSignal): Promise<boolean> {
+    const download = this.#download;
+    if (this.#isCheckInDue()) await this.#checkIn(signal);
+    else if (download?.model) await this.#fetchSlice(download, download.model, signal);
+    else return false;
+    return true;
+  }
+
+  get #download(): HeldUpdate | undefined {
+    return heldUpdates(this.parts.ledger).find(({ state }) => state === "downloading");
+  }
+
+  #isCheckInDue(): boolean {
+    const { source, settings, report } = this.parts;
+    const { key, checkHours } = settings.updates;
+    const last = this.#last;
+    if (this.#isAsked || source.offeredVersion !== last?.offered) return true;
+    if (!last) return key !== undefined;
+    const isOld = key !== undefined && performance.now() - last.atMs >= checkHours * 3_600_000;
+    return isOld || newsIn(report()) !== last.news;
+  }
+
+  async #checkIn(signal: AbortSignal): Promise<void> {
+    const { ledger, uplink, source } = this.parts;
+    const [report, wasAsked] = [this.parts.report(), this.#isAsked];
+    const offer = await source.checkIn(
+      { time: isoTime(Date.now()), report },
+      uplink.transfer("report", signal),
+    );
+    if (wasAsked) {
+      this.#isAsked = false;
+      forgetRefusal(ledger);
+    }
+    if (offer?.head) takeHead(this.parts, offer.head);
+    else if (offer) dropDownload(ledger);
+    this.#last = { news: newsIn(report), offered: source.offeredVersion, atMs: performance.now() };
+  }
+
+  async #fetchSlice(
+    { version, head, heldBytes }: HeldUpdate,
+    { sha256, bytes }: NonNullable<HeldUpdate["model"]>,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { ledger, uplink, source } = this.parts;
+    const transfer = uplink.transfer("update", signal);
+    const wanted = Math.min(this.#sliceBytes, transfer.sliceBytes(), bytes - heldBytes);
+    const slice = await source.readWeights(sha256, { start: heldBytes, bytes: wanted }, transfer);
+    this.#sliceBytes = Math.min(SLICE_BYTES.most, Math.round(this.#sliceBytes * 1.5));
+    // A file may have taken the download's place meanwhile.
+    if (this.#download?.head === head)
+      takeWeights(this.parts, head, Buffer.concat([weightsOf(ledger, version), slice]));
+  }
+
+  #noteProblem(cause: string): void {
+    this.problem = cause;
+    const download = this.#download;
+    if (download && download.cause !== cause)
+      setUpdateState(this.parts.ledger, download.version, "downloading", { cause });
+  }
+}

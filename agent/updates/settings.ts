@@ -1,0 +1,38 @@
+import { z } from "zod";
+import type { CountingSettings } from "../events/settings.ts";
+import type { Update } from "../protocol/update.ts";
+import { entryOf } from "../vision/labels.ts";
+import type { DetectorSettings } from "../vision/settings.ts";
+
+const KEY_HINT = 'give the 64 characters that "deckwatch shore update-key" printed';
+
+export const updateSettings = z.strictObject({
+  key: z
+    .string(KEY_HINT)
+    .trim()
+    .toLowerCase()
+    .regex(/^[0-9a-f]{64}$/, KEY_HINT)
+    .optional(),
+  checkHours: z.number().positive().default(6),
+});
+export type UpdateSettings = z.infer<typeof updateSettings>;
+
+/**
+ * The settings with an update's lines and masks. What a drawing lacks stays as it was, since the reviewer who drew
+ * it ashore could not see the box's own.
+ */
+export function withCameras<Settings extends { detector: DetectorSettings; counting: CountingSettings }>(
+  settings: Settings,
+  { cameras }: Pick<Update, "cameras"> = { cameras: [] },
+): Settings {
+  const { detector, counting } = settings;
+  const lines = cameras.flatMap(({ camera, line }) => (line ? [[camera, line]] : []));
+  const masked = cameras.flatMap(({ camera, masks }) =>
+    masks.length > 0 ? [[camera, { ...entryOf(detector.cameras, camera), ignore: masks }]] : [],
+  );
+  return {
+    ...settings,
+    detector: { ...detector, cameras: { ...detector.cameras, ...Object.fromEntries(masked) } },
+    counting: { ...counting, lines: { ...counting.lines, ...Object.fromEntries(lines) } },
+  };
+}
