@@ -11,3 +11,6 @@ sources:
 # uplink:
 #   mqtt: { url: "mqtts://broker.example:8883", username: example-1, password: { env: MQTT_PASSWORD } }
 #   https: { url: "https://shore.example", token: { file: /etc/deckwatch/token } }
+
+# To take models, lines and masks from shore: the key that "deckwatch shore update-key" prints there.
+# updates: { key: ... }

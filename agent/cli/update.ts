@@ -7,6 +7,7 @@ import { causeOf, UsageError } from "../platform/errors.ts";
 import { writeDurably } from "../platform/files.ts";
 import { MOST_UPDATE_BYTES, type UpdateReport, updateReportSchema } from "../protocol/update.ts";
 import { askService } from "../service/control.ts";
+import { sentenceOf } from "../service/loop.ts";
 import { Fetcher, NO_WAY_FOR_UPDATES } from "../updates/fetcher.ts";
 import { handedFile, type IntakeParts, takeFile } from "../updates/intake.ts";
 import { isStuck, reportOf } from "../updates/report.ts";
@@ -77,7 +78,7 @@ async function updateByService({
   if (!result) return undefined;
   const isDone = result.state === "done";
   if (isDone) console.error("The service does the rest. deckwatch status shows how far it has come.");
-  else console.error(`deckwatch: nothing has changed: ${oneLine(result.error ?? "it failed")}.`);
+  else console.error(`deckwatch: the service refused: ${oneLine(sentenceOf(result.error ?? "it failed"))}`);
   return { report: updateReportSchema.safeParse(result.updates).data, isDone };
 }
 

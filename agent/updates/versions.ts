@@ -125,7 +125,7 @@ export class Versions {
 export function rollBack(ledger: Ledger, commandId: string): void {
   if (heldUpdates(ledger).some((update) => update.commandId === commandId)) return;
   const active = activeUpdate(ledger);
-  if (!active) throw new UsageError("no update runs, so there is none to roll back");
+  if (!active) throw new UsageError("No update runs, so there is none to roll back.");
   setUpdateState(ledger, active.version, "rolled-back", { cause: "a command asked for it", commandId });
 }
 

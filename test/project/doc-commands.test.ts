@@ -2,11 +2,13 @@ import { copyFileSync } from "node:fs";
 import path from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { readSigningKey } from "../../agent/ledger/signing-key.ts";
+import { writeTaughtModel } from "../../agent/vision/taught/file.ts";
 import { startBroker } from "../support/broker.ts";
 import { ROOT, start } from "../support/cli.ts";
 import { put, tempFolder } from "../support/folders.ts";
 import { drawVideo, nameAt } from "../support/footage.ts";
 import { startReceiver, VESSEL } from "../support/receiver.ts";
+import { weightsNaming } from "../teaching/taught.ts";
 import { codeBlocks, PAGES, wholeProgram } from "./pages.ts";
 
 /** What follows `deckwatch` on each line of a code block, less any comment. */
@@ -77,6 +79,7 @@ async function exampleBox() {
   put(folder, "positions.csv", "time,lat,lon\n2025-03-26T14:40:00Z,57,-9.5\n");
   put(folder, "logbook.csv", codeBlocks("docs/trips.md").find(({ language }) => language === "csv").code);
   put(folder, "account.json", "{}");
+  await writeTaughtModel("learnt", { name: "learnt", weights: weightsNaming("opah") });
   copyFileSync(path.join(ROOT, "test/hooks/modules/called.py"), "hooks.py");
 
   const service = start(["run", "--config", "deckwatch.yaml"]);

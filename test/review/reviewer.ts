@@ -49,7 +49,7 @@ let accountRow: Tables["reviewers"] | undefined;
 export async function startReviewing(options: Parameters<typeof startReceiver>[0] = {}) {
   const tools = await openReviewTools(ffmpegSettings.parse({}), path.join(tempFolder(), "scratch"));
   onTestFinished(tools.close);
-  const receiver = await startReceiver({ ...options, review: { tools } });
+  const receiver = await startReceiver({ ...options, review: { tools, ...options.review } });
   const { store, server } = receiver;
   if (accountRow) await store.database.insertInto("reviewers").values(accountRow).execute();
   else await addReviewer(store.database, ACCOUNT);

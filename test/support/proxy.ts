@@ -10,10 +10,15 @@ export interface ProxyOptions {
   kilobitsPerSecond?: number;
   /** Sees each segment on its way to the server, and may change it. `sentBytes` includes it. */
   onSegment?(segment: Buffer, sentBytes: number): void;
+  /** Hears of each block on its way back, which a `cut` then loses. `receivedBytes` includes it. */
+  onAnswer?(receivedBytes: number): unknown;
 }
 
 /** A poor link in front of a loopback URL, until the test ends. It counts the bytes that cross it. */
-export async function startProxy(target: string, { kilobitsPerSecond, onSegment }: ProxyOptions = {}) {
+export async function startProxy(
+  target: string,
+  { kilobitsPerSecond, onSegment, onAnswer }: ProxyOptions = {},
+) {
   const url = new URL(target);
   const targetPort = Number(url.port);
   const sockets = new Set<Socket>();
@@ -39,7 +44,11 @@ export async function startProxy(target: string, { kilobitsPerSecond, onSegment 
       sockets.add(socket);
       socket.on("close", () => sockets.delete(socket)).on("error", () => near.destroy());
     }
-    far.on("data", (block) => (traffic.receivedBytes += block.length)).pipe(near);
+    far.on("data", (block) => {
+      traffic.receivedBytes += block.length;
+      onAnswer?.(traffic.receivedBytes);
+    });
+    far.pipe(near);
     carry(near, far).then(
       () => far.end(),
       () => far.destroy(),
