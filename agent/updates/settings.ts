@@ -13,7 +13,7 @@ export const updateSettings = z.strictObject({
     .toLowerCase()
     .regex(/^[0-9a-f]{64}$/, KEY_HINT)
     .optional(),
-  checkHours: z.number().positive().default(6),
+  checkHours: z.number().min(0.01).default(6),
 });
 export type UpdateSettings = z.infer<typeof updateSettings>;
 

@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { plainLog } from "../../agent/cli/context.ts";
 import { weightsOf } from "../../agent/ledger/updates.ts";
 import { splitUpdateFile } from "../../agent/protocol/update.ts";
@@ -189,6 +189,16 @@ test("a box does not poll: it hears of an update in the answer to its next messa
   expect(requests).toEqual(["POST /v1/update"]);
   seedEvents(ledger, 1);
   await uplink.drain(NEVER);
+  await fetcher.drain(NEVER);
+  expect(report().latest?.state).toBe("ready");
+});
+
+test("a box with nothing to send still asks, once its hours have passed", async () => {
+  const { signer, boot, report } = await shoreAndBox();
+  const { fetcher } = await boot();
+  await assign(signer, { model: MODEL });
+  const now = performance.now.bind(performance);
+  vi.spyOn(performance, "now").mockImplementation(() => now() + 6 * 3_600_000);
   await fetcher.drain(NEVER);
   expect(report().latest?.state).toBe("ready");
 });
