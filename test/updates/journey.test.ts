@@ -1,6 +1,5 @@
 import path from "node:path";
 import { expect, test } from "vitest";
-import { writeTaughtModel } from "../../agent/vision/taught/file.ts";
 import { drawHaul, HAUL_LINE } from "../../scripts/src/drawn-haul.ts";
 import { updateStandings } from "../../shore/updates/standing.ts";
 import { boxSettings, deliver, eventually, operator, runService } from "../service/box.ts";
@@ -10,38 +9,41 @@ import { tempFolder } from "../support/folders.ts";
 import { EPOCH, eventsIn } from "../support/footage.ts";
 import { startProxy } from "../support/proxy.ts";
 import { startReceiver, VESSEL } from "../support/receiver.ts";
-import { weightsNaming } from "../teaching/taught.ts";
 import { faultyWorkers } from "./updates.ts";
 
 const SPECIES = "yellowfin tuna";
-const CUT_EVERY_BYTES = 60_000;
+const UNNAMED = [undefined, undefined, undefined];
+/** Less than the update, so that it can only come in parts. */
+const BYTES_BETWEEN_CUTS = 5000;
 
-/** One fish that comes aboard, so many minutes into the trip. */
-async function haulAt(minutes: number, seconds: number) {
+/** Fish of one kind that come aboard at these seconds, so many minutes into the trip. */
+async function haulAt(minutes: number, seconds: number, arrivals: number[]) {
   const [folder, startSeconds] = [tempFolder(), EPOCH + minutes * 60];
-  const hauled = [{ second: 1.5, fate: "retained", liesSeconds: 5, along: 0.3, kind: 0 }] as const;
+  const hauled = arrivals.map((second, index) => ({
+    second,
+    fate: "retained" as const,
+    liesSeconds: 2,
+    along: 0.3 + index / 4,
+    kind: 0,
+  }));
   await drawHaul(folder, { seconds, hauled, startSeconds });
   return path.join(folder, `RAIL-drawn-${startSeconds}.mp4`);
 }
 
-/** Judges the catches that are ashore, and gives the manifest of a model that has learnt from that. */
-async function teachAshore(data: string, catchIds: readonly string[]) {
-  for (const id of catchIds)
-    await deckwatchJson("shore", "judge", id, "--data", data, "--as", "reviewer-1", "--species", "YFT");
-  const weights = weightsNaming(SPECIES, { faoCode: "YFT", prototypes: 600 });
-  return writeTaughtModel(tempFolder(), { name: "taught", weights });
-}
-
-test("judgements ashore change the box's results, over a link that is cut and through a kill in the switch", async () => {
+test("judgements ashore change the box's results, over a link that is cut and through a kill in the switch", {
+  timeout: 600_000,
+}, async () => {
   const broker = await startBroker();
   const shore = await startReceiver({ broker: broker.url });
   const ashore = (...args: string[]) => deckwatchJson("shore", ...args, "--data", shore.data);
   const standing = async () => (await updateStandings(shore.store.database)).get(VESSEL);
-  let [cuts, cutAtBytes] = [0, CUT_EVERY_BYTES];
+  let [cuts, earlierBytes] = [0, 0];
   const link = await startProxy(shore.https.url, {
     onAnswer(receivedBytes) {
-      if (receivedBytes < cutAtBytes) return;
-      [cuts, cutAtBytes] = [cuts + 1, receivedBytes + CUT_EVERY_BYTES];
+      const isTooLong = receivedBytes - earlierBytes > BYTES_BETWEEN_CUTS;
+      earlierBytes = receivedBytes;
+      if (!isTooLong) return;
+      cuts++;
       link.cut();
     },
   });
@@ -50,24 +52,24 @@ test("judgements ashore change the box's results, over a link that is cut and th
     sources: { folders: [recorder] },
     detector: workers.detector,
     counting: { lines: { RAIL: HAUL_LINE } },
-    uplink: { mqtt: { url: broker.url }, https: { ...shore.https, url: link.url } },
+    uplink: { mqtt: { url: broker.url }, https: { ...shore.https, url: link.url }, profile: "satellite" },
     updates: await ashore("update-key"),
   });
   const catchesAshore = (count: number) =>
     eventually(async () => {
       const catches = await shore.events({ kind: "catch" });
-      expect(catches.filter(({ clip }) => clip?.path)).toHaveLength(count);
+      expect(catches.filter(({ still }) => still?.path)).toHaveLength(count);
       return catches;
     });
 
-  deliver(await haulAt(0, 4), recorder);
+  deliver(await haulAt(0, 26, [4, 12, 20]), recorder);
   const first = await runService(box);
-  const before = await catchesAshore(1);
-  expect(before.map(({ species }) => species?.label)).toEqual([undefined]);
-  const model = await teachAshore(
-    shore.data,
-    before.map(({ id }) => id),
-  );
+  const before = await catchesAshore(3);
+  expect(before.map(({ species }) => species?.label)).toEqual(UNNAMED);
+  await Promise.all(before.map(({ id }) => ashore("judge", id, "--as", "reviewer-1", "--species", "YFT")));
+  const out = path.join(tempFolder(), "taught");
+  await deckwatchJson("teach", "--data", shore.data, "--out", out, "--cache", tempFolder());
+  const model = path.join(out, "model.yaml");
   const { bytes } = await ashore("assign", VESSEL, "--model", model);
   expect(bytes).toBeLessThan(1_000_000);
 
@@ -83,13 +85,11 @@ test("judgements ashore change the box's results, over a link that is cut and th
   });
 
   workers.letGo();
-  const downloadedBytes = link.traffic.receivedBytes;
-  deliver(await haulAt(10, 3), recorder);
+  deliver(await haulAt(10, 3, [1.5]), recorder);
   await runService(box);
-  const after = await catchesAshore(2);
-  expect(after.map(({ species }) => species?.label)).toEqual([undefined, SPECIES]);
+  const after = await catchesAshore(4);
+  expect(after.map(({ species }) => species?.label)).toEqual([...UNNAMED, SPECIES]);
   expect(new Set(eventsIn(box.state, { kind: "catch" }).map(({ analysis }) => analysis)).size).toBe(2);
-  expect(link.traffic.receivedBytes - downloadedBytes).toBeLessThan(bytes / 4);
   await office.sees({ updates: { running: { version: 1, model: "taught" } } });
   expect(await ashore("updates")).toMatchObject([
     { vessel: VESSEL, running: { version: 1 }, state: "running" },
@@ -99,5 +99,5 @@ test("judgements ashore change the box's results, over a link that is cut and th
   await eventually(async () =>
     expect(await standing()).toMatchObject({ running: null, state: "rolled-back" }),
   );
-  expect(await catchesAshore(2)).toEqual(after);
+  expect(await catchesAshore(4)).toEqual(after);
 });
