@@ -4,7 +4,7 @@ import { groupBy, mean } from "../platform/collections.ts";
 import { type Embedding, TAUGHT_LABELS, type TaughtLabel, type Thing } from "../vision/taught/embedding.ts";
 import { type Head, MISTAKES, type Mistake } from "../vision/taught/heads.ts";
 import type { Example } from "./lesson.ts";
-import { fitHead, likenessTo, nuisancesOf, type Sample, spreadOut } from "./regression.ts";
+import { fitHead, likenessTo, type Sample, spreadOut } from "./regression.ts";
 import { apartFrom, type StudiedMark, type Study } from "./study.ts";
 import type { Thresholds } from "./trial.ts";
 
@@ -22,7 +22,9 @@ export interface Corrections {
   shown: Record<Mistake, number>;
 }
 
-export const TUNE = { bandwidth: 0.2, ridge: 0.1, nuisances: 8, alike: 0.8 };
+const RECIPE = { bandwidth: 0.3, ridge: 0.1, nuisances: [] };
+/** The cosines from which two things are of one kind. It takes more to doubt a mistake than to doubt its absence. */
+const ALIKE = { surely: 0.8, perhaps: 0.7 };
 /** Of each kind of mistake. Every prototype is compared with every thing in every frame. */
 const MOST = { mistakes: 70, others: 90 };
 /** What is this near to being missed is taught as if it were. */
@@ -57,8 +59,7 @@ export function fitCorrections(studies: readonly Study[], thresholds: Thresholds
   }
   if (targets.size === 0) return { head: undefined, shown };
   const samples = [...targets].map(([embedding, own]): Sample => ({ embedding, targets: own }));
-  const views = [...sights.values()].map((marks) => thingsOf(marks).map(({ embedding }) => embedding));
-  return { head: fitHead(samples, { ...TUNE, nuisances: nuisancesOf(views, TUNE.nuisances) }), shown };
+  return { head: fitHead(samples, RECIPE), shown };
 }
 
 function thingsOf(marks: readonly StudiedMark[]): Thing[] {
@@ -80,7 +81,7 @@ export function countedTwice(studies: readonly Study[]): Set<Example> {
     const likeness = (others: readonly Thing[]): number =>
       mean(thingsOf(own).map(({ embedding }) => likenessTo(others, embedding)));
     const otherRejected = [...rejected.values()].filter((other) => other !== own).flatMap(thingsOf);
-    return likeness(real) > Math.max(TUNE.alike, likeness(otherRejected));
+    return likeness(real) > Math.max(ALIKE.surely, likeness(otherRejected));
   };
   return new Set([...rejected].filter(([, own]) => isRealFish(own)).map(([example]) => example));
 }
@@ -140,7 +141,8 @@ function chosenFrom(evidence: readonly Evidence[]): Evidence[] {
     );
     return evidence.filter(
       (one) =>
-        one.isMistake === isMistake && (one.isMarked || likenessTo(contrary, one.embedding) < TUNE.alike),
+        one.isMistake === isMistake &&
+        (one.isMarked || likenessTo(contrary, one.embedding) < (isMistake ? ALIKE.surely : ALIKE.perhaps)),
     );
   };
   const mistakes = spreadOut(credible(true), MOST.mistakes);

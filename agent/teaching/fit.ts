@@ -43,8 +43,9 @@ export async function fit(
   const floor = floorFor(
     folds.flatMap(({ heads: { species: head }, leftOut }) =>
       [...cropsByExample(leftOut)].flatMap(([example, crops]) => {
-        const guess = head && guessOf(head, crops);
-        return guess && guess.label === example.species?.label ? guess.margin : [];
+        if (!head?.species.some(({ label }) => label === example.species?.label)) return [];
+        const { label, margin } = guessOf(head, crops);
+        return { isRight: label === example.species?.label, margin };
       }),
     ),
   );

@@ -22,8 +22,8 @@ const MOST_SPECIES = 150;
 /** What is left of an update for this head's prototypes and weights. */
 const BUDGET_BYTES = 560_000;
 const MOST_OTHERS = 150;
-/** The share of right answers that is given up, so that more of what was never taught stays unidentified. */
-const GIVEN_UP = 0.07;
+/** Some right answers are given up, so that less of what was never taught gets a name: as many as leave `keeping` of all. */
+const GIVEN_UP = { least: 0.03, most: 0.08, keeping: 0.8 };
 const FLOORS = { least: 0.15, most: 0.6, untried: 0.4 };
 
 /** Each species among the examples, the commonest first. */
@@ -125,11 +125,16 @@ export function guessOf(
   };
 }
 
-/** From the margins of right guesses on examples that were left out. With easy species it is high, and little else passes. */
-export function floorFor(margins: readonly number[]): number {
-  const low = quantile(margins, GIVEN_UP);
-  if (low === undefined) return FLOORS.untried;
+/** From guesses on examples that were left out. With easy species it is high, and little else passes for one. */
+export function floorFor(guesses: readonly { isRight: boolean; margin: number }[]): number {
+  const margins = guesses.filter(({ isRight }) => isRight).map(({ margin }) => margin);
+  if (margins.length === 0) return FLOORS.untried;
+  const spare = 1 - (GIVEN_UP.keeping * guesses.length) / margins.length;
+  const low = quantile(margins, within(GIVEN_UP, spare)) as number;
   // The lowest of a few lies well above the lowest of those to come.
-  const allowance = 1 - 1 / (margins.length + 1);
-  return Math.min(FLOORS.most, Math.max(FLOORS.least, low * allowance));
+  return within(FLOORS, (low * margins.length) / (margins.length + 1));
+}
+
+function within({ least, most }: { least: number; most: number }, value: number): number {
+  return Math.min(most, Math.max(least, value));
 }

@@ -12,7 +12,14 @@ import { areaOf, boxOf, overlapOf, regionOf, sharedArea, turnedBox } from "../vi
 import { type Placement, placeAt } from "../vision/input.ts";
 import type { Model } from "../vision/model.ts";
 import { clamped } from "../vision/selection.ts";
-import { type Embedding, embedCrop, type Thing, thingsIn } from "../vision/taught/embedding.ts";
+import {
+  type Embedding,
+  embedCrop,
+  labelOf,
+  type TaughtLabel,
+  type Thing,
+  thingsIn,
+} from "../vision/taught/embedding.ts";
 import type { Example, Picture } from "./lesson.ts";
 
 export interface StudiedMark {
@@ -20,7 +27,7 @@ export interface StudiedMark {
   box: Box;
   /** The base's own box on it, however low that scored. */
   thing: Thing | undefined;
-  /** As a scan would crop it, and then turned. */
+  /** As it is, and then turned. */
   crops: Embedding[];
 }
 
@@ -33,6 +40,7 @@ export interface Study {
 
 /** Two boxes that overlap this much are of one thing. Reviewers' boxes are looser than a benchmark's. */
 export const SAME_THING = 0.35;
+const SAME_BOX = 0.7;
 /** Raise it when what is cached changes its form or its meaning. */
 const CACHE_FORMAT = 1;
 /** In picture lengths, about as much as a scan gives to an animal that it follows. */
@@ -60,15 +68,16 @@ export class Studier {
       return reading;
     };
     const boxes = picture.marks.map(({ box }) => box);
-    const things = await this.#cached([key, "things", boxes, picture.zoom], async () =>
+    const things = await this.#cached([key, "look", boxes, picture.zoom], async () =>
       this.#thingsIn(await frame(), picture, signal),
     );
     const marks: StudiedMark[] = [];
     for (const { example, box } of picture.marks) {
-      const thing = thingAt(box, things);
+      const thing = thingAt(box, example.label, things);
       const crops: Embedding[] = [];
-      for (const [index, turn] of CROP_TURNS.slice(0, cropsOf(example)).entries()) {
-        const cropped = index === 0 && thing && overlapOf(thing.box, box) >= 0.5 ? thing.box : box;
+      // A true box teaches better, but what is only tried gets the box that a scan would have.
+      const cropped = (picture.use === "validation" && thing?.box) || box;
+      for (const turn of CROP_TURNS.slice(0, cropsOf(example))) {
         const embed = async () =>
           embedCrop(model, turned(await frame(), turn), turnedBox(cropped, turn), signal);
         crops.push(await this.#cached([key, "crop", cropped, turn], embed));
@@ -129,9 +138,14 @@ export class Studier {
   }
 }
 
-/** Things come best first, and a scan reports the best. */
-function thingAt(box: Box, things: readonly Thing[]): Thing | undefined {
-  return things.find((thing) => !thing.isRepeat && overlapOf(thing.box, box) >= SAME_THING);
+/** The one that a scan would report, or else the best fit. A fish may lie in a person's arms, whose box is not its own. */
+function thingAt(box: Box, label: TaughtLabel, things: readonly Thing[]): Thing | undefined {
+  const fitOf = (thing: Thing): number => overlapOf(thing.box, box);
+  const isAnother = (thing: Thing): boolean =>
+    labelOf(thing) === (label === "fish" ? "person" : "fish") && fitOf(thing) < SAME_BOX;
+  return things
+    .filter((thing) => !thing.isRepeat && fitOf(thing) >= SAME_THING && !isAnother(thing))
+    .sort((a, b) => b.scores[label] - a.scores[label] || fitOf(b) - fitOf(a))[0];
 }
 
 /** Those of `things` that are neither on one of the marks nor a part of one. */

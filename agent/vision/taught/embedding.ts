@@ -30,7 +30,7 @@ export interface Thing {
 }
 
 const REPEAT = { sharedArea: 0.5, similarity: 0.7 };
-/** A repeat that scores less than this will never be reported. */
+/** What scores less than this will never be reported. */
 const FAINT_SCORE = 0.02;
 const PATCH_PX = 14;
 /** Fewer name species clearly worse, and more cost time. */
@@ -49,6 +49,11 @@ export function normalised(vector: ArrayLike<number>): Embedding {
   return values.map((value) => value / length);
 }
 
+/** What the base takes a thing for, however faintly. */
+export function labelOf({ scores: { person, fish } }: Pick<Thing, "scores">): TaughtLabel | undefined {
+  return Math.max(person, fish) < FAINT_SCORE ? undefined : person > fish ? "person" : "fish";
+}
+
 /** The likeliest things in a picture, best first. */
 export function thingsIn(outputs: readonly Output[]): Thing[] {
   const [boxes, scores] = [outputOf(outputs, "boxes", [null, 4]), outputOf(outputs, "scores", [null, null])];
@@ -58,13 +63,14 @@ export function thingsIn(outputs: readonly Output[]): Thing[] {
     const [person = 0, fish = 0] = scores.data.subarray(row * sideOf(scores, 2));
     const box = fourAt(boxes, row * 4);
     const embedding = normalised(pooled.subarray(rank * EMBEDDING_LENGTH, (rank + 1) * EMBEDDING_LENGTH));
+    const label = labelOf({ scores: { person, fish } });
     const isRepeat = things.some(
       (other) =>
+        (label === undefined || label === labelOf(other)) &&
         sharedArea(box, other.box) > REPEAT.sharedArea * Math.min(areaOf(box), areaOf(other.box)) &&
         dot(embedding, other.embedding) > REPEAT.similarity,
     );
-    if (!isRepeat || Math.max(person, fish) >= FAINT_SCORE)
-      things.push({ row, box, scores: { person, fish }, embedding, isRepeat });
+    if (!isRepeat || label) things.push({ row, box, scores: { person, fish }, embedding, isRepeat });
   }
   return things;
 }

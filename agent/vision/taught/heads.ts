@@ -45,7 +45,7 @@ export const MISTAKES = ["missed person", "missed fish", "false person", "false 
 export type Mistake = (typeof MISTAKES)[number];
 
 /** The outputs at which a correction begins, and is whole. Below the first, a score stays exactly as it was. */
-const RAMPS = { missed: [0.4, 0.8], false: [0.4, 0.7] } as const;
+const RAMPS = { missed: [0.35, 0.65], false: [0.35, 0.6] } as const;
 /** What the built-in model gives to a thing that it sees clearly. */
 const CLEAR_SCORE = 0.8;
 /** A species whose output is a quarter above another's is then four times as likely. */
