@@ -4,6 +4,7 @@ import * as review from "./migrations/002-review.ts";
 import * as evidence from "./migrations/003-evidence.ts";
 import * as record from "./migrations/004-record.ts";
 import * as updates from "./migrations/005-updates.ts";
+import * as embeddings from "./migrations/006-embeddings.ts";
 
 const MIGRATIONS = {
   "001-messages": messages,
@@ -11,6 +12,7 @@ const MIGRATIONS = {
   "003-evidence": evidence,
   "004-record": record,
   "005-updates": updates,
+  "006-embeddings": embeddings,
 };
 
 /** The latest revision of a message. A report's id is its day. */

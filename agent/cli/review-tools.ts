@@ -15,6 +15,7 @@ import type { Logbook } from "../../shore/trips/editing.ts";
 import { Ffmpeg } from "../media/ffmpeg.ts";
 import { PlayableCopies } from "../media/playable.ts";
 import type { FfmpegSettings } from "../media/settings.ts";
+import { Embedder } from "../pipeline/embedder.ts";
 import { Viewing } from "../pipeline/viewing.ts";
 import { logbookOptionsSchema, readLogbook } from "../voyage/logbook/logbook.ts";
 import { LogError } from "../voyage/logs/faults.ts";
@@ -61,7 +62,7 @@ export async function readLogbookFile(
   }
 }
 
-/** The exporters, the logbook's reader and ffmpeg, for the review page. `folder` is theirs alone: they clear it first and last. */
+/** The exporters, the logbook's reader, ffmpeg and the model, for the review page. `folder` is theirs alone: they clear it first and last. */
 export async function openReviewTools(
   settings: FfmpegSettings,
   folder = path.join(os.tmpdir(), `deckwatch-review-${randomUUID()}`),
@@ -71,10 +72,17 @@ export async function openReviewTools(
   const ffmpeg = () => new Ffmpeg(settings);
   const copies = new PlayableCopies(ffmpeg, folder);
   const viewing = new Viewing(ffmpeg, folder);
+  const embedder = new Embedder(ffmpeg);
   async function withScratch<T>(work: (scratch: string) => Promise<T>): Promise<T> {
     await mkdir(folder, { recursive: true, mode: 0o700 });
     const scratch = await mkdtemp(path.join(folder, "scratch-"));
     return work(scratch).finally(() => rm(scratch, { recursive: true, force: true }));
+  }
+  function asFile<T>(content: Buffer, work: (file: string) => Promise<T>): Promise<T> {
+    return withScratch(async (scratch) => {
+      await writeFile(path.join(scratch, "given"), content);
+      return work(path.join(scratch, "given"));
+    });
   }
   return {
     viewing,
@@ -100,12 +108,9 @@ export async function openReviewTools(
         await deliver({ fileName, content: isFile ? createReadStream(out) : archive(out), outcome });
       });
     },
-    readLogbook: (name, content, reading) =>
-      withScratch(async (scratch) => {
-        await writeFile(path.join(scratch, "logbook"), content);
-        return readLogbookFile(path.join(scratch, "logbook"), name, reading);
-      }),
+    embed: (picture, box) => asFile(picture, (file) => embedder.embed(file, box)),
+    readLogbook: (name, content, reading) => asFile(content, (file) => readLogbookFile(file, name, reading)),
     playable: (sha256, locate) => copies.of(sha256, locate),
-    close: () => Promise.all([copies.close(), viewing.close()]).then(clear),
+    close: () => Promise.all([copies.close(), viewing.close(), embedder.close()]).then(clear),
   };
 }

@@ -10,6 +10,7 @@ import type { Files } from "../files.ts";
 const PAGE_LINES = 1000;
 /** A drawn box stands for a frame this near to one of its own. */
 const SAME_FRAME_MS = 300;
+const SPECIES_KEY = sql`coalesce(fao_code, species, 'unidentified')`;
 
 export const catchFilterSchema = z
   .object({
@@ -43,8 +44,7 @@ function matching(database: Database, { vessel, since, until, review, species, f
   if (since !== undefined) query = query.where("time_ms", ">=", since);
   if (until !== undefined) query = query.where("time_ms", "<", until);
   if (fate !== undefined) query = query.where("fate", "=", fate);
-  if (species !== undefined)
-    query = query.where(sql`coalesce(fao_code, species, 'unidentified')`, "=", species);
+  if (species !== undefined) query = query.where(SPECIES_KEY, "=", species);
   if (review === "unmatched") return query.where("unmatched", "=", 1);
   if (review === "reviewed") return query.where("review", "not in", ["unreviewed", "rejected"]);
   return review ? query.where("review", "=", review) : query;
@@ -132,12 +132,35 @@ export async function idsBeyond(
   );
 }
 
+/**
+ * The reviewed catches of each species, and the rejected ones, with how many of their kind there are. The latest of
+ * every kind come first, then the next latest, and so on.
+ */
+export function examplesInTurn(database: Database, vessel: string) {
+  const kind = sql`partition by case when review <> 'rejected' then ${SPECIES_KEY} end`;
+  const placed = matching(database, { vessel })
+    .where("review", "!=", "unreviewed")
+    .select([
+      "id",
+      sql<number>`row_number() over (${kind} order by time_ms desc, id)`.as("place"),
+      sql<number>`count(*) over (${kind})`.as("count"),
+    ]);
+  return database.selectFrom(placed.as("placed")).selectAll().orderBy("place").orderBy("id");
+}
+
+/** Of the boxes that a reviewer drew, the nearest in time to the catch's picture. */
+export function nearestDrawn({ time, still, drawn }: CatchLine) {
+  const pictureMs = Date.parse(still?.time ?? time);
+  return drawn?.points
+    .map((point) => ({ ...point, apartMs: Math.abs(Date.parse(point.time) - pictureMs) }))
+    .sort((a, b) => a.apartMs - b.apartMs)[0];
+}
+
 /** Its still, or failing that the frame at its time. A reviewer's box takes the place of the model's. */
-export function pictureOf({ id, camera, time, still, drawn }: CatchLine): Picture {
-  const apartMs = (point: { time: string }): number =>
-    Math.abs(Date.parse(point.time) - Date.parse(still?.time ?? time));
-  const [nearest] = drawn?.camera === camera ? drawn.points.toSorted((a, b) => apartMs(a) - apartMs(b)) : [];
-  const box = (nearest && apartMs(nearest) <= SAME_FRAME_MS ? nearest.box : still?.boxes[0]) ?? null;
+export function pictureOf(line: CatchLine): Picture {
+  const { id, camera, still, drawn } = line;
+  const nearest = drawn?.camera === camera ? nearestDrawn(line) : undefined;
+  const box = (nearest && nearest.apartMs <= SAME_FRAME_MS ? nearest.box : still?.boxes[0]) ?? null;
   const size = still ?? drawn;
   return { id, width: size?.width ?? null, height: size?.height ?? null, box };
 }

@@ -3,6 +3,7 @@ import type { Command, Result } from "../../agent/protocol/commands.ts";
 import type { Event, FileKind } from "../../agent/protocol/event.ts";
 import type { CatchLine, CatchTotal } from "../../agent/protocol/record.ts";
 import type { CameraSetup } from "../../agent/protocol/review/entries.ts";
+import type { Named } from "../../agent/protocol/review/species.ts";
 import type { Status } from "../../agent/protocol/status.ts";
 import type { Span } from "../../agent/protocol/time.ts";
 import type { UpdateReport } from "../../agent/protocol/update.ts";
@@ -132,6 +133,38 @@ export interface CatchPage {
   hasMore: boolean;
   /** How many match. Only the first page counts them. */
   total: number | null;
+}
+
+/** A species' reviewed catches, or with `isRejected`, all that was rejected. */
+export interface ExampleSet extends Named {
+  isRejected: boolean;
+  count: number;
+  /** Of the latest few. */
+  pictures: Picture[];
+}
+
+/** Why a catch cannot be compared with others: it has no box, or its picture is not here or is damaged. */
+export type Setback = "unboxed" | "absent" | "unreadable";
+
+/** How far the embeddings that a ranking needs have come. */
+export interface Comparing {
+  ready: number;
+  pending: number;
+  leftOut: Record<Setback, number>;
+  /** Why the pending ones are not being worked on. */
+  problem: string | null;
+}
+
+export type RankedCatch = ShownCatch & { reason?: string };
+
+/** Catches in an order that goes by their looks, as far as those are ready. */
+export interface Ranking {
+  catches: RankedCatch[];
+  /** How many were looked at. */
+  considered: number;
+  /** How many match the filter, where that is too many to look at. */
+  total: number | null;
+  comparing: Comparing;
 }
 
 export interface CatchDetail extends Neighbours {

@@ -46,26 +46,26 @@ export function bodyOf<T>({ body }: FastifyRequest, schema: z.ZodType<T>): T {
   throw new Refusal(400, `${issue?.path.at(-1)?.toString() ?? "The request"}: ${issue?.message}`);
 }
 
-function shown(line: CatchLine): ShownCatch {
+export function catchSelectionOf({ params, query }: FastifyRequest) {
+  return { ...querySchema.parse(query), ...vesselParams.parse(params) };
+}
+
+export function shown(line: CatchLine): ShownCatch {
   return { ...line, picture: pictureOf(line) };
 }
 
 export function catchRoutes(app: FastifyInstance, parts: ReviewParts): void {
   const { database, files } = parts;
   const base = "/api/vessels/:vessel";
-  const selectionOf = ({ params, query }: FastifyRequest) => ({
-    ...querySchema.parse(query),
-    ...vesselParams.parse(params),
-  });
 
   app.get("/api/species", async () => (await speciesOf(database)).all);
-  app.get(`${base}/totals`, (request) => catchTotals(database, selectionOf(request)));
+  app.get(`${base}/totals`, (request) => catchTotals(database, catchSelectionOf(request)));
   app.get(`${base}/unmatched`, (request) =>
-    unmatchedOf(database, selectionOf(request).vessel, MOST_UNMATCHED),
+    unmatchedOf(database, catchSelectionOf(request).vessel, MOST_UNMATCHED),
   );
 
   app.get(`${base}/catches`, async (request): Promise<CatchPage> => {
-    const selection = selectionOf(request);
+    const selection = catchSelectionOf(request);
     const ids = await idsBeyond(database, selection, {
       id: selection.after,
       side: ">",
@@ -79,7 +79,7 @@ export function catchRoutes(app: FastifyInstance, parts: ReviewParts): void {
   });
 
   app.get(`${base}/catches/:id`, async (request): Promise<CatchDetail> => {
-    const [selection, { vessel, id }] = [selectionOf(request), eventParams.parse(request.params)];
+    const [selection, { vessel, id }] = [catchSelectionOf(request), eventParams.parse(request.params)];
     const { line, animal } = await requireCatch(database, vessel, id);
     const neighbours = (among: typeof selection) =>
       Promise.all(

@@ -45,7 +45,7 @@ export interface LogbookReading {
   options: unknown;
 }
 
-/** What needs ffmpeg, the exporters or the readers of tables, which shore may not import. */
+/** What needs ffmpeg, the model, the exporters or the readers of tables, which shore may not import. */
 export interface Tools {
   formats: ExportFormat[];
   /** Lends `deliver` the export as one file. */
@@ -61,6 +61,8 @@ export interface Tools {
     frame(file: string, offsetMs: number): Promise<Buffer>;
     follow(file: string, offsetMs: number, box: Box): Promise<{ offsetMs: number; box: Box }[]>;
   };
+  /** What a box of a picture looks like, as a vector of length 1. Undefined if the picture cannot be read. */
+  embed(picture: Buffer, box: Box): Promise<Float32Array | undefined>;
   readLogbook(name: string, content: Buffer, reading: LogbookReading): Promise<Logbook>;
 }
 

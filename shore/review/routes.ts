@@ -24,6 +24,7 @@ import {
   vesselParams,
 } from "./selection.ts";
 import { requireSession } from "./session-routes.ts";
+import { teachingRoutes } from "./teaching/routes.ts";
 import { periodSchema, timelineOf, trackOf } from "./timeline.ts";
 import { tripRoutes } from "./trip-routes.ts";
 import { precisionByLabel } from "./verdicts.ts";
@@ -112,6 +113,7 @@ async function apiRoutes(app: FastifyInstance, parts: ReviewParts): Promise<void
     fleetRoutes,
     eventRoutes,
     catchRoutes,
+    teachingRoutes,
     tripRoutes,
     footageRoutes,
     fileRoutes,

@@ -7,6 +7,7 @@ import { announce, button, failure, notice, type View } from "./parts.ts";
 import { precisionView } from "./precision.ts";
 import { catchView } from "./record/catch.ts";
 import { gridView } from "./record/grid.ts";
+import { examplesView, rankedView } from "./record/teaching.ts";
 import { get, Refusal, send, signedIn } from "./server.ts";
 import { signInByLink, signInView } from "./sign-in.ts";
 import { fleetTripsView, tripsView } from "./trips/list.ts";
@@ -31,7 +32,9 @@ async function viewAt(address: string, signal: AbortSignal): Promise<View> {
     const scope = { vessel, filter: new URLSearchParams(query) };
     if (part === "") return vesselView(scope, signal);
     if (part === "events" && id) return eventView(scope, id, signal);
-    if (part === "catches") return id ? catchView(scope, id, signal) : gridView(scope, signal);
+    if (part === "catches" && id) return catchView(scope, id, signal);
+    if (part === "catches") return (scope.filter.has("rank") ? rankedView : gridView)(scope, signal);
+    if (part === "teaching") return examplesView(vessel, signal);
     if (part === "trips") return id ? reportView(vessel, id, signal) : tripsView(vessel, signal);
     if (part === "footage") return footageView(scope, signal);
     if (part === "cameras") return cameraView(scope, signal);

@@ -16,6 +16,7 @@ export type Tone = "good" | "warn" | "bad" | "plain";
 const TABS = {
   Overview: [],
   Catches: ["catches"],
+  Teaching: ["teaching"],
   Trips: ["trips"],
   Footage: ["footage"],
   Cameras: ["cameras"],

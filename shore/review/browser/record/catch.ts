@@ -29,7 +29,8 @@ import {
   reviewBadge,
   undoLast,
 } from "./actions.ts";
-import { catchLink } from "./grid.ts";
+import { catchLink, lookAlikesLink } from "./grid.ts";
+import { rankedNeighbours } from "./teaching.ts";
 
 type Drawn = NonNullable<Change["drawn"]>;
 
@@ -177,7 +178,7 @@ function askToMerge(vessel: string, { line, beside }: CatchDetail): void {
 export async function catchView(scope: Scope, id: string, signal: AbortSignal): Promise<View> {
   const { vessel } = scope;
   const load = () => get<CatchDetail>(filteredPath(scope, "catches", id), signal);
-  let detail = await load();
+  let detail = { ...(await load()), ...rankedNeighbours(scope, id) };
   const [lead] = detail.views;
   const concernsIt = ({ command }: VesselRequest) =>
     command.command === "fetch" || (command.command === "clip" && command.event === lead?.event.id);
@@ -192,6 +193,8 @@ export async function catchView(scope: Scope, id: string, signal: AbortSignal): 
   const buttons = keyedButtons();
   const { keys, keyed } = buttons;
   const [previous, next] = steps(buttons, detail, (to) => catchLink(scope, to));
+
+  const alike = keyed("Look-alikes", "o", () => location.assign(lookAlikesLink(vessel, id)));
 
   function paint(): void {
     const { line, history } = detail;
@@ -281,7 +284,7 @@ export async function catchView(scope: Scope, id: string, signal: AbortSignal): 
       ["Catches", back],
     ],
     content: [
-      h("div", { class: "head" }, title, h("div", { class: "actions" }, previous, next)),
+      h("div", { class: "head" }, title, h("div", { class: "actions" }, alike, previous, next)),
       h(
         "div",
         { class: "viewer" },
