@@ -54,15 +54,16 @@ test("of catches equally far from the examples, those in doubt come first, and t
   expect(reasonsFor("ae", "df", "bc")).toEqual([
     "Between shark and what was rejected",
     "Like opah, which is short of examples",
-    "A variation on tuna",
+    "Only partly like tuna",
   ]);
+  expect(reasonsFor("aae")).toEqual(["Like tuna"]);
   expect(reasonsFor("ab")).toEqual(["Between tuna and shark"]);
 });
 
 test("an unidentified fish is at odds with what was rejected, and with no species", () => {
   const [tuna, floats] = [several(10, "a", "tuna"), several(3, "c", REJECTED)];
   const examples = [...tuna, ...several(3, "b"), ...floats];
-  expect(suggest([seen("ab")], examples, 1)[0]?.reason).toBe("A variation on tuna");
+  expect(suggest([seen("ab")], examples, 1)[0]?.reason).toBe("Only partly like tuna");
   expect(oddOnesFirst([seen("a"), seen("c"), ...several(3, "b")], [...tuna, ...floats]).slice(0, 2)).toEqual([
     { id: "c", reason: "Looks more like what was rejected" },
     { id: "a" },

@@ -64,6 +64,11 @@ export async function timePageQueries(
       camera: asking([base], [`/camera?${moment}`]),
       "judging one": () => get(`${base}/judge`, { ids: [caught.id], change: { species: "YFT" } }),
       "judging 60": () => get(`${base}/judge`, { ids: catches.map(({ id }) => id), change: {} }),
+      examples: asking(["/examples"]),
+      "odd ones": asking(["/ranking?rank=examples", "/totals"], ["species"]),
+      suggestions: asking(["/ranking?rank=suggestions", "/totals"], ["species"]),
+      "look-alikes": asking([`/ranking?rank=look-alikes&of=${caught.id}`, "/totals"], ["species"]),
+      "progress of comparing": asking(["/ranking/comparing?rank=suggestions"]),
     }),
   };
   const times: Record<string, number> = {};

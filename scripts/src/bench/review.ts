@@ -1,6 +1,7 @@
 // Times the review page's queries where they are slowest, with every event on one vessel and in one trip:
 // scripts/bench review [EVENTS] [SHARE_OF_CATCHES]
 
+import { randomBytes } from "node:crypto";
 import { mkdtemp, rm } from "node:fs/promises";
 import os from "node:os";
 import path from "node:path";
@@ -10,10 +11,12 @@ import { printTable } from "../../../agent/cli/output.ts";
 import { fleetFrom } from "../../../agent/cli/shore-environment.ts";
 import { type Event, eventSchema, FATES } from "../../../agent/protocol/event.ts";
 import { isoTime } from "../../../agent/protocol/time.ts";
+import { EMBEDDING_LENGTH, normalised } from "../../../agent/vision/taught/embedding.ts";
 import type { FleetSettings } from "../../../shore/fleet/settings.ts";
 import { storeMessages } from "../../../shore/messages.ts";
 import { judge } from "../../../shore/record/judging.ts";
 import { addReviewer, newSecret, sha256Of } from "../../../shore/review/reviewers.ts";
+import { cropKey } from "../../../shore/review/teaching/embeddings.ts";
 import { startServer } from "../../../shore/server.ts";
 import { openStore, type Store } from "../../../shore/store.ts";
 import { takeLogbook } from "../../../shore/trips/editing.ts";
@@ -89,6 +92,14 @@ async function fill({ database }: Store, by: string): Promise<void> {
       VESSEL,
       events.map((body) => ({ kind: "event", body })),
     );
+    // As if every catch had been compared. What the vectors hold changes no time.
+    const embeddings = events.flatMap(({ kind, still }) => {
+      const box = kind === "catch" && still?.boxes[0];
+      if (!box) return [];
+      const vector = Buffer.from(normalised(randomBytes(EMBEDDING_LENGTH)).buffer);
+      return { vessel: VESSEL, crop: cropKey(still.sha256, box), vector };
+    });
+    if (embeddings.length > 0) await database.insertInto("embeddings").values(embeddings).execute();
     await judge(
       author,
       events.filter((_, index) => index % REVIEWED_ONE_IN === 0).map(({ id }) => id),

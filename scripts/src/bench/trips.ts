@@ -49,11 +49,16 @@ async function cached(
   };
 }
 
-/** A 720p H.264 trip of real footage with known visits, in five-minute files. */
-export function madeTrip(minutes: number, { sea = false } = {}): Promise<Trip> {
+export function fieldData(): string {
   const data = process.env.DECKWATCH_FIELD_DATA;
   if (!data)
     throw new UsageError("Set DECKWATCH_FIELD_DATA to the folder of real footage; see docs/development.md.");
+  return data;
+}
+
+/** A 720p H.264 trip of real footage with known visits, in five-minute files. */
+export function madeTrip(minutes: number, { sea = false } = {}): Promise<Trip> {
+  const data = fieldData();
   const flags = ["--minutes", String(minutes), "--epoch", String(EPOCH), ...(sea ? ["--sea"] : [])];
   return cached(`${sea ? "sea" : "still"}-${minutes}`, minutes, (folder) =>
     run(path.join(data, "../tools/make-trip"), folder, ...flags),

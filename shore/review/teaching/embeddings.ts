@@ -7,7 +7,7 @@ import { reasonOf } from "../../errors.ts";
 import { nearestDrawn, pictureOf } from "../../record/catches.ts";
 import { rowsFor } from "../../record/log.ts";
 import type { Comparing, Setback } from "../api.ts";
-import { frameAt, pictureBytes } from "../footage.ts";
+import { frameAt, type Moment, pictureBytes } from "../footage.ts";
 import type { ReviewParts } from "../parts.ts";
 
 declare module "../../database.ts" {
@@ -35,17 +35,22 @@ interface Job {
   problem: string | null;
 }
 
+/** `picture` is a still's hash, or a moment of footage. */
+export function cropKey(picture: string | Moment, box: Box): string {
+  return sha256OfJson([picture, box]);
+}
+
 /** From its still, or for a catch that was added, from the nearest frame that has a drawn box. */
 function cropOf(parts: ReviewParts, vessel: string, line: CatchLine): Crop | undefined {
   const { still, drawn } = line;
   const { box } = pictureOf(line);
   if (still && box)
-    return { key: sha256OfJson([still.sha256, box]), box, read: () => pictureBytes(parts, vessel, line) };
+    return { key: cropKey(still.sha256, box), box, read: () => pictureBytes(parts, vessel, line) };
   const point = nearestDrawn(line);
   if (!point || !drawn?.camera) return undefined;
   const moment = { vessel, camera: drawn.camera, timeMs: Date.parse(point.time) };
   return {
-    key: sha256OfJson([moment, point.box]),
+    key: cropKey(moment, point.box),
     box: point.box,
     read: () => frameAt(parts, moment).catch(() => "unreadable"),
   };

@@ -27,6 +27,8 @@ const [REJECTED, UNIDENTIFIED] = ["what was rejected", "unidentified fish"];
 
 /** In photographs, nine pairs in ten of fish of different species are less alike than this. */
 const ALIKE = 0.5;
+/** One pair in ten of the same species is more alike than this. */
+const MUCH_ALIKE = 0.72;
 /** A catch is in doubt if its nearest kind leads the next by less than this, and between them at less than half. */
 const CLEAR_LEAD = 0.2;
 /** What a waiting catch counts for beyond 1: if it is wholly in doubt, and if its species has no examples. */
@@ -128,7 +130,9 @@ function appraise(one: Embedded, examples: readonly Embedded[], counts: Readonly
   return {
     likeness,
     weight: 1 + WEIGHTS.doubt * doubt + WEIGHTS.shortage * shortage,
-    reason: reasons.find((reason) => reason !== false) ?? `A variation on ${kind}`,
+    reason:
+      reasons.find((reason) => reason !== false) ??
+      `${likeness < MUCH_ALIKE ? "Only partly like" : "Like"} ${kind}`,
   };
 }
 

@@ -246,7 +246,8 @@ export async function catchGrid(scope: Scope, source: Source, signal: AbortSigna
     keyed("Choose all", "a", () => (checked().length > 0 ? choose(tiles, false) : chooseUnreviewed(tiles))),
     keyed("Choose to here", "h", () => chooseUnreviewed(tiles.slice(0, current + 1))),
   ];
-  const toolbar = h("div", { class: "toolbar card" }, ...(tools ?? []), alike, tally, judging?.named);
+  const actions = h("div", { class: "actions" }, ...(tools ?? []), alike);
+  const toolbar = h("div", { class: "toolbar card" }, actions, judging?.named, tally);
   const columns = (): number => getComputedStyle(grid).gridTemplateColumns.split(" ").length;
   listenForKeys(
     Object.assign(keys, {

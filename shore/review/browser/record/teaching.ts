@@ -76,7 +76,7 @@ function wordingOf({ filter }: Scope, totals: CatchTotal[]) {
   if (filter.get("rank") === "suggestions")
     return {
       title: "Suggestions",
-      order: "whose review would teach most",
+      order: "most instructive first",
       reach: "latest",
       without: ["order", "review"],
     };
