@@ -18,9 +18,9 @@ function several(count: number, looks: string, kind = UNNAMED): Seen[] {
 const unseen = (kind = UNNAMED): Seen => ({ id: "unseen", kind, embedding: undefined });
 const looksOf = (ranked: { id: string }[]) => ranked.map(({ id }) => id.split(" ")[0]);
 
-test("with nothing reviewed, suggestions are one of each look, the commonest first", () => {
+test("with nothing reviewed, suggestions are one of each look, the commonest first", async () => {
   const waiting = [...several(2, "c"), ...several(20, "a"), seen("d"), ...several(5, "b"), unseen()];
-  const suggested = suggest(waiting, [], 4);
+  const suggested = await suggest(waiting, [], 4);
   expect(looksOf(suggested)).toEqual(["a", "b", "c", "d"]);
   expect(suggested.map(({ reason }) => reason)).toEqual([
     "Unlike anything reviewed; typical of 19 more",
@@ -30,57 +30,60 @@ test("with nothing reviewed, suggestions are one of each look, the commonest fir
   ]);
 });
 
-test("of catches that are alike, the most typical is suggested", () => {
-  expect(looksOf(suggest([seen("aab"), seen("aac"), seen("a"), seen("aad")], [], 1))).toEqual(["a"]);
+test("of catches that are alike, the most typical is suggested", async () => {
+  expect(looksOf(await suggest([seen("aab"), seen("aac"), seen("a"), seen("aad")], [], 1))).toEqual(["a"]);
 });
 
-test("one new look goes before any number of catches like those that are reviewed", () => {
-  expect(looksOf(suggest([...several(50, "a"), seen("b")], several(10, "a", "tuna"), 1))).toEqual(["b"]);
+test("one new look goes before any number of catches like those that are reviewed", async () => {
+  expect(looksOf(await suggest([...several(50, "a"), seen("b")], several(10, "a", "tuna"), 1))).toEqual([
+    "b",
+  ]);
 });
 
-test("of catches equally far from the examples, those in doubt come first, and then those of a scarce species", () => {
+test("of catches equally far from the examples, those in doubt come first, and then those of a scarce species", async () => {
   const examples = [
     ...several(10, "a", "tuna"),
     ...several(10, "b", "shark"),
     ...several(10, "c", REJECTED),
     ...several(9, "d", "opah"),
   ];
-  const reasonsFor = (...looks: string[]) =>
-    suggest(
-      looks.map((one) => seen(one)),
-      examples,
-      9,
+  const reasonsFor = async (...looks: string[]) =>
+    (
+      await suggest(
+        looks.map((one) => seen(one)),
+        examples,
+        9,
+      )
     ).map(({ reason }) => reason);
-  expect(reasonsFor("ae", "df", "bc")).toEqual([
+  expect(await reasonsFor("ae", "df", "bc")).toEqual([
     "Between shark and what was rejected",
     "Like opah, which is short of examples",
     "Only partly like tuna",
   ]);
-  expect(reasonsFor("aae")).toEqual(["Like tuna"]);
-  expect(reasonsFor("ab")).toEqual(["Between tuna and shark"]);
+  expect(await reasonsFor("aae")).toEqual(["Like tuna"]);
+  expect(await reasonsFor("ab")).toEqual(["Between tuna and shark"]);
 });
 
-test("an unidentified fish is at odds with what was rejected, and with no species", () => {
+test("an unidentified fish is at odds with what was rejected, and with no species", async () => {
   const [tuna, floats] = [several(10, "a", "tuna"), several(3, "c", REJECTED)];
   const examples = [...tuna, ...several(3, "b"), ...floats];
-  expect(suggest([seen("ab")], examples, 1)[0]?.reason).toBe("Only partly like tuna");
-  expect(oddOnesFirst([seen("a"), seen("c"), ...several(3, "b")], [...tuna, ...floats]).slice(0, 2)).toEqual([
-    { id: "c", reason: "Looks more like what was rejected" },
-    { id: "a" },
-  ]);
+  expect((await suggest([seen("ab")], examples, 1))[0]?.reason).toBe("Only partly like tuna");
+  expect(
+    (await oddOnesFirst([seen("a"), seen("c"), ...several(3, "b")], [...tuna, ...floats])).slice(0, 2),
+  ).toEqual([{ id: "c", reason: "Looks more like what was rejected" }, { id: "a" }]);
 });
 
-test("wrongly named examples come first, even two that are alike, and none is left out", () => {
+test("wrongly named examples come first, even two that are alike, and none is left out", async () => {
   const tuna = [unseen("tuna"), ...several(4, "a", "tuna"), seen("aac", "tuna"), ...several(2, "b", "tuna")];
-  const ranked = oddOnesFirst(tuna, several(3, "b", "shark"));
+  const ranked = await oddOnesFirst(tuna, several(3, "b", "shark"));
   expect(looksOf(ranked)).toEqual(["b", "b", "aac", "a", "a", "a", "a", "unseen"]);
   expect(ranked.flatMap(({ reason }) => reason ?? [])).toEqual(Array(2).fill("Looks more like shark"));
 });
 
-test("a species' only example is called odd only if it is really like another", () => {
-  const reasonFor = (looks: string) =>
-    oddOnesFirst([seen(looks, "opah")], several(3, "a", "tuna"))[0]?.reason;
-  expect([reasonFor("abbb"), reasonFor("aaab")]).toEqual([undefined, "Looks more like tuna"]);
+test("a species' only example is called odd only if it is really like another", async () => {
+  const reasonFor = async (looks: string) =>
+    (await oddOnesFirst([seen(looks, "opah")], several(3, "a", "tuna")))[0]?.reason;
+  expect([await reasonFor("abbb"), await reasonFor("aaab")]).toEqual([undefined, "Looks more like tuna"]);
 });
 
 test("look-alikes follow the chosen catch, nearest first, and there are none without its embedding", () => {

@@ -52,7 +52,7 @@ function agreement(one: Seen, among: readonly Seen[], count: number): number {
 }
 
 /** How well the nearest example names what was held out, as a share of the catch and as a mean over species. */
-function trial(species: Seen[][], seed: number, choose: typeof suggest): number[] {
+async function trial(species: Seen[][], seed: number, choose: typeof suggest): Promise<number[]> {
   const dealt = shuffled(species, seed).map((photos, index) => shuffled(photos, seed, index));
   let waiting = shuffled(
     dealt.flatMap((photos, index) => photos.slice(HELD_OUT).slice(0, WAITING[index])),
@@ -60,7 +60,7 @@ function trial(species: Seen[][], seed: number, choose: typeof suggest): number[
   );
   const reviewed: Seen[] = [];
   for (const count of ROUNDS) {
-    const ids = new Set(choose(waiting, reviewed, count).map(({ id }) => id));
+    const ids = new Set((await choose(waiting, reviewed, count)).map(({ id }) => id));
     reviewed.push(...waiting.filter(({ id }) => ids.has(id)));
     waiting = waiting.filter(({ id }) => !ids.has(id));
   }
@@ -72,11 +72,11 @@ function trial(species: Seen[][], seed: number, choose: typeof suggest): number[
 }
 
 /** Whether a fish that is named as another species comes first among ten right examples of that. */
-function isSpotted(species: Seen[][], seed: number): boolean {
+async function isSpotted(species: Seen[][], seed: number): Promise<boolean> {
   const dealt = shuffled(species, seed).map((photos, index) => shuffled(photos, seed, index));
   const [own = [], ...others] = dealt.map((photos) => photos.slice(0, 10));
   const wrong = { ...(dealt[1]?.[10] as Seen), kind: own[0]?.kind ?? "" };
-  return oddOnesFirst([...own, wrong], others.flat())[0]?.id === wrong.id;
+  return (await oddOnesFirst([...own, wrong], others.flat()))[0]?.id === wrong.id;
 }
 
 if (!existsSync(CACHE)) await embedPhotos();
@@ -85,14 +85,17 @@ const species: Seen[][] = JSON.parse(readFileSync(CACHE, "utf8"), (name, value) 
 );
 const seeds = Array.from({ length: TRIALS }, (_, seed) => seed);
 const orders: Record<string, typeof suggest> = {
-  random: (waiting, _, count) => waiting.slice(0, count),
+  random: async (waiting, _, count) => waiting.slice(0, count),
   suggested: suggest,
 };
-const rows = Object.entries(orders).map(([name, choose]) => {
-  const trials = seeds.map((seed) => trial(species, seed, choose));
+const rows = Object.entries(orders).map(async ([name, choose]) => {
+  const trials = await Promise.all(seeds.map((seed) => trial(species, seed, choose)));
   return [name, ...[0, 1, 2].map((at) => mean(trials.map((figures) => figures[at] ?? 0)).toFixed(3))];
 });
-printTable([["ORDER", "RIGHT, OF THE CATCH", "RIGHT, BY SPECIES", "SPECIES MET"], ...rows]);
+printTable([
+  ["ORDER", "RIGHT, OF THE CATCH", "RIGHT, BY SPECIES", "SPECIES MET"],
+  ...(await Promise.all(rows)),
+]);
 const all = species.flat();
 const alike = mean(
   all.map((one) =>
@@ -104,6 +107,5 @@ const alike = mean(
   ),
 );
 console.log(`Of the ten nearest look-alikes, ${alike.toFixed(3)} are of the same species.`);
-console.log(
-  `A wrong example comes first in ${mean(seeds.map((seed) => Number(isSpotted(species, seed))))} of trials.`,
-);
+const spotted = await Promise.all(seeds.map((seed) => isSpotted(species, seed)));
+console.log(`A wrong example comes first in ${mean(spotted.map(Number))} of trials.`);

@@ -1,4 +1,5 @@
-// Orders catches by their looks, and says why. Pure functions.
+// Orders catches by their looks, and says why. Pure functions, though the long ones pause for the server's other work.
+import { setImmediate as breathe } from "node:timers/promises";
 import type { CatchLine } from "../../../agent/protocol/record.ts";
 import { EXAMPLES } from "../../../agent/protocol/review/teaching.ts";
 
@@ -17,11 +18,8 @@ export interface Ranked {
 
 type Embedded = Seen & { embedding: Float32Array };
 
-/** How much something looks like the examples of a kind. */
-interface Likeness {
-  kind: string;
-  likeness: number;
-}
+/** The examples of each kind. */
+type Kinds = { kind: string; count: number; embedded: Embedded[] }[];
 
 const [REJECTED, UNIDENTIFIED] = ["what was rejected", "unidentified fish"];
 
@@ -49,11 +47,35 @@ function isEmbedded(one: Seen): one is Embedded {
   return one.embedding !== undefined;
 }
 
+/** As `map`. A ranking takes up to a million comparisons, and vessels' requests must not wait for them all. */
+async function mapWithPauses<T, Result>(
+  items: readonly T[],
+  work: (item: T, at: number) => Result,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  for (const [at, item] of items.entries()) {
+    results.push(work(item, at));
+    await breathe();
+  }
+  return results;
+}
+
 /** The cosine between two embeddings: near 1 for things that look alike. */
 function likenessOf({ embedding: a }: Embedded, { embedding: b }: Embedded): number {
+  const product = (at: number): number => (a[at] as number) * (b[at] as number);
   let sum = 0;
-  for (let at = 0; at < a.length; at++) sum += (a[at] as number) * (b[at] as number);
+  // Four at a time takes half as long, and an embedding's length is a multiple of that.
+  for (let at = 0; at < a.length; at += 4)
+    sum += product(at) + product(at + 1) + product(at + 2) + product(at + 3);
   return sum;
+}
+
+function byKind(examples: readonly Seen[]): Kinds {
+  const kinds = new Set(examples.map(({ kind }) => kind));
+  return [...kinds].map((kind) => {
+    const own = examples.filter((one) => one.kind === kind);
+    return { kind, count: own.length, embedded: own.filter(isEmbedded) };
+  });
 }
 
 function isSpecies(kind: string): boolean {
@@ -65,19 +87,14 @@ function areAtOdds(a: string, b: string): boolean {
   return a !== b && (a === REJECTED || b === REJECTED || (isSpecies(a) && isSpecies(b)));
 }
 
-/** To each kind, as the mean over its `nearest` examples. The most alike comes first. */
-function likenessesOf(one: Embedded, examples: readonly Embedded[], nearest: number): Likeness[] {
-  const byKind = new Map<string, number[]>();
-  for (const example of examples) {
-    if (example === one) continue;
-    const best = byKind.get(example.kind) ?? [];
-    const likeness = likenessOf(one, example);
-    if (likeness > (best[nearest - 1] ?? -Infinity))
-      byKind.set(example.kind, [...best, likeness].sort((a, b) => b - a).slice(0, nearest));
-  }
-  return [...byKind]
-    .map(([kind, best]) => ({ kind, likeness: best.reduce((a, b) => a + b) / best.length }))
-    .sort((a, b) => b.likeness - a.likeness);
+/** How much it looks like each kind, as the mean over that kind's `nearest` examples. The most alike comes first. */
+function likenessesOf(one: Embedded, kinds: Kinds, nearest: number) {
+  const likenesses = kinds.flatMap(({ kind, count, embedded }) => {
+    const all = embedded.filter((other) => other !== one).map((other) => likenessOf(one, other));
+    const best = Float32Array.from(all).sort().slice(-nearest);
+    return best.length > 0 ? { kind, count, likeness: best.reduce((a, b) => a + b) / best.length } : [];
+  });
+  return likenesses.sort((a, b) => b.likeness - a.likeness);
 }
 
 /** The chosen catch, and then the others, nearest first. */
@@ -95,10 +112,10 @@ export function lookAlikes(chosen: Seen, others: readonly Seen[]): Ranked[] {
  * Examples, with those first that look most like another kind and least like their own. Those that cannot be compared
  * come last. `others` are further examples to hold them against.
  */
-export function oddOnesFirst(examples: readonly Seen[], others: readonly Seen[]): Ranked[] {
-  const all = [...examples, ...others].filter(isEmbedded);
-  const judged = examples.filter(isEmbedded).map((example) => {
-    const likenesses = likenessesOf(example, all, WITNESSES);
+export async function oddOnesFirst(examples: readonly Seen[], others: readonly Seen[]): Promise<Ranked[]> {
+  const kinds = byKind([...examples, ...others]);
+  const judged = await mapWithPauses(examples.filter(isEmbedded), (example) => {
+    const likenesses = likenessesOf(example, kinds, WITNESSES);
     // The only example of its kind is odd only if it is really like another.
     const own = likenesses.find(({ kind }) => kind === example.kind)?.likeness ?? ALIKE;
     const rival = likenesses.find(({ kind }) => areAtOdds(kind, example.kind));
@@ -116,12 +133,12 @@ export function oddOnesFirst(examples: readonly Seen[], others: readonly Seen[])
 }
 
 /** What the examples make of a catch that waits. */
-function appraise(one: Embedded, examples: readonly Embedded[], counts: ReadonlyMap<string, number>) {
-  const likenesses = likenessesOf(one, examples, 1);
-  const [{ kind, likeness } = { kind: UNIDENTIFIED, likeness: 0 }] = likenesses;
+function appraise(one: Embedded, kinds: Kinds) {
+  const likenesses = likenessesOf(one, kinds, 1);
+  const [{ kind, count, likeness } = { kind: UNIDENTIFIED, count: 0, likeness: 0 }] = likenesses;
   const rival = likenesses.find((other) => areAtOdds(other.kind, kind));
   const doubt = rival ? Math.max(0, 1 - (likeness - rival.likeness) / CLEAR_LEAD) : 0;
-  const shortage = isSpecies(kind) ? Math.max(0, 1 - (counts.get(kind) ?? 0) / EXAMPLES.enough) : 0;
+  const shortage = isSpecies(kind) ? Math.max(0, 1 - count / EXAMPLES.enough) : 0;
   const reasons = [
     likeness < ALIKE && "Unlike anything reviewed",
     doubt > 0.5 && `Between ${kind} and ${rival?.kind}`,
@@ -137,28 +154,30 @@ function appraise(one: Embedded, examples: readonly Embedded[], counts: Readonly
 }
 
 /** The likeness of each to each. */
-function tableOf(all: readonly Embedded[]): Float32Array[] {
+function tableOf(all: readonly Embedded[]): Promise<Float32Array[]> {
   const table = all.map(() => new Float32Array(all.length));
-  for (const [a, row] of table.entries()) {
+  return mapWithPauses(table, (row, a) => {
     for (let b = 0; b <= a; b++) {
       row[b] = likenessOf(all[a] as Embedded, all[b] as Embedded);
       (table[b] as Float32Array)[a] = row[b] as number;
     }
-  }
-  return table;
+    return row;
+  });
 }
 
 /**
  * The catches whose review would teach most. Each is the one that brings the most waiting catches nearer to an example,
  * where those in doubt or of a scarce species count for more. It then counts as an example itself, so the next differs.
  */
-export function suggest(waiting: readonly Seen[], examples: readonly Seen[], most: number): Ranked[] {
-  const counts = new Map<string, number>();
-  for (const { kind } of examples) counts.set(kind, (counts.get(kind) ?? 0) + 1);
-  const [pool, known] = [waiting.filter(isEmbedded), examples.filter(isEmbedded)];
-  const table = tableOf(pool);
-  const appraised = pool.map((one, at) => ({
-    ...appraise(one, known, counts),
+export async function suggest(
+  waiting: readonly Seen[],
+  examples: readonly Seen[],
+  most: number,
+): Promise<Ranked[]> {
+  const [pool, kinds] = [waiting.filter(isEmbedded), byKind(examples)];
+  const table = await tableOf(pool);
+  const appraised = await mapWithPauses(pool, (one, at) => ({
+    ...appraise(one, kinds),
     id: one.id,
     at,
     row: table[at] as Float32Array,
@@ -166,24 +185,26 @@ export function suggest(waiting: readonly Seen[], examples: readonly Seen[], mos
   const weights = Float32Array.from(appraised, ({ weight }) => weight);
   /** How like its nearest example each one is. */
   const covered = Float32Array.from(appraised, ({ likeness }) => likeness);
-  function gainOf(row: Float32Array): number {
+  function gainOf({ row }: { row: Float32Array }): number {
     let gain = 0;
-    for (let at = 0; at < row.length; at++)
-      gain += (weights[at] as number) * Math.max(0, (row[at] as number) - (covered[at] as number));
+    for (let at = 0; at < row.length; at++) {
+      const nearer = (row[at] as number) - (covered[at] as number);
+      if (nearer > 0) gain += (weights[at] as number) * nearer;
+    }
     return gain;
   }
 
   const suggested: Ranked[] = [];
-  for (const left = [...appraised]; left.length > 0 && suggested.length < most; ) {
-    const gains = left.map(({ row }) => gainOf(row));
-    const [{ id, reason, row }] = left.splice(gains.indexOf(Math.max(...gains)), 1) as [
-      (typeof left)[number],
-    ];
-    const alike = left.filter(
-      ({ at }) => (row[at] as number) > Math.max(ALIKE, covered[at] as number),
-    ).length;
-    suggested.push({ id, reason: alike > 0 ? `${reason}; typical of ${alike} more` : reason });
+  const left = [...appraised];
+  while (suggested.length < most) {
+    const gains = left.map(gainOf);
+    const [best] = left.splice(gains.indexOf(Math.max(...gains)), 1);
+    if (!best) break;
+    const { id, reason, row } = best;
+    const alike = left.filter(({ at }) => (row[at] as number) > Math.max(ALIKE, covered[at] as number));
+    suggested.push({ id, reason: alike.length > 0 ? `${reason}; typical of ${alike.length} more` : reason });
     covered.set(covered.map((likeness, at) => Math.max(likeness, row[at] as number)));
+    await breathe();
   }
   return suggested;
 }

@@ -36,7 +36,7 @@ interface Plan {
   /** The catches that are ranked, and those that they are held against. */
   candidates: CatchLine[];
   references: CatchLine[];
-  order(candidates: Seen[], references: Seen[]): Ranked[];
+  order(candidates: Seen[], references: Seen[]): Ranked[] | Promise<Ranked[]>;
   /** What the candidates were taken from, if that holds more. */
   cutFrom: CatchSelection | undefined;
 }
@@ -137,7 +137,7 @@ export function teachingRoutes(app: FastifyInstance, parts: ReviewParts): void {
     const seen = (some: CatchLine[]): Seen[] =>
       some.map((line) => ({ id: line.id, kind: kindOf(line), embedding: found.get(line.id) }));
     const byId = new Map(lines.map((line) => [line.id, line]));
-    const catches = order(seen(candidates), seen(references))
+    const catches = (await order(seen(candidates), seen(references)))
       .slice(0, MOST.shown)
       .map(({ id, reason }) => ({ ...shown(byId.get(id) as CatchLine), reason }));
     return {
