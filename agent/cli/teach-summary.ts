@@ -9,6 +9,7 @@ import { barOf, ProgressBar } from "./progress-bar.ts";
 
 const STAGES: Record<Stage, string> = {
   studying: "Studying pictures",
+  "looking again": "Looking again at mistakes",
   fitting: "Fitting",
   comparing: "Trying the model in use",
 };
@@ -22,6 +23,7 @@ const OUTCOMES: Record<Outcome, string> = {
 const LEFT_OUT: Record<NonNullable<SpeciesCount["leftOut"]>, string> = {
   "too few": `Too few examples to name, as that takes ${EXAMPLES.least}`,
   "a group": "Not named, as they are groups with a species that is",
+  "a lookalike": "Not named, as it cannot tell them apart",
   "too many species": "Not named, as a model has no room for more species",
 };
 const LOG_EVERY_MS = 15_000;

@@ -1,9 +1,9 @@
 import os from "node:os";
 import path from "node:path";
 import type { Command } from "commander";
-import { judgedOn } from "../../shore/record/judged.ts";
+import { judgedOn, judgedVessels } from "../../shore/record/judged.ts";
 import { requireVessel } from "../../shore/review/fleet.ts";
-import type { Store } from "../../shore/store.ts";
+import { runningModelOf } from "../../shore/updates/assigning.ts";
 import { Decoder } from "../media/decoder.ts";
 import { Ffmpeg } from "../media/ffmpeg.ts";
 import { causeOf, codeOf, UsageError } from "../platform/errors.ts";
@@ -64,23 +64,31 @@ async function run(places: string[], options: Options): Promise<void> {
   const settings = loadSettings(options);
   const ffmpeg = new Ffmpeg(settings.ffmpeg);
   const lessons = lessonsOf(places.map(readDataset), notFish, ffmpeg);
-  if (data === undefined) return learn(lessons, settings, options);
+  const detector = withModel(settings.detector, options.model);
+  if (data === undefined) return learn(lessons, { ...settings, detector }, options);
   return withStore({ data }, { create: false }, async (store) => {
-    const media = { ffmpeg, decoder: new Decoder(ffmpeg, plainLog()) };
-    await learn(
-      [await lessonFromReview(await judgedIn(store, vessel), media), ...lessons],
-      settings,
-      options,
-    );
+    if (vessel !== undefined) await requireVessel(store.database, vessel);
+    const vessels = vessel === undefined ? await judgedVessels(store) : [vessel];
+    const judged: Judged[][] = [];
+    for (const one of vessels) judged.push(await judgedOn(store, one));
+    const review = await lessonFromReview(judged.flat(), {
+      ffmpeg,
+      decoder: new Decoder(ffmpeg, plainLog()),
+    });
+
+    const [only, another] = vessels;
+    const running = only && !another && !options.model && (await runningModelOf(store.database, only));
+    const model = running
+      ? await writeTaughtModel(path.join(cacheFolderOf(options), "running", only), running)
+      : detector.model;
+    await learn([review, ...lessons], { ...settings, detector: { ...detector, model } }, options);
   });
 }
 
-async function judgedIn(store: Store, only: string | undefined): Promise<Judged[]> {
-  if (only !== undefined) await requireVessel(store.database, only);
-  const all = await store.database.selectFrom("record_locks").select("vessel").orderBy("vessel").execute();
-  const judged: Judged[][] = [];
-  for (const { vessel } of all) if ((only ?? vessel) === vessel) judged.push(await judgedOn(store, vessel));
-  return judged.flat();
+function cacheFolderOf({ cache }: Options): string {
+  return (
+    cache ?? path.join(process.env.XDG_CACHE_HOME || path.join(os.homedir(), ".cache"), "deckwatch/features")
+  );
 }
 
 async function learn(lessons: readonly Lesson[], settings: Settings, options: Options): Promise<void> {
@@ -90,6 +98,7 @@ async function learn(lessons: readonly Lesson[], settings: Settings, options: Op
       ? new UsageError(`${out} cannot be written: ${causeOf(error)}. Give --out another folder.`)
       : error;
   };
+  // Whatever can be wrong with the folder or a model shows before the long work.
   await makeFolderDurably(out).catch(unwritable);
   const workers = settings.workers ?? Math.min(MOST_WORKERS, os.availableParallelism());
   const { python, stallSeconds } = settings.detector;
@@ -98,16 +107,14 @@ async function learn(lessons: readonly Lesson[], settings: Settings, options: Op
     python,
     stallSeconds,
   };
-  const inUse = await Detector.start(withModel(settings.detector, options.model), workers);
+  const inUse = await Detector.start(settings.detector, workers);
   await inUse.release();
   const base = await Detector.start(plain, workers);
   const progress = new TeachingProgress();
   try {
     const { heads, report } = await teach(lessons, {
       ...{ base, inUse, workers, signal: stopSignal(), catchConfidence: settings.counting.confidence },
-      cacheFolder:
-        options.cache ??
-        path.join(process.env.XDG_CACHE_HOME || path.join(os.homedir(), ".cache"), "deckwatch/features"),
+      cacheFolder: cacheFolderOf(options),
       onProgress: (...step) => progress.show(...step),
     }).finally(() => progress.clear());
     const name = options.name || path.basename(out) || "taught";

@@ -3,6 +3,7 @@ import { type Recording, updateRecording } from "../ledger/recordings.ts";
 import { InterruptedError, MediaError } from "../media/ffmpeg.ts";
 import { causeOf, codeOf, isDamage, isDiskFull } from "../platform/errors.ts";
 import { pathText, type Source } from "../sources/source.ts";
+import { WorkerLostError } from "../vision/inference/worker.ts";
 import type { Pipeline } from "./pipeline.ts";
 import { readersDigest } from "./retry.ts";
 import { isInPlace } from "./videos.ts";
@@ -56,7 +57,7 @@ export function isReadFailure(error: unknown): boolean {
 
 /** Whether an error in examining a stretch may be the model's, rather than the file's, ffmpeg's or the disk's. */
 export function isModelFailure(error: unknown): boolean {
-  if (error instanceof InterruptedError) return error.message.startsWith("the inference worker");
+  if (error instanceof WorkerLostError) return true;
   return !isReadFailure(error) && !isDiskFull(error) && !isDamage(error);
 }
 

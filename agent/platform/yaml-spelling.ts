@@ -13,8 +13,9 @@ export function respell(contents: unknown, schema: z.ZodType): void {
 
 function visit(node: unknown, shape: unknown): void {
   if (typeof shape !== "object" || shape === null) return;
-  const { properties = {}, additionalProperties, items, prefixItems } = shape as Shape;
+  const { properties = {}, additionalProperties, items, prefixItems, anyOf = [] } = shape as Shape;
   if (isScalar(node)) respellValue(node, shape as Shape);
+  else for (const form of anyOf) if (form.type === (isSeq(node) ? "array" : "object")) visit(node, form);
   if (isSeq(node))
     for (const [index, item] of node.items.entries()) visit(item, prefixItems?.[index] ?? items);
   if (!isMap(node)) return;

@@ -1,9 +1,10 @@
 // Fits the head that corrects scores: what the base missed on this deck, and what it wrongly took for a person or a fish.
 import { clarityOf } from "../catches/follow.ts";
 import { groupBy, mean } from "../platform/collections.ts";
+import type { Box } from "../protocol/tracks.ts";
 import { type Embedding, TAUGHT_LABELS, type TaughtLabel, type Thing } from "../vision/taught/embedding.ts";
 import { type Head, MISTAKES, type Mistake } from "../vision/taught/heads.ts";
-import type { Example } from "./lesson.ts";
+import type { Example, Picture } from "./lesson.ts";
 import { fitHead, likenessTo, type Sample, spreadOut } from "./regression.ts";
 import { apartFrom, type StudiedMark, type Study } from "./study.ts";
 import type { Thresholds } from "./trial.ts";
@@ -26,19 +27,12 @@ const RECIPE = { bandwidth: 0.3, ridge: 0.1, nuisances: [] };
 /** The cosines from which two things are of one kind. It takes more to doubt a mistake than to doubt its absence. */
 const ALIKE = { surely: 0.8, perhaps: 0.7 };
 /** Of each kind of mistake. Every prototype is compared with every thing in every frame. */
-const MOST = { mistakes: 70, others: 90 };
+const MOST = { mistakes: 70, others: 90, lookedAtAgain: 16 };
 /** What is this near to being missed is taught as if it were. */
 const SAFE_MARGIN = 0.1;
 
 export function fitCorrections(studies: readonly Study[], thresholds: Thresholds): Corrections {
-  const sights = groupBy(
-    studies.flatMap(({ marks }) => marks),
-    ({ example }) => example,
-  );
-  const isFaint = (example: Example): boolean =>
-    clarityOf((sights.get(example) ?? []).map(({ thing }) => thing?.scores[example.label] ?? 0)) <
-    (example.isCatch ? thresholds.catch : thresholds[example.label]) + SAFE_MARGIN;
-  const faint = new Set([...sights.keys()].filter(isFaint));
+  const faint = faintAmong(studies, thresholds);
   const doubted = countedTwice(studies);
 
   const targets = new Map<Embedding, (number | undefined)[]>();
@@ -60,6 +54,71 @@ export function fitCorrections(studies: readonly Study[], thresholds: Thresholds
   if (targets.size === 0) return { head: undefined, shown };
   const samples = [...targets].map(([embedding, own]): Sample => ({ embedding, targets: own }));
   return { head: fitHead(samples, RECIPE), shown };
+}
+
+/** The examples that the base misses, or nearly. A box is judged by its first sight, and a catch by its best. */
+function faintAmong(studies: readonly Study[], thresholds: Thresholds): Set<Example> {
+  const sights = groupBy(
+    studies.flatMap(({ marks }) => marks),
+    ({ example }) => example,
+  );
+  const isFaint = ({ label, isCatch }: Example, marks: readonly StudiedMark[]): boolean => {
+    const scores = marks.map(({ thing }) => thing?.scores[label] ?? 0);
+    return isCatch
+      ? clarityOf(scores) < thresholds.catch + SAFE_MARGIN
+      : (scores[0] ?? 0) < thresholds[label] + SAFE_MARGIN;
+  };
+  return new Set(
+    [...sights]
+      .filter(([example, marks]) => example.isReal && isFaint(example, marks))
+      .map(([example]) => example),
+  );
+}
+
+/**
+ * A data set shows each thing once, where a clip shows it from many sides. These are the places that are worth
+ * more looks: assorted mistakes, and as many right answers that resemble them.
+ */
+export function worthAnotherLook(
+  studies: readonly Study[],
+  thresholds: Thresholds,
+): { picture: Picture; box: Box }[] {
+  const stills = studies.filter(
+    ({ picture }) => picture.marksEvery.length > 0 && picture.use !== "validation",
+  );
+  const faint = faintAmong(stills, thresholds);
+  const places = stills.flatMap(({ picture, marks, things }) => [
+    ...marks.flatMap(({ example, box, thing }) =>
+      thing ? { ...thing, picture, box, isMistake: !example.isReal || faint.has(example) } : [],
+    ),
+    ...apartFrom(marks, things)
+      .filter(({ scores }) => picture.marksEvery.some((label) => scores[label] >= thresholds[label]))
+      .map((thing) => ({ ...thing, picture, isMistake: true })),
+  ]);
+  const mistakes = spreadOut(
+    places.filter(({ isMistake }) => isMistake),
+    MOST.lookedAtAgain,
+  );
+  return [
+    ...mistakes,
+    ...likest(
+      places.filter(({ isMistake }) => !isMistake),
+      mistakes,
+      mistakes.length,
+    ),
+  ];
+}
+
+function likest<T extends { embedding: Embedding }>(
+  items: readonly T[],
+  to: readonly T[],
+  most: number,
+): T[] {
+  return items
+    .map((item) => ({ item, likeness: likenessTo(to, item.embedding) }))
+    .sort((a, b) => b.likeness - a.likeness)
+    .slice(0, most)
+    .map(({ item }) => item);
 }
 
 function thingsOf(marks: readonly StudiedMark[]): Thing[] {
@@ -97,7 +156,7 @@ function onMissing(
   const own = marks.filter(isOwn);
   const marked = thingsOf(marks.filter((mark) => !isOwn(mark)));
   return [
-    ...thingsOf(own.filter(({ example }) => example.isReal && faint.has(example))).map(({ embedding }) => ({
+    ...thingsOf(own.filter(({ example }) => faint.has(example))).map(({ embedding }) => ({
       embedding,
       isMistake: true,
       isMarked: true,
@@ -147,9 +206,5 @@ function chosenFrom(evidence: readonly Evidence[]): Evidence[] {
   };
   const mistakes = spreadOut(credible(true), MOST.mistakes);
   if (mistakes.length === 0) return [];
-  const nearest = credible(false)
-    .map((one) => ({ ...one, likeness: likenessTo(mistakes, one.embedding) }))
-    .sort((a, b) => b.likeness - a.likeness)
-    .slice(0, 3 * MOST.others);
-  return [...mistakes, ...spreadOut(nearest, MOST.others)];
+  return [...mistakes, ...spreadOut(likest(credible(false), mistakes, 3 * MOST.others), MOST.others)];
 }

@@ -4,7 +4,7 @@ import type { Embedding } from "../vision/taught/embedding.ts";
 import { type Heads, TAUGHT_VOTE, type TaughtSpecies } from "../vision/taught/heads.ts";
 import { type Corrections, fitCorrections } from "./corrections.ts";
 import { type Example, FOLDS } from "./lesson.ts";
-import { fitSpecies, floorFor, guessOf } from "./species.ts";
+import { fitSpecies, floorFor, guessOf, lookalikesIn } from "./species.ts";
 import type { Study } from "./study.ts";
 import { type Answer, answerWith, costOf, outcomesOf, type Thresholds } from "./trial.ts";
 
@@ -13,6 +13,8 @@ export interface Fitted {
   mistakes: Corrections["shown"];
   /** They made more mistakes than they mended, so the heads have none. */
   areCorrectionsDropped: boolean;
+  /** Pairs of species that could not be told apart, and so are not named. */
+  lookalikes: [string, string][];
   /** For the pictures that a trial counts, each by heads that had not learnt from it. */
   answers: Answer[];
   /** The share of fish that were given a name when their own species was left out. Null with only one species. */
@@ -36,19 +38,24 @@ export async function fit(
         corrections: fitCorrections(rest, thresholds).head,
         species: fitSpecies(marksOf(rest), species),
       },
-      leftOut: training.filter(({ picture }) => picture.fold === fold),
+      leftOut: training.filter(({ picture }) => picture.fold === fold && picture.use !== "variation"),
     });
   }
 
-  const floor = floorFor(
-    folds.flatMap(({ heads: { species: head }, leftOut }) =>
-      [...cropsByExample(leftOut)].flatMap(([example, crops]) => {
-        if (!head?.species.some(({ label }) => label === example.species?.label)) return [];
-        const { label, margin } = guessOf(head, crops);
-        return { isRight: label === example.species?.label, margin };
-      }),
+  const guesses = folds.flatMap(({ heads: { species: head }, leftOut }) =>
+    [...cropsByExample(leftOut)].flatMap(([{ species: own }, crops]) =>
+      own && head?.species.some(({ label }) => label === own.label)
+        ? { truth: own.label, ...guessOf(head, crops) }
+        : [],
     ),
   );
+  const lookalikes = lookalikesIn(guesses);
+  if (lookalikes.length > 0) {
+    const distinct = species.filter(({ label }) => !lookalikes.flat().includes(label));
+    const fitted = await fit(studies, distinct, thresholds, onStep);
+    return { ...fitted, lookalikes: [...lookalikes, ...fitted.lookalikes] };
+  }
+  const floor = floorFor(guesses);
   const costWith = (corrects: boolean): number => {
     const answers = folds.flatMap(({ heads, leftOut }) =>
       leftOut.map((study) =>
@@ -83,6 +90,7 @@ export async function fit(
     heads,
     mistakes: shown,
     areCorrectionsDropped,
+    lookalikes,
     answers,
     strangersNamed: strangersNamed(training, species, floor),
   };

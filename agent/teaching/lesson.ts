@@ -1,7 +1,9 @@
 // What `teach` learns from, whether it came from a data set or from the catch record.
 import type { Frame } from "../media/frame.ts";
+import { type Turn, turned } from "../media/resample.ts";
 import { groupBy } from "../platform/collections.ts";
 import type { Box } from "../protocol/tracks.ts";
+import { turnedBox } from "../vision/detection.ts";
 import type { TaughtLabel } from "../vision/taught/embedding.ts";
 import type { TaughtSpecies } from "../vision/taught/heads.ts";
 
@@ -28,12 +30,15 @@ export interface Picture {
   marks: readonly { example: Example; box: Box }[];
   /** The labels of which it has every one marked. Of the others, what is unmarked may be anything. */
   marksEvery: readonly TaughtLabel[];
-  /** A look at its marks' surroundings will do, enlarged by this much, as when a scan follows an animal. */
-  zoom?: number;
+  /** A look around one box will do, enlarged by so much, as when a scan follows an animal. */
+  window?: { around: Box; zoom: number } | undefined;
   /** Each of the `FOLDS` is left out in turn. Near copies of a picture are in its own, or they would flatter a model. */
   fold: number;
-  /** `validation` is never learnt from. `training` has that beside it, so no trial counts it. */
-  use: "training" | "validation" | "both";
+  /**
+   * `validation` is never learnt from. `training` has that beside it, so the trial does not count it, though it helps
+   * to set limits. A `variation` is only learnt from.
+   */
+  use: "training" | "validation" | "both" | "variation";
 }
 
 export interface Lesson {
@@ -42,6 +47,26 @@ export interface Lesson {
   leftOut: string;
   /** Sentences on how it was read, and on what could not be used. */
   notes: string[];
+}
+
+/** One picture stands for more if it is also seen in these ways. */
+const VARIATIONS: { turn: Turn; zoom: number }[] = [
+  { turn: { mirrors: true }, zoom: 1.5 },
+  { turn: { inverts: true }, zoom: 1 },
+  { turn: { transposes: true }, zoom: 0.7 },
+  { turn: { transposes: true, mirrors: true, inverts: true }, zoom: 0.5 },
+];
+
+/** Other looks at one place of a picture, turned and at other sizes. */
+export function variationsOf(picture: Picture, around: Box): Picture[] {
+  const { key, read, marks } = picture;
+  return VARIATIONS.map(({ turn, zoom }) => ({
+    ...picture,
+    key: async () => `${await key()} ${JSON.stringify(turn)}`,
+    read: async (signal) => turned(await read(signal), turn),
+    marks: marks.map(({ example, box }) => ({ example, box: turnedBox(box, turn) })),
+    window: { around: turnedBox(around, turn), zoom },
+  }));
 }
 
 /** Divides items, which are in order, into runs of neighbours. Each kind is divided apart, so every fold has some. */

@@ -1,5 +1,5 @@
 // The arithmetic of both heads: ridge regression on a kernel, which has one exact answer and needs no iterations.
-import { CholeskyDecomposition, EigenvalueDecomposition, Matrix } from "ml-matrix";
+import { CholeskyDecomposition, Matrix, QrDecomposition, SingularValueDecomposition } from "ml-matrix";
 import { groupBy } from "../platform/collections.ts";
 import { dot, type Embedding } from "../vision/taught/embedding.ts";
 import { asStored } from "../vision/taught/file.ts";
@@ -55,6 +55,7 @@ function kernelOf(prototypes: readonly Embedding[], bandwidth: number, ridge: nu
 
 /** A direction needs this many embeddings to be more than chance. */
 const SAMPLES_A_NUISANCE = 6;
+const SUBSPACE = { spare: 8, rounds: 4 };
 
 /** The directions in which embeddings of one kind differ most, each as long as it takes to level it with the rest. */
 export function nuisancesOf(kinds: readonly (readonly Embedding[])[], most: number): Float32Array[] {
@@ -63,19 +64,34 @@ export function nuisancesOf(kinds: readonly (readonly Embedding[])[], most: numb
     .flatMap((kind) => new Matrix(kind.map((one) => [...one])).center("column").to2DArray());
   const count = Math.min(most, Math.floor(deviations.length / SAMPLES_A_NUISANCE));
   if (count === 0) return [];
-  const table = new Matrix(deviations);
-  const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(table.transpose().mmul(table), {
-    assumeSymmetric: true,
-  });
-  const ranked = [...realEigenvalues.entries()].sort(([, a], [, b]) => b - a);
-  const level = Math.max(0, ranked[count]?.[1] ?? 0);
-  return ranked
-    .slice(0, count)
-    .filter(([, variance]) => variance > Math.max(level, 1e-6))
-    .map(([column, variance]) => {
+  const axes = mainAxesOf(new Matrix(deviations), count + 1);
+  const level = Math.max(0, axes[count]?.variance ?? 0);
+  return axes
+    .filter(({ variance }) => variance > Math.max(level, 1e-6))
+    .map(({ direction, variance }) => {
       const length = Math.sqrt(1 - Math.sqrt(level / variance));
-      return Float32Array.from(eigenvectorMatrix.getColumn(column), (value) => value * length);
+      return Float32Array.from(direction, (value) => value * length);
     });
+}
+
+/** The first principal axes of some rows, by subspace iteration. Finding all of them would take seconds. */
+function mainAxesOf(rows: Matrix, count: number): { direction: number[]; variance: number }[] {
+  const columns = rows.transpose();
+  // Any start will do that is not special to the data.
+  let basis = Matrix.from1DArray(
+    rows.columns,
+    count + SUBSPACE.spare,
+    Array.from({ length: rows.columns * (count + SUBSPACE.spare) }, (_, at) => Math.sin(at * at + 1)),
+  );
+  for (let round = 0; round < SUBSPACE.rounds; round++)
+    basis = new QrDecomposition(columns.mmul(rows.mmul(basis))).orthogonalMatrix;
+  const { diagonal, rightSingularVectors } = new SingularValueDecomposition(rows.mmul(basis), {
+    autoTranspose: true,
+  });
+  const directions = basis.mmul(rightSingularVectors);
+  return diagonal
+    .slice(0, count)
+    .map((spread, axis) => ({ direction: directions.getColumn(axis), variance: spread ** 2 }));
 }
 
 /** The cosine with the likest of `others`, or -1 if there are none. */

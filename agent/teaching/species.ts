@@ -11,7 +11,14 @@ import type { StudiedMark } from "./study.ts";
 export interface SpeciesCount extends TaughtSpecies {
   examples: number;
   /** Why it is not taught, where it is not. */
-  leftOut: "too few" | "a group" | "too many species" | null;
+  leftOut: "too few" | "a group" | "too many species" | "a lookalike" | null;
+}
+
+/** What a head made of an example that it had not learnt from. */
+interface Guess {
+  truth: string;
+  label: string | undefined;
+  margin: number;
 }
 
 type Crop = { embedding: Embedding };
@@ -24,6 +31,8 @@ const BUDGET_BYTES = 560_000;
 const MOST_OTHERS = 150;
 /** Some right answers are given up, so that less of what was never taught gets a name: as many as leave `keeping` of all. */
 const GIVEN_UP = { least: 0.03, most: 0.08, keeping: 0.8 };
+/** Two species are one to the model if each is taken for the other, and so many of their guesses are wrong. */
+const CONFUSED = { eachWay: 2, share: 0.4 };
 const FLOORS = { least: 0.15, most: 0.6, untried: 0.4 };
 
 /** Each species among the examples, the commonest first. */
@@ -125,9 +134,26 @@ export function guessOf(
   };
 }
 
+/** A head will choose between two species that look the same, and sound sure of it. */
+export function lookalikesIn(guesses: readonly Guess[]): [string, string][] {
+  const byPair = groupBy(guesses, ({ truth, label }) => JSON.stringify([truth, label]));
+  const count = (truth: string, label: string): number =>
+    byPair.get(JSON.stringify([truth, label]))?.length ?? 0;
+  const labels = [...new Set(guesses.map(({ truth }) => truth))].sort();
+  return labels
+    .flatMap((a, index) => labels.slice(index + 1).map((b): [string, string] => [a, b]))
+    .filter(([a, b]) => {
+      const wrong = count(a, b) + count(b, a);
+      return (
+        Math.min(count(a, b), count(b, a)) >= CONFUSED.eachWay &&
+        wrong >= CONFUSED.share * (wrong + count(a, a) + count(b, b))
+      );
+    });
+}
+
 /** From guesses on examples that were left out. With easy species it is high, and little else passes for one. */
-export function floorFor(guesses: readonly { isRight: boolean; margin: number }[]): number {
-  const margins = guesses.filter(({ isRight }) => isRight).map(({ margin }) => margin);
+export function floorFor(guesses: readonly Guess[]): number {
+  const margins = guesses.filter(({ truth, label }) => truth === label).map(({ margin }) => margin);
   if (margins.length === 0) return FLOORS.untried;
   const spare = 1 - (GIVEN_UP.keeping * guesses.length) / margins.length;
   const low = quantile(margins, within(GIVEN_UP, spare)) as number;

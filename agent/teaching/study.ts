@@ -68,7 +68,7 @@ export class Studier {
       return reading;
     };
     const boxes = picture.marks.map(({ box }) => box);
-    const things = await this.#cached([key, "look", boxes, picture.zoom], async () =>
+    const things = await this.#cached([key, "look", boxes, picture.window], async () =>
       this.#thingsIn(await frame(), picture, signal),
     );
     const marks: StudiedMark[] = [];
@@ -98,18 +98,14 @@ export class Studier {
     return things.map((thing) => ({ ...thing, box: inPicture(thing.box) }));
   }
 
-  #placementFor(frame: Frame, { marks, zoom }: Picture): Placement {
-    const usual = this.model.input.fitted(frame).width / frame.width;
-    const [first] = marks;
-    if (zoom && first)
-      return placeAt(regionOf(widenBox(first.box, SURROUNDINGS, frame), frame), usual * zoom);
+  #placementFor(frame: Frame, { marks, window }: Picture): Placement {
     const lengthsPx = marks
       .map(({ box }) => regionOf(box, frame))
       .map(({ width, height }) => Math.max(width, height));
-    return placeAt(
-      wholeOf(frame),
-      first ? Math.min(usual, LONGEST_SUBJECT_PX / Math.min(...lengthsPx)) : usual,
-    );
+    const closeUp = marks.length > 0 ? LONGEST_SUBJECT_PX / Math.min(...lengthsPx) : Infinity;
+    const scale = Math.min(this.model.input.fitted(frame).width / frame.width, closeUp);
+    if (!window) return placeAt(wholeOf(frame), scale);
+    return placeAt(regionOf(widenBox(window.around, SURROUNDINGS, frame), frame), scale * window.zoom);
   }
 
   async #cached<T>(request: unknown[], work: () => Promise<T>): Promise<T> {

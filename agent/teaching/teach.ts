@@ -10,9 +10,9 @@ import type { Scores } from "../vision/classifier.ts";
 import { overlapOf } from "../vision/detection.ts";
 import type { Detector } from "../vision/detector.ts";
 import type { Heads } from "../vision/taught/heads.ts";
-import { countedTwice } from "./corrections.ts";
+import { countedTwice, worthAnotherLook } from "./corrections.ts";
 import { type Fitted, fit } from "./fit.ts";
-import type { Example, Lesson, Picture } from "./lesson.ts";
+import { type Example, type Lesson, type Picture, variationsOf } from "./lesson.ts";
 import { countSpecies, type SpeciesCount } from "./species.ts";
 import { SAME_THING, Studier, type Study } from "./study.ts";
 import { type Answer, answerWith, type Comparison, compare, outcomesOf, type Thresholds } from "./trial.ts";
@@ -29,7 +29,7 @@ export interface Classroom {
   onProgress(stage: Stage, done: number, total: number): void;
 }
 
-export type Stage = "studying" | "fitting" | "comparing";
+export type Stage = "studying" | "looking again" | "fitting" | "comparing";
 
 export interface TeachingReport extends Pick<Fitted, "mistakes" | "strangersNamed"> {
   pictures: number;
@@ -55,12 +55,18 @@ export async function teach(
     studier,
     room,
   );
+  const variations = worthAnotherLook(studies, thresholds).flatMap(({ picture, box }) =>
+    variationsOf(picture, box),
+  );
+  const more = await inTurn(variations, "looking again", room, (picture) =>
+    studier.study({ ...picture, use: "variation" }, () => 0, signal),
+  );
 
   const learnt = examplesIn(studies.map(({ picture }) => picture).filter(({ use }) => use !== "validation"));
   const species = countSpecies(learnt);
   const named = species.filter(({ leftOut }) => !leftOut).map(({ label, faoCode }) => ({ label, faoCode }));
-  const { heads, answers, mistakes, areCorrectionsDropped, strangersNamed } = await fit(
-    studies,
+  const { heads, answers, mistakes, areCorrectionsDropped, lookalikes, strangersNamed } = await fit(
+    [...studies, ...more],
     named,
     thresholds,
     (done, total) => {
@@ -103,7 +109,9 @@ export async function teach(
     report: {
       pictures: studies.length,
       cachedShare: cached / (cached + fresh || 1),
-      species,
+      species: species.map((one) =>
+        lookalikes.flat().includes(one.label) ? { ...one, leftOut: "a lookalike" } : one,
+      ),
       mistakes,
       strangersNamed,
       trial: {

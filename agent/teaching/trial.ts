@@ -7,7 +7,7 @@ import { type Scores, vote } from "../vision/classifier.ts";
 import { overlapOf } from "../vision/detection.ts";
 import { TAUGHT_LABELS, type TaughtLabel } from "../vision/taught/embedding.ts";
 import {
-  correctedScores,
+  corrected,
   type Heads,
   outputsOf,
   speciesProbabilities,
@@ -55,17 +55,16 @@ export function answerWith(
   study: Study,
   thresholds: Thresholds,
 ): Answer {
-  const detections = study.things
+  const detections = (corrections ? corrected(corrections, study.things) : study.things)
     .filter(({ isRepeat }) => !isRepeat)
-    .flatMap((thing) => {
-      const scores = correctedScores(corrections, thing);
-      return TAUGHT_LABELS.map((label) => ({
+    .flatMap(({ box, scores }) =>
+      TAUGHT_LABELS.map((label) => ({
         label,
+        box,
         score: scores[label],
-        box: thing.box,
         strong: scores[label] >= thresholds[label],
-      }));
-    });
+      })),
+    );
   const species = study.marks.map(({ crops: [crop] }): Scores => {
     if (!head || !crop) return new Map();
     const probabilities = speciesProbabilities(outputsOf(head, crop), head.floor);

@@ -189,3 +189,32 @@ export function drawFish(kind: number): Drawing {
     .ellipse(at(0.09, -0.02), [length * 0.022, length * 0.022], [226, 220, 190])
     .ellipse(at(0.09, -0.02), [length * 0.014, length * 0.014], [10, 10, 12]);
 }
+
+/** A plastic lure, which the default model takes for a fish. */
+export function drawLure(): Drawing {
+  const [green, yellow, red, black] = [
+    [40, 150, 50],
+    [225, 190, 30],
+    [200, 40, 40],
+    [20, 30, 20],
+  ] as const;
+  const lure = new Drawing({ width: 120, height: 60 })
+    .triangle([90, 30], [118, 14], [118, 46], green)
+    .triangle([40, 18], [55, 4], [70, 18], green)
+    .paint((x, y) => {
+      if (((x - 52) / 48) ** 2 + ((y - 30) / 15) ** 2 > 1) return undefined;
+      return x < 24 ? red : y > 33 ? yellow : x % 12 < 4 ? black : green;
+    });
+  return lure.ellipse([15, 27], [4, 4], [230, 230, 230]).ellipse([15, 27], [2, 2], black);
+}
+
+/** A plaice with its fins laid flat, which the default model seldom takes for a fish. */
+export function drawFlatfish(): Drawing {
+  return new Drawing({ width: 110, height: 64 }).paint((x, y) => {
+    if (((x - 55) / 52) ** 2 + ((y - 32) / 30) ** 2 > 1) return undefined;
+    const light = 9 * Math.sin(x / 3 + 2 * Math.sin(y / 4));
+    return Math.sin(x / 2.6 + y / 9) * Math.sin(y / 2.2 - x / 11) > 0.85
+      ? [220, 120, 30]
+      : [96 + light, 74 + light, 46 + light];
+  });
+}

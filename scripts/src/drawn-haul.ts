@@ -9,7 +9,16 @@ import { spawnChild } from "../../agent/platform/children.ts";
 import type { Fate } from "../../agent/protocol/event.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
 import type { Box } from "../../agent/protocol/tracks.ts";
-import { Drawing, drawDeckhand, drawFish, drawFloat, drawHaulDeck, drawSwell } from "./drawing.ts";
+import {
+  Drawing,
+  drawDeckhand,
+  drawFish,
+  drawFlatfish,
+  drawFloat,
+  drawHaulDeck,
+  drawLure,
+  drawSwell,
+} from "./drawing.ts";
 
 /** Something that is brought to the rail. */
 export interface Hauled {
@@ -20,8 +29,10 @@ export interface Hauled {
   liesSeconds: number;
   /** Where along the rail, from 0 to 1. */
   along: number;
-  /** Which of the drawn fish it is. */
-  kind: number;
+  /** Which of the drawn fish it is. A lure comes and goes as they do, and is no catch. */
+  kind: number | "flatfish" | "lure";
+  /** Its FAO code, where a reviewer would name it. */
+  species?: string;
 }
 
 export interface Haul {
@@ -54,6 +65,8 @@ type Pose = readonly [second: number, x: number, y: number, degrees: number];
 const SIZE = { width: 640, height: 360 };
 const RAIL_Y = 144;
 const FRAMES_PER_SECOND = 10;
+/** So long after the rail, an animal is at rest. */
+const SHOWN_SECONDS = 1.5;
 const FATES = ["retained", "retained", "discarded", "retained", "released", "retained", "gear"] as const;
 export const HAUL_LINE: CountingLine = { from: [0, 0.4], to: [1, 0.4], inside: [0.5, 1] };
 
@@ -99,6 +112,11 @@ function poseAt(poses: readonly Pose[], second: number): number[] | undefined {
   return from.map((value, index) => value + ((to[index] as number) - value) * share).slice(1);
 }
 
+function drawingOf({ fate, kind }: Hauled): Drawing {
+  if (fate === "gear") return drawFloat();
+  return kind === "lure" ? drawLure() : kind === "flatfish" ? drawFlatfish() : drawFish(kind);
+}
+
 function* framesOf({ seconds, hauled }: Haul): Generator<Buffer> {
   const [deck, swell, deckhand] = [
     drawHaulDeck(SIZE, RAIL_Y),
@@ -106,7 +124,7 @@ function* framesOf({ seconds, hauled }: Haul): Generator<Buffer> {
     drawDeckhand(),
   ];
   const things = hauled.map((one) => ({
-    drawing: one.fate === "gear" ? drawFloat() : drawFish(one.kind),
+    drawing: drawingOf(one),
     poses: posesOf(one),
   }));
   for (let frame = 0; frame < seconds * FRAMES_PER_SECOND; frame++) {
@@ -150,8 +168,19 @@ export async function drawHaul(folder: string, haul: Haul): Promise<HaulTruth> {
     const start = startSeconds + Number.parseInt(name, 10) * fileSeconds;
     await rename(path.join(folder, name), path.join(folder, `${camera}-drawn-${start}.mp4`));
   }
-  const catches = haul.hauled.flatMap(({ second, fate }) =>
-    fate === "gear" ? [] : [{ time: isoTime(Math.round((startSeconds + second) * 1000)), fate }],
-  );
+  const timeAt = (second: number): string => isoTime(Math.round((startSeconds + second) * 1000));
+  const catches = haul.hauled.flatMap((one): TrueCatch | [] => {
+    const { second, fate, kind, species } = one;
+    if (fate === "gear" || kind === "lure") return [];
+    const [{ size }, [x = 0, y = 0] = []] = [drawingOf(one), poseAt(posesOf(one), second + SHOWN_SECONDS)];
+    const [across, down] = [size.width / 2, size.height / 2];
+    const box: Box = [
+      (x - across) / SIZE.width,
+      (y - down) / SIZE.height,
+      (x + across) / SIZE.width,
+      (y + down) / SIZE.height,
+    ];
+    return { time: timeAt(second), fate, species, shown: { time: timeAt(second + SHOWN_SECONDS), box } };
+  });
   return { camera, line: HAUL_LINE, catches };
 }

@@ -1,21 +1,37 @@
-// What reviewers have judged, with the boxes and the footage that show it, for teaching.
+// What reviewers have judged, with the boxes and the footage that show it, for teaching. It goes by the events that
+// they saw: a model that has learnt to pass over a false alarm finds it no longer, and the next must learn it too.
 import { readFile } from "node:fs/promises";
 import { parseJson } from "../../agent/protocol/commands.ts";
 import type { Event } from "../../agent/protocol/event.ts";
 import type { CatchLine } from "../../agent/protocol/record.ts";
+import type { Judgement } from "../../agent/protocol/review/entries.ts";
 import type { Judged, JudgedView } from "../../agent/protocol/review/teaching.ts";
 import { tracksFileSchema } from "../../agent/protocol/tracks.ts";
-import { pieceAt } from "../review/footage.ts";
-import { eventsWithVerdicts, VERDICT_COLUMNS, verdictFrom } from "../review/verdicts.ts";
+import { CLIPS_WITHIN_MS } from "../review/footage.ts";
 import type { Store } from "../store.ts";
 import { factsOf } from "../trips/facts.ts";
 import { haulsOf } from "../trips/periods.ts";
 import { listCatches, pictureOf } from "./catches.ts";
-import { bodiesOf, parsed } from "./placing.ts";
+import { standingEntries } from "./log.ts";
+import { parsed } from "./placing.ts";
+
+type Holder = Store & { vessel: string };
+type Points = JudgedView["points"];
+
+/** The vessels on which anything may have been judged. */
+export async function judgedVessels({ database }: Store): Promise<string[]> {
+  const rows = await database
+    .selectFrom("review_log")
+    .select("vessel")
+    .distinct()
+    .orderBy("vessel")
+    .execute();
+  return rows.map(({ vessel }) => vessel);
+}
 
 /** A vessel's judged catches in time order, and then its judged sightings. */
 export async function judgedOn(store: Store, vessel: string): Promise<Judged[]> {
-  const { database } = store;
+  const [{ database }, holder] = [store, { ...store, vessel }];
   const hauls = haulsOf(await factsOf(database, vessel));
   // What was rejected may lie between hauls, and goes with the one before.
   const haulAt = (time: string): string =>
@@ -23,84 +39,100 @@ export async function judgedOn(store: Store, vessel: string): Promise<Judged[]> 
       0,
       hauls.findLastIndex(({ startMs }) => startMs <= Date.parse(time)),
     )}`;
+  const judgements = await standingEntries(database, vessel, "judgement");
+  const byMark = new Map(
+    judgements.flatMap((judgement) => judgement.marks.map((mark) => [mark.id, { mark, judgement }])),
+  );
 
   const judged: Judged[] = [];
   for await (const line of listCatches(database, { vessel })) {
-    const { species, faoCode, review, reviewedAt, time } = line;
+    const { id, species, faoCode, review, reviewedAt, time, views } = line;
     if (reviewedAt === null) continue;
+    // A line with no view goes by the id of its mark.
+    const ids = views.length > 0 ? views.map((view) => view.id) : eventIdsOf(byMark.get(id)?.judgement);
     judged.push({
       ...{ isCatch: true, isRejected: review === "rejected", label: "fish", species, faoCode },
-      ...{ judgedAt: reviewedAt, haul: haulAt(time), views: () => viewsOfCatch(store, vessel, line) },
+      ...{ judgedAt: reviewedAt, haul: haulAt(time), views: () => viewsOfCatch(holder, line, ids) },
     });
   }
-  const sightings = eventsWithVerdicts(database)
-    .select(["body", ...VERDICT_COLUMNS])
-    .where((where) => where.and({ "events.vessel": vessel, kind: "sighting", withdrawn: 0 }))
-    .where("replaced_by", "is", null)
-    .where("state", "is not", null)
-    .orderBy("start_ms");
-  for (const row of await sightings.execute()) {
-    const [event, verdict]: [Event, ReturnType<typeof verdictFrom>] = [
-      JSON.parse(row.body),
-      verdictFrom(row),
-    ];
-    if (!verdict) continue;
+  const bySighting = new Map(
+    [...byMark.values()]
+      .filter(({ mark }) => mark.kind === "sighting")
+      .map((one) => [one.mark.event?.id, one]),
+  );
+  for (const { mark, judgement } of [...bySighting.values()].sort((a, b) =>
+    a.mark.time.localeCompare(b.mark.time),
+  )) {
+    const { state, species, faoCode, at } = judgement;
+    const isRejected = state === "rejected";
     judged.push({
-      ...{ isCatch: false, isRejected: verdict.state === "rejected", label: event.label },
-      ...{ species: verdict.label, faoCode: verdict.faoCode ?? null, judgedAt: verdict.at },
-      haul: haulAt(event.start),
-      views: () => viewsOfSighting(store, vessel, event, verdict.state === "rejected"),
+      ...{
+        isCatch: false,
+        isRejected,
+        label: mark.label,
+        species,
+        faoCode,
+        judgedAt: at,
+        haul: haulAt(mark.time),
+      },
+      views: () => viewsOfSighting(holder, eventIdsOf(judgement), isRejected),
     });
   }
   return judged;
 }
 
+function eventIdsOf(judgement: Judgement | undefined): string[] {
+  return (judgement?.marks ?? []).flatMap(({ event }) => event?.id ?? []);
+}
+
+async function eventsWith({ database, vessel }: Holder, ids: readonly string[]): Promise<Event[]> {
+  if (ids.length === 0) return [];
+  const query = database
+    .selectFrom("events")
+    .select("body")
+    .where("vessel", "=", vessel)
+    .where("id", "in", ids);
+  return parsed(await query.orderBy("id").execute());
+}
+
 /** On the camera where a reviewer drew a box, that takes the place of the model's. */
-async function viewsOfCatch(store: Store, vessel: string, line: CatchLine): Promise<JudgedView[]> {
+async function viewsOfCatch(holder: Holder, line: CatchLine, ids: readonly string[]): Promise<JudgedView[]> {
   const { drawn } = line;
-  const ids = line.views.filter(({ camera }) => camera !== drawn?.camera).map(({ id }) => id);
-  const events =
-    ids.length > 0 ? parsed(await bodiesOf(store.database, vessel).where("id", "in", ids).execute()) : [];
-  const views = events.map(async (event) => ({
-    points: (await tracksOf(store, vessel, event)).flat().sort((a, b) => a.timeMs - b.timeMs),
-    still: await stillOf(store, vessel, event.still),
-    clipAt: clipFinder(store, vessel, event.camera),
-  }));
-  if (!drawn) return Promise.all(views);
-  const { box } = pictureOf(line);
-  const still = line.still && box && line.camera === drawn.camera ? { ...line.still, boxes: [box] } : null;
-  const points = drawn.points.map(({ time, box }) => ({ timeMs: Date.parse(time), box }));
-  return [
-    { points, still: await stillOf(store, vessel, still), clipAt: clipFinder(store, vessel, drawn.camera) },
-    ...(await Promise.all(views)),
-  ];
+  const views: JudgedView[] = [];
+  if (drawn) {
+    const { box } = pictureOf(line);
+    const still = line.still && box && line.camera === drawn.camera ? { ...line.still, boxes: [box] } : null;
+    const points = drawn.points.map(({ time, box }) => ({ timeMs: Date.parse(time), box }));
+    views.push(await viewOf(holder, { camera: drawn.camera, still }, points));
+  }
+  for (const event of await eventsWith(holder, ids)) {
+    if (event.camera !== drawn?.camera)
+      views.push(await viewOf(holder, event, (await tracksOf(holder, event)).flat()));
+  }
+  return views;
 }
 
 /** A rejected sighting is wrong in every track. One that stands is only known to be right in its clearest. */
 async function viewsOfSighting(
-  store: Store,
-  vessel: string,
-  event: Event,
+  holder: Holder,
+  ids: readonly string[],
   isRejected: boolean,
 ): Promise<JudgedView[]> {
-  const tracks = await tracksOf(store, vessel, event);
-  const bestOf = (points: JudgedView["points"]): number => Math.max(...points.map(({ score = 0 }) => score));
-  const known = isRejected ? tracks.flat() : (tracks.sort((a, b) => bestOf(b) - bestOf(a))[0] ?? []);
-  const isOwn = event.still?.owner === undefined && (isRejected || event.still?.boxes.length === 1);
-  return [
-    {
-      points: known.sort((a, b) => a.timeMs - b.timeMs),
-      still: isOwn ? await stillOf(store, vessel, event.still) : undefined,
-      clipAt: clipFinder(store, vessel, event.camera),
-    },
-  ];
+  const bestOf = (points: Points): number => points.reduce((best, { score = 0 }) => Math.max(best, score), 0);
+  const views = (await eventsWith(holder, ids)).map(async (event) => {
+    const tracks = (await tracksOf(holder, event)).sort((a, b) => bestOf(b) - bestOf(a));
+    const { still } = event;
+    const isOfIt = still?.owner === undefined && (isRejected || still?.boxes.length === 1);
+    return viewOf(
+      holder,
+      { ...event, still: isOfIt ? still : null },
+      tracks.slice(0, isRejected ? undefined : 1).flat(),
+    );
+  });
+  return Promise.all(views);
 }
 
-async function tracksOf(
-  { files }: Store,
-  vessel: string,
-  { tracks }: Event,
-): Promise<JudgedView["points"][]> {
+async function tracksOf({ files, vessel }: Holder, { tracks }: Event): Promise<Points[]> {
   const file = tracks && (await files.localCopy(vessel, { kind: "tracks", sha256: tracks.sha256 }));
   const content = file ? tracksFileSchema.safeParse(parseJson(await readFile(file))).data : undefined;
   return (content?.tracks ?? []).map(({ points }) =>
@@ -108,21 +140,34 @@ async function tracksOf(
   );
 }
 
-async function stillOf(
-  { files }: Store,
-  vessel: string,
-  still: Event["still"],
-): Promise<JudgedView["still"]> {
+async function viewOf(
+  holder: Holder,
+  { camera, still }: Pick<Event, "camera" | "still">,
+  points: Points,
+): Promise<JudgedView> {
+  const { database, files, vessel } = holder;
   const box = still?.boxes[0];
-  const file = box && (await files.localCopy(vessel, { kind: "still", sha256: still.sha256 }));
-  return box && file ? { file, sha256: still.sha256, box } : undefined;
-}
-
-/** A preview will not do: its frames are too few to hold those that the boxes belong to. */
-function clipFinder(store: Store, vessel: string, camera: string | null): JudgedView["clipAt"] {
-  return async (timeMs) => {
-    const piece = camera === null ? undefined : await pieceAt(store, { vessel, camera, timeMs });
-    if (piece?.kind !== "clip") return undefined;
-    return { file: await piece.locate(), sha256: piece.key, offsetMs: timeMs - Date.parse(piece.start) };
+  const stillFile = box && (await files.localCopy(vessel, { kind: "still", sha256: still.sha256 }));
+  const inOrder = points.toSorted((a, b) => a.timeMs - b.timeMs);
+  const [startMs = 0, endMs = 0] = [inOrder[0]?.timeMs, inOrder.at(-1)?.timeMs];
+  const near = database
+    .selectFrom("events")
+    .select("body")
+    .where((where) => where.and({ vessel, camera: camera ?? "", withdrawn: 0 }))
+    .where((where) => where.between("start_ms", startMs - CLIPS_WITHIN_MS, endMs + CLIPS_WITHIN_MS))
+    .orderBy("id");
+  // Of any analysis. A preview will not do: it has too few frames to hold those that the boxes belong to.
+  const clips = parsed(await near.execute()).flatMap(({ clip }) => clip ?? []);
+  return {
+    points: inOrder,
+    still: box && stillFile ? { file: stillFile, sha256: still.sha256, box } : undefined,
+    async clipAt(timeMs) {
+      for (const { start, end, sha256 } of clips) {
+        const isShown = Date.parse(start) <= timeMs && timeMs < Date.parse(end);
+        const file = isShown && (await files.localCopy(vessel, { kind: "clip", sha256 }));
+        if (file) return { file, sha256, offsetMs: timeMs - Date.parse(start) };
+      }
+      return undefined;
+    },
   };
 }

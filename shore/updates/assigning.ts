@@ -115,6 +115,17 @@ function addVersion({ database: shared, vessel, by, key }: Signer, decide: Decid
   });
 }
 
+/** The taught model that a vessel last said that it runs, if any. */
+export async function runningModelOf(database: Database, vessel: string): Promise<Model | undefined> {
+  const version = (await reportsOf(database, [vessel])).get(vessel)?.running?.version ?? 0;
+  const row = await versionsOf(database, vessel)
+    .innerJoin("update_weights", "sha256", "weights_sha256")
+    .select(["head", "content"])
+    .where("version", "=", version)
+    .executeTakeFirst();
+  return row && { name: updateIn(row.head).model?.name ?? "", weights: row.content };
+}
+
 export function versionsOf(database: Database, vessel: string) {
   return database.selectFrom("updates").where("vessel", "=", vessel).orderBy("version", "desc");
 }

@@ -4,20 +4,19 @@ import type { Decoder } from "../../media/decoder.ts";
 import type { Ffmpeg } from "../../media/ffmpeg.ts";
 import { readPicture } from "../../media/picture.ts";
 import { probeVideo, type Video } from "../../media/probe.ts";
-import { type Turn, turned } from "../../media/resample.ts";
 import { frameOf } from "../../media/video-frame.ts";
 import { groupBy } from "../../platform/collections.ts";
 import { speciesKey, usualSpecies } from "../../protocol/review/species.ts";
 import type { Judged, JudgedView } from "../../protocol/review/teaching.ts";
-import { turnedBox } from "../../vision/detection.ts";
-import { type Example, FOLDS, foldsOf, type Lesson, type Picture } from "../lesson.ts";
+import type { Box } from "../../protocol/tracks.ts";
+import { type Example, FOLDS, foldsOf, type Lesson, type Picture, variationsOf } from "../lesson.ts";
 
 interface Media {
   ffmpeg: Ffmpeg;
   decoder: Decoder;
 }
 
-type Shot = Pick<Picture, "name" | "key" | "read" | "marks">;
+type Shot = Pick<Picture, "name" | "key" | "read"> & { box: Box };
 
 /** Of each species, and of each kind of mistake, the latest so many are enough. */
 const MOST_OF_A_KIND = 100;
@@ -26,13 +25,6 @@ const FRAMES_A_VIEW = 8;
 const LEAST_HAULS = 3;
 /** As a scan looks: at the whole picture, or at a part of it enlarged. */
 const ZOOMS = [1.5, 1];
-/** One picture stands for more if it is also seen in these ways. */
-const TURNS: Turn[] = [
-  { mirrors: true },
-  { inverts: true },
-  { transposes: true },
-  { transposes: true, mirrors: true, inverts: true },
-];
 /** A box's time is rounded, and may fall just before its frame's. */
 const ROUNDING_MS = 2;
 
@@ -50,21 +42,20 @@ export async function lessonFromReview(all: readonly Judged[], media: Media): Pr
   for (const one of chosen) {
     const { judged, example } = one;
     const views = await judged.views();
-    const frames = (await Promise.all(views.map((view) => framesOf(view, example, media, videos)))).flat();
-    const shots = frames.length > 0 ? frames : views.flatMap((view) => stillOf(view, example, media));
+    const frames = (await Promise.all(views.map((view) => framesOf(view, media, videos)))).flat();
+    const shots = frames.length > 0 ? frames : views.flatMap((view) => stillOf(view, media));
     if (shots.length === 0) lacking[views.length === 0 ? "box" : "footage"]++;
     else if (frames.length === 0) lacking.clip++;
     const fold = hauls.length >= LEAST_HAULS ? hauls.indexOf(judged.haul) % FOLDS : (runs.get(one) as number);
-    const copies =
-      shots.length < FRAMES_A_VIEW / 2
-        ? shots.flatMap((shot) => TURNS.map((turn) => turnedShot(shot, turn)))
-        : [];
-    // One whole picture shows what else is on this deck, and must stay as it is.
-    const whole = shots.length >> 1;
-    for (const [index, shot] of [...shots, ...copies].entries()) {
-      const zoom = index === whole ? undefined : ZOOMS[index % ZOOMS.length];
-      pictures.push({ ...shot, marksEvery: [], zoom, fold, use: "both" });
-    }
+    const own = shots.map(({ box, ...shot }, index): Picture => {
+      // One whole picture shows what else is on this deck, and must stay as it is.
+      const isWhole = index === shots.length >> 1;
+      const window = isWhole ? undefined : { around: box, zoom: ZOOMS[index % ZOOMS.length] as number };
+      return { ...shot, marks: [{ example, box }], marksEvery: [], window, fold, use: "both" };
+    });
+    pictures.push(...own);
+    if (shots.length < FRAMES_A_VIEW / 2)
+      pictures.push(...shots.flatMap(({ box }, index) => variationsOf(own[index] as Picture, box)));
   }
   const notes = [
     lacking.box > 0 &&
@@ -107,7 +98,6 @@ function examplesOf({ isCatch, isRejected, label, species, faoCode, judgedAt }: 
 /** The clearest of each stretch of a view's points. Those lie closest where it moves, and so looks different. */
 async function framesOf(
   { points, clipAt }: JudgedView,
-  example: Example,
   { ffmpeg, decoder }: Media,
   videos: Map<string, Promise<Video>>,
 ): Promise<Shot[]> {
@@ -129,13 +119,13 @@ async function framesOf(
         if (!videos.has(file)) videos.set(file, probeVideo(ffmpeg, file, signal));
         return frameOf(decoder, await (videos.get(file) as Promise<Video>), offsetMs + ROUNDING_MS, signal);
       },
-      marks: [{ example, box }],
+      box,
     });
   }
   return shots;
 }
 
-function stillOf({ still }: JudgedView, example: Example, { ffmpeg }: Media): Shot[] {
+function stillOf({ still }: JudgedView, { ffmpeg }: Media): Shot[] {
   if (!still) return [];
   const { file, sha256, box } = still;
   return [
@@ -143,16 +133,7 @@ function stillOf({ still }: JudgedView, example: Example, { ffmpeg }: Media): Sh
       name: file,
       key: async () => sha256,
       read: (signal) => readPicture(ffmpeg, file, signal),
-      marks: [{ example, box }],
+      box,
     },
   ];
-}
-
-function turnedShot({ name, key, read, marks }: Shot, turn: Turn): Shot {
-  return {
-    name,
-    key: async () => `${await key()} ${JSON.stringify(turn)}`,
-    read: async (signal) => turned(await read(signal), turn),
-    marks: marks.map(({ example, box }) => ({ example, box: turnedBox(box, turn) })),
-  };
 }

@@ -16,7 +16,7 @@ import {
 /** Exporters round, so a box on the picture's edge may reach slightly past it. */
 const LARGEST_FRACTION = 1.05;
 
-const text = z.union([z.string().trim().min(1), z.number().transform(String), z.boolean().transform(String)]);
+const text = z.string().trim().min(1);
 const places = z.union(
   [text.transform((one) => [one]), z.array(text)],
   "give a folder of pictures, or a list of them",

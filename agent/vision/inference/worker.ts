@@ -9,6 +9,9 @@ import { decode, encode, type Message, type Ready, WIRE_FD } from "./wire.ts";
 /** The model is at fault, so trying again gives the same answer. The message can follow the model's name. */
 export class ModelFault extends Error {}
 
+/** The worker died or hung, which another try may get past. */
+export class WorkerLostError extends InterruptedError {}
+
 /** One inference process, which takes one request at a time. After any failure it is gone. */
 export class Worker {
   /** For a request's inputs, which must stay as they are until it is answered. */
@@ -122,8 +125,8 @@ export class Worker {
   }
 }
 
-function lost(how: string): InterruptedError {
-  return new InterruptedError(`the inference worker ${how}`);
+function lost(how: string): WorkerLostError {
+  return new WorkerLostError(`the inference worker ${how}`);
 }
 
 function gistOf(runtimeError: string): string {

@@ -1,7 +1,16 @@
 // The two small heads that `teach` fits, and what each does to the built-in model's answers.
+import { areaOf, sharedArea } from "../detection.ts";
 import type { Output } from "../inference/tensor.ts";
 import { outputOf, sideOf } from "../layouts/layout.ts";
-import { dot, type Embedding, normalised, TAUGHT_LABELS, type Thing, thingsIn } from "./embedding.ts";
+import {
+  dot,
+  type Embedding,
+  normalised,
+  TAUGHT_LABELS,
+  type TaughtLabel,
+  type Thing,
+  thingsIn,
+} from "./embedding.ts";
 
 /**
  * Kernel regression: each prototype adds its weights to the outputs, as far as an embedding resembles it. For what
@@ -46,6 +55,8 @@ export type Mistake = (typeof MISTAKES)[number];
 
 /** The outputs at which a correction begins, and is whole. Below the first, a score stays exactly as it was. */
 const RAMPS = { missed: [0.35, 0.65], false: [0.35, 0.6] } as const;
+/** Many faint likenesses must not add up to a correction, or assorted gear would silence a fish that was never seen. */
+const CORRECTION_REACH = 1.25;
 /** What the built-in model gives to a thing that it sees clearly. */
 const CLEAR_SCORE = 0.8;
 /** A species whose output is a quarter above another's is then four times as likely. */
@@ -65,44 +76,64 @@ export function pullBetween(a: Embedding, b: Embedding, bandwidth: number): numb
   return Math.exp((dot(a, b) - 1) / bandwidth);
 }
 
+/** With `reach`, no output is more than that many times the pull of the nearest prototype that speaks for it. */
 export function outputsOf(
   { nuisances, prototypes, weights, bandwidth }: Head,
   embedding: Embedding,
+  reach = Infinity,
 ): number[] {
   const plain = withoutNuisances(embedding, nuisances);
-  const outputs = Array.from(weights[0] ?? [], () => 0);
+  const outputs = Array.from(weights[0] ?? [], () => ({ sum: 0, nearest: 0 }));
   for (const [index, prototype] of prototypes.entries()) {
     const [pull, own] = [pullBetween(plain, prototype, bandwidth), weights[index] as Float32Array];
-    for (let at = 0; at < own.length; at++)
-      outputs[at] = (outputs[at] as number) + pull * (own[at] as number);
+    for (const [at, output] of outputs.entries()) {
+      output.sum += pull * (own[at] as number);
+      if ((own[at] as number) > 0) output.nearest = Math.max(output.nearest, pull);
+    }
   }
-  return outputs;
+  return outputs.map(({ sum, nearest }) => Math.min(sum, nearest && reach * nearest));
 }
 
-/** A thing's scores, raised if it resembles what was missed, and lowered if it resembles what was false. */
-export function correctedScores(head: Head | undefined, thing: Omit<Thing, "row" | "box">): Thing["scores"] {
-  if (!head) return thing.scores;
-  const outputs = outputsOf(head, thing.embedding);
-  const scores = { ...thing.scores };
-  for (const label of TAUGHT_LABELS) {
-    const shareOf = (kind: keyof typeof RAMPS): number => {
-      const [[from, to], output] = [RAMPS[kind], outputs[MISTAKES.indexOf(`${kind} ${label}`)] as number];
-      return Math.min(1, Math.max(0, (output - from) / (to - from)));
-    };
-    const raised = thing.isRepeat ? 0 : CLEAR_SCORE * shareOf("missed");
-    scores[label] = Math.max(scores[label], raised) * (1 - shareOf("false"));
-  }
-  return scores;
+/** A picture's things, with scores raised where they resemble what was missed, and lowered where what was false. */
+export function corrected(head: Head, things: readonly Thing[]): Thing[] {
+  const judged = things.map((thing) => ({
+    thing,
+    outputs: outputsOf(head, thing.embedding, CORRECTION_REACH),
+  }));
+  return judged.map(({ thing, outputs }) => {
+    const scores = { ...thing.scores };
+    for (const label of TAUGHT_LABELS) {
+      const raisedTo = (one: (typeof judged)[number]): number =>
+        one.thing.isRepeat ? 0 : CLEAR_SCORE * shareOf("missed", label, one.outputs);
+      const raised = raisedTo({ thing, outputs });
+      // The base boxes the parts of what it does not know as readily as the whole.
+      const isPart =
+        raised > 0 &&
+        judged.some(
+          (other) =>
+            raisedTo(other) >= raised / 2 &&
+            areaOf(other.thing.box) > areaOf(thing.box) &&
+            sharedArea(other.thing.box, thing.box) > 0,
+        );
+      scores[label] = Math.max(scores[label], isPart ? 0 : raised) * (1 - shareOf("false", label, outputs));
+    }
+    return { ...thing, scores };
+  });
+}
+
+/** From 0 to 1, how much of a correction a head's outputs call for. */
+function shareOf(kind: keyof typeof RAMPS, label: TaughtLabel, outputs: readonly number[]): number {
+  const [[from, to], output] = [RAMPS[kind], outputs[MISTAKES.indexOf(`${kind} ${label}`)] as number];
+  return Math.min(1, Math.max(0, (output - from) / (to - from)));
 }
 
 /** Corrects the scores among `deck`'s outputs, in place. */
 export function correct(head: Head, outputs: readonly Output[]): void {
   const table = outputOf(outputs, "scores", [null, null]);
-  for (const thing of thingsIn(outputs)) {
-    const scores = correctedScores(head, thing);
+  for (const { row, scores } of corrected(head, thingsIn(outputs))) {
     table.data.set(
       TAUGHT_LABELS.map((label) => scores[label]),
-      thing.row * sideOf(table, 2),
+      row * sideOf(table, 2),
     );
   }
 }
