@@ -64,7 +64,9 @@ export function printTeaching(report: TeachingReport, model: { path: string; byt
   );
   if (!model) {
     say(
-      `There are too few examples to learn from, so no model was written. It takes ${EXAMPLES.least} of one species, or one mistake of the built-in model's.`,
+      trial.verdict === "too few"
+        ? `There are too few examples to learn from, so no model was written. It takes ${EXAMPLES.least} of one species, or a mistake of the built-in model's.`
+        : "A new model would be no better than the built-in one, so none was written: it has no species to name, and no mistake that it can mend.",
     );
     return;
   }
@@ -107,7 +109,7 @@ function learnt({ species, mistakes, strangersNamed }: TeachingReport): string[]
     ...(strangersNamed === null
       ? []
       : [
-          `With a species left out, ${percent(strangersNamed)} of its fish were taken for another. Expect that of species that it was never taught.`,
+          `With a species left out, ${percent(strangersNamed)} of its fish were taken for another. So may a species that it was never taught, the more so if it resembles one of these.`,
         ]),
   ];
 }

@@ -9,7 +9,7 @@ import { Ffmpeg } from "../media/ffmpeg.ts";
 import { causeOf, codeOf, UsageError } from "../platform/errors.ts";
 import { makeFolderDurably } from "../platform/files.ts";
 import type { Judged } from "../protocol/review/teaching.ts";
-import type { Lesson } from "../teaching/lesson.ts";
+import { type Lesson, SpeciesNames } from "../teaching/lesson.ts";
 import { lessonsOf, readDataset } from "../teaching/sources/dataset.ts";
 import { lessonFromReview } from "../teaching/sources/record.ts";
 import { teach } from "../teaching/teach.ts";
@@ -63,7 +63,8 @@ async function run(places: string[], options: Options): Promise<void> {
     throw new UsageError("--vessel chooses among a receiver's vessels. Give --data too.");
   const settings = loadSettings(options);
   const ffmpeg = new Ffmpeg(settings.ffmpeg);
-  const lessons = lessonsOf(places.map(readDataset), notFish, ffmpeg);
+  const parts = { ffmpeg, decoder: new Decoder(ffmpeg, plainLog()), names: new SpeciesNames() };
+  const lessons = lessonsOf(places.map(readDataset), notFish, parts);
   const detector = withModel(settings.detector, options.model);
   if (data === undefined) return learn(lessons, { ...settings, detector }, options);
   return withStore({ data }, { create: false }, async (store) => {
@@ -71,10 +72,7 @@ async function run(places: string[], options: Options): Promise<void> {
     const vessels = vessel === undefined ? await judgedVessels(store) : [vessel];
     const judged: Judged[][] = [];
     for (const one of vessels) judged.push(await judgedOn(store, one));
-    const review = await lessonFromReview(judged.flat(), {
-      ffmpeg,
-      decoder: new Decoder(ffmpeg, plainLog()),
-    });
+    const review = await lessonFromReview(judged.flat(), parts);
 
     const [only, another] = vessels;
     const running = only && !another && !options.model && (await runningModelOf(store.database, only));

@@ -1,13 +1,24 @@
 // What `teach` learns from, whether it came from a data set or from the catch record.
+import { kindOfLabel } from "../catches/labels.ts";
+import type { Decoder } from "../media/decoder.ts";
+import type { Ffmpeg } from "../media/ffmpeg.ts";
 import type { Frame } from "../media/frame.ts";
 import { type Turn, turned } from "../media/resample.ts";
 import { groupBy } from "../platform/collections.ts";
+import { type Named, speciesKey, usualSpecies } from "../protocol/review/species.ts";
 import type { Box } from "../protocol/tracks.ts";
 import { turnedBox } from "../vision/detection.ts";
 import type { TaughtLabel } from "../vision/taught/embedding.ts";
 import type { TaughtSpecies } from "../vision/taught/heads.ts";
 
 export const FOLDS = 4;
+
+/** What the sources of one run share. */
+export interface SourceParts {
+  ffmpeg: Ffmpeg;
+  decoder: Decoder;
+  names: SpeciesNames;
+}
 
 /** One animal, person or false alarm that somebody has judged. It may be in several pictures. */
 export interface Example {
@@ -47,6 +58,24 @@ export interface Lesson {
   leftOut: string;
   /** Sentences on how it was read, and on what could not be used. */
   notes: string[];
+}
+
+/** What the base would call a thing of this label. Nothing, for gear. */
+export function taughtLabelOf(label: string): TaughtLabel | undefined {
+  return ({ person: "person", animal: "fish", gear: undefined } as const)[kindOfLabel(label)];
+}
+
+/** "Cod" in a data set and COD in a review are one species, under the name that came first. */
+export class SpeciesNames {
+  readonly #known = new Map<string, TaughtSpecies>();
+
+  /** Null for a name that says no more than "fish". */
+  of(given: Named): TaughtSpecies | null {
+    const named = usualSpecies.nameOf(given);
+    const [key, label] = [speciesKey(named), given.species ?? given.faoCode];
+    if (key && label && !this.#known.has(key)) this.#known.set(key, { label, faoCode: named.faoCode });
+    return this.#known.get(key) ?? null;
+  }
 }
 
 /** One picture stands for more if it is also seen in these ways. */

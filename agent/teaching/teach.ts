@@ -1,7 +1,6 @@
 // `teach` from end to end: study the pictures, fit the heads, and try them beside the model in use.
 import { Readable } from "node:stream";
 import { setImmediate as breathe } from "node:timers/promises";
-import { kindOfLabel } from "../catches/labels.ts";
 import { InterruptedError, MediaError } from "../media/ffmpeg.ts";
 import { groupBy } from "../platform/collections.ts";
 import { causeOf, codeOf } from "../platform/errors.ts";
@@ -12,7 +11,7 @@ import type { Detector } from "../vision/detector.ts";
 import type { Heads } from "../vision/taught/heads.ts";
 import { countedTwice, worthAnotherLook } from "./corrections.ts";
 import { type Fitted, fit } from "./fit.ts";
-import { type Example, type Lesson, type Picture, variationsOf } from "./lesson.ts";
+import { type Example, type Lesson, type Picture, taughtLabelOf, variationsOf } from "./lesson.ts";
 import { countSpecies, type SpeciesCount } from "./species.ts";
 import { SAME_THING, Studier, type Study } from "./study.ts";
 import { type Answer, answerWith, type Comparison, compare, outcomesOf, type Thresholds } from "./trial.ts";
@@ -77,7 +76,7 @@ export async function teach(
 
   const seenUntil = inUse.taught?.heads.judgedUntil ?? "";
   const fair = answers.filter(({ study }) =>
-    study.marks.every(({ example }) => (example.judgedAt ?? "~") > seenUntil),
+    study.marks.every(({ example }) => example.judgedAt === undefined || example.judgedAt > seenUntil),
   );
   const rival = await inTurn(fair, "comparing", room, ({ study }) =>
     answerOf(inUse, study, thresholds, room),
@@ -95,7 +94,7 @@ export async function teach(
     twice > 0 &&
       `Rejected catches that look like confirmed ones are taken for fish counted twice, and teach nothing (${twice}).`,
     areCorrectionsDropped &&
-      "Its corrections made more mistakes than they mended, so it finds just what the built-in model finds.",
+      "Correcting those mistakes made more of them on what was left out, so no correction is kept.",
     fair.length < answers.length &&
       `Only judgements made after ${seenUntil} were tried, since the model in use learnt from the earlier ones.`,
   ];
@@ -194,20 +193,18 @@ async function answerOf(
   if (isOnBase() && isOnBase(classifier?.model)) return answerWith(taught?.heads ?? {}, study, thresholds);
 
   const frame = await study.picture.read(signal);
-  const found = (await detector.examine(frame, "", signal)).filter(
-    ({ label }) => kindOfLabel(label) !== "gear",
-  );
+  const found = await detector.examine(frame, "", signal);
   const species: Scores[] = [];
   for (const { box } of study.marks) {
     const on = found.find(
-      (one) => kindOfLabel(one.label) === "animal" && overlapOf(one.box, box) >= SAME_THING,
+      (one) => taughtLabelOf(one.label) === "fish" && overlapOf(one.box, box) >= SAME_THING,
     );
     if (on && classifier?.appliesTo(on.label)) species.push(await classifier.scores(frame, on.box, signal));
     else species.push(new Map(on && on.label.toLowerCase() !== "fish" ? [[on.label, 1]] : []));
   }
-  const detections = found.map((one) => ({
-    ...one,
-    label: kindOfLabel(one.label) === "person" ? ("person" as const) : ("fish" as const),
-  }));
+  const detections = found.flatMap((one) => {
+    const label = taughtLabelOf(one.label);
+    return label ? { ...one, label } : [];
+  });
   return { study, detections, species };
 }

@@ -18,6 +18,7 @@ const LINES = PAGES.flatMap(codeBlocks)
 
 /** How a line begins, and why it is not run. docs.test.ts still checks its flags. */
 const NOT_RUN = {
+  "teach --data shore-data": "it needs reviewed catches, which test/updates/journey.test.ts gives it",
   "shore serve --data /var/cache/deckwatch": "it listens beyond loopback, and is for PostgreSQL and S3",
   "scan /media/trip --model catch-model": "the model comes from scripts/train, which needs PyTorch",
 };

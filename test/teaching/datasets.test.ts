@@ -1,10 +1,9 @@
 import path from "node:path";
 import { deflateSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { Ffmpeg } from "../../agent/media/ffmpeg.ts";
 import { encodePng } from "../../agent/media/png.ts";
-import { ffmpegSettings } from "../../agent/media/settings.ts";
 import { UsageError } from "../../agent/platform/errors.ts";
+import { SpeciesNames } from "../../agent/teaching/lesson.ts";
 import { lessonsOf, readDataset } from "../../agent/teaching/sources/dataset.ts";
 import { put, tempFolder } from "../support/folders.ts";
 
@@ -27,11 +26,14 @@ function yolo(names: string[], ...labels: (string | Buffer)[]) {
     [`images/train/${index}.jpg`, ""],
     [`labels/train/${index}.txt`, text],
   ]);
-  return folderWith({ "data.yaml": { train: "images/train", names }, ...Object.fromEntries(pictures) });
+  return folderWith({
+    "data.yaml": { train: "images/train", val: "never/made", names },
+    ...Object.fromEntries(pictures),
+  });
 }
 
 const lessonsFrom = (places: string[], notFish: string[] = []) =>
-  lessonsOf(places.map(readDataset), notFish, new Ffmpeg(ffmpegSettings.parse({})));
+  lessonsOf(places.map(readDataset), notFish, { names: new SpeciesNames() });
 const examplesIn = ({ pictures }) => pictures.flatMap(({ marks }) => marks.map(({ example }) => example));
 
 describe("a YOLO set", () => {

@@ -4,6 +4,7 @@ import { plainLog } from "../../agent/cli/context.ts";
 import { Decoder } from "../../agent/media/decoder.ts";
 import { Ffmpeg } from "../../agent/media/ffmpeg.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";
+import { SpeciesNames } from "../../agent/teaching/lesson.ts";
 import { lessonFromReview } from "../../agent/teaching/sources/record.ts";
 import { drawHaul, HAUL_LINE } from "../../scripts/src/drawn-haul.ts";
 import { reviewHaul } from "../../scripts/src/staged-review.ts";
@@ -21,7 +22,7 @@ const HAULED = [
   { second: 14, fate: "gear", liesSeconds: 2, along: 0.4, kind: 0 },
 ];
 const ffmpeg = new Ffmpeg(ffmpegSettings.parse({}));
-const media = { ffmpeg, decoder: new Decoder(ffmpeg, plainLog()) };
+const media = { ffmpeg, decoder: new Decoder(ffmpeg, plainLog()), names: new SpeciesNames() };
 
 /** Each example, with how many pictures show it, and whether its boxes there hold something red. */
 async function summaryOf({ pictures }) {

@@ -68,7 +68,8 @@ test("judgements ashore change the box's results, over a link that is cut and th
   expect(before.map(({ species }) => species?.label)).toEqual(UNNAMED);
   await Promise.all(before.map(({ id }) => ashore("judge", id, "--as", "reviewer-1", "--species", "YFT")));
   const out = path.join(tempFolder(), "taught");
-  await deckwatchJson("teach", "--data", shore.data, "--out", out, "--cache", tempFolder());
+  const teach = () => deckwatchJson("teach", "--data", shore.data, "--out", out, "--cache", `${out}-cache`);
+  await teach();
   const model = path.join(out, "model.yaml");
   const { bytes } = await ashore("assign", VESSEL, "--model", model);
   expect(bytes).toBeLessThan(1_000_000);
@@ -94,6 +95,9 @@ test("judgements ashore change the box's results, over a link that is cut and th
   expect(await ashore("updates")).toMatchObject([
     { vessel: VESSEL, running: { version: 1 }, state: "running" },
   ]);
+
+  // Teaching again compares with what the vessel runs, on nothing that it learnt from.
+  expect((await teach()).trial).toMatchObject({ modelInUse: "taught", examples: 0, verdict: "too few" });
 
   expect(await office.command({ id: "2", command: "rollback" })).toMatchObject({ state: "done" });
   await eventually(async () =>

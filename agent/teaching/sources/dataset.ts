@@ -6,9 +6,7 @@ import type { Ffmpeg } from "../../media/ffmpeg.ts";
 import { readPicture } from "../../media/picture.ts";
 import { UsageError } from "../../platform/errors.ts";
 import { sha256OfFile } from "../../platform/files.ts";
-import { speciesKey, usualSpecies } from "../../protocol/review/species.ts";
-import type { TaughtSpecies } from "../../vision/taught/heads.ts";
-import { type Example, foldsOf, type Lesson, type Picture } from "../lesson.ts";
+import { type Example, foldsOf, type Lesson, type Picture, type SourceParts } from "../lesson.ts";
 import type { BoxedPicture, Dataset } from "./boxed.ts";
 import { readSupervisely } from "./supervisely.ts";
 import { readYolo } from "./yolo.ts";
@@ -28,24 +26,17 @@ export function readDataset(place: string): Dataset {
 export function lessonsOf(
   datasets: readonly Dataset[],
   notFish: readonly string[],
-  ffmpeg: Ffmpeg,
+  { ffmpeg, names }: SourceParts,
 ): Lesson[] {
   const classes = [...new Set(datasets.flatMap((dataset) => dataset.classes))];
   const stranger = notFish.find((name) => !classes.includes(name));
   if (stranger !== undefined)
     throw new UsageError(`--not-fish: there is no class "${stranger}". Choose from: ${classes.join(", ")}.`);
 
-  // "Cod" in one set and "COD" in another are one species, under the name that came first.
-  const known = new Map<string, TaughtSpecies>();
   const exampleOf = (name: string): Example => {
     const kind = notFish.includes(name) ? "gear" : kindOfLabel(name);
-    const label = kind === "person" ? "person" : "fish";
-    const { species, faoCode } = usualSpecies.nameOf({ species: name, faoCode: null });
-    if (kind !== "animal" || species === null)
-      return { label, isReal: kind !== "gear", species: null, isCatch: false };
-    const key = speciesKey({ species, faoCode });
-    if (!known.has(key)) known.set(key, { label: name, faoCode });
-    return { label, isReal: true, species: known.get(key) ?? null, isCatch: false };
+    const species = kind === "animal" ? names.of({ species: name, faoCode: null }) : null;
+    return { label: kind === "person" ? "person" : "fish", isReal: kind !== "gear", species, isCatch: false };
   };
   return datasets.map((dataset) => lessonOf(dataset, exampleOf, ffmpeg));
 }

@@ -1,20 +1,21 @@
 // Reviewers' judgements as a lesson: a few frames of each thing, or its still where no clip has come ashore.
-import { kindOfLabel } from "../../catches/labels.ts";
-import type { Decoder } from "../../media/decoder.ts";
-import type { Ffmpeg } from "../../media/ffmpeg.ts";
 import { readPicture } from "../../media/picture.ts";
 import { probeVideo, type Video } from "../../media/probe.ts";
 import { frameOf } from "../../media/video-frame.ts";
 import { groupBy } from "../../platform/collections.ts";
-import { speciesKey, usualSpecies } from "../../protocol/review/species.ts";
 import type { Judged, JudgedView } from "../../protocol/review/teaching.ts";
 import type { Box } from "../../protocol/tracks.ts";
-import { type Example, FOLDS, foldsOf, type Lesson, type Picture, variationsOf } from "../lesson.ts";
-
-interface Media {
-  ffmpeg: Ffmpeg;
-  decoder: Decoder;
-}
+import {
+  type Example,
+  FOLDS,
+  foldsOf,
+  type Lesson,
+  type Picture,
+  type SourceParts,
+  type SpeciesNames,
+  taughtLabelOf,
+  variationsOf,
+} from "../lesson.ts";
 
 type Shot = Pick<Picture, "name" | "key" | "read"> & { box: Box };
 
@@ -28,8 +29,10 @@ const ZOOMS = [1.5, 1];
 /** A box's time is rounded, and may fall just before its frame's. */
 const ROUNDING_MS = 2;
 
-export async function lessonFromReview(all: readonly Judged[], media: Media): Promise<Lesson> {
-  const taught = all.flatMap((judged) => examplesOf(judged).map((example) => ({ judged, example })));
+export async function lessonFromReview(all: readonly Judged[], parts: SourceParts): Promise<Lesson> {
+  const taught = all.flatMap((judged) =>
+    examplesOf(judged, parts.names).map((example) => ({ judged, example })),
+  );
   const kindOf = ({ example: { label, isReal, species } }: (typeof taught)[number]): string =>
     `${label} ${isReal} ${species?.label}`;
   const chosen = [...groupBy(taught, kindOf).values()].flatMap((alike) => alike.slice(-MOST_OF_A_KIND));
@@ -42,8 +45,8 @@ export async function lessonFromReview(all: readonly Judged[], media: Media): Pr
   for (const one of chosen) {
     const { judged, example } = one;
     const views = await judged.views();
-    const frames = (await Promise.all(views.map((view) => framesOf(view, media, videos)))).flat();
-    const shots = frames.length > 0 ? frames : views.flatMap((view) => stillOf(view, media));
+    const frames = (await Promise.all(views.map((view) => framesOf(view, parts, videos)))).flat();
+    const shots = frames.length > 0 ? frames : views.flatMap((view) => stillOf(view, parts));
     if (shots.length === 0) lacking[views.length === 0 ? "box" : "footage"]++;
     else if (frames.length === 0) lacking.clip++;
     const fold = hauls.length >= LEAST_HAULS ? hauls.indexOf(judged.haul) % FOLDS : (runs.get(one) as number);
@@ -70,35 +73,23 @@ export async function lessonFromReview(all: readonly Judged[], media: Media): Pr
 }
 
 /** A sighting that was given another label is a mistake of one label, and may be an example of the other. */
-function examplesOf({ isCatch, isRejected, label, species, faoCode, judgedAt }: Judged): Example[] {
-  const common = { isCatch, judgedAt, species: null };
-  const taughtLabelOf = (name: string) =>
-    ({ person: "person", animal: "fish", gear: undefined })[kindOfLabel(name)] as
-      | Example["label"]
-      | undefined;
+function examplesOf(judged: Judged, names: SpeciesNames): Example[] {
+  const { isCatch, isRejected, label, species, judgedAt } = judged;
   const seen = taughtLabelOf(label);
   const truly = isRejected ? undefined : isCatch ? "fish" : taughtLabelOf(species ?? label);
-  const named = usualSpecies.nameOf({ species, faoCode });
-  const name = truly === "fish" && speciesKey(named) ? (species ?? faoCode) : null;
-  return [
-    ...(seen && seen !== truly ? [{ ...common, label: seen, isReal: false }] : []),
-    ...(truly
-      ? [
-          {
-            ...common,
-            label: truly,
-            isReal: true,
-            species: name === null ? null : { label: name, faoCode: named.faoCode },
-          },
-        ]
-      : []),
-  ];
+  const examples: Example[] = [];
+  if (seen && seen !== truly) examples.push({ label: seen, isReal: false, species: null, isCatch, judgedAt });
+  if (truly) {
+    const named = truly === "fish" ? names.of({ species, faoCode: judged.faoCode }) : null;
+    examples.push({ label: truly, isReal: true, species: named, isCatch, judgedAt });
+  }
+  return examples;
 }
 
 /** The clearest of each stretch of a view's points. Those lie closest where it moves, and so looks different. */
 async function framesOf(
   { points, clipAt }: JudgedView,
-  { ffmpeg, decoder }: Media,
+  { ffmpeg, decoder }: SourceParts,
   videos: Map<string, Promise<Video>>,
 ): Promise<Shot[]> {
   const stretches = groupBy(points.entries(), ([index]) =>
@@ -125,7 +116,7 @@ async function framesOf(
   return shots;
 }
 
-function stillOf({ still }: JudgedView, { ffmpeg }: Media): Shot[] {
+function stillOf({ still }: JudgedView, { ffmpeg }: SourceParts): Shot[] {
   if (!still) return [];
   const { file, sha256, box } = still;
   return [

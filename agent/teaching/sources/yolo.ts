@@ -32,9 +32,17 @@ const indexSchema = z.object({
 export function readYolo(indexFile: string): Dataset {
   const { path: root, train, val, valid, names } = readYamlFile(indexFile, indexSchema);
   const classes = new Map(Object.entries(names).map(([number, name]) => [Number(number), name]));
-  const filesOf = (entries: readonly string[] = []): string[] =>
-    entries.flatMap((entry) => picturesAt(locate(entry, root, indexFile)));
-  const [training, validation] = [filesOf(train), filesOf(val ?? valid)];
+  const training = train.flatMap((entry) => {
+    const place = locate(entry, root, indexFile);
+    if (place) return picturesAt(place);
+    throw new UsageError(
+      `${indexFile} names ${entry}, which does not exist. Give a path from ${path.dirname(indexFile)}.`,
+    );
+  });
+  // Exporters name a validation folder whether or not they made one. The trial says what it left out.
+  const validation = (val ?? valid ?? [])
+    .flatMap((entry) => locate(entry, root, indexFile) ?? [])
+    .flatMap(picturesAt);
   // Otherwise every fish in a set whose labels have gone astray would be learnt as a false alarm.
   for (const files of [training, validation]) {
     const expected = files[0] && path.dirname(labelFileOf(files[0]));
@@ -53,14 +61,12 @@ export function readYolo(indexFile: string): Dataset {
   };
 }
 
-function locate(written: string, root: string, indexFile: string): string {
+function locate(written: string, root: string, indexFile: string): string | undefined {
   const [folder, entry] = [path.dirname(indexFile), written.replaceAll("\\", "/")];
   // `path` often names the machine that exported the set, and Roboflow writes a "../" too many.
-  const found = [[root, entry], [entry], [entry.replace(/^\.\.\//, "")]]
+  return [[root, entry], [entry], [entry.replace(/^\.\.\//, "")]]
     .map((parts) => path.resolve(folder, ...parts))
     .find((place) => existsSync(place));
-  if (found) return found;
-  throw new UsageError(`${indexFile} names ${entry}, which does not exist. Give a path from ${folder}.`);
 }
 
 function linesOf(file: string): string[] {
