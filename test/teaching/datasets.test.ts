@@ -120,6 +120,7 @@ describe("a Supervisely project", () => {
   test.each([
     ["{ cut", "it is not JSON"],
     [{ objects: [] }, "size: "],
+    [{ size, objects: [{ ...rectangle, geometryType: "oval" }] }, "objects.0.geometryType: "],
     [{ size, objects: [{ ...rectangle, bitmap: { origin: [0, 0], data: "AAAA" } }] }, "a mask is not a PNG"],
   ])("names an annotation that is wrong: %j", (annotation, cause) => {
     expect(() => readDataset(project(annotation))).toThrow(

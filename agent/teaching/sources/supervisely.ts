@@ -8,6 +8,7 @@ import { boxAround, type Dataset, type NamedBox, picturesBelow, readText } from 
 
 const VALIDATION = /^val(id(ation)?)?$/i;
 const WITH_AREA = ["rectangle", "polygon", "bitmap", "alpha_mask"];
+const WITHOUT_AREA = ["point", "line", "graph"];
 /** A PNG's signature and the start of its first chunk. The width and the height follow. */
 const PNG_START = Buffer.from("\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "latin1");
 
@@ -15,7 +16,7 @@ const pixel = z.tuple([z.number(), z.number()]);
 const tags = z.array(z.object({ name: z.string(), value: z.unknown().optional() })).default([]);
 const objectSchema = z.object({
   classTitle: z.string().trim().min(1),
-  geometryType: z.string(),
+  geometryType: z.enum([...WITH_AREA, ...WITHOUT_AREA]),
   tags,
   points: z.object({ exterior: z.array(pixel) }).optional(),
   bitmap: z.object({ origin: pixel, data: z.string() }).optional(),
