@@ -3,6 +3,7 @@ import type { CountingLine } from "../events/settings.ts";
 import { type Finding, idOf, numbered } from "../ledger/findings.ts";
 import { FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import { isoTime, lengthOf, type Span, touches, widen } from "../protocol/time.ts";
+import type { FollowedTrack } from "./animals.ts";
 import type { Catch } from "./catches.ts";
 import { shareClips, type Wish } from "./clips.ts";
 
@@ -72,8 +73,7 @@ export function catchFindings(
         borrows: { from: idOf(lender), kinds: FILE_KINDS },
       });
     }
-    const named = animals.flatMap(({ tracks }) => tracks).filter(({ species }) => species);
-    const { species, faoCode } = named.toSorted((a, b) => b.hits - a.hits)[0] ?? {};
+    const { species, faoCode } = namingTrackOf(animals.flatMap(({ tracks }) => tracks)) ?? {};
     const details = {
       ...{ time: isoTime(timeMs), fate, ...(species && { species, faoCode }) },
       ...(line && { line: { from: line.from, to: line.to, inside: line.inside }, rail: line.rail }),
@@ -85,6 +85,17 @@ export function catchFindings(
     return { ...finding, note: doubt, details };
   });
   return [...described, ...discards, ...numbered(crossings.sort((a, b) => a.startMs - b.startMs))];
+}
+
+/** The longest track of the species that at least half of an animal's sights bear out. A blurred glimpse must not name it. */
+function namingTrackOf(tracks: readonly FollowedTrack[]): FollowedTrack | undefined {
+  const hitsOf = (some: readonly FollowedTrack[]): number => some.reduce((sum, { hits }) => sum + hits, 0);
+  return tracks
+    .toSorted((a, b) => b.hits - a.hits)
+    .find(
+      ({ species }) =>
+        species && 2 * hitsOf(tracks.filter((one) => one.species?.label === species.label)) >= hitsOf(tracks),
+    );
 }
 
 /** Gives each run of catches one clip, which whatever else happens then borrows. Expects one camera and analysis. */

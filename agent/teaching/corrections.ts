@@ -15,6 +15,8 @@ interface Evidence {
   isMistake: boolean;
   /** Somebody said so of this very thing. Otherwise it only follows from there being no mark on it. */
   isMarked: boolean;
+  /** The name of the picture that it is unmarked in. */
+  picture?: string;
 }
 
 export interface Corrections {
@@ -24,10 +26,10 @@ export interface Corrections {
 }
 
 const RECIPE = { bandwidth: 0.3, ridge: 0.1, nuisances: [] };
-/** The cosines from which two things are of one kind. It takes more to doubt a mistake than to doubt its absence. */
-const ALIKE = { surely: 0.8, perhaps: 0.7 };
+/** The cosines from which two things are of one kind. */
+const ALIKE = { surely: 0.8, perhaps: 0.7, hardly: 0.5 };
 /** Of each kind of mistake. Every prototype is compared with every thing in every frame. */
-const MOST = { mistakes: 70, others: 90, lookedAtAgain: 16 };
+const MOST = { mistakes: 70, others: 90, compared: 300, lookedAtAgain: 16 };
 /** What is this near to being missed is taught as if it were. */
 const SAFE_MARGIN = 0.1;
 
@@ -184,6 +186,7 @@ function onFalseAlarms(
       .filter(({ scores }) => scores[label] >= threshold)
       .map(({ embedding }) => ({
         embedding,
+        picture: picture.name,
         isMistake: picture.marksEvery.includes(label),
         isMarked: false,
       })),
@@ -192,19 +195,26 @@ function onFalseAlarms(
 
 /** Mistakes of every look, and the right answers that lie nearest to them, which keep a correction from spreading. */
 function chosenFrom(evidence: readonly Evidence[]): Evidence[] {
-  // An unmarked thing that looks like a marked one is taken to be another of those, which nobody boxed.
-  const credible = (isMistake: boolean): Evidence[] => {
-    const contrary = spreadOut(
-      evidence.filter((one) => one.isMarked && one.isMistake !== isMistake),
-      300,
+  const marked = (isMistake: boolean): Evidence[] =>
+    spreadOut(
+      evidence.filter((one) => one.isMarked && one.isMistake === isMistake),
+      MOST.compared,
     );
-    return evidence.filter(
-      (one) =>
-        one.isMistake === isMistake &&
-        (one.isMarked || likenessTo(contrary, one.embedding) < (isMistake ? ALIKE.surely : ALIKE.perhaps)),
-    );
+  const [wrong, right] = [marked(true), marked(false)];
+  const suspects = evidence.filter(({ isMistake }) => isMistake);
+  const peers = spreadOut(suspects, MOST.compared);
+  // An unboxed fish is just a fish that nobody boxed. A true false alarm is unlike those, or turns up again elsewhere.
+  const isCredible = ({ isMarked, embedding, picture }: Evidence): boolean => {
+    const toRight = isMarked ? -1 : likenessTo(right, embedding);
+    const elsewhere = peers.filter((other) => other.picture !== picture);
+    return toRight < ALIKE.hardly || (toRight < ALIKE.surely && toRight < likenessTo(elsewhere, embedding));
   };
-  const mistakes = spreadOut(credible(true), MOST.mistakes);
+  const mistakes = spreadOut(suspects.filter(isCredible), MOST.mistakes);
   if (mistakes.length === 0) return [];
-  return [...mistakes, ...spreadOut(likest(credible(false), mistakes, 3 * MOST.others), MOST.others)];
+  // What looks like a marked mistake may be another, which nobody judged.
+  const others = evidence.filter(
+    ({ isMistake, isMarked, embedding }) =>
+      !isMistake && (isMarked || likenessTo(wrong, embedding) < ALIKE.perhaps),
+  );
+  return [...mistakes, ...spreadOut(likest(others, mistakes, 3 * MOST.others), MOST.others)];
 }

@@ -6,12 +6,22 @@ import { type Corrections, fitCorrections } from "./corrections.ts";
 import { type Example, FOLDS } from "./lesson.ts";
 import { fitSpecies, floorFor, guessOf, lookalikesIn } from "./species.ts";
 import type { Study } from "./study.ts";
-import { type Answer, answerWith, costOf, outcomesOf, type Thresholds } from "./trial.ts";
+import {
+  type Answer,
+  answerWith,
+  changesBetween,
+  type Outcomes,
+  outcomesOf,
+  type Thresholds,
+} from "./trial.ts";
+
+/** Corrections must mend this many mistakes for each that they make, since the built-in model had that one right. */
+const LEAST_GAIN_A_LOSS = 3;
 
 export interface Fitted {
   heads: Heads;
   mistakes: Corrections["shown"];
-  /** They made more mistakes than they mended, so the heads have none. */
+  /** They made too many mistakes of their own, so the heads have none. */
   areCorrectionsDropped: boolean;
   /** Pairs of species that could not be told apart, and so are not named. */
   lookalikes: [string, string][];
@@ -56,17 +66,17 @@ export async function fit(
     return { ...fitted, lookalikes: [...lookalikes, ...fitted.lookalikes] };
   }
   const floor = floorFor(guesses);
-  const costWith = (corrects: boolean): number => {
-    const answers = folds.flatMap(({ heads, leftOut }) =>
-      leftOut.map((study) =>
-        answerWith(corrects ? { corrections: heads.corrections } : {}, study, thresholds),
+  const found = (corrects: boolean): Outcomes =>
+    outcomesOf(
+      folds.flatMap(({ heads, leftOut }) =>
+        leftOut.map((study) =>
+          answerWith(corrects ? { corrections: heads.corrections } : {}, study, thresholds),
+        ),
       ),
+      thresholds,
     );
-    return costOf(
-      [...outcomesOf(answers, thresholds).values()].flat().filter((outcome) => outcome !== "unidentified"),
-    );
-  };
-  const areCorrectionsDropped = costWith(true) > costWith(false);
+  const { gained, lost } = changesBetween(found(false), found(true));
+  const areCorrectionsDropped = lost * LEAST_GAIN_A_LOSS > gained;
   const settled = (heads: Heads): Heads => ({
     corrections: areCorrectionsDropped ? undefined : heads.corrections,
     species: heads.species && { ...heads.species, floor },

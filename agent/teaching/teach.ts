@@ -94,7 +94,7 @@ export async function teach(
     twice > 0 &&
       `Rejected catches that look like confirmed ones are taken for fish counted twice, and teach nothing (${twice}).`,
     areCorrectionsDropped &&
-      "Correcting those mistakes made more of them on what was left out, so no correction is kept.",
+      "Correcting those mistakes made too many new ones on what was left out, so no correction is kept.",
     fair.length < answers.length &&
       `Only judgements made after ${seenUntil} were tried, since the model in use learnt from the earlier ones.`,
   ];

@@ -1,6 +1,6 @@
 // Judges a model on pictures that it has not learnt from, and one model beside another.
 import { clarityOf } from "../catches/follow.ts";
-import { groupBy, mean } from "../platform/collections.ts";
+import { groupBy } from "../platform/collections.ts";
 import { speciesKey, usualSpecies } from "../protocol/review/species.ts";
 import type { Box } from "../protocol/tracks.ts";
 import { type Scores, vote } from "../vision/classifier.ts";
@@ -131,15 +131,27 @@ function outcomeOf({ isReal, species }: Example, isFound: boolean, name: string 
     : "misnamed";
 }
 
-export function costOf(outcomes: readonly Outcome[] = []): number {
+function costOf(outcomes: readonly Outcome[] = []): number {
   return outcomes.reduce((sum, outcome) => sum + COSTS[outcome], 0);
+}
+
+/** On how many examples and pictures a model does better than before, and worse, and what it saves in all. */
+export function changesBetween(
+  before: Outcomes,
+  after: Outcomes,
+): Record<"gained" | "lost" | "saved", number> {
+  const savings = [...after].map(([subject, outcomes]) => costOf(before.get(subject)) - costOf(outcomes));
+  return {
+    gained: savings.filter((saving) => saving > 0).length,
+    lost: savings.filter((saving) => saving < 0).length,
+    saved: savings.reduce((sum, saving) => sum + saving, 0),
+  };
 }
 
 /** A sign test, on outcomes of the same pictures. */
 export function compare(inUse: Outcomes, taught: Outcomes, examples: number): Comparison {
-  const savings = [...taught].map(([subject, outcomes]) => costOf(inUse.get(subject)) - costOf(outcomes));
-  const [gained, lost] = [savings.filter((one) => one > 0).length, savings.filter((one) => one < 0).length];
-  const isBetter = gained - lost > CLEAR_LEAD * Math.sqrt(gained + lost) && mean(savings) > 0;
+  const { gained, lost, saved } = changesBetween(inUse, taught);
+  const isBetter = gained - lost > CLEAR_LEAD * Math.sqrt(gained + lost) && saved > 0;
   const verdict = examples < LEAST_TRIED ? "too few" : isBetter ? "better" : "no better";
   return { examples, inUse: tallyOf(inUse), taught: tallyOf(taught), gained, lost, verdict };
 }

@@ -96,6 +96,26 @@ function fates(...args) {
   return catchesOf(...args).map(({ timeMs, fate }) => [Math.round(timeMs / 1000), fate]);
 }
 
+test.each([
+  ["a glimpse", [[1, "cod"], [19]], undefined],
+  ["most of its sights", [[6, "cod"], [8], [7, "cod"]], "cod"],
+  ["no one species", [[6, "cod"], [5, "ling"], [4]], undefined],
+])("a catch is named only by half of its sights: %s", (_, sights, named) => {
+  const [caught] = catchesOf([fish(landing(10, 20))]);
+  const [animal] = caught.animals;
+  const tracks = sights.map(([hits, label]) => ({
+    ...animal.tracks[0],
+    hits,
+    species: label && { label, score: 0.8 },
+  }));
+  const [finding] = catchFindings(
+    [{ ...caught, animals: [{ ...animal, tracks }] }],
+    { camera: "A", label: "fish" },
+    LINE,
+  );
+  expect(finding.details.species?.label).toBe(named);
+});
+
 describe("one animal is one catch", () => {
   test("six fish that land 4 s apart and stop inside the rail are six retained", () => {
     const seconds = [10, 14, 18, 22, 26, 30];

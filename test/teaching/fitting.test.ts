@@ -55,7 +55,7 @@ function studiesOf(
     const example = { label, isReal: true, species: null, isCatch: true, ...rest };
     const thing = thingOf(kind, { [label]: score });
     return {
-      picture: { marksEvery, fold: index % FOLDS, use: "both" },
+      picture: { name: `${kind} ${index}`, marksEvery, fold: index % FOLDS, use: "both" },
       things: [thing, thingOf("deck", {}, THERE), ...beside()],
       marks: [{ example, box: HERE, thing, crops: [lookOf(kind)] }],
     };
@@ -193,6 +193,16 @@ describe("corrections", () => {
     );
     expect(scoreOf(head, "glove", "fish", 0.6)).toBeLessThan(THRESHOLDS.fish);
     expect(scoreOf(head, "cod", "fish", 0.6)).toBe(0.6);
+  });
+
+  test("take one unboxed thing that is somewhat like the fish for a fish", () => {
+    const [first, ...others] = studiesOf(8, "cod", { marksEvery: ["fish"], isCatch: false });
+    const [cod, ling] = [lookOf("cod"), thingOf("ling", { fish: 0.6 }, THERE)];
+    first.things.push({
+      ...ling,
+      embedding: normalised(ling.embedding.map((value, at) => value + 0.4 * cod[at])),
+    });
+    expect(fitCorrections([first, ...others], THRESHOLDS).head).toBeUndefined();
   });
 
   test("are dropped if they do harm to what was left out", async () => {
