@@ -46,7 +46,7 @@ export function fitCorrections(studies: readonly Study[], thresholds: Thresholds
     };
     for (const kind of ["missed", "false"] as const) {
       const mistake = `${kind} ${label}` as const;
-      for (const { embedding, isMistake } of chosenFrom(evidence[kind])) {
+      for (const { embedding, isMistake } of chosenFrom(evidence[kind], label)) {
         const own = targets.get(embedding) ?? MISTAKES.map(() => undefined);
         targets.set(embedding, own.with(MISTAKES.indexOf(mistake), Number(isMistake)));
         shown[mistake] += Number(isMistake);
@@ -194,7 +194,7 @@ function onFalseAlarms(
 }
 
 /** Mistakes of every look, and the right answers that lie nearest to them, which keep a correction from spreading. */
-function chosenFrom(evidence: readonly Evidence[]): Evidence[] {
+function chosenFrom(evidence: readonly Evidence[], label: TaughtLabel): Evidence[] {
   const marked = (isMistake: boolean): Evidence[] =>
     spreadOut(
       evidence.filter((one) => one.isMarked && one.isMistake === isMistake),
@@ -211,10 +211,11 @@ function chosenFrom(evidence: readonly Evidence[]): Evidence[] {
   };
   const mistakes = spreadOut(suspects.filter(isCredible), MOST.mistakes);
   if (mistakes.length === 0) return [];
-  // What looks like a marked mistake may be another, which nobody judged.
+  // What looks like a marked mistake may be another, which nobody judged. But whatever passes for a person is rather
+  // like the crew, and they are seldom marked.
+  const alike = label === "person" ? ALIKE.surely : ALIKE.perhaps;
   const others = evidence.filter(
-    ({ isMistake, isMarked, embedding }) =>
-      !isMistake && (isMarked || likenessTo(wrong, embedding) < ALIKE.perhaps),
+    ({ isMistake, isMarked, embedding }) => !isMistake && (isMarked || likenessTo(wrong, embedding) < alike),
   );
   return [...mistakes, ...spreadOut(likest(others, mistakes, 3 * MOST.others), MOST.others)];
 }

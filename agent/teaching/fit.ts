@@ -4,7 +4,7 @@ import type { Embedding } from "../vision/taught/embedding.ts";
 import { type Heads, TAUGHT_VOTE, type TaughtSpecies } from "../vision/taught/heads.ts";
 import { type Corrections, fitCorrections } from "./corrections.ts";
 import { type Example, FOLDS } from "./lesson.ts";
-import { fitSpecies, floorFor, guessOf, lookalikesIn } from "./species.ts";
+import { fitSpecies, floorFor, type Guess, guessOf, lookalikesIn } from "./species.ts";
 import type { Study } from "./study.ts";
 import {
   type Answer,
@@ -31,6 +31,12 @@ export interface Fitted {
   strangersNamed: number | null;
 }
 
+/** Some pictures, and heads that were fitted on the others. */
+interface Fold {
+  heads: Heads;
+  leftOut: Study[];
+}
+
 /** `onStep` is awaited between fits, each of which holds the thread for some seconds. */
 export async function fit(
   studies: readonly Study[],
@@ -39,7 +45,7 @@ export async function fit(
   onStep: (done: number, total: number) => Promise<void>,
 ): Promise<Fitted> {
   const training = studies.filter(({ picture }) => picture.use !== "validation");
-  const folds: { heads: Heads; leftOut: Study[] }[] = [];
+  const folds: Fold[] = [];
   for (let fold = 0; fold < FOLDS; fold++) {
     await onStep(fold, FOLDS + 2);
     const rest = training.filter(({ picture }) => picture.fold !== fold);
@@ -52,13 +58,7 @@ export async function fit(
     });
   }
 
-  const guesses = folds.flatMap(({ heads: { species: head }, leftOut }) =>
-    [...cropsByExample(leftOut)].flatMap(([{ species: own }, crops]) =>
-      own && head?.species.some(({ label }) => label === own.label)
-        ? { truth: own.label, ...guessOf(head, crops) }
-        : [],
-    ),
-  );
+  const guesses = guessesIn(folds);
   const lookalikes = lookalikesIn(guesses);
   if (lookalikes.length > 0) {
     const distinct = species.filter(({ label }) => !lookalikes.flat().includes(label));
@@ -66,17 +66,7 @@ export async function fit(
     return { ...fitted, lookalikes: [...lookalikes, ...fitted.lookalikes] };
   }
   const floor = floorFor(guesses);
-  const found = (corrects: boolean): Outcomes =>
-    outcomesOf(
-      folds.flatMap(({ heads, leftOut }) =>
-        leftOut.map((study) =>
-          answerWith(corrects ? { corrections: heads.corrections } : {}, study, thresholds),
-        ),
-      ),
-      thresholds,
-    );
-  const { gained, lost } = changesBetween(found(false), found(true));
-  const areCorrectionsDropped = lost * LEAST_GAIN_A_LOSS > gained;
+  const areCorrectionsDropped = !doCorrectionsPay(folds, thresholds);
   const settled = (heads: Heads): Heads => ({
     corrections: areCorrectionsDropped ? undefined : heads.corrections,
     species: heads.species && { ...heads.species, floor },
@@ -104,6 +94,30 @@ export async function fit(
     answers,
     strangersNamed: strangersNamed(training, species, floor),
   };
+}
+
+function guessesIn(folds: readonly Fold[]): Guess[] {
+  return folds.flatMap(({ heads: { species: head }, leftOut }) =>
+    [...cropsByExample(leftOut)].flatMap(([{ species: own }, crops]) =>
+      own && head?.species.some(({ label }) => label === own.label)
+        ? { truth: own.label, ...guessOf(head, crops) }
+        : [],
+    ),
+  );
+}
+
+function doCorrectionsPay(folds: readonly Fold[], thresholds: Thresholds): boolean {
+  const found = (corrects: boolean): Outcomes =>
+    outcomesOf(
+      folds.flatMap(({ heads, leftOut }) =>
+        leftOut.map((study) =>
+          answerWith(corrects ? { corrections: heads.corrections } : {}, study, thresholds),
+        ),
+      ),
+      thresholds,
+    );
+  const { gained, lost } = changesBetween(found(false), found(true));
+  return gained >= lost * LEAST_GAIN_A_LOSS;
 }
 
 function marksOf(studies: readonly Study[]): Study["marks"] {

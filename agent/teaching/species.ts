@@ -15,7 +15,7 @@ export interface SpeciesCount extends TaughtSpecies {
 }
 
 /** What a head made of an example that it had not learnt from. */
-interface Guess {
+export interface Guess {
   truth: string;
   label: string | undefined;
   margin: number;

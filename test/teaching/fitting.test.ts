@@ -173,6 +173,26 @@ describe("corrections", () => {
     expect(scoreOf(head, "shark", "fish", 0.6)).toBe(0.6);
   });
 
+  test("keep the crew, whom nobody judged, beside a rejected thing that is much like them", () => {
+    const crew = () => thingOf("crew", { person: 0.7 }, THERE);
+    const oilskins = studiesOf(6, "oilskin", {
+      label: "person",
+      isReal: false,
+      isCatch: false,
+      beside: () => [crew()],
+    });
+    for (const {
+      marks: [{ thing }],
+    } of oilskins) {
+      const like = crew().embedding;
+      thing.embedding = normalised(thing.embedding.map((value, at) => value + 0.8 * like[at]));
+    }
+    const { head } = fitCorrections(oilskins, THRESHOLDS);
+    expect([oilskins[0].marks[0].thing, crew()].map((thing) => correctedScores(head, thing).person)).toEqual([
+      0, 0.7,
+    ]);
+  });
+
   test("are none where the built-in model made no mistake", () => {
     expect(fitCorrections(studiesOf(8, "cod"), THRESHOLDS).head).toBeUndefined();
   });
