@@ -13,8 +13,10 @@ import { type Lesson, SpeciesNames } from "../teaching/lesson.ts";
 import { lessonsOf, readDataset } from "../teaching/sources/dataset.ts";
 import { lessonFromReview } from "../teaching/sources/record.ts";
 import { teach } from "../teaching/teach.ts";
+import { isBuiltIn } from "../vision/built-in.ts";
 import { Detector } from "../vision/detector.ts";
-import { detectorSettings } from "../vision/settings.ts";
+import type { Model } from "../vision/model.ts";
+import { type DetectorSettings, detectorSettings } from "../vision/settings.ts";
 import { encodeHeads, TAUGHT_BASE, writeTaughtModel } from "../vision/taught/file.ts";
 import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "./context.ts";
 import { modelOption, withModel } from "./model-option.ts";
@@ -99,15 +101,8 @@ async function learn(lessons: readonly Lesson[], settings: Settings, options: Op
   // Whatever can be wrong with the folder or a model shows before the long work.
   await makeFolderDurably(out).catch(unwritable);
   const workers = settings.workers ?? Math.min(MOST_WORKERS, os.availableParallelism());
-  const { python, stallSeconds } = settings.detector;
-  const plain = {
-    ...detectorSettings(".").parse({ model: TAUGHT_BASE, provider: "cpu" }),
-    python,
-    stallSeconds,
-  };
   const inUse = await Detector.start(settings.detector, workers);
-  await inUse.release();
-  const base = await Detector.start(plain, workers);
+  const base = await baseBeside(inUse, settings.detector, workers);
   const progress = new TeachingProgress();
   try {
     const { heads, report } = await teach(lessons, {
@@ -132,4 +127,17 @@ async function learn(lessons: readonly Lesson[], settings: Settings, options: Op
   } finally {
     await Promise.all([base.release(), inUse.release()]);
   }
+}
+
+/** `deck` on the processor. The model in use mostly has that already, and loading it takes seconds. */
+async function baseBeside(
+  inUse: Detector,
+  { python, stallSeconds }: DetectorSettings,
+  workers: number,
+): Promise<Model> {
+  const { file, name } = inUse.model.manifest;
+  if (inUse.provider === "cpu" && isBuiltIn(file) && name === TAUGHT_BASE) return inUse.model;
+  await inUse.release();
+  const plain = detectorSettings(".").parse({ model: TAUGHT_BASE, provider: "cpu" });
+  return (await Detector.start({ ...plain, python, stallSeconds }, workers)).model;
 }

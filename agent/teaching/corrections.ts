@@ -15,8 +15,8 @@ interface Evidence {
   isMistake: boolean;
   /** Somebody said so of this very thing. Otherwise it only follows from there being no mark on it. */
   isMarked: boolean;
-  /** The name of the picture that it is unmarked in. */
-  picture?: string;
+  /** Where it is unmarked. */
+  picture?: Picture;
 }
 
 export interface Corrections {
@@ -186,7 +186,7 @@ function onFalseAlarms(
       .filter(({ scores }) => scores[label] >= threshold)
       .map(({ embedding }) => ({
         embedding,
-        picture: picture.name,
+        picture,
         isMistake: picture.marksEvery.includes(label),
         isMarked: false,
       })),
@@ -203,11 +203,16 @@ function chosenFrom(evidence: readonly Evidence[], label: TaughtLabel): Evidence
   const [wrong, right] = [marked(true), marked(false)];
   const suspects = evidence.filter(({ isMistake }) => isMistake);
   const peers = spreadOut(suspects, MOST.compared);
-  // An unboxed fish is just a fish that nobody boxed. A true false alarm is unlike those, or turns up again elsewhere.
+  // Data sets leave fish unboxed. A true false alarm is unlike the boxed ones, and turns up again or in an empty picture.
   const isCredible = ({ isMarked, embedding, picture }: Evidence): boolean => {
-    const toRight = isMarked ? -1 : likenessTo(right, embedding);
-    const elsewhere = peers.filter((other) => other.picture !== picture);
-    return toRight < ALIKE.hardly || (toRight < ALIKE.surely && toRight < likenessTo(elsewhere, embedding));
+    if (isMarked) return true;
+    const toRight = likenessTo(right, embedding);
+    const again = likenessTo(
+      peers.filter((other) => other.picture?.name !== picture?.name),
+      embedding,
+    );
+    if (picture?.marks.length === 0 && toRight < ALIKE.hardly) return true;
+    return toRight < ALIKE.surely && again > Math.max(toRight, ALIKE.perhaps);
   };
   const mistakes = spreadOut(suspects.filter(isCredible), MOST.mistakes);
   if (mistakes.length === 0) return [];

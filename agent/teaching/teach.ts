@@ -8,6 +8,7 @@ import { EXAMPLES } from "../protocol/review/teaching.ts";
 import type { Scores } from "../vision/classifier.ts";
 import { overlapOf } from "../vision/detection.ts";
 import type { Detector } from "../vision/detector.ts";
+import type { Model } from "../vision/model.ts";
 import type { Heads } from "../vision/taught/heads.ts";
 import { countedTwice, worthAnotherLook } from "./corrections.ts";
 import { type Fitted, fit } from "./fit.ts";
@@ -17,8 +18,8 @@ import { SAME_THING, Studier, type Study } from "./study.ts";
 import { type Answer, answerWith, type Comparison, compare, outcomesOf, type Thresholds } from "./trial.ts";
 
 export interface Classroom {
-  /** `deck` on the processor, with no heads. */
-  base: Detector;
+  /** `deck` on the processor. */
+  base: Model;
   inUse: Detector;
   /** As `counting.confidence`. */
   catchConfidence: number;
@@ -46,9 +47,9 @@ export async function teach(
   room: Classroom,
 ): Promise<{ heads: Heads | undefined; report: TeachingReport }> {
   const { base, inUse, signal, onProgress } = room;
-  const { person = 0.5, fish = 0.5 } = base.model.manifest.confidence;
+  const { person = 0.5, fish = 0.5 } = base.manifest.confidence;
   const thresholds = { person, fish, catch: room.catchConfidence };
-  const studier = new Studier(base.model, room.cacheFolder);
+  const studier = new Studier(base, room.cacheFolder);
   const { studies, unread } = await studyAll(
     lessons.flatMap(({ pictures }) => pictures),
     studier,
@@ -189,7 +190,7 @@ async function answerOf(
   { base, signal }: Classroom,
 ): Promise<Answer> {
   const { model, classifier, taught } = detector;
-  const isOnBase = (one = model): boolean => one.manifest.sha256 === base.model.manifest.sha256;
+  const isOnBase = (one = model): boolean => one.manifest.sha256 === base.manifest.sha256;
   if (isOnBase() && isOnBase(classifier?.model)) return answerWith(taught?.heads ?? {}, study, thresholds);
 
   const frame = await study.picture.read(signal);

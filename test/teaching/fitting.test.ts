@@ -55,7 +55,13 @@ function studiesOf(
     const example = { label, isReal: true, species: null, isCatch: true, ...rest };
     const thing = thingOf(kind, { [label]: score });
     return {
-      picture: { name: `${kind} ${index}`, marksEvery, fold: index % FOLDS, use: "both" },
+      picture: {
+        name: `${kind} ${index}`,
+        marks: [{ example }],
+        marksEvery,
+        fold: index % FOLDS,
+        use: "both",
+      },
       things: [thing, thingOf("deck", {}, THERE), ...beside()],
       marks: [{ example, box: HERE, thing, crops: [lookOf(kind)] }],
     };
