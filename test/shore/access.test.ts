@@ -6,7 +6,7 @@ import { arrivedFiles, startReceiver, VESSEL } from "../support/receiver.ts";
 import { drain, openLedger } from "../uplink/boat.ts";
 import { clientFor, SHA256, TRACKS, twoVessels, UPLOAD } from "./client.ts";
 
-const VESSEL_ROUTES = [...Object.values(ROUTES), UPLOAD];
+const VESSEL_ROUTES = [...Object.values({ ...ROUTES, weights: `${ROUTES.weights}/${SHA256}` }), UPLOAD];
 const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
 
 test.each(VESSEL_ROUTES)("%s refuses no token, an unknown one and another vessel's", async (route) => {

@@ -1,5 +1,4 @@
-import { InterruptedError } from "../../media/ffmpeg.ts";
-import type { Worker } from "./worker.ts";
+import { type Worker, WorkerLostError } from "./worker.ts";
 
 const ATTEMPTS = 3;
 
@@ -31,9 +30,9 @@ export class WorkerPool {
           if (!seat.worker?.alive) seat.worker = await this.startWorker(signal);
           return await job(seat.worker);
         } catch (error) {
-          if (!(error instanceof InterruptedError)) throw error;
+          if (!(error instanceof WorkerLostError)) throw error;
           if (attempt === ATTEMPTS)
-            throw new InterruptedError(`${error.message}, on each of ${ATTEMPTS} tries`);
+            throw new WorkerLostError(`${error.message}, on each of ${ATTEMPTS} tries`);
         }
       }
     } finally {

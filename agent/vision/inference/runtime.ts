@@ -1,10 +1,9 @@
-import { InterruptedError } from "../../media/ffmpeg.ts";
 import { findProgram } from "../../platform/children.ts";
 import { causeOf, UsageError } from "../../platform/errors.ts";
 import { sha256OfFile } from "../../platform/files.ts";
 import { installedPath } from "../../platform/installation.ts";
 import { PROVIDERS, type Provider, type Ready } from "./wire.ts";
-import { ModelFault, Worker } from "./worker.ts";
+import { ModelFault, Worker, WorkerLostError } from "./worker.ts";
 
 export interface RuntimeSettings {
   provider: Provider | "auto";
@@ -67,5 +66,5 @@ export async function checkUnchanged({ file, sha256 }: ModelFile): Promise<void>
 }
 
 export function isWorkerFailure(error: unknown): error is Error {
-  return error instanceof ModelFault || error instanceof InterruptedError;
+  return error instanceof ModelFault || error instanceof WorkerLostError;
 }
