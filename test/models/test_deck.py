@@ -102,7 +102,7 @@ def test_the_built_model_computes_what_pytorch_does(tmp_path: Path, width: int, 
     expected = head(features[None].permute(0, 3, 1, 2))
 
     outputs = onnxruntime.InferenceSession(ROOT / "models/built/deck.onnx").run(
-        None, {"image": stage.image[None]}
+        ["boxes", "scores"], {"image": stage.image[None]}
     )
     boxes, scores = (torch.from_numpy(output[:, : expected.boxes.shape[1]]) for output in outputs)
     torch.testing.assert_close(boxes * torch.tensor([width, height] * 2), expected.boxes, atol=0.5, rtol=0.01)
