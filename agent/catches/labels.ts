@@ -15,8 +15,9 @@ export function isCatchLabel(
   camera: string,
   { label, hasFaoCode }: { label: string; hasFaoCode: boolean },
 ): boolean {
-  if (PEOPLE.test(label)) return false;
+  const kind = kindOfLabel(label);
+  if (kind === "person") return false;
   if (counting.labels) return counting.labels.includes(label);
   // With no line, any chair that a general model sees being moved would be one.
-  return lineOf(counting, camera) ? !NO_CATCH.test(label) : hasFaoCode || /fish$/i.test(label);
+  return lineOf(counting, camera) ? kind === "animal" : hasFaoCode || /fish$/i.test(label);
 }

@@ -4,13 +4,13 @@ import path from "node:path";
 import { Readable } from "node:stream";
 import { type Command, InvalidArgumentError } from "commander";
 import { Decoder } from "../media/decoder.ts";
-import { Ffmpeg, InterruptedError, MediaError } from "../media/ffmpeg.ts";
+import { Ffmpeg } from "../media/ffmpeg.ts";
 import type { Frame } from "../media/frame.ts";
-import { NotAPictureError, readPicture } from "../media/picture.ts";
+import { concernsPicture, NotAPictureError, readPicture } from "../media/picture.ts";
 import { encodePng } from "../media/png.ts";
 import { probeVideo } from "../media/probe.ts";
 import { frameOf } from "../media/video-frame.ts";
-import { causeOf, codeOf, UsageError } from "../platform/errors.ts";
+import { causeOf, UsageError } from "../platform/errors.ts";
 import { Detector, type MaskedDetection } from "../vision/detector.ts";
 import { entryOf } from "../vision/labels.ts";
 import { drawOverlay } from "../vision/overlay.ts";
@@ -135,8 +135,7 @@ async function examine(subject: Subject, job: Job) {
     if (drawing) await draw(drawing, picture, found, job);
     return [{ ...subject, width: picture.width, height: picture.height, detections, drawing }];
   } catch (error) {
-    const concernsFile = error instanceof MediaError || error instanceof InterruptedError || codeOf(error);
-    if (job.signal.aborted || !concernsFile) throw error;
+    if (job.signal.aborted || !concernsPicture(error)) throw error;
     const advice = error instanceof NotAPictureError ? " For a video, give a time with --at." : "";
     console.error(oneLine(`${titleOf(subject)} was not examined: ${causeOf(error)}.${advice}`));
     process.exitCode = EXIT.partial;

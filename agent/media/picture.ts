@@ -1,6 +1,7 @@
 import { readFile, stat } from "node:fs/promises";
+import { codeOf } from "../platform/errors.ts";
 import { exifOrientation } from "./exif.ts";
-import { type Ffmpeg, GIVEN_FILE, MediaError } from "./ffmpeg.ts";
+import { type Ffmpeg, GIVEN_FILE, InterruptedError, MediaError } from "./ffmpeg.ts";
 import type { Frame } from "./frame.ts";
 
 const MAX_BYTES = 256 << 20;
@@ -31,6 +32,11 @@ const UPRIGHT = [
 
 /** The file may be sound, but is of another kind. */
 export class NotAPictureError extends MediaError {}
+
+/** Whether an error concerns one picture alone, so that work on the others can go on. */
+export function concernsPicture(error: unknown): boolean {
+  return error instanceof MediaError || error instanceof InterruptedError || !!codeOf(error);
+}
 
 /** A picture file, upright and at its full size. One that cannot be decoded is a `MediaError`. */
 export async function readPicture(ffmpeg: Ffmpeg, file: string, signal: AbortSignal): Promise<Frame> {

@@ -1,5 +1,5 @@
 // Runs the frozen base over a lesson's pictures, once. All that is fitted and tried afterwards reads only this.
-import { createHash, randomUUID } from "node:crypto";
+import { randomUUID } from "node:crypto";
 import { mkdir, readFile, rename, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { deserialize, serialize } from "node:v8";
@@ -7,6 +7,7 @@ import { widenBox } from "../catches/geometry.ts";
 import type { Frame } from "../media/frame.ts";
 import { type Turn, turned, wholeOf } from "../media/resample.ts";
 import { causeOf, UsageError } from "../platform/errors.ts";
+import { sha256OfJson } from "../protocol/chain.ts";
 import type { Box } from "../protocol/tracks.ts";
 import { areaOf, boxOf, overlapOf, regionOf, sharedArea, turnedBox } from "../vision/detection.ts";
 import { type Placement, placeAt } from "../vision/input.ts";
@@ -68,7 +69,7 @@ export class Studier {
       return reading;
     };
     const boxes = picture.marks.map(({ box }) => box);
-    const things = await this.#cached([key, "look", boxes, picture.window], async () =>
+    const things = await this.#cached([key, "look", boxes, picture.window ?? null], async () =>
       this.#thingsIn(await frame(), picture, signal),
     );
     const marks: StudiedMark[] = [];
@@ -109,9 +110,7 @@ export class Studier {
   }
 
   async #cached<T>(request: unknown[], work: () => Promise<T>): Promise<T> {
-    const name = createHash("sha256")
-      .update(JSON.stringify([CACHE_FORMAT, this.model.loaded.sha256, request]))
-      .digest("hex");
+    const name = sha256OfJson([CACHE_FORMAT, this.model.loaded.sha256, request]);
     const file = path.join(this.cacheFolder, name.slice(0, 2), name);
     // A file that is missing or cut short is simply made again.
     const kept = await readFile(file)

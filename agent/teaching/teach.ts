@@ -1,9 +1,9 @@
 // `teach` from end to end: study the pictures, fit the heads, and try them beside the model in use.
 import { Readable } from "node:stream";
 import { setImmediate as breathe } from "node:timers/promises";
-import { InterruptedError, MediaError } from "../media/ffmpeg.ts";
+import { concernsPicture } from "../media/picture.ts";
 import { groupBy } from "../platform/collections.ts";
-import { causeOf, codeOf } from "../platform/errors.ts";
+import { causeOf } from "../platform/errors.ts";
 import { EXAMPLES } from "../protocol/review/teaching.ts";
 import type { Scores } from "../vision/classifier.ts";
 import { overlapOf } from "../vision/detection.ts";
@@ -172,9 +172,7 @@ async function studyAll(
     studier
       .study(picture, (example) => turnsOf(example, picture), room.signal)
       .catch((error: unknown) => {
-        const concernsFile =
-          error instanceof MediaError || error instanceof InterruptedError || codeOf(error);
-        if (room.signal.aborted || !concernsFile) throw error;
+        if (room.signal.aborted || !concernsPicture(error)) throw error;
         unread.push({ picture: picture.name, cause: causeOf(error) });
         return undefined;
       }),
