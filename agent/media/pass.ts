@@ -117,8 +117,6 @@ function commandFor({ video, pass, size, decoderOptions }: PassOrder): Pick<Run,
     trimFilter(video, first, last),
     `select='${pickExpression(video, frames)}'`,
     `scale=${size.width}:${size.height}:flags=area`,
-    // Scaling and converting apart is much the quicker. It halves the detail of colours, which a small frame would miss.
-    ...(size.width * 3 > video.width * 2 ? ["format=yuv420p|yuvj420p", "scale"] : []),
     "format=rgb24",
     // The muxer would refuse stamps that its coarser clock cannot tell apart.
     "setpts=N/TB",

@@ -1,7 +1,7 @@
 import type { Frame } from "../media/frame.ts";
 import type { Box } from "../protocol/tracks.ts";
-import { type Cell, cellSumsOf, changeOf, copyCells, partsAround, patchesOf, relit } from "./change.ts";
-import { type Detection, isSameThing, touchesAny, widenBox } from "./detection.ts";
+import { type Cell, cellSumsOf, changeOf, copyCells, partsAround, patchesOf } from "./change.ts";
+import { type Detection, isSameThing, sharedArea, widenBox } from "./detection.ts";
 
 /** `cut` if it reaches the edge of the part in which it was found. */
 export type PartialDetection = Detection & { cut: boolean };
@@ -37,7 +37,6 @@ export class ChangeGate {
     if (this.maxSkips === 0) return this.looks.detect(frame);
     const cells = cellSumsOf(frame);
     const known = this.known ?? { cells, detections: [], unconfirmed: [] };
-    known.cells = relit(frame, known.cells, cells);
     const { scene, captions } = changeOf(frame, cells, known.cells);
     // A small fish changes no more of the picture than a clock does.
     const unexplained = captions.filter(({ box }) => !touchesAny(box, this.clock));
@@ -45,9 +44,9 @@ export class ChangeGate {
 
     const mayRepeat = this.known && this.skips < this.maxSkips;
     const updated = mayRepeat ? await this.updated(known, frame, changed) : undefined;
-    const detections = updated?.detections ?? (await this.looks.detect(frame));
+    const detections = updated ?? (await this.looks.detect(frame));
     this.skips = updated ? this.skips + 1 : 0;
-    for (const part of updated?.parts ?? []) copyCells(part, frame, cells, known.cells);
+    copyCells(changed, cells, known.cells);
 
     const seen = [...detections, ...known.detections].map(({ box }) => box);
     // Each digit changes slightly different cells, so a neighbour of the clock's counts.
@@ -65,7 +64,7 @@ export class ChangeGate {
     known: Known,
     frame: Frame,
     changed: readonly Cell[],
-  ): Promise<{ detections: Detection[]; parts: Box[] } | undefined> {
+  ): Promise<Detection[] | undefined> {
     const boxes = changed.map(({ box }) => box);
     const stale = known.detections.filter(
       (one) => known.unconfirmed.includes(one) || touchesAny(one.box, boxes),
@@ -74,16 +73,18 @@ export class ChangeGate {
       ...patchesOf(changed, frame),
       ...stale.filter(({ strong }) => strong).map(({ box }) => box),
     ];
-    const parts = partsAround(sought, frame);
-    if (parts.length === 0) return { detections: known.detections, parts };
+    if (sought.length === 0) return known.detections;
     // Water that always moves is looked at rather than masked, since fish come out of it.
-    const found = await this.looks.detectParts(frame, parts);
+    const found = await this.looks.detectParts(frame, partsAround(sought, frame));
     // What is cut but has not changed is known already.
     if (!found || found.some(({ cut, strong, box }) => cut && strong && touchesAny(box, boxes)))
       return undefined;
     const fresh = found.flatMap(({ cut, ...one }) => (cut ? [] : one));
     const isReplaced = (old: Detection): boolean => fresh.some((one) => isSameThing(one, old));
-    const unchanged = known.detections.filter((one) => !stale.includes(one) && !isReplaced(one));
-    return { detections: [...fresh, ...unchanged], parts };
+    return [...fresh, ...known.detections.filter((one) => !stale.includes(one) && !isReplaced(one))];
   }
+}
+
+function touchesAny(box: Box, others: readonly Box[]): boolean {
+  return others.some((other) => sharedArea(box, other) > 0);
 }

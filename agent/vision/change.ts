@@ -2,15 +2,13 @@
 import type { Frame, Size } from "../media/frame.ts";
 import { CAPTION_SHARE } from "../media/picture-quality.ts";
 import type { Box } from "../protocol/tracks.ts";
-import { areaOf, boxAround, boxOf, regionOf, touchesAny, widenBox } from "./detection.ts";
+import { areaOf, boxAround, boxOf, sharedArea, widenBox } from "./detection.ts";
 
 const CELL_PIXELS = 6;
 /** Noise and compression move a cell's mean colour by less than this; the smallest findable object by more. */
 const CHANGE_LEVELS = 8;
 /** A sharp edge trembles, so a cell may also move by this share of its contrast with those around it. */
 const TREMBLE = 0.2;
-/** Light is judged in blocks that no catch fills. A greater gain may show the model what the dark hid. */
-const LIGHT = { blockCells: 32, mostGain: 1.3 };
 /** The share of the picture that may change along the top and bottom, where a clock ticks. */
 const CLOCK_SHARE = 0.005;
 /** Changes this many cells apart may be one thing, with a rope or a post across it. */
@@ -47,39 +45,6 @@ export function cellSumsOf({ width, height, rgb }: Frame): Uint16Array {
   return sums;
 }
 
-/**
- * `before` in the light of `now`. A camera's exposure follows whoever walks past, and clouds and soft shadows come and go.
- * A cell takes the gain of the block around it only where that brings it closer to `now`.
- */
-export function relit(size: Size, before: Uint16Array, now: Uint16Array): Uint16Array {
-  const [columns, count] = [Math.ceil(size.width / CELL_PIXELS), now.length / 3];
-  const blocksAlong = (cells: number): number => Math.max(1, Math.round(cells / LIGHT.blockCells));
-  const [across, down] = [blocksAlong(columns), blocksAlong(count / columns)];
-  const blocks = Array.from({ length: across * down }, (): number[] => []);
-  for (let index = 0; index < count; index++) {
-    const [column, row] = [((index % columns) / columns) * across, (index / count) * down];
-    blocks[Math.floor(row) * across + Math.floor(column)]?.push(index * 3);
-  }
-  const lit = before.slice();
-  for (const block of blocks) {
-    // The median of every fifth cell is as good, and far quicker to find.
-    const gains = new Float32Array(Math.ceil(block.length / 5));
-    for (let channel = 0; channel < 3; channel++) {
-      for (let cell = 0; cell < gains.length; cell++) {
-        const at = (block[cell * 5] as number) + channel;
-        gains[cell] = ((now[at] as number) + 1) / ((before[at] as number) + 1);
-      }
-      const gain = gains.sort()[gains.length >> 1] as number;
-      if (Math.max(gain, 1 / gain) > LIGHT.mostGain) continue;
-      for (const first of block) {
-        const [was, is] = [before[first + channel] as number, now[first + channel] as number];
-        if (Math.abs(was * gain - is) < Math.abs(was - is)) lit[first + channel] = Math.round(was * gain);
-      }
-    }
-  }
-  return lit;
-}
-
 /** A cell by its place in the sums, and in the picture. */
 export interface Cell {
   index: number;
@@ -96,37 +61,29 @@ export function changeOf(size: Size, now: Uint16Array, before: Uint16Array): Cha
   const [columns, count] = [Math.ceil(size.width / CELL_PIXELS), now.length / 3];
   const neighbours = [-columns, 0, columns].flatMap((row) => [row - 1, row, row + 1]);
   const contrastAt = (at: number, was: number): number =>
-    neighbours.reduce((most, step) => Math.max(most, Math.abs((before[at + step * 3] ?? was) - was)), 0);
+    Math.max(...neighbours.map((step) => Math.abs((before[at + step * 3] ?? was) - was)));
   const differs = (at: number): boolean => {
     const was = before[at] as number;
     const excess = Math.abs((now[at] as number) - was) - CHANGE_LEVELS * CELL_PIXELS ** 2;
     return excess > 0 && excess > TREMBLE * contrastAt(at, was);
   };
   const [inner, outer]: [Cell[], Cell[]] = [[], []];
-  const moved = new Set<number>();
-  for (let at = 0; at < now.length; at += 3)
-    if (differs(at) || differs(at + 1) || differs(at + 2)) moved.add(at / 3);
-  for (const index of moved) {
-    // One cell alone is a drop or noise: the smallest findable object is several long.
-    if (!neighbours.some((step) => step !== 0 && moved.has(index + step))) continue;
+  for (let at = 0, index = 0; at < now.length; at += 3, index++) {
+    if (!differs(at) && !differs(at + 1) && !differs(at + 2)) continue;
     const [left, top] = [(index % columns) * CELL_PIXELS, Math.floor(index / columns) * CELL_PIXELS];
     const box = boxOf({ left, top, width: CELL_PIXELS, height: CELL_PIXELS }, size);
     (Math.min(index, count - index) < count * CAPTION_SHARE ? outer : inner).push({ index, box });
   }
   const near = outer.length > 0 ? patchesOf(inner, size).map((box) => widenBox(box, MARGIN, size)) : [];
-  const apart = outer.filter((cell) => !touchesAny(cell.box, near));
+  const apart = outer.filter((cell) => !near.some((box) => sharedArea(box, cell.box) > 0));
   const captions = apart.length > count * CLOCK_SHARE ? [] : apart;
   return { scene: [...inner, ...outer.filter((cell) => !captions.includes(cell))], captions };
 }
 
-/** Copies the sums of the cells in a part of the picture. */
-export function copyCells(part: Box, size: Size, from: Uint16Array, to: Uint16Array): void {
-  const cells = { width: Math.ceil(size.width / CELL_PIXELS), height: Math.ceil(size.height / CELL_PIXELS) };
-  const { left, top, width, height } = regionOf(part, cells);
-  for (let row = top; row < top + height; row++) {
-    const start = (row * cells.width + left) * 3;
-    to.set(from.subarray(start, start + width * 3), start);
-  }
+/** Copies the sums of some cells. */
+export function copyCells(cells: readonly Cell[], from: Uint16Array, to: Uint16Array): void {
+  for (const { index } of cells)
+    for (let at = index * 3; at < index * 3 + 3; at++) to[at] = from[at] as number;
 }
 
 /** A box around each group of neighbouring cells. */

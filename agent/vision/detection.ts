@@ -35,10 +35,6 @@ export function sharedArea(a: Box, b: Box): number {
   return width <= 0 || height <= 0 ? 0 : width * height;
 }
 
-export function touchesAny(box: Box, others: readonly Box[]): boolean {
-  return others.some((other) => sharedArea(box, other) > 0);
-}
-
 export function areaOf([left, top, right, bottom]: Box): number {
   return (right - left) * (bottom - top);
 }

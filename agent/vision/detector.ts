@@ -178,10 +178,7 @@ export class Detector {
   closeFrameSize(picture: Size, camera: string): Size {
     const usual = this.frameSize(picture, camera);
     const zoom = this.takesParts(camera) ? Math.min(CLOSE_ZOOM, Math.max(1, picture.width / usual.width)) : 1;
-    if (zoom === 1) return usual;
-    // ffmpeg converts the colours of an even size several times as fast.
-    const even = (length: number): number => 2 * Math.round((length * zoom) / 2);
-    return { width: even(usual.width), height: even(usual.height) };
+    return { width: Math.round(usual.width * zoom), height: Math.round(usual.height * zoom) };
   }
 
   /** Whether a whole frame costs so much that it pays to show the model no more than it must see. */

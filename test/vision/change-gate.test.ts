@@ -65,26 +65,8 @@ test("a fish along the edge is never taken for a clock", async () => {
   expect((await run(frames, (index) => (index % 2 ? [fish] : []))).found).toEqual([0, 1, 0, 1]);
 });
 
-/** The picture at another exposure, with a square that is lighter by `levels`. */
-function lit(gain: number, levels = 0, side = 18) {
-  const frame = picture();
-  for (let y = 60; y < 60 + side; y++)
-    for (let at = (y * WIDTH + 120) * 3; at < (y * WIDTH + 120 + side) * 3; at++) frame.rgb[at] += levels;
-  return { ...frame, rgb: frame.rgb.map((level) => Math.round(level * gain)) as Buffer };
-}
-
 test("a slow change adds up", async () => {
-  expect((await run([lit(1), lit(1, 5), lit(1, 10)])).looked).toEqual([0, 2]);
-});
-
-test("a change of exposure is no change, but a faint newcomer in it is, and so is a lamp coming on", async () => {
-  expect((await run([lit(1), lit(1.2), lit(0.95)])).looked).toEqual([0]);
-  for (const side of [12, 60]) expect((await run([lit(1), lit(1.2, 10, side)])).looked).toEqual([0, 1]);
-  expect((await run([lit(0.5), lit(1)])).looked).toEqual([0, 1]);
-});
-
-test("a speck is no change", async () => {
-  expect((await run([lit(1), lit(1, 60, 6)])).looked).toEqual([0]);
+  expect((await run([100, 105, 110].map((level) => picture(undefined, level)))).looked).toEqual([0, 2]);
 });
 
 test("a person standing still is kept, but a stray hit is not repeated", async () => {
