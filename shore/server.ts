@@ -5,14 +5,13 @@ import { type FastifyBaseLogger, type FastifyError, fastify } from "fastify";
 import type { Logger } from "pino";
 import { prettifyError, ZodError } from "zod";
 import { reasonOf, ShoreError } from "./errors.ts";
-import { Health } from "./health.ts";
-import { MAX_BODY_BYTES } from "./messages.ts";
-import { monitor } from "./monitoring.ts";
+import { Health, monitor } from "./monitoring.ts";
+import { MAX_BODY_BYTES } from "./receiving/messages.ts";
+import type { Subscriber } from "./receiving/subscriber.ts";
+import { vesselRoutes } from "./receiving/vessel-routes.ts";
 import type { ReviewParts } from "./review/parts.ts";
-import { reviewRoutes } from "./review/routes.ts";
-import type { Store } from "./store.ts";
-import type { Subscriber } from "./subscriber.ts";
-import { vesselRoutes } from "./vessel-routes.ts";
+import { reviewRoutes } from "./review/routes/routes.ts";
+import type { Store } from "./store/store.ts";
 
 const REQUESTS_PER_SECOND = 200;
 /** A link that is cut without a word leaves its connection open. A slow one must be left alone. */

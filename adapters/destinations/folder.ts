@@ -14,7 +14,7 @@ import {
   type SpooledFile,
   type Transfer,
 } from "../../agent/uplink/destination.ts";
-import { KINDS_BY_VALUE } from "../../agent/uplink/queue.ts";
+import { KINDS_BY_VALUE } from "../../agent/uplink/sending/queue.ts";
 
 /** A file's bytes, ending in an error unless they match its hash. */
 async function* verifiedBytes(file: SpooledFile, signal: AbortSignal): AsyncGenerator<Buffer> {

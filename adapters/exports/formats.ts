@@ -1,13 +1,13 @@
-import { biigle } from "./biigle.ts";
-import { bookmarks, camio, geojson } from "./bookmarks.ts";
-import { catches, spcLongline } from "./catches.ts";
-import { diffgram } from "./diffgram.ts";
+import { biigle } from "./formats/biigle.ts";
+import { bookmarks, camio, geojson } from "./formats/bookmarks.ts";
+import { catches, spcLongline } from "./formats/catches.ts";
+import { diffgram } from "./formats/diffgram.ts";
+import { msea } from "./formats/msea.ts";
+import { coco, yolo } from "./formats/training.ts";
+import { webvtt } from "./formats/webvtt.ts";
 import type { Format } from "./job.ts";
-import { msea } from "./msea.ts";
 import { superviselyBlob, superviselyImages } from "./supervisely/images.ts";
 import { superviselyVideos } from "./supervisely/videos.ts";
-import { coco, yolo } from "./training.ts";
-import { webvtt } from "./webvtt.ts";
 
 export const FORMATS = {
   bookmarks,

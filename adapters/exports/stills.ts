@@ -3,7 +3,7 @@ import type { Size } from "../../agent/media/frame.ts";
 import { type Mask, type MasksFile, masksFileSchema } from "../../agent/protocol/masks.ts";
 import type { Species } from "../../agent/protocol/tracks.ts";
 import { overlapOf } from "../../agent/vision/detection.ts";
-import { pairUp } from "../../agent/vision/tracking.ts";
+import { pairUp } from "../../agent/vision/tracking/tracking.ts";
 import { requireFile, requireJson, requireTracks } from "./event-files.ts";
 import { EventProblem, type ExportEvent, isRejected, type Job } from "./job.ts";
 import { inPixels, type PixelBox } from "./pixels.ts";

@@ -1,5 +1,5 @@
-import { compileRegex } from "../../agent/sources/custom-pattern.ts";
-import { timeFromEpoch } from "../../agent/sources/name-time.ts";
+import { compileRegex } from "../../agent/sources/naming/custom-pattern.ts";
+import { timeFromEpoch } from "../../agent/sources/naming/name-time.ts";
 
 /** video-importer's own. */
 export const DEFAULT_REGEX = String.raw`.*/(?P<camera>\w+?)\-.*\-(?P<epoch>\d+)\.mp4`;

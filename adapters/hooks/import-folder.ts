@@ -2,7 +2,7 @@ import { isUtf8 } from "node:buffer";
 import { stat } from "node:fs/promises";
 import type { Logger } from "pino";
 import { type Ffmpeg, InterruptedError, MediaError } from "../../agent/media/ffmpeg.ts";
-import { probeHeader } from "../../agent/media/probe.ts";
+import { probeHeader } from "../../agent/media/probe/probe.ts";
 import { causeOf } from "../../agent/platform/errors.ts";
 import { pathText } from "../../agent/sources/source.ts";
 import { isRecording } from "../../agent/sources/video-files.ts";

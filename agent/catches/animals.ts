@@ -1,9 +1,9 @@
 // Joins tracks into animals: through blur and cover, and over the ends of stretches and files, all in one way.
-import { OVERLAP_MS } from "../events/chains.ts";
-import type { Outline } from "../ledger/stretches.ts";
-import { indexAt } from "../media/timeline.ts";
+import { OVERLAP_MS } from "../events/trajectories.ts";
+import type { Outline } from "../ledger/recordings/segments.ts";
+import { indexAt } from "../media/probe/timeline.ts";
 import { byStart } from "../protocol/time.ts";
-import { cheapestPairs } from "../vision/tracking.ts";
+import { cheapestPairs } from "../vision/tracking/tracking.ts";
 import { ALIKE, type Appearance, appearanceOf, NO_COLOUR, unlikeness } from "./appearance.ts";
 import { distance, type Point, placeAtRail, type Spot, spotOf, type View } from "./geometry.ts";
 

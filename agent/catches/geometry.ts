@@ -4,8 +4,8 @@ import type { CountingLine } from "../events/settings.ts";
 import type { Size } from "../media/frame.ts";
 import type { Box } from "../protocol/tracks.ts";
 import { boxAround, type Window, widenBox } from "../vision/detection.ts";
-import { clamped } from "../vision/selection.ts";
-import { centreOf } from "../vision/tracking.ts";
+import { clamped } from "../vision/selection/selection.ts";
+import { centreOf } from "../vision/tracking/tracking.ts";
 
 /** What one camera sees: its picture's shape, and the rail if that has been set. */
 export interface View {

@@ -1,7 +1,7 @@
 // Where and when to look between two samples. Only what moved is looked at again, and only around where it was.
 import type { Box } from "../protocol/tracks.ts";
 import { areaOf, boxAround, type Detection, isSamePlace, type Window } from "../vision/detection.ts";
-import { pairUp, type Sample } from "../vision/tracking.ts";
+import { pairUp, type Sample } from "../vision/tracking/tracking.ts";
 import { ALIKE, type Appearance, NO_COLOUR, unlikeness } from "./appearance.ts";
 import {
   carriedOn,

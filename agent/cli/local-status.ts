@@ -1,9 +1,9 @@
 import type { Ledger } from "../ledger/ledger.ts";
 import type { Status } from "../protocol/status.ts";
-import { storedStatus } from "../service/status.ts";
+import { storedStatus } from "../service/status/status.ts";
 import { Uplink } from "../uplink/uplink.ts";
-import { plainLog } from "./context.ts";
-import type { Settings } from "./settings.ts";
+import { plainLog } from "./options.ts";
+import type { Settings } from "./wiring/settings.ts";
 
 /** The status of a box whose service does not answer. */
 export function statusWithoutService(ledger: Ledger, settings: Settings): Status {

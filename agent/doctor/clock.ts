@@ -6,8 +6,8 @@ import { isoTime } from "../protocol/time.ts";
 import type { ServiceSettings } from "../service/settings.ts";
 import { askWitnesses, faultIn } from "../service/timekeeper.ts";
 import { type Destination, TooEarlyError } from "../uplink/destination.ts";
-import { freeTransfer } from "../uplink/link.ts";
-import { checksWith, type Finding } from "./finding.ts";
+import { freeTransfer } from "../uplink/link/link.ts";
+import { checksWith, type Finding } from "./check.ts";
 
 const SHORE_MS = 45_000;
 

@@ -3,11 +3,11 @@ import { Ledger } from "../ledger/ledger.ts";
 import { withinMs } from "../platform/abandon.ts";
 import { causeOf } from "../platform/errors.ts";
 import { type Status, statusSchema } from "../protocol/status.ts";
-import { askService } from "../service/control.ts";
+import { askService } from "../service/commands/control.ts";
 import { BARE_TRIAL, type Broker, type TrialMessages, trialMessages } from "../uplink/broker.ts";
 import type { Destination } from "../uplink/destination.ts";
-import { freeTransfer } from "../uplink/link.ts";
-import { checksWith, type Finding } from "./finding.ts";
+import { freeTransfer } from "../uplink/link/link.ts";
+import { checksWith, type Finding } from "./check.ts";
 
 const DESTINATION_MS = 45_000;
 

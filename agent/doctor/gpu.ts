@@ -1,11 +1,11 @@
 // Whether the GPU finds what the CPU does, and how much sooner.
 import type { Frame } from "../media/frame.ts";
-import { resample, wholeOf } from "../media/resample.ts";
+import { resample, wholeOf } from "../media/pictures/resample.ts";
 import { median } from "../platform/collections.ts";
 import { messageOf, UsageError } from "../platform/errors.ts";
 import { type Detection, overlapOf } from "../vision/detection.ts";
 import { Detector } from "../vision/detector.ts";
-import { Drawing, drawDeck, drawDeckhand, drawFish } from "../vision/drawing.ts";
+import { Drawing, drawDeck, drawDeckhand, drawFish } from "../vision/drawing/scenes.ts";
 import { describeRefusals, gpuRemedy, machineGpu } from "../vision/inference/providers.ts";
 import { WorkerLostError } from "../vision/inference/worker.ts";
 import type { DetectorSettings } from "../vision/settings.ts";

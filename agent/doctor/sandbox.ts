@@ -9,10 +9,10 @@ import { findProgram } from "../platform/children.ts";
 import { resolveLinks } from "../platform/files.ts";
 import { lookAt, type Reach, reachSchema } from "../platform/reach.ts";
 import { readYamlFile } from "../platform/yaml.ts";
-import { askService } from "../service/control.ts";
-import { isBuiltIn } from "../vision/built-in.ts";
-import { readManifest } from "../vision/manifest.ts";
-import type { Finding } from "./finding.ts";
+import { askService } from "../service/commands/control.ts";
+import { isBuiltIn } from "../vision/model/built-in.ts";
+import { readManifest } from "../vision/model/manifest.ts";
+import type { Finding } from "./check.ts";
 import type { BoxSettings } from "./settings.ts";
 import { type Rule, readUnit, requiredPaths, ruleFor, rulesOf, settingsFileOf, type Unit } from "./unit.ts";
 

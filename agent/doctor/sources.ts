@@ -1,3 +1,4 @@
+import type { ServiceSettings } from "../service/settings.ts";
 import {
   distinctPlaces,
   drivePlaces,
@@ -5,12 +6,11 @@ import {
   foldersBelow,
   ownFolders,
   type Place,
-} from "../service/places.ts";
-import type { ServiceSettings } from "../service/settings.ts";
-import { Drives } from "../sources/drives.ts";
-import { Lookout } from "../sources/lookout.ts";
-import { describeUnmounted, volumesOf } from "../sources/volumes.ts";
-import { checksWith, type Finding } from "./finding.ts";
+} from "../service/sources/places.ts";
+import { Drives } from "../sources/drives/drives.ts";
+import { describeUnmounted, volumesOf } from "../sources/drives/volumes.ts";
+import { Lookout } from "../sources/poller.ts";
+import { checksWith, type Finding } from "./check.ts";
 
 const { finding, fault } = checksWith({
   drives: "Install util-linux, for lsblk, or set sources.drives: false.",

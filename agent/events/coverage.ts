@@ -1,5 +1,5 @@
-import type { Finding } from "../ledger/findings.ts";
-import type { RecordingStatus } from "../ledger/recordings.ts";
+import type { Finding } from "../ledger/events/drafts.ts";
+import type { RecordingStatus } from "../ledger/recordings/recordings.ts";
 import { type CausedSpan, clipTo, joinSpans, lengthOf, type Span, subtract } from "../protocol/time.ts";
 import { FAULTS } from "./faults.ts";
 

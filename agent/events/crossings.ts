@@ -1,6 +1,6 @@
-import type { Outline } from "../ledger/stretches.ts";
-import { pairUp } from "../vision/tracking.ts";
-import type { Chain } from "./chains.ts";
+import type { Outline } from "../ledger/recordings/segments.ts";
+import { pairUp } from "../vision/tracking/tracking.ts";
+import type { Chain } from "./trajectories.ts";
 
 export interface Crossing<T> {
   timeMs: number;

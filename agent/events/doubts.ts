@@ -1,6 +1,6 @@
 // A recording can be sound in itself and still be at odds with its name, or with the recordings around it.
-import type { VideoFacts } from "../ledger/recordings.ts";
-import { isSettableRate, isUsualRate } from "../media/clock-rate.ts";
+import type { VideoFacts } from "../ledger/recordings/recordings.ts";
+import { isSettableRate, isUsualRate } from "../media/probe/clock-rate.ts";
 import { contains, isoTime, joinSpans, type Span } from "../protocol/time.ts";
 import { SEAM_MS } from "./coverage.ts";
 import { DAY_MS } from "./daily-coverage.ts";

@@ -1,4 +1,4 @@
-import { changeBetween, type PictureQuality } from "../media/picture-quality.ts";
+import { changeBetween, type PictureQuality } from "../media/decode/picture-quality.ts";
 import { type CausedSpan, joinSpans, type Span } from "../protocol/time.ts";
 
 /** Each kind of useless picture, and how long it must last to be an event. */

@@ -1,7 +1,7 @@
-import type { Outline } from "../ledger/stretches.ts";
+import type { Outline } from "../ledger/recordings/segments.ts";
 import { byStart, joinSpans, lengthOf, type Span } from "../protocol/time.ts";
 import { overlapOf } from "../vision/detection.ts";
-import { type Chain, seenSpanOf } from "./chains.ts";
+import { type Chain, seenSpanOf } from "./trajectories.ts";
 
 export interface Sighting extends Span {
   /** The part worth watching: all of it, unless it ends with a long time in which nothing moves. */

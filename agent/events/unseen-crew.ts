@@ -1,7 +1,7 @@
 // A camera that is sideways, fogged or unlike anything that the model knows is "examined" and shows nobody.
 // That reads like an empty deck, so it is told apart by what else the camera shows: movement.
-import type { Movement } from "../ledger/stretches.ts";
-import { movementBetween, type PictureQuality } from "../media/picture-quality.ts";
+import type { Movement } from "../ledger/recordings/segments.ts";
+import { movementBetween, type PictureQuality } from "../media/decode/picture-quality.ts";
 import type { CameraWarning } from "../protocol/status.ts";
 import { lengthOf, type Span } from "../protocol/time.ts";
 

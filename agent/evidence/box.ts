@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
 import path from "node:path";
-import { queuedRuns, singleBatches } from "../ledger/chain.ts";
-import { spooledPaths } from "../ledger/chained-events.ts";
-import { pathOfFile } from "../ledger/event-files.ts";
+import { queuedRuns, singleBatches } from "../ledger/chain/chain.ts";
+import { spooledPaths } from "../ledger/chain/rows.ts";
+import { keyFile, readSigningKey } from "../ledger/chain/signing-key.ts";
+import { pathOfFile } from "../ledger/events/files.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import { keyFile, readSigningKey } from "../ledger/signing-key.ts";
 import type { Problem } from "../protocol/audit.ts";
 import type { ChainBatch } from "../protocol/chain.ts";
 import { filesBelow, readingOf } from "./files.ts";

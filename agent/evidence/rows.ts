@@ -1,9 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
-import { misfiledEntries, parseStored } from "../ledger/chain.ts";
-import { type EventRow, publishedRows } from "../ledger/chained-events.ts";
-import { entryOfRecording, recordingIds } from "../ledger/chained-recordings.ts";
-import { type EventFile, filesOfEvent } from "../ledger/event-files.ts";
-import { type Finding, idOf } from "../ledger/findings.ts";
+import { misfiledEntries, parseStored } from "../ledger/chain/chain.ts";
+import { type EventRow, entryOfRecording, publishedRows, recordingIds } from "../ledger/chain/rows.ts";
+import { type Finding, idOf } from "../ledger/events/drafts.ts";
+import { type EventFile, filesOfEvent } from "../ledger/events/files.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { type Problem, subjectOf } from "../protocol/audit.ts";
 import type { Entry, RecordingEntry } from "../protocol/chain.ts";

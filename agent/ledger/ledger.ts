@@ -3,8 +3,8 @@ import path from "node:path";
 import Database from "better-sqlite3";
 import { causeOf, codeOf, explainDenial, isDamage, UsageError } from "../platform/errors.ts";
 import type { SigningKey } from "../protocol/signatures.ts";
+import { createKeyFile, keyFile, readSigningKey } from "./chain/signing-key.ts";
 import { inCurrentFormat, migrate } from "./migrate.ts";
-import { createKeyFile, keyFile, readSigningKey } from "./signing-key.ts";
 
 /** The state folder's database. The queries are functions in the files beside this one. */
 export class Ledger {

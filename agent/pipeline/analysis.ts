@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import type { CountingSettings, EventSettings } from "../events/settings.ts";
-import type { Analysis } from "../ledger/analyses.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import { examinedByOthers, updateRecording } from "../ledger/recordings.ts";
+import type { Analysis } from "../ledger/recordings/analyses.ts";
+import { examinedByOthers, updateRecording } from "../ledger/recordings/recordings.ts";
 import type { Detector } from "../vision/detector.ts";
-import { type Pace, PROFILES, type SamplingSettings } from "./sampling.ts";
+import { type Pace, PROFILES, type SamplingSettings } from "./examine/sampling.ts";
 
 /** Everything that shapes an analysis's results. It is stored, since old results are still joined by it. */
 export interface AnalysisSettings {

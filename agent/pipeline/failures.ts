@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Recording, updateRecording } from "../ledger/recordings.ts";
+import { type Recording, updateRecording } from "../ledger/recordings/recordings.ts";
 import { InterruptedError, MediaError } from "../media/ffmpeg.ts";
 import { causeOf, codeOf, isDamage, isDiskFull } from "../platform/errors.ts";
 import { pathText, type Source } from "../sources/source.ts";
 import { WorkerLostError } from "../vision/inference/worker.ts";
 import type { Pipeline } from "./pipeline.ts";
-import { readersDigest } from "./retry.ts";
-import { isInPlace } from "./videos.ts";
+import { readersDigest } from "./recordings/retry.ts";
+import { isInPlace } from "./recordings/videos.ts";
 
 /** The source was pulled. Its unfinished recordings stay pending. */
 export class SourceGoneError extends Error {

@@ -1,14 +1,14 @@
 import type { Logger } from "pino";
-import type { Analysis } from "../ledger/analyses.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import type { Decoder } from "../media/decoder.ts";
+import type { Analysis } from "../ledger/recordings/analyses.ts";
+import type { Decoder } from "../media/decode/decoder.ts";
 import type { Ffmpeg } from "../media/ffmpeg.ts";
-import type { Namer } from "../sources/naming.ts";
+import type { Namer } from "../sources/naming/naming.ts";
 import type { Detector } from "../vision/detector.ts";
-import type { Voyage } from "../voyage/voyage.ts";
 import type { AnalysisSettings } from "./analysis.ts";
-import type { Publisher } from "./publisher.ts";
-import type { Videos } from "./videos.ts";
+import type { Publisher } from "./publish/publisher.ts";
+import type { Videos } from "./recordings/videos.ts";
+import type { Voyage } from "./voyage/voyage.ts";
 
 /** The parts that take a source's files to events. */
 export interface Pipeline {

@@ -1,13 +1,13 @@
-import { placeOutline } from "../events/chains.ts";
 import type { Account } from "../events/coverage.ts";
 import { coverageByDay, DAY_MS, type DayCoverage, type Holdings } from "../events/daily-coverage.ts";
+import { placeOutline } from "../events/trajectories.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import type { PlacedRecording } from "../ledger/recordings.ts";
-import { type Outline, outlinesOf, stretchesOf } from "../ledger/stretches.ts";
-import { cameras, coverageRows, recordingsIn } from "../ledger/timeline.ts";
+import type { PlacedRecording } from "../ledger/recordings/recordings.ts";
+import { type Outline, outlinesOf, stretchesOf } from "../ledger/recordings/segments.ts";
+import { cameras, coverageRows, recordingsIn } from "../ledger/recordings/timeline.ts";
 import { type CausedSpan, joinSpans, type Span, shift, subtract } from "../protocol/time.ts";
 import { pathText } from "../sources/source.ts";
-import { doubtsOf } from "./doubts.ts";
+import { doubtsOf } from "./recordings/doubts.ts";
 
 // The ledger holds results as offsets into recordings. This file lays them on a camera's timeline, in UTC.
 

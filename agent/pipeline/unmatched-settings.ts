@@ -3,7 +3,7 @@
 import { kindOfLabel } from "../catches/labels.ts";
 import { COVERAGE_LABELS } from "../events/coverage.ts";
 import type { CountingSettings } from "../events/settings.ts";
-import { CATCH_PREFIX } from "../ledger/outbox.ts";
+import { CATCH_PREFIX } from "../ledger/outbox/outbox.ts";
 import { didYouMean, listNames, looseKey, nearestName } from "../platform/spelling.ts";
 import { usualSpecies } from "../protocol/review/species.ts";
 import type { NamingSettings } from "../sources/settings.ts";

@@ -1,5 +1,6 @@
 import { existsSync, rmSync, statfsSync } from "node:fs";
 import path from "node:path";
+import { redraftFiles } from "../ledger/events/drafts.ts";
 import {
   droppableFiles,
   type Line,
@@ -9,11 +10,10 @@ import {
   restorableEvents,
   waitingLines,
   wantedBytes,
-} from "../ledger/dropped-files.ts";
-import { redraftFiles } from "../ledger/findings.ts";
+} from "../ledger/events/dropped-files.ts";
+import { markPruned, type SpooledFile, spoolBytes } from "../ledger/events/files.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import { CATCH_PREFIX, prunableFiles } from "../ledger/outbox.ts";
-import { markPruned, type SpooledFile, spoolBytes } from "../ledger/spool.ts";
+import { CATCH_PREFIX, prunableFiles } from "../ledger/outbox/outbox.ts";
 import { FILE_KINDS } from "../protocol/event.ts";
 import type { ServiceSettings } from "./settings.ts";
 

@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
 import { causeOf, isDamage } from "../platform/errors.ts";
-import { Nap } from "../uplink/backoff.ts";
+import { Nap } from "../uplink/sending/backoff.ts";
 
 const AFTER_FAILURE_MS = 15_000;
 

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { pathFrom } from "../platform/yaml.ts";
 import type { UpdateSettings } from "../updates/settings.ts";
-import { bytesSchema, cronSchema } from "../uplink/profiles.ts";
+import { bytesSchema, cronSchema } from "../uplink/link/profiles.ts";
 import type { GpsdAddress } from "../voyage/gpsd.ts";
 
 const scheduleSchema = z.union(

@@ -1,9 +1,9 @@
 import { IANAZone } from "luxon";
 import { z } from "zod";
 import { messageOf } from "../platform/errors.ts";
-import { compilePattern } from "./custom-pattern.ts";
-import { DATE_ORDERS } from "./plain-time.ts";
-import { PRESET_NAMES } from "./presets.ts";
+import { compilePattern } from "./naming/custom-pattern.ts";
+import { DATE_ORDERS } from "./naming/plain-time.ts";
+import { PRESET_NAMES } from "./naming/presets.ts";
 
 const regex = z.string().check((context) => {
   try {

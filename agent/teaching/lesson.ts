@@ -1,9 +1,9 @@
 // What `teach` learns from, whether it came from a data set or from the catch record.
 import { kindOfLabel } from "../catches/labels.ts";
-import type { Decoder } from "../media/decoder.ts";
+import type { Decoder } from "../media/decode/decoder.ts";
 import type { Ffmpeg } from "../media/ffmpeg.ts";
 import type { Frame } from "../media/frame.ts";
-import { type Turn, turned } from "../media/resample.ts";
+import { type Turn, turned } from "../media/pictures/resample.ts";
 import { groupBy } from "../platform/collections.ts";
 import { type Named, speciesKey, usualSpecies } from "../protocol/review/species.ts";
 import type { Box } from "../protocol/tracks.ts";

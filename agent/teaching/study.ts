@@ -4,14 +4,14 @@ import { mkdir, readFile, rename, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { deserialize, serialize } from "node:v8";
 import type { Frame } from "../media/frame.ts";
-import { type Turn, turned, wholeOf } from "../media/resample.ts";
+import { type Turn, turned, wholeOf } from "../media/pictures/resample.ts";
 import { causeOf, UsageError } from "../platform/errors.ts";
 import { sha256OfJson } from "../protocol/chain.ts";
 import type { Box } from "../protocol/tracks.ts";
 import { areaOf, boxOf, overlapOf, regionOf, sharedArea, turnedBox, widenBox } from "../vision/detection.ts";
-import { type Placement, placeAt } from "../vision/input.ts";
-import type { Model } from "../vision/model.ts";
-import { clamped } from "../vision/selection.ts";
+import { type Placement, placeAt } from "../vision/model/input.ts";
+import type { Model } from "../vision/model/model.ts";
+import { clamped } from "../vision/selection/selection.ts";
 import {
   type Embedding,
   embedCrop,

@@ -1,14 +1,14 @@
 // `teach` from end to end: study the pictures, fit the heads, and try them beside the model in use.
 import { Readable } from "node:stream";
 import { setImmediate as breathe } from "node:timers/promises";
-import { concernsPicture } from "../media/picture.ts";
+import { concernsPicture } from "../media/pictures/picture.ts";
 import { groupBy } from "../platform/collections.ts";
 import { causeOf } from "../platform/errors.ts";
 import { EXAMPLES } from "../protocol/review/teaching.ts";
 import type { Scores } from "../vision/classifier.ts";
 import { overlapOf } from "../vision/detection.ts";
 import type { Detector } from "../vision/detector.ts";
-import type { Model } from "../vision/model.ts";
+import type { Model } from "../vision/model/model.ts";
 import type { Heads } from "../vision/taught/heads.ts";
 import { countedTwice, worthAnotherLook } from "./corrections.ts";
 import { type Fitted, fit } from "./fit.ts";

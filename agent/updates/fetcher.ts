@@ -10,9 +10,9 @@ import {
 import { isDamage, messageOf } from "../platform/errors.ts";
 import { isoTime } from "../protocol/time.ts";
 import type { UpdateReport } from "../protocol/update.ts";
-import { Nap, Setbacks } from "../uplink/backoff.ts";
 import type { UpdateSource } from "../uplink/destination.ts";
-import { HeldError } from "../uplink/link.ts";
+import { HeldError } from "../uplink/link/link.ts";
+import { Nap, Setbacks } from "../uplink/sending/backoff.ts";
 import type { Uplink } from "../uplink/uplink.ts";
 import { type IntakeParts, takeHead, takeWeights } from "./intake.ts";
 import { newsIn } from "./report.ts";

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { CountingSettings } from "../events/settings.ts";
 import type { Update } from "../protocol/update.ts";
-import { entryOf } from "../vision/labels.ts";
+import { entryOf } from "../vision/model/labels.ts";
 import type { DetectorSettings } from "../vision/settings.ts";
 
 const KEY_HINT = 'give the 64 characters that "deckwatch shore update-key" printed';

@@ -17,9 +17,9 @@ import {
   weightsOf,
 } from "../ledger/updates.ts";
 import { analysisOf } from "../pipeline/analysis.ts";
+import type { SamplingSettings } from "../pipeline/examine/sampling.ts";
 import { isModelFailure } from "../pipeline/failures.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
-import type { SamplingSettings } from "../pipeline/sampling.ts";
 import { causeOf, isDamage, isDiskFull, UsageError } from "../platform/errors.ts";
 import type { Update } from "../protocol/update.ts";
 import { Detector } from "../vision/detector.ts";

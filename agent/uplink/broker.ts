@@ -1,11 +1,11 @@
 import type { Ledger } from "../ledger/ledger.ts";
-import { latestEntryId } from "../ledger/outbox.ts";
+import { latestEntryId } from "../ledger/outbox/outbox.ts";
 import type { Result } from "../protocol/commands.ts";
 import { MESSAGE_KINDS } from "../protocol/messages.ts";
 import type { Status } from "../protocol/status.ts";
 import { MESSAGE_TOPICS, type Topic } from "../protocol/topics.ts";
 import type { Destination, Transfer } from "./destination.ts";
-import { loadItem } from "./items.ts";
+import { loadItem } from "./sending/items.ts";
 
 /** The service's part in the MQTT connection. */
 export interface BrokerSession {

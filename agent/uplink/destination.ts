@@ -1,8 +1,8 @@
-import type { OutboxKind } from "../ledger/outbox.ts";
+import type { OutboxKind } from "../ledger/outbox/outbox.ts";
 import type { Event, FileKind } from "../protocol/event.ts";
 import type { Message } from "../protocol/messages.ts";
 import type { CheckIn } from "../protocol/update.ts";
-import type { Sizing } from "./request-size.ts";
+import type { Sizing } from "./link/request-size.ts";
 
 export interface FileItem {
   kind: FileKind;

@@ -1,11 +1,11 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { type Delivery, deliveriesAfter, setDelivered } from "../ledger/deliveries.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import type { PrivateLabels } from "../ledger/privacy.ts";
+import { type Delivery, deliveriesAfter, setDelivered } from "../ledger/outbox/deliveries.ts";
+import type { PrivateLabels } from "../ledger/outbox/privacy.ts";
 import { abandonable } from "../platform/abandon.ts";
 import { messageOf } from "../platform/errors.ts";
 import type { Destination, Item, Transfer } from "./destination.ts";
-import { faultOf, loadItem, type StoredItem } from "./items.ts";
+import { faultOf, loadItem, type StoredItem } from "./sending/items.ts";
 
 const PAGE_ITEMS = 200;
 

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { pathFrom } from "../platform/yaml.ts";
 import { SCHEMES, secretSchema, urlProblem } from "./endpoint.ts";
-import { profileSchema, profilesOf } from "./profiles.ts";
+import { profileSchema, profilesOf } from "./link/profiles.ts";
 
 function endpointSchema(folder: string, kind: keyof typeof SCHEMES) {
   return z

@@ -1,19 +1,19 @@
 import { setMaxListeners } from "node:events";
 import type { Logger } from "pino";
-import { setRoutes } from "../ledger/deliveries.ts";
-import { type DroppedTotal, droppedTotals } from "../ledger/dropped-files.ts";
+import { type DroppedTotal, droppedTotals } from "../ledger/events/dropped-files.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import { keepsClientId } from "../ledger/link.ts";
-import { backlog, type OutboxKind } from "../ledger/outbox.ts";
-import { type PrivateLabels, withheld } from "../ledger/privacy.ts";
+import { setRoutes } from "../ledger/outbox/deliveries.ts";
+import { keepsClientId } from "../ledger/outbox/link.ts";
+import { backlog, type OutboxKind } from "../ledger/outbox/outbox.ts";
+import { type PrivateLabels, withheld } from "../ledger/outbox/privacy.ts";
 import { FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import type { Broker, BrokerSession, TrialMessages } from "./broker.ts";
-import { type Traffic, useOf } from "./budget.ts";
 import type { Destination, Transfer } from "./destination.ts";
-import { Lane, type LaneStatus } from "./lane.ts";
-import { freeTransfer, HeldError, Link, type LinkOptions } from "./link.ts";
-import { Presence } from "./presence.ts";
+import { type Traffic, useOf } from "./link/budget.ts";
+import { freeTransfer, HeldError, Link, type LinkOptions } from "./link/link.ts";
 import { type ResyncOptions, type ResyncResult, resync } from "./resync.ts";
+import { Lane, type LaneStatus } from "./sending/lane.ts";
+import { Presence } from "./sending/presence.ts";
 import type { UplinkSettings } from "./settings.ts";
 
 export interface UplinkParts extends LinkOptions {

@@ -1,5 +1,5 @@
 import type { Size } from "../media/frame.ts";
-import type { Region, Turn } from "../media/resample.ts";
+import type { Region, Turn } from "../media/pictures/resample.ts";
 import type { Box, Colour } from "../protocol/tracks.ts";
 
 export interface Detection {

@@ -1,28 +1,34 @@
 import type { Frame, Size } from "../media/frame.ts";
-import { type Region, resample, wholeOf } from "../media/resample.ts";
+import { type Region, resample, wholeOf } from "../media/pictures/resample.ts";
 import { UsageError } from "../platform/errors.ts";
 import type { Mask } from "../protocol/masks.ts";
 import type { Box } from "../protocol/tracks.ts";
-import { defaultModel, modelFile } from "./built-in.ts";
-import { costOf, partsAround, zoomOf } from "./change.ts";
-import type { PartialDetection } from "./change-gate.ts";
+import { costOf, partsAround, zoomOf } from "./change/change.ts";
+import type { PartialDetection } from "./change/change-gate.ts";
 import { Classifier } from "./classifier.ts";
 import { areaOf, boxOf, type Detection, regionOf, sharedArea, type Window, widenBox } from "./detection.ts";
 import { machineGpu, providerProblem } from "./inference/providers.ts";
 import type { Output } from "./inference/tensor.ts";
-import { type Placement, placeAt } from "./input.ts";
-import { checkKnown, checkLabelMap, distinct, entryOf, labelsOf } from "./labels.ts";
 import type { DetectorLayout } from "./layouts/layout.ts";
 import { DETECTOR_LAYOUTS } from "./layouts/layouts.ts";
-import { type Manifest, readManifest } from "./manifest.ts";
-import { maskIn, type RawMask } from "./masks.ts";
-import { Model, type Reader } from "./model.ts";
-import { type CameraRules, type LabelRule, type Rules, resolveRules, type Survey } from "./rules.ts";
-import { clamped, type Proposal, propose, select } from "./selection.ts";
+import { defaultModel, modelFile } from "./model/built-in.ts";
+import { type Placement, placeAt } from "./model/input.ts";
+import { checkKnown, checkLabelMap, distinct, entryOf, labelsOf } from "./model/labels.ts";
+import { type Manifest, readManifest } from "./model/manifest.ts";
+import { Model, type Reader } from "./model/model.ts";
+import { maskIn, type RawMask } from "./selection/masks.ts";
+import {
+  type CameraRules,
+  type LabelRule,
+  type Rules,
+  resolveRules,
+  type Survey,
+} from "./selection/rules.ts";
+import { clamped, type Proposal, propose, select } from "./selection/selection.ts";
+import { tiledSize, tilesOf } from "./selection/tiles.ts";
 import type { DetectorSettings } from "./settings.ts";
 import { isTaught, type LoadedTaughtModel, readTaughtModel, TAUGHT_BASE } from "./taught/file.ts";
 import { correct } from "./taught/heads.ts";
-import { tiledSize, tilesOf } from "./tiles.ts";
 
 /** A strong detection, with its mask if the model segments and sets any pixel. */
 export type MaskedDetection = Detection & { mask?: Mask };

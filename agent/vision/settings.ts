@@ -1,9 +1,9 @@
 import path from "node:path";
 import { z } from "zod";
 import { pathFrom } from "../platform/yaml.ts";
-import { areaSchema } from "./areas.ts";
-import { modelFrom } from "./built-in.ts";
 import { PROVIDERS } from "./inference/wire.ts";
+import { modelFrom } from "./model/built-in.ts";
+import { areaSchema } from "./selection/areas.ts";
 
 export const labelSchema = z.string().trim().min(1);
 export const scoreSchema = z.number().min(0).max(1);

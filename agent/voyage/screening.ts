@@ -1,5 +1,5 @@
 // Which fixes cannot be true. A vessel cannot jump, so wherever its track does, the fixes on one side are wrong.
-import type { Fix } from "../ledger/samples.ts";
+import type { Fix } from "../ledger/voyage/observations.ts";
 import { groupBy } from "../platform/collections.ts";
 import { canReach, metresBetween, reachMetres } from "./track.ts";
 

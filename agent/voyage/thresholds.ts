@@ -1,4 +1,4 @@
-import type { Interval, Reading } from "../ledger/samples.ts";
+import type { Interval, Reading } from "../ledger/voyage/observations.ts";
 import { isoTime, joinSpans, lengthOf, type Span } from "../protocol/time.ts";
 import type { Threshold } from "./settings.ts";
 

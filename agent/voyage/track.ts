@@ -1,4 +1,4 @@
-import type { Fix } from "../ledger/samples.ts";
+import type { Fix } from "../ledger/voyage/observations.ts";
 import type { Position } from "../protocol/event.ts";
 
 export const KNOTS_PER_METRE_A_SECOND = 3600 / 1852;

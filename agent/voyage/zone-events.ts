@@ -1,5 +1,5 @@
-import type { Finding } from "../ledger/findings.ts";
-import type { Fix } from "../ledger/samples.ts";
+import type { Finding } from "../ledger/events/drafts.ts";
+import type { Fix } from "../ledger/voyage/observations.ts";
 import type { Position } from "../protocol/event.ts";
 import { isoTime } from "../protocol/time.ts";
 import { isFarJump } from "./screening.ts";

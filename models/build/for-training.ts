@@ -2,7 +2,7 @@
 import { readFile, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { writeDurably } from "../../agent/platform/files.ts";
-import { Weights } from "../../agent/vision/safetensors.ts";
+import { Weights } from "../../agent/vision/model/safetensors.ts";
 import { detectIn, type Picture } from "../measure/detect.ts";
 import { reportOn, reportTable } from "../measure/report.ts";
 import { deckFeatureModel, loadDinov2 } from "./deck/network.ts";

@@ -1,4 +1,4 @@
-import type { Weights } from "../../agent/vision/safetensors.ts";
+import type { Weights } from "../../agent/vision/model/safetensors.ts";
 import type { Graph } from "./graph.ts";
 
 /** What the trained heads are made of, with the weights as models/training saves them. */

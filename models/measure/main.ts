@@ -4,7 +4,7 @@ import { mkdtemp, rm } from "node:fs/promises";
 import os from "node:os";
 import path from "node:path";
 import { UsageError } from "../../agent/platform/errors.ts";
-import { modelFile } from "../../agent/vision/built-in.ts";
+import { modelFile } from "../../agent/vision/model/built-in.ts";
 import { runScript } from "../build/script.ts";
 import type { Picture } from "./detect.ts";
 import { figuresOf, valPictures } from "./sets.ts";

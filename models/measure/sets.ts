@@ -1,7 +1,7 @@
 import { readdir, readFile } from "node:fs/promises";
 import path from "node:path";
 import type { Box } from "../../agent/protocol/tracks.ts";
-import { readManifest } from "../../agent/vision/manifest.ts";
+import { readManifest } from "../../agent/vision/model/manifest.ts";
 import { detectIn, type Picture } from "./detect.ts";
 import { averagePrecision, countFiring, rank } from "./figures.ts";
 

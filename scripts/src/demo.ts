@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import os from "node:os";
 import path from "node:path";
-import { stopSignal } from "../../agent/cli/context.ts";
+import { stopSignal } from "../../agent/cli/options.ts";
 import { countOf, EXIT, formatBytes } from "../../agent/cli/output.ts";
 import { spawnChild } from "../../agent/platform/children.ts";
 import type { ListedEvent } from "../../agent/protocol/event.ts";

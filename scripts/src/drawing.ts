@@ -1,6 +1,6 @@
 // What a drawn haul needs beyond the deckhand and the fish.
 import type { Size } from "../../agent/media/frame.ts";
-import { Drawing } from "../../agent/vision/drawing.ts";
+import { Drawing } from "../../agent/vision/drawing/scenes.ts";
 
 /** Planks and a rail from above, with nothing drawn beyond the rail. */
 export function drawHaulDeck(size: Size, railY: number): Drawing {

@@ -9,7 +9,7 @@ import { spawnChild } from "../../agent/platform/children.ts";
 import type { Fate } from "../../agent/protocol/event.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
 import type { Box } from "../../agent/protocol/tracks.ts";
-import { Drawing, drawDeckhand, drawFish } from "../../agent/vision/drawing.ts";
+import { Drawing, drawDeckhand, drawFish } from "../../agent/vision/drawing/scenes.ts";
 import { drawFlatfish, drawFloat, drawHaulDeck, drawLure, drawSwell } from "./drawing.ts";
 
 /** Something that is brought to the rail. */

@@ -3,7 +3,7 @@ import { mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
 import os from "node:os";
 import path from "node:path";
 import { promisify } from "node:util";
-import { drawDeck, drawDeckhand } from "../../agent/vision/drawing.ts";
+import { drawDeck, drawDeckhand } from "../../agent/vision/drawing/scenes.ts";
 
 export interface Scene {
   seconds: number;

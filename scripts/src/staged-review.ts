@@ -2,14 +2,14 @@
 import path from "node:path";
 import { Ffmpeg } from "../../agent/media/ffmpeg.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";
-import { Viewing } from "../../agent/pipeline/viewing.ts";
 import type { CatchLine } from "../../agent/protocol/record.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
-import { pairUp } from "../../agent/vision/tracking.ts";
+import { Viewing } from "../../agent/review/viewing.ts";
+import { pairUp } from "../../agent/vision/tracking/tracking.ts";
 import { listCatches } from "../../shore/record/catches.ts";
 import { addCatch, type Change, judge } from "../../shore/record/judging.ts";
-import { pieceAt } from "../../shore/review/footage.ts";
-import { openStore, type Store } from "../../shore/store.ts";
+import { pieceAt } from "../../shore/review/queries/footage.ts";
+import { openStore, type Store } from "../../shore/store/store.ts";
 import type { HaulTruth, TrueCatch } from "./drawn-haul.ts";
 
 const WITHIN_MS = 3000;

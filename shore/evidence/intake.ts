@@ -8,8 +8,8 @@ import {
   sha256OfJson,
 } from "../../agent/protocol/chain.ts";
 import { idOf, type Message } from "../../agent/protocol/messages.ts";
-import type { Database } from "../database.ts";
 import { followRecordings, withRecordLocked } from "../record/upkeep.ts";
+import type { Database } from "../store/database.ts";
 import { IS_SIGNED } from "./state.ts";
 
 const UNPLACED = { camera: null, start_ms: null, end_ms: null, examined_ms: 0 };

@@ -1,5 +1,5 @@
 import type { FileKey } from "../../agent/protocol/routes.ts";
-import type { Database } from "../database.ts";
+import type { Database } from "../store/database.ts";
 
 /** Remembers that a file was taken, so that `verify` can tell one that has vanished from one that never came. */
 export async function noteReceipt(

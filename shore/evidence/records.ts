@@ -4,11 +4,11 @@ import { type ChainBatch, chainBatchSchema } from "../../agent/protocol/chain.ts
 import { parseJson } from "../../agent/protocol/commands.ts";
 import { type Event, eventSchema } from "../../agent/protocol/event.ts";
 import type { FileKey } from "../../agent/protocol/routes.ts";
-import type { Database } from "../database.ts";
 import { reasonOf } from "../errors.ts";
-import { hashOf, nameOf } from "../files.ts";
-import { columnsOf } from "../messages.ts";
-import type { Store } from "../store.ts";
+import { columnsOf } from "../receiving/messages.ts";
+import type { Database } from "../store/database.ts";
+import { hashOf, nameOf } from "../store/files.ts";
+import type { Store } from "../store/store.ts";
 import { hasReceipt } from "./receipts.ts";
 
 const PAGE_ROWS = 1000;

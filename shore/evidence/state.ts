@@ -1,7 +1,7 @@
 import { sql } from "kysely";
 import { gapsIn, type Problem } from "../../agent/protocol/audit.ts";
-import type { Database } from "../database.ts";
 import { ShoreError } from "../errors.ts";
+import type { Database } from "../store/database.ts";
 
 /** How a vessel's chains looked as they arrived. `verify` checks them afresh, and the files too. */
 export interface ChainSummary {

@@ -5,7 +5,7 @@ interface OfChain {
   chain: string;
 }
 
-declare module "../database.ts" {
+declare module "../store/database.ts" {
   interface Tables {
     /** The chain and key with which a vessel was first heard. They are trusted without being accepted. */
     first_chains: OfChain & { key: string };

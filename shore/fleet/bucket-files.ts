@@ -5,8 +5,8 @@ import path from "node:path";
 import type { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import type { FileKey } from "../../agent/protocol/routes.ts";
-import type { Database } from "../database.ts";
-import { type ByteRange, type Files, type HeldFile, hashOf, nameOf } from "../files.ts";
+import type { Database } from "../store/database.ts";
+import { type ByteRange, type Files, type HeldFile, hashOf, nameOf } from "../store/files.ts";
 import type { Bucket } from "./bucket.ts";
 import { BucketUploads } from "./bucket-uploads.ts";
 

@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
 import type { Readable } from "node:stream";
 import { DataStore, ERRORS, Upload } from "@tus/server";
-import type { Database } from "../database.ts";
-import { TUS_EXTENSIONS, UNFINISHED_KEPT_MS } from "../files.ts";
+import type { Database } from "../store/database.ts";
+import { TUS_EXTENSIONS, UNFINISHED_KEPT_MS } from "../store/files.ts";
 import { type Bucket, inParts } from "./bucket.ts";
 
-declare module "../database.ts" {
+declare module "../store/database.ts" {
   interface Tables {
     uploads: { id: string; bytes: number; received_bytes: number; metadata: string; created_ms: number };
     upload_parts: { upload: string; start_byte: number; object: string };

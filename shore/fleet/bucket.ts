@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { Readable } from "node:stream";
 import { AwsV4Signer } from "aws4fetch";
 import { reasonOf } from "../errors.ts";
-import type { ByteRange } from "../files.ts";
+import type { ByteRange } from "../store/files.ts";
 import type { BucketSettings } from "./settings.ts";
 
 const ANSWER_MS = 30_000;

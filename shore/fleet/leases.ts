@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
-import type { Database } from "../database.ts";
+import type { Database } from "../store/database.ts";
 
 /** A replica that has not renewed for this long is taken for dead. A mistake only causes repeats. */
 export const LEASE_MS = 10_000;
 
-declare module "../database.ts" {
+declare module "../store/database.ts" {
   interface Tables {
     /** `adopted` is 1 where the holder only stands in, until a new replica wants a session. */
     broker_sessions: { number: number; holder: string; adopted: number; renewed_ms: number };

@@ -11,7 +11,7 @@ import {
   sql,
 } from "kysely";
 import pg from "pg";
-import { type Database, migrate, requireKnownSchema } from "../database.ts";
+import { type Database, migrate, requireKnownSchema } from "../store/database.ts";
 import type { PostgresSettings } from "./settings.ts";
 
 const CONNECTIONS = 10;

@@ -3,8 +3,8 @@
 import { randomBytes } from "node:crypto";
 import { type ReviewEntry, reviewEntrySchema } from "../../agent/protocol/review/entries.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
-import type { Database } from "../database.ts";
 import { Refusal } from "../errors.ts";
+import type { Database } from "../store/database.ts";
 import { IS_UNDONE, logOf, rowsFor, standingEntries } from "./log.ts";
 import { marksOf } from "./placing.ts";
 import { withRecordLocked, writeEntries } from "./upkeep.ts";

@@ -4,8 +4,8 @@ import { z } from "zod";
 import { FATES, type ListedEvent } from "../../agent/protocol/event.ts";
 import { type CatchLine, type CatchTotal, totalCatches } from "../../agent/protocol/record.ts";
 import type { Box } from "../../agent/protocol/tracks.ts";
-import type { Database } from "../database.ts";
-import type { Files } from "../files.ts";
+import type { Database } from "../store/database.ts";
+import type { Files } from "../store/files.ts";
 
 const PAGE_LINES = 1000;
 /** A drawn box stands for a frame this near to one of its own. */

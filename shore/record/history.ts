@@ -3,7 +3,7 @@ import { sql } from "kysely";
 import type { Judgement, ReviewEntry } from "../../agent/protocol/review/entries.ts";
 import { speciesKey } from "../../agent/protocol/review/species.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
-import type { Database } from "../database.ts";
+import type { Database } from "../store/database.ts";
 import { asFound } from "./judging.ts";
 import { entryFrom, IS_UNDONE, logOf, rowsFor } from "./log.ts";
 

@@ -18,8 +18,8 @@ import {
 } from "../../agent/protocol/review/species.ts";
 import { isoTime, timeSchema } from "../../agent/protocol/time.ts";
 import { boxSchema } from "../../agent/protocol/tracks.ts";
-import type { Database } from "../database.ts";
 import { Refusal } from "../errors.ts";
+import type { Database } from "../store/database.ts";
 import { type Author, act, type Draft, newId } from "./acts.ts";
 import { type Caught, NEARBY_MS, requireCatch, resolve, spotAt } from "./lookup.ts";
 import { bodiesOf, marksOf, parsed } from "./placing.ts";

@@ -1,7 +1,7 @@
 // Reads the review log. A box's entries come with a vessel's token, so they never outweigh or undo those made here.
 import { sql } from "kysely";
 import type { EntryOf, ReviewEntry } from "../../agent/protocol/review/entries.ts";
-import type { Database } from "../database.ts";
+import type { Database } from "../store/database.ts";
 
 interface Row {
   body: string;

@@ -3,8 +3,8 @@ import { type Animal, type CatchLine, linesOf, type Review } from "../../agent/p
 import type { Spot } from "../../agent/protocol/review/entries.ts";
 import { markIdOf, markOf, momentOf, placeMarks, spotsOf } from "../../agent/protocol/review/marks.ts";
 import type { SpeciesList } from "../../agent/protocol/review/species.ts";
-import type { Database } from "../database.ts";
 import { Refusal } from "../errors.ts";
+import type { Database } from "../store/database.ts";
 import { bodiesOf, eventsNear, marksOf, parsed } from "./placing.ts";
 import { contextOf } from "./rework.ts";
 

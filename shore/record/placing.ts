@@ -3,7 +3,7 @@ import type { Event } from "../../agent/protocol/event.ts";
 import type { Spot } from "../../agent/protocol/review/entries.ts";
 import { LONGEST_REACH_MS, placeMarks } from "../../agent/protocol/review/marks.ts";
 import { joinSpans, type Span, widen } from "../../agent/protocol/time.ts";
-import type { Database } from "../database.ts";
+import type { Database } from "../store/database.ts";
 import { rowsFor, standingEntries } from "./log.ts";
 
 /** Spots this near each other cost one query. */

@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { type ListedSpecies, SpeciesList, usualSpecies } from "../../agent/protocol/review/species.ts";
 import type { Zone } from "../../agent/protocol/zones.ts";
-import type { Database } from "../database.ts";
+import type { Database } from "../store/database.ts";
 
 const weight = z.number().min(0).max(1000);
 const names = z.array(z.string().trim().min(1));

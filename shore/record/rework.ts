@@ -12,7 +12,7 @@ import {
 import type { Judgement } from "../../agent/protocol/review/entries.ts";
 import { LONGEST_REACH_MS, momentOf } from "../../agent/protocol/review/marks.ts";
 import { joinSpans, type Span, widen } from "../../agent/protocol/time.ts";
-import type { Database, Tables } from "../database.ts";
+import type { Database, Tables } from "../store/database.ts";
 import { pagesOf, rowsFor, standingEntries } from "./log.ts";
 import { bodiesOf, marksOf, parsed } from "./placing.ts";
 import { speciesOf } from "./programme.ts";

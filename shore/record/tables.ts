@@ -3,7 +3,7 @@ import type { CatchLine } from "../../agent/protocol/record.ts";
 import type { ReviewEntry } from "../../agent/protocol/review/entries.ts";
 
 // Only `review_log` holds anything of its own. The rest follows from it and from the events.
-declare module "../database.ts" {
+declare module "../store/database.ts" {
   interface Tables {
     review_log: {
       vessel: string;

@@ -6,7 +6,7 @@ import { foundIn } from "../../agent/protocol/record.ts";
 import type { Judgement } from "../../agent/protocol/review/entries.ts";
 import { markOf } from "../../agent/protocol/review/marks.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
-import type { Database, Tables } from "../database.ts";
+import type { Database, Tables } from "../store/database.ts";
 import { asFound, labelFor } from "./judging.ts";
 import { pagesOf } from "./log.ts";
 import { speciesOf } from "./programme.ts";

@@ -4,7 +4,7 @@
 import type { Event } from "../../agent/protocol/event.ts";
 import type { Judgement, ReviewEntry } from "../../agent/protocol/review/entries.ts";
 import { momentOf, spotsOf } from "../../agent/protocol/review/marks.ts";
-import type { Database, Tables } from "../database.ts";
+import type { Database, Tables } from "../store/database.ts";
 import { rowsFor } from "./log.ts";
 import { around, marksOf, placeAgain } from "./placing.ts";
 import { indexable, rework } from "./rework.ts";

@@ -10,8 +10,8 @@ import type { Span } from "../../agent/protocol/time.ts";
 import type { Box } from "../../agent/protocol/tracks.ts";
 import type { VerdictChoice } from "../../agent/protocol/verdict.ts";
 import type { Zone } from "../../agent/protocol/zones.ts";
-import type { Database } from "../database.ts";
-import type { ByteRange } from "../files.ts";
+import type { Database } from "../store/database.ts";
+import type { ByteRange } from "../store/files.ts";
 import type { Logbook } from "../trips/editing.ts";
 import type { ExportFormat, ExportOutcome, Verdict } from "./api.ts";
 

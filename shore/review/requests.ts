@@ -4,12 +4,12 @@ import type { Logger } from "pino";
 import { z } from "zod";
 import { type Command, commandSchema, resultSchema } from "../../agent/protocol/commands.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
-import type { Database } from "../database.ts";
 import { Refusal, reasonOf } from "../errors.ts";
+import type { Database } from "../store/database.ts";
 import type { VesselRequest } from "./api.ts";
 import type { Courier, ReviewParts } from "./parts.ts";
 
-declare module "../database.ts" {
+declare module "../store/database.ts" {
   interface Tables {
     requests: {
       id: string;

@@ -1,9 +1,9 @@
 import { createHash, randomBytes, scrypt, timingSafeEqual } from "node:crypto";
 import { z } from "zod";
-import type { Database, Tables } from "../database.ts";
 import { ShoreError } from "../errors.ts";
+import type { Database, Tables } from "../store/database.ts";
 
-declare module "../database.ts" {
+declare module "../store/database.ts" {
   interface Tables {
     /** `vessels` is JSON, or null for all. */
     reviewers: { name: string; password_hash: string; vessels: string | null; read_only: number | null };

@@ -1,7 +1,7 @@
 // The record as the exports take it: its lines, and the trip and haul of each.
 import type { CatchFilter, CatchLine, ExportedRecord } from "../../agent/protocol/record.ts";
-import type { Database } from "../database.ts";
 import { listCatches } from "../record/catches.ts";
+import type { Database } from "../store/database.ts";
 import { tripsIn } from "./assessment.ts";
 import { factsOf } from "./facts.ts";
 import { longlineDraft } from "./longline.ts";

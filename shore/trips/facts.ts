@@ -16,10 +16,10 @@ import {
   totalLength,
 } from "../../agent/protocol/time.ts";
 import type { Zone } from "../../agent/protocol/zones.ts";
-import type { Database } from "../database.ts";
 import { standingEntries } from "../record/log.ts";
 import { bodiesOf, startsOf } from "../record/placing.ts";
 import { type ProgrammeZone, type Rules, rulesOf, speciesOf, zonesOf } from "../record/programme.ts";
+import type { Database } from "../store/database.ts";
 
 export interface Fix {
   timeMs: number;

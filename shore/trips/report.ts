@@ -3,11 +3,11 @@ import { sql } from "kysely";
 import { type CatchTotal, totalCatches } from "../../agent/protocol/record.ts";
 import { speciesKey } from "../../agent/protocol/review/species.ts";
 import { isoTime, lengthOf, type Span } from "../../agent/protocol/time.ts";
-import type { Database } from "../database.ts";
 import { Refusal } from "../errors.ts";
 import { linesWithIds, type Picture, pictureOf } from "../record/catches.ts";
 import { logOf } from "../record/log.ts";
-import { SHOWN_LABEL, standingEvents } from "../review/verdicts.ts";
+import { SHOWN_LABEL, standingEvents } from "../review/queries/verdicts.ts";
+import type { Database } from "../store/database.ts";
 import {
   type Assessment,
   assess,

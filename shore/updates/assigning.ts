@@ -10,14 +10,14 @@ import {
   updateIn,
   updateSchema,
 } from "../../agent/protocol/update.ts";
-import type { Database } from "../database.ts";
 import { Refusal } from "../errors.ts";
 import type { Author } from "../record/acts.ts";
 import { standingEntries } from "../record/log.ts";
 import { withRecordLocked } from "../record/upkeep.ts";
+import type { Database } from "../store/database.ts";
 import { reportsOf } from "./standing.ts";
 
-declare module "../database.ts" {
+declare module "../store/database.ts" {
   interface Tables {
     updates: {
       vessel: string;

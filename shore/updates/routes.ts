@@ -5,9 +5,9 @@ import { z } from "zod";
 import { sha256Schema } from "../../agent/protocol/event.ts";
 import { ROUTES, UPDATE_HEADER } from "../../agent/protocol/routes.ts";
 import { checkInSchema } from "../../agent/protocol/update.ts";
-import type { Database } from "../database.ts";
 import { Refusal } from "../errors.ts";
-import { rangeOf } from "../review/ranges.ts";
+import { rangeOf } from "../review/routes/files.ts";
+import type { Database } from "../store/database.ts";
 import { versionsOf } from "./assigning.ts";
 import { storeCheckIn } from "./standing.ts";
 

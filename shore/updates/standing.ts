@@ -2,11 +2,11 @@
 import type { Status } from "../../agent/protocol/status.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
 import { type CheckIn, type UpdateReport, updateIn } from "../../agent/protocol/update.ts";
-import type { Database } from "../database.ts";
 import type { UpdateStanding } from "../review/api.ts";
-import { isAmong } from "../review/verdicts.ts";
+import { isAmong } from "../review/queries/verdicts.ts";
+import type { Database } from "../store/database.ts";
 
-declare module "../database.ts" {
+declare module "../store/database.ts" {
   interface Tables {
     /** The latest of each vessel, as JSON. */
     update_check_ins: { vessel: string; body: string };

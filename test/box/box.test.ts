@@ -5,7 +5,7 @@ import path from "node:path";
 import { pipeline } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, beforeEach, describe, expect, test, vi } from "vitest";
-import type { Finding } from "../../agent/doctor/finding.ts";
+import type { Finding } from "../../agent/doctor/check.ts";
 import { VERSION } from "../../agent/platform/installation.ts";
 import type { ListedEvent } from "../../agent/protocol/event.ts";
 import type { Status } from "../../agent/protocol/status.ts";

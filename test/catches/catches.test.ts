@@ -6,9 +6,9 @@ import { followAnimals, pathOf } from "../../agent/catches/follow.ts";
 import { isCatchLabel } from "../../agent/catches/labels.ts";
 import { searchesFor } from "../../agent/catches/searches.ts";
 import { nextWindows } from "../../agent/catches/windows.ts";
-import { outlineOf } from "../../agent/events/outline.ts";
 import { countingSettings } from "../../agent/events/settings.ts";
-import { PROFILES } from "../../agent/pipeline/sampling.ts";
+import { outlineOf } from "../../agent/events/track-summary.ts";
+import { PROFILES } from "../../agent/pipeline/examine/sampling.ts";
 import { overlapOf } from "../../agent/vision/detection.ts";
 
 const SIZE = { width: 1280, height: 720 };

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import path from "node:path";
 import { describe, expect, test } from "vitest";
 import { type FramePair, proposeRail } from "../../agent/catches/rail.ts";
-import { loadSettings } from "../../agent/cli/settings.ts";
+import { loadSettings } from "../../agent/cli/wiring/settings.ts";
 import { deckwatch } from "../support/cli.ts";
 import { FIELD_DATA, put, tempFolder } from "../support/folders.ts";
 import { drawVideo, ffmpeg, nameAt, near } from "../support/footage.ts";

@@ -1,11 +1,11 @@
 import iconv from "iconv-lite";
 import { describe, expect, test, vi } from "vitest";
-import { loadSettings } from "../../agent/cli/settings.ts";
+import { loadSettings } from "../../agent/cli/wiring/settings.ts";
 import { decodeText, isLegible } from "../../agent/platform/text.ts";
 import { usualSpecies } from "../../agent/protocol/review/species.ts";
 import { readDataset } from "../../agent/teaching/sources/dataset.ts";
 import { readSecret } from "../../agent/uplink/endpoint.ts";
-import { readManifest } from "../../agent/vision/manifest.ts";
+import { readManifest } from "../../agent/vision/model/manifest.ts";
 import { logbookOptionsSchema, readLogbook } from "../../agent/voyage/logbook/logbook.ts";
 import { readSpeciesTable } from "../../agent/voyage/logbook/species-table.ts";
 import { readZones } from "../../agent/voyage/zones.ts";

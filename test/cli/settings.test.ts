@@ -1,6 +1,6 @@
 import iconv from "iconv-lite";
 import { expect, test, vi } from "vitest";
-import { loadSettings } from "../../agent/cli/settings.ts";
+import { loadSettings } from "../../agent/cli/wiring/settings.ts";
 import { put, tempFolder } from "../support/folders.ts";
 
 const folder = tempFolder();

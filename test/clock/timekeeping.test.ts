@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import type { Usage } from "../../agent/ledger/link.ts";
+import type { Usage } from "../../agent/ledger/outbox/link.ts";
 import {
   corroborated,
   type KeptTime,
@@ -9,8 +9,8 @@ import {
   verdictOn,
   witnessed,
 } from "../../agent/platform/timekeeping.ts";
-import { untimeliness } from "../../agent/service/inbox.ts";
-import { advance } from "../../agent/uplink/budget.ts";
+import { untimeliness } from "../../agent/service/commands/inbox.ts";
+import { advance } from "../../agent/uplink/link/budget.ts";
 
 const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
 const ROLLOVER = 1024 * 7 * DAY;

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { doubtDates, doubtLengths, type Length } from "../../agent/events/doubts.ts";
-import { namedLengthMs } from "../../agent/sources/named-length.ts";
+import { namedLengthMs } from "../../agent/sources/naming/named-length.ts";
 
 describe("dates", () => {
   const doubted = (times: string[], elsewhere: string[] = []) => {

@@ -1,11 +1,11 @@
 import { describe, expect, test } from "vitest";
-import { chainTracks } from "../../agent/events/chains.ts";
 import { findCrossings } from "../../agent/events/crossings.ts";
-import { outlineOf } from "../../agent/events/outline.ts";
 import type { CountingLine } from "../../agent/events/settings.ts";
 import { findSightings } from "../../agent/events/sightings.ts";
+import { outlineOf } from "../../agent/events/track-summary.ts";
+import { chainTracks } from "../../agent/events/trajectories.ts";
 import type { Box } from "../../agent/protocol/tracks.ts";
-import { linkTracks } from "../../agent/vision/tracking.ts";
+import { linkTracks } from "../../agent/vision/tracking/tracking.ts";
 
 const LINE: CountingLine = { from: [0.5, 0.2], to: [0.5, 0.8], inside: [1, 0.5] };
 const STRETCH_SECONDS = 300;

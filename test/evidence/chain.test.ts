@@ -1,9 +1,9 @@
 import { readFileSync, rmSync, statSync } from "node:fs";
 import { expect, test } from "vitest";
-import { chainMessagesAfter, singleBatches } from "../../agent/ledger/chain.ts";
+import { chainMessagesAfter, singleBatches } from "../../agent/ledger/chain/chain.ts";
+import { keyFile } from "../../agent/ledger/chain/signing-key.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
-import { addRecording, removeRecording, updateRecording } from "../../agent/ledger/recordings.ts";
-import { keyFile } from "../../agent/ledger/signing-key.ts";
+import { addRecording, removeRecording, updateRecording } from "../../agent/ledger/recordings/recordings.ts";
 import { sha256OfJson } from "../../agent/protocol/chain.ts";
 import { tempFolder } from "../support/folders.ts";
 import { sha256Of } from "../support/outbox.ts";

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { checkDrive, type DriveFile } from "../../agent/evidence/drive.ts";
 import type { Ledger } from "../../agent/ledger/ledger.ts";
-import { removeRecording, updateRecording } from "../../agent/ledger/recordings.ts";
+import { removeRecording, updateRecording } from "../../agent/ledger/recordings/recordings.ts";
 import { openLedger } from "../uplink/boat.ts";
 import { examined, fileNumbered, MINUTE_MS, verdictOf } from "./box.ts";
 

@@ -1,13 +1,13 @@
 import { cpSync } from "node:fs";
 import { expect, test } from "vitest";
-import { chainMessagesAfter, singleBatches } from "../../agent/ledger/chain.ts";
+import { chainMessagesAfter, singleBatches } from "../../agent/ledger/chain/chain.ts";
+import { keyFile } from "../../agent/ledger/chain/signing-key.ts";
 import type { Ledger } from "../../agent/ledger/ledger.ts";
-import { removeRecording, updateRecording } from "../../agent/ledger/recordings.ts";
-import { keyFile } from "../../agent/ledger/signing-key.ts";
+import { removeRecording, updateRecording } from "../../agent/ledger/recordings/recordings.ts";
 import type { ChainBatch } from "../../agent/protocol/chain.ts";
 import type { Message } from "../../agent/protocol/messages.ts";
 import { acceptKey, chainProblems, chainSummaries } from "../../shore/evidence/state.ts";
-import { readMessage, storeMessages } from "../../shore/messages.ts";
+import { readMessage, storeMessages } from "../../shore/receiving/messages.ts";
 import { startBroker } from "../support/broker.ts";
 import { deckwatch } from "../support/cli.ts";
 import { fleetEnvironment, SETUPS } from "../support/fleet.ts";

@@ -1,8 +1,8 @@
 import { cpSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
+import { markPruned } from "../../agent/ledger/events/files.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
-import { markPruned } from "../../agent/ledger/spool.ts";
 import { deckwatch, deckwatchJson, launch } from "../support/cli.ts";
 import { fleetEnvironment } from "../support/fleet.ts";
 import { put, tempFolder } from "../support/folders.ts";

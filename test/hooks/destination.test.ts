@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
 import { HookDestination } from "../../adapters/hooks/destination.ts";
 import { hookSettings } from "../../adapters/hooks/settings.ts";
-import { plainLog } from "../../agent/cli/context.ts";
+import { plainLog } from "../../agent/cli/options.ts";
 import type { SpooledFile } from "../../agent/uplink/destination.ts";
-import { freeTransfer } from "../../agent/uplink/link.ts";
+import { freeTransfer } from "../../agent/uplink/link/link.ts";
 import { deckwatch } from "../support/cli.ts";
 import { put, settingsFile, tempFolder } from "../support/folders.ts";
 import { sampleEvent, seededState } from "../support/outbox.ts";

@@ -1,10 +1,10 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
-import type { Cover } from "../../agent/media/blur.ts";
-import { Cutter } from "../../agent/media/cut.ts";
+import type { Cover } from "../../agent/media/clips/blur.ts";
+import { Cutter } from "../../agent/media/clips/cutter.ts";
 import { Ffmpeg } from "../../agent/media/ffmpeg.ts";
-import { probeVideo } from "../../agent/media/probe.ts";
+import { probeVideo } from "../../agent/media/probe/probe.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";
 import { tempFolder } from "../support/folders.ts";
 import { ffmpeg, fpsMode } from "../support/footage.ts";

@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
-import { Cutter } from "../../agent/media/cut.ts";
+import { Cutter } from "../../agent/media/clips/cutter.ts";
 import { Ffmpeg } from "../../agent/media/ffmpeg.ts";
-import { probeVideo } from "../../agent/media/probe.ts";
+import { probeVideo } from "../../agent/media/probe/probe.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";
 import { put, tempFolder } from "../support/folders.ts";
 import { ffmpeg, wrap } from "../support/footage.ts";

@@ -1,10 +1,10 @@
 import path from "node:path";
 import { pino } from "pino";
 import { beforeAll, expect, test } from "vitest";
-import { Cutter } from "../../agent/media/cut.ts";
-import { Decoder } from "../../agent/media/decoder.ts";
+import { Cutter } from "../../agent/media/clips/cutter.ts";
+import { Decoder } from "../../agent/media/decode/decoder.ts";
 import { Ffmpeg } from "../../agent/media/ffmpeg.ts";
-import { probeVideo } from "../../agent/media/probe.ts";
+import { probeVideo } from "../../agent/media/probe/probe.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";
 import { tempFolder } from "../support/folders.ts";
 import { fpsMode, near } from "../support/footage.ts";

@@ -1,9 +1,9 @@
 import { execFileSync } from "node:child_process";
 import path from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { Cutter } from "../../agent/media/cut.ts";
+import { Cutter } from "../../agent/media/clips/cutter.ts";
 import { Ffmpeg } from "../../agent/media/ffmpeg.ts";
-import { probeVideo } from "../../agent/media/probe.ts";
+import { probeVideo } from "../../agent/media/probe/probe.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";
 import { tempFolder } from "../support/folders.ts";
 import { drawVideo } from "../support/footage.ts";

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { planPasses } from "../../agent/media/decoding-plan.ts";
-import { seconds } from "../../agent/media/seeking.ts";
-import { buildTimeline } from "../../agent/media/timeline.ts";
-import { coarseFrames, planStretches } from "../../agent/pipeline/sampling.ts";
+import { planPasses } from "../../agent/media/decode/decoding-plan.ts";
+import { seconds } from "../../agent/media/decode/seeking.ts";
+import { buildTimeline } from "../../agent/media/probe/timeline.ts";
+import { coarseFrames, planStretches } from "../../agent/pipeline/examine/sampling.ts";
 import { joinSpans, lengthOf } from "../../agent/protocol/time.ts";
 
 function timeline(frames: number, keyEvery: number, waitMs = 100) {

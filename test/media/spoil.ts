@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { Ffmpeg } from "../../agent/media/ffmpeg.ts";
-import { probeVideo } from "../../agent/media/probe.ts";
+import { probeVideo } from "../../agent/media/probe/probe.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";
 
 /** Wipes the second half of these frames of an MP4. The index stays whole, so only decoding can tell. */

@@ -1,7 +1,7 @@
 import { describe, expect, test, vi } from "vitest";
-import { checkClock } from "../../agent/media/clock-rate.ts";
-import { buildTimeline, type Claims } from "../../agent/media/timeline.ts";
-import { MPEG_WRAP_MS } from "../../agent/media/timestamps.ts";
+import { checkClock } from "../../agent/media/probe/clock-rate.ts";
+import { buildTimeline, type Claims } from "../../agent/media/probe/timeline.ts";
+import { MPEG_WRAP_MS } from "../../agent/media/probe/timestamps.ts";
 
 const TRUE_MS = Array.from({ length: 200 }, (_, frame) => frame * 100);
 

@@ -2,7 +2,7 @@
 // worse, on as many pictures as CI can afford.
 import path from "node:path";
 import { describe, expect, test } from "vitest";
-import { modelFile } from "../../agent/vision/built-in.ts";
+import { modelFile } from "../../agent/vision/model/built-in.ts";
 import { figuresOf, valPictures } from "../../models/measure/sets.ts";
 import { fishOnWhite, turned, withFish } from "../../models/measure/staged.ts";
 import { FIELD_DATA, tempFolder } from "../support/folders.ts";

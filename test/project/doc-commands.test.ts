@@ -1,7 +1,7 @@
 import { copyFileSync } from "node:fs";
 import path from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { readSigningKey } from "../../agent/ledger/signing-key.ts";
+import { readSigningKey } from "../../agent/ledger/chain/signing-key.ts";
 import { writeTaughtModel } from "../../agent/vision/taught/file.ts";
 import { startBroker } from "../support/broker.ts";
 import { ROOT, start } from "../support/cli.ts";

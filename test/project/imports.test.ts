@@ -66,7 +66,7 @@ test("the protocol stands alone, since shore shares it", () => {
 });
 
 test("one file imports the archived fluent-ffmpeg, and only the worker loads ONNX Runtime", () => {
-  expect(importersOf("fluent-ffmpeg")).toEqual(["agent/media/encode.ts"]);
+  expect(importersOf("fluent-ffmpeg")).toEqual(["agent/media/clips/encode.ts"]);
   expect(importersOf("onnxruntime-node")).toEqual(["agent/vision/inference/node-worker.ts"]);
 });
 

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { usualSpecies } from "../../agent/protocol/review/species.ts";
 import { readLogbook } from "../../agent/voyage/logbook/logbook.ts";
-import { storeMessages } from "../../shore/messages.ts";
+import { storeMessages } from "../../shore/receiving/messages.ts";
 import { undo } from "../../shore/record/acts.ts";
 import { judge } from "../../shore/record/judging.ts";
 import { rulesSchema, saveProgramme } from "../../shore/record/programme.ts";

@@ -5,7 +5,7 @@ import Database from "better-sqlite3";
 import { Kysely, Migrator, PostgresDialect } from "kysely";
 import pg from "pg";
 import { describe, expect, test } from "vitest";
-import { fleetFrom } from "../../agent/cli/shore-environment.ts";
+import { fleetFrom } from "../../agent/cli/shore/environment.ts";
 import { ledgerFile } from "../../agent/ledger/ledger.ts";
 import * as messages from "../../shore/migrations/001-messages.ts";
 import * as review from "../../shore/migrations/002-review.ts";

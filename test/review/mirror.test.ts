@@ -1,15 +1,15 @@
 import { rmSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
-import { Mirror } from "../../agent/cli/review/mirror.ts";
-import { withReviewStore } from "../../agent/cli/review/store.ts";
-import { appendEntry } from "../../agent/ledger/chain.ts";
-import { entryOfEvent } from "../../agent/ledger/events.ts";
+import { appendEntry } from "../../agent/ledger/chain/chain.ts";
+import { entryOfEvent } from "../../agent/ledger/events/events.ts";
+import { queueReviewEntries, reviewFile } from "../../agent/ledger/events/review-log.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
-import { queueReviewEntries, reviewFile } from "../../agent/ledger/review-log.ts";
-import { listEvents } from "../../shore/events.ts";
+import { Mirror } from "../../agent/review/mirror.ts";
+import { withReviewStore } from "../../agent/review/store.ts";
 import { judge } from "../../shore/record/judging.ts";
-import { describeVessel } from "../../shore/review/fleet.ts";
+import { describeVessel } from "../../shore/review/queries/fleet.ts";
+import { listEvents } from "../../shore/store/events.ts";
 import { tempFolder } from "../support/folders.ts";
 import { sampleEvent, seedEvent } from "../support/outbox.ts";
 

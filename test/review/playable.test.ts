@@ -1,8 +1,8 @@
 import { existsSync, statSync } from "node:fs";
 import path from "node:path";
 import { expect, test, vi } from "vitest";
+import { PlayableCopies } from "../../agent/media/clips/playable.ts";
 import { Ffmpeg } from "../../agent/media/ffmpeg.ts";
-import { PlayableCopies } from "../../agent/media/playable.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";
 import { tempFolder } from "../support/folders.ts";
 import { ffmpeg } from "../support/footage.ts";

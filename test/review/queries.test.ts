@@ -1,10 +1,10 @@
 import { execFileSync } from "node:child_process";
 import { describe, expect, test } from "vitest";
 import { isoTime } from "../../agent/protocol/time.ts";
-import { storeMessages } from "../../shore/messages.ts";
+import { storeMessages } from "../../shore/receiving/messages.ts";
 import type { EventPage, Timeline } from "../../shore/review/api.ts";
+import { storeStatus } from "../../shore/review/queries/statuses.ts";
 import { storeResult } from "../../shore/review/requests.ts";
-import { storeStatus } from "../../shore/review/statuses.ts";
 import { eventually } from "../service/box.ts";
 import { listen, startBroker } from "../support/broker.ts";
 import { deckwatchJson } from "../support/cli.ts";

@@ -1,11 +1,11 @@
 import path from "node:path";
 import { onTestFinished } from "vitest";
-import { openReviewTools } from "../../agent/cli/review-tools.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";
 import type { Event, FileKind } from "../../agent/protocol/event.ts";
-import type { Tables } from "../../shore/database.ts";
-import { storeMessages } from "../../shore/messages.ts";
+import { openReviewTools } from "../../agent/review/tools.ts";
+import { storeMessages } from "../../shore/receiving/messages.ts";
 import { addReviewer, openSession } from "../../shore/review/reviewers.ts";
+import type { Tables } from "../../shore/store/database.ts";
 import { tempFolder } from "../support/folders.ts";
 import { holdFile, startReceiver, VESSEL } from "../support/receiver.ts";
 

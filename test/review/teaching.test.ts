@@ -1,10 +1,10 @@
 import { readFileSync } from "node:fs";
 import path from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { openReviewTools } from "../../agent/cli/review-tools.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";
 import type { Box } from "../../agent/protocol/tracks.ts";
-import { drawFish } from "../../agent/vision/drawing.ts";
+import { openReviewTools } from "../../agent/review/tools.ts";
+import { drawFish } from "../../agent/vision/drawing/scenes.ts";
 import { type Drawing, drawFloat, drawHaulDeck } from "../../scripts/src/drawing.ts";
 import { addCatch, judge } from "../../shore/record/judging.ts";
 import type { Comparing, ExampleSet, Ranking } from "../../shore/review/api.ts";

@@ -6,7 +6,7 @@ import path from "node:path";
 import { parse } from "csv-parse/sync";
 import type { Page } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
-import { loadSettings } from "../../agent/cli/settings.ts";
+import { loadSettings } from "../../agent/cli/wiring/settings.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
 import { drawHaul, HAUL_LINE } from "../../scripts/src/drawn-haul.ts";
 import { eventually, PATIENCE } from "../service/box.ts";

@@ -1,7 +1,7 @@
 import { renameSync, rmSync } from "node:fs";
 import path from "node:path";
 import { beforeAll, expect, test } from "vitest";
-import { dailyReport } from "../../agent/pipeline/daily-report.ts";
+import { dailyReport } from "../../agent/pipeline/reports/daily-report.ts";
 import { deckwatch, deckwatchJson } from "../support/cli.ts";
 import { tempFolder } from "../support/folders.ts";
 import {

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, statSync, truncateSync } from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
 import { Ledger } from "../../agent/ledger/ledger.ts";
-import { allRecordings, updateRecording } from "../../agent/ledger/recordings.ts";
+import { allRecordings, updateRecording } from "../../agent/ledger/recordings/recordings.ts";
 import { digestOf } from "../../agent/pipeline/analysis.ts";
 import { namingSettings } from "../../agent/sources/settings.ts";
 import { DRAWN_H264 } from "../../scripts/src/drawn-video.ts";

@@ -12,7 +12,7 @@ import {
 } from "node:fs";
 import path from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
-import { eventIdsInState } from "../../agent/ledger/events.ts";
+import { eventIdsInState } from "../../agent/ledger/events/events.ts";
 import { deckwatch, deckwatchJson } from "../support/cli.ts";
 import { put, settingsFile, tempFolder } from "../support/folders.ts";
 import {

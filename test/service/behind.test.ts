@@ -1,6 +1,6 @@
 import path from "node:path";
 import { describe, expect, test } from "vitest";
-import { urgentFirst } from "../../agent/pipeline/urgency.ts";
+import { urgentFirst } from "../../agent/pipeline/work.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
 import { deckwatch, deckwatchJson } from "../support/cli.ts";
 import { put, tempFolder } from "../support/folders.ts";

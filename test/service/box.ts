@@ -4,7 +4,7 @@ import { expect, vi } from "vitest";
 import { findProgram } from "../../agent/platform/children.ts";
 import type { Result } from "../../agent/protocol/commands.ts";
 import { type Status, statusSchema } from "../../agent/protocol/status.ts";
-import { askService } from "../../agent/service/control.ts";
+import { askService } from "../../agent/service/commands/control.ts";
 import { listen } from "../support/broker.ts";
 import { start } from "../support/cli.ts";
 import { put, tempFolder } from "../support/folders.ts";

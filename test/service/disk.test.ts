@@ -1,11 +1,11 @@
 import { existsSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
-import { setDelivered } from "../../agent/ledger/deliveries.ts";
-import { droppedTotals, type Prospects } from "../../agent/ledger/dropped-files.ts";
-import { absolutePath, filesOfEvent } from "../../agent/ledger/event-files.ts";
-import { eventIdsInState } from "../../agent/ledger/events.ts";
+import { droppedTotals, type Prospects } from "../../agent/ledger/events/dropped-files.ts";
+import { eventIdsInState } from "../../agent/ledger/events/events.ts";
+import { absolutePath, filesOfEvent } from "../../agent/ledger/events/files.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
-import { backlog, requestFiles } from "../../agent/ledger/outbox.ts";
+import { setDelivered } from "../../agent/ledger/outbox/deliveries.ts";
+import { backlog, requestFiles } from "../../agent/ledger/outbox/outbox.ts";
 import { Disk } from "../../agent/service/disk.ts";
 import { tempFolder } from "../support/folders.ts";
 import { sampleEvent, seedEvent, sha256Of } from "../support/outbox.ts";

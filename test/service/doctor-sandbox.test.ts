@@ -3,7 +3,7 @@ import { setMaxListeners } from "node:events";
 import { readFileSync, symlinkSync } from "node:fs";
 import path from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { loadSettings } from "../../agent/cli/settings.ts";
+import { loadSettings } from "../../agent/cli/wiring/settings.ts";
 import { checkSandbox } from "../../agent/doctor/sandbox.ts";
 import { parseUnit, ruleFor, rulesOf } from "../../agent/doctor/unit.ts";
 import { ROOT } from "../support/cli.ts";

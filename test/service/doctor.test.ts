@@ -1,8 +1,8 @@
 import path from "node:path";
 import { expect, test } from "vitest";
-import { settingsSchema } from "../../agent/cli/settings.ts";
+import { settingsSchema } from "../../agent/cli/wiring/settings.ts";
+import type { Finding } from "../../agent/doctor/check.ts";
 import { checkFfmpeg } from "../../agent/doctor/ffmpeg.ts";
-import type { Finding } from "../../agent/doctor/finding.ts";
 import { findProgram } from "../../agent/platform/children.ts";
 import { freePort } from "../../scripts/src/local-shore.ts";
 import { startBroker } from "../support/broker.ts";

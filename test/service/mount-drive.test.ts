@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 import path from "node:path";
 import { promisify } from "node:util";
 import { expect, test, vi } from "vitest";
-import { journalWarning, readMountNotes } from "../../agent/sources/mount-notes.ts";
+import { journalWarning, readMountNotes } from "../../agent/sources/drives/mount-notes.ts";
 import { ROOT } from "../support/cli.ts";
 import { put, tempFolder } from "../support/folders.ts";
 import { fakePrograms } from "./box.ts";

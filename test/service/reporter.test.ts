@@ -1,7 +1,7 @@
 import { pino } from "pino";
 import { expect, onTestFinished, test } from "vitest";
 import type { Status } from "../../agent/protocol/status.ts";
-import { Reporter } from "../../agent/service/reporter.ts";
+import { Reporter } from "../../agent/service/status/reporter.ts";
 import { openLedger } from "../uplink/boat.ts";
 import { eventually } from "./box.ts";
 

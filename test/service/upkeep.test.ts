@@ -1,7 +1,7 @@
 import { afterEach, expect, onTestFinished, test, vi } from "vitest";
 import { Ledger } from "../../agent/ledger/ledger.ts";
 import { runIfDue } from "../../agent/service/schedule.ts";
-import { Settling } from "../../agent/service/settling.ts";
+import { Settling } from "../../agent/service/sources/settling.ts";
 import { tempFolder } from "../support/folders.ts";
 
 afterEach(() => vi.useRealTimers());

@@ -1,6 +1,11 @@
 import { afterEach, expect, test, vi } from "vitest";
-import { Drives } from "../../agent/sources/drives.ts";
-import { chooseDrives, describeUnmounted, systemDevices, volumesOf } from "../../agent/sources/volumes.ts";
+import { Drives } from "../../agent/sources/drives/drives.ts";
+import {
+  chooseDrives,
+  describeUnmounted,
+  systemDevices,
+  volumesOf,
+} from "../../agent/sources/drives/volumes.ts";
 import { put, tempFolder } from "../support/folders.ts";
 import { fakeLsblk } from "./box.ts";
 

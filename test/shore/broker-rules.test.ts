@@ -5,7 +5,7 @@ import { connectAsync } from "mqtt";
 import { expect, test } from "vitest";
 import { MESSAGE_TOPICS, topicOf } from "../../agent/protocol/topics.ts";
 import { freePort } from "../../scripts/src/local-shore.ts";
-import { HEARD_TOPICS } from "../../shore/handlers.ts";
+import { HEARD_TOPICS } from "../../shore/receiving/handlers.ts";
 import { listen, runBroker } from "../support/broker.ts";
 import { makeCertificates } from "../support/certificates.ts";
 import { ROOT } from "../support/cli.ts";

@@ -1,7 +1,7 @@
 import { request } from "node:http";
 import type { Event } from "../../agent/protocol/event.ts";
 import { ROUTES } from "../../agent/protocol/routes.ts";
-import { addVessel } from "../../shore/vessels.ts";
+import { addVessel } from "../../shore/receiving/vessels.ts";
 import { noise, sha256Of } from "../support/outbox.ts";
 import { startReceiver } from "../support/receiver.ts";
 

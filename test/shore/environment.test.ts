@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { fleetFrom } from "../../agent/cli/shore-environment.ts";
+import { fleetFrom } from "../../agent/cli/shore/environment.ts";
 import { put, tempFolder } from "../support/folders.ts";
 
 const SOUND = {

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { eventSchema } from "../../agent/protocol/event.ts";
 import { batchReplySchema, RECEIPT_HEADER, ROUTES } from "../../agent/protocol/routes.ts";
 import { topicOf } from "../../agent/protocol/topics.ts";
-import { HEARD_TOPICS, receive } from "../../shore/handlers.ts";
+import { HEARD_TOPICS, receive } from "../../shore/receiving/handlers.ts";
 import { SETUPS } from "../support/fleet.ts";
 import { noise, sampleEvent, sha256Of } from "../support/outbox.ts";
 import { VESSEL } from "../support/receiver.ts";

@@ -1,8 +1,8 @@
 import { sql } from "kysely";
 import { connect, type IClientOptions } from "mqtt";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { plainLog } from "../../agent/cli/context.ts";
-import { subscribe } from "../../shore/subscriber.ts";
+import { plainLog } from "../../agent/cli/options.ts";
+import { subscribe } from "../../shore/receiving/subscriber.ts";
 import { listen, startBroker } from "../support/broker.ts";
 import { SETUPS } from "../support/fleet.ts";
 import { sampleEvent } from "../support/outbox.ts";

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { Chapters } from "../../agent/sources/chapters.ts";
-import { Namer } from "../../agent/sources/naming.ts";
+import { Chapters } from "../../agent/sources/naming/chapters.ts";
+import { Namer } from "../../agent/sources/naming/naming.ts";
 import { namingSettings } from "../../agent/sources/settings.ts";
 
 const AUCKLAND = { timezone: "Pacific/Auckland" };

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { DateTime } from "luxon";
 import { describe, expect, test } from "vitest";
-import { Namer } from "../../agent/sources/naming.ts";
+import { Namer } from "../../agent/sources/naming/naming.ts";
 import { namingSettings } from "../../agent/sources/settings.ts";
 
 const NO_HEADER = { createdMs: null, durationMs: 60_000 };

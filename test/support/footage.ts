@@ -4,10 +4,10 @@ import { chmodSync, readdirSync, readFileSync, statSync, writeFileSync } from "n
 import path from "node:path";
 import { promisify } from "node:util";
 import { expect } from "vitest";
-import { describeRecording } from "../../agent/cli/recordings.ts";
-import { listEvents } from "../../agent/ledger/events.ts";
+import { describeRecording } from "../../agent/cli/listing/recordings.ts";
+import { listEvents } from "../../agent/ledger/events/events.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
-import { allRecordings } from "../../agent/ledger/recordings.ts";
+import { allRecordings } from "../../agent/ledger/recordings/recordings.ts";
 import { findProgram } from "../../agent/platform/children.ts";
 import type { ListedEvent } from "../../agent/protocol/event.ts";
 import { deckwatch } from "./cli.ts";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import path from "node:path";
 import { Ledger } from "../../agent/ledger/ledger.ts";
-import { enqueue } from "../../agent/ledger/outbox.ts";
+import { enqueue } from "../../agent/ledger/outbox/outbox.ts";
 import { type Event, eventSchema, FILE_KINDS, type FileKind } from "../../agent/protocol/event.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
 import { put, tempFolder } from "./folders.ts";

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import path from "node:path";
 import { beforeAll, expect, test } from "vitest";
-import { encodePng } from "../../agent/media/png.ts";
-import { Drawing, drawFish } from "../../agent/vision/drawing.ts";
+import { encodePng } from "../../agent/media/pictures/png.ts";
+import { Drawing, drawFish } from "../../agent/vision/drawing/scenes.ts";
 import { drawFlatfish, drawHaulDeck, drawLure } from "../../scripts/src/drawing.ts";
 import { deckwatch, deckwatchJson } from "../support/cli.ts";
 import { put, settingsFile, tempFolder } from "../support/folders.ts";

@@ -1,7 +1,7 @@
 import path from "node:path";
 import { deflateSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { encodePng } from "../../agent/media/png.ts";
+import { encodePng } from "../../agent/media/pictures/png.ts";
 import { UsageError } from "../../agent/platform/errors.ts";
 import { SpeciesNames } from "../../agent/teaching/lesson.ts";
 import { lessonsOf, readDataset } from "../../agent/teaching/sources/dataset.ts";

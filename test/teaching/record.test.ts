@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { colourIn } from "../../agent/catches/appearance.ts";
-import { plainLog } from "../../agent/cli/context.ts";
-import { Decoder } from "../../agent/media/decoder.ts";
+import { plainLog } from "../../agent/cli/options.ts";
+import { Decoder } from "../../agent/media/decode/decoder.ts";
 import { Ffmpeg } from "../../agent/media/ffmpeg.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";
 import { SpeciesNames } from "../../agent/teaching/lesson.ts";

@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from "vitest";
-import { plainLog } from "../../agent/cli/context.ts";
+import { plainLog } from "../../agent/cli/options.ts";
 import { weightsOf } from "../../agent/ledger/updates.ts";
 import { splitUpdateFile } from "../../agent/protocol/update.ts";
 import { Fetcher } from "../../agent/updates/fetcher.ts";
@@ -7,10 +7,10 @@ import { takeFile } from "../../agent/updates/intake.ts";
 import { reportOf } from "../../agent/updates/report.ts";
 import { updateSettings } from "../../agent/updates/settings.ts";
 import type { UplinkParts } from "../../agent/uplink/uplink.ts";
+import { addVessel } from "../../shore/receiving/vessels.ts";
 import { act } from "../../shore/record/acts.ts";
 import { assign, rollBack, updateFileOf } from "../../shore/updates/assigning.ts";
 import { storeCheckIn, updateStandings } from "../../shore/updates/standing.ts";
-import { addVessel } from "../../shore/vessels.ts";
 import { SETUPS } from "../support/fleet.ts";
 import { noise, seedEvents } from "../support/outbox.ts";
 import { startProxy } from "../support/proxy.ts";

@@ -1,12 +1,12 @@
 import { existsSync, statSync } from "node:fs";
 import path from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { readKeyFile } from "../../agent/ledger/signing-key.ts";
+import { readKeyFile } from "../../agent/ledger/chain/signing-key.ts";
 import { HAUL_LINE } from "../../scripts/src/drawn-haul.ts";
 import { act } from "../../shore/record/acts.ts";
+import { storeStatus } from "../../shore/review/queries/statuses.ts";
 import { setAccess } from "../../shore/review/reviewers.ts";
-import { storeStatus } from "../../shore/review/statuses.ts";
-import { openSqlite } from "../../shore/sqlite.ts";
+import { openSqlite } from "../../shore/store/sqlite.ts";
 import { assign } from "../../shore/updates/assigning.ts";
 import { storeCheckIn, updateStandings } from "../../shore/updates/standing.ts";
 import { expectToFit, openPage, press, sees } from "../review/browser.ts";

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
-import { allRecordings } from "../../agent/ledger/recordings.ts";
+import { allRecordings } from "../../agent/ledger/recordings/recordings.ts";
 import { reportOf } from "../../agent/updates/report.ts";
 import { boxSettings, deliver, eventually, gatedFfmpeg, runService } from "../service/box.ts";
 import { deckwatch, deckwatchJson, start } from "../support/cli.ts";

@@ -1,7 +1,7 @@
 import { existsSync, rmSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { expect } from "vitest";
-import { createKeyFile } from "../../agent/ledger/signing-key.ts";
+import { createKeyFile } from "../../agent/ledger/chain/signing-key.ts";
 import type { SigningKey } from "../../agent/protocol/signatures.ts";
 import { signHead } from "../../agent/protocol/update.ts";
 import { hashOf } from "../../agent/vision/taught/file.ts";

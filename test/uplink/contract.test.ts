@@ -1,9 +1,9 @@
 import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import path from "node:path";
 import { describe, expect, test } from "vitest";
-import { backlog, enqueue } from "../../agent/ledger/outbox.ts";
+import { backlog, enqueue } from "../../agent/ledger/outbox/outbox.ts";
 import type { Event } from "../../agent/protocol/event.ts";
-import { freeTransfer } from "../../agent/uplink/link.ts";
+import { freeTransfer } from "../../agent/uplink/link/link.ts";
 import { startBroker } from "../support/broker.ts";
 import { put, tempFolder } from "../support/folders.ts";
 import { sampleEvent, seedEvent, seedEvents, sha256Of } from "../support/outbox.ts";

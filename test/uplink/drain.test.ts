@@ -1,9 +1,9 @@
 import { rmSync } from "node:fs";
 import path from "node:path";
 import { describe, expect, test } from "vitest";
-import { backlog, enqueue, prunableFiles } from "../../agent/ledger/outbox.ts";
-import { backoffMs } from "../../agent/uplink/backoff.ts";
+import { backlog, enqueue, prunableFiles } from "../../agent/ledger/outbox/outbox.ts";
 import { DeliveryError } from "../../agent/uplink/destination.ts";
+import { backoffMs } from "../../agent/uplink/sending/backoff.ts";
 import { tempFolder } from "../support/folders.ts";
 import { sampleEvent, seedEvent, seedEvents } from "../support/outbox.ts";
 import { drain, HURRIED, NEVER, notingDestination, openLedger, uplinkFor } from "./boat.ts";

@@ -1,11 +1,11 @@
 import { readdirSync, renameSync } from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
-import { retryAfterMs } from "../../adapters/destinations/shore-answers.ts";
-import { backlog } from "../../agent/ledger/outbox.ts";
+import { retryAfterMs } from "../../adapters/destinations/https/shore-answers.ts";
+import { backlog } from "../../agent/ledger/outbox/outbox.ts";
 import { RECEIPT_HEADER } from "../../agent/protocol/routes.ts";
 import { freePort } from "../../scripts/src/local-shore.ts";
-import { addVessel } from "../../shore/vessels.ts";
+import { addVessel } from "../../shore/receiving/vessels.ts";
 import { put } from "../support/folders.ts";
 import { noise, sampleEvent, seedEvent, seedEvents } from "../support/outbox.ts";
 import { type ProxyOptions, startProxy } from "../support/proxy.ts";

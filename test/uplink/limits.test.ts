@@ -5,11 +5,11 @@ import { createServer, type IncomingMessage, request, type ServerResponse } from
 import { type AddressInfo, connect, Socket } from "node:net";
 import { buffer } from "node:stream/consumers";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { lessonOf, saveLesson } from "../../agent/ledger/link.ts";
-import { backlog, enqueue } from "../../agent/ledger/outbox.ts";
+import { lessonOf, saveLesson } from "../../agent/ledger/outbox/link.ts";
+import { backlog, enqueue } from "../../agent/ledger/outbox/outbox.ts";
 import { findProgram } from "../../agent/platform/children.ts";
-import { Setbacks } from "../../agent/uplink/backoff.ts";
-import { afterFailure, afterPass, sizingIn } from "../../agent/uplink/request-size.ts";
+import { afterFailure, afterPass, sizingIn } from "../../agent/uplink/link/request-size.ts";
+import { Setbacks } from "../../agent/uplink/sending/backoff.ts";
 import { LocalServer } from "../../scripts/src/local-server.ts";
 import { freePort } from "../../scripts/src/local-shore.ts";
 import { makeCertificates } from "../support/certificates.ts";

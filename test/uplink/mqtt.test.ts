@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { describe, expect, test } from "vitest";
-import { enqueue } from "../../agent/ledger/outbox.ts";
+import { enqueue } from "../../agent/ledger/outbox/outbox.ts";
 import type { BrokerSession } from "../../agent/uplink/broker.ts";
 import { listen, startBroker } from "../support/broker.ts";
 import { put, tempFolder } from "../support/folders.ts";

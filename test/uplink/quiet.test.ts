@@ -2,11 +2,11 @@
 import { readFileSync } from "node:fs";
 import { pino } from "pino";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { backlog, enqueue, queueLabelOf } from "../../agent/ledger/outbox.ts";
+import { backlog, enqueue, queueLabelOf } from "../../agent/ledger/outbox/outbox.ts";
 import type { Status } from "../../agent/protocol/status.ts";
-import { Reporter } from "../../agent/service/reporter.ts";
-import { Link } from "../../agent/uplink/link.ts";
-import { Sender } from "../../agent/uplink/sender.ts";
+import { Reporter } from "../../agent/service/status/reporter.ts";
+import { Link } from "../../agent/uplink/link/link.ts";
+import { Sender } from "../../agent/uplink/sending/sender.ts";
 import { uplinkSettings } from "../../agent/uplink/settings.ts";
 import { freePort } from "../../scripts/src/local-shore.ts";
 import { examined } from "../evidence/box.ts";

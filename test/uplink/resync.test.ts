@@ -1,7 +1,7 @@
 import { rmSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
-import { backlog, enqueue } from "../../agent/ledger/outbox.ts";
+import { backlog, enqueue } from "../../agent/ledger/outbox/outbox.ts";
 import type { ResyncOptions } from "../../agent/uplink/resync.ts";
 import { startBroker } from "../support/broker.ts";
 import { noise, seedEvents } from "../support/outbox.ts";

@@ -1,8 +1,8 @@
 import { describe, expect, test, vi } from "vitest";
-import { loadSettings } from "../../agent/cli/settings.ts";
-import { loadDestinations } from "../../agent/cli/uplink.ts";
+import { loadSettings } from "../../agent/cli/wiring/settings.ts";
+import { loadDestinations } from "../../agent/cli/wiring/uplink.ts";
 import { readSecret, readTls } from "../../agent/uplink/endpoint.ts";
-import { wantsPreviews } from "../../agent/uplink/profiles.ts";
+import { wantsPreviews } from "../../agent/uplink/link/profiles.ts";
 import { startBroker } from "../support/broker.ts";
 import { makeCertificates } from "../support/certificates.ts";
 import { put, settingsFile, tempFolder } from "../support/folders.ts";

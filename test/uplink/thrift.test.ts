@@ -1,11 +1,11 @@
 import { describe, expect, test, vi } from "vitest";
-import type { Usage } from "../../agent/ledger/link.ts";
-import { requestFiles } from "../../agent/ledger/outbox.ts";
-import { advance } from "../../agent/uplink/budget.ts";
-import { parseDefaultRoute } from "../../agent/uplink/default-route.ts";
-import { Link } from "../../agent/uplink/link.ts";
+import type { Usage } from "../../agent/ledger/outbox/link.ts";
+import { requestFiles } from "../../agent/ledger/outbox/outbox.ts";
+import { advance } from "../../agent/uplink/link/budget.ts";
+import { parseDefaultRoute } from "../../agent/uplink/link/default-route.ts";
+import { Link } from "../../agent/uplink/link/link.ts";
+import { anyWindowOpen } from "../../agent/uplink/link/windows.ts";
 import { uplinkSettings } from "../../agent/uplink/settings.ts";
-import { anyWindowOpen } from "../../agent/uplink/windows.ts";
 import { tempFolder } from "../support/folders.ts";
 import { sampleEvent, seedEvent, seedEvents } from "../support/outbox.ts";
 import { startProxy } from "../support/proxy.ts";

@@ -1,12 +1,11 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { countFailure, nextDeliveries, setDelivered } from "../../agent/ledger/deliveries.ts";
-import { setFilesOfEvent } from "../../agent/ledger/event-files.ts";
-import { countEventsByKind } from "../../agent/ledger/events.ts";
+import { countEventsByKind } from "../../agent/ledger/events/events.ts";
+import { markPruned, setFilesOfEvent, spoolBytes } from "../../agent/ledger/events/files.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
-import { backlog, enqueue, requestFiles } from "../../agent/ledger/outbox.ts";
-import { markPruned, spoolBytes } from "../../agent/ledger/spool.ts";
-import { KINDS_BY_VALUE } from "../../agent/uplink/queue.ts";
+import { countFailure, nextDeliveries, setDelivered } from "../../agent/ledger/outbox/deliveries.ts";
+import { backlog, enqueue, requestFiles } from "../../agent/ledger/outbox/outbox.ts";
+import { KINDS_BY_VALUE } from "../../agent/uplink/sending/queue.ts";
 import { tempFolder } from "../support/folders.ts";
 
 const LABELS = ["bird", "boat", "person"];

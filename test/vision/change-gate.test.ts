@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { encloses } from "../../agent/catches/geometry.ts";
-import { cellSumsOf, changeOf, partsAround, patchesOf } from "../../agent/vision/change.ts";
-import { ChangeGate } from "../../agent/vision/change-gate.ts";
+import { cellSumsOf, changeOf, partsAround, patchesOf } from "../../agent/vision/change/change.ts";
+import { ChangeGate } from "../../agent/vision/change/change-gate.ts";
 import { type Detection, sharedArea } from "../../agent/vision/detection.ts";
 
 const PERSON: Detection = { label: "person", score: 0.9, strong: true, box: [0, 0, 1, 1] };

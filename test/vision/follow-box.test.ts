@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { Drawing, drawFish } from "../../agent/vision/drawing.ts";
-import { followBox } from "../../agent/vision/follow-box.ts";
+import { Drawing, drawFish } from "../../agent/vision/drawing/scenes.ts";
+import { followBox } from "../../agent/vision/tracking/follow-box.ts";
 import { drawHaulDeck, drawSwell } from "../../scripts/src/drawing.ts";
 import { near } from "../support/footage.ts";
 

@@ -1,7 +1,7 @@
 import path from "node:path";
 import { describe, expect, test } from "vitest";
 import type { Frame } from "../../agent/media/frame.ts";
-import { partsAround } from "../../agent/vision/change.ts";
+import { partsAround } from "../../agent/vision/change/change.ts";
 import { valPictures } from "../../models/measure/sets.ts";
 import { fishOnWhite, withFish } from "../../models/measure/staged.ts";
 import { FIELD_DATA, tempFolder } from "../support/folders.ts";

@@ -1,7 +1,7 @@
 import { chmodSync } from "node:fs";
 import path from "node:path";
 import { describe, expect, test } from "vitest";
-import type { Finding } from "../../agent/doctor/finding.ts";
+import type { Finding } from "../../agent/doctor/check.ts";
 import { drawnSamples, tryGpu } from "../../agent/doctor/gpu.ts";
 import { machineGpu, providerProblem } from "../../agent/vision/inference/providers.ts";
 import { detectorSettings } from "../../agent/vision/settings.ts";

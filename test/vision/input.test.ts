@@ -1,11 +1,11 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { resample, wholeOf } from "../../agent/media/resample.ts";
+import { resample, wholeOf } from "../../agent/media/pictures/resample.ts";
 import { fromHalf, TensorMemory, toHalf } from "../../agent/vision/inference/tensor.ts";
-import { InputWriter } from "../../agent/vision/input.ts";
 import { type Feed, IMAGENET, PLAIN_FEED } from "../../agent/vision/layouts/layout.ts";
 import { yolox } from "../../agent/vision/layouts/yolo.ts";
-import { tiledSize, tilesOf } from "../../agent/vision/tiles.ts";
+import { InputWriter } from "../../agent/vision/model/input.ts";
+import { tiledSize, tilesOf } from "../../agent/vision/selection/tiles.ts";
 import { frameWith } from "./tiny-models.ts";
 
 /** One row of four pixels, for an input of 4x3. */

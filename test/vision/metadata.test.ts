@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { bitmapOf, maskSchema, packMask, probabilitiesOf } from "../../agent/protocol/masks.ts";
-import { readOnnxFacts } from "../../agent/vision/onnx-file.ts";
-import { parseNames } from "../../agent/vision/ultralytics.ts";
+import { readOnnxFacts } from "../../agent/vision/model/onnx-file.ts";
+import { parseNames } from "../../agent/vision/model/ultralytics.ts";
 import { cannedModel } from "./tiny-models.ts";
 
 const SEEDED = { seed: 5, numRuns: 500 };

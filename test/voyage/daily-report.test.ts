@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { queuedReport } from "../../agent/ledger/reports.ts";
-import { dailyReport, queueDueReports } from "../../agent/pipeline/daily-report.ts";
+import { queuedReport } from "../../agent/ledger/events/reports.ts";
+import { dailyReport, queueDueReports } from "../../agent/pipeline/reports/daily-report.ts";
 import { NOON, openBoat, type Point, signal, trackCsv } from "./boat.ts";
 
 const DAY = 86_400;

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { listLogs } from "../../agent/ledger/logs.ts";
+import { listLogs } from "../../agent/ledger/voyage/logs.ts";
 import { screen } from "../../agent/voyage/screening.ts";
 import { put, tempFolder } from "../support/folders.ts";
 import { openBoat, type Point, trackCsv } from "./boat.ts";

@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import path from "node:path";
 import { deflateSync } from "node:zlib";
-import { encodePng } from "../../../agent/media/png.ts";
+import { encodePng } from "../../../agent/media/pictures/png.ts";
 import { bitmapOf, type Mask, probabilitiesOf } from "../../../agent/protocol/masks.ts";
 import type { Format, Job } from "../job.ts";
 import { nameOf } from "../names.ts";

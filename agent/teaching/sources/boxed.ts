@@ -4,7 +4,7 @@ import path from "node:path";
 import { causeOf, UsageError } from "../../platform/errors.ts";
 import { decodeText, illegibilityOf } from "../../platform/text.ts";
 import type { Box } from "../../protocol/tracks.ts";
-import { clamped } from "../../vision/selection.ts";
+import { clamped } from "../../vision/selection/selection.ts";
 
 export interface NamedBox {
   name: string;

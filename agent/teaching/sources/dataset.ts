@@ -3,7 +3,7 @@ import { existsSync, statSync } from "node:fs";
 import path from "node:path";
 import { kindOfLabel } from "../../catches/labels.ts";
 import type { Ffmpeg } from "../../media/ffmpeg.ts";
-import { readPicture } from "../../media/picture.ts";
+import { readPicture } from "../../media/pictures/picture.ts";
 import { UsageError } from "../../platform/errors.ts";
 import { sha256OfFile } from "../../platform/files.ts";
 import { type Example, foldsOf, type Lesson, type Picture, type SourceParts } from "../lesson.ts";

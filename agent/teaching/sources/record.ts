@@ -1,7 +1,8 @@
 // Reviewers' judgements as a lesson: a few frames of each thing, or its still where no clip has come ashore.
-import { readPicture } from "../../media/picture.ts";
-import { probeVideo, type Video } from "../../media/probe.ts";
-import { frameOf } from "../../media/video-frame.ts";
+
+import { frameOf } from "../../media/decode/decoder.ts";
+import { readPicture } from "../../media/pictures/picture.ts";
+import { probeVideo, type Video } from "../../media/probe/probe.ts";
 import { groupBy } from "../../platform/collections.ts";
 import type { Judged, JudgedView } from "../../protocol/review/teaching.ts";
 import type { Box } from "../../protocol/tracks.ts";

@@ -1,12 +1,12 @@
 // What the built-in model `deck` says of a picture besides its boxes. Taught heads see nothing else.
 import type { Frame } from "../../media/frame.ts";
-import { resample, turned, wholeOf } from "../../media/resample.ts";
+import { resample, turned, wholeOf } from "../../media/pictures/resample.ts";
 import type { Box } from "../../protocol/tracks.ts";
 import { areaOf, regionOf, sharedArea } from "../detection.ts";
 import type { Output } from "../inference/tensor.ts";
-import { placeAt } from "../input.ts";
 import { fourAt, outputOf, sideOf } from "../layouts/layout.ts";
-import type { Model } from "../model.ts";
+import { placeAt } from "../model/input.ts";
+import type { Model } from "../model/model.ts";
 
 export const EMBEDDING_LENGTH = 384;
 

@@ -13,7 +13,7 @@ import { sha256Schema } from "../../protocol/event.ts";
 import { faoCodeSchema } from "../../protocol/review/species.ts";
 import { timeSchema } from "../../protocol/time.ts";
 import { fromHalf, toHalf } from "../inference/tensor.ts";
-import { type Weight, Weights } from "../safetensors.ts";
+import { type Weight, Weights } from "../model/safetensors.ts";
 import { EMBEDDING_LENGTH, type Embedding, normalised } from "./embedding.ts";
 import { type Head, type Heads, MISTAKES } from "./heads.ts";
 

@@ -1,4 +1,4 @@
-import type { Fix } from "../../ledger/samples.ts";
+import type { Fix } from "../../ledger/voyage/observations.ts";
 import { causeOf, codeOf } from "../../platform/errors.ts";
 
 /** A log cannot be understood. The message can follow the file's name. */

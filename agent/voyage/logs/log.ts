@@ -1,6 +1,6 @@
 import { readFile, stat } from "node:fs/promises";
 import { stringify } from "csv-stringify/sync";
-import type { Sample } from "../../ledger/samples.ts";
+import type { Sample } from "../../ledger/voyage/observations.ts";
 import { ILLEGIBLE, isLegible } from "../../platform/text.ts";
 import { pathText } from "../../sources/source.ts";
 import type { LogSettings } from "../settings.ts";

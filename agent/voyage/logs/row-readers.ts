@@ -1,5 +1,5 @@
 import { DAY_MS } from "../../events/daily-coverage.ts";
-import type { Reading, Sample } from "../../ledger/samples.ts";
+import type { Reading, Sample } from "../../ledger/voyage/observations.ts";
 import { ILLEGIBLE, isLegible } from "../../platform/text.ts";
 import { lengthOf } from "../../protocol/time.ts";
 import type { Conventions, IntervalMapping, StreamMapping } from "../settings.ts";

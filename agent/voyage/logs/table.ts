@@ -1,4 +1,4 @@
-import type { Sample } from "../../ledger/samples.ts";
+import type { Sample } from "../../ledger/voyage/observations.ts";
 import { ILLEGIBLE, isLegible } from "../../platform/text.ts";
 import type { Conventions, IntervalMapping, LogSettings, StreamMapping } from "../settings.ts";
 import { findColumn, guessPositionColumns } from "./columns.ts";

@@ -1,5 +1,5 @@
 import { DAY_MS } from "../../events/daily-coverage.ts";
-import { timeFromEpoch, timeInZone } from "../../sources/name-time.ts";
+import { timeFromEpoch, timeInZone } from "../../sources/naming/name-time.ts";
 import type { Conventions } from "../settings.ts";
 import { BadValueError, LogError } from "./faults.ts";
 

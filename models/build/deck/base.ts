@@ -1,6 +1,6 @@
 // DINOv2-small, a vision transformer, laid out in ONNX from its published weights.
 
-import type { Weights } from "../../../agent/vision/safetensors.ts";
+import type { Weights } from "../../../agent/vision/model/safetensors.ts";
 import { DataType, type Graph } from "../graph.ts";
 import type { Arithmetic, Dense } from "./arithmetic.ts";
 

@@ -1,6 +1,6 @@
 // models/training/deck/head.py defines the same network in PyTorch, and explains it: change both together.
 
-import type { Weights } from "../../../agent/vision/safetensors.ts";
+import type { Weights } from "../../../agent/vision/model/safetensors.ts";
 import type { Candidates } from "../candidates.ts";
 import { DataType, type Graph } from "../graph.ts";
 import { HeadLayers } from "../head-layers.ts";

@@ -1,6 +1,6 @@
 // `deck`, the default model: DINOv2 with a box head for people and fish.
 
-import { Weights } from "../../../agent/vision/safetensors.ts";
+import { Weights } from "../../../agent/vision/model/safetensors.ts";
 import { type Candidates, type EncodedModel, encodeDetector, joinCandidates } from "../candidates.ts";
 import { DataType, Graph, type Port } from "../graph.ts";
 import { writeModel } from "../model-files.ts";

@@ -1,6 +1,6 @@
 // models/training/head.py defines the same network in PyTorch: change both together.
 
-import type { Weights } from "../../../agent/vision/safetensors.ts";
+import type { Weights } from "../../../agent/vision/model/safetensors.ts";
 import { type Candidates, decodeBoxes } from "../candidates.ts";
 import type { Graph } from "../graph.ts";
 import { HeadLayers } from "../head-layers.ts";

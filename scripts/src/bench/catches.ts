@@ -3,7 +3,7 @@
 import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import os from "node:os";
 import path from "node:path";
-import type { ScanSummary } from "../../../agent/cli/scan-summary.ts";
+import type { ScanSummary } from "../../../agent/cli/footage/scan-summary.ts";
 import type { CatchLine } from "../../../agent/protocol/record.ts";
 import type { Status } from "../../../agent/protocol/status.ts";
 import { drawHaul, type HaulTruth, planHaul } from "../drawn-haul.ts";

@@ -5,10 +5,10 @@ import os from "node:os";
 import path from "node:path";
 import { holdingsOfBox } from "../../../agent/evidence/box.ts";
 import { checkHoldings } from "../../../agent/evidence/holdings.ts";
-import { chainMessagesAfter } from "../../../agent/ledger/chain.ts";
+import { chainMessagesAfter } from "../../../agent/ledger/chain/chain.ts";
 import { Ledger } from "../../../agent/ledger/ledger.ts";
-import { addRecording, updateRecording } from "../../../agent/ledger/recordings.ts";
-import { rememberSource } from "../../../agent/ledger/sources.ts";
+import { addRecording, updateRecording } from "../../../agent/ledger/recordings/recordings.ts";
+import { rememberSource } from "../../../agent/ledger/recordings/sources.ts";
 
 const RECORDINGS = 30_000;
 const DURATION_MS = 300_000;

@@ -1,11 +1,12 @@
 // Ledgers as months at sea leave them, made without any video.
-import { rememberAnalysis } from "../../../agent/ledger/analyses.ts";
-import { setFilesOfEvent } from "../../../agent/ledger/event-files.ts";
-import { getEvent, saveMessage } from "../../../agent/ledger/events.ts";
-import { draft } from "../../../agent/ledger/findings.ts";
+
+import { draft } from "../../../agent/ledger/events/drafts.ts";
+import { getEvent, saveMessage } from "../../../agent/ledger/events/events.ts";
+import { setFilesOfEvent } from "../../../agent/ledger/events/files.ts";
 import { Ledger } from "../../../agent/ledger/ledger.ts";
-import type { Placement, VideoFacts } from "../../../agent/ledger/recordings.ts";
-import { rememberSource } from "../../../agent/ledger/sources.ts";
+import { rememberAnalysis } from "../../../agent/ledger/recordings/analyses.ts";
+import type { Placement, VideoFacts } from "../../../agent/ledger/recordings/recordings.ts";
+import { rememberSource } from "../../../agent/ledger/recordings/sources.ts";
 import { sha256OfJson } from "../../../agent/protocol/chain.ts";
 import { eventSchema } from "../../../agent/protocol/event.ts";
 import { isoTime } from "../../../agent/protocol/time.ts";

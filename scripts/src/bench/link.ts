@@ -10,7 +10,7 @@ import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { spawnChild } from "../../../agent/platform/children.ts";
 import { type Status, statusSchema } from "../../../agent/protocol/status.ts";
-import { askService } from "../../../agent/service/control.ts";
+import { askService } from "../../../agent/service/commands/control.ts";
 import { drawVideo } from "../drawn-video.ts";
 import { clockSetBy } from "../faketime.ts";
 import { LocalServer } from "../local-server.ts";

@@ -7,7 +7,7 @@ import { groupBy } from "../../../agent/platform/collections.ts";
 import type { Box } from "../../../agent/protocol/tracks.ts";
 import { readDataset } from "../../../agent/teaching/sources/dataset.ts";
 import { overlapOf } from "../../../agent/vision/detection.ts";
-import { pairUp } from "../../../agent/vision/tracking.ts";
+import { pairUp } from "../../../agent/vision/tracking/tracking.ts";
 import { outputOf } from "../local-shore.ts";
 
 interface Detected {

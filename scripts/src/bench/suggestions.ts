@@ -6,10 +6,10 @@ import path from "node:path";
 import { printTable } from "../../../agent/cli/output.ts";
 import { Ffmpeg } from "../../../agent/media/ffmpeg.ts";
 import { ffmpegSettings } from "../../../agent/media/settings.ts";
-import { Embedder } from "../../../agent/pipeline/embedder.ts";
 import { mean } from "../../../agent/platform/collections.ts";
 import { UsageError } from "../../../agent/platform/errors.ts";
 import { sha256OfJson } from "../../../agent/protocol/chain.ts";
+import { Embedder } from "../../../agent/review/embedder.ts";
 import { readDataset } from "../../../agent/teaching/sources/dataset.ts";
 import { lookAlikes, oddOnesFirst, type Seen, suggest } from "../../../shore/review/teaching/ranking.ts";
 

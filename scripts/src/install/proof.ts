@@ -5,10 +5,10 @@ import os from "node:os";
 import path from "node:path";
 import { promisify } from "node:util";
 import Database from "better-sqlite3";
-import { loadSettings, type Settings } from "../../../agent/cli/settings.ts";
+import { loadSettings, type Settings } from "../../../agent/cli/wiring/settings.ts";
 import { installedPath } from "../../../agent/platform/installation.ts";
-import { defaultModel, isBuiltIn, modelFile } from "../../../agent/vision/built-in.ts";
 import { Detector } from "../../../agent/vision/detector.ts";
+import { defaultModel, isBuiltIn, modelFile } from "../../../agent/vision/model/built-in.ts";
 import { detectorSettings } from "../../../agent/vision/settings.ts";
 import { drawVideo } from "../drawn-video.ts";
 

@@ -7,10 +7,10 @@ import { reasonOf } from "../../errors.ts";
 import { nearestDrawn, pictureOf } from "../../record/catches.ts";
 import { rowsFor } from "../../record/log.ts";
 import type { Comparing, Setback } from "../api.ts";
-import { frameAt, type Moment, pictureBytes } from "../footage.ts";
 import type { ReviewParts } from "../parts.ts";
+import { frameAt, type Moment, pictureBytes } from "../queries/footage.ts";
 
-declare module "../../database.ts" {
+declare module "../../store/database.ts" {
   interface Tables {
     /** By the picture and the box, not by the catch, whose id changes with a corrected clock or a new analysis. */
     embeddings: { vessel: string; crop: string; vector: Uint8Array };

@@ -4,7 +4,6 @@ import { z } from "zod";
 import { idSchema } from "../../../agent/protocol/event.ts";
 import { bySpecies, type CatchLine } from "../../../agent/protocol/record.ts";
 import { UNIDENTIFIED } from "../../../agent/protocol/review/species.ts";
-import type { Database } from "../../database.ts";
 import {
   type CatchSelection,
   countCatches,
@@ -14,10 +13,11 @@ import {
   pictureOf,
 } from "../../record/catches.ts";
 import { requireCatch } from "../../record/lookup.ts";
+import type { Database } from "../../store/database.ts";
 import type { Comparing, ExampleSet, Ranking } from "../api.ts";
-import { catchSelectionOf, shown } from "../catch-routes.ts";
 import type { ReviewParts } from "../parts.ts";
-import { vesselParams } from "../selection.ts";
+import { vesselParams } from "../queries/selection.ts";
+import { catchSelectionOf, shown } from "../routes/catches.ts";
 import { Embeddings } from "./embeddings.ts";
 import { kindOf, lookAlikes, oddOnesFirst, type Ranked, type Seen, suggest } from "./ranking.ts";
 

@@ -1,5 +1,5 @@
 import { validNmeaChecksum } from "nmea-simple/dist/helpers.js";
-import type { Fix } from "../../../ledger/samples.ts";
+import type { Fix } from "../../../ledger/voyage/observations.ts";
 import { isoTime } from "../../../protocol/time.ts";
 import type { Conventions } from "../../settings.ts";
 import { LogError, type Skips } from "../faults.ts";

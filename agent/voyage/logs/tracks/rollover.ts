@@ -1,5 +1,5 @@
 // GPS counts weeks in ten bits, so a receiver that outlives its firmware's epoch gives dates 1,024 weeks early.
-import type { Sample } from "../../../ledger/samples.ts";
+import type { Sample } from "../../../ledger/voyage/observations.ts";
 import { isoTime } from "../../../protocol/time.ts";
 
 const DAY_MS = 86_400_000;

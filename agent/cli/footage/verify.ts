@@ -1,0 +1,123 @@
+import type { Command } from "commander";
+import { holdingsOfBox } from "../../evidence/box.ts";
+import { isDeliveredFolder } from "../../evidence/delivered.ts";
+import type { Note } from "../../evidence/holdings.ts";
+import { check, type Task } from "../../evidence/verify.ts";
+import { readSigningKey } from "../../ledger/chain/signing-key.ts";
+import { findDamage } from "../../ledger/damage.ts";
+import { hasLedger, Ledger, ledgerFile } from "../../ledger/ledger.ts";
+import { sourceTotals } from "../../ledger/recordings/sources.ts";
+import { UsageError } from "../../platform/errors.ts";
+import type { Problem } from "../../protocol/audit.ts";
+import { openFolder } from "../../sources/source.ts";
+import { type CommonOptions, stopSignal, withCommonOptions } from "../options.ts";
+import { countOf, EXIT, oneLine, printJson } from "../output.ts";
+import { folderMeant } from "../wiring/ledger.ts";
+import { loadSettings } from "../wiring/settings.ts";
+
+interface VerifyOptions extends CommonOptions {
+  data?: string;
+  vessel?: string;
+}
+
+export function define(command: Command): void {
+  withCommonOptions(command, "deckwatch verify /media/trip --data shore-data --vessel example-1")
+    .argument("[dir]", "a drive, or a folder of delivered files, to hold against the chain")
+    .option("--data <dir>", "check what a receiver holds, and not this box")
+    .option("--vessel <name>", "with --data: only this vessel")
+    .action(verify);
+}
+
+async function verify(dir: string | undefined, options: VerifyOptions): Promise<void> {
+  const { data, vessel } = options;
+  if (vessel !== undefined && data === undefined) throw new UsageError("--vessel needs --data.");
+  const task = { folder: dir === undefined ? undefined : await openFolder(dir), signal: stopSignal() };
+  const reports =
+    data === undefined
+      ? [await verifyBox(loadSettings(options).state, task)]
+      : await (await import("../shore/verify.ts")).verifyShore({ data, vessel }, task);
+  printReports(reports, options);
+  process.exitCode = reports.some(({ problems }) => problems.length > 0) ? EXIT.partial : EXIT.done;
+}
+
+async function verifyBox(state: string, task: Task): Promise<Report> {
+  const { folder, signal } = task;
+  if (!hasLedger(state) && !(folder && isDeliveredFolder(folder.root)))
+    throw new UsageError(
+      `${state} holds no ledger.${folderMeant("--state", state) || " Give the --state of the scan, or a receiver's --data."}`,
+    );
+  const damage = findDamage(state);
+  if (damage) {
+    const problems = [
+      { kind: "altered", subject: ledgerFile(state), detail: `it is damaged: ${damage}` } as const,
+    ];
+    return { chains: [], checked: { events: 0, files: 0, videos: 0 }, problems, notes: [] };
+  }
+  const ledger = Ledger.openForReading(state);
+  try {
+    const key = readSigningKey(state)?.publicKey;
+    const source = sourceTotals(ledger).find((known) => known.key === folder?.key)?.id;
+    return await check(
+      { holdings: async () => holdingsOfBox(ledger, signal), trustedKeys: key ? [key] : undefined, source },
+      task,
+    );
+  } finally {
+    ledger.close();
+  }
+}
+
+/** What `verify` found of one vessel. */
+export interface Report {
+  /** Only ashore. */
+  vessel?: string;
+  chains: { id: string; key: string; entries: number; hash: string }[];
+  checked: { events: number; files: number; videos: number };
+  problems: Problem[];
+  notes: Note[];
+}
+
+/** A ring or a satellite link leaves thousands of these, so they are counted and not listed. */
+const COUNTED = {
+  absent: ["event file", "pruned or not sent"],
+  gone: ["old recording", "gone from the drive, as a scan found"],
+} as const;
+
+export function printReports(reports: readonly Report[], { json }: { json?: boolean }): void {
+  if (!json) {
+    for (const report of reports) printReport(report);
+    return;
+  }
+  const gather = (list: "chains" | "problems" | "notes") =>
+    reports.flatMap(({ vessel, [list]: items }) => items.map((item) => ({ vessel, ...item })));
+  const total = (name: keyof Report["checked"]) =>
+    reports.reduce((sum, { checked }) => sum + checked[name], 0);
+  const problems = gather("problems");
+  printJson({
+    sound: problems.length === 0,
+    chains: gather("chains"),
+    checked: { events: total("events"), files: total("files"), videos: total("videos") },
+    problems,
+    notes: gather("notes"),
+  });
+}
+
+function printReport({ vessel, chains, checked, problems, notes }: Report): void {
+  const print = (line: string) => console.log(oneLine(vessel ? `  ${line}` : line));
+  if (vessel) console.log(`${vessel}:`);
+  for (const { id, key, entries, hash } of chains) {
+    print(`Chain ${id} ends at entry ${entries}, with the hash ${hash.slice(0, 16)}.`);
+    print(`Its key is ${key}.`);
+  }
+  for (const { kind, subject, detail } of [...notes.filter((note) => !(note.kind in COUNTED)), ...problems]) {
+    print(`${kind.padEnd(10)} ${subject}: ${detail}`);
+  }
+  for (const [kind, [noun, fate]] of Object.entries(COUNTED)) {
+    const count = notes.filter((note) => note.kind === kind).length;
+    if (count > 0) print(`Not checked: ${countOf(count, noun)}, ${fate}.`);
+  }
+  const counts = [countOf(checked.events, "event"), countOf(checked.files, "event file")];
+  if (checked.videos > 0) counts.push(countOf(checked.videos, "video"));
+  print(
+    `Checked ${counts.join(", ")}: ${problems.length === 0 ? "all as signed" : countOf(problems.length, "problem")}.`,
+  );
+}

@@ -1,0 +1,63 @@
+import type { Outline, Side, Track, TrackPoint } from "../ledger/recordings/segments.ts";
+import { median } from "../platform/collections.ts";
+import type { Box } from "../protocol/tracks.ts";
+import { overlapOf } from "../vision/detection.ts";
+import { centreOf } from "../vision/tracking/tracking.ts";
+import type { CountingLine } from "./settings.ts";
+
+// A detector's box trembles even on a thing at rest, and is now and then plain wrong.
+const STILL_OVERLAP = 0.75;
+const STILL_SHARE = 0.9;
+/** Away from its place for this long, a thing has moved, however long it then rests. */
+const MOVED_MS = 4000;
+/** A box whose centre is this near the line, as a fraction of the picture, is on neither side. */
+const LINE_WIDTH = 0.02;
+
+export function outlineOf({ points }: Track, line?: CountingLine): Outline {
+  const [first, last] = [points[0] as TrackPoint, points.at(-1) as TrackPoint];
+  const strong = points.filter((point) => point.strong);
+  const [firstHit, lastHit] = [strong[0], strong.at(-1)];
+  return {
+    startMs: first.offsetMs,
+    endMs: last.offsetMs,
+    firstBox: first.box,
+    lastBox: last.box,
+    hits: strong.length,
+    seen: firstHit && lastHit ? { startMs: firstHit.offsetMs, endMs: lastHit.offsetMs } : null,
+    isStill: isStill(points),
+    sides: line ? sidesOf(points, line) : [],
+  };
+}
+
+function isStill(points: readonly TrackPoint[]): boolean {
+  const usual = [0, 1, 2, 3].map((edge) => median(points.map(({ box }) => box[edge] as number))) as Box;
+  let [inPlace, awaySinceMs] = [0, Infinity];
+  for (const { offsetMs, box } of points) {
+    const isInPlace = overlapOf(box, usual) >= STILL_OVERLAP;
+    if (isInPlace) inPlace++;
+    awaySinceMs = isInPlace ? Infinity : Math.min(awaySinceMs, offsetMs);
+    if (offsetMs - awaySinceMs >= MOVED_MS) return false;
+  }
+  return inPlace >= STILL_SHARE * points.length;
+}
+
+function sidesOf(points: readonly TrackPoint[], line: CountingLine): Outline["sides"] {
+  const stays: { side: Side; startMs: number; endMs: number }[] = [];
+  for (const { offsetMs, box } of points) {
+    const side = sideOf(centreOf(box), line);
+    const stay = stays.at(-1);
+    if (side && side === stay?.side) stay.endMs = offsetMs;
+    else if (side) stays.push({ side, startMs: offsetMs, endMs: offsetMs });
+  }
+  return stays;
+}
+
+function sideOf(point: [number, number], { from, to, inside }: CountingLine): Side | undefined {
+  const [dx, dy] = [to[0] - from[0], to[1] - from[1]];
+  const length = Math.hypot(dx, dy);
+  const across = ([x, y]: [number, number]): number => (dx * (y - from[1]) - dy * (x - from[0])) / length;
+  const along = (dx * (point[0] - from[0]) + dy * (point[1] - from[1])) / length;
+  if (along < 0 || along > length) return "beyond";
+  if (Math.abs(across(point)) < LINE_WIDTH) return undefined;
+  return across(point) * across(inside) > 0 ? "inside" : "outside";
+}

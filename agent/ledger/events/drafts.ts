@@ -1,0 +1,115 @@
+import { createHash } from "node:crypto";
+import type { FileKind } from "../../protocol/event.ts";
+import type { Span } from "../../protocol/time.ts";
+import type { Ledger } from "../ledger.ts";
+
+/** With `earliestEndMs`, the next clip starts at the keyframe before `endMs`, and this one may end there. */
+export interface SharedSpan extends Span {
+  earliestEndMs?: number;
+}
+
+/** An event as it is worked out, before it has files or a revision. */
+export interface Finding extends Span {
+  kind: string;
+  camera: string | null;
+  label: string;
+  /** The analysis whose tracks show it. */
+  analysisId?: string;
+  /** Tells apart findings that agree in all of the above, save for their end. */
+  ordinal?: number;
+  note?: string;
+  /** The part that a clip should show, before padding. */
+  shown?: Span;
+  /** Set where the finding is of one track alone, or of the tracks of one animal. */
+  trackId?: number;
+  trackIds?: number[];
+  /** It is too long for a clip of all that is `shown`. */
+  isLong?: boolean;
+  /** The clip that it holds for itself and its neighbours. */
+  clip?: SharedSpan;
+  /** The files that it takes from another event. */
+  borrows?: { from: string; kinds: readonly FileKind[] };
+  /** Further fields of the event. */
+  details?: Record<string, unknown>;
+}
+
+/** Which events a list of findings speaks for: those of these kinds on this camera that touch the span. */
+export interface Scope extends Span {
+  camera: string | null;
+  kinds: readonly string[];
+}
+
+const IN_SCOPE = `camera IS @camera AND end_ms >= @startMs AND +start_ms <= @endMs
+  AND kind IN (SELECT value FROM json_each(@kinds)) AND +state IN ('draft', 'published')`;
+
+/** The same finding has the same id, whenever and in whatever order its footage is examined. */
+export function idOf({ kind, camera, label, analysisId, startMs, ordinal = 0 }: Finding): string {
+  const identity = JSON.stringify([kind, camera, label, analysisId, startMs, ordinal]);
+  return createHash("sha256").update(identity).digest("hex").slice(0, 20);
+}
+
+/** Gives an ordinal to each, so that those which start together have ids of their own. */
+export function numbered(findings: readonly Finding[]): Finding[] {
+  const counts = new Map<number, number>();
+  return findings.map((finding) => {
+    const ordinal = counts.get(finding.startMs) ?? 0;
+    counts.set(finding.startMs, ordinal + 1);
+    return { ...finding, ordinal };
+  });
+}
+
+export function eventSpansIn(ledger: Ledger, scope: Scope): (Span & { id: string })[] {
+  const sql = `SELECT id, start_ms AS startMs, end_ms AS endMs FROM events WHERE ${IN_SCOPE}`;
+  return ledger.all(sql, { ...scope, kinds: JSON.stringify(scope.kinds) });
+}
+
+/** Stores a finding as a draft, unless it has been published just so. Returns the event's id. */
+export function draft(ledger: Ledger, finding: Finding): string {
+  const { kind, camera, label, analysisId = null, startMs, endMs } = finding;
+  const id = idOf(finding);
+  ledger.run(
+    `INSERT INTO events (id, kind, camera, label, analysis_id, start_ms, end_ms, finding, state)
+     VALUES (@id, @kind, @camera, @label, @analysisId, @startMs, @endMs, @finding, 'draft')
+     ON CONFLICT DO UPDATE SET end_ms = @endMs, finding = @finding, state = 'draft'
+     WHERE finding != @finding OR state IN ('obsolete', 'withdrawn')`,
+    { id, kind, camera, label, analysisId, startMs, endMs, finding: JSON.stringify(finding) },
+  );
+  return id;
+}
+
+/** Makes `findings` the events of a scope. Others vanish if never published, and are marked obsolete if they were. */
+export function replaceFindings(ledger: Ledger, scope: Scope, findings: readonly Finding[]): void {
+  ledger.transaction(() => {
+    const kept = new Set(findings.map((finding) => draft(ledger, finding)));
+    for (const { id } of eventSpansIn(ledger, scope).filter((event) => !kept.has(event.id))) {
+      ledger.run("DELETE FROM events WHERE id = ? AND message IS NULL", id);
+      ledger.run("UPDATE events SET state = 'obsolete' WHERE id = ?", id);
+    }
+  });
+}
+
+/** Has the published events that touch `span` described afresh. Only those that then differ get a new revision. */
+export function redraft(ledger: Ledger, span: Span, camera?: string): void {
+  const sql = `UPDATE events SET state = 'draft' WHERE ${camera === undefined ? "" : "camera = @camera AND"}
+    end_ms >= @startMs AND +start_ms <= @endMs AND +state = 'published'`;
+  ledger.run(sql, { ...span, camera });
+}
+
+/** Has the events that borrow from one described afresh, and returns their ids. They all touch `span`. */
+export function redraftBorrowers(ledger: Ledger, id: string, camera: string | null, span: Span): string[] {
+  const sql = `UPDATE events SET state = 'draft'
+    WHERE camera IS @camera AND end_ms >= @startMs AND +start_ms <= @endMs
+      AND +state IN ('draft', 'published') AND finding ->> '$.borrows.from' = @id
+    RETURNING id`;
+  return ledger.all<{ id: string }>(sql, { ...span, camera, id }).map((row) => row.id);
+}
+
+/** Has one event's files cut afresh. */
+export function redraftFiles(ledger: Ledger, id: string): void {
+  ledger.run("UPDATE events SET state = 'draft', cut_key = NULL WHERE id = ? AND state = 'published'", id);
+}
+
+/** Gives another try to the events whose files could not all be cut. */
+export function redraftUncut(ledger: Ledger): void {
+  ledger.run("UPDATE events SET state = 'draft' WHERE cut_key = '' AND state = 'published'");
+}

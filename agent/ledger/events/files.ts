@@ -1,0 +1,101 @@
+import path from "node:path";
+import { type Event, type FileKind, ownerOf } from "../../protocol/event.ts";
+import type { Ledger } from "../ledger.ts";
+import { dequeue, enqueue, queueLabelOf } from "../outbox/outbox.ts";
+import { unmarkDropped } from "./dropped-files.ts";
+
+export interface EventFile {
+  kind: FileKind;
+  /** Below the state folder. Null once the file has been pruned. */
+  path: string | null;
+  bytes: number;
+  sha256: string;
+}
+
+export function filesOfEvent(ledger: Ledger, eventId: string): EventFile[] {
+  return ledger.all("SELECT kind, path, bytes, sha256 FROM event_files WHERE event_id = ?", eventId);
+}
+
+export function absolutePath(ledger: Ledger, file: EventFile | undefined): string | null {
+  return file?.path ? path.join(ledger.stateFolder, file.path) : null;
+}
+
+/** Where one of an event's files lies, be it its own or a shared one. */
+export function pathOfFile(ledger: Ledger, event: Event, kind: FileKind): string | null {
+  const isIt = (file: EventFile): boolean => file.kind === kind && file.sha256 === event[kind]?.sha256;
+  return event[kind] ? absolutePath(ledger, filesOfEvent(ledger, ownerOf(event, kind)).find(isIt)) : null;
+}
+
+/** Makes `files` an event's files, and queues those that are new or had been dropped. Those it had before are let go. */
+export function setFilesOfEvent(
+  ledger: Ledger,
+  event: Pick<Event, "id" | "kind" | "label">,
+  files: readonly EventFile[],
+): void {
+  ledger.transaction(() => {
+    const before = filesOfEvent(ledger, event.id);
+    const isIn = (list: readonly EventFile[], file: EventFile): boolean =>
+      list.some(({ kind, sha256 }) => kind === file.kind && sha256 === file.sha256);
+    for (const file of before.filter((old) => !isIn(files, old))) {
+      ledger.run("DELETE FROM event_files WHERE event_id = ? AND kind = ?", event.id, file.kind);
+      dequeue(ledger, file.kind, event.id);
+      if (file.path) addLooseFile(ledger, file.path);
+    }
+    for (const file of files) {
+      ledger.run(
+        `INSERT INTO event_files (event_id, kind, path, bytes, sha256) VALUES (@id, @kind, @path, @bytes, @sha256)
+         ON CONFLICT DO UPDATE SET path = @path`,
+        { ...file, id: event.id },
+      );
+      if (unmarkDropped(ledger, event.id, file.kind) || !isIn(before, file)) {
+        enqueue(ledger, {
+          kind: file.kind,
+          subjectId: event.id,
+          label: queueLabelOf(event),
+          bytes: file.bytes,
+        });
+      }
+      if (file.path) removeLooseFile(ledger, file.path);
+    }
+  });
+}
+
+export function addLooseFile(ledger: Ledger, spoolPath: string): void {
+  ledger.run("INSERT OR IGNORE INTO loose_files (path) VALUES (?)", spoolPath);
+}
+
+export function removeLooseFile(ledger: Ledger, spoolPath: string): void {
+  ledger.run("DELETE FROM loose_files WHERE path = ?", spoolPath);
+}
+
+export function looseFiles(ledger: Ledger): string[] {
+  return ledger.all<{ path: string }>("SELECT path FROM loose_files").map((row) => row.path);
+}
+
+export interface SpooledFile {
+  eventId: string;
+  kind: FileKind;
+  /** Below the state folder. */
+  path: string;
+  bytes: number;
+}
+
+export function spoolBytes(ledger: Ledger): number {
+  return ledger.get<{ bytes: number }>("SELECT bytes FROM spool_total")?.bytes ?? 0;
+}
+
+/** Records that files have been deleted. Their outbox entries stay, so that `resync` can miss them. */
+export function markPruned(ledger: Ledger, files: readonly { eventId: string; kind: FileKind }[]): void {
+  ledger.transaction(() => {
+    for (const { eventId, kind } of files)
+      ledger.run("UPDATE event_files SET path = NULL WHERE event_id = ? AND kind = ?", eventId, kind);
+  });
+}
+
+/** How much of the spool has been delivered, and so may be deleted. */
+export function prunableBytes(ledger: Ledger): number {
+  const sql = `SELECT total(file.bytes) AS bytes
+    FROM outbox JOIN event_files file ON file.event_id = subject_id AND file.kind = outbox.kind
+    WHERE NOT waiting AND path IS NOT NULL`;
+  return ledger.get<{ bytes: number }>(sql)?.bytes ?? 0;
+}

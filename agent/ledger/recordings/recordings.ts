@@ -1,0 +1,210 @@
+import type { Position } from "../../protocol/event.ts";
+import { chainRecording } from "../chain/rows.ts";
+import type { Ledger } from "../ledger.ts";
+
+export type RecordingStatus = "pending" | "examined" | "partial" | "unreadable" | "duplicate" | "unnamed";
+
+/** Where a recording lies on a camera's timeline, and how that is known. */
+export interface Placement {
+  camera: string;
+  startMs: number;
+  timeSource: "name" | "container" | "file-time";
+  preset?: string;
+  doubt?: string;
+  /** Its start if it belongs to the second pass of a repeated hour. */
+  otherStartMs?: number;
+  position?: Position;
+  /** A recorder's lesser copy of its main stream. */
+  substream?: boolean;
+  chapter?: number;
+}
+
+export interface Header {
+  createdMs: number | null;
+  durationMs: number;
+}
+
+export interface VideoFacts {
+  codec: string;
+  width: number;
+  height: number;
+  assumed: string | null;
+  clockJumpsMs: number[];
+  /** The longest time from a keyframe to the next. Earlier releases left it out. */
+  keyframeGapMs?: number;
+  /** Earlier releases left it out, and held timestamps against nothing. */
+  agreesWithSound?: boolean;
+  /** Its frames a second, where they come evenly. */
+  steadyRate?: number | undefined;
+  /** Of a file's first camera: which of the file's other video streams are cameras too. */
+  otherChannels?: number[] | undefined;
+  /** A digest of the sizes of its first `frames` frames, by which it is known again once it has grown. */
+  opening: { frames: number; digest: string };
+}
+
+/** The fields that change in a recording's life. The files in migrations/ explain them. */
+export interface RecordingFields {
+  sourceId: number;
+  path: Buffer;
+  bytes: number;
+  modifiedMs: number;
+  gone: boolean;
+  sha256: string | null;
+  status: RecordingStatus;
+  problem: string | null;
+  retryable: boolean;
+  failedWith: string | null;
+  placement: Placement | null;
+  namingKey: string | null;
+  header: Header | null;
+  durationMs: number | null;
+  video: VideoFacts | null;
+  analysisId: string | null;
+  examinedMs: number;
+  dateDoubt: string | null;
+  lengthDoubt: string | null;
+}
+
+export interface Recording extends RecordingFields {
+  id: number;
+  /** 0 for a file's first camera, and for any other its place among the file's video streams. */
+  channel: number;
+  /** Where its source was last seen. */
+  root: string;
+}
+
+export type PlacedRecording = Recording & { placement: Placement };
+
+const SELECT = `
+  SELECT r.id, source_id AS sourceId, (SELECT root FROM sources WHERE id = source_id) AS root,
+    hex(path) AS path, bytes, modified_ms AS modifiedMs, gone, sha256, status, problem, retryable, placement,
+    naming_key AS namingKey, header, duration_ms AS durationMs, video,
+    analysis_id AS analysisId, failed_with AS failedWith, examined_ms AS examinedMs,
+    date_doubt AS dateDoubt, length_doubt AS lengthDoubt, channel
+  FROM recordings r`;
+
+const JSON_FIELDS = ["placement", "header", "video"];
+const FLAG_FIELDS = ["gone", "retryable"];
+
+function fromRow(row: Record<string, unknown>): Recording {
+  // A BLOB would get an allocation of its own, and a large source's leave the heap too broken up to shrink.
+  row.path = Buffer.from(row.path as string, "hex");
+  for (const field of JSON_FIELDS) row[field] = JSON.parse((row[field] as string | null) ?? "null");
+  for (const field of FLAG_FIELDS) row[field] = row[field] === 1;
+  return row as unknown as Recording;
+}
+
+/** For the query files beside this one. `clause` follows `FROM recordings r`. */
+export function selectRecordings<R extends Recording = Recording>(
+  ledger: Ledger,
+  clause: string,
+  ...parameters: unknown[]
+): R[] {
+  return ledger.all<Record<string, unknown>>(`${SELECT} ${clause}`, ...parameters).map(fromRow) as R[];
+}
+
+export function getRecording(ledger: Ledger, id: number): Recording | undefined {
+  return selectRecordings(ledger, "WHERE id = ?", id)[0];
+}
+
+export function* allRecordings(ledger: Ledger): Generator<Recording> {
+  const order = "ORDER BY start_ms IS NULL, start_ms, camera, id";
+  for (const row of ledger.iterate<Record<string, unknown>>(`${SELECT} ${order}`)) yield fromRow(row);
+}
+
+export function recordingsOfSource(ledger: Ledger, sourceId: number): Recording[] {
+  return selectRecordings(ledger, "WHERE source_id = ? ORDER BY id", sourceId);
+}
+
+export function recordingsWithHash(ledger: Ledger, sha256: string): Recording[] {
+  return selectRecordings(ledger, "WHERE sha256 = ? ORDER BY id", sha256);
+}
+
+/** The first cameras of a source's files that hold more than one. */
+export function recordingsWithChannels(ledger: Ledger, sourceId: number): Recording[] {
+  return selectRecordings(
+    ledger,
+    "WHERE source_id = ? AND NOT gone AND video LIKE '%otherChannels%'",
+    sourceId,
+  );
+}
+
+/** Enough of a source's pending recordings to plan the work by, oldest first. */
+export function pendingRecordings(
+  ledger: Ledger,
+  sourceId: number,
+): { id: number; startMs: number; bytes: number; channel: number; substream: 1 | 0 | null }[] {
+  return ledger.all(
+    `SELECT id, start_ms AS startMs, bytes, channel, placement ->> 'substream' AS substream FROM recordings
+     WHERE source_id = ? AND status = 'pending' AND NOT gone AND camera IS NOT NULL ORDER BY start_ms, path`,
+    sourceId,
+  );
+}
+
+export function failedRecordings(ledger: Ledger, sourceId: number): Recording[] {
+  const clause =
+    "WHERE source_id = ? AND (retryable OR status IN ('unreadable', 'partial')) AND NOT gone ORDER BY id";
+  return selectRecordings(ledger, clause, sourceId);
+}
+
+/** The ids of a source's recordings that another analysis was the last to examine. */
+export function examinedByOthers(ledger: Ledger, sourceId: number, analysisId: string): number[] {
+  const sql = `SELECT id FROM recordings
+               WHERE source_id = ? AND NOT gone AND status != 'pending' AND analysis_id != ? ORDER BY id`;
+  return ledger.all<{ id: number }>(sql, sourceId, analysisId).map(({ id }) => id);
+}
+
+/** Unnamed files that, by their size, may be known recordings under another name. */
+export function unnamedLookalikes(ledger: Ledger, sourceId: number): Recording[] {
+  return selectRecordings(
+    ledger,
+    `WHERE source_id = ? AND status = 'unnamed' AND sha256 IS NULL
+       AND bytes IN (SELECT bytes FROM recordings WHERE analysis_id IS NOT NULL)`,
+    sourceId,
+  );
+}
+
+export function addRecording(
+  ledger: Ledger,
+  file: Pick<RecordingFields, "sourceId" | "path" | "bytes" | "modifiedMs"> & { channel?: number },
+): number {
+  const sql = `INSERT INTO recordings (source_id, path, bytes, modified_ms, channel, status)
+               VALUES (@sourceId, @path, @bytes, @modifiedMs, @channel, 'pending')`;
+  return Number(ledger.run(sql, { channel: 0, ...file }).lastInsertRowid);
+}
+
+/** Changes a recording, and notes the parts of the timeline whose events may change with it. */
+export function updateRecording(ledger: Ledger, id: number, changes: Partial<RecordingFields>): void {
+  const columns = Object.entries(changes).map(([field, value]): [string, unknown] => [
+    field.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`),
+    JSON_FIELDS.includes(field) && value
+      ? JSON.stringify(value)
+      : typeof value === "boolean"
+        ? Number(value)
+        : value,
+  ]);
+  if (changes.placement)
+    columns.push(["camera", changes.placement.camera], ["start_ms", changes.placement.startMs]);
+  const assignments = columns.map(([column]) => `${column} = ?`).join(", ");
+  const movesEvents = ["placement", "status", "dateDoubt", "lengthDoubt"].some((field) => field in changes);
+  chainRecording(ledger, id, () => {
+    if (movesEvents) noteChange(ledger, id);
+    ledger.run(`UPDATE recordings SET ${assignments} WHERE id = ?`, ...columns.map(([, value]) => value), id);
+    if (movesEvents && getRecording(ledger, id)?.status !== "pending") noteChange(ledger, id);
+  });
+}
+
+export function removeRecording(ledger: Ledger, id: number): void {
+  chainRecording(ledger, id, () => {
+    noteChange(ledger, id);
+    ledger.run("DELETE FROM recordings WHERE id = ?", id);
+  });
+}
+
+export function noteChange(ledger: Ledger, recordingId: number): void {
+  ledger.run(
+    `INSERT INTO changed_spans (camera, start_ms, end_ms)
+     SELECT camera, start_ms, end_ms FROM recordings WHERE id = ? AND camera IS NOT NULL`,
+    recordingId,
+  );
+}

@@ -1,0 +1,173 @@
+import { median } from "../../platform/collections.ts";
+import type { CausedSpan, Span } from "../../protocol/time.ts";
+import { type Expectations, holeLimitMs, LONGEST_HOLE_MS, mendTimes, type Packet } from "./timestamps.ts";
+
+export interface Keyframe {
+  offsetMs: number;
+  decodeOffsetMs: number;
+  /** Its place in `Timeline.storedOffsetsMs`. */
+  packet: number;
+}
+
+/** When each frame of a video is shown, as offsets from the start of its file, which is mostly the first. */
+export interface Timeline {
+  /** The container's time for offset 0. */
+  originMs: number;
+  durationMs: number;
+  frameOffsetsMs: number[];
+  /** The same frames in the order that they are stored, hidden ones included. */
+  storedOffsetsMs: number[];
+  keyframes: Keyframe[];
+  /** Its keyframes hold only a part of a picture, and the frames that follow bring the rest. */
+  isGradual: boolean;
+  /** False where timestamps are absent or had to be mended. Frames can then only be counted from the start. */
+  isSeekable: boolean;
+  /** Where the recorder's clock was set. */
+  clockJumpsMs: number[];
+  /** Spans that hold no frames, or none that can be decoded. */
+  missing: CausedSpan[];
+  /** What had to be guessed to give the frames their times. */
+  guesses: string[];
+}
+
+/** What is known of a video apart from its packets. */
+export interface Claims extends Partial<Expectations> {
+  /** The length that the container states. */
+  declaredMs?: number | undefined;
+  /** The file ends in the middle of something. */
+  isTorn?: boolean;
+  isGradual?: boolean;
+  /** When the file's other video streams begin and end. */
+  siblings?: readonly Span[];
+}
+
+export const CUT_OFF = "the file is cut off";
+const DECLARED_LENGTH_SLACK_MS = 1000;
+/** What a file counts as having lost where it does not say. The gap then reaches to the next recording. */
+const UNKNOWN_LOSS_MS = 1000;
+/** A stream may begin a few frames before its first keyframe. */
+const LATE_KEYFRAME_MS = 2000;
+/** Recorders stop a file's tracks within this of each other. */
+const TRACKS_APART_MS = 3000;
+/** A picture is whole by the next keyframe with the usual encoders. One more allows for the others. */
+const KEYFRAMES_TO_REFRESH = 2;
+
+/** Expects at least one visible packet. */
+export function buildTimeline(packets: readonly Packet[], claims: Claims = {}): Timeline {
+  const { times, isMended, jumpsMs, guesses } = mendTimes(packets, { frameMs: 40, ...claims });
+  const isSeekable = !isMended && packets.some(({ presentMs }) => presentMs !== undefined);
+  const shown = times.filter((_, index) => !packets[index]?.isHidden).map(({ presentMs }) => presentMs);
+  const firstMs = shown.reduce((least, time) => Math.min(least, time));
+  const lastMs = shown.reduce((most, time) => Math.max(most, time));
+  const originMs = isMended ? firstMs : startOfFile({ startMs: firstMs, endMs: lastMs }, claims);
+  const frameOffsetsMs = shown.map((time) => time - originMs).sort((a, b) => a - b);
+
+  const waits = frameOffsetsMs.slice(1).map((offset, index) => offset - (frameOffsetsMs[index] as number));
+  const usualWaitMs = median(waits) ?? packets[0]?.durationMs ?? 40;
+  const endMs = Math.round((frameOffsetsMs.at(-1) as number) + (median(waits.slice(-5)) ?? usualWaitMs));
+  // A length that was worked out from false timestamps is as false.
+  const declaredMs = isMended ? undefined : claims.declaredMs && claims.declaredMs + firstMs - originMs;
+  const lostMs = lossOf({ ...claims, declaredMs }, endMs, waits.at(-1));
+
+  // With gradual refresh a stream may have no keyframes, and an MP4 without any reads as if all its frames were.
+  const keys = packets.filter(({ isKey }) => isKey).length;
+  const hasKeys = keys > 0 && !(claims.isGradual && keys === packets.length);
+  const keyframes = times.flatMap(({ presentMs, decodeMs }, packet) =>
+    (hasKeys ? packets[packet]?.isKey : packet === 0)
+      ? [{ offsetMs: presentMs - originMs, decodeOffsetMs: decodeMs - originMs, packet }]
+      : [],
+  );
+  const firstKeyMs = Math.round(keyframes[0]?.offsetMs ?? 0);
+  const lead = { startMs: 0, endMs: firstKeyMs, cause: "the file begins before its first keyframe" };
+  const isLate = firstKeyMs >= LATE_KEYFRAME_MS;
+  return {
+    originMs,
+    durationMs: endMs + lostMs,
+    frameOffsetsMs,
+    storedOffsetsMs: times.map(({ presentMs }) => presentMs - originMs),
+    keyframes,
+    isGradual: !!claims.isGradual || !hasKeys,
+    isSeekable,
+    clockJumpsMs: jumpsMs.map((time) => Math.round(time - originMs)),
+    missing: [
+      ...(isLate ? [lead] : []),
+      ...holesIn(frameOffsetsMs, usualWaitMs).filter(({ startMs }) => !isLate || startMs >= firstKeyMs),
+      ...(lostMs > 0 ? [{ startMs: endMs, endMs: endMs + lostMs, cause: CUT_OFF }] : []),
+    ],
+    guesses,
+  };
+}
+
+/**
+ * A name gives the time at which its file was opened. A recorder may then write sound, or another camera, while it waits
+ * for this one's keyframe. Sound that is merely out of step ends early too.
+ */
+function startOfFile(video: Span, { sound, siblings = [] }: Claims): number {
+  const endsWithVideo = ({ startMs, endMs }: Span): boolean =>
+    video.endMs - endMs < Math.min((video.startMs - startMs) / 2, TRACKS_APART_MS);
+  const startsMs = [...(sound && endsWithVideo(sound) ? [sound] : []), ...siblings]
+    .filter(({ startMs, endMs }) => video.startMs - startMs >= LATE_KEYFRAME_MS && endMs > video.startMs)
+    .map(({ startMs }) => startMs);
+  return Math.min(video.startMs, ...startsMs);
+}
+
+/** How much is cut off after the last frame. */
+function lossOf({ declaredMs, isTorn }: Claims, endMs: number, lastWaitMs = 0): number {
+  const lostMs = Math.round(declaredMs ?? NaN) - endMs;
+  // An AVI that was never closed states a length of years.
+  if (!(lostMs <= LONGEST_HOLE_MS) || lostMs < -DECLARED_LENGTH_SLACK_MS) return isTorn ? UNKNOWN_LOSS_MS : 0;
+  return lostMs > (isTorn ? lastWaitMs / 2 : DECLARED_LENGTH_SLACK_MS + lastWaitMs) ? lostMs : 0;
+}
+
+function holesIn(offsetsMs: readonly number[], usualWaitMs: number): CausedSpan[] {
+  const limitMs = holeLimitMs(usualWaitMs);
+  return offsetsMs.flatMap((offsetMs, index) => {
+    const nextMs = offsetsMs[index + 1] ?? offsetMs;
+    if (nextMs - offsetMs <= limitMs) return [];
+    const span = { startMs: Math.round(offsetMs + usualWaitMs), endMs: Math.round(nextMs) };
+    return [{ ...span, cause: "frames are missing, or the recorder's clock jumped" }];
+  });
+}
+
+/** The index of the last item whose time is at most `offsetMs`, or 0. Expects them in time order. */
+export function indexAt<T>(items: readonly T[], offsetMs: number, timeOf: (item: T) => number): number {
+  let [low, high] = [0, items.length - 1];
+  while (low < high) {
+    const middle = (low + high + 1) >> 1;
+    // Half a millisecond of slack, since stored offsets are rounded.
+    if (timeOf(items[middle] as T) <= offsetMs + 0.5) low = middle;
+    else high = middle - 1;
+  }
+  return low;
+}
+
+/** The number of the frame on show at `offsetMs`, from 0. */
+export function frameAt(timeline: Timeline, offsetMs: number): number {
+  return indexAt(timeline.frameOffsetsMs, offsetMs, (frameMs) => frameMs);
+}
+
+/** The last keyframe up to `offsetMs`, or one so many `earlier`. */
+export function keyframeAt({ keyframes }: Timeline, offsetMs: number, earlier = 0): Keyframe {
+  const index = indexAt(keyframes, offsetMs, (keyframe) => keyframe.offsetMs);
+  return keyframes[Math.max(0, index - earlier)] as Keyframe;
+}
+
+/** The keyframe from which the picture at `offsetMs` is decoded, or one so many `earlier`. */
+export function entryAt(timeline: Timeline, offsetMs: number, earlier = 0): Keyframe {
+  return keyframeAt(timeline, offsetMs, earlier + (timeline.isGradual ? KEYFRAMES_TO_REFRESH : 0));
+}
+
+/** When a frame stops being shown. */
+export function endOfFrame(timeline: Timeline, frame: number): number {
+  const offsetMs = timeline.frameOffsetsMs[frame] as number;
+  const nextMs = timeline.frameOffsetsMs[frame + 1] ?? timeline.durationMs;
+  return timeline.missing.find(({ startMs }) => offsetMs < startMs && startMs < nextMs)?.startMs ?? nextMs;
+}
+
+/** How far back a clip may have to go for its first keyframe. */
+export function keyframeGapOf({ keyframes, durationMs }: Timeline): number {
+  const gapsMs = keyframes.map(
+    ({ offsetMs }, index) => (keyframes[index + 1]?.offsetMs ?? durationMs) - offsetMs,
+  );
+  return Math.ceil(gapsMs.reduce((most, gapMs) => Math.max(most, gapMs), 0));
+}

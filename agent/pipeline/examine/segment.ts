@@ -1,0 +1,189 @@
+import { pathOf } from "../../catches/follow.ts";
+import { isCatchLabel } from "../../catches/labels.ts";
+import { findFaults } from "../../events/faults.ts";
+import { lineFor, lineOf } from "../../events/settings.ts";
+import { outlineOf } from "../../events/track-summary.ts";
+import { movementIn } from "../../events/unseen-crew.ts";
+import type { FullTrack, Movement, Stretch, Track, TrackPoint } from "../../ledger/recordings/segments.ts";
+import { measurePicture, type PictureQuality } from "../../media/decode/picture-quality.ts";
+import type { Frame } from "../../media/frame.ts";
+import type { Video } from "../../media/probe/probe.ts";
+import { frameAt, type Timeline } from "../../media/probe/timeline.ts";
+import { groupBy } from "../../platform/collections.ts";
+import type { MasksFile } from "../../protocol/masks.ts";
+import {
+  byStart,
+  type CausedSpan,
+  clipTo,
+  joinSpans,
+  lengthOf,
+  type Span,
+  subtract,
+  widen,
+} from "../../protocol/time.ts";
+import type { Scores } from "../../vision/classifier.ts";
+import type { Detector } from "../../vision/detector.ts";
+import { linkTracks } from "../../vision/tracking/tracking.ts";
+import type { Pipeline } from "../pipeline.ts";
+import type { Identified } from "../recordings/identify.ts";
+import { Sampler } from "./sampler.ts";
+import { closingFrames, coarseFrames, fineFrames, lostAfterMs, strongSpanOf } from "./sampling.ts";
+
+export interface Examined {
+  stretch: Stretch & Partial<Movement>;
+  tracks: FullTrack[];
+}
+
+/**
+ * Looks through one stretch, coarse, fine, and then wherever an animal moves. `onFrame` hears how far the
+ * coarse look has come.
+ */
+export async function examineStretch(
+  { decoder, detector, analysis }: Pipeline,
+  { recording, video }: Identified,
+  span: Span,
+  { signal, onFrame }: { signal: AbortSignal; onFrame(coarseShare: number): void },
+): Promise<Examined> {
+  const { camera } = recording.placement;
+  const { counting, pace } = analysis.settings;
+  const view = { size: video, line: lineOf(counting, camera) };
+  const isCatch = (label: string): boolean =>
+    isCatchLabel(counting, camera, { label, hasFaoCode: !!detector.faoCode(label) });
+  const followed = detector
+    .rulesFor(camera)
+    .labels.map(({ label }) => label)
+    .filter((label) => isCatch(label) || lineFor(counting, camera, label));
+  const coarse = coarseFrames(video, span, pace.intervalMs);
+  // In very slow video, one frame must still be able to follow on from the last.
+  const waitsMs = coarse.flatMap((sample) => subtract(sample, video.missing)).map(lengthOf);
+  const lostMs = Math.max(lostAfterMs(pace), ...waitsMs.map((waitMs) => waitMs + 1));
+  const qualities = new Map<number, PictureQuality>();
+  const sampler = new Sampler(
+    { decoder, detector, video, camera, view, pace, followed, isCatch },
+    { signal, onFrame: () => onFrame(qualities.size / coarse.length) },
+  );
+
+  const linked = (): Track[] =>
+    linkTracks(
+      sampler.samplesOf((label) => !followed.includes(label)),
+      lostMs,
+    );
+  await sampler.survey(
+    coarse.map(({ frame }) => frame),
+    (frame) => qualities.set(frame.number, measurePicture(frame)),
+  );
+  await sampler.lookAt([...fineFrames(video, span, linked(), pace), ...closingFrames(video, coarse, pace)]);
+  // What only the closing frame shows has yet to have its edges found.
+  const lastCoarseMs = coarse.at(-1)?.startMs ?? 0;
+  const late = linked().filter((track) => strongSpanOf(track).startMs > lastCoarseMs);
+  await sampler.lookAt(fineFrames(video, span, late, pace));
+  const animals = await sampler.follow(lostMs);
+  const tracks = [...linked(), ...animals];
+
+  const person = detector.personLabel(camera);
+  const sound = coarse.flatMap(({ frame, ...stoodFor }) => {
+    const quality = qualities.get(frame);
+    const showsPerson = sampler.detectionsIn(frame).some(({ label, strong }) => strong && label === person);
+    return quality
+      ? subtract(stoodFor, video.missing).map((part) => ({ ...part, quality, showsPerson }))
+      : [];
+  });
+  const middle = widen(span, -lostMs);
+  const outlined = tracks
+    .map((track) => {
+      const outline = outlineOf(track, lineFor(counting, camera, track.label));
+      return {
+        ...track,
+        outline: { ...outline, path: isCatch(track.label) ? pathOf(track, video) : undefined },
+      };
+    })
+    // A track with no strong point matters only where it may continue one in the next stretch or the last.
+    .filter(
+      ({ outline }) => outline.hits > 0 || outline.startMs < middle.startMs || outline.endMs > middle.endMs,
+    );
+  return {
+    stretch: {
+      ...span,
+      unread: unreadIn(span, sound, video, pace.intervalMs),
+      faults: findFaults(sound),
+      ...(person !== undefined && movementIn(sound)),
+    },
+    tracks: await lookClosely({ decoder, detector }, { video, camera }, outlined, signal),
+  };
+}
+
+/** Everything in `span` for which no sound frame stands, with its cause. */
+function unreadIn(
+  span: Span,
+  sound: readonly Span[],
+  { missing, isGradual }: Timeline,
+  intervalMs: number,
+): CausedSpan[] {
+  const damaged = joinSpans(subtract(span, [...sound, ...missing]))
+    // A stream may begin a few frames before its first keyframe.
+    .filter(({ startMs, endMs }) => startMs > 0 || endMs >= Math.min(intervalMs, span.endMs))
+    .map((part) => ({
+      ...part,
+      cause: isGradual && part.startMs === 0 ? "no whole picture has built up yet" : "the video is damaged",
+    }));
+  return [...clipTo(missing, span), ...damaged].sort(byStart);
+}
+
+/** Adds species, FAO codes and masks to tracks, from their clearest frames at full size. Most models need none. */
+export async function lookClosely(
+  { decoder, detector }: Pick<Pipeline, "decoder" | "detector">,
+  { video, camera }: { video: Video; camera: string },
+  tracks: readonly FullTrack[],
+  signal: AbortSignal,
+): Promise<FullTrack[]> {
+  const { classifier } = detector;
+  const looks = tracks.flatMap((track) => {
+    const crops = classifier?.appliesTo(track.label) ? classifier.settings.crops : 0;
+    const clearest = track.points.filter(({ strong }) => strong).sort((a, b) => b.score - a.score);
+    return clearest
+      .map((point, rank) => ({
+        track,
+        point,
+        isCrop: rank < crops,
+        isMasked: rank === 0 && detector.segments,
+      }))
+      .filter(({ isCrop, isMasked }) => isCrop || isMasked);
+  });
+
+  const byFrame = groupBy(looks, ({ point }) => frameAt(video, point.offsetMs));
+  const scores = new Map<TrackPoint, Scores>();
+  const masks = new Map<TrackPoint, MasksFile>();
+  const frames = [...byFrame.keys()].sort((a, b) => a - b);
+  for await (const frame of decoder.frames(
+    video,
+    frames,
+    { width: video.width, height: video.height },
+    signal,
+  )) {
+    for (const { point, isCrop, isMasked } of byFrame.get(frame.number) ?? []) {
+      if (isCrop && classifier) scores.set(point, await classifier.scores(frame, point.box, signal));
+      if (isMasked) masks.set(point, await masksIn(detector, frame, camera, signal));
+    }
+  }
+
+  return tracks.map(({ label, points, outline }) => {
+    const species = classifier?.vote(points.flatMap((point) => scores.get(point) ?? []));
+    const faoCode = (species && detector.faoCode(species.label)) ?? detector.faoCode(label);
+    return {
+      label,
+      points: points.map((point) => ({ ...point, masks: masks.get(point) })),
+      outline: { ...outline, species, faoCode },
+    };
+  });
+}
+
+async function masksIn(
+  detector: Detector,
+  frame: Frame,
+  camera: string,
+  signal: AbortSignal,
+): Promise<MasksFile> {
+  const found = await detector.examine(frame, camera, signal);
+  const objects = found.flatMap(({ label, score, box, mask }) => (mask ? [{ label, score, box, mask }] : []));
+  return { width: frame.width, height: frame.height, objects };
+}

@@ -1,0 +1,210 @@
+import type { Logger } from "pino";
+import { SEAM_MS } from "../../events/coverage.ts";
+import { type Finding, redraftBorrowers, redraftFiles } from "../../ledger/events/drafts.ts";
+import {
+  eventIdsInState,
+  eventsTouching,
+  getEvent,
+  type StoredEvent,
+  saveMessage,
+} from "../../ledger/events/events.ts";
+import { setFilesOfEvent } from "../../ledger/events/files.ts";
+import type { Ledger } from "../../ledger/ledger.ts";
+import { unblurredEventIds } from "../../ledger/outbox/privacy.ts";
+import { allAnalyses } from "../../ledger/recordings/analyses.ts";
+import { sourcesPendingIn } from "../../ledger/recordings/timeline.ts";
+import { type Event, FILE_KINDS } from "../../protocol/event.ts";
+import { isoTime, widen } from "../../protocol/time.ts";
+import { type AnalysisSettings, digestOf } from "../analysis.ts";
+import { type Cut, type CutParts, cutEvent, reachableCopy, type SourceStates } from "../clips/cut.ts";
+import { type FilePlan, paddedSpanOf, planFiles } from "../clips/plan.ts";
+import { deriveEvents, reachOf } from "./derive.ts";
+import { composeMessage } from "./message.ts";
+
+export interface PublisherParts extends CutParts {
+  log: Logger;
+  /** Where the vessel was and what it was doing at a time, as fields of an event. */
+  circumstancesAt(timeMs: number): Partial<Event>;
+}
+
+export interface PublishOptions extends SourceStates {
+  signal: AbortSignal;
+  onPublished?(): void;
+}
+
+const DERIVING_SHARE = 0.05;
+const NO_FILES = Object.fromEntries(FILE_KINDS.map((kind) => [kind, null]));
+
+/** Turns drafts into events: cuts their files, then commits each with its outbox entries. */
+export class Publisher {
+  /** Several lanes publish at once, and each event is one lane's. */
+  private readonly claimed = new Set<string>();
+  private readonly ledger: Ledger;
+  private dueAt = 0;
+
+  constructor(private readonly parts: PublisherParts) {
+    this.ledger = parts.ledger;
+    if (parts.people) this.redraftUnblurred();
+  }
+
+  /** False for a while after a costly round. An event that lasts for weeks is worked out whole each time. */
+  get isDue(): boolean {
+    return performance.now() >= this.dueAt;
+  }
+
+  /** Brings the events up to date, and publishes all that no expected recording could still change. */
+  async publish(options: PublishOptions): Promise<void> {
+    const beganAt = performance.now();
+    deriveEvents(this.ledger);
+    this.dueAt = beganAt + (performance.now() - beganAt) / DERIVING_SHARE;
+    await this.forEach(eventIdsInState(this.ledger, "draft"), "draft", options.signal, (event) =>
+      this.publishIfSettled(event, options),
+    );
+    await this.forEach(
+      eventIdsInState(this.ledger, "obsolete"),
+      "obsolete",
+      options.signal,
+      async (event) => {
+        if (!this.awaitsRecordings(event.finding, options)) this.withdraw(event);
+      },
+    );
+  }
+
+  /** Cuts one event's files afresh, as after pruning. False, and nothing changes, if its footage is out of reach. */
+  async recut(eventId: string, options: PublishOptions): Promise<boolean> {
+    const event = getEvent(this.ledger, eventId);
+    const plan = event?.state === "published" && planFiles(this.parts, event);
+    if (!plan) return false;
+    for (const { recording } of plan.needs) {
+      if (!(await reachableCopy(this.ledger, recording, options.isSafeToRead))) return false;
+    }
+    redraftFiles(this.ledger, eventId);
+    await this.forEach([eventId], "draft", options.signal, (draft) => this.publishDraft(draft, options));
+    return !!getEvent(this.ledger, eventId)?.cutKey;
+  }
+
+  /** Cuts again what was cut before privacy was turned on and is unsent, from the spooled clip if need be. */
+  async blurUnsent(options: PublishOptions): Promise<void> {
+    await this.forEach(this.redraftUnblurred(), "draft", options.signal, (draft) =>
+      this.publishDraft(draft, options),
+    );
+  }
+
+  private redraftUnblurred(): string[] {
+    const ids = unblurredEventIds(this.ledger);
+    this.ledger.transaction(() => {
+      for (const id of ids) redraftFiles(this.ledger, id);
+    });
+    return ids;
+  }
+
+  private async forEach(
+    ids: readonly string[],
+    state: StoredEvent["state"],
+    signal: AbortSignal,
+    work: (event: StoredEvent) => Promise<void>,
+  ): Promise<void> {
+    try {
+      for (const id of ids) {
+        signal.throwIfAborted();
+        await this.claim(id, state, work);
+        // A long run of events that need no cutting would otherwise hold up everything else.
+        await new Promise(setImmediate);
+      }
+    } finally {
+      if (this.claimed.size === 0) await this.parts.people?.release();
+    }
+  }
+
+  private async claim(
+    id: string,
+    state: StoredEvent["state"],
+    work: (event: StoredEvent) => Promise<void>,
+  ): Promise<void> {
+    const event = getEvent(this.ledger, id);
+    if (event?.state !== state || this.claimed.has(id)) return;
+    this.claimed.add(id);
+    try {
+      await work(event);
+      await this.parts.spool.sweep(id);
+    } finally {
+      this.claimed.delete(id);
+    }
+  }
+
+  private awaitsRecordings(finding: Finding, { isExpected }: SourceStates): boolean {
+    if (finding.camera === null) return false;
+    const analysis = allAnalyses<AnalysisSettings>(this.ledger).find(({ id }) => id === finding.analysisId);
+    const isShared = !!(finding.clip ?? finding.borrows);
+    const reach = widen(
+      finding.clip ?? paddedSpanOf(finding, this.parts.clips) ?? finding,
+      analysis ? reachOf(analysis.settings, isShared) : SEAM_MS,
+    );
+    return sourcesPendingIn(this.ledger, finding.camera, reach).some(isExpected);
+  }
+
+  private async publishIfSettled(event: StoredEvent, options: PublishOptions): Promise<void> {
+    if (!this.awaitsRecordings(event.finding, options)) await this.publishDraft(event, options);
+  }
+
+  /** An event that borrows files goes out after their owner, and again whenever that does. */
+  private async publishDraft(event: StoredEvent, options: PublishOptions): Promise<void> {
+    const { ledger, parts } = this;
+    const { id, finding, message } = event;
+    const lender = (): StoredEvent | undefined => finding.borrows && getEvent(ledger, finding.borrows.from);
+    const lenderBefore = lender();
+    if (lenderBefore?.state === "draft") return;
+    const plan = planFiles(parts, event);
+    let cut: Cut | undefined;
+    let cutKey: string | null = null;
+    if (plan) {
+      const key = keyOf(plan);
+      const isUnblurred = plan.kinds.includes("still") && message?.still && !message.still.blurred;
+      if (key !== event.cutKey || (parts.people && isUnblurred)) {
+        cut = await cutEvent(parts, event, plan, options);
+        if (!cut) return;
+      }
+      cutKey = cut?.problem ? "" : key;
+    }
+
+    // Another lane may have reworked the event while its files were being cut.
+    const now = getEvent(ledger, id);
+    if (now?.state !== "draft" || digestOf(now.finding) !== digestOf(finding)) return;
+    if (lender()?.message?.revision !== lenderBefore?.message?.revision) return;
+    const kept = Object.fromEntries(FILE_KINDS.map((kind) => [kind, message?.[kind] ?? null]));
+    const content = composeMessage(ledger, event, {
+      sight: plan?.sight,
+      files: { ...(cut?.fields ?? kept), ...plan?.borrowed },
+      // An excerpt stays one until the whole has been cut.
+      isExcerpt: !!plan?.isExcerpt || (!!cut?.problem && !!message?.excerpt),
+      clipProblem: [cut?.problem, plan?.borrowingProblem].filter(Boolean).join("; "),
+      circumstances: parts.circumstancesAt(finding.startMs),
+    });
+    const borrowerIds = ledger.transaction(() => {
+      saveMessage(ledger, event, content, cutKey);
+      if (cut?.files) setFilesOfEvent(ledger, content, cut.files);
+      return plan ? redraftBorrowers(ledger, id, finding.camera, finding.clip ?? finding) : [];
+    });
+    if (cut?.problem) parts.log.warn(`${finding.camera} at ${isoTime(finding.startMs)}: ${cut.problem}.`);
+    options.onPublished?.();
+    await this.forEach(borrowerIds, "draft", options.signal, (one) => this.publishIfSettled(one, options));
+  }
+
+  /** An event is withdrawn only once whatever takes its place is out, so that shore is never without both. */
+  private withdraw(event: StoredEvent): void {
+    const { ledger } = this;
+    const { finding, message } = event;
+    if (!message || eventsTouching(ledger, finding.camera, finding).some(({ state }) => state === "draft"))
+      return;
+    ledger.transaction(() => {
+      saveMessage(ledger, event, { ...message, ...NO_FILES, withdrawn: true }, null);
+      setFilesOfEvent(ledger, message, []);
+    });
+  }
+}
+
+/** What an event's files are cut from and for. That of an event which shares nothing is as in every release. */
+function keyOf({ needs, sight, kinds }: FilePlan): string {
+  const footage = needs.map(({ recording, spans }) => [recording.sha256, spans]);
+  return digestOf([footage, sight ?? null, ...(kinds.length < FILE_KINDS.length ? [kinds] : [])]);
+}

@@ -1,0 +1,146 @@
+import { SEAM_MS } from "../../events/coverage.ts";
+import type { Ledger } from "../../ledger/ledger.ts";
+import {
+  addRecording,
+  type PlacedRecording,
+  type Placement,
+  type Recording,
+  recordingsOfSource,
+  removeRecording,
+  updateRecording,
+} from "../../ledger/recordings/recordings.ts";
+import { addStretch, stretchesOf, unfinishedAnalyses } from "../../ledger/recordings/segments.ts";
+import { rememberSource } from "../../ledger/recordings/sources.ts";
+import { recordingsIn } from "../../ledger/recordings/timeline.ts";
+import { totalLength, widen } from "../../protocol/time.ts";
+import { pathText, type Source } from "../../sources/source.ts";
+import { isRecording } from "../../sources/video-files.ts";
+import { type Listing, type SourceFile, type WalkOptions, walk } from "../../sources/walk.ts";
+import { SourceGoneError, STILL_WRITTEN } from "../failures.ts";
+import type { Pipeline } from "../pipeline.ts";
+import { namedFile } from "./place.ts";
+import { LOST, takeBack } from "./retry.ts";
+
+export interface Survey extends Omit<Listing, "files"> {
+  recordings: SourceFile[];
+  /** Logs, tables and whatever else is not video. */
+  others: SourceFile[];
+}
+
+/** Lists a source. It reads no video and changes nothing. */
+export async function survey(source: Source, options: WalkOptions): Promise<Survey> {
+  const { files, ...rest } = await walk(source.root, options);
+  const found: Survey = { ...rest, recordings: [], others: [] };
+  for (const file of files) {
+    options.signal.throwIfAborted();
+    ((await isRecording(source.root, file)) ? found.recordings : found.others).push(file);
+  }
+  if (!(await source.isAttached())) throw new SourceGoneError(source);
+  return found;
+}
+
+/** Brings the ledger's list of a source's recordings in line with a survey. Counts those that went unexamined. */
+export function recordSurvey(
+  pipeline: Pipeline,
+  source: Source,
+  found: Survey,
+): { sourceId: number; lost: number } {
+  const { ledger } = pipeline;
+  const keyOf = (file: SourceFile): string =>
+    `${file.bytes} ${file.modifiedMs} ${file.path.toString("latin1")}`;
+  return ledger.transaction(() => {
+    const sourceId = rememberSource(ledger, source);
+    const known = recordingsOfSource(ledger, sourceId);
+    const knownKeys = new Set(known.map(keyOf));
+    const foundKeys = new Set(found.recordings.map(keyOf));
+    const foundPaths = new Set(found.recordings.map(({ path }) => path.toString("latin1")));
+    const added = found.recordings.filter((file) => !knownKeys.has(keyOf(file)));
+    const vanished = known
+      .filter((one) => !one.gone && !foundKeys.has(keyOf(one)))
+      // A file that is missing from an incomplete listing may well still be there.
+      .filter(({ path }) => found.problems.length === 0 || foundPaths.has(path.toString("latin1")));
+
+    const lost = letGo(pipeline, source, vanished, added);
+    for (const file of added) addRecording(ledger, { ...file, sourceId });
+    const firsts = known.filter(({ channel }) => channel === 0);
+    for (const [key, { id, gone }] of new Map(firsts.map((one) => [keyOf(one), one])))
+      if (gone && foundKeys.has(key)) takeBack(ledger, id);
+    return { sourceId, lost };
+  });
+}
+
+// A recorder that is short of room deletes its oldest files, examined or not. Their time must stay accounted for.
+
+/** Records that these files of a source are gone, or have become one of `added`. Counts those that still waited. */
+export function letGo(
+  { ledger, namer, log }: Pick<Pipeline, "ledger" | "namer" | "log">,
+  source: Source,
+  vanished: readonly Recording[],
+  added: readonly SourceFile[],
+): number {
+  if (vanished.length === 0) return 0;
+  const placementOf = (file: SourceFile): Placement | undefined => {
+    const naming = namer.name(namedFile(source, file, null));
+    return naming.state === "placed" ? naming.placement : undefined;
+  };
+  // A move keeps a file's size and time. Growing, or being renamed once closed, keeps the start in its name.
+  const marksOf = (file: SourceFile): string[] => {
+    const named = placementOf(file);
+    const start =
+      named?.timeSource === "name" ? [`${named.camera} ${named.startMs} ${!!named.substream}`] : [];
+    return [`${file.bytes} ${file.modifiedMs}`, ...start];
+  };
+  const marks = new Set(added.flatMap(marksOf));
+  const bytesAt = new Map(added.map(({ path, bytes }) => [path.toString("latin1"), bytes]));
+  // Otherwise a name proves little, since a ring uses its names again.
+  const hasGrown = ({ path, bytes, placement, problem }: Recording): boolean =>
+    (bytesAt.get(path.toString("latin1")) ?? -1) >= bytes && (!placement || problem === STILL_WRITTEN);
+
+  let lost = 0;
+  for (const recording of vanished) {
+    const { id, status, analysisId, problem } = recording;
+    const carriesOn = hasGrown(recording) || marksOf(recording).some((mark) => marks.has(mark));
+    if (!analysisId && (carriesOn || status === "duplicate")) removeRecording(ledger, id);
+    else if (status !== "pending") updateRecording(ledger, id, { gone: true });
+    // It was to be examined again, and now cannot be.
+    else if (analysisId)
+      updateRecording(ledger, id, { gone: true, status: problem ? "partial" : "examined" });
+    else {
+      // While analysis is held or paused, files are listed but not placed.
+      const placement = recording.placement ?? placementOf(recording);
+      if (placement) updateRecording(ledger, id, { placement });
+      recordLoss(ledger, recording);
+      log.warn(`${pathText(recording.path)}: ${LOST}.`);
+      lost++;
+    }
+  }
+  return lost;
+}
+
+function recordLoss(ledger: Ledger, { id, durationMs }: Recording): void {
+  const [analysisId] = unfinishedAnalyses(ledger, id, Number.MAX_SAFE_INTEGER);
+  if (!analysisId || durationMs === null) {
+    updateRecording(ledger, id, { gone: true, status: "unreadable", problem: LOST });
+    return;
+  }
+  const rest = { startMs: stretchesOf(ledger, id, analysisId).at(-1)?.endMs ?? 0, endMs: durationMs };
+  if (rest.startMs < rest.endMs) {
+    const unread = [{ ...rest, cause: LOST }];
+    addStretch(ledger, { recordingId: id, analysisId }, { ...rest, unread, faults: [] }, []);
+  }
+  const examinedMs =
+    durationMs - totalLength(stretchesOf(ledger, id, analysisId).flatMap(({ unread }) => unread));
+  updateRecording(ledger, id, { gone: true, status: "partial", problem: LOST, analysisId, examinedMs });
+}
+
+/** Forgets the files, gone unread, that `found` turns out to be: grown, or on another source. */
+export function dropForerunners(ledger: Ledger, found: PlacedRecording): void {
+  const { camera, startMs, substream } = found.placement;
+  for (const other of recordingsIn(ledger, camera, widen({ startMs, endMs: startMs }, SEAM_MS))) {
+    const isSame =
+      Math.abs(other.placement.startMs - startMs) <= SEAM_MS &&
+      other.placement.substream === substream &&
+      other.bytes <= found.bytes;
+    if (isSame && other.gone && other.analysisId === null) removeRecording(ledger, other.id);
+  }
+}

@@ -1,0 +1,108 @@
+import {
+  getRecording,
+  type Header,
+  type Placement,
+  type Recording,
+  recordingsOfSource,
+  updateRecording,
+} from "../../ledger/recordings/recordings.ts";
+import { probeHeader } from "../../media/probe/probe.ts";
+import { Chapters } from "../../sources/naming/chapters.ts";
+import type { NamedFile, Naming } from "../../sources/naming/naming.ts";
+import { pathText, type Source } from "../../sources/source.ts";
+import type { SourceFile } from "../../sources/walk.ts";
+import { digestOf } from "../analysis.ts";
+import { orRecordFailure, requireContent, withRetries } from "../failures.ts";
+import type { Pipeline } from "../pipeline.ts";
+import { checkDates } from "./doubts.ts";
+import { followFirstChannels } from "./identify.ts";
+import { fileOf } from "./videos.ts";
+
+type Parts = Pick<Pipeline, "ledger" | "ffmpeg" | "namer" | "log">;
+
+export function namedFile(
+  source: Source,
+  file: SourceFile & Pick<NamedFile, "placement">,
+  header: Header | null,
+): NamedFile {
+  const { modifiedMs, placement } = file;
+  return { path: `${source.name}/${pathText(file.path)}`, modifiedMs, header, placement };
+}
+
+/** Gives a camera and a start to a source's new recordings, and to the others if the naming settings have changed. */
+export async function placeRecordings(
+  parts: Parts,
+  source: Source,
+  sourceId: number,
+  { signal, isReady = () => true }: { signal: AbortSignal; isReady?: (recording: Recording) => boolean },
+): Promise<void> {
+  const { ledger, namer } = parts;
+  const namingKey = digestOf(namer.identity);
+  const present = recordingsOfSource(ledger, sourceId).filter(({ gone, channel }) => !gone && channel === 0);
+  const due = present.filter((recording) => recording.namingKey !== namingKey);
+  if (due.length === 0) return checkDates(ledger, sourceId);
+
+  const waiting = new Set<Recording>();
+  for (const recording of due) {
+    if (namer.name(namedFile(source, recording, recording.header)).state !== "needs-probe") continue;
+    if (recording.status !== "pending" || isReady(recording))
+      recording.header = await readHeader(parts, source, recording, signal);
+    if (!recording.header && getRecording(ledger, recording.id)?.status === "pending") waiting.add(recording);
+  }
+
+  const chapters = new Chapters(
+    namer,
+    present.map((one) => namedFile(source, one, one.header)),
+  );
+  ledger.transaction(() => {
+    for (const recording of due.filter((one) => !waiting.has(one))) {
+      applyNaming(parts, recording, chapters.name(namedFile(source, recording, recording.header)));
+      updateRecording(ledger, recording.id, { namingKey });
+    }
+    followFirstChannels(ledger, sourceId);
+    checkDates(ledger, sourceId);
+  });
+}
+
+async function readHeader(
+  parts: Parts,
+  source: Source,
+  recording: Recording,
+  signal: AbortSignal,
+): Promise<Header | null> {
+  const probe = async (): Promise<Header> => {
+    requireContent(recording);
+    return withRetries(() => probeHeader(parts.ffmpeg, fileOf(recording), signal));
+  };
+  // Where results or a verdict are already in, a failed probe may not undo them.
+  const isJudged = recording.analysisId !== null || recording.status === "unreadable";
+  const header = await (isJudged
+    ? probe().catch(() => undefined)
+    : orRecordFailure(parts, source, recording, probe));
+  signal.throwIfAborted();
+  if (header) updateRecording(parts.ledger, recording.id, { header });
+  return header ?? null;
+}
+
+function applyNaming({ ledger, log }: Parts, recording: Recording, naming: Naming): void {
+  if (naming.state === "placed") {
+    const { placement } = naming;
+    if (!shouldMove(recording.placement, placement)) return;
+    const isTakenUp = recording.status === "unnamed";
+    updateRecording(
+      ledger,
+      recording.id,
+      isTakenUp ? { placement, status: "pending", problem: null } : { placement },
+    );
+  } else if (naming.state === "unnamed" && !recording.placement && recording.status !== "duplicate") {
+    updateRecording(ledger, recording.id, { status: "unnamed", problem: naming.problem });
+    log.warn(`${pathText(recording.path)}: ${naming.problem}.`);
+  }
+}
+
+/** A recording follows its name and the settings, but never from a time in a name to a weaker one. */
+export function shouldMove(from: Placement | null, to: Placement): boolean {
+  if (!from) return true;
+  if (from.timeSource === "name" && to.timeSource !== "name") return false;
+  return from.camera !== to.camera || ![to.startMs, to.otherStartMs].includes(from.startMs);
+}

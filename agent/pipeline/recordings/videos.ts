@@ -1,0 +1,46 @@
+import { stat } from "node:fs/promises";
+import type { Recording } from "../../ledger/recordings/recordings.ts";
+import { type Ffmpeg, MediaError } from "../../media/ffmpeg.ts";
+import { channelsAmong } from "../../media/probe/channels.ts";
+import { probeStreams, type Video } from "../../media/probe/probe.ts";
+import { joinPath } from "../../sources/source.ts";
+
+const REMEMBERED = 12;
+
+export function fileOf(recording: Pick<Recording, "root" | "path">): Buffer {
+  return joinPath(recording.root, recording.path);
+}
+
+/** Whether a recording's file lies where, and as, the ledger has it. */
+export async function isInPlace(recording: Recording): Promise<boolean> {
+  const now = recording.gone ? undefined : await stat(fileOf(recording)).catch(() => undefined);
+  return now?.size === recording.bytes && Math.round(now.mtimeMs) === recording.modifiedMs;
+}
+
+/** A recording's video. Of a file's first camera, it also tells which other streams are cameras. */
+export type Channel = Video & { otherChannels: number[] };
+
+/** Probes recordings, and remembers the last few: their clips are cut soon after they are examined. */
+export class Videos {
+  private readonly recent = new Map<string, Channel>();
+
+  constructor(private readonly ffmpeg: Ffmpeg) {}
+
+  async open(recording: Recording, signal: AbortSignal): Promise<Channel> {
+    const file = fileOf(recording);
+    const key = `${recording.sha256} ${recording.channel}`;
+    const video = this.recent.get(key) ?? (await this.probe(file, recording.channel, signal));
+    this.recent.delete(key);
+    this.recent.set(key, video);
+    for (const oldest of [...this.recent.keys()].slice(0, -REMEMBERED)) this.recent.delete(oldest);
+    return { ...video, file };
+  }
+
+  private async probe(file: Buffer, channel: number, signal: AbortSignal): Promise<Channel> {
+    const streams = await probeStreams(this.ffmpeg, file, signal);
+    const [video, ...others] =
+      channel === 0 ? await channelsAmong(this.ffmpeg, streams, signal) : [streams[channel]];
+    if (!video) throw new MediaError(`its video stream ${channel + 1} cannot be read`);
+    return { ...video, otherChannels: others.map((other) => streams.indexOf(other as Video)) };
+  }
+}

@@ -1,0 +1,208 @@
+import { createHash } from "node:crypto";
+import { setImmediate as breathe } from "node:timers/promises";
+import type { Ledger } from "../../ledger/ledger.ts";
+import {
+  beginImport,
+  findLog,
+  type Import,
+  importsNotWhole,
+  importsOf,
+  type Log,
+  markRotated,
+  rememberLog,
+  removeImport,
+  saveAttempt,
+  saveContents,
+  saveImport,
+  setWhole,
+} from "../../ledger/voyage/logs.ts";
+import { addSample, removeSamples, type Sample } from "../../ledger/voyage/observations.ts";
+import type { Span } from "../../protocol/time.ts";
+import type { OpenedLog } from "../../voyage/logs/log.ts";
+
+/** A file as it is now, and the settings that it is read by. */
+export interface LogFile extends Pick<Log, "fileKey" | "settingsKey"> {
+  sourceId: number | null;
+  path: Buffer;
+}
+
+/** Makes a log that has been read count. Call it in a transaction. Returns the imports that came or went. */
+export type Commit = () => Import[];
+
+export interface Staged {
+  /** Unset where the file gave nothing. */
+  log?: OpenedLog;
+  /** How many samples are still in memory, for the commit to write. */
+  unwritten: number;
+  commit: Commit;
+}
+
+// Few enough that writing them holds up nothing else in the process.
+export const BATCH_SAMPLES = 10_000;
+const HOURS_PER_SWEEP = 6;
+
+/** Samples on their way into the ledger, where they do not count until they are marked whole. */
+export class Staging {
+  private readonly tally = new Tally();
+  private importId: number | undefined;
+  waiting: Sample[] = [];
+
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly file: Pick<LogFile, "sourceId" | "path">,
+  ) {}
+
+  /** Writes what waits. Undefined if there have been no samples at all. */
+  write(): Import | undefined {
+    const { ledger, file } = this;
+    const samples = this.waiting.splice(0);
+    for (const sample of samples) this.tally.add(sample);
+    const totals = this.tally.read();
+    if (!totals) return undefined;
+    return ledger.transaction(() => {
+      this.importId ??= beginImport(ledger, rememberLog(ledger, file.sourceId, file.path));
+      const added = { ...totals, id: this.importId };
+      for (const sample of samples) addSample(ledger, added.id, sample);
+      saveImport(ledger, added);
+      return added;
+    });
+  }
+}
+
+/** Reads a log to its end. Of one that has only grown, only the new samples are stored. */
+export async function stageLog(
+  ledger: Ledger,
+  file: LogFile,
+  open: () => Promise<OpenedLog | undefined>,
+  beforeBatch: () => void,
+): Promise<Staged> {
+  const known = findLog(ledger, file.sourceId, file.path);
+  for (let held = known?.samples ?? 0; ; held = 0) {
+    const log = await open();
+    if (!log) return { unwritten: 0, commit: attempted(ledger, file, null) };
+    const staging = new Staging(ledger, file);
+    const read = await stageBeyond(log, staging, held, known?.samplesSha256, beforeBatch);
+    if (!read) continue;
+    const commit = (): Import[] => {
+      const id = rememberLog(ledger, file.sourceId, file.path);
+      const added = staging.write();
+      const gone = held === 0 ? supersede(ledger, id, added, known?.fileKey === file.fileKey) : [];
+      if (added) setWhole(ledger, added.id, true);
+      saveAttempt(ledger, { ...file, id, problem: null });
+      saveContents(ledger, {
+        ...read,
+        id,
+        format: log.format,
+        skipped: log.skips.counts,
+        note: log.skips.note,
+      });
+      return added ? [added, ...gone] : gone;
+    };
+    return { log, unwritten: staging.waiting.length, commit };
+  }
+}
+
+/** Notes that a file was looked at in vain. What it gave before still counts. */
+export function attempted(ledger: Ledger, file: LogFile, problem: string | null): Commit {
+  return () => {
+    saveAttempt(ledger, { ...file, id: rememberLog(ledger, file.sourceId, file.path), problem });
+    return [];
+  };
+}
+
+/** Takes back all that a log gave. */
+export function forgotten(ledger: Ledger, id: number): Commit {
+  return () => {
+    const gone = importsOf(ledger, id, "all");
+    for (const one of gone) setWhole(ledger, one.id, false);
+    saveContents(ledger, { id, format: null, samples: 0, samplesSha256: null, skipped: {}, note: null });
+    return gone;
+  };
+}
+
+/** Stages all but the first `held` samples. Undefined, with nothing staged, if those are not as they were. */
+async function stageBeyond(
+  log: OpenedLog,
+  staging: Staging,
+  held: number,
+  heldSha256: string | null | undefined,
+  beforeBatch: () => void,
+): Promise<Pick<Log, "samples" | "samplesSha256"> | undefined> {
+  const hash = createHash("sha256");
+  // Hashed without the array's brackets, so that it makes no difference where batches end.
+  const digest = (some: Sample[]) => some.length > 0 && hash.update(`${JSON.stringify(some).slice(1, -1)},`);
+  let samples = 0;
+  for await (const batch of log.batches) {
+    beforeBatch();
+    const old = batch.splice(0, Math.max(0, held - samples));
+    digest(old);
+    samples += old.length;
+    if (old.length > 0 && samples === held && hash.copy().digest("hex") !== heldSha256) return undefined;
+    digest(batch);
+    samples += batch.length;
+    staging.waiting = staging.waiting.concat(batch);
+    if (staging.waiting.length >= BATCH_SAMPLES) staging.write();
+  }
+  return samples < held ? undefined : { samples, samplesSha256: hash.digest("hex") };
+}
+
+/** A corrected log replaces what it gave before. A file that was reused for another period does not. */
+function supersede(ledger: Ledger, logId: number, added: Span | undefined, isSameFile: boolean): Import[] {
+  const current = importsOf(ledger, logId, "current");
+  const overlaps = ({ startMs, endMs }: Span): boolean =>
+    !!added && (startMs === added.startMs || (startMs < added.endMs && added.startMs < endMs));
+  const isCorrection = isSameFile || current.some(overlaps);
+  for (const { id } of current) {
+    if (isCorrection) setWhole(ledger, id, false);
+    else markRotated(ledger, id);
+  }
+  return isCorrection ? current : [];
+}
+
+/** Deletes the rows that do not count. No import may be under way. */
+export async function sweep(ledger: Ledger, signal: AbortSignal): Promise<void> {
+  for (const { id, hours } of importsNotWhole(ledger)) {
+    while (hours.length > 0) {
+      ledger.transaction(() => {
+        for (const hour of hours.splice(0, HOURS_PER_SWEEP)) removeSamples(ledger, id, spanOfHour(hour));
+        if (hours.length === 0) removeImport(ledger, id);
+      });
+      await breathe(undefined, { signal });
+    }
+  }
+}
+
+const HOUR_MS = 3_600_000;
+
+export function spanOfHour(hour: number): Span {
+  return { startMs: hour * HOUR_MS, endMs: (hour + 1) * HOUR_MS };
+}
+
+export function hourOf(timeMs: number): number {
+  return Math.floor(timeMs / HOUR_MS);
+}
+
+/** How many samples there were, and of when. */
+export class Tally {
+  private readonly totals = { fixes: 0, readings: 0, intervals: 0, startMs: Infinity, endMs: -Infinity };
+  private readonly hours = new Set<number>();
+
+  add(sample: Sample): void {
+    if ("lat" in sample) this.count("fixes", sample.timeMs, sample.timeMs);
+    else if ("value" in sample) this.count("readings", sample.timeMs, sample.timeMs, sample.holdMs);
+    else this.count("intervals", sample.startMs, sample.endMs);
+  }
+
+  /** Undefined while there are no samples. */
+  read(): Omit<Import, "id"> | undefined {
+    return this.hours.size > 0 ? { ...this.totals, hours: [...this.hours] } : undefined;
+  }
+
+  private count(kind: "fixes" | "readings" | "intervals", startMs: number, endMs: number, holdMs = 0): void {
+    const { totals } = this;
+    totals[kind]++;
+    totals.startMs = Math.min(totals.startMs, startMs);
+    totals.endMs = Math.max(totals.endMs, endMs);
+    for (let hour = hourOf(startMs); hour <= hourOf(endMs + holdMs); hour++) this.hours.add(hour);
+  }
+}

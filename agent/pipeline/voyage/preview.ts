@@ -1,0 +1,50 @@
+import type { ListedLog } from "../../ledger/voyage/logs.ts";
+import type { Fix } from "../../ledger/voyage/observations.ts";
+import { openLog } from "../../voyage/logs/log.ts";
+import { screen } from "../../voyage/screening.ts";
+import type { LogSettings } from "../../voyage/settings.ts";
+import { Tally } from "./importing.ts";
+
+export type Contents = Omit<ListedLog, "id" | "root" | "path">;
+
+export const NO_CONTENTS: Contents = {
+  format: null,
+  problem: null,
+  note: null,
+  fixes: 0,
+  readings: 0,
+  intervals: 0,
+  startMs: null,
+  endMs: null,
+  skipped: {},
+};
+
+// A log is never held whole, so its fixes are screened in lots.
+const LOT_FIXES = 100_000;
+
+/** What loading a file would give, if no other log had a say. Undefined for an unrelated file. Throws `LogError`. */
+export async function preview(
+  path: Buffer,
+  settings: LogSettings,
+  signal: AbortSignal,
+): Promise<Contents | undefined> {
+  const log = await openLog(path, settings, signal, Date.now());
+  if (!log) return undefined;
+  const tally = new Tally();
+  const lot: (Fix & { importId: number })[] = [];
+  let impossible = 0;
+  const screenLot = (): void => {
+    impossible += screen(lot.splice(0).sort((a, b) => a.timeMs - b.timeMs)).size;
+  };
+  for await (const batch of log.batches) {
+    if (lot.length >= LOT_FIXES) screenLot();
+    for (const sample of batch) {
+      tally.add(sample);
+      if ("lat" in sample && sample.timeMs !== lot.at(-1)?.timeMs) lot.push({ ...sample, importId: 0 });
+    }
+  }
+  screenLot();
+  const { fixes, ...totals } = { ...NO_CONTENTS, ...tally.read() };
+  const skipped = { ...log.skips.counts, ...(impossible > 0 && { impossible }) };
+  return { ...totals, fixes: fixes - impossible, format: log.format, skipped, note: log.skips.note };
+}

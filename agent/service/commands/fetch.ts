@@ -1,0 +1,81 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { draft, redraftFiles } from "../../ledger/events/drafts.ts";
+import { isDropped } from "../../ledger/events/dropped-files.ts";
+import { getEvent } from "../../ledger/events/events.ts";
+import type { Ledger } from "../../ledger/ledger.ts";
+import { requestFiles } from "../../ledger/outbox/outbox.ts";
+import { recordingsWithHash } from "../../ledger/recordings/recordings.ts";
+import { cameras, sourcesPendingIn } from "../../ledger/recordings/timeline.ts";
+import type { SourceStates } from "../../pipeline/clips/cut.ts";
+import { needsOf } from "../../pipeline/clips/cut.ts";
+import type { CommandNamed } from "../../protocol/commands.ts";
+import { type Event, ownerOf } from "../../protocol/event.ts";
+import { lengthOf, type Span } from "../../protocol/time.ts";
+import type { ServiceSettings } from "../settings.ts";
+
+const POLL_MS = 500;
+
+/** Drafts an event for footage that a person asked for, and returns its id. The worker then cuts it. */
+export function draftFootage(
+  ledger: Ledger,
+  { camera, start, end }: CommandNamed<"fetch">,
+  { fetch, maxFetchSeconds }: ServiceSettings["commands"],
+  states: SourceStates,
+): string {
+  const span = { startMs: Date.parse(start), endMs: Date.parse(end) };
+  if (!fetch) throw new Error("fetch is switched off on this vessel (commands.fetch)");
+  if (lengthOf(span) <= 0) throw new Error("end must be later than start");
+  if (lengthOf(span) > maxFetchSeconds * 1000)
+    throw new Error(`at most ${maxFetchSeconds} s can be fetched at a time (commands.maxFetchSeconds)`);
+  requireFootage(ledger, camera, span, states);
+  // An event's id leaves out its end.
+  const ordinal = lengthOf(span);
+  return draft(ledger, { kind: "footage", label: "footage", camera, ...span, shown: span, ordinal });
+}
+
+function requireFootage(ledger: Ledger, camera: string, span: Span, { isSafeToRead }: SourceStates): void {
+  const known = cameras(ledger);
+  if (!known.includes(camera))
+    throw new Error(`there is no camera "${camera}"; the vessel has ${known.join(", ") || "none"}`);
+  const copies = needsOf(ledger, camera, span).flatMap(({ recording }) =>
+    recordingsWithHash(ledger, recording.sha256 ?? ""),
+  );
+  const sourceIds = [
+    ...copies.filter(({ gone }) => !gone).map(({ sourceId }) => sourceId),
+    ...sourcesPendingIn(ledger, camera, span),
+  ];
+  if (sourceIds.some(isSafeToRead)) return;
+  throw new Error(
+    copies.length + sourceIds.length > 0
+      ? "that footage is no longer on an attached source"
+      : `${camera} has no readable footage of that time`,
+  );
+}
+
+/**
+ * Has an event's clip sent on any link profile, and in place of an excerpt the whole. Resolves, with what a result
+ * says of it, once it is queued.
+ */
+export async function sendClip(ledger: Ledger, id: string, wake: () => void, signal: AbortSignal) {
+  const isDraft = (one: string): boolean => getEvent(ledger, one)?.state === "draft";
+  const published = async (ownerId = id): Promise<Event> => {
+    wake();
+    while (isDraft(ownerId) || isDraft(id)) await sleep(POLL_MS, undefined, { signal });
+    const event = getEvent(ledger, id)?.message;
+    if (!event) throw new Error(`there is no event "${id}"`);
+    if (!event.clip) throw new Error(`event ${id} has no clip${event.note ? `: ${event.note}` : ""}`);
+    return event;
+  };
+  // Footage that was out of reach before may be back.
+  if (getEvent(ledger, id)?.cutKey === "") redraftFiles(ledger, id);
+  const { excerpt } = await published();
+  requestFiles(ledger, id);
+  if (excerpt) redraftFiles(ledger, id);
+  const ownerId = ownerOf(await published(), "clip");
+  requestFiles(ledger, ownerId);
+  if (isDropped(ledger, ownerId, "clip")) redraftFiles(ledger, ownerId);
+  const event = await published(ownerId);
+  if (isDropped(ledger, ownerId, "clip"))
+    throw new Error(`its clip was dropped for lack of room, and goes if it can be cut again: ${event.note}`);
+  return { event: id, clip: event.clip, note: event.note };
+}

@@ -1,0 +1,204 @@
+import type { Recording } from "../ledger/recordings/recordings.ts";
+import { pausedActivities } from "../ledger/service.ts";
+import { SourceGoneError } from "../pipeline/failures.ts";
+import type { Pipeline } from "../pipeline/pipeline.ts";
+import type { Progress } from "../pipeline/progress.ts";
+import { placeRecordings } from "../pipeline/recordings/place.ts";
+import { workThrough } from "../pipeline/work.ts";
+import { abandonable, TimeoutError } from "../platform/abandon.ts";
+import { isDamage } from "../platform/errors.ts";
+import { VersionFailedError, type Versions } from "../updates/versions.ts";
+import type { Disk } from "./disk.ts";
+import { Loop, sentenceOf } from "./loop.ts";
+import { MemoryTrimmer } from "./memory.ts";
+import { nextSurveyMs, takeInLogs, takeStock } from "./sources/stock.ts";
+import type { Watch } from "./sources/watch.ts";
+import type { Attachment } from "./sources/watched-source.ts";
+
+const TICK_MS = 5000;
+const DISK_CHECK_MS = 1000;
+/** A source gives way after this long to another that waits. */
+const TURN_MS = 10 * 60_000;
+const REST_MS = 60_000;
+/** Longer than TensorRT may take to load a model, and shorter than the unit's watchdog. */
+const STUCK_MS = 25 * 60_000;
+
+export interface WorkerParts {
+  pipeline: Pipeline;
+  versions: Versions;
+  watch: Watch;
+  disk: Disk;
+  /** How often sources are looked at. It looks for room and drafts no less often. */
+  pollMs: number;
+  /** The work has moved on, and there may be something to send or to tell. */
+  onChange(): void;
+}
+
+/** Examines the attached sources, one at a time, and publishes what it finds. */
+export class Worker {
+  /** The source in hand. */
+  visit: { attachment: Attachment; progress?: Progress } | undefined;
+  /** Why there is no room to work, if there is none. */
+  hold: string | undefined;
+  readonly #loop: Loop;
+  readonly #memory: MemoryTrimmer;
+  #job: { stop: AbortController; activeAtMs: number } | undefined;
+
+  constructor(private readonly parts: WorkerParts) {
+    this.#loop = new Loop("Analysis", parts.pipeline.log);
+    this.#memory = new MemoryTrimmer(parts.pipeline.ledger);
+  }
+
+  /** How long the job in hand has gone without progress. */
+  get quietMs(): number {
+    return this.#job ? performance.now() - this.#job.activeAtMs : 0;
+  }
+
+  get paused(): boolean {
+    return pausedActivities(this.parts.pipeline.ledger).includes("analysis");
+  }
+
+  wake(): void {
+    this.#loop.wake();
+  }
+
+  /** Drops the job in hand, which later resumes from its last checkpoint. */
+  interrupt(): void {
+    this.#job?.stop.abort();
+    this.wake();
+  }
+
+  async run(signal: AbortSignal): Promise<void> {
+    const { pipeline } = this.parts;
+    await this.#loop.run(signal, () => this.#step(signal)).finally(() => pipeline.detector.release());
+  }
+
+  async #step(signal: AbortSignal): Promise<number> {
+    const { pipeline, versions, watch, disk, onChange } = this.parts;
+    this.#checkDisk();
+    if (!this.hold) disk.restore();
+    if (!this.hold && versions.isSwitchDue) {
+      await versions.switch();
+      // A source may be resting after failures that were the last version's.
+      watch.rescan();
+    }
+    const [due] = this.#dueSources();
+    if (due) {
+      await this.#attend(due, signal).finally(onChange);
+      return 0;
+    }
+    // Drafts also come of commands, and of sources that are no longer waited for.
+    if (!this.hold) {
+      await this.#supervise(signal, (stop) =>
+        pipeline.publisher.publish({
+          ...watch.states,
+          signal: stop,
+          onPublished: () => this.#noteProgress(),
+        }),
+      );
+    }
+    const surveyAtMs = Math.min(...watch.attachments.map(nextSurveyMs));
+    // A model can take minutes to load, so it stays until the sources have shown whether there is work.
+    if ((surveyAtMs === Infinity && watch.isAcquainted) || this.hold || this.paused) {
+      await pipeline.detector.release();
+      await this.#memory.trim();
+    }
+    const untilSurveyMs = Math.ceil(surveyAtMs - performance.now());
+    return Math.min(TICK_MS, this.parts.pollMs, untilSurveyMs > 0 ? untilSurveyMs : Infinity);
+  }
+
+  /** The sources that have something to be done, the longest neglected first. */
+  #dueSources(): Attachment[] {
+    const nowMs = performance.now();
+    const mayExamine = !this.hold && !this.paused;
+    return this.parts.watch.attachments
+      .filter(({ restsUntilMs }) => restsUntilMs <= nowMs)
+      .filter((one) => one.changed || (mayExamine && (one.unfinished || nextSurveyMs(one) <= nowMs)))
+      .sort((a, b) => a.visitedAtMs - b.visitedAtMs);
+  }
+
+  async #attend(attachment: Attachment, signal: AbortSignal): Promise<void> {
+    const { pipeline, watch } = this.parts;
+    Object.assign(attachment, { changed: false, unfinished: true, visitedAtMs: performance.now() });
+    this.visit = { attachment };
+    try {
+      await this.#supervise(signal, (stop) => this.#work(attachment, stop));
+    } catch (error) {
+      if (signal.aborted || isDamage(error)) throw error;
+      if (error instanceof VersionFailedError) return;
+      if (error instanceof SourceGoneError) return watch.lose(attachment, "absent", "it has been removed");
+      // Each read that never returns costs a thread, so a source that is stuck is left until the next rescan.
+      const isStuck = error instanceof TimeoutError;
+      attachment.restsUntilMs = isStuck ? Infinity : performance.now() + REST_MS;
+      const when = isStuck ? "at the next rescan" : "in a minute";
+      pipeline.log.error(`${attachment.source.root} will be tried again ${when}: ${sentenceOf(error)}`);
+    } finally {
+      this.visit = undefined;
+    }
+  }
+
+  async #work(attachment: Attachment, signal: AbortSignal): Promise<void> {
+    const { pipeline, versions, watch } = this.parts;
+    const { source, id, settling, visitedAtMs } = attachment;
+    const found = await takeStock(pipeline, attachment, { except: watch.exceptBelow(source.root), signal });
+    if (this.hold || this.paused) return;
+    await takeInLogs(pipeline, attachment, found, { signal, onProgress: () => this.#noteProgress() });
+
+    let gaveWay = false;
+    const isReady = (recording: Recording): boolean => {
+      this.#noteProgress();
+      const othersWait = () => this.#dueSources().some((other) => other !== attachment);
+      gaveWay ||= versions.isSwitchDue || (performance.now() - visitedAtMs > TURN_MS && othersWait());
+      return !gaveWay && settling.isReady(recording.id);
+    };
+    const onProgress = (progress: Progress): void => {
+      if (this.visit && !signal.aborted) this.visit.progress = progress;
+      this.#noteProgress();
+    };
+    await placeRecordings(pipeline, source, id, { signal, isReady });
+    pipeline.warnOfSettings();
+    const order = { urgentFirst: true, hasNews: () => attachment.changed };
+    await workThrough(pipeline, source, id, { ...watch.states, ...order, signal, isReady, onProgress });
+    attachment.unfinished = gaveWay;
+  }
+
+  /** Runs a job until it ends, is interrupted, runs out of room, or gets stuck. Only the last is an error. */
+  async #supervise(signal: AbortSignal, work: (signal: AbortSignal) => Promise<void>): Promise<void> {
+    const stop = new AbortController();
+    this.#job = { stop, activeAtMs: performance.now() };
+    const monitor = setInterval(() => {
+      try {
+        if (this.#checkDisk()) stop.abort();
+        if (this.quietMs > STUCK_MS)
+          throw new TimeoutError(`nothing could be read for ${STUCK_MS / 60_000} minutes`);
+      } catch (error) {
+        stop.abort(error);
+      }
+    }, DISK_CHECK_MS);
+    try {
+      await abandonable([signal, stop.signal, this.parts.watch.departure], work);
+    } catch (error) {
+      if (signal.aborted || !(error instanceof Error && error.name === "AbortError")) throw error;
+    } finally {
+      clearInterval(monitor);
+      this.#job = undefined;
+    }
+  }
+
+  #noteProgress(): void {
+    if (this.#job) this.#job.activeAtMs = performance.now();
+    this.parts.onChange();
+  }
+
+  /** True if room has just run out. */
+  #checkDisk(): boolean {
+    const { disk, pipeline, onChange } = this.parts;
+    const hold = disk.makeRoom();
+    if (hold === this.hold) return false;
+    this.hold = hold;
+    if (hold) pipeline.log.warn(`Analysis waits, because ${hold}. It goes on once there is room.`);
+    else pipeline.log.info("There is room again, and analysis goes on.");
+    onChange();
+    return hold !== undefined;
+  }
+}

@@ -1,0 +1,99 @@
+import type { Logger } from "pino";
+import type { Ledger } from "../../ledger/ledger.ts";
+import { changeCount, markReported, unreportedResults } from "../../ledger/service.ts";
+import type { Status } from "../../protocol/status.ts";
+import type { Uplink } from "../../uplink/uplink.ts";
+import { Loop } from "../loop.ts";
+import { newsOf } from "./status.ts";
+
+const TICK_MS = 2000;
+/** Changes are told at once, up to so many. After that, a box that never settles earns one for each interval. */
+const BURST = 40;
+/** Where bytes are dear, routine changes leave this much of the burst to notable ones. */
+const KEPT_FOR_NOTABLE = 30;
+/** Where the settings give no interval. */
+const INTERVAL_MS = { cheap: 15 * 60_000, dear: 60 * 60_000 };
+/** The shortest interval once routine traffic has had its share of a budget. */
+const SPARING_INTERVAL_MS = 6 * 3_600_000;
+
+export interface ReporterParts {
+  ledger: Ledger;
+  log: Logger;
+  uplink: Uplink;
+  intervalMs: number | undefined;
+  /** How often sources are looked at. It looks for news no less often. */
+  pollMs: number;
+  status(): Status;
+}
+
+/** Publishes command results, and the status when it has changed or grown old. */
+export class Reporter {
+  readonly #loop: Loop;
+  #told: { news: ReturnType<typeof newsOf>; removable: string[]; atMs: number } | undefined;
+  /** Working out the status costs a pass over every recording, so it is done only when something has happened. */
+  #checkedAtChange: number | undefined;
+  #credit = BURST;
+
+  constructor(private readonly parts: ReporterParts) {
+    this.#loop = new Loop("Reporting", parts.log);
+  }
+
+  /** Something has happened that the ledger does not show. */
+  noteChange(): void {
+    this.#checkedAtChange = undefined;
+  }
+
+  /** Publishes any results now. */
+  wake(): void {
+    this.#loop.wake();
+  }
+
+  /** Publishes the status now, changed or not. */
+  announce(): void {
+    this.#told = undefined;
+    this.wake();
+  }
+
+  run(signal: AbortSignal): Promise<void> {
+    return this.#loop.run(signal, async () => {
+      await this.#publishStatus(signal);
+      await this.#publishResults(signal);
+      return Math.min(TICK_MS, this.parts.pollMs, this.parts.intervalMs ?? Infinity);
+    });
+  }
+
+  async #publishResults(signal: AbortSignal): Promise<void> {
+    const { ledger, uplink } = this.parts;
+    for (const result of unreportedResults(ledger)) {
+      if (await uplink.publish("results", result, signal)) markReported(ledger, result);
+    }
+  }
+
+  async #publishStatus(signal: AbortSignal): Promise<void> {
+    const { ledger, uplink } = this.parts;
+    const { isDear, isRoutineSpent } = uplink;
+    const usualMs = this.parts.intervalMs ?? INTERVAL_MS[isDear ? "dear" : "cheap"];
+    const intervalMs = isRoutineSpent ? Math.max(usualMs, SPARING_INTERVAL_MS) : usualMs;
+    const ageMs = performance.now() - (this.#told?.atMs ?? -Infinity);
+    const isDue = ageMs >= intervalMs;
+    const credit = Math.min(BURST, this.#credit + ageMs / intervalMs);
+    const wasRemovable = this.#told?.removable ?? [];
+    const mayTell = credit >= 1 || wasRemovable.length > 0;
+    if (!isDue && (!mayTell || this.#checkedAtChange === changeCount(ledger))) return;
+    this.#checkedAtChange = changeCount(ledger);
+    const status = this.parts.status();
+    const news = newsOf(status);
+    const removable = status.sources.filter(({ safeToRemove }) => safeToRemove).map(({ root }) => root);
+    // A "safe to remove" that no longer holds is taken back at once, on credit if need be.
+    const isRetraction = wasRemovable.some((root) => !removable.includes(root));
+    const mayTellRoutine = !isRoutineSpent && credit >= 1 + (isDear ? KEPT_FOR_NOTABLE : 0);
+    const isNews =
+      (credit >= 1 && news.notable !== this.#told?.news.notable) ||
+      (mayTellRoutine && news.routine !== this.#told?.news.routine);
+    if (!isDue && !isRetraction && !isNews) return;
+    // Noted first: if it does not get through, the next connection announces it.
+    this.#told = { news, removable, atMs: performance.now() };
+    const isSent = await uplink.publish("status", status, signal);
+    this.#credit = isSent && !isDue ? credit - 1 : credit;
+  }
+}

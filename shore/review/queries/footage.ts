@@ -1,0 +1,128 @@
+// Finds video of a moment: a clip that has arrived, on a box the recording itself, or else a preview.
+import { buffer } from "node:stream/consumers";
+import type { Event } from "../../../agent/protocol/event.ts";
+import type { CatchLine } from "../../../agent/protocol/record.ts";
+import { isoTime } from "../../../agent/protocol/time.ts";
+import { bodiesOf, parsed } from "../../record/placing.ts";
+import type { Piece } from "../api.ts";
+import type { ReviewParts } from "../parts.ts";
+import { fileKeysOf } from "../routes/files.ts";
+
+export interface Moment {
+  vessel: string;
+  camera: string;
+  timeMs: number;
+}
+
+type Holdings = Pick<ReviewParts, "database" | "files" | "box">;
+
+export type LocatedPiece = Piece & { key: string; locate(): Promise<string> };
+
+/** A clip that holds a moment belongs to an event that starts this near it. */
+export const CLIPS_WITHIN_MS = 12 * 60_000;
+/** A recording is cut for the page this much at a time. */
+const SLOT_MS = 30_000;
+
+async function eventPiece(
+  { files }: Holdings,
+  { vessel, timeMs }: Moment,
+  events: Event[],
+  kind: "clip" | "preview",
+) {
+  const time = isoTime(timeMs);
+  const holders = events.flatMap((event) => {
+    const file = event[kind];
+    return file && file.start <= time && time < file.end ? [{ event, file }] : [];
+  });
+  for (const { event, file } of holders.sort((a, b) => b.file.end.localeCompare(a.file.end))) {
+    const key = fileKeysOf(event).find((one) => one.kind === kind);
+    if (!key || !(await files.find(vessel, key))) continue;
+    const { start, end, width, height, sha256 } = file;
+    const locate = async (): Promise<string> => (await files.localCopy(vessel, key)) ?? "";
+    return {
+      kind,
+      path: `events/${event.id}/${kind}?sha256=${sha256}`,
+      start,
+      end,
+      width,
+      height,
+      key: sha256,
+      locate,
+    };
+  }
+  return undefined;
+}
+
+export async function sourcePiece(
+  { box }: Holdings,
+  { camera, timeMs }: Moment,
+): Promise<LocatedPiece | undefined> {
+  const startMs = Math.floor(timeMs / SLOT_MS) * SLOT_MS;
+  const clip = await box?.cut(camera, { startMs, endMs: startMs + SLOT_MS });
+  if (!clip || timeMs < clip.startMs || timeMs >= clip.endMs) return undefined;
+  const { key, file, width, height } = clip;
+  const path = `footage/source?${new URLSearchParams({ camera, time: isoTime(timeMs) })}`;
+  return {
+    kind: "source",
+    path,
+    start: isoTime(clip.startMs),
+    end: isoTime(clip.endMs),
+    width,
+    height,
+    key,
+    locate: async () => file,
+  };
+}
+
+/** For what `isPassedOn`, as a report is, a vessel that blurs its crew gives only its blurred previews. */
+export async function pieceAt(
+  parts: Holdings,
+  moment: Moment,
+  { isPassedOn = false } = {},
+): Promise<LocatedPiece | undefined> {
+  const { vessel, camera, timeMs } = moment;
+  const near = bodiesOf(parts.database, vessel)
+    .where((where) => where.between("start_ms", timeMs - CLIPS_WITHIN_MS, timeMs + CLIPS_WITHIN_MS))
+    .where("camera", "=", camera)
+    .where("kind", "!=", "crossing");
+  const events = parsed(await near.execute());
+  if (isPassedOn && events.some(({ still }) => still?.blurred))
+    return eventPiece(
+      parts,
+      moment,
+      events.filter(({ preview }) => preview?.blurred),
+      "preview",
+    );
+  return (
+    (await eventPiece(parts, moment, events, "clip")) ??
+    (await sourcePiece(parts, moment)) ??
+    eventPiece(parts, moment, events, "preview")
+  );
+}
+
+/** As a JPEG, if there is video of it and something to decode that with. */
+export async function frameAt(
+  parts: ReviewParts,
+  moment: Moment,
+  use?: { isPassedOn: boolean },
+): Promise<Buffer | undefined> {
+  const piece = await pieceAt(parts, moment, use);
+  return piece && parts.tools?.viewing.frame(await piece.locate(), moment.timeMs - Date.parse(piece.start));
+}
+
+/** A catch's still, or for one that has none, the frame at its time. */
+export async function pictureBytes(
+  parts: ReviewParts,
+  vessel: string,
+  line: CatchLine,
+): Promise<Buffer | undefined> {
+  const { id, still, camera, time } = line;
+  const key = still && ({ kind: "still", sha256: still.sha256, eventId: still.owner ?? id } as const);
+  if (key) return (await parts.files.find(vessel, key)) && buffer(await parts.files.read(vessel, key));
+  // A report without one picture is better than none.
+  return camera === null
+    ? undefined
+    : frameAt(parts, { vessel, camera, timeMs: Date.parse(time) }, { isPassedOn: true }).catch(
+        () => undefined,
+      );
+}
