@@ -105,3 +105,15 @@ export class Job {
 export function isRejected(event: ExportEvent): boolean {
   return event.verdict?.state === "rejected";
 }
+
+/** Those with the wanted verdict, and with the wanted label as a reviewer has left it. */
+export async function* asReviewed(
+  events: Iterable<ExportEvent> | AsyncIterable<ExportEvent>,
+  { verdict, label }: { verdict?: VerdictChoice; label?: string },
+): AsyncGenerator<ExportEvent> {
+  for await (const event of events) {
+    const fitting = event.verdict ? [event.verdict.state, "any"] : event.score === null ? [] : ["none"];
+    if (verdict !== undefined && !fitting.includes(verdict)) continue;
+    if (label === undefined || label === (event.verdict?.label ?? event.label)) yield event;
+  }
+}

@@ -5,7 +5,7 @@ import { type Ffmpeg, InterruptedError, MediaError } from "../../agent/media/ffm
 import { probeHeader } from "../../agent/media/probe/probe.ts";
 import { causeOf } from "../../agent/platform/errors.ts";
 import { pathText } from "../../agent/sources/source.ts";
-import { isRecording } from "../../agent/sources/video-files.ts";
+import { isRecording } from "../../agent/sources/survey.ts";
 import { walk } from "../../agent/sources/walk.ts";
 import { HookError } from "./bridge.ts";
 import type { Named } from "./file-names.ts";

@@ -1,6 +1,7 @@
 // Joins tracks into animals: through blur and cover, and over the ends of stretches and files, all in one way.
+
+import type { Outline } from "../events/track-summary.ts";
 import { OVERLAP_MS } from "../events/trajectories.ts";
-import type { Outline } from "../ledger/recordings/segments.ts";
 import { indexAt } from "../media/probe/timeline.ts";
 import { byStart } from "../protocol/time.ts";
 import { cheapestPairs } from "../vision/tracking/tracking.ts";

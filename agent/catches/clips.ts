@@ -1,5 +1,5 @@
 // Catches close together share a clip, so that no second of video is stored or sent twice.
-import type { SharedSpan } from "../ledger/events/drafts.ts";
+import type { SharedSpan } from "../events/finding.ts";
 import { byStart, joinSpans, lengthOf, type Span, touches } from "../protocol/time.ts";
 
 /** What one event asks of a clip. */

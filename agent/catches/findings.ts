@@ -1,6 +1,7 @@
 // Catches as events, and which events hold the files that they share.
+
+import { type Finding, idOf, numbered } from "../events/finding.ts";
 import type { CountingLine } from "../events/settings.ts";
-import { type Finding, idOf, numbered } from "../ledger/events/drafts.ts";
 import { FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import { isoTime, lengthOf, type Span, touches, widen } from "../protocol/time.ts";
 import type { FollowedTrack } from "./animals.ts";

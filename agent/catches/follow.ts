@@ -1,8 +1,14 @@
 // Follows animals from sample to sample. In doubt a track ends, and `animals.ts` decides what continues it.
-import type { Track, TrackPoint } from "../ledger/recordings/segments.ts";
+
 import type { Size } from "../media/frame.ts";
 import { mean } from "../platform/collections.ts";
-import { LONGEST_WEAK_RUN_MS, pairUp, type Sample } from "../vision/tracking/tracking.ts";
+import {
+  LONGEST_WEAK_RUN_MS,
+  pairUp,
+  type Sample,
+  type Track,
+  type TrackPoint,
+} from "../vision/tracking/tracking.ts";
 import { ALIKE, type Appearance, appearanceOf, NO_COLOUR, unlikeness } from "./appearance.ts";
 import { distance, type Point, type Spot, spotOf } from "./geometry.ts";
 

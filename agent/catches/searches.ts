@@ -1,9 +1,9 @@
 // Where to look for what a track lacks: before an animal was first seen, and after it was last.
 import type { CountingLine } from "../events/settings.ts";
-import type { Track, TrackPoint } from "../ledger/recordings/segments.ts";
 import type { Size } from "../media/frame.ts";
 import type { Span } from "../protocol/time.ts";
 import { isSamePlace, type Window, widenBox } from "../vision/detection.ts";
+import type { Track, TrackPoint } from "../vision/tracking/tracking.ts";
 import { MEMORY_MS } from "./animals.ts";
 import {
   carriedOn,

@@ -1,8 +1,8 @@
-import { type Command, Option } from "commander";
-import { type Logger, pino } from "pino";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { DateTime } from "luxon";
+import { vesselSchema } from "../protocol/event.ts";
 import { modelFile } from "../vision/model/built-in.ts";
 import type { DetectorSettings } from "../vision/settings.ts";
-import { oneLine } from "./output.ts";
 
 export interface CommonOptions {
   config?: string;
@@ -19,27 +19,6 @@ export function withCommonOptions(command: Command, example: string): Command {
     .addHelpText("after", `\nExample:\n  ${example}`);
 }
 
-/** A log for a person: each message is one plain line on standard error. */
-export function plainLog(writeLine: (line: string) => void = console.error): Logger {
-  return pino({}, { write: (record) => writeLine(oneLine(JSON.parse(record).msg)) });
-}
-
-/** Aborts on SIGINT or SIGTERM. The same signal again ends the process at once. */
-export function stopSignal(): AbortSignal {
-  const controller = new AbortController();
-  for (const name of ["SIGINT", "SIGTERM"]) process.once(name, () => controller.abort());
-  return controller.signal;
-}
-
-/** For the last children and sockets to go, once all is done. */
-export const LINGER_MS = 3000;
-
-/** Even `process.exit` waits for a thread that is stuck on a hung share. Death by signal does not. */
-export function endWithin(limitMs: number): void {
-  const die = () => process.removeAllListeners("SIGTERM").kill(process.pid, "SIGTERM");
-  setTimeout(die, limitMs).unref();
-}
-
 export function modelOption(role?: string): Option {
   const choices =
     "deck (the default), quick, a model's manifest (as teach writes), or an Ultralytics .onnx file";
@@ -49,4 +28,22 @@ export function modelOption(role?: string): Option {
 /** The detector's settings, with `--model` in place of the file's choice. */
 export function withModel(settings: DetectorSettings, model: string | undefined): DetectorSettings {
   return model === undefined ? settings : { ...settings, model: modelFile(model) };
+}
+
+/** Reads an ISO 8601 date or time from the command line, as UTC unless it carries an offset. */
+export function parseTime(text: string): number {
+  const time = DateTime.fromISO(text.replace(" ", "T"), { zone: "utc" });
+  if (!time.isValid) throw new InvalidArgumentError("Write it like 2025-03-26 or 2025-03-26T14:40Z.");
+  return time.toMillis();
+}
+
+export function parsePort(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) < 65_536) return Number(text);
+  throw new InvalidArgumentError("Give a number from 0 to 65535.");
+}
+
+export function parseVessel(name: string): string {
+  const { error } = vesselSchema.safeParse(name);
+  if (error) throw new InvalidArgumentError(`Please ${error.issues[0]?.message}.`);
+  return name;
 }

@@ -1,5 +1,5 @@
 import type { Progress } from "../pipeline/progress.ts";
-import { formatDuration } from "./output.ts";
+import { formatDuration } from "../platform/wording.ts";
 
 const WIDTH = 24;
 const REDRAW_MS = 200;

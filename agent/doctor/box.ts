@@ -8,11 +8,11 @@ import { activeUpdate } from "../ledger/updates.ts";
 import { countsNothing, unmatchedSettings } from "../pipeline/unmatched-settings.ts";
 import { withinMs } from "../platform/abandon.ts";
 import { causeOf, DeniedError, UsageError } from "../platform/errors.ts";
+import { formatBytes } from "../platform/wording.ts";
 import { statusSchema } from "../protocol/status.ts";
-import type { UpdateReport } from "../protocol/update.ts";
 import { askService } from "../service/commands/control.ts";
 import { diskUse, shortfall } from "../service/disk.ts";
-import { isStuck, reportOf, unlessEmpty } from "../updates/report.ts";
+import { describeUpdates, isStuck, reportOf, unlessEmpty } from "../updates/report.ts";
 import { settingsUnder } from "../updates/versions.ts";
 import { profilesOf } from "../uplink/link/profiles.ts";
 import { Detector } from "../vision/detector.ts";
@@ -44,8 +44,6 @@ export interface Box extends Uplinks {
   settings: BoxSettings;
   /** Where the settings came from, if from a file. */
   settingsFile: string | undefined;
-  /** The words in which `status` shows these things. */
-  wording: { formatBytes(bytes: number): string; describeUpdates(report: UpdateReport): string[] };
 }
 
 /** Checks all that the service needs. It writes nothing to the ledger, so it works beside the service. */
@@ -172,7 +170,7 @@ function checkOldLedgers({ state }: BoxSettings): Finding[] {
   }
 }
 
-function checkDisk({ settings, wording: { formatBytes } }: Box): Promise<string> {
+function checkDisk({ settings }: Box): Promise<string> {
   return reading(settings, (ledger) => {
     const use = diskUse(ledger);
     const detail = `${formatBytes(use.freeBytes)} free, ${formatBytes(use.spoolBytes)} in the spool`;
@@ -182,9 +180,9 @@ function checkDisk({ settings, wording: { formatBytes } }: Box): Promise<string>
   });
 }
 
-async function checkUpdates({ settings, wording }: Box): Promise<Finding[]> {
+async function checkUpdates({ settings }: Box): Promise<Finding[]> {
   const report = await reading(settings, reportOf);
   if (!settings.updates.key && !unlessEmpty(report)) return [];
-  const detail = wording.describeUpdates(report).join("; ");
+  const detail = describeUpdates(report).join("; ");
   return [isStuck(report) ? fault("updates", detail) : { check: "updates", ok: true, detail }];
 }

@@ -1,6 +1,11 @@
 // Whether the GPU finds what the CPU does, and how much sooner.
+
+import { type Decoder, frameOf } from "../media/decode/decoder.ts";
+import { type Ffmpeg, MediaError, unlessRefused } from "../media/ffmpeg.ts";
 import type { Frame } from "../media/frame.ts";
+import { NotAPictureError, readPicture } from "../media/pictures/picture.ts";
 import { resample, wholeOf } from "../media/pictures/resample.ts";
+import { probeVideo } from "../media/probe/probe.ts";
 import { median } from "../platform/collections.ts";
 import { messageOf, UsageError } from "../platform/errors.ts";
 import { type Detection, overlapOf } from "../vision/detection.ts";
@@ -226,4 +231,29 @@ function differenceIn({ compared, unmatched, medianOverlap, medianScoreGap }: Ag
 
 function rounded(value: number): number {
   return Number(value.toFixed(3));
+}
+
+const FRAMES_OF_A_VIDEO = 12;
+
+/** A picture, or frames from all through a video. */
+export async function readSamples(
+  ffmpeg: Ffmpeg,
+  decoder: Decoder,
+  file: string,
+  signal: AbortSignal,
+): Promise<Sample[]> {
+  try {
+    return [{ name: file, picture: await readPicture(ffmpeg, file, signal) }];
+  } catch (error) {
+    if (!(error instanceof NotAPictureError)) throw error;
+  }
+  const video = await probeVideo(ffmpeg, file, signal);
+  const samples: Sample[] = [];
+  for (let at = 0; at < FRAMES_OF_A_VIDEO; at++) {
+    const atMs = Math.floor(((at + 0.5) * video.durationMs) / FRAMES_OF_A_VIDEO);
+    const picture = await unlessRefused(frameOf(decoder, video, atMs, signal));
+    if (picture) samples.push({ name: `${file} at ${atMs / 1000} s`, picture });
+  }
+  if (samples.length === 0) throw new MediaError("none of its frames can be decoded");
+  return samples;
 }

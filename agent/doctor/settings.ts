@@ -1,5 +1,5 @@
 import type { FfmpegSettings } from "../media/settings.ts";
-import type { PrivacySettings } from "../pipeline/clips/privacy.ts";
+import type { PrivacySettings } from "../pipeline/clips/privacy-settings.ts";
 import type { NamedSettings } from "../pipeline/unmatched-settings.ts";
 import type { ServiceSettings } from "../service/settings.ts";
 import type { VersionParts } from "../updates/versions.ts";

@@ -1,7 +1,12 @@
-import type { Finding } from "../ledger/events/drafts.ts";
-import type { RecordingStatus } from "../ledger/recordings/recordings.ts";
 import { type CausedSpan, clipTo, joinSpans, lengthOf, type Span, subtract } from "../protocol/time.ts";
+import type { RecordingStatus } from "../sources/recording.ts";
 import { FAULTS } from "./faults.ts";
+import type { Finding } from "./finding.ts";
+
+export interface Stretch extends Span {
+  unread: CausedSpan[];
+  faults: CausedSpan[];
+}
 
 /** What is known of one recording's time, in UTC. Its span is empty while its length is unknown. */
 export interface Account extends Span {

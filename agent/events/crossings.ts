@@ -1,5 +1,5 @@
-import type { Outline } from "../ledger/recordings/segments.ts";
 import { pairUp } from "../vision/tracking/tracking.ts";
+import type { Outline } from "./track-summary.ts";
 import type { Chain } from "./trajectories.ts";
 
 export interface Crossing<T> {

@@ -1,5 +1,13 @@
 import { groupBy } from "../platform/collections.ts";
-import { type CausedSpan, clipTo, isoTime, joinSpans, type Span, totalLength } from "../protocol/time.ts";
+import {
+  type CausedSpan,
+  clipTo,
+  DAY_MS,
+  isoTime,
+  joinSpans,
+  type Span,
+  totalLength,
+} from "../protocol/time.ts";
 import { type Account, findFaultEvents } from "./coverage.ts";
 
 export interface DayCoverage {
@@ -16,8 +24,6 @@ export interface DayCoverage {
   /** Recordings that start on the day and whose times are in doubt. */
   inDoubt: number;
 }
-
-export const DAY_MS = 86_400_000;
 
 /** What one camera's timeline holds, in UTC. */
 export interface Holdings {

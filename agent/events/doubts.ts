@@ -1,11 +1,10 @@
 // A recording can be sound in itself and still be at odds with its name, or with the recordings around it.
-import type { VideoFacts } from "../ledger/recordings/recordings.ts";
-import { isSettableRate, isUsualRate } from "../media/probe/clock-rate.ts";
-import { contains, isoTime, joinSpans, type Span } from "../protocol/time.ts";
-import { SEAM_MS } from "./coverage.ts";
-import { DAY_MS } from "./daily-coverage.ts";
 
-const HOUR_MS = 3_600_000;
+import { isSettableRate, isUsualRate } from "../media/probe/clock-rate.ts";
+import { contains, DAY_MS, HOUR_MS, isoTime, joinSpans, type Span } from "../protocol/time.ts";
+import type { VideoFacts } from "../sources/recording.ts";
+import { SEAM_MS } from "./coverage.ts";
+
 const YEAR_MS = 365 * DAY_MS;
 /** A clock without a battery starts in 1970, 1980, 2000 or 2001, and may then run for years. */
 const EARLIEST_MS = Date.UTC(2004, 0);

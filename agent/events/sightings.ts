@@ -1,6 +1,6 @@
-import type { Outline } from "../ledger/recordings/segments.ts";
 import { byStart, joinSpans, lengthOf, type Span } from "../protocol/time.ts";
 import { overlapOf } from "../vision/detection.ts";
+import type { Outline } from "./track-summary.ts";
 import { type Chain, seenSpanOf } from "./trajectories.ts";
 
 export interface Sighting extends Span {

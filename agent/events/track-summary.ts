@@ -1,9 +1,31 @@
-import type { Outline, Side, Track, TrackPoint } from "../ledger/recordings/segments.ts";
 import { median } from "../platform/collections.ts";
-import type { Box } from "../protocol/tracks.ts";
+import { type Span, shift } from "../protocol/time.ts";
+import type { Box, Species } from "../protocol/tracks.ts";
 import { overlapOf } from "../vision/detection.ts";
-import { centreOf } from "../vision/tracking/tracking.ts";
+import { centreOf, type Track, type TrackPoint } from "../vision/tracking/tracking.ts";
 import type { CountingLine } from "./settings.ts";
+
+export type Side = "inside" | "outside" | "beyond";
+
+/** What events need to know of a track. Its span runs from its first point to its last. */
+export interface Outline extends Span {
+  firstBox: Box;
+  lastBox: Box;
+  /** The number of strong points, and the span that they cover. */
+  hits: number;
+  seen: Span | null;
+  isStill: boolean;
+  species?: Species;
+  faoCode?: string;
+  /** Each stay on one side of the camera's counting line. */
+  sides: (Span & { side: Side })[];
+  /** Of what may be a catch: its points, but for those in the middle of a rest. */
+  path?: TrackPoint[] | undefined;
+}
+
+export interface FullTrack extends Track {
+  outline: Outline;
+}
 
 // A detector's box trembles even on a thing at rest, and is now and then plain wrong.
 const STILL_OVERLAP = 0.75;
@@ -26,6 +48,16 @@ export function outlineOf({ points }: Track, line?: CountingLine): Outline {
     seen: firstHit && lastHit ? { startMs: firstHit.offsetMs, endMs: lastHit.offsetMs } : null,
     isStill: isStill(points),
     sides: line ? sidesOf(points, line) : [],
+  };
+}
+
+/** An outline with its offsets turned into UTC times. */
+export function placeOutline(outline: Outline, zeroMs: number): Outline {
+  return {
+    ...shift(outline, zeroMs),
+    seen: outline.seen && shift(outline.seen, zeroMs),
+    sides: outline.sides.map((stay) => shift(stay, zeroMs)),
+    path: outline.path?.map((point) => ({ ...point, offsetMs: point.offsetMs + zeroMs })),
   };
 }
 

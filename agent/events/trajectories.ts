@@ -1,19 +1,9 @@
-import type { Outline } from "../ledger/recordings/segments.ts";
-import { byStart, type Span, shift } from "../protocol/time.ts";
+import { byStart, type Span } from "../protocol/time.ts";
 import { pairUp, stepBetween } from "../vision/tracking/tracking.ts";
+import type { Outline } from "./track-summary.ts";
 
 /** One object's tracks on a camera's timeline, joined over the edges of files and checkpoints. */
 export type Chain<T extends Outline = Outline> = T[];
-
-/** An outline with its offsets turned into UTC times. */
-export function placeOutline(outline: Outline, zeroMs: number): Outline {
-  return {
-    ...shift(outline, zeroMs),
-    seen: outline.seen && shift(outline.seen, zeroMs),
-    sides: outline.sides.map((stay) => shift(stay, zeroMs)),
-    path: outline.path?.map((point) => ({ ...point, offsetMs: point.offsetMs + zeroMs })),
-  };
-}
 
 // A recording's start can be a second early, and so overlap the one before.
 export const OVERLAP_MS = 1500;

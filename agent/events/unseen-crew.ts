@@ -1,13 +1,18 @@
 // A camera that is sideways, fogged or unlike anything that the model knows is "examined" and shows nobody.
 // That reads like an empty deck, so it is told apart by what else the camera shows: movement.
-import type { Movement } from "../ledger/recordings/segments.ts";
+
 import { movementBetween, type PictureQuality } from "../media/decode/picture-quality.ts";
 import type { CameraWarning } from "../protocol/status.ts";
-import { lengthOf, type Span } from "../protocol/time.ts";
+import { HOUR_MS, lengthOf, type Span } from "../protocol/time.ts";
+
+export interface Movement {
+  movingMs: number;
+  /** The part of that in which a person was seen. */
+  crewedMs: number;
+}
 
 /** A camera is judged by this much of its latest footage. */
 export const JUDGED_SPAN_MS = 3 * 86_400_000;
-const HOUR_MS = 3_600_000;
 /** As a share of the picture. A small person who takes a step changes more. */
 const LEAST_MOVEMENT = 0.003;
 /** A stray box now and then does not show that the model can see this deck. */

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
+import { type Finding, idOf } from "../events/finding.ts";
 import { misfiledEntries, parseStored } from "../ledger/chain/chain.ts";
 import { type EventRow, entryOfRecording, publishedRows, recordingIds } from "../ledger/chain/rows.ts";
-import { type Finding, idOf } from "../ledger/events/drafts.ts";
 import { type EventFile, filesOfEvent } from "../ledger/events/files.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { type Problem, subjectOf } from "../protocol/audit.ts";

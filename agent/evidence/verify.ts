@@ -1,11 +1,26 @@
-import type { Report } from "../cli/footage/verify.ts";
-import { survey } from "../pipeline/recordings/discover.ts";
+import { readSigningKey } from "../ledger/chain/signing-key.ts";
+import { findDamage } from "../ledger/damage.ts";
+import { Ledger, ledgerFile } from "../ledger/ledger.ts";
+import { sourceTotals } from "../ledger/recordings/sources.ts";
 import { UsageError } from "../platform/errors.ts";
+import type { Problem } from "../protocol/audit.ts";
 import { joinPath, type Source } from "../sources/source.ts";
+import { survey } from "../sources/survey.ts";
+import { holdingsOfBox } from "./box.ts";
 import { holdingsOfFolder, isDeliveredFolder } from "./delivered.ts";
 import { checkDrive, type DriveFile } from "./drive.ts";
 import { readingOf } from "./files.ts";
-import { checkHoldings, type Holdings } from "./holdings.ts";
+import { checkHoldings, type Holdings, type Note } from "./holdings.ts";
+
+/** What `verify` found of one vessel. */
+export interface Report {
+  /** Only ashore. */
+  vessel?: string;
+  chains: { id: string; key: string; entries: number; hash: string }[];
+  checked: { events: number; files: number; videos: number };
+  problems: Problem[];
+  notes: Note[];
+}
 
 export interface Task {
   folder: Source | undefined;
@@ -19,6 +34,28 @@ export interface Keeper {
   trustedKeys: string[] | undefined;
   /** The ledger's number for the folder, if that is where a source was scanned. */
   source?: number;
+}
+
+export async function verifyBox(state: string, task: Task): Promise<Report> {
+  const { folder, signal } = task;
+  const damage = findDamage(state);
+  if (damage) {
+    const problems = [
+      { kind: "altered", subject: ledgerFile(state), detail: `it is damaged: ${damage}` } as const,
+    ];
+    return { chains: [], checked: { events: 0, files: 0, videos: 0 }, problems, notes: [] };
+  }
+  const ledger = Ledger.openForReading(state);
+  try {
+    const key = readSigningKey(state)?.publicKey;
+    const source = sourceTotals(ledger).find((known) => known.key === folder?.key)?.id;
+    return await check(
+      { holdings: async () => holdingsOfBox(ledger, signal), trustedKeys: key ? [key] : undefined, source },
+      task,
+    );
+  } finally {
+    ledger.close();
+  }
 }
 
 /** Checks what a keeper holds and any drive against it, or else a delivered folder against its own chain. */

@@ -1,8 +1,9 @@
 import { existsSync, mkdirSync, readdirSync, renameSync } from "node:fs";
 import path from "node:path";
 import Database from "better-sqlite3";
+import type { Logger } from "pino";
 import { isDamage, messageOf } from "../platform/errors.ts";
-import { ledgerFile, takeWriterLock } from "./ledger.ts";
+import { Ledger, ledgerFile, takeWriterLock } from "./ledger.ts";
 
 const SET_ASIDE = "damaged-";
 
@@ -19,6 +20,17 @@ export function findDamage(stateFolder: string): string | undefined {
   } finally {
     database?.close();
   }
+}
+
+export function openLedger(state: string, log: Logger): Ledger {
+  const damage = findDamage(state);
+  if (damage) {
+    setAside(state);
+    log.error(`The ledger is damaged (${damage}). A new one is begun.`);
+  }
+  for (const folder of setAsideFolders(state))
+    log.warn(`${folder} holds a damaged ledger, and files that may be undelivered. Run deckwatch doctor.`);
+  return Ledger.openForWriting(state);
 }
 
 /** Moves the ledger into a new folder, with the spool whose files only it knew of. */

@@ -1,13 +1,12 @@
 import type { Account } from "../events/coverage.ts";
-import { coverageByDay, DAY_MS, type DayCoverage, type Holdings } from "../events/daily-coverage.ts";
-import { placeOutline } from "../events/trajectories.ts";
+import { coverageByDay, type DayCoverage, type Holdings } from "../events/daily-coverage.ts";
+import { type Outline, placeOutline } from "../events/track-summary.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import type { PlacedRecording } from "../ledger/recordings/recordings.ts";
-import { type Outline, outlinesOf, stretchesOf } from "../ledger/recordings/segments.ts";
+import { outlinesOf, stretchesOf } from "../ledger/recordings/segments.ts";
 import { cameras, coverageRows, recordingsIn } from "../ledger/recordings/timeline.ts";
-import { type CausedSpan, joinSpans, type Span, shift, subtract } from "../protocol/time.ts";
+import { type CausedSpan, DAY_MS, joinSpans, type Span, shift, subtract } from "../protocol/time.ts";
+import { doubtsOf, type PlacedRecording } from "../sources/recording.ts";
 import { pathText } from "../sources/source.ts";
-import { doubtsOf } from "./recordings/doubts.ts";
 
 // The ledger holds results as offsets into recordings. This file lays them on a camera's timeline, in UTC.
 

@@ -1,21 +1,18 @@
 import { catchStartsIn } from "../ledger/events/events.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import {
-  getRecording,
-  pendingRecordings,
-  type Recording,
-  unnamedLookalikes,
-} from "../ledger/recordings/recordings.ts";
+import { getRecording, pendingRecordings, unnamedLookalikes } from "../ledger/recordings/recordings.ts";
 import { intervalsIn } from "../ledger/voyage/observations.ts";
 import { groupBy } from "../platform/collections.ts";
-import { type Span, touches, widen } from "../protocol/time.ts";
+import { HOUR_MS, type Span, touches, widen } from "../protocol/time.ts";
+import type { Recording } from "../sources/recording.ts";
 import type { Source } from "../sources/source.ts";
 import { examine } from "./examine/examine.ts";
-import { orRecordFailure } from "./failures.ts";
 import type { Pipeline } from "./pipeline.ts";
 import { type Progress, ProgressMeter } from "./progress.ts";
 import type { PublishOptions } from "./publish/publisher.ts";
-import { followFirstChannels, type Identified, identify } from "./recordings/identify.ts";
+import { orRecordFailure } from "./recordings/failures.ts";
+import { type Identified, identify } from "./recordings/identify.ts";
+import { followFirstChannels } from "./recordings/place.ts";
 
 export interface WorkOptions extends PublishOptions {
   /** Asked before each recording. One that is not ready, such as a file that still grows, stays pending. */
@@ -110,8 +107,6 @@ export async function workThrough(
 
 // A box that has fallen behind examines first what people ashore are waiting for: hauls, and the latest footage.
 
-/** Footage is taken an hour at a time and in order, since an event has to wait for the recordings around it. */
-const HOUR_MS = 3_600_000;
 /** A haul that no log tells of is taken to go on for this long before and after a catch. */
 const AROUND_CATCH_MS = 20 * 60_000;
 
@@ -123,6 +118,7 @@ export function haulsIn(ledger: Ledger, span: Span): Span[] {
 }
 
 /**
+ * Footage is taken an hour at a time and in order, since an event has to wait for the recordings around it.
  * Recordings that start within an hour of each other, as they are. Otherwise the latest hour of a haul, or failing
  * that the latest hour, and so on. Hauls are asked for each time, as catches come to light. Expects start order.
  */

@@ -1,5 +1,8 @@
 import { z } from "zod";
 
+export const HOUR_MS = 3_600_000;
+export const DAY_MS = 24 * HOUR_MS;
+
 /** ISO 8601 in UTC with milliseconds, so that times sort as text. */
 export const timeSchema = z.iso.datetime({ precision: 3 });
 

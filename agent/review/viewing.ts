@@ -1,17 +1,20 @@
 // What the review page needs of a video beyond playing it, and a box's own recordings cut for it to play.
+
 import { mkdir, mkdtemp, readFile, rm } from "node:fs/promises";
 import path from "node:path";
 import { setImmediate as breathe } from "node:timers/promises";
 import { pino } from "pino";
 import type { Ledger } from "../ledger/ledger.ts";
-import { type Clip, Cutter, choosePieces, type Footage } from "../media/clips/cutter.ts";
+import { type Clip, Cutter, choosePieces } from "../media/clips/cutter.ts";
+import type { Footage } from "../media/clips/encode.ts";
 import { Decoder } from "../media/decode/decoder.ts";
 import { type Ffmpeg, MediaError } from "../media/ffmpeg.ts";
 import type { Frame } from "../media/frame.ts";
 import { probeVideo } from "../media/probe/probe.ts";
 import { frameAt } from "../media/probe/timeline.ts";
 import { digestOf } from "../pipeline/analysis.ts";
-import { needsOf, reachableCopy } from "../pipeline/clips/cut.ts";
+import { reachableCopy } from "../pipeline/clips/cut.ts";
+import { needsOf } from "../pipeline/clips/plan.ts";
 import { Videos } from "../pipeline/recordings/videos.ts";
 import type { Span } from "../protocol/time.ts";
 import type { Box } from "../protocol/tracks.ts";

@@ -1,12 +1,12 @@
-import type { Recording } from "../ledger/recordings/recordings.ts";
 import { pausedActivities } from "../ledger/service.ts";
-import { SourceGoneError } from "../pipeline/failures.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import type { Progress } from "../pipeline/progress.ts";
 import { placeRecordings } from "../pipeline/recordings/place.ts";
 import { workThrough } from "../pipeline/work.ts";
 import { abandonable, TimeoutError } from "../platform/abandon.ts";
 import { isDamage } from "../platform/errors.ts";
+import type { Recording } from "../sources/recording.ts";
+import { SourceGoneError } from "../sources/source.ts";
 import { VersionFailedError, type Versions } from "../updates/versions.ts";
 import type { Disk } from "./disk.ts";
 import { Loop, sentenceOf } from "./loop.ts";

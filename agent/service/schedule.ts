@@ -1,9 +1,9 @@
 import { createTask, parse } from "node-cron";
 import type { Logger } from "pino";
-import { DAY_MS } from "../events/daily-coverage.ts";
 import { clockOf } from "../ledger/clock.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { dueTimeOf, saveDueTime } from "../ledger/service.ts";
+import { DAY_MS } from "../protocol/time.ts";
 import { Loop } from "./loop.ts";
 
 const TICK_MS = 30_000;

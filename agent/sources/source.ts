@@ -15,6 +15,13 @@ export interface Source {
   isAttached(): Promise<boolean>;
 }
 
+/** The source was pulled. Its unfinished recordings stay pending. */
+export class SourceGoneError extends Error {
+  constructor(source: Source) {
+    super(`${source.root} is no longer attached. Work resumes when it returns.`);
+  }
+}
+
 export async function openFolder(folder: string): Promise<Source> {
   try {
     const root = await realpath(folder);

@@ -7,8 +7,11 @@ import { causeOf } from "../platform/errors.ts";
 import { EXAMPLES } from "../protocol/review/teaching.ts";
 import type { Scores } from "../vision/classifier.ts";
 import { overlapOf } from "../vision/detection.ts";
-import type { Detector } from "../vision/detector.ts";
+import { Detector } from "../vision/detector.ts";
+import { isBuiltIn } from "../vision/model/built-in.ts";
 import type { Model } from "../vision/model/model.ts";
+import { type DetectorSettings, detectorSettings } from "../vision/settings.ts";
+import { TAUGHT_BASE } from "../vision/taught/file.ts";
 import type { Heads } from "../vision/taught/heads.ts";
 import { countedTwice, worthAnotherLook } from "./corrections.ts";
 import { type Fitted, fit } from "./fit.ts";
@@ -206,4 +209,17 @@ async function answerOf(
     return label ? { ...one, label } : [];
   });
   return { study, detections, species };
+}
+
+/** `deck` on the processor. The model in use mostly has that already, and loading it takes seconds. */
+export async function baseBeside(
+  inUse: Detector,
+  { python, stallSeconds }: DetectorSettings,
+  workers: number,
+): Promise<Model> {
+  const { file, name } = inUse.model.manifest;
+  if (inUse.provider === "cpu" && isBuiltIn(file) && name === TAUGHT_BASE) return inUse.model;
+  await inUse.release();
+  const plain = detectorSettings(".").parse({ model: TAUGHT_BASE, provider: "cpu" });
+  return (await Detector.start({ ...plain, python, stallSeconds }, workers)).model;
 }

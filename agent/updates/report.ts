@@ -1,5 +1,6 @@
 import type { Ledger } from "../ledger/ledger.ts";
 import { activeUpdate, heldUpdates, lastRefusal } from "../ledger/updates.ts";
+import { formatBytes } from "../platform/wording.ts";
 import type { Update, UpdateReport } from "../protocol/update.ts";
 
 /** How the box stands. What is `loaded` can lag behind the ledger, until the recordings in hand are done. */
@@ -39,4 +40,33 @@ export function isStuck({ latest, refusal }: UpdateReport): boolean {
 /** The part of a report whose change is worth a message, which a download's progress is not. */
 export function newsIn({ running, latest, refusal }: UpdateReport): string {
   return JSON.stringify([running?.version, latest?.version, latest?.state, refusal]);
+}
+
+function describeLatestUpdate({
+  version,
+  state,
+  cause,
+  heldBytes,
+  bytes,
+}: NonNullable<UpdateReport["latest"]>): string {
+  const words: Record<string, string> = {
+    downloading: `is on its way, ${formatBytes(heldBytes)} of ${formatBytes(bytes)}`,
+    ready: "is on board, and is tried before the next recording",
+    refused: "was refused",
+    failed: "was given up",
+    "rolled-back": "was rolled back",
+  };
+  return `update ${version} ${words[state] ?? `is ${state}`}${cause ? `: ${cause}` : ""}`;
+}
+
+/** What runs, and then what has become of any other update. */
+export function describeUpdates({ running, latest, refusal }: UpdateReport): string[] {
+  const model = running?.model ? `the model ${running.model}` : "the box's own model";
+  return [
+    running ? `update ${running.version} runs, with ${model}` : "the box's own settings run",
+    ...(latest && latest.state !== "active" ? [describeLatestUpdate(latest)] : []),
+    ...(refusal
+      ? [`${refusal.version ? `update ${refusal.version}` : "an update"} was refused: ${refusal.cause}`]
+      : []),
+  ];
 }

@@ -17,8 +17,8 @@ import {
   weightsOf,
 } from "../ledger/updates.ts";
 import { analysisOf } from "../pipeline/analysis.ts";
+import { isModelFailure } from "../pipeline/errors.ts";
 import type { SamplingSettings } from "../pipeline/examine/sampling.ts";
-import { isModelFailure } from "../pipeline/failures.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import { causeOf, isDamage, isDiskFull, UsageError } from "../platform/errors.ts";
 import type { Update } from "../protocol/update.ts";

@@ -1,10 +1,10 @@
 import net from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import type { Fix } from "../ledger/voyage/observations.ts";
 import { causeOf } from "../platform/errors.ts";
 import { MAX_LINE_BYTES } from "./logs/text-file.ts";
 import { fixOfGpsd } from "./logs/tracks/json.ts";
+import type { Fix } from "./observations.ts";
 
 export interface GpsdAddress {
   host: string;

@@ -1,6 +1,7 @@
 // Which fixes cannot be true. A vessel cannot jump, so wherever its track does, the fixes on one side are wrong.
-import type { Fix } from "../ledger/voyage/observations.ts";
+
 import { groupBy } from "../platform/collections.ts";
+import type { Fix } from "./observations.ts";
 import { canReach, metresBetween, reachMetres } from "./track.ts";
 
 /** A fix that its neighbours rule out, or one of two from different logs that rule out each other. */

@@ -1,5 +1,5 @@
-import type { Interval, Reading } from "../ledger/voyage/observations.ts";
 import { isoTime, joinSpans, lengthOf, type Span } from "../protocol/time.ts";
+import type { Interval, Reading } from "./observations.ts";
 import type { Threshold } from "./settings.ts";
 
 /** When a reading was within a threshold's limits, or a status was on. Expects readings in time order. */

@@ -1,5 +1,5 @@
-import type { Fix } from "../ledger/voyage/observations.ts";
 import type { Position } from "../protocol/event.ts";
+import type { Fix } from "./observations.ts";
 
 export const KNOTS_PER_METRE_A_SECOND = 3600 / 1852;
 export const METRES_PER_DEGREE = 111_195;

@@ -1,7 +1,7 @@
-import type { Finding } from "../ledger/events/drafts.ts";
-import type { Fix } from "../ledger/voyage/observations.ts";
+import type { Finding } from "../events/finding.ts";
 import type { Position } from "../protocol/event.ts";
 import { isoTime } from "../protocol/time.ts";
+import type { Fix } from "./observations.ts";
 import { isFarJump } from "./screening.ts";
 import { cosine, METRES_PER_DEGREE, metresBetween } from "./track.ts";
 import { type Zone, zonesAt } from "./zones.ts";

@@ -1,4 +1,5 @@
 // The steps that models/training leaves to the build, so that each base network and graft is laid out once.
+
 import { readFile, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { writeDurably } from "../../agent/platform/files.ts";

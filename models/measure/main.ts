@@ -1,4 +1,5 @@
 // Prints the model card's figures: node dist/models/measure/main.js DATA_FOLDER [MODEL]
+
 import { existsSync } from "node:fs";
 import { mkdtemp, rm } from "node:fs/promises";
 import os from "node:os";

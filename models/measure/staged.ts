@@ -1,4 +1,5 @@
 // Makes validation pictures harder, in the same way on every run. It shares no code with the training's scenes.
+
 import { execFile } from "node:child_process";
 import { readdir, writeFile } from "node:fs/promises";
 import path from "node:path";

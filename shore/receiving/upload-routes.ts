@@ -13,6 +13,7 @@ import {
   uploadKeySchema,
   uploadName,
 } from "../../agent/protocol/routes.ts";
+import { DAY_MS } from "../../agent/protocol/time.ts";
 import { reasonOf } from "../errors.ts";
 import { noteReceipt } from "../evidence/receipts.ts";
 import type { Health } from "../monitoring.ts";
@@ -20,7 +21,6 @@ import type { Database } from "../store/database.ts";
 import type { Files } from "../store/files.ts";
 import { MAX_BODY_BYTES } from "./messages.ts";
 
-const DAY_MS = 86_400_000;
 const MAX_FILE_BYTES = 16e9;
 
 // Uploads are stored as `<vessel>~<name>`, with the vessel taken from the token. So no URL can name another's.

@@ -1,9 +1,10 @@
 // From what a person names, an id or a time, to the catch or the footage that it stands for.
+
 import { type Animal, type CatchLine, linesOf, type Review } from "../../agent/protocol/record.ts";
 import type { Spot } from "../../agent/protocol/review/entries.ts";
 import { markIdOf, markOf, momentOf, placeMarks, spotsOf } from "../../agent/protocol/review/marks.ts";
 import type { SpeciesList } from "../../agent/protocol/review/species.ts";
-import { Refusal } from "../errors.ts";
+import { Refusal, ShoreError } from "../errors.ts";
 import type { Database } from "../store/database.ts";
 import { bodiesOf, eventsNear, marksOf, parsed } from "./placing.ts";
 import { contextOf } from "./rework.ts";
@@ -83,4 +84,24 @@ export async function spotAt(
   const [event] = parsed(await beside.limit(1).execute());
   const [spot] = event ? spotsOf(event) : [];
   return event && spot && { ...spot, offsetMs: spot.offsetMs + timeMs - momentOf(event) };
+}
+
+/** Ids are hashes, and two vessels with the same camera's name can share one. */
+export async function vesselWith(database: Database, id: string): Promise<string> {
+  const vessels = (await database.selectFrom("record_locks").select("vessel").execute()).map(
+    ({ vessel }) => vessel,
+  );
+  const holders: string[] = [];
+  for (const vessel of vessels) {
+    const having = (table: "events" | "catches") =>
+      database.selectFrom(table).select("id").where("vessel", "=", vessel).where("id", "=", id);
+    if (await having("events").union(having("catches")).executeTakeFirst()) holders.push(vessel);
+  }
+  const [only, another] = holders;
+  if (only && !another) return only;
+  throw new ShoreError(
+    only
+      ? `${holders.join(" and ")} both have ${id}. Say which with --vessel.`
+      : `There is no catch or event ${id}. "shore catches" lists the ids.`,
+  );
 }

@@ -1,13 +1,13 @@
 import { mkdirSync } from "node:fs";
 import path from "node:path";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
-import { checkedListing, type Filter, type Searched } from "../../agent/cli/listing/filter-check.ts";
+import { checkedListing, type Filter, type Searched } from "../../agent/cli/listing/filters.ts";
 import { searchedAshore } from "../../agent/cli/shore/store/store.ts";
 import { contentsOf, folderMeant } from "../../agent/cli/wiring/ledger.ts";
 import { loadSettings, settingsSchema } from "../../agent/cli/wiring/settings.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
 import { rememberAnalysis } from "../../agent/ledger/recordings/analyses.ts";
-import { privateLabelsOf } from "../../agent/pipeline/clips/privacy.ts";
+import { privateLabelsOf } from "../../agent/pipeline/clips/privacy-settings.ts";
 import { unmatchedSettings } from "../../agent/pipeline/unmatched-settings.ts";
 import { didYouMean } from "../../agent/platform/spelling.ts";
 import { resolveRules } from "../../agent/vision/selection/rules.ts";

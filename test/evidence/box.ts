@@ -3,13 +3,10 @@ import { checkHoldings } from "../../agent/evidence/holdings.ts";
 import { draft } from "../../agent/ledger/events/drafts.ts";
 import { getEvent, saveMessage } from "../../agent/ledger/events/events.ts";
 import type { Ledger } from "../../agent/ledger/ledger.ts";
-import {
-  addRecording,
-  type RecordingFields,
-  updateRecording,
-} from "../../agent/ledger/recordings/recordings.ts";
+import { addRecording, updateRecording } from "../../agent/ledger/recordings/recordings.ts";
 import { rememberSource } from "../../agent/ledger/recordings/sources.ts";
 import type { Event } from "../../agent/protocol/event.ts";
+import type { RecordingFields } from "../../agent/sources/recording.ts";
 import { sampleEvent, sha256Of } from "../support/outbox.ts";
 import { NEVER } from "../uplink/boat.ts";
 

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { HookDestination } from "../../adapters/hooks/destination.ts";
 import { hookSettings } from "../../adapters/hooks/settings.ts";
-import { plainLog } from "../../agent/cli/options.ts";
+import { plainLog } from "../../agent/cli/wiring/process.ts";
 import type { SpooledFile } from "../../agent/uplink/destination.ts";
 import { freeTransfer } from "../../agent/uplink/link/link.ts";
 import { deckwatch } from "../support/cli.ts";

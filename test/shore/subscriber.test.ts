@@ -1,7 +1,7 @@
 import { sql } from "kysely";
 import { connect, type IClientOptions } from "mqtt";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { plainLog } from "../../agent/cli/options.ts";
+import { plainLog } from "../../agent/cli/wiring/process.ts";
 import { subscribe } from "../../shore/receiving/subscriber.ts";
 import { listen, startBroker } from "../support/broker.ts";
 import { SETUPS } from "../support/fleet.ts";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { colourIn } from "../../agent/catches/appearance.ts";
-import { plainLog } from "../../agent/cli/options.ts";
+import { plainLog } from "../../agent/cli/wiring/process.ts";
 import { Decoder } from "../../agent/media/decode/decoder.ts";
 import { Ffmpeg } from "../../agent/media/ffmpeg.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";

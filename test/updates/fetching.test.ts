@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from "vitest";
-import { plainLog } from "../../agent/cli/options.ts";
+import { plainLog } from "../../agent/cli/wiring/process.ts";
 import { weightsOf } from "../../agent/ledger/updates.ts";
 import { splitUpdateFile } from "../../agent/protocol/update.ts";
 import { Fetcher } from "../../agent/updates/fetcher.ts";

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer, type IncomingMessage, request, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { onTestFinished } from "vitest";
-import { plainLog } from "../../agent/cli/options.ts";
+import { plainLog } from "../../agent/cli/wiring/process.ts";
 import { settingsSchema } from "../../agent/cli/wiring/settings.ts";
 import { loadDestinations } from "../../agent/cli/wiring/uplink.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";

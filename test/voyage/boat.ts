@@ -1,14 +1,14 @@
 import { utimesSync } from "node:fs";
 import { onTestFinished } from "vitest";
-import { plainLog } from "../../agent/cli/options.ts";
 import { openPublishing } from "../../agent/cli/wiring/pipeline.ts";
+import { plainLog } from "../../agent/cli/wiring/process.ts";
 import { loadSettings } from "../../agent/cli/wiring/settings.ts";
 import { draft } from "../../agent/ledger/events/drafts.ts";
 import { listEvents } from "../../agent/ledger/events/events.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
 import { rememberSource } from "../../agent/ledger/recordings/sources.ts";
-import { survey } from "../../agent/pipeline/recordings/discover.ts";
 import { openFolder } from "../../agent/sources/source.ts";
+import { survey } from "../../agent/sources/survey.ts";
 import { openLog } from "../../agent/voyage/logs/log.ts";
 import { voyageSettings } from "../../agent/voyage/settings.ts";
 import { put, settingsFile, tempFolder } from "../support/folders.ts";

@@ -1,42 +1,28 @@
 import path from "node:path";
 import type { Command } from "commander";
-import { redraftUncut } from "../../ledger/events/drafts.ts";
 import { Ledger } from "../../ledger/ledger.ts";
 import { Ffmpeg } from "../../media/ffmpeg.ts";
-import { requestReanalysis } from "../../pipeline/analysis.ts";
-import { SourceGoneError } from "../../pipeline/failures.ts";
 import type { Pipeline } from "../../pipeline/pipeline.ts";
-import { recordSurvey, survey } from "../../pipeline/recordings/discover.ts";
 import { understand } from "../../pipeline/recordings/dry-run.ts";
-import { placeRecordings } from "../../pipeline/recordings/place.ts";
-import { retryFailures } from "../../pipeline/recordings/retry.ts";
+import { type ScanSummary, scanSource } from "../../pipeline/scan.ts";
 import { unmatchedCameras } from "../../pipeline/unmatched-settings.ts";
-import { NO_CONTENTS, preview } from "../../pipeline/voyage/preview.ts";
-import { workThrough } from "../../pipeline/work.ts";
+import { previewLogs } from "../../pipeline/voyage/preview.ts";
 import { UsageError } from "../../platform/errors.ts";
 import { isWithin, resolveLinks } from "../../platform/files.ts";
+import { countOf, formatBytes, formatDuration } from "../../platform/wording.ts";
 import { DATE_ORDERS } from "../../sources/naming/plain-time.ts";
 import { PRESET_NAMES } from "../../sources/naming/presets.ts";
 import { namingSettings } from "../../sources/settings.ts";
-import { joinPath, openFolder, pathText, type Source } from "../../sources/source.ts";
-import type { SourceFile } from "../../sources/walk.ts";
-import { problemOf } from "../../voyage/logs/faults.ts";
-import { isIgnored } from "../../voyage/settings.ts";
+import { openFolder, type Source, SourceGoneError } from "../../sources/source.ts";
+import { survey } from "../../sources/survey.ts";
 import { describePlacement } from "../listing/recordings.ts";
-import {
-  type CommonOptions,
-  modelOption,
-  plainLog,
-  stopSignal,
-  withCommonOptions,
-  withModel,
-} from "../options.ts";
-import { EXIT, oneLine, printJsonArray, printTable } from "../output.ts";
+import { type CommonOptions, modelOption, withCommonOptions, withModel } from "../options.ts";
+import { describeCatches, EXIT, oneLine, printJson, printJsonArray, printTable } from "../output.ts";
 import { describeProgress, ProgressBar } from "../progress-bar.ts";
 import { openPipeline } from "../wiring/pipeline.ts";
+import { plainLog, stopSignal } from "../wiring/process.ts";
 import { loadSettings, namerOf, type Settings } from "../wiring/settings.ts";
-import { printSummary, type ScanSummary, summarise } from "./scan-summary.ts";
-import { type NamedContents, printLogs } from "./voyage.ts";
+import { printLogs } from "./voyage.ts";
 
 interface ScanOptions extends CommonOptions {
   preset?: string;
@@ -76,7 +62,11 @@ async function scan(folder: string, options: ScanOptions): Promise<void> {
     const opened = await openPipeline(settings, ledger, log, { isModelGiven: options.model !== undefined });
     pipeline = opened.pipeline;
     const summary = await opened.versions.withFallback(() =>
-      scanSource(opened.pipeline, source, { ...options, bar, signal }),
+      scanSource(opened.pipeline, source, {
+        reanalyse: options.reanalyse,
+        onProgress: (now) => bar.show(describeProgress(now)),
+        signal,
+      }),
     );
     bar.clear();
     printSummary(summary, options);
@@ -103,34 +93,6 @@ async function refuseWritingInto(source: Source, { state, uplink }: Settings): P
   }
 }
 
-async function scanSource(
-  pipeline: Pipeline,
-  source: Source,
-  { reanalyse, bar, signal }: { reanalyse?: boolean; bar: ProgressBar; signal: AbortSignal },
-): Promise<ScanSummary> {
-  const { ledger, log } = pipeline;
-  const found = await survey(source, { signal });
-  for (const link of found.links) log.warn(`${link}: it is a link, and links are not followed.`);
-  for (const { path, problem } of found.problems) log.warn(`${path}: ${problem}.`);
-
-  const { sourceId, lost } = recordSurvey(pipeline, source, found);
-  await retryFailures(pipeline, sourceId);
-  redraftUncut(ledger);
-  if (reanalyse) requestReanalysis(ledger, sourceId, pipeline.analysis.id);
-  const intake = await pipeline.voyage.takeIn(source, sourceId, found.others, { signal });
-  for (const { path, problem } of intake.problems) log.warn(`${path} was not loaded: ${problem}.`);
-  if (!(await source.isAttached())) throw new SourceGoneError(source);
-  await placeRecordings(pipeline, source, sourceId, { signal });
-  pipeline.warnOfSettings();
-  const progress = await workThrough(pipeline, source, sourceId, {
-    signal,
-    isExpected: (id) => id === sourceId,
-    isSafeToRead: () => true,
-    onProgress: (now) => bar.show(describeProgress(now)),
-  });
-  return summarise(pipeline, sourceId, { ...found, lost }, progress, intake);
-}
-
 /** A flag beats the file. A preset on the command line also beats the file's regex. */
 function withFlags(settings: Settings, { preset, regex, timezone, dateOrder, model }: ScanOptions): Settings {
   const naming = namingSettings.safeParse({
@@ -147,7 +109,7 @@ function withFlags(settings: Settings, { preset, regex, timezone, dateOrder, mod
 }
 
 /** Shows what a scan would understand from each file. It touches no state. */
-export async function dryRun(
+async function dryRun(
   settings: Settings,
   source: Source,
   options: { json?: boolean },
@@ -166,7 +128,7 @@ export async function dryRun(
   }));
   const cameras = listed.flatMap(({ camera }) => camera ?? []);
   for (const text of unmatchedCameras(settings, cameras)) console.error(oneLine(text));
-  const logs = await previewLogs(settings, source, found.others, signal);
+  const logs = await previewLogs(settings.voyage, source, found.others, signal);
   for (const { path, problem } of logs.filter((log) => log.problem))
     console.error(oneLine(`${path} would not be loaded: ${problem}.`));
   if (options.json) await printJsonArray(listed);
@@ -191,21 +153,34 @@ export async function dryRun(
   process.exitCode = isWhole ? EXIT.done : EXIT.partial;
 }
 
-async function previewLogs(
-  { voyage }: Settings,
-  source: Source,
-  files: readonly SourceFile[],
-  signal: AbortSignal,
-): Promise<NamedContents[]> {
-  const logs: NamedContents[] = [];
-  for (const file of files.filter((one) => !isIgnored(pathText(one.path), voyage))) {
-    signal.throwIfAborted();
-    const name = pathText(file.path);
-    const contents = await preview(joinPath(source.root, file.path), voyage, signal).catch((error) => {
-      const problem = problemOf(error, name);
-      return problem && { ...NO_CONTENTS, problem };
-    });
-    if (contents) logs.push({ ...contents, path: name });
+function printSummary(summary: ScanSummary, options: { json?: boolean }): void {
+  if (options.json) {
+    printJson(summary);
+    return;
   }
-  return logs;
+  const { examinedMs, newlyExaminedMs, elapsedMs, bytesIn, bytesToSend } = summary;
+  const pace = `${formatDuration(newlyExaminedMs)} in ${formatDuration(elapsedMs)}, ${Math.round(newlyExaminedMs / elapsedMs)}x real time`;
+  const statuses = Object.entries(summary.recordings).map(([status, count]) => `${count} ${status}`);
+  if (summary.lost > 0) statuses.push(`${summary.lost} gone unexamined`);
+  const events = Object.entries(summary.events).map(([kind, count]) => countOf(count, kind));
+  const logs = Object.entries(summary.logs).flatMap(([what, count]) => (count > 0 ? `${count} ${what}` : []));
+  const catches = describeCatches(summary.catches);
+  const advice = [
+    summary.examinedByEarlierAnalyses > 0 &&
+      `Another model or other settings examined ${countOf(summary.examinedByEarlierAnalyses, "recording")}; --reanalyse takes them up again.`,
+    summary.inDoubt > 0 &&
+      `The times of ${countOf(summary.inDoubt, "recording")} are in doubt; "deckwatch recordings" says why.`,
+    !summary.complete &&
+      'Not everything was read and cut; "deckwatch recordings", "events" and "voyage logs" give the causes.',
+  ];
+  printTable([
+    ["Recordings", statuses.join(", ") || "none found"],
+    ["Examined", `${(examinedMs / 3_600_000).toFixed(2)} h (${newlyExaminedMs > 0 ? pace : "nothing new"})`],
+    ...(logs.length > 0 ? [["Logs", logs.join(", ")]] : []),
+    ["Events", events.join(", ") || "none"],
+    ...(catches ? [["Catches", catches]] : []),
+    ["Video in", formatBytes(bytesIn)],
+    ["To send", formatBytes(bytesToSend)],
+  ]);
+  for (const line of advice.filter(Boolean)) console.log(line);
 }

@@ -1,18 +1,14 @@
 import type { Command } from "commander";
-import { holdingsOfBox } from "../../evidence/box.ts";
 import { isDeliveredFolder } from "../../evidence/delivered.ts";
-import type { Note } from "../../evidence/holdings.ts";
-import { check, type Task } from "../../evidence/verify.ts";
-import { readSigningKey } from "../../ledger/chain/signing-key.ts";
-import { findDamage } from "../../ledger/damage.ts";
-import { hasLedger, Ledger, ledgerFile } from "../../ledger/ledger.ts";
-import { sourceTotals } from "../../ledger/recordings/sources.ts";
+import { type Report, type Task, verifyBox } from "../../evidence/verify.ts";
+import { hasLedger } from "../../ledger/ledger.ts";
 import { UsageError } from "../../platform/errors.ts";
-import type { Problem } from "../../protocol/audit.ts";
+import { countOf } from "../../platform/wording.ts";
 import { openFolder } from "../../sources/source.ts";
-import { type CommonOptions, stopSignal, withCommonOptions } from "../options.ts";
-import { countOf, EXIT, oneLine, printJson } from "../output.ts";
+import { type CommonOptions, withCommonOptions } from "../options.ts";
+import { EXIT, oneLine, printJson } from "../output.ts";
 import { folderMeant } from "../wiring/ledger.ts";
+import { stopSignal } from "../wiring/process.ts";
 import { loadSettings } from "../wiring/settings.ts";
 
 interface VerifyOptions extends CommonOptions {
@@ -34,46 +30,18 @@ async function verify(dir: string | undefined, options: VerifyOptions): Promise<
   const task = { folder: dir === undefined ? undefined : await openFolder(dir), signal: stopSignal() };
   const reports =
     data === undefined
-      ? [await verifyBox(loadSettings(options).state, task)]
+      ? [await verifyBox(requireLedger(options, task), task)]
       : await (await import("../shore/verify.ts")).verifyShore({ data, vessel }, task);
   printReports(reports, options);
   process.exitCode = reports.some(({ problems }) => problems.length > 0) ? EXIT.partial : EXIT.done;
 }
 
-async function verifyBox(state: string, task: Task): Promise<Report> {
-  const { folder, signal } = task;
-  if (!hasLedger(state) && !(folder && isDeliveredFolder(folder.root)))
-    throw new UsageError(
-      `${state} holds no ledger.${folderMeant("--state", state) || " Give the --state of the scan, or a receiver's --data."}`,
-    );
-  const damage = findDamage(state);
-  if (damage) {
-    const problems = [
-      { kind: "altered", subject: ledgerFile(state), detail: `it is damaged: ${damage}` } as const,
-    ];
-    return { chains: [], checked: { events: 0, files: 0, videos: 0 }, problems, notes: [] };
-  }
-  const ledger = Ledger.openForReading(state);
-  try {
-    const key = readSigningKey(state)?.publicKey;
-    const source = sourceTotals(ledger).find((known) => known.key === folder?.key)?.id;
-    return await check(
-      { holdings: async () => holdingsOfBox(ledger, signal), trustedKeys: key ? [key] : undefined, source },
-      task,
-    );
-  } finally {
-    ledger.close();
-  }
-}
-
-/** What `verify` found of one vessel. */
-export interface Report {
-  /** Only ashore. */
-  vessel?: string;
-  chains: { id: string; key: string; entries: number; hash: string }[];
-  checked: { events: number; files: number; videos: number };
-  problems: Problem[];
-  notes: Note[];
+/** The state folder. A delivered folder holds its own chain, and needs none. */
+function requireLedger(options: VerifyOptions, { folder }: Task): string {
+  const { state } = loadSettings(options);
+  if (hasLedger(state) || (folder && isDeliveredFolder(folder.root))) return state;
+  const advice = folderMeant("--state", state) || " Give the --state of the scan, or a receiver's --data.";
+  throw new UsageError(`${state} holds no ledger.${advice}`);
 }
 
 /** A ring or a satellite link leaves thousands of these, so they are counted and not listed. */

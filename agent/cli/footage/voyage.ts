@@ -1,10 +1,8 @@
-import { access, constants, realpath, stat } from "node:fs/promises";
 import path from "node:path";
 import { Argument, type Command, InvalidArgumentError } from "commander";
 import { z } from "zod";
 import { clockOf } from "../../ledger/clock.ts";
 import { Ledger } from "../../ledger/ledger.ts";
-import { type ListedLog, listLogs } from "../../ledger/voyage/logs.ts";
 import { intervalsIn } from "../../ledger/voyage/observations.ts";
 import {
   dailyReport,
@@ -14,21 +12,21 @@ import {
 } from "../../pipeline/reports/daily-report.ts";
 import { circumstancesAt } from "../../pipeline/voyage/circumstances.ts";
 import { ALL_TIME } from "../../pipeline/voyage/derive.ts";
-import { type Contents, preview } from "../../pipeline/voyage/preview.ts";
+import { findFile } from "../../pipeline/voyage/intake.ts";
+import { logsIn, type NamedContents, preview } from "../../pipeline/voyage/preview.ts";
 import type { Voyage } from "../../pipeline/voyage/voyage.ts";
 import { groupBy } from "../../platform/collections.ts";
 import { causeOf, UsageError } from "../../platform/errors.ts";
 import { isWithin, resolveLinks } from "../../platform/files.ts";
+import { countOf, formatDuration } from "../../platform/wording.ts";
 import { isoTime, lengthOf } from "../../protocol/time.ts";
-import { pathText } from "../../sources/source.ts";
-import type { SourceFile } from "../../sources/walk.ts";
 import { describeSkips, LogError, UNRECOGNISED } from "../../voyage/logs/faults.ts";
 import { readZoneFiles } from "../../voyage/zones.ts";
-import { parseTime } from "../listing/events.ts";
-import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "../options.ts";
-import { countOf, formatDuration, printJson, printJsonArray, printTable } from "../output.ts";
+import { type CommonOptions, parseTime, withCommonOptions } from "../options.ts";
+import { printJson, printJsonArray, printTable } from "../output.ts";
 import { readLedger, warnOfEmptyState } from "../wiring/ledger.ts";
 import { openPublishing } from "../wiring/pipeline.ts";
+import { plainLog, stopSignal } from "../wiring/process.ts";
 import { loadSettings } from "../wiring/settings.ts";
 
 export function define(voyage: Command): void {
@@ -108,18 +106,6 @@ async function importFile(name: string, options: CommonOptions & { dryRun?: bool
   }
 }
 
-async function findFile(name: string): Promise<SourceFile> {
-  try {
-    const file = await realpath(name);
-    const stats = await stat(file);
-    if (!stats.isFile()) throw new Error('it is not a file; "deckwatch scan" takes in a folder');
-    await access(file, constants.R_OK);
-    return { path: Buffer.from(file), bytes: stats.size, modifiedMs: Math.round(stats.mtimeMs) };
-  } catch (error) {
-    throw new LogError(causeOf(error));
-  }
-}
-
 function forget(name: string, options: CommonOptions): Promise<void> {
   return change(options, async (voyage, ledger, signal) => {
     const resolved = await resolveLinks(path.resolve(name));
@@ -185,16 +171,6 @@ async function report(day: string | undefined, options: CommonOptions & { queue?
   } finally {
     ledger.close();
   }
-}
-
-export type NamedContents = Contents & { path: string };
-
-/** The ledger's logs, with absolute paths. */
-export function logsIn(ledger: Ledger): (NamedContents & Pick<ListedLog, "id">)[] {
-  return listLogs(ledger).map(({ root, ...log }) => ({
-    ...log,
-    path: path.join(root ?? "", pathText(log.path)),
-  }));
 }
 
 function describeLog(log: NamedContents) {

@@ -13,9 +13,11 @@ import { ImportStore, isShelve } from "../../../adapters/hooks/store.ts";
 import { Ffmpeg } from "../../media/ffmpeg.ts";
 import { messageOf, UsageError } from "../../platform/errors.ts";
 import { isWithin, resolveLinks } from "../../platform/files.ts";
+import { countOf } from "../../platform/wording.ts";
 import { openFolder } from "../../sources/source.ts";
-import { type CommonOptions, plainLog, stopSignal, withCommonOptions } from "../options.ts";
-import { countOf, EXIT, oneLine, printJson } from "../output.ts";
+import { type CommonOptions, withCommonOptions } from "../options.ts";
+import { EXIT, oneLine, printJson } from "../output.ts";
+import { plainLog, stopSignal } from "../wiring/process.ts";
 import { loadSettings } from "../wiring/settings.ts";
 
 interface ImportOptions extends CommonOptions {

@@ -2,20 +2,22 @@ import { randomUUID } from "node:crypto";
 import type { Command } from "commander";
 import type { Logger } from "pino";
 import { z } from "zod";
+import { askVessel } from "../../../adapters/destinations/mqtt/fleet.ts";
 import { Ledger } from "../../ledger/ledger.ts";
 import type { Publisher } from "../../pipeline/publish/publisher.ts";
 import { UsageError } from "../../platform/errors.ts";
+import { countOf, formatBytes } from "../../platform/wording.ts";
 import { type CommandNamed, comparisonSchema, type Result } from "../../protocol/commands.ts";
 import { isoTime } from "../../protocol/time.ts";
 import { askService } from "../../service/commands/control.ts";
 import type { ResyncResult } from "../../uplink/resync.ts";
-import { parseTime } from "../listing/events.ts";
-import { plainLog, stopSignal, withCommonOptions } from "../options.ts";
-import { countOf, EXIT, formatBytes, oneLine, printJson } from "../output.ts";
+import { parseTime, withCommonOptions } from "../options.ts";
+import { EXIT, oneLine, printJson } from "../output.ts";
 import { warnOfEmptyState } from "../wiring/ledger.ts";
+import { plainLog, stopSignal } from "../wiring/process.ts";
 import { loadSettings, type Settings } from "../wiring/settings.ts";
 import { blurUnsent, openUplink, requireDestination } from "../wiring/uplink.ts";
-import { askVessel, type FleetOptions, withFleetOptions } from "./fleet.ts";
+import { brokerSettings, type FleetOptions, withFleetOptions } from "./fleet.ts";
 import { allSent, printProblems, printSyncSummary, type SyncOptions, withLinkOptions } from "./sync.ts";
 
 interface ResyncOptions extends SyncOptions, FleetOptions {
@@ -76,7 +78,7 @@ async function resync(options: ResyncOptions): Promise<void> {
   const result =
     vessel === undefined
       ? await askService(settings.state, command, signal)
-      : await askVessel(settings, { ...options, vessel }, command, signal);
+      : await askVessel(brokerSettings(settings, options.mqtt), vessel, command, signal);
   return result ? printResult(result, options) : resyncHere(settings, options, signal);
 }
 

@@ -2,11 +2,10 @@ import type { Command } from "commander";
 import { reviewedLines } from "../../pipeline/reports/reviewed.ts";
 import { type CatchLine, isChosen, totalCatches } from "../../protocol/record.ts";
 import { upgradeReviewStore } from "../../review/store.ts";
-import { type CommonOptions, withCommonOptions } from "../options.ts";
+import { type CommonOptions, parseTime, withCommonOptions } from "../options.ts";
 import { printJson, printJsonArray, printTable } from "../output.ts";
 import { contentsOf, readLedger } from "../wiring/ledger.ts";
-import { parseTime } from "./events.ts";
-import { checkedListing, type Searched } from "./filter-check.ts";
+import { checkedListing, type Searched } from "./filters.ts";
 
 export interface CatchOptions {
   since?: number;

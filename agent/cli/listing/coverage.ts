@@ -1,12 +1,12 @@
 import type { Command } from "commander";
-import { DAY_MS } from "../../events/daily-coverage.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { coverageIn } from "../../pipeline/timeline.ts";
-import { type CommonOptions, withCommonOptions } from "../options.ts";
-import { formatDuration, printJson, printTable } from "../output.ts";
+import { formatDuration } from "../../platform/wording.ts";
+import { DAY_MS } from "../../protocol/time.ts";
+import { type CommonOptions, parseTime, withCommonOptions } from "../options.ts";
+import { printJson, printTable } from "../output.ts";
 import { contentsOf, readLedger } from "../wiring/ledger.ts";
-import { parseTime } from "./events.ts";
-import { checkedListing } from "./filter-check.ts";
+import { checkedListing } from "./filters.ts";
 
 interface CoverageOptions extends CommonOptions {
   since?: number;

@@ -1,15 +1,15 @@
-import { type Command, InvalidArgumentError } from "commander";
-import { DateTime } from "luxon";
+import type { Command } from "commander";
 import { totalByLabel } from "../../events/totals.ts";
 import { listEvents } from "../../ledger/events/events.ts";
 import { withVerdicts } from "../../pipeline/reports/reviewed.ts";
-import type { Event, EventFilter, ListedEvent } from "../../protocol/event.ts";
+import { formatDuration } from "../../platform/wording.ts";
+import type { Event, ListedEvent } from "../../protocol/event.ts";
 import type { Verdict } from "../../protocol/verdict.ts";
 import { upgradeReviewStore } from "../../review/store.ts";
 import { type CommonOptions, withCommonOptions } from "../options.ts";
-import { formatDuration, printJson, printJsonArray, printTable } from "../output.ts";
+import { printJson, printJsonArray, printTable } from "../output.ts";
 import { contentsOf, readLedger } from "../wiring/ledger.ts";
-import { checkedListing } from "./filter-check.ts";
+import { checkedListing, type FilterOptions, filterFrom, withFilterOptions } from "./filters.ts";
 
 export function define(command: Command): void {
   withFilterOptions(withCommonOptions(command, "deckwatch events --since 2025-03-26 --label person"))
@@ -43,32 +43,6 @@ function printTotals(events: Iterable<Event>, options: { json?: boolean }): numb
     printTable([["KIND", "LABEL", "EVENTS", "LENGTH", ...counts], ...rows]);
   }
   return totals.length;
-}
-
-export interface FilterOptions extends Omit<EventFilter, "sinceMs" | "untilMs"> {
-  since?: number;
-  until?: number;
-}
-
-/** Reads an ISO 8601 date or time from the command line, as UTC unless it carries an offset. */
-export function parseTime(text: string): number {
-  const time = DateTime.fromISO(text.replace(" ", "T"), { zone: "utc" });
-  if (!time.isValid) throw new InvalidArgumentError("Write it like 2025-03-26 or 2025-03-26T14:40Z.");
-  return time.toMillis();
-}
-
-export function withFilterOptions(command: Command): Command {
-  return command
-    .option("--since <time>", "events that start at or after this UTC time", parseTime)
-    .option("--until <time>", "events that start before this UTC time", parseTime)
-    .option("--camera <name>", "events of this camera")
-    .option("--label <label>", "events with this label")
-    .option("--kind <kind>", "events of this kind, such as sighting or gap")
-    .option("--analysis <id>", 'events of this analysis, or "all" to include replaced ones');
-}
-
-export function filterFrom({ since, until, camera, label, kind, analysis }: FilterOptions): EventFilter {
-  return { sinceMs: since, untilMs: until, camera, label, kind, analysis };
 }
 
 type Listed = ListedEvent & { vessel?: string; verdict?: Verdict | null };

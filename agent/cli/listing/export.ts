@@ -2,7 +2,7 @@ import path from "node:path";
 import { Argument, type Command, Option } from "commander";
 import { exportEvents } from "../../../adapters/exports/export.ts";
 import { FORMATS, type FormatName } from "../../../adapters/exports/formats.ts";
-import type { ExportEvent, ExportReport, Format } from "../../../adapters/exports/job.ts";
+import { asReviewed, type ExportReport, type Format } from "../../../adapters/exports/job.ts";
 import { listEvents as listShoreEvents } from "../../../shore/store/events.ts";
 import { exportedRecord } from "../../../shore/trips/exported.ts";
 import { listEvents } from "../../ledger/events/events.ts";
@@ -12,19 +12,20 @@ import { Ffmpeg } from "../../media/ffmpeg.ts";
 import { withVerdicts } from "../../pipeline/reports/reviewed.ts";
 import { UsageError } from "../../platform/errors.ts";
 import { isWithin, resolveLinks } from "../../platform/files.ts";
+import { countOf } from "../../platform/wording.ts";
 import type { ExportedRecord } from "../../protocol/record.ts";
 import { VERDICT_CHOICES, type VerdictChoice } from "../../protocol/verdict.ts";
 import { Mirror } from "../../review/mirror.ts";
 import { upgradeReviewStore, withReviewStore } from "../../review/store.ts";
-import { type CommonOptions, stopSignal, withCommonOptions } from "../options.ts";
-import { countOf, EXIT, oneLine, printJson } from "../output.ts";
+import { type CommonOptions, withCommonOptions } from "../options.ts";
+import { EXIT, oneLine, printJson } from "../output.ts";
 import { requireKnownVessel, searchedAshore, withStore } from "../shore/store.ts";
 import { contentsOf, readLedger } from "../wiring/ledger.ts";
+import { stopSignal } from "../wiring/process.ts";
 import { loadSettings } from "../wiring/settings.ts";
-import { type FilterOptions, filterFrom, withFilterOptions } from "./events.ts";
-import { checkedListing } from "./filter-check.ts";
+import { checkedListing, type FilterOptions, filterFrom, withFilterOptions } from "./filters.ts";
 
-interface ExportOptions extends CommonOptions, FilterOptions {
+export interface ExportOptions extends CommonOptions, FilterOptions {
   verdict?: VerdictChoice;
   data?: string;
   vessel?: string;
@@ -101,18 +102,6 @@ async function run(format: FormatName, out: string, options: ExportOptions): Pro
       ),
     );
   });
-}
-
-/** Those with the wanted verdict, and with the wanted label as a reviewer has left it. */
-async function* asReviewed(
-  events: Iterable<ExportEvent> | AsyncIterable<ExportEvent>,
-  { verdict, label }: ExportOptions,
-): AsyncGenerator<ExportEvent> {
-  for await (const event of events) {
-    const fitting = event.verdict ? [event.verdict.state, "any"] : event.score === null ? [] : ["none"];
-    if (verdict !== undefined && !fitting.includes(verdict)) continue;
-    if (label === undefined || label === (event.verdict?.label ?? event.label)) yield event;
-  }
 }
 
 async function requireOutsideSources(ledger: Ledger, out: string): Promise<void> {

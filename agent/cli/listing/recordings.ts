@@ -1,11 +1,11 @@
 import type { Command } from "commander";
-import { allRecordings, type Placement, type Recording } from "../../ledger/recordings/recordings.ts";
-import { doubtsOf } from "../../pipeline/recordings/doubts.ts";
-import { fileOf } from "../../pipeline/recordings/videos.ts";
+import { allRecordings } from "../../ledger/recordings/recordings.ts";
+import { formatDuration } from "../../platform/wording.ts";
 import { isoTime } from "../../protocol/time.ts";
+import { doubtsOf, fileOf, type Placement, type Recording } from "../../sources/recording.ts";
 import { pathText } from "../../sources/source.ts";
 import { type CommonOptions, withCommonOptions } from "../options.ts";
-import { formatDuration, printJsonArray, printTable } from "../output.ts";
+import { printJsonArray, printTable } from "../output.ts";
 import { readLedger } from "../wiring/ledger.ts";
 
 export function define(command: Command): void {

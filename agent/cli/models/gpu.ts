@@ -1,22 +1,15 @@
 import type { Command } from "commander";
-import { drawnSamples, type GpuReport, type Sample, type Timing, tryGpu } from "../../doctor/gpu.ts";
-import { Decoder, frameOf } from "../../media/decode/decoder.ts";
-import { Ffmpeg, MediaError, unlessRefused } from "../../media/ffmpeg.ts";
-import { concernsPicture, NotAPictureError, readPicture } from "../../media/pictures/picture.ts";
-import { probeVideo } from "../../media/probe/probe.ts";
+import { drawnSamples, type GpuReport, readSamples, type Timing, tryGpu } from "../../doctor/gpu.ts";
+import { Decoder } from "../../media/decode/decoder.ts";
+import { Ffmpeg } from "../../media/ffmpeg.ts";
+import { concernsPicture } from "../../media/pictures/picture.ts";
 import { causeOf, UsageError } from "../../platform/errors.ts";
-import {
-  type CommonOptions,
-  modelOption,
-  plainLog,
-  stopSignal,
-  withCommonOptions,
-  withModel,
-} from "../options.ts";
-import { countOf, EXIT, formatDuration, oneLine, printJson, printTable } from "../output.ts";
+import { countOf, formatDuration } from "../../platform/wording.ts";
+import { type CommonOptions, modelOption, withCommonOptions, withModel } from "../options.ts";
+import { EXIT, oneLine, printJson, printTable } from "../output.ts";
+import { plainLog, stopSignal } from "../wiring/process.ts";
 import { loadSettings } from "../wiring/settings.ts";
 
-const FRAMES_OF_A_VIDEO = 12;
 const MOST_LISTED = 10;
 
 const VERDICTS: Record<GpuReport["verdict"], string> = {
@@ -38,10 +31,13 @@ async function gpu(files: string[], options: CommonOptions & { model?: string })
   const [settings, signal] = [loadSettings(options), stopSignal()];
   const samples = files.length === 0 ? drawnSamples() : [];
   for (const file of files) {
-    const read = await readSamples(new Ffmpeg(settings.ffmpeg), file, signal).catch((error: unknown) => {
-      if (signal.aborted || !concernsPicture(error)) throw error;
-      throw new UsageError(`${file} cannot be used: ${causeOf(error)}.`);
-    });
+    const ffmpeg = new Ffmpeg(settings.ffmpeg);
+    const read = await readSamples(ffmpeg, new Decoder(ffmpeg, plainLog()), file, signal).catch(
+      (error: unknown) => {
+        if (signal.aborted || !concernsPicture(error)) throw error;
+        throw new UsageError(`${file} cannot be used: ${causeOf(error)}.`);
+      },
+    );
     samples.push(...read);
   }
   console.error(`Trying ${countOf(samples.length, "picture")}. TensorRT's first start can take 20 minutes.`);
@@ -49,24 +45,6 @@ async function gpu(files: string[], options: CommonOptions & { model?: string })
   if (options.json) printJson(report);
   else printReport(report);
   process.exitCode = report.ok ? EXIT.done : EXIT.partial;
-}
-
-/** A picture, or frames from all through a video. */
-async function readSamples(ffmpeg: Ffmpeg, file: string, signal: AbortSignal): Promise<Sample[]> {
-  try {
-    return [{ name: file, picture: await readPicture(ffmpeg, file, signal) }];
-  } catch (error) {
-    if (!(error instanceof NotAPictureError)) throw error;
-  }
-  const [video, decoder] = [await probeVideo(ffmpeg, file, signal), new Decoder(ffmpeg, plainLog())];
-  const samples: Sample[] = [];
-  for (let at = 0; at < FRAMES_OF_A_VIDEO; at++) {
-    const atMs = Math.floor(((at + 0.5) * video.durationMs) / FRAMES_OF_A_VIDEO);
-    const picture = await unlessRefused(frameOf(decoder, video, atMs, signal));
-    if (picture) samples.push({ name: `${file} at ${atMs / 1000} s`, picture });
-  }
-  if (samples.length === 0) throw new MediaError("none of its frames can be decoded");
-  return samples;
 }
 
 function printReport({ verdict, detail, remedy, gpu, cpu, agreement }: GpuReport): void {

@@ -1,10 +1,12 @@
 // What `teach` says while it works, and when it is done.
+
+import { countOf, formatBytes, formatDuration } from "../../platform/wording.ts";
 import { EXAMPLES } from "../../protocol/review/teaching.ts";
 import type { SpeciesCount } from "../../teaching/species.ts";
 import type { Stage, TeachingReport } from "../../teaching/teach.ts";
 import { LEAST_TRIED, type Outcome } from "../../teaching/trial.ts";
 import { MISTAKES } from "../../vision/taught/heads.ts";
-import { countOf, formatBytes, formatDuration, oneLine, printTable } from "../output.ts";
+import { oneLine, printTable } from "../output.ts";
 import { barOf, ProgressBar } from "../progress-bar.ts";
 
 const STAGES: Record<Stage, string> = {

@@ -11,22 +11,13 @@ import type { Judged } from "../../protocol/review/teaching.ts";
 import { type Lesson, SpeciesNames } from "../../teaching/lesson.ts";
 import { lessonsOf, readDataset } from "../../teaching/sources/dataset.ts";
 import { lessonFromReview } from "../../teaching/sources/record.ts";
-import { teach } from "../../teaching/teach.ts";
+import { baseBeside, teach } from "../../teaching/teach.ts";
 import { Detector } from "../../vision/detector.ts";
-import { isBuiltIn } from "../../vision/model/built-in.ts";
-import type { Model } from "../../vision/model/model.ts";
-import { type DetectorSettings, detectorSettings } from "../../vision/settings.ts";
-import { encodeHeads, TAUGHT_BASE, writeTaughtModel } from "../../vision/taught/file.ts";
-import {
-  type CommonOptions,
-  modelOption,
-  plainLog,
-  stopSignal,
-  withCommonOptions,
-  withModel,
-} from "../options.ts";
+import { encodeHeads, writeTaughtModel } from "../../vision/taught/file.ts";
+import { type CommonOptions, modelOption, withCommonOptions, withModel } from "../options.ts";
 import { EXIT, oneLine, printJson } from "../output.ts";
 import { requireKnownVessel, withStore } from "../shore/store.ts";
+import { plainLog, stopSignal } from "../wiring/process.ts";
 import { loadSettings, type Settings } from "../wiring/settings.ts";
 import { printTeaching, TeachingProgress } from "./teach-summary.ts";
 
@@ -132,17 +123,4 @@ async function learn(lessons: readonly Lesson[], settings: Settings, options: Op
   } finally {
     await Promise.all([base.release(), inUse.release()]);
   }
-}
-
-/** `deck` on the processor. The model in use mostly has that already, and loading it takes seconds. */
-async function baseBeside(
-  inUse: Detector,
-  { python, stallSeconds }: DetectorSettings,
-  workers: number,
-): Promise<Model> {
-  const { file, name } = inUse.model.manifest;
-  if (inUse.provider === "cpu" && isBuiltIn(file) && name === TAUGHT_BASE) return inUse.model;
-  await inUse.release();
-  const plain = detectorSettings(".").parse({ model: TAUGHT_BASE, provider: "cpu" });
-  return (await Detector.start({ ...plain, python, stallSeconds }, workers)).model;
 }

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
 import { type Box, examineBox } from "../../doctor/box.ts";
-import { statusWithoutService } from "../local-status.ts";
-import { type CommonOptions, endWithin, LINGER_MS, stopSignal, withCommonOptions } from "../options.ts";
-import { EXIT, formatBytes, printJson, printTable } from "../output.ts";
+import { statusWithoutService } from "../../service/status/status.ts";
+import { type CommonOptions, withCommonOptions } from "../options.ts";
+import { EXIT, printJson, printTable } from "../output.ts";
+import { endWithin, LINGER_MS, plainLog, stopSignal } from "../wiring/process.ts";
 import { loadSettings, settingsFileOf } from "../wiring/settings.ts";
 import { loadDestinations } from "../wiring/uplink.ts";
-import { describeUpdates } from "./status-listing.ts";
 
 export function define(command: Command): void {
   withCommonOptions(command, "deckwatch doctor --config /etc/deckwatch/deckwatch.yaml").action(doctor);
@@ -17,8 +17,7 @@ async function doctor(options: CommonOptions): Promise<void> {
     settings,
     settingsFile: settingsFileOf(options),
     loadDestinations: () => loadDestinations(settings),
-    storedStatus: (ledger) => statusWithoutService(ledger, settings),
-    wording: { formatBytes, describeUpdates },
+    storedStatus: (ledger) => statusWithoutService(ledger, settings.uplink, plainLog()),
   };
   const findings = await examineBox(box, stopSignal());
   if (options.json) printJson(findings);

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import type { Logger } from "pino";
 import { clockOf } from "../../ledger/clock.ts";
-import { findDamage, setAside, setAsideFolders } from "../../ledger/damage.ts";
-import { Ledger } from "../../ledger/ledger.ts";
+import { openLedger } from "../../ledger/damage.ts";
+import type { Ledger } from "../../ledger/ledger.ts";
 import { isDamage, messageOf, UsageError } from "../../platform/errors.ts";
 import { isWithin } from "../../platform/files.ts";
 import { VERSION } from "../../platform/installation.ts";
@@ -11,9 +11,10 @@ import { Journal } from "../../service/journal.ts";
 import { Service, type ServiceParts } from "../../service/service.ts";
 import { ownFolders } from "../../service/sources/places.ts";
 import { Systemd } from "../../service/systemd.ts";
-import { type CommonOptions, endWithin, LINGER_MS, stopSignal, withCommonOptions } from "../options.ts";
+import { type CommonOptions, withCommonOptions } from "../options.ts";
 import { EXIT, oneLine } from "../output.ts";
 import { openPipeline } from "../wiring/pipeline.ts";
+import { endWithin, LINGER_MS, stopSignal } from "../wiring/process.ts";
 import { Reloads } from "../wiring/reloads.ts";
 import { loadSettings, type Settings } from "../wiring/settings.ts";
 import { openUplink } from "../wiring/uplink.ts";
@@ -59,17 +60,6 @@ async function run(options: CommonOptions): Promise<void> {
 function writeLine(line: string, priority: number): void {
   // The journal reads a leading <3> as the line's priority.
   console.error((process.env.JOURNAL_STREAM ? `<${priority}>` : "") + oneLine(line));
-}
-
-function openLedger(state: string, log: Logger): Ledger {
-  const damage = findDamage(state);
-  if (damage) {
-    setAside(state);
-    log.error(`The ledger is damaged (${damage}). A new one is begun.`);
-  }
-  for (const folder of setAsideFolders(state))
-    log.warn(`${folder} holds a damaged ledger, and files that may be undelivered. Run deckwatch doctor.`);
-  return Ledger.openForWriting(state);
 }
 
 async function wire(settings: Settings, ledger: Ledger, log: Logger, signal: AbortSignal): Promise<Wiring> {

@@ -1,15 +1,9 @@
+import { countOf, formatBytes, formatDuration } from "../../platform/wording.ts";
 import { describeClockFault } from "../../protocol/clock.ts";
 import type { SourceStatus, Status } from "../../protocol/status.ts";
 import type { UpdateReport } from "../../protocol/update.ts";
-import {
-  countOf,
-  countOfKind,
-  describeCatches,
-  formatBytes,
-  formatDuration,
-  oneLine,
-  printTable,
-} from "../output.ts";
+import { describeUpdates } from "../../updates/report.ts";
+import { countOfKind, describeCatches, oneLine, printTable } from "../output.ts";
 
 function describeState({ online, state, reason, paused, time }: Status): string {
   const doing = [
@@ -60,35 +54,6 @@ function describeTotals(totals: Status["backlog"]): string {
 
 function describeLatestCatches({ until, ...counts }: NonNullable<Status["catches"]>): string {
   return `${describeCatches(counts)}, in the 24 hours to ${until}`;
-}
-
-function describeLatestUpdate({
-  version,
-  state,
-  cause,
-  heldBytes,
-  bytes,
-}: NonNullable<UpdateReport["latest"]>): string {
-  const words: Record<string, string> = {
-    downloading: `is on its way, ${formatBytes(heldBytes)} of ${formatBytes(bytes)}`,
-    ready: "is on board, and is tried before the next recording",
-    refused: "was refused",
-    failed: "was given up",
-    "rolled-back": "was rolled back",
-  };
-  return `update ${version} ${words[state] ?? `is ${state}`}${cause ? `: ${cause}` : ""}`;
-}
-
-/** What runs, and then what has become of any other update. */
-export function describeUpdates({ running, latest, refusal }: UpdateReport): string[] {
-  const model = running?.model ? `the model ${running.model}` : "the box's own model";
-  return [
-    running ? `update ${running.version} runs, with ${model}` : "the box's own settings run",
-    ...(latest && latest.state !== "active" ? [describeLatestUpdate(latest)] : []),
-    ...(refusal
-      ? [`${refusal.version ? `update ${refusal.version}` : "an update"} was refused: ${refusal.cause}`]
-      : []),
-  ];
 }
 
 export function printUpdates(report: UpdateReport): void {

@@ -1,14 +1,16 @@
 import type { Command } from "commander";
+import { BrokerError, fleetStatus } from "../../../adapters/destinations/mqtt/fleet.ts";
 import { Ledger, writerCommand } from "../../ledger/ledger.ts";
 import { TimeoutError, withinMs } from "../../platform/abandon.ts";
 import { UsageError } from "../../platform/errors.ts";
 import { type Status, statusSchema } from "../../protocol/status.ts";
 import { askService } from "../../service/commands/control.ts";
-import { BrokerError, type FleetOptions, fleetStatus, withFleetOptions } from "../link/fleet.ts";
-import { statusWithoutService } from "../local-status.ts";
-import { type CommonOptions, stopSignal, withCommonOptions } from "../options.ts";
+import { statusWithoutService } from "../../service/status/status.ts";
+import { brokerSettings, type FleetOptions, withFleetOptions } from "../link/fleet.ts";
+import { type CommonOptions, withCommonOptions } from "../options.ts";
 import { EXIT, oneLine, printJson } from "../output.ts";
 import { warnOfEmptyState } from "../wiring/ledger.ts";
+import { plainLog, stopSignal } from "../wiring/process.ts";
 import { loadSettings, type Settings } from "../wiring/settings.ts";
 import { printStatus } from "./status-listing.ts";
 
@@ -57,7 +59,7 @@ function readStatus(settings: Settings): Status {
   const ledger = Ledger.openForReading(settings.state);
   try {
     warnOfEmptyState(settings.state, ledger);
-    return statusWithoutService(ledger, settings);
+    return statusWithoutService(ledger, settings.uplink, plainLog());
   } finally {
     ledger.close();
   }
@@ -70,7 +72,7 @@ function complain(problem: string): void {
 
 async function showFleet(settings: Settings, options: StatusOptions): Promise<void> {
   try {
-    const fleet = await fleetStatus(settings, options, stopSignal());
+    const fleet = await fleetStatus(brokerSettings(settings, options.mqtt), options.vessel, stopSignal());
     if (options.json) printJson(options.vessel ? (fleet[0] ?? null) : fleet);
     for (const [index, vessel] of options.json ? [] : fleet.entries()) {
       if (index > 0) console.log();

@@ -13,7 +13,7 @@ import {
   setAccess,
 } from "../../../shore/review/reviewers.ts";
 import { UsageError } from "../../platform/errors.ts";
-import { vesselSchema } from "../../protocol/event.ts";
+import { parseVessel } from "../options.ts";
 import { printJson, printTable } from "../output.ts";
 import { type ShoreOptions, type Subcommand, warnOfUnknownVessels, withStore } from "./store.ts";
 
@@ -23,12 +23,6 @@ export function parseReviewer(name: string): string {
   const { data, error } = reviewerSchema.safeParse(name);
   if (error) throw new InvalidArgumentError(`Please ${error.issues[0]?.message}.`);
   return data;
-}
-
-export function parseVessel(name: string): string {
-  const { error } = vesselSchema.safeParse(name);
-  if (error) throw new InvalidArgumentError(`Please ${error.issues[0]?.message}.`);
-  return name;
 }
 
 interface AccessOptions extends ShoreOptions {

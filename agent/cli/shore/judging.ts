@@ -3,14 +3,14 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { type Author, undo } from "../../../shore/record/acts.ts";
 import { historyOf, type Step, type Unmatched, unmatchedOf } from "../../../shore/record/history.ts";
 import { addCatch, type Change, changeSchema, judge, merge, split } from "../../../shore/record/judging.ts";
-import { requireCatch } from "../../../shore/record/lookup.ts";
+import { requireCatch, vesselWith } from "../../../shore/record/lookup.ts";
 import { findReviewer, maySee } from "../../../shore/review/reviewers.ts";
 import type { Database } from "../../../shore/store/database.ts";
 import { UsageError } from "../../platform/errors.ts";
 import { FATES } from "../../protocol/event.ts";
 import { CONDITIONS } from "../../protocol/review/entries.ts";
 import { printLines } from "../listing/catches.ts";
-import { parseTime } from "../listing/events.ts";
+import { parseTime } from "../options.ts";
 import { printJson, printTable } from "../output.ts";
 import { parseReviewer } from "./accounts.ts";
 import { requireKnownVessel, type ShoreOptions, type Subcommand, withStore } from "./store.ts";
@@ -64,26 +64,6 @@ function changeFrom({ species, fate, count, length, condition, comment }: Change
   if (data) return data;
   throw new UsageError(
     `--${String(error.issues[0]?.path[0]).replace("Cm", "")}: ${error.issues[0]?.message}`,
-  );
-}
-
-/** Ids are hashes, and two vessels with the same camera's name can share one. */
-async function vesselWith(database: Database, id: string): Promise<string> {
-  const vessels = (await database.selectFrom("record_locks").select("vessel").execute()).map(
-    ({ vessel }) => vessel,
-  );
-  const holders: string[] = [];
-  for (const vessel of vessels) {
-    const having = (table: "events" | "catches") =>
-      database.selectFrom(table).select("id").where("vessel", "=", vessel).where("id", "=", id);
-    if (await having("events").union(having("catches")).executeTakeFirst()) holders.push(vessel);
-  }
-  const [only, another] = holders;
-  if (only && !another) return only;
-  throw new UsageError(
-    only
-      ? `${holders.join(" and ")} both have ${id}. Say which with --vessel.`
-      : `There is no catch or event ${id}. "shore catches" lists the ids.`,
   );
 }
 

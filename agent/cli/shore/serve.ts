@@ -4,7 +4,8 @@ import { type Command, InvalidArgumentError } from "commander";
 import { z } from "zod";
 import { UsageError } from "../../platform/errors.ts";
 import { isLoopback, readTls, SCHEMES, urlProblem } from "../../uplink/endpoint.ts";
-import { plainLog, stopSignal } from "../options.ts";
+import { parsePort } from "../options.ts";
+import { plainLog, stopSignal } from "../wiring/process.ts";
 import { brokerLogin, variable } from "./environment.ts";
 import { type ShoreOptions, withStore } from "./store.ts";
 import { updateKeyOf } from "./updates.ts";
@@ -48,11 +49,6 @@ export function defineServe(command: Command): void {
     )
     .option("--allow-plain", "allow unencrypted HTTP and MQTT beyond this machine")
     .action(serve);
-}
-
-export function parsePort(text: string): number {
-  if (/^\d+$/.test(text) && Number(text) < 65_536) return Number(text);
-  throw new InvalidArgumentError("Give a number from 0 to 65535.");
 }
 
 function parseRate(text: string): number {

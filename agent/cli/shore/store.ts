@@ -7,7 +7,7 @@ import type { Database } from "../../../shore/store/database.ts";
 import { openStore, type Store } from "../../../shore/store/store.ts";
 import { UsageError } from "../../platform/errors.ts";
 import { didYouMean, listNames } from "../../platform/spelling.ts";
-import { doubtAboutName, type Searched } from "../listing/filter-check.ts";
+import { doubtAboutName, type Searched } from "../listing/filters.ts";
 import type { CommonOptions } from "../options.ts";
 import { warn } from "../output.ts";
 import { folderMeant, holdsData } from "../wiring/ledger.ts";

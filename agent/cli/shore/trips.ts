@@ -20,9 +20,10 @@ import {
 import type { Reason } from "../../../shore/trips/risk.ts";
 import { causeOf, UsageError } from "../../platform/errors.ts";
 import { writeDurably } from "../../platform/files.ts";
+import { countOf } from "../../platform/wording.ts";
 import type { LogbookOptions } from "../../voyage/logbook/logbook.ts";
-import { parseTime } from "../listing/events.ts";
-import { countOf, oneLine, printJson, printTable } from "../output.ts";
+import { parseTime } from "../options.ts";
+import { oneLine, printJson, printTable } from "../output.ts";
 import { parseReviewer } from "./accounts.ts";
 import { authorOf } from "./judging.ts";
 import { requireKnownVessel, type ShoreOptions, type Subcommand, withStore } from "./store.ts";

@@ -9,11 +9,12 @@ import { updateStandings } from "../../../shore/updates/standing.ts";
 import { createKeyFile, readKeyFile } from "../../ledger/chain/signing-key.ts";
 import { causeOf, UsageError } from "../../platform/errors.ts";
 import { writeDurably } from "../../platform/files.ts";
+import { formatBytes } from "../../platform/wording.ts";
 import type { SigningKey } from "../../protocol/signatures.ts";
 import type { Update } from "../../protocol/update.ts";
 import { readTaughtModel } from "../../vision/taught/file.ts";
-import { formatBytes, oneLine, printJson, printTable } from "../output.ts";
-import { parseVessel } from "./accounts.ts";
+import { parseVessel } from "../options.ts";
+import { oneLine, printJson, printTable } from "../output.ts";
 import { requireKnownVessel, type ShoreOptions, type Subcommand, withStore } from "./store.ts";
 
 const KEY_VARIABLE = "DECKWATCH_UPDATE_KEY_FILE";

@@ -4,7 +4,7 @@ import { z } from "zod";
 import { hookSettings } from "../../../adapters/hooks/settings.ts";
 import { countingSettings, eventSettings } from "../../events/settings.ts";
 import { clipSettings, ffmpegSettings } from "../../media/settings.ts";
-import { privacySettings } from "../../pipeline/clips/privacy.ts";
+import { privacySettings } from "../../pipeline/clips/privacy-settings.ts";
 import { samplingSettings } from "../../pipeline/examine/sampling.ts";
 import { pathFrom, readYamlFile } from "../../platform/yaml.ts";
 import { vesselSchema } from "../../protocol/event.ts";

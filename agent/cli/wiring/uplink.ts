@@ -1,12 +1,12 @@
 import type { Logger } from "pino";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { unblurredEventIds } from "../../ledger/outbox/privacy.ts";
-import { privateLabelsOf } from "../../pipeline/clips/privacy.ts";
+import { privateLabelsOf } from "../../pipeline/clips/privacy-settings.ts";
 import { UsageError } from "../../platform/errors.ts";
 import type { Broker } from "../../uplink/broker.ts";
 import type { Destination } from "../../uplink/destination.ts";
 import { Uplink } from "../../uplink/uplink.ts";
-import { plainLog } from "../options.ts";
+import { plainLog } from "./process.ts";
 import type { Settings } from "./settings.ts";
 
 export interface Destinations {

@@ -87,11 +87,6 @@ export function isDropped(ledger: Ledger, eventId: string, kind: FileKind): bool
   return !!ledger.get("SELECT 1 FROM dropped_files WHERE event_id = ? AND kind = ?", eventId, kind);
 }
 
-/** Records that a file is in the spool. True if it had been dropped. */
-export function unmarkDropped(ledger: Ledger, eventId: string, kind: FileKind): boolean {
-  return ledger.run("DELETE FROM dropped_files WHERE event_id = ? AND kind = ?", eventId, kind).changes > 0;
-}
-
 export type DroppedTotal = { kind: FileKind; items: number; bytes: number };
 
 export function droppedTotals(ledger: Ledger): DroppedTotal[] {

@@ -1,10 +1,10 @@
+import type { Finding } from "../../events/finding.ts";
 import { type EventEntry, sha256OfJson } from "../../protocol/chain.ts";
 import { type Event, type EventFilter, FILE_KINDS, type ListedEvent } from "../../protocol/event.ts";
 import type { Span } from "../../protocol/time.ts";
 import { agreesWithChain, appendEntry } from "../chain/chain.ts";
 import type { Ledger } from "../ledger.ts";
 import { enqueue, queueLabelOf } from "../outbox/outbox.ts";
-import type { Finding } from "./drafts.ts";
 import { pathOfFile } from "./files.ts";
 
 export type EventState = "draft" | "published" | "obsolete" | "withdrawn";

@@ -2,7 +2,6 @@ import path from "node:path";
 import { type Event, type FileKind, ownerOf } from "../../protocol/event.ts";
 import type { Ledger } from "../ledger.ts";
 import { dequeue, enqueue, queueLabelOf } from "../outbox/outbox.ts";
-import { unmarkDropped } from "./dropped-files.ts";
 
 export interface EventFile {
   kind: FileKind;
@@ -58,6 +57,11 @@ export function setFilesOfEvent(
       if (file.path) removeLooseFile(ledger, file.path);
     }
   });
+}
+
+/** Records that a file is in the spool. True if it had been dropped. */
+export function unmarkDropped(ledger: Ledger, eventId: string, kind: FileKind): boolean {
+  return ledger.run("DELETE FROM dropped_files WHERE event_id = ? AND kind = ?", eventId, kind).changes > 0;
 }
 
 export function addLooseFile(ledger: Ledger, spoolPath: string): void {

@@ -1,59 +1,13 @@
-import type { MasksFile } from "../../protocol/masks.ts";
-import type { CausedSpan, Span } from "../../protocol/time.ts";
-import type { Box, Colour, Species } from "../../protocol/tracks.ts";
+import type { Stretch } from "../../events/coverage.ts";
+import type { FullTrack, Outline } from "../../events/track-summary.ts";
+import type { Movement } from "../../events/unseen-crew.ts";
+import type { Span } from "../../protocol/time.ts";
+import type { TrackPoint } from "../../vision/tracking/tracking.ts";
 import type { Ledger } from "../ledger.ts";
 import { noteChange } from "./recordings.ts";
 import { cameras } from "./timeline.ts";
 
 // Every time in this file is an offset into a recording.
-
-export interface TrackPoint {
-  offsetMs: number;
-  score: number;
-  strong: boolean;
-  box: Box;
-  colour?: Colour | undefined;
-  /** On a track's clearest point, if the model segments: the masks of that whole frame. */
-  masks?: MasksFile;
-}
-
-export interface Track {
-  label: string;
-  points: TrackPoint[];
-}
-
-export type Side = "inside" | "outside" | "beyond";
-
-/** What events need to know of a track. Its span runs from its first point to its last. */
-export interface Outline extends Span {
-  firstBox: Box;
-  lastBox: Box;
-  /** The number of strong points, and the span that they cover. */
-  hits: number;
-  seen: Span | null;
-  isStill: boolean;
-  species?: Species;
-  faoCode?: string;
-  /** Each stay on one side of the camera's counting line. */
-  sides: (Span & { side: Side })[];
-  /** Of what may be a catch: its points, but for those in the middle of a rest. */
-  path?: TrackPoint[] | undefined;
-}
-
-export interface FullTrack extends Track {
-  outline: Outline;
-}
-
-export interface Stretch extends Span {
-  unread: CausedSpan[];
-  faults: CausedSpan[];
-}
-
-export interface Movement {
-  movingMs: number;
-  /** The part of that in which a person was seen. */
-  crewedMs: number;
-}
 
 export interface OutlinedTrack {
   id: number;

@@ -1,6 +1,7 @@
 import type { Span } from "../../protocol/time.ts";
+import type { PlacedRecording, RecordingStatus } from "../../sources/recording.ts";
 import type { Ledger } from "../ledger.ts";
-import { type PlacedRecording, type RecordingStatus, selectRecordings } from "./recordings.ts";
+import { selectRecordings } from "./recordings.ts";
 
 export function cameras(ledger: Ledger): string[] {
   const sql = "SELECT DISTINCT camera FROM recordings WHERE camera IS NOT NULL ORDER BY camera";

@@ -1,34 +1,12 @@
-import type { Position } from "../../protocol/event.ts";
 import type { Span } from "../../protocol/time.ts";
+import type { Fix, Interval, Reading, Sample } from "../../voyage/observations.ts";
 import type { Ledger } from "../ledger.ts";
-
-export interface Fix extends Position {
-  timeMs: number;
-  speedKnots: number | null;
-}
 
 export interface StoredFix extends Fix {
   importId: number;
   /** Why it does not count, if it does not. */
   dropped: string | null;
 }
-
-export interface Reading {
-  name: string;
-  timeMs: number;
-  /** How long it stands if no other follows. */
-  holdMs: number;
-  value: number | boolean | string;
-}
-
-/** A trip, set or haul. */
-export interface Interval extends Span {
-  kind: string;
-  name: string;
-}
-
-/** One entry of a log. */
-export type Sample = Fix | Reading | Interval;
 
 const COUNTS = "(SELECT whole FROM imports WHERE id = import_id)";
 const FIX_COLUMNS = "time_ms AS timeMs, lat, lon, speed_knots AS speedKnots";

@@ -7,7 +7,7 @@ import { type Ffmpeg, MediaError, unlessRefused } from "../ffmpeg.ts";
 import type { Size } from "../frame.ts";
 import { codecSetupOf } from "../probe/mp4-index.ts";
 import type { Video } from "../probe/probe.ts";
-import { endOfFrame, frameAt, keyframeAt, type Timeline } from "../probe/timeline.ts";
+import { frameAt, keyframeAt } from "../probe/timeline.ts";
 import { blurFilter, type Cover, stencilOf } from "./blur.ts";
 import {
   appleTag,
@@ -15,6 +15,8 @@ import {
   type Encoding,
   encode,
   evenSize,
+  type Footage,
+  offsetsOf,
   type PictureRecipe,
   type PieceRecipe,
   previewRecipe,
@@ -136,13 +138,6 @@ function clipOf(file: string, { width, height }: Size, spans: readonly Span[]): 
   return { file, width, height, startMs: Math.round(startMs), endMs: Math.round(endMs) };
 }
 
-/** A readable span of a camera's timeline, and the video that shows it. */
-export interface Footage extends Span {
-  video: Video;
-  /** The UTC time of the video's offset 0. */
-  zeroMs: number;
-}
-
 /** The pixel formats of each codec that all of Apple's players take. */
 const PLAYABLE: Record<string, string[] | undefined> = {
   h264: ["yuv420p", "yuvj420p"],
@@ -179,10 +174,6 @@ export function upToKeyframe(pieces: readonly Footage[], earliestMs: number): Fo
   return keyMs < earliestMs ? [...pieces] : clipTo(pieces, { startMs: -Infinity, endMs: keyMs });
 }
 
-export function offsetsOf(piece: Footage): Span {
-  return shift({ startMs: piece.startMs, endMs: piece.endMs }, -piece.zeroMs);
-}
-
 /** Whether the pieces can go into one MP4 as they are. */
 export function canCopy(pieces: readonly Footage[]): boolean {
   const shapes = pieces.map(({ video: v }) => [v.codec, v.width, v.height, v.pixelFormat, v.rotation].join());
@@ -204,23 +195,4 @@ export function canCopy(pieces: readonly Footage[]): boolean {
       return startMs - keyframeAt(piece.video, startMs).offsetMs < (index === 0 ? LONGEST_LEAD_MS : 1);
     })
   );
-}
-
-/** The stored frames to copy so that all of `offsets` plays: from the keyframe before, with all they refer to. */
-export function packetsFor(timeline: Timeline, offsets: Span): Span & { count: number } {
-  const stored = timeline.storedOffsetsMs;
-  const keyframe = keyframeAt(timeline, offsets.startMs);
-  let last = Math.max(
-    keyframe.packet,
-    stored.findLastIndex((offsetMs) => offsetMs < offsets.endMs),
-  );
-  const latestMs = stored
-    .slice(keyframe.packet, last + 1)
-    .reduce((most, offsetMs) => Math.max(most, offsetMs));
-  while ((stored[last + 1] ?? Number.POSITIVE_INFINITY) < latestMs) last++;
-  return {
-    startMs: keyframe.offsetMs,
-    endMs: endOfFrame(timeline, frameAt(timeline, latestMs)),
-    count: last - keyframe.packet + 1,
-  };
 }

@@ -1,15 +1,25 @@
 import { stat } from "node:fs/promises";
 import type { FfmpegCommand } from "fluent-ffmpeg";
 import fluent from "fluent-ffmpeg";
-import { lengthOf, type Span } from "../../protocol/time.ts";
+import { lengthOf, type Span, shift } from "../../protocol/time.ts";
 import { openAt, patienceMsFor, seconds, stampFilters, trimFilter, withoutTrial } from "../decode/seeking.ts";
 import { type Ffmpeg, GIVEN_FILE, MediaError, type Run } from "../ffmpeg.ts";
 import { fitInside, type Size } from "../frame.ts";
 import { inputGuards } from "../probe/ffprobe.ts";
 import { finishMp4 } from "../probe/mp4-index.ts";
 import type { Video } from "../probe/probe.ts";
-import { endOfFrame, frameAt, keyframeAt } from "../probe/timeline.ts";
-import { type Footage, offsetsOf, packetsFor } from "./cutter.ts";
+import { endOfFrame, frameAt, keyframeAt, type Timeline } from "../probe/timeline.ts";
+
+/** A readable span of a camera's timeline, and the video that shows it. */
+export interface Footage extends Span {
+  video: Video;
+  /** The UTC time of the video's offset 0. */
+  zeroMs: number;
+}
+
+export function offsetsOf(piece: Footage): Span {
+  return shift({ startMs: piece.startMs, endMs: piece.endMs }, -piece.zeroMs);
+}
 
 /** One input turned into one file. */
 export interface Encoding extends Pick<Run, "file" | "cwd" | "patienceMs"> {
@@ -126,6 +136,25 @@ export function copyRecipe(piece: Footage): PieceRecipe {
     leastFrames: packets.count,
     lengthMs: lengthOf(packets),
     offsets: packets,
+  };
+}
+
+/** The stored frames to copy so that all of `offsets` plays: from the keyframe before, with all they refer to. */
+export function packetsFor(timeline: Timeline, offsets: Span): Span & { count: number } {
+  const stored = timeline.storedOffsetsMs;
+  const keyframe = keyframeAt(timeline, offsets.startMs);
+  let last = Math.max(
+    keyframe.packet,
+    stored.findLastIndex((offsetMs) => offsetMs < offsets.endMs),
+  );
+  const latestMs = stored
+    .slice(keyframe.packet, last + 1)
+    .reduce((most, offsetMs) => Math.max(most, offsetMs));
+  while ((stored[last + 1] ?? Number.POSITIVE_INFINITY) < latestMs) last++;
+  return {
+    startMs: keyframe.offsetMs,
+    endMs: endOfFrame(timeline, frameAt(timeline, latestMs)),
+    count: last - keyframe.packet + 1,
   };
 }
 

@@ -1,6 +1,6 @@
-import type { Header } from "../../ledger/recordings/recordings.ts";
 import { median } from "../../platform/collections.ts";
 import { lengthOf, type Span } from "../../protocol/time.ts";
+import type { Header } from "../../sources/recording.ts";
 import { type Ffmpeg, MediaError } from "../ffmpeg.ts";
 import type { Size } from "../frame.ts";
 import { checkClock, inTrueTime, rateInBitstream } from "./clock-rate.ts";

@@ -1,28 +1,22 @@
 import { writeFile } from "node:fs/promises";
 import path from "node:path";
-import type { SharedSpan } from "../../ledger/events/drafts.ts";
 import { eventsTouching, type StoredEvent } from "../../ledger/events/events.ts";
 import { type EventFile, filesOfEvent, pathOfFile } from "../../ledger/events/files.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
-import {
-  type PlacedRecording,
-  type Recording,
-  recordingsWithHash,
-} from "../../ledger/recordings/recordings.ts";
-import { recordingsIn } from "../../ledger/recordings/timeline.ts";
-import { type Clip, Cutter, choosePieces, type Footage, upToKeyframe } from "../../media/clips/cutter.ts";
-import type { Shot } from "../../media/clips/encode.ts";
+import { recordingsWithHash } from "../../ledger/recordings/recordings.ts";
+import { type Clip, Cutter, choosePieces, upToKeyframe } from "../../media/clips/cutter.ts";
+import type { Footage } from "../../media/clips/encode.ts";
 import { type Ffmpeg, MediaError } from "../../media/ffmpeg.ts";
 import { probeVideo } from "../../media/probe/probe.ts";
 import type { ClipSettings } from "../../media/settings.ts";
 import { causeOf } from "../../platform/errors.ts";
-import { type Event, FILE_KINDS, type FileKind } from "../../protocol/event.ts";
-import { clipTo, isoTime, type Span, subtract, totalLength } from "../../protocol/time.ts";
+import { FILE_KINDS, type FileKind } from "../../protocol/event.ts";
+import { isoTime, type Span, subtract, totalLength } from "../../protocol/time.ts";
+import { isInPlace, type Recording } from "../../sources/recording.ts";
 import { pathText } from "../../sources/source.ts";
-import { isReadFailure, withRetries } from "../failures.ts";
-import { isInPlace, type Videos } from "../recordings/videos.ts";
-import { accountOf } from "../timeline.ts";
-import type { Sight } from "./plan.ts";
+import { isReadFailure, withRetries } from "../errors.ts";
+import type { Videos } from "../recordings/videos.ts";
+import type { FileFields, Need, Order } from "./plan.ts";
 import type { People } from "./privacy.ts";
 import type { Spool } from "./spool.ts";
 
@@ -113,25 +107,11 @@ async function makeFiles(
   }
 }
 
-/** The fields of an event that describe its files. */
-export type FileFields = Pick<Event, FileKind>;
-
 export interface Made {
   kind: FileKind;
   file: string;
   /** Its description, but for size and hash. */
   facts: Record<string, unknown>;
-}
-
-/** What to cut for one event. */
-export interface Order {
-  camera: string;
-  /** What the clip should show, padding included. */
-  span: SharedSpan;
-  sight: Sight | undefined;
-  /** The others it borrows. */
-  kinds: readonly FileKind[];
-  look: Pick<Shot, "maxWidth" | "isThrifty">;
 }
 
 /** The files that were made, and why any other was not. */
@@ -225,26 +205,6 @@ export function describeFiles(made: readonly Made[], files: readonly EventFile[]
     return [kind, file ? { ...facts, bytes: file.bytes, sha256: file.sha256 } : null];
   });
   return Object.fromEntries(fields);
-}
-
-/** The readable parts of one recording that a clip needs. */
-export interface Need {
-  recording: PlacedRecording;
-  spans: Span[];
-}
-
-/** Latest first: where two recordings overlap, the later is entered at its start, which is a keyframe. */
-export function needsOf(ledger: Ledger, camera: string, span: Span): Need[] {
-  return recordingsIn(ledger, camera, span)
-    .map((recording) => {
-      const account = accountOf(ledger, recording);
-      // Half of a recording may have been examined before its drive left for good.
-      const readable =
-        recording.analysisId === null && recording.status === "pending" ? [account] : account.examined;
-      return { recording, spans: clipTo(readable, span).map(({ startMs, endMs }) => ({ startMs, endMs })) };
-    })
-    .filter(({ spans }) => spans.length > 0)
-    .reverse();
 }
 
 /** A recording's own file, or any copy of it, that can be read now. */

@@ -1,17 +1,33 @@
 // Which of an event's files are cut for it, from what footage, and which it shares with another event.
 
-import type { Finding } from "../../ledger/events/drafts.ts";
+import type { Finding, SharedSpan } from "../../events/finding.ts";
 import { getEvent, type StoredEvent } from "../../ledger/events/events.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { isRequested } from "../../ledger/outbox/outbox.ts";
 import { pointsOf } from "../../ledger/recordings/segments.ts";
+import { recordingsIn } from "../../ledger/recordings/timeline.ts";
+import type { Shot } from "../../media/clips/encode.ts";
 import type { ClipSettings } from "../../media/settings.ts";
 import { type Event, FILE_KINDS, type FileKind, ownerOf } from "../../protocol/event.ts";
 import type { MasksFile } from "../../protocol/masks.ts";
-import { contains, isoTime, lengthOf, type Span, touches, widen } from "../../protocol/time.ts";
+import { clipTo, contains, isoTime, lengthOf, type Span, touches, widen } from "../../protocol/time.ts";
 import type { Box, TracksFile } from "../../protocol/tracks.ts";
-import { tracksAround } from "../timeline.ts";
-import { type FileFields, type Need, needsOf, type Order } from "./cut.ts";
+import type { PlacedRecording } from "../../sources/recording.ts";
+import { accountOf, tracksAround } from "../timeline.ts";
+
+/** The fields of an event that describe its files. */
+export type FileFields = Pick<Event, FileKind>;
+
+/** What to cut for one event. */
+export interface Order {
+  camera: string;
+  /** What the clip should show, padding included. */
+  span: SharedSpan;
+  sight: Sight | undefined;
+  /** The others it borrows. */
+  kinds: readonly FileKind[];
+  look: Pick<Shot, "maxWidth" | "isThrifty">;
+}
 
 export interface FilePlan extends Order {
   needs: Need[];
@@ -25,6 +41,26 @@ const EXCERPT_MS = 8000;
 const EXCERPT_STILL_SHARE = 0.75;
 /** A still is cut from a clip, in which the people around it are also looked for. */
 const AROUND_STILL_MS = 6000;
+
+/** The readable parts of one recording that a clip needs. */
+export interface Need {
+  recording: PlacedRecording;
+  spans: Span[];
+}
+
+/** Latest first: where two recordings overlap, the later is entered at its start, which is a keyframe. */
+export function needsOf(ledger: Ledger, camera: string, span: Span): Need[] {
+  return recordingsIn(ledger, camera, span)
+    .map((recording) => {
+      const account = accountOf(ledger, recording);
+      // Half of a recording may have been examined before its drive left for good.
+      const readable =
+        recording.analysisId === null && recording.status === "pending" ? [account] : account.examined;
+      return { recording, spans: clipTo(readable, span).map(({ startMs, endMs }) => ({ startMs, endMs })) };
+    })
+    .filter(({ spans }) => spans.length > 0)
+    .reverse();
+}
 
 /** All that an event's files could show. */
 export function paddedSpanOf({ shown, analysisId }: Finding, clips: ClipSettings): Span | undefined {

@@ -1,4 +1,3 @@
-import { z } from "zod";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { pointsOf } from "../../ledger/recordings/segments.ts";
 import type { Cover } from "../../media/clips/blur.ts";
@@ -10,34 +9,10 @@ import { frameAt } from "../../media/probe/timeline.ts";
 import { UsageError } from "../../platform/errors.ts";
 import { type Span, widen } from "../../protocol/time.ts";
 import { Detector } from "../../vision/detector.ts";
-import { modelFile, modelFrom } from "../../vision/model/built-in.ts";
-import { distinct, entryOf } from "../../vision/model/labels.ts";
-import {
-  type DetectorSettings,
-  detectorSettings,
-  type LabelMap,
-  labelSchema,
-} from "../../vision/settings.ts";
+import { type DetectorSettings, detectorSettings } from "../../vision/settings.ts";
 import { CARRY_MS, coverOf, type Glimpse } from "../../vision/tracking/cover.ts";
 import { tracksAround } from "../timeline.ts";
-
-export function privacySettings(folder: string) {
-  return z.strictObject({
-    blur: z.boolean().default(false),
-    model: modelFrom(folder).default(modelFile("deck")),
-    labels: z.array(labelSchema).min(1).default(["person"]),
-    confidence: z.number().min(0.01).max(1).default(0.2),
-  });
-}
-export type PrivacySettings = z.infer<ReturnType<typeof privacySettings>>;
-
-/** The labels whose masks stay on board. `labels` are the privacy model's, and the analysis may rename them. */
-export function privateLabelsOf(
-  { blur, labels }: PrivacySettings,
-  { rename }: LabelMap,
-): string[] | undefined {
-  return blur ? labels.flatMap((label) => distinct([label, entryOf(rename, label)])) : undefined;
-}
+import type { PrivacySettings } from "./privacy-settings.ts";
 
 const LOOK_EVERY_MS = 500;
 

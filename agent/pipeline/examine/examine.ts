@@ -11,10 +11,10 @@ import {
 import { InterruptedError } from "../../media/ffmpeg.ts";
 import { type CausedSpan, lengthOf, type Span, totalLength } from "../../protocol/time.ts";
 import { pathText, type Source } from "../../sources/source.ts";
-import { confirmInPlace, withRetries } from "../failures.ts";
+import { withRetries } from "../errors.ts";
 import type { Pipeline } from "../pipeline.ts";
+import { confirmInPlace, readersDigest } from "../recordings/failures.ts";
 import type { Identified } from "../recordings/identify.ts";
-import { readersDigest } from "../recordings/retry.ts";
 import { planStretches } from "./sampling.ts";
 import { type Examined, examineStretch } from "./segment.ts";
 

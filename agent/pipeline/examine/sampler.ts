@@ -3,7 +3,6 @@ import { followAnimals } from "../../catches/follow.ts";
 import type { View } from "../../catches/geometry.ts";
 import { type Search, searchesFor } from "../../catches/searches.ts";
 import { halvingsBetween, nextWindows, type Steps, type WindowedSample } from "../../catches/windows.ts";
-import type { Track } from "../../ledger/recordings/segments.ts";
 import type { Decoder } from "../../media/decode/decoder.ts";
 import type { DecodedFrame } from "../../media/decode/pass.ts";
 import type { Video } from "../../media/probe/probe.ts";
@@ -12,6 +11,7 @@ import type { Box } from "../../protocol/tracks.ts";
 import { ChangeGate } from "../../vision/change/change-gate.ts";
 import { type Detection, isSameThing, type Window } from "../../vision/detection.ts";
 import type { Detector } from "../../vision/detector.ts";
+import type { Track } from "../../vision/tracking/tracking.ts";
 import type { Pace } from "./sampling.ts";
 
 interface Subject {

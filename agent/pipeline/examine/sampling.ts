@@ -1,7 +1,7 @@
 import { z } from "zod";
-import type { Track } from "../../ledger/recordings/segments.ts";
 import { frameAt, keyframeAt, type Timeline } from "../../media/probe/timeline.ts";
 import { clipTo, contains, joinSpans, type Span, widen } from "../../protocol/time.ts";
+import type { Track } from "../../vision/tracking/tracking.ts";
 
 export interface Pace {
   /** The longest time between two frames of the first, coarse look. */

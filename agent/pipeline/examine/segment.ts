@@ -1,10 +1,10 @@
 import { pathOf } from "../../catches/follow.ts";
 import { isCatchLabel } from "../../catches/labels.ts";
+import type { Stretch } from "../../events/coverage.ts";
 import { findFaults } from "../../events/faults.ts";
 import { lineFor, lineOf } from "../../events/settings.ts";
-import { outlineOf } from "../../events/track-summary.ts";
-import { movementIn } from "../../events/unseen-crew.ts";
-import type { FullTrack, Movement, Stretch, Track, TrackPoint } from "../../ledger/recordings/segments.ts";
+import { type FullTrack, outlineOf } from "../../events/track-summary.ts";
+import { type Movement, movementIn } from "../../events/unseen-crew.ts";
 import { measurePicture, type PictureQuality } from "../../media/decode/picture-quality.ts";
 import type { Frame } from "../../media/frame.ts";
 import type { Video } from "../../media/probe/probe.ts";
@@ -23,7 +23,7 @@ import {
 } from "../../protocol/time.ts";
 import type { Scores } from "../../vision/classifier.ts";
 import type { Detector } from "../../vision/detector.ts";
-import { linkTracks } from "../../vision/tracking/tracking.ts";
+import { linkTracks, type Track, type TrackPoint } from "../../vision/tracking/tracking.ts";
 import type { Pipeline } from "../pipeline.ts";
 import type { Identified } from "../recordings/identify.ts";
 import { Sampler } from "./sampler.ts";

@@ -4,11 +4,9 @@ import type { Ledger } from "../../ledger/ledger.ts";
 import { recordingsIn } from "../../ledger/recordings/timeline.ts";
 import { type Event, eventSchema } from "../../protocol/event.ts";
 import { isoTime, lengthOf, type Span, subtract, totalLength } from "../../protocol/time.ts";
+import { doubtsOf } from "../../sources/recording.ts";
 import { pathText } from "../../sources/source.ts";
-import type { FileFields } from "../clips/cut.ts";
-import { needsOf } from "../clips/cut.ts";
-import type { Sight } from "../clips/plan.ts";
-import { doubtsOf } from "../recordings/doubts.ts";
+import { type FileFields, needsOf, type Sight } from "../clips/plan.ts";
 
 export interface Contents {
   sight: Sight | undefined;

@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import { SEAM_MS } from "../../events/coverage.ts";
-import { type Finding, redraftBorrowers, redraftFiles } from "../../ledger/events/drafts.ts";
+import type { Finding } from "../../events/finding.ts";
+import { redraftBorrowers, redraftFiles } from "../../ledger/events/drafts.ts";
 import {
   eventIdsInState,
   eventsTouching,

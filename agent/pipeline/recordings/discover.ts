@@ -2,9 +2,6 @@ import { SEAM_MS } from "../../events/coverage.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import {
   addRecording,
-  type PlacedRecording,
-  type Placement,
-  type Recording,
   recordingsOfSource,
   removeRecording,
   updateRecording,
@@ -13,31 +10,13 @@ import { addStretch, stretchesOf, unfinishedAnalyses } from "../../ledger/record
 import { rememberSource } from "../../ledger/recordings/sources.ts";
 import { recordingsIn } from "../../ledger/recordings/timeline.ts";
 import { totalLength, widen } from "../../protocol/time.ts";
+import type { PlacedRecording, Placement, Recording } from "../../sources/recording.ts";
 import { pathText, type Source } from "../../sources/source.ts";
-import { isRecording } from "../../sources/video-files.ts";
-import { type Listing, type SourceFile, type WalkOptions, walk } from "../../sources/walk.ts";
-import { SourceGoneError, STILL_WRITTEN } from "../failures.ts";
+import type { Survey } from "../../sources/survey.ts";
+import type { SourceFile } from "../../sources/walk.ts";
 import type { Pipeline } from "../pipeline.ts";
+import { LOST, STILL_WRITTEN, takeBack } from "./failures.ts";
 import { namedFile } from "./place.ts";
-import { LOST, takeBack } from "./retry.ts";
-
-export interface Survey extends Omit<Listing, "files"> {
-  recordings: SourceFile[];
-  /** Logs, tables and whatever else is not video. */
-  others: SourceFile[];
-}
-
-/** Lists a source. It reads no video and changes nothing. */
-export async function survey(source: Source, options: WalkOptions): Promise<Survey> {
-  const { files, ...rest } = await walk(source.root, options);
-  const found: Survey = { ...rest, recordings: [], others: [] };
-  for (const file of files) {
-    options.signal.throwIfAborted();
-    ((await isRecording(source.root, file)) ? found.recordings : found.others).push(file);
-  }
-  if (!(await source.isAttached())) throw new SourceGoneError(source);
-  return found;
-}
 
 /** Brings the ledger's list of a source's recordings in line with a survey. Counts those that went unexamined. */
 export function recordSurvey(

@@ -1,24 +1,19 @@
 // Holds recordings against each other, and has their events say what comes of it.
 import path from "node:path";
-import { DAY_MS } from "../../events/daily-coverage.ts";
 import { doubtDates, doubtLengths, type Length, NEIGHBOURS } from "../../events/doubts.ts";
 import { type Clock, clockOf } from "../../ledger/clock.ts";
 import { redraft } from "../../ledger/events/drafts.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
-import { type PlacedRecording, type Recording, updateRecording } from "../../ledger/recordings/recordings.ts";
+import { updateRecording } from "../../ledger/recordings/recordings.ts";
 import { latestStartsElsewhere, recordingsAround, startsOfSource } from "../../ledger/recordings/timeline.ts";
 import { CUT_OFF } from "../../media/probe/timeline.ts";
-import type { Span } from "../../protocol/time.ts";
+import { DAY_MS, type Span } from "../../protocol/time.ts";
 import { namedLengthMs } from "../../sources/naming/named-length.ts";
+import type { PlacedRecording } from "../../sources/recording.ts";
 import { pathText } from "../../sources/source.ts";
 
 /** A box that has lost the time knows only when it last ran, and may have been off for years. */
 const UNKNOWN_PRESENT_MS = 3650 * DAY_MS;
-
-/** All that is assumed about a recording's times, or speaks against them. */
-export function doubtsOf({ placement, video, dateDoubt, lengthDoubt }: Recording): string[] {
-  return [dateDoubt, placement?.doubt, video?.assumed, lengthDoubt].flatMap((doubt) => doubt || []);
-}
 
 /** The latest that the present can be. */
 export function presentOf(clock: Clock): number {

@@ -1,17 +1,16 @@
 import { doubtDates } from "../../events/doubts.ts";
 import { Clock } from "../../ledger/clock.ts";
-import type { Placement } from "../../ledger/recordings/recordings.ts";
 import { probeHeader } from "../../media/probe/probe.ts";
 import { causeOf } from "../../platform/errors.ts";
 import { Chapters } from "../../sources/naming/chapters.ts";
 import type { NamedFile } from "../../sources/naming/naming.ts";
+import { fileOf, type Placement } from "../../sources/recording.ts";
 import { pathText, type Source } from "../../sources/source.ts";
 import type { SourceFile } from "../../sources/walk.ts";
-import { isReadFailure } from "../failures.ts";
+import { isReadFailure } from "../errors.ts";
 import type { Pipeline } from "../pipeline.ts";
 import { presentOf } from "./doubts.ts";
 import { namedFile } from "./place.ts";
-import { fileOf } from "./videos.ts";
 
 export interface Understanding {
   /** Below the source. */

@@ -1,16 +1,11 @@
 import { SEAM_MS } from "../../events/coverage.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import {
-  addRecording,
   getRecording,
   noteChange,
-  type PlacedRecording,
-  type Recording,
-  recordingsWithChannels,
   recordingsWithHash,
   removeRecording,
   updateRecording,
-  type VideoFacts,
 } from "../../ledger/recordings/recordings.ts";
 import { forgetStretches } from "../../ledger/recordings/segments.ts";
 import { recordingsIn } from "../../ledger/recordings/timeline.ts";
@@ -19,14 +14,21 @@ import type { Video } from "../../media/probe/probe.ts";
 import { keyframeGapOf } from "../../media/probe/timeline.ts";
 import { sha256OfFile } from "../../platform/files.ts";
 import { type Span, touches, widen } from "../../protocol/time.ts";
+import {
+  fileOf,
+  isInPlace,
+  type PlacedRecording,
+  type Recording,
+  type VideoFacts,
+} from "../../sources/recording.ts";
 import type { Source } from "../../sources/source.ts";
 import { digestOf } from "../analysis.ts";
-import { confirmInPlace, requireContent, withRetries } from "../failures.ts";
+import { withRetries } from "../errors.ts";
 import type { Pipeline } from "../pipeline.ts";
 import { dropForerunners } from "./discover.ts";
-import { shouldMove } from "./place.ts";
-import { takeBack } from "./retry.ts";
-import { type Channel, fileOf, isInPlace } from "./videos.ts";
+import { confirmInPlace, requireContent, takeBack } from "./failures.ts";
+import { followFirstChannel, shouldMove } from "./place.ts";
+import type { Channel } from "./videos.ts";
 
 export interface Identified {
   recording: PlacedRecording;
@@ -196,33 +198,4 @@ function openingOf(
   frames = Math.max(1, storedBytes.length - 1),
 ): VideoFacts["opening"] {
   return { frames, digest: digestOf(storedBytes.slice(0, frames)) };
-}
-
-// A file that holds several cameras is a recording of each. The first is found, named and moved like any file, and
-// the others follow it.
-
-/** Gives a recording's further cameras rows of their own, with its file and its start. */
-export function followFirstChannel(ledger: Ledger, first: Recording): void {
-  const { sourceId, path, bytes, modifiedMs, sha256, video } = first;
-  if (!sha256 || !first.placement) return;
-  for (const channel of video?.otherChannels ?? []) {
-    const placement = { ...first.placement, camera: `${first.placement.camera}_stream${channel + 1}` };
-    const known = recordingsWithHash(ledger, sha256).find((one) => one.channel === channel);
-    ledger.transaction(() => {
-      const id = known?.id ?? addRecording(ledger, { sourceId, path, bytes, modifiedMs, channel });
-      updateRecording(ledger, id, { sourceId, path, modifiedMs, sha256 });
-      if ((known?.dateDoubt ?? null) !== first.dateDoubt)
-        updateRecording(ledger, id, { dateDoubt: first.dateDoubt });
-      if (digestOf(known?.placement ?? null) !== digestOf(placement))
-        updateRecording(ledger, id, { placement });
-      if (known?.gone) takeBack(ledger, id);
-    });
-  }
-}
-
-/** As `followFirstChannel`, for all of a source, whose files may have moved or been given other starts. */
-export function followFirstChannels(ledger: Ledger, sourceId: number): void {
-  ledger.transaction(() => {
-    for (const first of recordingsWithChannels(ledger, sourceId)) followFirstChannel(ledger, first);
-  });
 }

@@ -1,22 +1,23 @@
+import type { Ledger } from "../../ledger/ledger.ts";
 import {
+  addRecording,
   getRecording,
-  type Header,
-  type Placement,
-  type Recording,
   recordingsOfSource,
+  recordingsWithChannels,
+  recordingsWithHash,
   updateRecording,
 } from "../../ledger/recordings/recordings.ts";
 import { probeHeader } from "../../media/probe/probe.ts";
 import { Chapters } from "../../sources/naming/chapters.ts";
 import type { NamedFile, Naming } from "../../sources/naming/naming.ts";
+import { fileOf, type Header, type Placement, type Recording } from "../../sources/recording.ts";
 import { pathText, type Source } from "../../sources/source.ts";
 import type { SourceFile } from "../../sources/walk.ts";
 import { digestOf } from "../analysis.ts";
-import { orRecordFailure, requireContent, withRetries } from "../failures.ts";
+import { withRetries } from "../errors.ts";
 import type { Pipeline } from "../pipeline.ts";
 import { checkDates } from "./doubts.ts";
-import { followFirstChannels } from "./identify.ts";
-import { fileOf } from "./videos.ts";
+import { orRecordFailure, requireContent, takeBack } from "./failures.ts";
 
 type Parts = Pick<Pipeline, "ledger" | "ffmpeg" | "namer" | "log">;
 
@@ -105,4 +106,33 @@ export function shouldMove(from: Placement | null, to: Placement): boolean {
   if (!from) return true;
   if (from.timeSource === "name" && to.timeSource !== "name") return false;
   return from.camera !== to.camera || ![to.startMs, to.otherStartMs].includes(from.startMs);
+}
+
+/**
+ * A file that holds several cameras is a recording of each. The first is found, named and moved like any file. This
+ * gives the others rows of their own, with the same file and start.
+ */
+export function followFirstChannel(ledger: Ledger, first: Recording): void {
+  const { sourceId, path, bytes, modifiedMs, sha256, video } = first;
+  if (!sha256 || !first.placement) return;
+  for (const channel of video?.otherChannels ?? []) {
+    const placement = { ...first.placement, camera: `${first.placement.camera}_stream${channel + 1}` };
+    const known = recordingsWithHash(ledger, sha256).find((one) => one.channel === channel);
+    ledger.transaction(() => {
+      const id = known?.id ?? addRecording(ledger, { sourceId, path, bytes, modifiedMs, channel });
+      updateRecording(ledger, id, { sourceId, path, modifiedMs, sha256 });
+      if ((known?.dateDoubt ?? null) !== first.dateDoubt)
+        updateRecording(ledger, id, { dateDoubt: first.dateDoubt });
+      if (digestOf(known?.placement ?? null) !== digestOf(placement))
+        updateRecording(ledger, id, { placement });
+      if (known?.gone) takeBack(ledger, id);
+    });
+  }
+}
+
+/** As `followFirstChannel`, for all of a source, whose files may have moved or been given other starts. */
+export function followFirstChannels(ledger: Ledger, sourceId: number): void {
+  ledger.transaction(() => {
+    for (const first of recordingsWithChannels(ledger, sourceId)) followFirstChannel(ledger, first);
+  });
 }

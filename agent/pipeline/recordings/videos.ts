@@ -1,21 +1,9 @@
-import { stat } from "node:fs/promises";
-import type { Recording } from "../../ledger/recordings/recordings.ts";
 import { type Ffmpeg, MediaError } from "../../media/ffmpeg.ts";
 import { channelsAmong } from "../../media/probe/channels.ts";
 import { probeStreams, type Video } from "../../media/probe/probe.ts";
-import { joinPath } from "../../sources/source.ts";
+import { fileOf, type Recording } from "../../sources/recording.ts";
 
 const REMEMBERED = 12;
-
-export function fileOf(recording: Pick<Recording, "root" | "path">): Buffer {
-  return joinPath(recording.root, recording.path);
-}
-
-/** Whether a recording's file lies where, and as, the ledger has it. */
-export async function isInPlace(recording: Recording): Promise<boolean> {
-  const now = recording.gone ? undefined : await stat(fileOf(recording)).catch(() => undefined);
-  return now?.size === recording.bytes && Math.round(now.mtimeMs) === recording.modifiedMs;
-}
 
 /** A recording's video. Of a file's first camera, it also tells which other streams are cameras. */
 export type Channel = Video & { otherChannels: number[] };

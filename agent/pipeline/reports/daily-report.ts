@@ -1,14 +1,14 @@
 import { setImmediate as breathe } from "node:timers/promises";
-import { DAY_MS } from "../../events/daily-coverage.ts";
 import { totalByLabel } from "../../events/totals.ts";
 import { listEvents } from "../../ledger/events/events.ts";
 import { eventfulDays, queuedReport } from "../../ledger/events/reports.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { enqueue } from "../../ledger/outbox/outbox.ts";
-import { type Interval, intervalsIn, thinnedTrack } from "../../ledger/voyage/observations.ts";
+import { intervalsIn, thinnedTrack } from "../../ledger/voyage/observations.ts";
 import type { Event } from "../../protocol/event.ts";
 import { totalCatches } from "../../protocol/record.ts";
-import { isoTime, type Span } from "../../protocol/time.ts";
+import { DAY_MS, isoTime, type Span } from "../../protocol/time.ts";
+import type { Interval } from "../../voyage/observations.ts";
 import { rounded } from "../../voyage/track.ts";
 import { coverageIn } from "../timeline.ts";
 import { reviewedCatches, withVerdicts } from "./reviewed.ts";

@@ -16,9 +16,10 @@ import {
   saveImport,
   setWhole,
 } from "../../ledger/voyage/logs.ts";
-import { addSample, removeSamples, type Sample } from "../../ledger/voyage/observations.ts";
-import type { Span } from "../../protocol/time.ts";
+import { addSample, removeSamples } from "../../ledger/voyage/observations.ts";
+import { HOUR_MS, type Span } from "../../protocol/time.ts";
 import type { OpenedLog } from "../../voyage/logs/log.ts";
+import type { Sample } from "../../voyage/observations.ts";
 
 /** A file as it is now, and the settings that it is read by. */
 export interface LogFile extends Pick<Log, "fileKey" | "settingsKey"> {
@@ -171,8 +172,6 @@ export async function sweep(ledger: Ledger, signal: AbortSignal): Promise<void> 
     }
   }
 }
-
-const HOUR_MS = 3_600_000;
 
 export function spanOfHour(hour: number): Span {
   return { startMs: hour * HOUR_MS, endMs: (hour + 1) * HOUR_MS };

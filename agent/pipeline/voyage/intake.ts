@@ -1,9 +1,11 @@
+import { access, constants, realpath, stat } from "node:fs/promises";
 import type { Logger } from "pino";
 import { clockOf } from "../../ledger/clock.ts";
 import { redraft } from "../../ledger/events/drafts.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { markHoursChanged } from "../../ledger/voyage/hours.ts";
 import { findLog, type Log } from "../../ledger/voyage/logs.ts";
+import { causeOf } from "../../platform/errors.ts";
 import { clipTo, joinSpans, widen } from "../../protocol/time.ts";
 import { joinPath, pathText, type Source } from "../../sources/source.ts";
 import type { SourceFile } from "../../sources/walk.ts";
@@ -162,4 +164,16 @@ async function stage(
 function wasLeftOut(known: Log | undefined, { sourceId, fileKey, settingsKey }: LogFile): boolean {
   const isUnchanged = sourceId !== null && known?.fileKey === fileKey && known.settingsKey === settingsKey;
   return isUnchanged && known.format === null && known.problem === null;
+}
+
+export async function findFile(name: string): Promise<SourceFile> {
+  try {
+    const file = await realpath(name);
+    const stats = await stat(file);
+    if (!stats.isFile()) throw new Error('it is not a file; "deckwatch scan" takes in a folder');
+    await access(file, constants.R_OK);
+    return { path: Buffer.from(file), bytes: stats.size, modifiedMs: Math.round(stats.mtimeMs) };
+  } catch (error) {
+    throw new LogError(causeOf(error));
+  }
 }

@@ -3,8 +3,9 @@ import { redraft } from "../../ledger/events/drafts.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { markHoursChanged } from "../../ledger/voyage/hours.ts";
 import { rememberLog, saveContents, setWhole } from "../../ledger/voyage/logs.ts";
-import { type Fix, fixIn } from "../../ledger/voyage/observations.ts";
+import { fixIn } from "../../ledger/voyage/observations.ts";
 import { corrected, noteOnDate } from "../../voyage/logs/tracks/rollover.ts";
+import type { Fix } from "../../voyage/observations.ts";
 import { hourOf, Staging } from "./importing.ts";
 
 const GPSD = { sourceId: null, path: Buffer.from("gpsd") };

@@ -1,8 +1,13 @@
-import type { ListedLog } from "../../ledger/voyage/logs.ts";
-import type { Fix } from "../../ledger/voyage/observations.ts";
+import path from "node:path";
+import type { Ledger } from "../../ledger/ledger.ts";
+import { type ListedLog, listLogs } from "../../ledger/voyage/logs.ts";
+import { joinPath, pathText, type Source } from "../../sources/source.ts";
+import type { SourceFile } from "../../sources/walk.ts";
+import { problemOf } from "../../voyage/logs/faults.ts";
 import { openLog } from "../../voyage/logs/log.ts";
+import type { Fix } from "../../voyage/observations.ts";
 import { screen } from "../../voyage/screening.ts";
-import type { LogSettings } from "../../voyage/settings.ts";
+import { isIgnored, type LogSettings, type VoyageSettings } from "../../voyage/settings.ts";
 import { Tally } from "./importing.ts";
 
 export type Contents = Omit<ListedLog, "id" | "root" | "path">;
@@ -47,4 +52,34 @@ export async function preview(
   const { fixes, ...totals } = { ...NO_CONTENTS, ...tally.read() };
   const skipped = { ...log.skips.counts, ...(impossible > 0 && { impossible }) };
   return { ...totals, fixes: fixes - impossible, format: log.format, skipped, note: log.skips.note };
+}
+
+export type NamedContents = Contents & { path: string };
+
+/** The ledger's logs, with absolute paths. */
+export function logsIn(ledger: Ledger): (NamedContents & Pick<ListedLog, "id">)[] {
+  return listLogs(ledger).map(({ root, ...log }) => ({
+    ...log,
+    path: path.join(root ?? "", pathText(log.path)),
+  }));
+}
+
+/** As `preview`, for each log among a source's files. */
+export async function previewLogs(
+  voyage: VoyageSettings,
+  source: Source,
+  files: readonly SourceFile[],
+  signal: AbortSignal,
+): Promise<NamedContents[]> {
+  const logs: NamedContents[] = [];
+  for (const file of files.filter((one) => !isIgnored(pathText(one.path), voyage))) {
+    signal.throwIfAborted();
+    const name = pathText(file.path);
+    const contents = await preview(joinPath(source.root, file.path), voyage, signal).catch((error) => {
+      const problem = problemOf(error, name);
+      return problem && { ...NO_CONTENTS, problem };
+    });
+    if (contents) logs.push({ ...contents, path: name });
+  }
+  return logs;
 }

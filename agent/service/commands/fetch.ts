@@ -7,7 +7,7 @@ import { requestFiles } from "../../ledger/outbox/outbox.ts";
 import { recordingsWithHash } from "../../ledger/recordings/recordings.ts";
 import { cameras, sourcesPendingIn } from "../../ledger/recordings/timeline.ts";
 import type { SourceStates } from "../../pipeline/clips/cut.ts";
-import { needsOf } from "../../pipeline/clips/cut.ts";
+import { needsOf } from "../../pipeline/clips/plan.ts";
 import type { CommandNamed } from "../../protocol/commands.ts";
 import { type Event, ownerOf } from "../../protocol/event.ts";
 import { lengthOf, type Span } from "../../protocol/time.ts";

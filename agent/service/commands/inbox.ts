@@ -1,12 +1,11 @@
 import type { Logger } from "pino";
-import { DAY_MS } from "../../events/daily-coverage.ts";
 import { clockOf } from "../../ledger/clock.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { addCommand, finishCommand, unfinishedCommands } from "../../ledger/service.ts";
 import { causeOf } from "../../platform/errors.ts";
 import type { Verdict } from "../../platform/timekeeping.ts";
 import { type Command, type Reading, type Result, readCommand, staleness } from "../../protocol/commands.ts";
-import { isoTime } from "../../protocol/time.ts";
+import { DAY_MS, isoTime } from "../../protocol/time.ts";
 import { Loop, sentenceOf } from "../loop.ts";
 
 const TICK_MS = 60_000;

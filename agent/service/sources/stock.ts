@@ -1,8 +1,9 @@
 import { redraftUncut } from "../../ledger/events/drafts.ts";
 import { unexaminedIds } from "../../ledger/service.ts";
 import type { Pipeline } from "../../pipeline/pipeline.ts";
-import { recordSurvey, type Survey, survey } from "../../pipeline/recordings/discover.ts";
-import { retryFailures } from "../../pipeline/recordings/retry.ts";
+import { recordSurvey } from "../../pipeline/recordings/discover.ts";
+import { retryFailures } from "../../pipeline/recordings/failures.ts";
+import { type Survey, survey } from "../../sources/survey.ts";
 import type { Attachment } from "./watched-source.ts";
 
 /** A log that grows is read again from its top, so it may take only this share of the time. */

@@ -1,4 +1,4 @@
-import { DAY_MS } from "../../events/daily-coverage.ts";
+import type { Logger } from "pino";
 import { JUDGED_SPAN_MS, unseenCrewWarnings } from "../../events/unseen-crew.ts";
 import { clockOf } from "../../ledger/clock.ts";
 import { setAsideFolders } from "../../ledger/damage.ts";
@@ -14,9 +14,10 @@ import { reviewedCatches } from "../../pipeline/reports/reviewed.ts";
 import { VERSION } from "../../platform/installation.ts";
 import { countByFate } from "../../protocol/record.ts";
 import type { Status } from "../../protocol/status.ts";
-import { isoTime } from "../../protocol/time.ts";
+import { DAY_MS, isoTime } from "../../protocol/time.ts";
 import { newsIn, reportOf, unlessEmpty } from "../../updates/report.ts";
-import type { Uplink } from "../../uplink/uplink.ts";
+import type { UplinkSettings } from "../../uplink/settings.ts";
+import { Uplink } from "../../uplink/uplink.ts";
 import { type Disk, diskUse } from "../disk.ts";
 import type { Worker } from "../examiner.ts";
 import type { Watch } from "../sources/watch.ts";
@@ -78,6 +79,12 @@ function behindOn(totals: readonly SourceTotals[]): Status["behind"] {
     videoMs: Number.isFinite(videoMs) ? Math.round(videoMs) : null,
     since: Number.isFinite(sinceMs) ? isoTime(sinceMs) : null,
   };
+}
+
+/** The status of a box whose service does not answer. */
+export function statusWithoutService(ledger: Ledger, settings: UplinkSettings, log: Logger): Status {
+  // Without its destinations, the uplink gives the budget and needs no access to their secrets.
+  return storedStatus(ledger, new Uplink({ ledger, settings, log, destinations: [] }));
 }
 
 /** What only the running service can tell. */

@@ -1,6 +1,6 @@
+import { DAY_MS } from "../../protocol/time.ts";
 import { wallClockFrom } from "./name-time.ts";
 
-const DAY_MS = 86_400_000;
 const DATE_AND_TIME = /(?<!\d)(\d{4})[-.]?(\d\d)[-.]?(\d\d)[-_T ]?(\d\d)[-.:]?(\d\d)[-.:]?(\d\d)(?!\d)/g;
 /** Dahua's and Reolink's. In other names, six digits after the start may as well be a serial number. */
 const TWO_TIMES = [

@@ -1,6 +1,7 @@
 import path from "node:path";
-import type { Header, Placement } from "../../ledger/recordings/recordings.ts";
 import { type Position, positionSchema } from "../../protocol/event.ts";
+import { HOUR_MS } from "../../protocol/time.ts";
+import type { Header, Placement } from "../recording.ts";
 import type { NamingSettings } from "../settings.ts";
 import { compilePattern } from "./custom-pattern.ts";
 import { type Groups, type ReadTime, timeFromEpoch, timeInZone, wallClockFrom } from "./name-time.ts";
@@ -32,7 +33,6 @@ interface Match {
 
 type Timing = (ReadTime & Pick<Placement, "timeSource">) | Exclude<Naming, { state: "placed" }>;
 
-const HOUR_MS = 3_600_000;
 /** Raise it when names are read anew, so that what an earlier release left unnamed gets another try. */
 const RULES = 2;
 

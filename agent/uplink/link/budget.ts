@@ -1,10 +1,9 @@
 import type { Counts, Usage } from "../../ledger/outbox/link.ts";
 import type { OutboxKind } from "../../ledger/outbox/outbox.ts";
 import { isMessageKind } from "../../protocol/messages.ts";
-import { isoTime } from "../../protocol/time.ts";
+import { DAY_MS, isoTime } from "../../protocol/time.ts";
 import type { Profile } from "./profiles.ts";
 
-const DAY_MS = 86_400_000;
 const LONGEST_ABSENCE_MS = 5 * 365 * DAY_MS;
 
 /**

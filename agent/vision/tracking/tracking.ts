@@ -1,6 +1,21 @@
-import type { Track, TrackPoint } from "../../ledger/recordings/segments.ts";
-import type { Box } from "../../protocol/tracks.ts";
+import type { MasksFile } from "../../protocol/masks.ts";
+import type { Box, Colour } from "../../protocol/tracks.ts";
 import { type Detection, overlapOf } from "../detection.ts";
+
+export interface TrackPoint {
+  offsetMs: number;
+  score: number;
+  strong: boolean;
+  box: Box;
+  colour?: Colour | undefined;
+  /** On a track's clearest point, if the model segments: the masks of that whole frame. */
+  masks?: MasksFile;
+}
+
+export interface Track {
+  label: string;
+  points: TrackPoint[];
+}
 
 export interface Sample {
   offsetMs: number;

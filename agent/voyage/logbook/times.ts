@@ -1,7 +1,7 @@
 // When a logbook's row says that its haul was.
 
 import type { LoggedHaul } from "../../protocol/review/entries.ts";
-import { isoTime } from "../../protocol/time.ts";
+import { DAY_MS, isoTime } from "../../protocol/time.ts";
 import type { Row } from "../logs/csv.ts";
 import { BadValueError } from "../logs/faults.ts";
 import { isBlank } from "../logs/numbers.ts";
@@ -10,7 +10,6 @@ import type { Columns, Moment } from "./columns.ts";
 
 export type When = Pick<LoggedHaul, "start" | "end" | "isWholeDay">;
 
-const DAY_MS = 86_400_000;
 const BARE_CLOCK =
   /^(\d\d?)[.,]?(\d\d)(?: ?(?:h|hrs?|hours)\.?)?( ?[ap]\.?m\.?)?( ?(?:z|utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?| ?\+\d\d?(?::?\d\d)?)?$/i;
 /** The date must be whole, or the year of "26 March 2025" would be a time. */

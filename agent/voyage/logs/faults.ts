@@ -1,5 +1,5 @@
-import type { Fix } from "../../ledger/voyage/observations.ts";
 import { causeOf, codeOf } from "../../platform/errors.ts";
+import type { Fix } from "../observations.ts";
 
 /** A log cannot be understood. The message can follow the file's name. */
 export class LogError extends Error {}

@@ -1,8 +1,8 @@
 import { readFile, stat } from "node:fs/promises";
 import { stringify } from "csv-stringify/sync";
-import type { Sample } from "../../ledger/voyage/observations.ts";
 import { ILLEGIBLE, isLegible } from "../../platform/text.ts";
 import { pathText } from "../../sources/source.ts";
+import type { Sample } from "../observations.ts";
 import type { LogSettings } from "../settings.ts";
 import { MOST_PACKED_BYTES, readWorkbook, unzip, ZIP_MAGIC } from "./archives.ts";
 import { LogError, Skips } from "./faults.ts";

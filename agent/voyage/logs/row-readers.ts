@@ -1,7 +1,6 @@
-import { DAY_MS } from "../../events/daily-coverage.ts";
-import type { Reading, Sample } from "../../ledger/voyage/observations.ts";
 import { ILLEGIBLE, isLegible } from "../../platform/text.ts";
-import { lengthOf } from "../../protocol/time.ts";
+import { DAY_MS, lengthOf } from "../../protocol/time.ts";
+import type { Reading, Sample } from "../observations.ts";
 import type { Conventions, IntervalMapping, StreamMapping } from "../settings.ts";
 import { nameByStart } from "../thresholds.ts";
 import { findColumn, hemisphereColumn, knotsPerUnit, subdivisionColumns, zoneNamedBy } from "./columns.ts";

@@ -1,5 +1,5 @@
-import type { Sample } from "../../ledger/voyage/observations.ts";
 import { ILLEGIBLE, isLegible } from "../../platform/text.ts";
+import type { Sample } from "../observations.ts";
 import type { Conventions, IntervalMapping, LogSettings, StreamMapping } from "../settings.ts";
 import { findColumn, guessPositionColumns } from "./columns.ts";
 import { type Header, possibleHeaders, type Row, rowsBelow } from "./csv.ts";

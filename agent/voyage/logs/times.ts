@@ -1,4 +1,4 @@
-import { DAY_MS } from "../../events/daily-coverage.ts";
+import { DAY_MS } from "../../protocol/time.ts";
 import { timeFromEpoch, timeInZone } from "../../sources/naming/name-time.ts";
 import type { Conventions } from "../settings.ts";
 import { BadValueError, LogError } from "./faults.ts";

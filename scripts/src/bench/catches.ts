@@ -1,9 +1,10 @@
 // Scores scans against hauls with a known catch: scripts/bench catches [HAUL...]
 // A haul is a folder of video with a truth.json, as `HaulTruth`. With none given, it draws its own.
+
 import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import os from "node:os";
 import path from "node:path";
-import type { ScanSummary } from "../../../agent/cli/footage/scan-summary.ts";
+import type { ScanSummary } from "../../../agent/pipeline/scan.ts";
 import type { CatchLine } from "../../../agent/protocol/record.ts";
 import type { Status } from "../../../agent/protocol/status.ts";
 import { drawHaul, type HaulTruth, planHaul } from "../drawn-haul.ts";

@@ -1,4 +1,5 @@
 // What the chain costs for 30,000 recordings: time to sign, bytes to send, and time to verify.
+
 import { randomBytes } from "node:crypto";
 import { mkdtempSync, rmSync } from "node:fs";
 import os from "node:os";

@@ -1,4 +1,5 @@
 // What the service costs with nothing to do: scripts/bench idle [SECONDS] [FILES]
+
 import { once } from "node:events";
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import os from "node:os";

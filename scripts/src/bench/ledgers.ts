@@ -5,11 +5,11 @@ import { getEvent, saveMessage } from "../../../agent/ledger/events/events.ts";
 import { setFilesOfEvent } from "../../../agent/ledger/events/files.ts";
 import { Ledger } from "../../../agent/ledger/ledger.ts";
 import { rememberAnalysis } from "../../../agent/ledger/recordings/analyses.ts";
-import type { Placement, VideoFacts } from "../../../agent/ledger/recordings/recordings.ts";
 import { rememberSource } from "../../../agent/ledger/recordings/sources.ts";
 import { sha256OfJson } from "../../../agent/protocol/chain.ts";
 import { eventSchema } from "../../../agent/protocol/event.ts";
 import { isoTime } from "../../../agent/protocol/time.ts";
+import type { Placement, VideoFacts } from "../../../agent/sources/recording.ts";
 
 export const START_MS = Date.UTC(2025, 0);
 export const CAMERAS = 4;

@@ -1,6 +1,6 @@
 // Which day each NMEA fix is from. Most sentences give only a time of day, and a logger may be off for any number of
 // days between two lines. A fix whose day nothing shows gets none.
-import { DAY_MS } from "../../../events/daily-coverage.ts";
+import { DAY_MS, HOUR_MS } from "../../../protocol/time.ts";
 import { inEraOf } from "./rollover.ts";
 import type { Said } from "./sentences.ts";
 import type { Stamp } from "./stamps.ts";
@@ -38,7 +38,6 @@ export interface Dating {
 type Times = (number | undefined)[];
 
 const MINUTE_MS = 60_000;
-const HOUR_MS = 3_600_000;
 /** Instruments that repeat a fix lag by up to this. */
 const LAG_MS = MINUTE_MS;
 /** A longer silence is a stop, which may hide whole days. */

@@ -1,7 +1,7 @@
 // Tracks as gpsd's reports, and as GeoJSON.
 import { z } from "zod";
-import type { Fix } from "../../../ledger/voyage/observations.ts";
 import { positionSchema } from "../../../protocol/event.ts";
+import type { Fix } from "../../observations.ts";
 import { KNOTS_PER_METRE_A_SECOND } from "../../track.ts";
 import { LogError, type Skips } from "../faults.ts";
 import { parsePosition } from "../numbers.ts";

@@ -1,6 +1,6 @@
 import { validNmeaChecksum } from "nmea-simple/dist/helpers.js";
-import type { Fix } from "../../../ledger/voyage/observations.ts";
 import { isoTime } from "../../../protocol/time.ts";
+import type { Fix } from "../../observations.ts";
 import type { Conventions } from "../../settings.ts";
 import { LogError, type Skips } from "../faults.ts";
 import { linesOf, type TextFile } from "../text-file.ts";

@@ -1,8 +1,8 @@
 // GPS counts weeks in ten bits, so a receiver that outlives its firmware's epoch gives dates 1,024 weeks early.
-import type { Sample } from "../../../ledger/voyage/observations.ts";
-import { isoTime } from "../../../protocol/time.ts";
 
-const DAY_MS = 86_400_000;
+import { DAY_MS, isoTime } from "../../../protocol/time.ts";
+import type { Sample } from "../../observations.ts";
+
 const YEAR_MS = 365.25 * DAY_MS;
 export const ROLLOVER_MS = 1024 * 7 * DAY_MS;
 /** A date is taken to have rolled over if putting that right makes it this recent. */

@@ -1,7 +1,7 @@
 // What one NMEA 0183 sentence says of the vessel's own position, and of the time.
 // The library's sentence parsers date GGA by today's clock, and read an empty speed as zero.
 import { parseLatitude, parseLongitude } from "nmea-simple/dist/helpers.js";
-import type { Fix } from "../../../ledger/voyage/observations.ts";
+import type { Fix } from "../../observations.ts";
 import { BadValueError, type Skips } from "../faults.ts";
 import { midnightOf } from "../times.ts";
 

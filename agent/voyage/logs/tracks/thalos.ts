@@ -1,4 +1,4 @@
-import type { Fix } from "../../../ledger/voyage/observations.ts";
+import type { Fix } from "../../observations.ts";
 import { LogError, type Skips } from "../faults.ts";
 import { parsePosition } from "../numbers.ts";
 import { TimeReader } from "../times.ts";

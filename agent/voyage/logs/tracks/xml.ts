@@ -1,5 +1,5 @@
 // Tracks as GPX, TCX and KML. A file may lack its end.
-import type { Fix } from "../../../ledger/voyage/observations.ts";
+import type { Fix } from "../../observations.ts";
 import { KNOTS_PER_METRE_A_SECOND } from "../../track.ts";
 import { LogError, type Skips } from "../faults.ts";
 import { parsePosition } from "../numbers.ts";

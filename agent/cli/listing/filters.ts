@@ -1,5 +1,7 @@
 // A typing mistake must not look like an empty result. What is certainly wrong is refused. What may be right, such
 // as a camera that is yet to be heard from, gets a warning beside the empty list that scripts expect.
+
+import type { Command } from "commander";
 import { COVERAGE_LABELS } from "../../events/coverage.ts";
 import { UsageError } from "../../platform/errors.ts";
 import { didYouMean, listNames, nearestName } from "../../platform/spelling.ts";
@@ -12,7 +14,27 @@ import {
 } from "../../protocol/event.ts";
 import { usualSpecies } from "../../protocol/review/species.ts";
 import { isoTime } from "../../protocol/time.ts";
+import { parseTime } from "../options.ts";
 import { warn } from "../output.ts";
+
+export interface FilterOptions extends Omit<EventFilter, "sinceMs" | "untilMs"> {
+  since?: number;
+  until?: number;
+}
+
+export function withFilterOptions(command: Command): Command {
+  return command
+    .option("--since <time>", "events that start at or after this UTC time", parseTime)
+    .option("--until <time>", "events that start before this UTC time", parseTime)
+    .option("--camera <name>", "events of this camera")
+    .option("--label <label>", "events with this label")
+    .option("--kind <kind>", "events of this kind, such as sighting or gap")
+    .option("--analysis <id>", 'events of this analysis, or "all" to include replaced ones');
+}
+
+export function filterFrom({ since, until, camera, label, kind, analysis }: FilterOptions): EventFilter {
+  return { sinceMs: since, untilMs: until, camera, label, kind, analysis };
+}
 
 /** `species` is what `--label` means to the exports of the catch record. */
 export type Filter = EventFilter & { vessel?: string; species?: string };

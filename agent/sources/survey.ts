@@ -1,6 +1,24 @@
 import { open } from "node:fs/promises";
-import { joinPath } from "./source.ts";
-import type { SourceFile } from "./walk.ts";
+import { joinPath, type Source, SourceGoneError } from "./source.ts";
+import { type Listing, type SourceFile, type WalkOptions, walk } from "./walk.ts";
+
+export interface Survey extends Omit<Listing, "files"> {
+  recordings: SourceFile[];
+  /** Logs, tables and whatever else is not video. */
+  others: SourceFile[];
+}
+
+/** Lists a source. It reads no video and changes nothing. */
+export async function survey(source: Source, options: WalkOptions): Promise<Survey> {
+  const { files, ...rest } = await walk(source.root, options);
+  const found: Survey = { ...rest, recordings: [], others: [] };
+  for (const file of files) {
+    options.signal.throwIfAborted();
+    ((await isRecording(source.root, file)) ? found.recordings : found.others).push(file);
+  }
+  if (!(await source.isAttached())) throw new SourceGoneError(source);
+  return found;
+}
 
 const VIDEO_EXTENSION =
   /\.(mp4|m4v|mov|3gp|mkv|webm|avi|m2?ts|ts|ps|mpe?g|vob|asf|wmv|flv|dav|h?26[45]|avc|hevc|mjpe?g)(\.done)?$/i;

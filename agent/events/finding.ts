@@ -1,0 +1,49 @@
+import { createHash } from "node:crypto";
+import type { FileKind } from "../protocol/event.ts";
+import type { Span } from "../protocol/time.ts";
+
+/** With `earliestEndMs`, the next clip starts at the keyframe before `endMs`, and this one may end there. */
+export interface SharedSpan extends Span {
+  earliestEndMs?: number;
+}
+
+/** An event as it is worked out, before it has files or a revision. */
+export interface Finding extends Span {
+  kind: string;
+  camera: string | null;
+  label: string;
+  /** The analysis whose tracks show it. */
+  analysisId?: string;
+  /** Tells apart findings that agree in all of the above, save for their end. */
+  ordinal?: number;
+  note?: string;
+  /** The part that a clip should show, before padding. */
+  shown?: Span;
+  /** Set where the finding is of one track alone, or of the tracks of one animal. */
+  trackId?: number;
+  trackIds?: number[];
+  /** It is too long for a clip of all that is `shown`. */
+  isLong?: boolean;
+  /** The clip that it holds for itself and its neighbours. */
+  clip?: SharedSpan;
+  /** The files that it takes from another event. */
+  borrows?: { from: string; kinds: readonly FileKind[] };
+  /** Further fields of the event. */
+  details?: Record<string, unknown>;
+}
+
+/** The same finding has the same id, whenever and in whatever order its footage is examined. */
+export function idOf({ kind, camera, label, analysisId, startMs, ordinal = 0 }: Finding): string {
+  const identity = JSON.stringify([kind, camera, label, analysisId, startMs, ordinal]);
+  return createHash("sha256").update(identity).digest("hex").slice(0, 20);
+}
+
+/** Gives an ordinal to each, so that those which start together have ids of their own. */
+export function numbered(findings: readonly Finding[]): Finding[] {
+  const counts = new Map<number, number>();
+  return findings.map((finding) => {
+    const ordinal = counts.get(finding.startMs) ?? 0;
+    counts.set(finding.startMs, ordinal + 1);
+    return { ...finding, ordinal };
+  });
+}
