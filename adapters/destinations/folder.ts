@@ -36,19 +36,19 @@ export class FolderDestination implements Destination {
 
   async deliverMessages(messages: readonly Message[], { signal }: Transfer): Promise<Map<Message, string>> {
     for (const message of messages) {
-      if (await this.#holds(message, signal)) continue;
-      await this.#write(message, `${JSON.stringify(message.body, null, 2)}\n`, signal);
+      if (await this.holds(message, signal)) continue;
+      await this.write(message, `${JSON.stringify(message.body, null, 2)}\n`, signal);
     }
     return new Map();
   }
 
   deliverFile(file: SpooledFile, { signal }: Transfer): Promise<void> {
-    return this.#write(file, verifiedBytes(file, signal), signal);
+    return this.write(file, verifiedBytes(file, signal), signal);
   }
 
   async missing(items: readonly Item[], { signal }: Transfer): Promise<Item[]> {
     const missing: Item[] = [];
-    for (const item of items) if (!(await this.#holds(item, signal))) missing.push(item);
+    for (const item of items) if (!(await this.holds(item, signal))) missing.push(item);
     return missing;
   }
 
@@ -61,7 +61,7 @@ export class FolderDestination implements Destination {
     }
   }
 
-  #pathOf(item: Item): string {
+  private pathOf(item: Item): string {
     if (item.kind === "report") return path.join(this.address, "reports", `${item.body.day}.json`);
     if (item.kind === "chain")
       return path.join(this.address, "chain", item.body.chain, `${item.body.first}-${idOf(item)}.json`);
@@ -70,10 +70,10 @@ export class FolderDestination implements Destination {
     return path.join(this.address, "events", item.event.id, `${item.kind}.${FILE_EXTENSIONS[item.kind]}`);
   }
 
-  async #holds(item: Item, signal: AbortSignal): Promise<boolean> {
+  private async holds(item: Item, signal: AbortSignal): Promise<boolean> {
     try {
-      if (!("body" in item)) return (await sha256OfFile(this.#pathOf(item), signal)) === item.sha256;
-      const body = JSON.parse(await readFile(this.#pathOf(item), { encoding: "utf8", signal }));
+      if (!("body" in item)) return (await sha256OfFile(this.pathOf(item), signal)) === item.sha256;
+      const body = JSON.parse(await readFile(this.pathOf(item), { encoding: "utf8", signal }));
       const isRevised = item.kind === "event" || item.kind === "report";
       return isRevised ? body.revision >= item.body.revision : isDeepStrictEqual(body, item.body);
     } catch {
@@ -82,13 +82,13 @@ export class FolderDestination implements Destination {
     }
   }
 
-  async #write(item: Item, data: string | AsyncIterable<Buffer>, signal: AbortSignal): Promise<void> {
+  private async write(item: Item, data: string | AsyncIterable<Buffer>, signal: AbortSignal): Promise<void> {
     await this.check();
-    await writeDurably(this.#pathOf(item), data).catch((error: unknown) => {
+    await writeDurably(this.pathOf(item), data).catch((error: unknown) => {
       signal.throwIfAborted();
       throw new DeliveryError(
         isDiskFull(error) ? "link" : "unknown",
-        `${this.#pathOf(item)} cannot be written: ${causeOf(error)}`,
+        `${this.pathOf(item)} cannot be written: ${causeOf(error)}`,
       );
     });
   }

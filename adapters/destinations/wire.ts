@@ -36,62 +36,62 @@ class SecureAgent extends https.Agent {
 
 /** The connections to one web address, straight or through a proxy, and the count of the bytes that cross them. */
 export class Wire {
-  readonly #isSecure: boolean;
-  #way: { agent: http.Agent; proxy: WebProxy | undefined } | undefined;
+  private readonly isSecure: boolean;
+  private currentWay: { agent: http.Agent; proxy: WebProxy | undefined } | undefined;
   /** How much of each socket's traffic has been taken. */
-  readonly #taken = new Map<net.Socket, number>();
-  readonly #dialling = new Set<AbortController>();
+  private readonly taken = new Map<net.Socket, number>();
+  private readonly dialling = new Set<AbortController>();
 
   constructor(
     private readonly address: string,
     private readonly tls: Tls,
   ) {
-    this.#isSecure = address.startsWith("https:");
+    this.isSecure = address.startsWith("https:");
   }
 
   /** Chosen at the first request, so that a wrong proxy stops sending and not the whole service. */
   get way(): { agent: http.Agent; proxy: WebProxy | undefined } {
-    if (this.#way) return this.#way;
+    if (this.currentWay) return this.currentWay;
     const proxy = proxyFor(this.address);
     const plain = (): http.Agent =>
       proxy ? new HttpProxyAgent(proxy.url, { keepAlive: true }) : new http.Agent({ keepAlive: true });
-    this.#way = {
+    this.currentWay = {
       proxy,
-      agent: this.#isSecure ? new SecureAgent(this.tls, () => this.#dial(proxy)) : plain(),
+      agent: this.isSecure ? new SecureAgent(this.tls, () => this.dial(proxy)) : plain(),
     };
-    return this.#way;
+    return this.currentWay;
   }
 
   /** Call with the socket that a request is given, once it has connected. */
   noteSocket(socket: net.Socket): void {
-    if (!this.#isSecure && !this.#taken.has(socket)) this.#taken.set(socket, 0);
+    if (!this.isSecure && !this.taken.has(socket)) this.taken.set(socket, 0);
   }
 
   /** The bytes sent and received since the last call, with those of handshakes and of connections that failed. */
   takeBytes(): number {
     let bytes = 0;
-    for (const [socket, taken] of this.#taken) {
+    for (const [socket, taken] of this.taken) {
       const total = socket.bytesRead + socket.bytesWritten;
       bytes += total - taken;
-      if (socket.destroyed) this.#taken.delete(socket);
-      else this.#taken.set(socket, total);
+      if (socket.destroyed) this.taken.delete(socket);
+      else this.taken.set(socket, total);
     }
     return bytes;
   }
 
   stopDialling(): void {
-    for (const attempt of this.#dialling) attempt.abort();
+    for (const attempt of this.dialling) attempt.abort();
   }
 
   closeIdle(): void {
-    for (const socket of Object.values(this.#way?.agent.freeSockets ?? {}).flat()) socket?.destroy();
+    for (const socket of Object.values(this.currentWay?.agent.freeSockets ?? {}).flat()) socket?.destroy();
   }
 
-  async #dial(proxy: WebProxy | undefined): Promise<net.Socket> {
+  private async dial(proxy: WebProxy | undefined): Promise<net.Socket> {
     const attempt = new AbortController();
     const late = Object.assign(new Error("no connection"), { code: "ETIMEDOUT" });
     const timer = setTimeout(() => attempt.abort(late), CONNECT_MS);
-    this.#dialling.add(attempt);
+    this.dialling.add(attempt);
     try {
       const target = targetOf(this.address);
       const { signal } = attempt;
@@ -102,11 +102,11 @@ export class Wire {
         await once(socket, "connect").catch((error) =>
           Promise.reject(signal.aborted ? signal.reason : error),
         );
-      this.#taken.set(socket, 0);
+      this.taken.set(socket, 0);
       return socket;
     } finally {
       clearTimeout(timer);
-      this.#dialling.delete(attempt);
+      this.dialling.delete(attempt);
     }
   }
 }

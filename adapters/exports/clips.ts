@@ -1,6 +1,6 @@
 import { InterruptedError, MediaError } from "../../agent/media/ffmpeg.ts";
-import { probeVideo, type Video } from "../../agent/media/probe/probe.ts";
-import { frameAt } from "../../agent/media/probe/timeline.ts";
+import { probeVideo } from "../../agent/media/probe/probe.ts";
+import { frameAt, type Video } from "../../agent/media/probe/timeline.ts";
 import type { Species, TracksFile } from "../../agent/protocol/tracks.ts";
 import { requireFile, requireTracks } from "./event-files.ts";
 import { EventProblem, type ExportEvent, type ExportInput } from "./job.ts";

@@ -29,17 +29,17 @@ export function colourOf(label: string): string {
 
 /** Numbers names in the order that they first appear. */
 export class Numbering {
-  readonly #numbers = new Map<string, number>();
+  private readonly numbers = new Map<string, number>();
 
   constructor(private readonly first: number) {}
 
   numberOf(name: string): number {
-    const number = this.#numbers.get(name) ?? this.first + this.#numbers.size;
-    this.#numbers.set(name, number);
+    const number = this.numbers.get(name) ?? this.first + this.numbers.size;
+    this.numbers.set(name, number);
     return number;
   }
 
   list(): { id: number; name: string }[] {
-    return [...this.#numbers].map(([name, id]) => ({ id, name }));
+    return [...this.numbers].map(([name, id]) => ({ id, name }));
   }
 }

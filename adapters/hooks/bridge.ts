@@ -29,11 +29,11 @@ const GRACE_MS = 2000;
 
 /** The process in which a hook runs, so that nothing it does can end or stall this one. */
 export class Bridge {
-  readonly #child: ChildProcess;
-  readonly #requests: Writable;
-  readonly #replies: AsyncIterator<string>;
-  readonly #exited: Promise<string>;
-  readonly #closed: Promise<unknown>;
+  private readonly child: ChildProcess;
+  private readonly requests: Writable;
+  private readonly replies: AsyncIterator<string>;
+  private readonly exited: Promise<string>;
+  private readonly closed: Promise<unknown>;
 
   constructor(private readonly options: BridgeOptions) {
     const [program, ...args] = commandFor(options.python);
@@ -42,19 +42,19 @@ export class Bridge {
       env: { PYTHONIOENCODING: "utf-8:backslashreplace", ...process.env },
       stdio: ["ignore", "pipe", "pipe", "pipe", "pipe"],
     });
-    this.#child = child;
-    this.#closed = new Promise((resolve) => child.once("close", resolve));
-    this.#exited = new Promise((resolve) => {
+    this.child = child;
+    this.closed = new Promise((resolve) => child.once("close", resolve));
+    this.exited = new Promise((resolve) => {
       child.once("exit", (code, signal) =>
         resolve(signal ? `was killed by ${signal}` : `ended with code ${code}`),
       );
       child.once("error", (error) => resolve(`could not start: ${error.message}`));
     });
     // Programs that the hook started would hold its pipes open.
-    child.once("exit", () => this.#killGroup());
+    child.once("exit", () => this.killGroup());
     // A write to a hook that has ended is reported as that end.
-    this.#requests = (child.stdio[REQUESTS_FD] as Writable).on("error", () => {});
-    this.#replies = createInterface(child.stdio[REPLIES_FD] as Readable)[Symbol.asyncIterator]();
+    this.requests = (child.stdio[REQUESTS_FD] as Writable).on("error", () => {});
+    this.replies = createInterface(child.stdio[REPLIES_FD] as Readable)[Symbol.asyncIterator]();
     createInterface(child.stdout as Readable).on("line", (line) => options.log.info(`hook: ${line}`));
     createInterface(child.stderr as Readable).on("line", (line) => options.log.warn(`hook: ${line}`));
   }
@@ -64,19 +64,19 @@ export class Bridge {
     signal.throwIfAborted();
     const { timeoutSeconds } = this.options;
     let isLate = false;
-    const kill = (): void => this.#killGroup();
+    const kill = (): void => this.killGroup();
     const timer = setTimeout(() => {
       isLate = true;
       kill();
     }, timeoutSeconds * 1000);
     signal.addEventListener("abort", kill);
     try {
-      this.#requests.write(`${JSON.stringify(request)}\n`);
-      const outcome = await this.#outcome(shelf);
+      this.requests.write(`${JSON.stringify(request)}\n`);
+      const outcome = await this.outcome(shelf);
       if (outcome?.type === "result") return outcome.value;
       signal.throwIfAborted();
       if (isLate) throw new HookError(`it was stopped after ${timeoutSeconds} s without an answer`);
-      throw new HookError(outcome?.problem ?? `its process ${await this.#exited}`);
+      throw new HookError(outcome?.problem ?? `its process ${await this.exited}`);
     } finally {
       clearTimeout(timer);
       signal.removeEventListener("abort", kill);
@@ -84,15 +84,15 @@ export class Bridge {
   }
 
   async close(): Promise<void> {
-    this.#requests.end();
-    await Promise.race([this.#closed, sleep(GRACE_MS, undefined, { ref: false })]);
-    if (this.#child.exitCode === null && this.#child.signalCode === null) this.#killGroup();
-    for (const stream of this.#child.stdio) stream?.destroy();
+    this.requests.end();
+    await Promise.race([this.closed, sleep(GRACE_MS, undefined, { ref: false })]);
+    if (this.child.exitCode === null && this.child.signalCode === null) this.killGroup();
+    for (const stream of this.child.stdio) stream?.destroy();
   }
 
   /** Nothing if the process ends first. */
-  async #outcome(shelf?: Shelf): Promise<Extract<Reply, { type: "result" | "failure" }> | undefined> {
-    for (let next = await this.#replies.next(); !next.done; next = await this.#replies.next()) {
+  private async outcome(shelf?: Shelf): Promise<Extract<Reply, { type: "result" | "failure" }> | undefined> {
+    for (let next = await this.replies.next(); !next.done; next = await this.replies.next()) {
       const reply = readReply(next.value);
       if (!reply || reply.type === "result" || reply.type === "failure") return reply;
       if (reply.type === "put") shelf?.put(reply.key, reply.value);
@@ -103,9 +103,9 @@ export class Bridge {
     return undefined;
   }
 
-  #killGroup(): void {
+  private killGroup(): void {
     try {
-      if (this.#child.pid) process.kill(-this.#child.pid, "SIGKILL");
+      if (this.child.pid) process.kill(-this.child.pid, "SIGKILL");
     } catch {
       // All of it has ended already.
     }

@@ -27,7 +27,7 @@ export class HookDestination implements Destination {
   readonly kinds = ["clip"] as const;
   readonly address: string;
   readonly metered: boolean;
-  #session: Session | undefined;
+  private session: Session | undefined;
 
   constructor(
     private readonly settings: HookSettings,
@@ -41,8 +41,8 @@ export class HookDestination implements Destination {
   async deliverFile(file: SpooledFile, transfer: Transfer): Promise<void> {
     const { signal } = transfer;
     try {
-      this.#session ??= await this.#open(signal);
-      const { poster, store } = this.#session;
+      this.session ??= await this.open(signal);
+      const { poster, store } = this.session;
       const video = videoOf(file, await keyOfFile(file.path, signal));
       const earlier = store.get(video.key);
       if (!earlier?.uploaded_on) {
@@ -62,22 +62,22 @@ export class HookDestination implements Destination {
 
   async check({ signal }: Transfer): Promise<void> {
     try {
-      await (await this.#startHook(signal)).close();
+      await (await this.startHook(signal)).close();
     } catch (error) {
       throw blamed(error);
     }
   }
 
   release(): void {
-    this.#session?.store.close();
-    void this.#session?.hook.close();
-    this.#session = undefined;
+    this.session?.store.close();
+    void this.session?.hook.close();
+    this.session = undefined;
   }
 
-  async #open(signal: AbortSignal): Promise<Session> {
+  private async open(signal: AbortSignal): Promise<Session> {
     const store = ImportStore.open(path.join(this.stateFolder, "hook.sqlite"));
     try {
-      const hook = await this.#startHook(signal);
+      const hook = await this.startHook(signal);
       return { hook, store, poster: new Poster(hook, store, this.log) };
     } catch (error) {
       store.close();
@@ -85,7 +85,7 @@ export class HookDestination implements Destination {
     }
   }
 
-  #startHook(signal: AbortSignal): Promise<Hook> {
+  private startHook(signal: AbortSignal): Promise<Hook> {
     const data = gatherHookData(this.settings.dataFile, this.settings.data);
     return Hook.start({ ...this.settings, data }, this.log, signal);
   }

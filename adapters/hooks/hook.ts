@@ -14,7 +14,7 @@ export type HookOptions = Pick<HookSettings, "module" | "python" | "host" | "por
 
 /** A loaded hook module, in either language. */
 export class Hook {
-  #functions: string[] = [];
+  private functions: string[] = [];
 
   private constructor(
     private readonly module: string,
@@ -30,7 +30,7 @@ export class Hook {
     const python = /\.[cm]?[jt]s$/.test(module) ? undefined : options.python;
     const hook = new Hook(module, new Bridge({ python, timeoutSeconds, log }));
     try {
-      await hook.#load(options, log.isLevelEnabled("debug"), signal);
+      await hook.load(options, log.isLevelEnabled("debug"), signal);
       return hook;
     } catch (error) {
       await hook.close();
@@ -39,7 +39,7 @@ export class Hook {
   }
 
   has(name: Request["call"]): boolean {
-    return this.#functions.includes(name);
+    return this.functions.includes(name);
   }
 
   async call(request: Request, signal: AbortSignal, shelf?: Shelf): Promise<unknown> {
@@ -56,11 +56,15 @@ export class Hook {
     return this.bridge.close();
   }
 
-  async #load({ host, port, data }: HookOptions, verbose: boolean, signal: AbortSignal): Promise<void> {
+  private async load(
+    { host, port, data }: HookOptions,
+    verbose: boolean,
+    signal: AbortSignal,
+  ): Promise<void> {
     const address = { host: host ?? null, port: port ?? null };
     const file = path.resolve(this.module);
-    this.#functions = (await this.call({ call: "load", file, address, verbose }, signal)) as string[];
-    const absent = REQUIRED.filter((name) => !this.#functions.includes(name));
+    this.functions = (await this.call({ call: "load", file, address, verbose }, signal)) as string[];
+    const absent = REQUIRED.filter((name) => !this.functions.includes(name));
     if (absent.length > 0)
       throw new UsageError(`${this.module} is no hook module: it lacks ${absent.join(" and ")}.`);
     if (this.has("set_hook_data")) await this.call({ call: "set_hook_data", data, first: true }, signal);

@@ -38,7 +38,7 @@ export interface ImportReport {
 
 /** Posts every `.mp4` below a folder that has not been posted yet. */
 export class FolderImport {
-  readonly #report: ImportReport = {
+  private readonly report: ImportReport = {
     posted: 0,
     postedBefore: 0,
     duplicates: 0,
@@ -51,50 +51,50 @@ export class FolderImport {
   constructor(private readonly parts: ImportParts) {}
 
   async run(folder: string): Promise<ImportReport> {
-    const records = await this.#schedule(await this.#list(folder));
+    const records = await this.schedule(await this.list(folder));
     try {
-      await this.#post(records);
+      await this.post(records);
     } catch (error) {
       if (!(error instanceof HookError)) throw error;
-      this.#report.failure ??= error.message;
+      this.report.failure ??= error.message;
     }
-    return { ...this.#report, waiting: records.length - this.#report.posted };
+    return { ...this.report, waiting: records.length - this.report.posted };
   }
 
   /** Paths begin with the folder as it was typed, which is what users' patterns were written against. */
-  async #list(folder: string): Promise<string[]> {
+  private async list(folder: string): Promise<string[]> {
     const { files, links, problems } = await walk(folder, { signal: this.parts.signal });
     const below = (name: string): string => `${folder.replace(/\/$/, "")}/${name}`;
-    for (const { path, problem } of problems) this.#skip(below(path), problem);
+    for (const { path, problem } of problems) this.skip(below(path), problem);
     const names = links.filter((link) => link.endsWith(".mp4"));
     let otherVideos = 0;
     for (const file of files) {
       const name = pathText(file.path);
       if (!name.endsWith(".mp4")) otherVideos += Number(await isRecording(folder, file));
       else if (isUtf8(file.path)) names.push(name);
-      else this.#skip(below(name), "its name is not UTF-8");
+      else this.skip(below(name), "its name is not UTF-8");
     }
     if (otherVideos > 0)
       this.parts.log.warn(`Videos passed over, as their names do not end in .mp4: ${otherVideos}.`);
     return names.sort().map(below);
   }
 
-  async #schedule(files: readonly string[]): Promise<VideoRecord[]> {
+  private async schedule(files: readonly string[]): Promise<VideoRecord[]> {
     const { store, log } = this.parts;
     const records: VideoRecord[] = [];
     const seen = new Set<string>();
     for (const file of files) {
-      const video = await this.#identify(file);
+      const video = await this.identify(file);
       if (!video) continue;
       const earlier = store.get(video.key);
       if (seen.has(video.key)) {
-        this.#report.duplicates++;
+        this.report.duplicates++;
         log.info(`${file} (duplicate)`);
       } else if (earlier?.uploaded_on) {
-        this.#report.postedBefore++;
+        this.report.postedBefore++;
         log.info(`${file} (uploaded)`);
       } else {
-        const record = recordOf({ ...video, durationMs: await this.#durationMs(file) }, earlier, Date.now());
+        const record = recordOf({ ...video, durationMs: await this.durationMs(file) }, earlier, Date.now());
         store.put(record.key, record);
         records.push(record);
         log.info(`${file} (scheduled for upload)`);
@@ -104,7 +104,7 @@ export class FolderImport {
     return records;
   }
 
-  async #identify(filename: string): Promise<Omit<Video, "durationMs"> | undefined> {
+  private async identify(filename: string): Promise<Omit<Video, "durationMs"> | undefined> {
     const { readName, log, signal } = this.parts;
     try {
       const named = readName(filename);
@@ -117,12 +117,12 @@ export class FolderImport {
       return { ...named, startMs, filename, bytes: found.size, key: await keyOfFile(filename, signal) };
     } catch (error) {
       signal.throwIfAborted();
-      this.#skip(filename, causeOf(error));
+      this.skip(filename, causeOf(error));
       return undefined;
     }
   }
 
-  async #durationMs(file: string): Promise<number> {
+  private async durationMs(file: string): Promise<number> {
     try {
       return (await probeHeader(this.parts.ffmpeg, file, this.parts.signal)).durationMs;
     } catch (error) {
@@ -132,22 +132,22 @@ export class FolderImport {
     }
   }
 
-  async #post(records: readonly VideoRecord[]): Promise<void> {
+  private async post(records: readonly VideoRecord[]): Promise<void> {
     const { poster, log, signal } = this.parts;
-    if (records.length > 0) this.#report.jobId = await poster.prepare(records, signal);
+    if (records.length > 0) this.report.jobId = await poster.prepare(records, signal);
     for (const [index, record] of records.entries()) {
       log.info(`${index + 1}/${records.length} uploading ${record.filename}`);
       if (!(await poster.post(record, signal))) {
-        this.#report.failure = `the hook refused ${record.filename}`;
+        this.report.failure = `the hook refused ${record.filename}`;
         break;
       }
-      this.#report.posted++;
+      this.report.posted++;
     }
     await poster.registerJobs(signal);
   }
 
-  #skip(path: string, problem: string): void {
-    this.#report.problems.push({ path, problem });
+  private skip(path: string, problem: string): void {
+    this.report.problems.push({ path, problem });
     this.parts.log.error(`${path} is skipped: ${problem}.`);
   }
 }

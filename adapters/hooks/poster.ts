@@ -11,7 +11,7 @@ type CameraConfig = { camera_id?: unknown };
 
 /** Calls a hook's functions as video-importer does, and stores each step before the next. */
 export class Poster {
-  readonly #cameras = new Map<string, CameraConfig>();
+  private readonly cameras = new Map<string, CameraConfig>();
 
   constructor(
     private readonly hook: Hook,
@@ -21,7 +21,7 @@ export class Poster {
 
   /** Registers the records' cameras, and has the hook give them jobs. Resolves with the job's id, if any. */
   async prepare(records: readonly VideoRecord[], signal: AbortSignal): Promise<unknown> {
-    await this.#registerCameras(records, signal);
+    await this.registerCameras(records, signal);
     if (!this.hook.has("assign_job_ids")) return null;
 
     const unscheduled = records.filter((record) => !record.job_id);
@@ -42,7 +42,7 @@ export class Poster {
   async post(prepared: VideoRecord, signal: AbortSignal): Promise<boolean> {
     const record = { ...prepared, ...this.store.get(prepared.key) };
     const { camera, filename, timestamp, lat, lng } = record;
-    const cameraId = this.#cameras.get(prepared.camera)?.camera_id ?? null;
+    const cameraId = this.cameras.get(prepared.camera)?.camera_id ?? null;
     const isTaken = await this.hook.call(
       { call: "post_video_content", video: [camera, cameraId, filename, timestamp], location: [lat, lng] },
       signal,
@@ -59,22 +59,20 @@ export class Poster {
     let refusals = 0;
     // One call for each, since Camio's hook returns after the first job that it is given.
     for (const [job, records] of jobs) {
-      if (await this.#register(JSON.parse(job), signal)) this.store.markRegistered(records);
+      if (await this.register(JSON.parse(job), signal)) this.store.markRegistered(records);
       else refusals++;
     }
     if (refusals > 0) throw new HookError("the hook could not register its jobs");
   }
 
-  async #register(job: Job, signal: AbortSignal): Promise<boolean> {
+  private async register(job: Job, signal: AbortSignal): Promise<boolean> {
     if (!this.hook.has("register_jobs")) return true;
     const request = { call: "register_jobs", db: this.store.entries(), jobs: [job] as Job[] } as const;
     return Boolean(await this.hook.call(request, signal, this.store));
   }
 
-  async #registerCameras(records: readonly VideoRecord[], signal: AbortSignal): Promise<void> {
-    const names = [...new Set(records.map(({ camera }) => camera))].filter(
-      (name) => !this.#cameras.has(name),
-    );
+  private async registerCameras(records: readonly VideoRecord[], signal: AbortSignal): Promise<void> {
+    const names = [...new Set(records.map(({ camera }) => camera))].filter((name) => !this.cameras.has(name));
     for (const camera of names) {
       const result = await this.hook.call({ call: "register_camera", camera }, signal);
       if (result === null || result === undefined || result === false) {
@@ -83,10 +81,10 @@ export class Poster {
       // Early hooks return the id alone.
       const config: CameraConfig = typeof result === "object" ? result : { camera_id: result };
       if (config.camera_id === undefined) this.log.warn(`The hook gave no camera_id for ${camera}.`);
-      this.#cameras.set(camera, config);
+      this.cameras.set(camera, config);
     }
     if (names.length === 0 || !this.hook.has("set_hook_data")) return;
-    const data = { registered_cameras: [...this.#cameras.values()] };
+    const data = { registered_cameras: [...this.cameras.values()] };
     await this.hook.call({ call: "set_hook_data", data, first: false }, signal);
   }
 }

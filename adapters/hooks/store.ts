@@ -47,7 +47,7 @@ export class ImportStore implements Shelf {
     try {
       if (!requireOwn(file)) return [];
       const store = new ImportStore(new Database(file));
-      const records = store.#values("json ->> 'filename' IS NOT NULL ORDER BY json ->> 'filename'");
+      const records = store.values("json ->> 'filename' IS NOT NULL ORDER BY json ->> 'filename'");
       store.close();
       return records;
     } catch (error) {
@@ -56,7 +56,7 @@ export class ImportStore implements Shelf {
   }
 
   get(key: string): VideoRecord | undefined {
-    return this.#values("key = ?", key)[0];
+    return this.values("key = ?", key)[0];
   }
 
   entries(): Record<string, unknown> {
@@ -88,7 +88,7 @@ export class ImportStore implements Shelf {
   }
 
   unregistered(): VideoRecord[] {
-    return this.#values("unregistered");
+    return this.values("unregistered");
   }
 
   markRegistered(records: readonly VideoRecord[]): void {
@@ -102,7 +102,7 @@ export class ImportStore implements Shelf {
     this.lock?.close();
   }
 
-  #values(condition: string, ...parameters: string[]): VideoRecord[] {
+  private values(condition: string, ...parameters: string[]): VideoRecord[] {
     const query = this.database.prepare<string[], string>(`SELECT json FROM entries WHERE ${condition}`);
     return query
       .pluck()

@@ -1,6 +1,6 @@
-// Joins tracks into animals: through blur and cover, and over the ends of stretches and files, all in one way.
+// Joins tracks into animals: through blur and cover, and over the ends of segments and files, all in one way.
 
-import type { Outline } from "../events/track-summary.ts";
+import type { TrackSummary } from "../events/track-summary.ts";
 import { OVERLAP_MS } from "../events/trajectories.ts";
 import { indexAt } from "../media/probe/timeline.ts";
 import { byStart } from "../protocol/time.ts";
@@ -9,7 +9,7 @@ import { ALIKE, type Appearance, appearanceOf, NO_COLOUR, unlikeness } from "./a
 import { distance, type Point, placeAtRail, type Spot, spotOf, type View } from "./geometry.ts";
 
 /** A track on its camera's timeline, with the `path` of what is followed closely. */
-export interface FollowedTrack extends Outline {
+export interface FollowedTrack extends TrackSummary {
   id: number;
 }
 

@@ -67,7 +67,7 @@ export function findCatches(animals: readonly Animal[], evidence: Evidence): Cat
 }
 
 /**
- * In the water, a dark float has the outline of a fish. So what came on past the water has to look like one on deck
+ * In the water, a dark float has the summary of a fish. So what came on past the water has to look like one on deck
  * too, unless it did in most of its samples.
  */
 function isAnimal({ story, path }: Episode, { confidence }: Evidence): boolean {

@@ -19,11 +19,11 @@ export function describeProgress({
   remainingMs,
 }: Progress): string {
   const share = bytes > 0 ? bytesDone / bytes : 1;
-  const pace =
+  const speed =
     remainingMs === null
       ? ""
       : `  ${Math.round(videoMs / elapsedMs)}x real time  ${formatDuration(remainingMs)} left`;
-  return `${barOf(share)} ${Math.floor(share * 100)}%  ${filesDone}/${files} files${pace}`;
+  return `${barOf(share)} ${Math.floor(share * 100)}%  ${filesDone}/${files} files${speed}`;
 }
 
 /** A line of progress at the foot of a terminal. Anywhere else, it shows nothing. */

@@ -18,7 +18,7 @@ import { profilesOf } from "../uplink/link/profiles.ts";
 import { Detector } from "../vision/detector.ts";
 import { gpuRemedy, machineGpu } from "../vision/inference/providers.ts";
 import { detectorSettings } from "../vision/settings.ts";
-import { checksWith, type Finding } from "./check.ts";
+import { type CheckResult, checksWith } from "./check.ts";
 import { checkClock } from "./clock.ts";
 import { checkDestinations, type Uplinks } from "./destinations.ts";
 import { checkFfmpeg } from "./ffmpeg.ts";
@@ -28,7 +28,7 @@ import { checkSources } from "./sources.ts";
 
 const SERVICE_MS = 20_000;
 
-const { finding, fault } = checksWith({
+const { attempt, fault } = checksWith({
   model: "Correct the detector settings, or remove detector.model to use the default one.",
   settings: "Correct counting.labels, or take it out to count every animal.",
   ledger:
@@ -40,24 +40,24 @@ const { finding, fault } = checksWith({
     'Set updates.key to what "deckwatch shore update-key" prints, or mend the cause and assign the update again. Meanwhile analysis goes on.',
 });
 
-export interface Box extends Uplinks {
+export interface Installation extends Uplinks {
   settings: BoxSettings;
   /** Where the settings came from, if from a file. */
   settingsFile: string | undefined;
 }
 
 /** Checks all that the service needs. It writes nothing to the ledger, so it works beside the service. */
-export async function examineBox(box: Box, signal: AbortSignal): Promise<Finding[]> {
+export async function examineBox(box: Installation, signal: AbortSignal): Promise<CheckResult[]> {
   const { settings } = box;
   setMaxListeners(0, signal);
   refuseIfDenied(settings.state);
-  const ledger = await finding("ledger", () => checkLedger(settings));
-  const findings = await Promise.all([
+  const ledger = await attempt("ledger", () => checkLedger(settings));
+  const results = await Promise.all([
     checkFfmpeg(settings, signal),
     checkModel(settings, ledger.ok, signal).catch((error: unknown) => fault("model", causeOf(error))),
     ledger,
     checkOldLedgers(settings),
-    ledger.ok ? finding("disk", () => checkDisk(box)) : [],
+    ledger.ok ? attempt("disk", () => checkDisk(box)) : [],
     ledger.ok ? checkUpdates(box) : [],
     checkClock(
       settings,
@@ -70,7 +70,7 @@ export async function examineBox(box: Box, signal: AbortSignal): Promise<Finding
   // It comes last, since checking a destination may make its folder.
   const sandbox = await checkSandbox(settings, box.settingsFile, signal);
   signal.throwIfAborted();
-  return [...findings.flat(), ...sandbox];
+  return [...results.flat(), ...sandbox];
 }
 
 /** What a user who may not see the state folder finds would say nothing of the service. */
@@ -91,7 +91,7 @@ async function reading<T>({ state }: BoxSettings, look: (ledger: Ledger) => T | 
   }
 }
 
-async function checkModel(own: BoxSettings, canRead: boolean, signal: AbortSignal): Promise<Finding[]> {
+async function checkModel(own: BoxSettings, canRead: boolean, signal: AbortSignal): Promise<CheckResult[]> {
   const settings = canRead
     ? await reading(own, (ledger) => settingsUnder(ledger, own, activeUpdate(ledger)))
     : own;
@@ -112,7 +112,11 @@ async function checkModel(own: BoxSettings, canRead: boolean, signal: AbortSigna
   return [await checkProvider(own, detector, signal), ...unmatched];
 }
 
-async function checkProvider(own: BoxSettings, detector: Detector, signal: AbortSignal): Promise<Finding> {
+async function checkProvider(
+  own: BoxSettings,
+  detector: Detector,
+  signal: AbortSignal,
+): Promise<CheckResult> {
   const { modelName, provider, providerProblem } = detector;
   const gpu = machineGpu();
   if (provider === "cpu" && providerProblem) {
@@ -162,7 +166,7 @@ function checkLedger({ state }: BoxSettings): string {
   return `${file} is sound`;
 }
 
-function checkOldLedgers({ state }: BoxSettings): Finding[] {
+function checkOldLedgers({ state }: BoxSettings): CheckResult[] {
   try {
     return setAsideFolders(state).map((folder) => fault("old ledger", `${folder} was set aside as damaged`));
   } catch (error) {
@@ -170,7 +174,7 @@ function checkOldLedgers({ state }: BoxSettings): Finding[] {
   }
 }
 
-function checkDisk({ settings }: Box): Promise<string> {
+function checkDisk({ settings }: Installation): Promise<string> {
   return reading(settings, (ledger) => {
     const use = diskUse(ledger);
     const detail = `${formatBytes(use.freeBytes)} free, ${formatBytes(use.spoolBytes)} in the spool`;
@@ -180,7 +184,7 @@ function checkDisk({ settings }: Box): Promise<string> {
   });
 }
 
-async function checkUpdates({ settings }: Box): Promise<Finding[]> {
+async function checkUpdates({ settings }: Installation): Promise<CheckResult[]> {
   const report = await reading(settings, reportOf);
   if (!settings.updates.key && !unlessEmpty(report)) return [];
   const detail = describeUpdates(report).join("; ");

@@ -1,6 +1,6 @@
 import { causeOf } from "../platform/errors.ts";
 
-export interface Finding {
+export interface CheckResult {
   check: string;
   ok: boolean;
   detail: string;
@@ -8,21 +8,21 @@ export interface Finding {
   remedy?: string;
 }
 
-/** Makes the findings of checks that have these remedies. */
+/** Makes the results of checks that have these remedies. */
 export function checksWith<Check extends string>(remedies: Record<Check, string>) {
-  const fault = (check: Check, detail: string): Finding => ({
+  const fault = (check: Check, detail: string): CheckResult => ({
     check,
     ok: false,
     detail,
     remedy: remedies[check],
   });
   /** `look` gives what it found, or throws what is wrong. */
-  const finding = async (check: Check, look: () => Promise<string> | string): Promise<Finding> => {
+  const attempt = async (check: Check, look: () => Promise<string> | string): Promise<CheckResult> => {
     try {
       return { check, ok: true, detail: await look() };
     } catch (error) {
       return fault(check, causeOf(error));
     }
   };
-  return { finding, fault };
+  return { attempt, fault };
 }

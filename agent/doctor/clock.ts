@@ -7,11 +7,11 @@ import type { ServiceSettings } from "../service/settings.ts";
 import { askWitnesses, faultIn } from "../service/timekeeper.ts";
 import { type Destination, TooEarlyError } from "../uplink/destination.ts";
 import { freeTransfer } from "../uplink/link/link.ts";
-import { checksWith, type Finding } from "./check.ts";
+import { type CheckResult, checksWith } from "./check.ts";
 
 const SHORE_MS = 45_000;
 
-const { finding } = checksWith({
+const { attempt } = checksWith({
   clock:
     "Set it (timedatectl set-ntp true, or from GPS), and replace its battery if it is wrong after each boot. Until then TLS may fail; events take their times from the recordings.",
 });
@@ -21,10 +21,10 @@ export function checkClock(
   settings: ServiceSettings,
   signal: AbortSignal,
   destinations: Promise<readonly Destination[]>,
-): Promise<Finding> {
+): Promise<CheckResult> {
   // Settings that give no destinations are another check's fault.
   const loaded = destinations.catch(() => []);
-  return finding("clock", async () => {
+  return attempt("clock", async () => {
     const clock = readClock(settings.state);
     await askWitnesses(clock, settings.voyage, signal);
     const receiver = (await loaded).find(({ name }) => name === "https");

@@ -7,7 +7,7 @@ import { askService } from "../service/commands/control.ts";
 import { BARE_TRIAL, type Broker, type TrialMessages, trialMessages } from "../uplink/broker.ts";
 import type { Destination } from "../uplink/destination.ts";
 import { freeTransfer } from "../uplink/link/link.ts";
-import { checksWith, type Finding } from "./check.ts";
+import { type CheckResult, checksWith } from "./check.ts";
 
 const DESTINATION_MS = 45_000;
 
@@ -31,11 +31,11 @@ export async function checkDestinations(
   state: string,
   { loadDestinations, storedStatus }: Uplinks,
   signal: AbortSignal,
-): Promise<Finding[]> {
+): Promise<CheckResult[]> {
   const check = ({ address }: Destination, look: (limited: AbortSignal) => Promise<string>) =>
     withinMs(DESTINATION_MS, signal, look).then(
-      (verdict): Finding => ({ check: "destination", ok: true, detail: `${address} ${verdict}` }),
-      (error: unknown): Finding => ({
+      (verdict): CheckResult => ({ check: "destination", ok: true, detail: `${address} ${verdict}` }),
+      (error: unknown): CheckResult => ({
         ...fault("destination", `${address}: ${causeOf(error)}`),
         ...(causeOf(error).startsWith(DENIAL) && { remedy: DENIAL_REMEDY }),
       }),

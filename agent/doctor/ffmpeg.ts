@@ -1,5 +1,6 @@
 // Takes a tiny video through what the service does with a recording. Builds of ffmpeg differ in ways that give
 // wrong results without an error, so each frame shows its own number, and every result is read back.
+
 import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import os from "node:os";
 import path from "node:path";
@@ -9,10 +10,11 @@ import { Decoder, frameOf } from "../media/decode/decoder.ts";
 import { Ffmpeg } from "../media/ffmpeg.ts";
 import type { Frame } from "../media/frame.ts";
 import { readPicture } from "../media/pictures/picture.ts";
-import { probeVideo, type Video } from "../media/probe/probe.ts";
+import { probeVideo } from "../media/probe/probe.ts";
+import type { Video } from "../media/probe/timeline.ts";
 import { causeOf } from "../platform/errors.ts";
 import type { Box } from "../protocol/tracks.ts";
-import { checksWith, type Finding } from "./check.ts";
+import { type CheckResult, checksWith } from "./check.ts";
 import type { BoxSettings } from "./settings.ts";
 
 const SIZE = { width: 320, height: 240 };
@@ -24,12 +26,12 @@ const STRIPES: Box = [0, 0.5, 1, 1];
 /** Between neighbouring stripes, out of 255. */
 const SHARP_CONTRAST = 60;
 
-const { finding } = checksWith({
+const { attempt } = checksWith({
   ffmpeg: "Install ffmpeg with libx264 (apt install ffmpeg), or set ffmpeg.path and ffmpeg.probePath.",
 });
 
-export function checkFfmpeg(settings: BoxSettings, signal: AbortSignal): Promise<Finding> {
-  return finding("ffmpeg", async () => {
+export function checkFfmpeg(settings: BoxSettings, signal: AbortSignal): Promise<CheckResult> {
+  return attempt("ffmpeg", async () => {
     const ffmpeg = new Ffmpeg(settings.ffmpeg);
     const banner = await ffmpeg.output({ program: "ffmpeg", args: ["-version"], signal });
     const version = `version ${/version (\S+)/.exec(banner.toString())?.[1] ?? "unknown"}`;

@@ -34,7 +34,7 @@ const LIMITS = {
 
 const TIMED_PICTURES = 3;
 
-export interface Sample {
+export interface TrialPicture {
   name: string;
   picture: Frame;
 }
@@ -66,7 +66,7 @@ export interface GpuReport {
 }
 
 /** A deckhand and fish, in other places and at other angles in each picture. */
-export function drawnSamples(): Sample[] {
+export function drawnTrialPictures(): TrialPicture[] {
   const [deck, deckhand] = [drawDeck(), drawDeckhand()];
   return Array.from({ length: 6 }, (_, at) => {
     const isLeft = at % 2 === 0;
@@ -82,7 +82,7 @@ export function drawnSamples(): Sample[] {
 
 export async function tryGpu(
   given: DetectorSettings,
-  samples: readonly Sample[],
+  pictures: readonly TrialPicture[],
   signal: AbortSignal,
 ): Promise<GpuReport> {
   const settings = { ...given, classifier: undefined };
@@ -93,7 +93,7 @@ export async function tryGpu(
     ok: verdict === "agrees",
     detail,
     ...(remedy && { remedy }),
-    pictures: samples.length,
+    pictures: pictures.length,
   });
   if (settings.provider === "cpu")
     return report("not-in-use", "detector.provider is cpu", "Remove that setting, or set it to auto.");
@@ -109,7 +109,7 @@ export async function tryGpu(
       await detector.release();
       return report("not-in-use", describeRefusals(detector.model.refusals), remedy);
     }
-    onGpu = await runOn(detector, startMs, samples, signal);
+    onGpu = await runOn(detector, startMs, pictures, signal);
   } catch (error) {
     if (!(error instanceof UsageError || error instanceof WorkerLostError)) throw error;
     // What fails on the CPU too is a fault of the model or the settings, and is thrown as that.
@@ -117,13 +117,13 @@ export async function tryGpu(
     return report(hasStarted ? "fails" : "not-in-use", messageOf(error).replace(/\.$/, ""), remedy);
   }
 
-  const runOnCpu = async (some: readonly Sample[], padded: boolean): Promise<Run> => {
+  const runOnCpu = async (some: readonly TrialPicture[], padded: boolean): Promise<Run> => {
     const startMs = performance.now();
     return runOn(await Detector.start(reference, 1, { padded }), startMs, some, signal);
   };
   // Padding alone moves boxes, so the CPU is compared on the GPU's padded pictures, and timed on bare ones as it works.
-  const onCpu = await runOnCpu(onGpu.hasOwnFile ? samples.slice(0, TIMED_PICTURES) : samples, false);
-  const agreement = compare(samples, onGpu.hasOwnFile ? await runOnCpu(samples, true) : onCpu, onGpu);
+  const onCpu = await runOnCpu(onGpu.hasOwnFile ? pictures.slice(0, TIMED_PICTURES) : pictures, false);
+  const agreement = compare(pictures, onGpu.hasOwnFile ? await runOnCpu(pictures, true) : onCpu, onGpu);
   const figures = { gpu: onGpu.timing, cpu: onCpu.timing, agreement };
   if (agreement.compared === 0) {
     const advice = "Give pictures or video that show what the model looks for.";
@@ -148,12 +148,12 @@ interface Run {
 async function runOn(
   detector: Detector,
   startMs: number,
-  samples: readonly Sample[],
+  pictures: readonly TrialPicture[],
   signal: AbortSignal,
 ): Promise<Run> {
   try {
     const loadMs = performance.now() - startMs;
-    const frames = samples.map(({ picture }) =>
+    const frames = pictures.map(({ picture }) =>
       resample(picture, wholeOf(picture), detector.frameSize(picture, "")),
     );
     const firstMs = performance.now();
@@ -183,10 +183,10 @@ async function runOn(
   }
 }
 
-function compare(samples: readonly Sample[], cpu: Run, gpu: Run): Agreement {
+function compare(pictures: readonly TrialPicture[], cpu: Run, gpu: Run): Agreement {
   const unmatched: Agreement["unmatched"] = [];
   const pairs: { overlap: number; scoreGap: number }[] = [];
-  for (const [at, { name }] of samples.entries()) {
+  for (const [at, { name }] of pictures.entries()) {
     const left = { cpu: new Set(cpu.found[at]), gpu: new Set(gpu.found[at]) };
     for (const [only, other] of [
       ["cpu", "gpu"],
@@ -236,24 +236,24 @@ function rounded(value: number): number {
 const FRAMES_OF_A_VIDEO = 12;
 
 /** A picture, or frames from all through a video. */
-export async function readSamples(
+export async function readTrialPictures(
   ffmpeg: Ffmpeg,
   decoder: Decoder,
   file: string,
   signal: AbortSignal,
-): Promise<Sample[]> {
+): Promise<TrialPicture[]> {
   try {
     return [{ name: file, picture: await readPicture(ffmpeg, file, signal) }];
   } catch (error) {
     if (!(error instanceof NotAPictureError)) throw error;
   }
   const video = await probeVideo(ffmpeg, file, signal);
-  const samples: Sample[] = [];
+  const pictures: TrialPicture[] = [];
   for (let at = 0; at < FRAMES_OF_A_VIDEO; at++) {
     const atMs = Math.floor(((at + 0.5) * video.durationMs) / FRAMES_OF_A_VIDEO);
     const picture = await unlessRefused(frameOf(decoder, video, atMs, signal));
-    if (picture) samples.push({ name: `${file} at ${atMs / 1000} s`, picture });
+    if (picture) pictures.push({ name: `${file} at ${atMs / 1000} s`, picture });
   }
-  if (samples.length === 0) throw new MediaError("none of its frames can be decoded");
-  return samples;
+  if (pictures.length === 0) throw new MediaError("none of its frames can be decoded");
+  return pictures;
 }

@@ -36,7 +36,7 @@ export async function inspectModel(settings: DetectorSettings, signal: AbortSign
     const frame = testCard(detector.frameSize(CAMERA, ""));
     const frameMs = await medianMs(() => detector.detect(frame, "", signal));
     return {
-      ...reportOn(detector.model, detector.segments ? "segment" : "detect", frameMs),
+      ...reportOn(detector.model, detector.makesMasks ? "segment" : "detect", frameMs),
       labels: detector
         .rulesFor("")
         .labels.map(({ label, confidence }) => ({ label, confidence, fao: detector.faoCode(label) })),

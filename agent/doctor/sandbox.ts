@@ -12,7 +12,7 @@ import { readYamlFile } from "../platform/yaml.ts";
 import { askService } from "../service/commands/control.ts";
 import { isBuiltIn } from "../vision/model/built-in.ts";
 import { readManifest } from "../vision/model/manifest.ts";
-import type { Finding } from "./check.ts";
+import type { CheckResult } from "./check.ts";
 import type { BoxSettings } from "./settings.ts";
 import { type Rule, readUnit, requiredPaths, ruleFor, rulesOf, settingsFileOf, type Unit } from "./unit.ts";
 
@@ -35,7 +35,7 @@ export async function checkSandbox(
   settings: BoxSettings,
   settingsFile: string | undefined,
   signal: AbortSignal,
-): Promise<Finding[]> {
+): Promise<CheckResult[]> {
   const needs = await needsOf(settings, settingsFile, signal);
   const paths = needs.map(({ file }) => file);
   const [unit, theirs, ours] = await Promise.all([
@@ -65,7 +65,7 @@ export async function checkSandbox(
   return [{ check: "sandbox", ok: true, detail }];
 }
 
-function fault(detail: string, remedy: string): Finding {
+function fault(detail: string, remedy: string): CheckResult {
   return { check: "sandbox", ok: false, detail, remedy };
 }
 
@@ -101,7 +101,7 @@ async function judgeByUnit(
   need: Need,
   rules: readonly Rule[],
   signal: AbortSignal,
-): Promise<Finding | undefined> {
+): Promise<CheckResult | undefined> {
   if (rules.length === 0) return undefined;
   const { key, file, writes } = need;
   const real = await withinMs(PATIENCE_MS, signal, () => resolveLinks(file)).catch(() => file);
@@ -146,7 +146,7 @@ function judgeByService(
   { key, file, grant, writes }: Need,
   ours: Reach,
   theirs: Reach = {},
-): Finding | undefined {
+): CheckResult | undefined {
   const remedy = (line: string): string =>
     `Run ${RESTART}, since its sandbox is made as it starts. If that does not help, its unit needs ${line}=${optional(grant)}`;
   if (ours.identity && ours.identity !== theirs.identity) {

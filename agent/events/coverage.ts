@@ -3,7 +3,7 @@ import type { RecordingStatus } from "../sources/recording.ts";
 import { FAULTS } from "./faults.ts";
 import type { Finding } from "./finding.ts";
 
-export interface Stretch extends Span {
+export interface Segment extends Span {
   unread: CausedSpan[];
   faults: CausedSpan[];
 }

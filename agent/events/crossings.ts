@@ -1,6 +1,6 @@
 import { pairUp } from "../vision/tracking/tracking.ts";
-import type { Outline } from "./track-summary.ts";
-import type { Chain } from "./trajectories.ts";
+import type { TrackSummary } from "./track-summary.ts";
+import type { Trajectory } from "./trajectories.ts";
 
 export interface Crossing<T> {
   timeMs: number;
@@ -11,11 +11,13 @@ export interface Crossing<T> {
 }
 
 /** The crossings of objects of one label, in time order. In and then out within `discardWithinMs` is a discard. */
-export function findCrossings<T extends Outline>(
-  chains: readonly Chain<T>[],
+export function findCrossings<T extends TrackSummary>(
+  trajectories: readonly Trajectory<T>[],
   discardWithinMs: number,
 ): Crossing<T>[] {
-  const all = chains.flatMap((chain) => passagesOf(chain).map((passage) => ({ ...passage, chain })));
+  const all = trajectories.flatMap((trajectory) =>
+    passagesOf(trajectory).map((passage) => ({ ...passage, trajectory })),
+  );
   const [ins, outs] = [
     all.filter(({ direction }) => direction === "in"),
     all.filter(({ direction }) => direction === "out"),
@@ -24,7 +26,7 @@ export function findCrossings<T extends Outline>(
   const discards = pairUp(outs, ins, (exit, entry) => {
     const waitMs = exit.timeMs - entry.timeMs;
     if (waitMs <= 0 || waitMs > discardWithinMs) return undefined;
-    return waitMs + (exit.chain === entry.chain ? 0 : discardWithinMs);
+    return waitMs + (exit.trajectory === entry.trajectory ? 0 : discardWithinMs);
   });
   const discarded = new Set([...discards].flat());
   return all
@@ -40,8 +42,8 @@ export function findCrossings<T extends Outline>(
     });
 }
 
-function passagesOf<T extends Outline>(chain: Chain<T>): Omit<Crossing<T>, "fate">[] {
-  const stays = chain.flatMap((track) => track.sides.map((stay) => ({ ...stay, track })));
+function passagesOf<T extends TrackSummary>(trajectory: Trajectory<T>): Omit<Crossing<T>, "fate">[] {
+  const stays = trajectory.flatMap((track) => track.sides.map((stay) => ({ ...stay, track })));
   return stays.flatMap(({ side, startMs, track }, index) => {
     const before = stays[index - 1];
     // Going round an end of the line is no crossing.

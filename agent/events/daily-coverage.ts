@@ -26,18 +26,18 @@ export interface DayCoverage {
 }
 
 /** What one camera's timeline holds, in UTC. */
-export interface Holdings {
+export interface CameraTime {
   recordings: Pick<Account, "startMs" | "endMs" | "status" | "isInDoubt">[];
   examined: Span[];
   faults: CausedSpan[];
 }
 
 /** One camera's coverage on each UTC day that has a recording, in order. */
-export function coverageByDay(holdings: Holdings): DayCoverage[] {
-  const examinedByDay = byDay(holdings.examined);
-  const faultsByDay = byDay(findFaultEvents(holdings.faults));
-  const begunByDay = groupBy(holdings.recordings, ({ startMs }) => dayOf(startMs));
-  return [...byDay(holdings.recordings)].map(([dayMs, recorded]) => {
+export function coverageByDay(time: CameraTime): DayCoverage[] {
+  const examinedByDay = byDay(time.examined);
+  const faultsByDay = byDay(findFaultEvents(time.faults));
+  const begunByDay = groupBy(time.recordings, ({ startMs }) => dayOf(startMs));
+  return [...byDay(time.recordings)].map(([dayMs, recorded]) => {
     const [examined, begun] = [examinedByDay.get(dayMs) ?? [], begunByDay.get(dayMs) ?? []];
     const faulty = (faultsByDay.get(dayMs) ?? []).flatMap((fault) => clipTo(examined, fault));
     return {

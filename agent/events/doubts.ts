@@ -112,8 +112,8 @@ export function doubtLengths(recordings: readonly Length[]): (string | null)[] {
     // The file after a run has nothing to be held against, and comes from the same clock.
     const first = startsRun.lastIndexOf(true, index);
     if (first < 0 || index - first > runLength) return null;
-    const [ending, pace] = (intervals[first] as Interval).share < 1 ? ["early", "fast"] : ["late", "slow"];
-    return `it is one of a run that all end ${ending} by the same share, so the video's clock may run ${pace}`;
+    const [ending, speed] = (intervals[first] as Interval).share < 1 ? ["early", "fast"] : ["late", "slow"];
+    return `it is one of a run that all end ${ending} by the same share, so the video's clock may run ${speed}`;
   });
 }
 

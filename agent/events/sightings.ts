@@ -1,7 +1,7 @@
 import { byStart, joinSpans, lengthOf, type Span } from "../protocol/time.ts";
 import { overlapOf } from "../vision/detection.ts";
-import type { Outline } from "./track-summary.ts";
-import { type Chain, seenSpanOf } from "./trajectories.ts";
+import type { TrackSummary } from "./track-summary.ts";
+import { seenSpanOf, type Trajectory } from "./trajectories.ts";
 
 export interface Sighting extends Span {
   /** The part worth watching: all of it, unless it ends with a long time in which nothing moves. */
@@ -13,20 +13,20 @@ export interface Sighting extends Span {
  * that earlier footage which arrives late changes only the first part. Earlier releases split `fromStart`.
  */
 export function findSightings(
-  chains: readonly Chain[],
+  trajectories: readonly Trajectory[],
   quietMs: number,
   maxMs: number,
   fromStart = false,
 ): Sighting[] {
-  const tracks = chains.flat().sort(byStart);
+  const tracks = trajectories.flat().sort(byStart);
   // Parts are asked for in time order, so one sweep serves them all.
-  let [next, open] = [0, [] as Outline[]];
-  const tracksIn = (part: Span): Outline[] => {
-    while ((tracks[next]?.startMs ?? Infinity) <= part.endMs) open.push(tracks[next++] as Outline);
+  let [next, open] = [0, [] as TrackSummary[]];
+  const tracksIn = (part: Span): TrackSummary[] => {
+    while ((tracks[next]?.startMs ?? Infinity) <= part.endMs) open.push(tracks[next++] as TrackSummary);
     open = open.filter(({ endMs }) => endMs >= part.startMs);
     return [...open];
   };
-  return joinSpans(chains.map(seenSpanOf), quietMs).flatMap((activity) => {
+  return joinSpans(trajectories.map(seenSpanOf), quietMs).flatMap((activity) => {
     const isWhole = lengthOf(activity) <= maxMs;
     const zeroMs = fromStart || isWhole ? activity.startMs : Math.floor(activity.startMs / maxMs) * maxMs;
     return split(activity, { zeroMs, maxMs }, tracksIn);
@@ -36,10 +36,10 @@ export function findSightings(
 function split(
   activity: Span,
   { zeroMs, maxMs }: { zeroMs: number; maxMs: number },
-  tracksIn: (part: Span) => Outline[],
+  tracksIn: (part: Span) => TrackSummary[],
 ): Sighting[] {
   const sightings: { startMs: number; endMs: number; shown: Span }[] = [];
-  let before: Outline[] = [];
+  let before: TrackSummary[] = [];
   let startMs = zeroMs;
   do {
     const part = {
@@ -57,6 +57,6 @@ function split(
   return sightings;
 }
 
-function hasNotMoved(track: Outline, before: readonly Outline[]): boolean {
+function hasNotMoved(track: TrackSummary, before: readonly TrackSummary[]): boolean {
   return track.isStill && before.some(({ lastBox }) => overlapOf(lastBox, track.lastBox) >= 0.5);
 }

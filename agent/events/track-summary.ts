@@ -8,7 +8,7 @@ import type { CountingLine } from "./settings.ts";
 export type Side = "inside" | "outside" | "beyond";
 
 /** What events need to know of a track. Its span runs from its first point to its last. */
-export interface Outline extends Span {
+export interface TrackSummary extends Span {
   firstBox: Box;
   lastBox: Box;
   /** The number of strong points, and the span that they cover. */
@@ -23,8 +23,8 @@ export interface Outline extends Span {
   path?: TrackPoint[] | undefined;
 }
 
-export interface FullTrack extends Track {
-  outline: Outline;
+export interface SummarisedTrack extends Track {
+  summary: TrackSummary;
 }
 
 // A detector's box trembles even on a thing at rest, and is now and then plain wrong.
@@ -35,7 +35,7 @@ const MOVED_MS = 4000;
 /** A box whose centre is this near the line, as a fraction of the picture, is on neither side. */
 const LINE_WIDTH = 0.02;
 
-export function outlineOf({ points }: Track, line?: CountingLine): Outline {
+export function summariseTrack({ points }: Track, line?: CountingLine): TrackSummary {
   const [first, last] = [points[0] as TrackPoint, points.at(-1) as TrackPoint];
   const strong = points.filter((point) => point.strong);
   const [firstHit, lastHit] = [strong[0], strong.at(-1)];
@@ -51,13 +51,13 @@ export function outlineOf({ points }: Track, line?: CountingLine): Outline {
   };
 }
 
-/** An outline with its offsets turned into UTC times. */
-export function placeOutline(outline: Outline, zeroMs: number): Outline {
+/** A summary with its offsets turned into UTC times. */
+export function placeSummary(summary: TrackSummary, zeroMs: number): TrackSummary {
   return {
-    ...shift(outline, zeroMs),
-    seen: outline.seen && shift(outline.seen, zeroMs),
-    sides: outline.sides.map((stay) => shift(stay, zeroMs)),
-    path: outline.path?.map((point) => ({ ...point, offsetMs: point.offsetMs + zeroMs })),
+    ...shift(summary, zeroMs),
+    seen: summary.seen && shift(summary.seen, zeroMs),
+    sides: summary.sides.map((stay) => shift(stay, zeroMs)),
+    path: summary.path?.map((point) => ({ ...point, offsetMs: point.offsetMs + zeroMs })),
   };
 }
 
@@ -73,7 +73,7 @@ function isStill(points: readonly TrackPoint[]): boolean {
   return inPlace >= STILL_SHARE * points.length;
 }
 
-function sidesOf(points: readonly TrackPoint[], line: CountingLine): Outline["sides"] {
+function sidesOf(points: readonly TrackPoint[], line: CountingLine): TrackSummary["sides"] {
   const stays: { side: Side; startMs: number; endMs: number }[] = [];
   for (const { offsetMs, box } of points) {
     const side = sideOf(centreOf(box), line);

@@ -2,7 +2,7 @@ import path from "node:path";
 import { groupBy } from "../platform/collections.ts";
 import type { Problem } from "../protocol/audit.ts";
 import type { RecordingEntry } from "../protocol/chain.ts";
-import type { FileReading, Note, Verdict } from "./holdings.ts";
+import type { Audit, FileReading, Note } from "./holdings.ts";
 import { standingRecordings } from "./rows.ts";
 
 /** A video file, with its path below the folder that is being checked. */
@@ -53,9 +53,9 @@ function expectedAmong(files: readonly DriveFile[], sources: readonly Recordings
 /** Names each video file that is altered, missing or added. `source` is the ledger's number for the folder. */
 export function checkDrive(
   files: readonly DriveFile[],
-  { chains, signedFiles }: Pick<Verdict, "chains" | "signedFiles">,
+  { chains, signedFiles }: Pick<Audit, "chains" | "signedFiles">,
   source?: number,
-): Pick<Verdict, "problems" | "notes"> {
+): Pick<Audit, "problems" | "notes"> {
   const history = chains.flatMap(({ entries }) => entries.filter((entry) => entry.kind === "recording"));
   const sources = chains.flatMap(({ entries }) => [
     ...groupBy(standingRecordings(entries).values(), (one) => one.source),

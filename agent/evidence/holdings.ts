@@ -33,7 +33,7 @@ export interface Note {
   detail: string;
 }
 
-export interface Verdict {
+export interface Audit {
   chains: Chain[];
   checked: { events: number; files: number };
   /** The hashes of the files of events that are as they were signed. */
@@ -43,8 +43,8 @@ export interface Verdict {
 }
 
 /** Checks the chains, then the events against them, then the files against the events. */
-export async function checkHoldings(holdings: Holdings): Promise<Verdict> {
-  const verdict: Verdict = {
+export async function checkHoldings(holdings: Holdings): Promise<Audit> {
+  const verdict: Audit = {
     ...checkChains(holdings.batches),
     checked: { events: 0, files: 0 },
     signedFiles: new Set(),
@@ -71,7 +71,7 @@ export async function checkHoldings(holdings: Holdings): Promise<Verdict> {
   return verdict;
 }
 
-function checkChains(batches: readonly ChainBatch[]): Pick<Verdict, "chains" | "problems"> {
+function checkChains(batches: readonly ChainBatch[]): Pick<Audit, "chains" | "problems"> {
   const audits = [...groupBy(batches, ({ chain }) => chain)].map(([id, own]) => {
     const { entries, head, problems } = auditBatches(own);
     const runs = own.map((batch) => ({ first: batch.first, last: lastOf(batch) }));
@@ -97,7 +97,7 @@ function problemOfEvent(event: Event, entries: readonly EventEntry[]): Omit<Prob
 async function checkFiles(
   holdings: Holdings,
   event: Event,
-  verdict: Verdict,
+  verdict: Audit,
   isSigned: boolean,
 ): Promise<void> {
   for (const kind of FILE_KINDS) {

@@ -3,12 +3,12 @@ import os from "node:os";
 import { isDiskFull } from "../platform/errors.ts";
 import {
   agree,
+  type ClockVerdict,
   corroborated,
   EARLIEST_MS,
   type KeptTime,
   resumed,
   ticked,
-  type Verdict,
   verdictOn,
   type Word,
   witnessed,
@@ -32,19 +32,19 @@ type Row = Omit<KeptTime, "word"> & { boot: string; uptimeMs: number; word: stri
 
 /** The box's one notion of the time of day. Only `keep` and `save` write, so it also serves a ledger opened for reading. */
 export class Clock {
-  #kept: KeptTime;
+  private kept: KeptTime;
   /** When `#kept` was true, on the monotonic clock. */
-  #keptAtMs: number;
-  #saved: { verdict: Verdict; atMs: number } | undefined;
+  private keptAtMs: number;
+  private saved: { verdict: ClockVerdict; atMs: number } | undefined;
 
   /** Without a ledger, it starts from the date of the release and stores nothing. */
   constructor(private readonly ledger: Ledger | undefined) {
-    this.#kept = load(ledger);
-    this.#keptAtMs = performance.now();
+    this.kept = load(ledger);
+    this.keptAtMs = performance.now();
   }
 
-  get verdict(): Verdict {
-    return verdictOn(this.#tick());
+  get verdict(): ClockVerdict {
+    return verdictOn(this.tick());
   }
 
   /** The best guess, for whatever needs some time rather than none. */
@@ -59,12 +59,12 @@ export class Clock {
   }
 
   hear(word: Word): void {
-    this.#kept = witnessed(this.#tick(), word);
+    this.kept = witnessed(this.tick(), word);
   }
 
   /** A message has just arrived that its sender dated so. */
   hearOfMessage(sentMs: number): void {
-    this.#kept = corroborated(this.#tick(), sentMs);
+    this.kept = corroborated(this.tick(), sentMs);
   }
 
   /**
@@ -72,31 +72,31 @@ export class Clock {
    * since status must still get out to say so. That would hide a rollback, so in a transaction use `save`.
    */
   keep(maxAgeMs = SAVE_EVERY_MS): void {
-    const [now, saved] = [this.verdict, this.#saved];
+    const [now, saved] = [this.verdict, this.saved];
     const ageMs = performance.now() - (saved?.atMs ?? -Infinity);
     const isAsSaved = saved?.verdict.state === now.state && agree(saved.verdict.timeMs + ageMs, now.timeMs);
     if (isAsSaved && ageMs < maxAgeMs) return;
     try {
       this.save();
-      this.#saved = { verdict: now, atMs: performance.now() };
+      this.saved = { verdict: now, atMs: performance.now() };
     } catch (error) {
       if (!isDiskFull(error)) throw error;
     }
   }
 
   save(): void {
-    const { timeMs, systemMs, floorMs, word } = this.#tick();
+    const { timeMs, systemMs, floorMs, word } = this.tick();
     this.ledger?.run(
       "INSERT OR REPLACE INTO clock VALUES (1, ?, ?, ?, ?, ?, ?)",
       ...[timeMs, systemMs, BOOT, uptimeMs(), floorMs, word ? JSON.stringify(word) : null],
     );
   }
 
-  #tick(): KeptTime {
-    const elapsedMs = Math.floor(performance.now() - this.#keptAtMs);
-    this.#keptAtMs += elapsedMs;
-    this.#kept = ticked(this.#kept, Date.now(), elapsedMs);
-    return this.#kept;
+  private tick(): KeptTime {
+    const elapsedMs = Math.floor(performance.now() - this.keptAtMs);
+    this.keptAtMs += elapsedMs;
+    this.kept = ticked(this.kept, Date.now(), elapsedMs);
+    return this.kept;
   }
 }
 

@@ -8,8 +8,8 @@ import { inCurrentFormat, migrate } from "./migrate.ts";
 
 /** The state folder's database. The queries are functions in the files beside this one. */
 export class Ledger {
-  readonly #statements = new Map<string, Database.Statement>();
-  #signingKey: SigningKey | undefined;
+  private readonly statements = new Map<string, Database.Statement>();
+  private key: SigningKey | undefined;
 
   private constructor(
     readonly stateFolder: string,
@@ -48,16 +48,16 @@ export class Ledger {
 
   /** For the writer. It is made when first needed, and again if it has been lost. */
   get signingKey(): SigningKey {
-    this.#signingKey ??= readSigningKey(this.stateFolder) ?? createKeyFile(keyFile(this.stateFolder));
-    return this.#signingKey;
+    this.key ??= readSigningKey(this.stateFolder) ?? createKeyFile(keyFile(this.stateFolder));
+    return this.key;
   }
 
   get<Row>(sql: string, ...parameters: unknown[]): Row | undefined {
-    return this.#prepare(sql).get(...parameters) as Row | undefined;
+    return this.prepare(sql).get(...parameters) as Row | undefined;
   }
 
   all<Row>(sql: string, ...parameters: unknown[]): Row[] {
-    return this.#prepare(sql).all(...parameters) as Row[];
+    return this.prepare(sql).all(...parameters) as Row[];
   }
 
   /** Each row as an array of its columns. */
@@ -74,7 +74,7 @@ export class Ledger {
   }
 
   run(sql: string, ...parameters: unknown[]): Database.RunResult {
-    return this.#prepare(sql).run(...parameters);
+    return this.prepare(sql).run(...parameters);
   }
 
   /** Commits all of `work` or none of it. Transactions may nest. */
@@ -87,9 +87,9 @@ export class Ledger {
     this.writerLock?.close();
   }
 
-  #prepare(sql: string): Database.Statement {
-    const statement = this.#statements.get(sql) ?? this.database.prepare(sql);
-    this.#statements.set(sql, statement);
+  private prepare(sql: string): Database.Statement {
+    const statement = this.statements.get(sql) ?? this.database.prepare(sql);
+    this.statements.set(sql, statement);
     return statement;
   }
 }

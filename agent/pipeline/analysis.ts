@@ -4,12 +4,13 @@ import type { Ledger } from "../ledger/ledger.ts";
 import type { Analysis } from "../ledger/recordings/analyses.ts";
 import { examinedByOthers, updateRecording } from "../ledger/recordings/recordings.ts";
 import type { Detector } from "../vision/detector.ts";
-import { type Pace, PROFILES, type SamplingSettings } from "./examine/sampling.ts";
+import { PROFILES, type Sampling, type SamplingSettings } from "./examine/sampling.ts";
 
 /** Everything that shapes an analysis's results. It is stored, since old results are still joined by it. */
 export interface AnalysisSettings {
   detector: unknown;
-  pace: Pace;
+  /** The sampling. Its key is hashed into the analysis's id, and so keeps its released name. */
+  pace: Sampling;
   events: EventSettings;
   counting: CountingSettings;
   /** Absent from the analyses of releases that knew no catches. Their events stay as they were made. */

@@ -21,7 +21,7 @@ export function isReadFailure(error: unknown): boolean {
   return isSystemError || error instanceof MediaError || error instanceof InterruptedError;
 }
 
-/** Whether an error in examining a stretch may be the model's, rather than the file's, ffmpeg's or the disk's. */
+/** Whether an error in examining a segment may be the model's, rather than the file's, ffmpeg's or the disk's. */
 export function isModelFailure(error: unknown): boolean {
   if (error instanceof WorkerLostError) return true;
   return !isReadFailure(error) && !isDiskFull(error) && !isDamage(error);

@@ -20,13 +20,13 @@ export interface Pipeline {
   /** An update can change these two, but only between recordings. */
   readonly detector: Detector;
   readonly analysis: Analysis<AnalysisSettings>;
-  /** Wraps the model's work on a stretch, so that an update that keeps failing can be given up. */
+  /** Wraps the model's work on a segment, so that an update that keeps failing can be given up. */
   guard<T>(work: () => Promise<T>, signal: AbortSignal): Promise<T>;
   /** Logs each setting that matches nothing, once. Call it when new cameras may have shown. */
   warnOfSettings(): void;
   publisher: Publisher;
   voyage: Voyage;
   /** How many recordings are examined at once. */
-  lanes: number;
+  workers: number;
   log: Logger;
 }

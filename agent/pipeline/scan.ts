@@ -1,6 +1,6 @@
 import { JUDGED_SPAN_MS, unseenCrewWarnings } from "../events/unseen-crew.ts";
-import { redraftUncut } from "../ledger/events/drafts.ts";
-import { countEventsByKind, countUncutEvents } from "../ledger/events/events.ts";
+import { retryIncompleteFiles } from "../ledger/events/drafts.ts";
+import { countEventsByKind, countIncompleteEvents } from "../ledger/events/events.ts";
 import { backlog } from "../ledger/outbox/outbox.ts";
 import { examinedByOthers, recordingsOfSource } from "../ledger/recordings/recordings.ts";
 import { latestMovement } from "../ledger/recordings/segments.ts";
@@ -66,7 +66,7 @@ export async function scanSource(
 
   const { sourceId, lost } = recordSurvey(pipeline, source, found);
   await retryFailures(pipeline, sourceId);
-  redraftUncut(ledger);
+  retryIncompleteFiles(ledger);
   if (reanalyse) requestReanalysis(ledger, sourceId, pipeline.analysis.id);
   const intake = await pipeline.voyage.takeIn(source, sourceId, found.others, { signal });
   for (const { path, problem } of intake.problems) log.warn(`${path} was not loaded: ${problem}.`);
@@ -91,7 +91,7 @@ function summarise(
 ): ScanSummary {
   const recordings = recordingsOfSource(ledger, sourceId).filter(({ gone }) => !gone);
   const byStatus = groupBy(recordings, ({ status }) => status);
-  const eventsLackingFootage = countUncutEvents(ledger);
+  const eventsLackingFootage = countIncompleteEvents(ledger);
   const sum = (numbers: readonly number[]): number => numbers.reduce((total, number) => total + number, 0);
   return {
     complete:

@@ -1,8 +1,8 @@
 import type { Account } from "../events/coverage.ts";
-import { coverageByDay, type DayCoverage, type Holdings } from "../events/daily-coverage.ts";
-import { type Outline, placeOutline } from "../events/track-summary.ts";
+import { type CameraTime, coverageByDay, type DayCoverage } from "../events/daily-coverage.ts";
+import { placeSummary, type TrackSummary } from "../events/track-summary.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import { outlinesOf, stretchesOf } from "../ledger/recordings/segments.ts";
+import { segmentsOf, trackSummariesOf } from "../ledger/recordings/segments.ts";
 import { cameras, coverageRows, recordingsIn } from "../ledger/recordings/timeline.ts";
 import { type CausedSpan, DAY_MS, joinSpans, type Span, shift, subtract } from "../protocol/time.ts";
 import { doubtsOf, type PlacedRecording } from "../sources/recording.ts";
@@ -10,20 +10,20 @@ import { pathText } from "../sources/source.ts";
 
 // The ledger holds results as offsets into recordings. This file lays them on a camera's timeline, in UTC.
 
-export interface PlacedTrack extends Outline {
+export interface PlacedTrack extends TrackSummary {
   id: number;
   analysisId: string;
   label: string;
   recording: PlacedRecording;
-  stretchMs: number;
+  segmentMs: number;
 }
 
-/** The tracks of every recording that touches `span`, in the order of their stretches. */
+/** The tracks of every recording that touches `span`, in the order of their segments. */
 export function tracksAround(ledger: Ledger, camera: string, span: Span): PlacedTrack[] {
   return recordingsIn(ledger, camera, span).flatMap((recording) =>
-    outlinesOf(ledger, recording.id).map(({ outline, ...track }) => ({
+    trackSummariesOf(ledger, recording.id).map(({ summary, ...track }) => ({
       ...track,
-      ...placeOutline(outline, recording.placement.startMs),
+      ...placeSummary(summary, recording.placement.startMs),
       recording,
     })),
   );
@@ -31,7 +31,7 @@ export function tracksAround(ledger: Ledger, camera: string, span: Span): Placed
 
 export function accountOf(ledger: Ledger, recording: PlacedRecording): Account {
   const { startMs } = recording.placement;
-  const stretches = stretchesOf(ledger, recording.id, recording.analysisId);
+  const segments = segmentsOf(ledger, recording.id, recording.analysisId);
   const place = <T extends Span>(spans: readonly T[]): T[] => spans.map((span) => shift(span, startMs));
   return {
     startMs,
@@ -42,9 +42,9 @@ export function accountOf(ledger: Ledger, recording: PlacedRecording): Account {
     isSubstream: !!recording.placement.substream,
     isMisdated: recording.dateDoubt !== null,
     isInDoubt: doubtsOf(recording).length > 0,
-    examined: place(joinSpans(stretches.flatMap((stretch) => subtract(stretch, stretch.unread)))),
-    unread: place(stretches.flatMap(({ unread }) => unread)),
-    faults: place(stretches.flatMap(({ faults }) => faults)),
+    examined: place(joinSpans(segments.flatMap((segment) => subtract(segment, segment.unread)))),
+    unread: place(segments.flatMap(({ unread }) => unread)),
+    faults: place(segments.flatMap(({ faults }) => faults)),
     clockJumpsMs: recording.video?.clockJumpsMs.map((offsetMs) => startMs + offsetMs) ?? [],
   };
 }
@@ -53,21 +53,21 @@ export function accountsIn(ledger: Ledger, camera: string, span: Span): Account[
   return recordingsIn(ledger, camera, span).map((recording) => accountOf(ledger, recording));
 }
 
-function holdingsIn(ledger: Ledger, camera: string, span: Span): Holdings {
-  const holdings: Holdings = { recordings: [], examined: [], faults: [] };
+function cameraTimeIn(ledger: Ledger, camera: string, span: Span): CameraTime {
+  const time: CameraTime = { recordings: [], examined: [], faults: [] };
   let lastId: number | undefined;
   for (const row of coverageRows(ledger, camera, span)) {
     const [id, startMs, endMs, status, isInDoubt, fromMs, toMs, unread, faults] = row;
-    if (id !== lastId) holdings.recordings.push({ startMs, endMs, status, isInDoubt: isInDoubt === 1 });
+    if (id !== lastId) time.recordings.push({ startMs, endMs, status, isInDoubt: isInDoubt === 1 });
     lastId = id;
     if (fromMs === null) continue;
     const place = (json: string): CausedSpan[] =>
       JSON.parse(json).map((one: CausedSpan) => shift(one, startMs));
-    const stretch = { startMs: startMs + fromMs, endMs: startMs + toMs };
-    holdings.examined.push(...(unread === "[]" ? [stretch] : subtract(stretch, place(unread))));
-    if (faults !== "[]") holdings.faults.push(...place(faults));
+    const segment = { startMs: startMs + fromMs, endMs: startMs + toMs };
+    time.examined.push(...(unread === "[]" ? [segment] : subtract(segment, place(unread))));
+    if (faults !== "[]") time.faults.push(...place(faults));
   }
-  return holdings;
+  return time;
 }
 
 /** Each camera's coverage on the UTC days that touch `span`. */
@@ -75,7 +75,7 @@ export function coverageIn(ledger: Ledger, span: Span): (DayCoverage & { camera:
   const startMs = Math.floor(span.startMs / DAY_MS) * DAY_MS;
   const days = { startMs, endMs: Math.ceil(span.endMs / DAY_MS) * DAY_MS };
   return cameras(ledger).flatMap((camera) =>
-    coverageByDay(holdingsIn(ledger, camera, days))
+    coverageByDay(cameraTimeIn(ledger, camera, days))
       .filter(({ day }) => Date.parse(day) >= days.startMs && Date.parse(day) < days.endMs)
       .map((day) => ({ camera, ...day })),
   );

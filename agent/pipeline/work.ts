@@ -67,7 +67,7 @@ export async function workThrough(
     }
   }
 
-  async function lane(queue: ReturnType<typeof identified>): Promise<void> {
+  async function worker(queue: ReturnType<typeof identified>): Promise<void> {
     let next = await queue.next();
     if (next.done) return;
     for (; !next.done; next = await queue.next()) {
@@ -88,7 +88,7 @@ export async function workThrough(
   async function runRound(round: Round): Promise<void> {
     const queue = identified(round);
     await Promise.all(
-      Array.from({ length: pipeline.lanes }, () => lane(queue).catch((error) => failed.abort(error))),
+      Array.from({ length: pipeline.workers }, () => worker(queue).catch((error) => failed.abort(error))),
     );
     signal.throwIfAborted();
   }

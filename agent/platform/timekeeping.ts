@@ -30,7 +30,7 @@ export interface KeptTime {
 }
 
 /** What is known of the system clock, and the time to go by. */
-export type Verdict = { timeMs: number; systemMs: number } & (
+export type ClockVerdict = { timeMs: number; systemMs: number } & (
   | { state: "confirmed"; witness: Witness }
   /** Nothing speaks for it or against it. */
   | { state: "unconfirmed" }
@@ -44,7 +44,7 @@ export function agree(aMs: number, bMs: number): boolean {
   return Math.abs(aMs - bMs) <= SLACK_MS;
 }
 
-export function verdictOn({ timeMs, systemMs, word }: KeptTime): Verdict {
+export function verdictOn({ timeMs, systemMs, word }: KeptTime): ClockVerdict {
   const fits = agree(timeMs, systemMs);
   return word
     ? { state: fits ? "confirmed" : "wrong", witness: word.witness, timeMs, systemMs }

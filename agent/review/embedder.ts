@@ -11,42 +11,42 @@ const IDLE_MS = 60_000;
 
 /** It loads the model when it is first asked, and holds no worker while idle. Expects one call at a time. */
 export class Embedder {
-  readonly #closing = new AbortController();
-  #detector: Promise<Detector> | undefined;
-  #idle: NodeJS.Timeout | undefined;
+  private readonly closing = new AbortController();
+  private detector: Promise<Detector> | undefined;
+  private idle: NodeJS.Timeout | undefined;
 
   constructor(private readonly ffmpeg: () => Ffmpeg) {}
 
   /** Undefined if the file is no sound picture. */
   async embed(file: string, box: Box): Promise<Embedding | undefined> {
-    const { signal } = this.#closing;
+    const { signal } = this.closing;
     const frame = await unlessRefused(readPicture(this.ffmpeg(), file, signal));
     if (!frame) return undefined;
     signal.throwIfAborted();
-    clearTimeout(this.#idle);
-    this.#detector ??= this.#start();
+    clearTimeout(this.idle);
+    this.detector ??= this.start();
     try {
-      return await embedCrop((await this.#detector).model, frame, box, signal);
+      return await embedCrop((await this.detector).model, frame, box, signal);
     } finally {
-      this.#idle = setTimeout(() => this.#release(), IDLE_MS).unref();
+      this.idle = setTimeout(() => this.release(), IDLE_MS).unref();
     }
   }
 
   close(): Promise<void> {
-    this.#closing.abort();
-    return this.#release();
+    this.closing.abort();
+    return this.release();
   }
 
-  #start(): Promise<Detector> {
+  private start(): Promise<Detector> {
     const settings = detectorSettings(".").parse({ model: "deck", provider: "cpu" });
     return Detector.start(settings, 1).catch((error: unknown) => {
-      this.#detector = undefined;
+      this.detector = undefined;
       throw error;
     });
   }
 
-  async #release(): Promise<void> {
-    const detector = await this.#detector?.catch(() => undefined);
+  private async release(): Promise<void> {
+    const detector = await this.detector?.catch(() => undefined);
     await detector?.release();
   }
 }

@@ -53,7 +53,7 @@ export class Mirror {
       ? { ...last, vessel }
       : { vessel, outboxId: 0, chainEntry: 0, signature: undefined };
     const mirror = new Mirror(ledger, database, bookmark);
-    if (!isOurs || last.vessel !== vessel) await mirror.#takeOver({ isOurs });
+    if (!isOurs || last.vessel !== vessel) await mirror.takeOver({ isOurs });
     await mirror.catchUp(onProgress);
     return mirror;
   }
@@ -84,7 +84,7 @@ export class Mirror {
       bookmark.signature = last.body.signature;
     }
     await this.report(days);
-    if (days.size + chain.length > 0) await this.#save(database);
+    if (days.size + chain.length > 0) await this.save(database);
   }
 
   /** Without `days`, all of them: a position log that came late may have changed any. */
@@ -98,7 +98,7 @@ export class Mirror {
   }
 
   /** Moves all to the vessel's present name. Of another ledger, only the review log is kept. */
-  async #takeOver({ isOurs }: { isOurs: boolean }): Promise<void> {
+  private async takeOver({ isOurs }: { isOurs: boolean }): Promise<void> {
     const { vessel } = this;
     await this.database.transaction().execute(async (database) => {
       await database.deleteFrom("record_locks").execute();
@@ -107,7 +107,7 @@ export class Mirror {
         else if (columns.some((column) => column.name === "vessel"))
           await sql`update ${sql.table(name)} set vessel = ${vessel}`.execute(database);
       }
-      await this.#save(database);
+      await this.save(database);
       if (isOurs) return;
       const marks = await database
         .updateTable("marks")
@@ -125,7 +125,7 @@ export class Mirror {
     });
   }
 
-  async #save(database: Database): Promise<void> {
+  private async save(database: Database): Promise<void> {
     const value = JSON.stringify(this.bookmark);
     const insert = database.insertInto("receiver").values({ name: "mirror", value });
     await insert.onConflict((conflict) => conflict.column("name").doUpdateSet({ value })).execute();

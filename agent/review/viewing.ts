@@ -26,10 +26,10 @@ const KEPT_CUTS = 24;
 
 /** One job at a time, so that a page full of pictures does not start an ffmpeg for each. */
 export class Viewing {
-  readonly #closing = new AbortController();
+  private readonly closing = new AbortController();
   /** Least recently used first. */
-  readonly #cuts = new Map<string, Clip>();
-  #turn: Promise<unknown> = Promise.resolve();
+  private readonly cuts = new Map<string, Clip>();
+  private turn: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly ffmpeg: () => Ffmpeg,
@@ -37,14 +37,14 @@ export class Viewing {
   ) {}
 
   frameOffsets(file: string): Promise<number[]> {
-    return this.#inTurn(async (signal) => (await probeVideo(this.ffmpeg(), file, signal)).frameOffsetsMs);
+    return this.inTurn(async (signal) => (await probeVideo(this.ffmpeg(), file, signal)).frameOffsetsMs);
   }
 
   /** As a JPEG. */
   frame(file: string, offsetMs: number): Promise<Buffer> {
-    return this.#inTurn(async (signal) => {
+    return this.inTurn(async (signal) => {
       const video = await probeVideo(this.ffmpeg(), file, signal);
-      const scratch = await this.#newFolder();
+      const scratch = await this.newFolder();
       try {
         const still = await new Cutter(this.ffmpeg(), scratch, signal).still({
           video,
@@ -60,7 +60,7 @@ export class Viewing {
 
   /** A box on one frame, followed each way until it is lost. In time order. */
   follow(file: string, offsetMs: number, box: Box): Promise<{ offsetMs: number; box: Box }[]> {
-    return this.#inTurn(async (signal) => {
+    return this.inTurn(async (signal) => {
       const video = await probeVideo(this.ffmpeg(), file, signal);
       const { eachWayMs, stepMs } = FOLLOWING;
       const [drawnOn, size] = [frameAt(video, offsetMs), sizeToFollow(video, box)];
@@ -103,12 +103,12 @@ export class Viewing {
 
   /** A span of a camera's own recordings as one MP4. Undefined where they are not attached. `key` names its content. */
   cut(ledger: Ledger, camera: string, span: Span): Promise<(Clip & { key: string }) | undefined> {
-    return this.#inTurn(async (signal) => {
+    return this.inTurn(async (signal) => {
       const needs = needsOf(ledger, camera, span);
       const key = digestOf(
         needs.map(({ recording, spans }) => [recording.sha256, recording.placement.startMs, spans]),
       );
-      let clip = this.#cuts.get(key);
+      let clip = this.cuts.get(key);
       if (!clip) {
         const footage: Footage[] = [];
         for (const { recording, spans } of needs) {
@@ -119,12 +119,12 @@ export class Viewing {
         }
         const pieces = choosePieces(footage, span);
         if (pieces.length === 0) return undefined;
-        clip = await new Cutter(this.ffmpeg(), await this.#newFolder(), signal).clip(pieces);
+        clip = await new Cutter(this.ffmpeg(), await this.newFolder(), signal).clip(pieces);
       }
-      this.#cuts.delete(key);
-      this.#cuts.set(key, clip);
-      for (const [oldest, { file }] of [...this.#cuts].slice(0, -KEPT_CUTS)) {
-        this.#cuts.delete(oldest);
+      this.cuts.delete(key);
+      this.cuts.set(key, clip);
+      for (const [oldest, { file }] of [...this.cuts].slice(0, -KEPT_CUTS)) {
+        this.cuts.delete(oldest);
         await rm(path.dirname(file), { recursive: true });
       }
       return { ...clip, key };
@@ -133,18 +133,18 @@ export class Viewing {
 
   /** Stops the work. The folder is its owner's to remove. */
   async close(): Promise<void> {
-    this.#closing.abort();
-    await this.#turn;
+    this.closing.abort();
+    await this.turn;
   }
 
-  async #newFolder(): Promise<string> {
+  private async newFolder(): Promise<string> {
     await mkdir(this.folder, { recursive: true, mode: 0o700 });
     return mkdtemp(path.join(this.folder, "viewing-"));
   }
 
-  #inTurn<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    const done = this.#turn.then(() => work(this.#closing.signal));
-    this.#turn = done.catch(() => {});
+  private inTurn<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const done = this.turn.then(() => work(this.closing.signal));
+    this.turn = done.catch(() => {});
     return done;
   }
 }

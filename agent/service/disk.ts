@@ -1,6 +1,6 @@
 import { existsSync, rmSync, statfsSync } from "node:fs";
 import path from "node:path";
-import { redraftFiles } from "../ledger/events/drafts.ts";
+import { markFilesStale } from "../ledger/events/drafts.ts";
 import {
   droppableFiles,
   type Line,
@@ -11,9 +11,9 @@ import {
   waitingLines,
   wantedBytes,
 } from "../ledger/events/dropped-files.ts";
-import { markPruned, type SpooledFile, spoolBytes } from "../ledger/events/files.ts";
+import { markPruned, prunableFiles, type SpooledFile, spoolBytes } from "../ledger/events/files.ts";
 import type { Ledger } from "../ledger/ledger.ts";
-import { CATCH_PREFIX, prunableFiles } from "../ledger/outbox/outbox.ts";
+import { CATCH_PREFIX } from "../ledger/outbox/outbox.ts";
 import { FILE_KINDS } from "../protocol/event.ts";
 import type { ServiceSettings } from "./settings.ts";
 
@@ -82,8 +82,8 @@ function leastValuableFirst(lines: Line[], { leftOut }: Prospects, priority: Dro
  * that will not be sent or can be cut again.
  */
 export class Disk {
-  #sparing = 0;
-  #hasDropped = false;
+  private sparingCount = 0;
+  private hasDropped = false;
 
   constructor(
     private readonly ledger: Ledger,
@@ -101,8 +101,8 @@ export class Disk {
     for (;;) {
       const use = diskUse(ledger);
       const short = shortfall(use, limits);
-      if (!short || this.#sparing > 0) return short?.reason;
-      const pruned = this.#delete(prunableFiles(ledger, PAGE_FILES), short.bytes);
+      if (!short || this.sparingCount > 0) return short?.reason;
+      const pruned = this.delete(prunableFiles(ledger, PAGE_FILES), short.bytes);
       if (pruned.length > 0) {
         markPruned(ledger, pruned);
         continue;
@@ -110,7 +110,7 @@ export class Disk {
       // One event stays beyond the quota, or one that is larger than the quota could never be sent.
       const spared = this.isAboveFloor ? longestWaiting(ledger, this.dropping.prospects()) : undefined;
       const rest = shortfall({ ...use, spoolBytes: use.spoolBytes - (spared?.bytes ?? 0) }, limits);
-      if (!rest || !this.#drop(rest.bytes, spared?.eventId ?? null)) return rest?.reason;
+      if (!rest || !this.drop(rest.bytes, spared?.eventId ?? null)) return rest?.reason;
     }
   }
 
@@ -126,7 +126,7 @@ export class Disk {
     for (const { eventId, bytes } of events) {
       const roomBytes = Math.min(aboveFloorBytes, takenBytes > 0 ? limits.spoolBytes : Infinity);
       if (takenBytes + bytes > roomBytes) continue;
-      redraftFiles(ledger, eventId);
+      markFilesStale(ledger, eventId);
       takenBytes += bytes;
     }
   }
@@ -139,26 +139,26 @@ export class Disk {
 
   /** Deletes nothing during `work`. A file that a resync has cut again counts as delivered until it is queued. */
   async sparing<T>(work: () => Promise<T>): Promise<T> {
-    this.#sparing++;
-    return work().finally(() => this.#sparing--);
+    this.sparingCount++;
+    return work().finally(() => this.sparingCount--);
   }
 
-  #drop(shortBytes: number, exceptEventId: string | null): boolean {
+  private drop(shortBytes: number, exceptEventId: string | null): boolean {
     const { ledger, dropping } = this;
     const prospects = dropping.prospects();
     for (const line of leastValuableFirst(waitingLines(ledger), prospects, dropping.priority)) {
       const candidates = droppableFiles(ledger, prospects, { ...line, exceptEventId, limit: PAGE_FILES });
       if (candidates.length === 0) continue;
-      markDropped(ledger, prospects, this.#delete(candidates, shortBytes));
-      if (!this.#hasDropped) dropping.onFirstDrop();
-      this.#hasDropped = true;
+      markDropped(ledger, prospects, this.delete(candidates, shortBytes));
+      if (!this.hasDropped) dropping.onFirstDrop();
+      this.hasDropped = true;
       return true;
     }
     return false;
   }
 
   /** Files go before the ledger hears of it, because on a full disk it cannot be written until they have. */
-  #delete(candidates: readonly SpooledFile[], shortBytes: number): SpooledFile[] {
+  private delete(candidates: readonly SpooledFile[], shortBytes: number): SpooledFile[] {
     let leftBytes = shortBytes;
     const files = candidates.filter(({ bytes }) => {
       const isNeeded = leftBytes > 0;

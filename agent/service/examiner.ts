@@ -23,7 +23,7 @@ const REST_MS = 60_000;
 /** Longer than TensorRT may take to load a model, and shorter than the unit's watchdog. */
 const STUCK_MS = 25 * 60_000;
 
-export interface WorkerParts {
+export interface ExaminerParts {
   pipeline: Pipeline;
   versions: Versions;
   watch: Watch;
@@ -35,23 +35,23 @@ export interface WorkerParts {
 }
 
 /** Examines the attached sources, one at a time, and publishes what it finds. */
-export class Worker {
+export class Examiner {
   /** The source in hand. */
   visit: { attachment: Attachment; progress?: Progress } | undefined;
   /** Why there is no room to work, if there is none. */
   hold: string | undefined;
-  readonly #loop: Loop;
-  readonly #memory: MemoryTrimmer;
-  #job: { stop: AbortController; activeAtMs: number } | undefined;
+  private readonly loop: Loop;
+  private readonly memory: MemoryTrimmer;
+  private job: { stop: AbortController; activeAtMs: number } | undefined;
 
-  constructor(private readonly parts: WorkerParts) {
-    this.#loop = new Loop("Analysis", parts.pipeline.log);
-    this.#memory = new MemoryTrimmer(parts.pipeline.ledger);
+  constructor(private readonly parts: ExaminerParts) {
+    this.loop = new Loop("Analysis", parts.pipeline.log);
+    this.memory = new MemoryTrimmer(parts.pipeline.ledger);
   }
 
   /** How long the job in hand has gone without progress. */
   get quietMs(): number {
-    return this.#job ? performance.now() - this.#job.activeAtMs : 0;
+    return this.job ? performance.now() - this.job.activeAtMs : 0;
   }
 
   get paused(): boolean {
@@ -59,41 +59,41 @@ export class Worker {
   }
 
   wake(): void {
-    this.#loop.wake();
+    this.loop.wake();
   }
 
   /** Drops the job in hand, which later resumes from its last checkpoint. */
   interrupt(): void {
-    this.#job?.stop.abort();
+    this.job?.stop.abort();
     this.wake();
   }
 
   async run(signal: AbortSignal): Promise<void> {
     const { pipeline } = this.parts;
-    await this.#loop.run(signal, () => this.#step(signal)).finally(() => pipeline.detector.release());
+    await this.loop.run(signal, () => this.step(signal)).finally(() => pipeline.detector.release());
   }
 
-  async #step(signal: AbortSignal): Promise<number> {
+  private async step(signal: AbortSignal): Promise<number> {
     const { pipeline, versions, watch, disk, onChange } = this.parts;
-    this.#checkDisk();
+    this.checkDisk();
     if (!this.hold) disk.restore();
     if (!this.hold && versions.isSwitchDue) {
       await versions.switch();
       // A source may be resting after failures that were the last version's.
       watch.rescan();
     }
-    const [due] = this.#dueSources();
+    const [due] = this.dueSources();
     if (due) {
-      await this.#attend(due, signal).finally(onChange);
+      await this.attend(due, signal).finally(onChange);
       return 0;
     }
     // Drafts also come of commands, and of sources that are no longer waited for.
     if (!this.hold) {
-      await this.#supervise(signal, (stop) =>
+      await this.supervise(signal, (stop) =>
         pipeline.publisher.publish({
           ...watch.states,
           signal: stop,
-          onPublished: () => this.#noteProgress(),
+          onPublished: () => this.noteProgress(),
         }),
       );
     }
@@ -101,14 +101,14 @@ export class Worker {
     // A model can take minutes to load, so it stays until the sources have shown whether there is work.
     if ((surveyAtMs === Infinity && watch.isAcquainted) || this.hold || this.paused) {
       await pipeline.detector.release();
-      await this.#memory.trim();
+      await this.memory.trim();
     }
     const untilSurveyMs = Math.ceil(surveyAtMs - performance.now());
     return Math.min(TICK_MS, this.parts.pollMs, untilSurveyMs > 0 ? untilSurveyMs : Infinity);
   }
 
   /** The sources that have something to be done, the longest neglected first. */
-  #dueSources(): Attachment[] {
+  private dueSources(): Attachment[] {
     const nowMs = performance.now();
     const mayExamine = !this.hold && !this.paused;
     return this.parts.watch.attachments
@@ -117,12 +117,12 @@ export class Worker {
       .sort((a, b) => a.visitedAtMs - b.visitedAtMs);
   }
 
-  async #attend(attachment: Attachment, signal: AbortSignal): Promise<void> {
+  private async attend(attachment: Attachment, signal: AbortSignal): Promise<void> {
     const { pipeline, watch } = this.parts;
     Object.assign(attachment, { changed: false, unfinished: true, visitedAtMs: performance.now() });
     this.visit = { attachment };
     try {
-      await this.#supervise(signal, (stop) => this.#work(attachment, stop));
+      await this.supervise(signal, (stop) => this.work(attachment, stop));
     } catch (error) {
       if (signal.aborted || isDamage(error)) throw error;
       if (error instanceof VersionFailedError) return;
@@ -137,23 +137,23 @@ export class Worker {
     }
   }
 
-  async #work(attachment: Attachment, signal: AbortSignal): Promise<void> {
+  private async work(attachment: Attachment, signal: AbortSignal): Promise<void> {
     const { pipeline, versions, watch } = this.parts;
     const { source, id, settling, visitedAtMs } = attachment;
     const found = await takeStock(pipeline, attachment, { except: watch.exceptBelow(source.root), signal });
     if (this.hold || this.paused) return;
-    await takeInLogs(pipeline, attachment, found, { signal, onProgress: () => this.#noteProgress() });
+    await takeInLogs(pipeline, attachment, found, { signal, onProgress: () => this.noteProgress() });
 
     let gaveWay = false;
     const isReady = (recording: Recording): boolean => {
-      this.#noteProgress();
-      const othersWait = () => this.#dueSources().some((other) => other !== attachment);
+      this.noteProgress();
+      const othersWait = () => this.dueSources().some((other) => other !== attachment);
       gaveWay ||= versions.isSwitchDue || (performance.now() - visitedAtMs > TURN_MS && othersWait());
       return !gaveWay && settling.isReady(recording.id);
     };
     const onProgress = (progress: Progress): void => {
       if (this.visit && !signal.aborted) this.visit.progress = progress;
-      this.#noteProgress();
+      this.noteProgress();
     };
     await placeRecordings(pipeline, source, id, { signal, isReady });
     pipeline.warnOfSettings();
@@ -163,12 +163,12 @@ export class Worker {
   }
 
   /** Runs a job until it ends, is interrupted, runs out of room, or gets stuck. Only the last is an error. */
-  async #supervise(signal: AbortSignal, work: (signal: AbortSignal) => Promise<void>): Promise<void> {
+  private async supervise(signal: AbortSignal, work: (signal: AbortSignal) => Promise<void>): Promise<void> {
     const stop = new AbortController();
-    this.#job = { stop, activeAtMs: performance.now() };
+    this.job = { stop, activeAtMs: performance.now() };
     const monitor = setInterval(() => {
       try {
-        if (this.#checkDisk()) stop.abort();
+        if (this.checkDisk()) stop.abort();
         if (this.quietMs > STUCK_MS)
           throw new TimeoutError(`nothing could be read for ${STUCK_MS / 60_000} minutes`);
       } catch (error) {
@@ -181,17 +181,17 @@ export class Worker {
       if (signal.aborted || !(error instanceof Error && error.name === "AbortError")) throw error;
     } finally {
       clearInterval(monitor);
-      this.#job = undefined;
+      this.job = undefined;
     }
   }
 
-  #noteProgress(): void {
-    if (this.#job) this.#job.activeAtMs = performance.now();
+  private noteProgress(): void {
+    if (this.job) this.job.activeAtMs = performance.now();
     this.parts.onChange();
   }
 
   /** True if room has just run out. */
-  #checkDisk(): boolean {
+  private checkDisk(): boolean {
     const { disk, pipeline, onChange } = this.parts;
     const hold = disk.makeRoom();
     if (hold === this.hold) return false;

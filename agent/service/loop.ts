@@ -11,7 +11,7 @@ export function sentenceOf(error: unknown): string {
 
 /** One of the service's activities. Nobody is there to start it again, so it outlasts its own failures. */
 export class Loop {
-  readonly #nap = new Nap();
+  private readonly nap = new Nap();
 
   constructor(
     private readonly name: string,
@@ -20,7 +20,7 @@ export class Loop {
 
   /** Has the next step taken at once. */
   wake(): void {
-    this.#nap.wake();
+    this.nap.wake();
   }
 
   /** Repeats `step`, which gives the time until the next, or Infinity for none. A damaged ledger ends it. */
@@ -38,7 +38,7 @@ export class Loop {
         lastFailure = sentenceOf(error);
       }
       if (waitMs === Infinity) return;
-      await this.#nap.take(waitMs, signal);
+      await this.nap.take(waitMs, signal);
     }
   }
 }

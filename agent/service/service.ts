@@ -21,7 +21,7 @@ import { draftFootage, sendClip } from "./commands/fetch.ts";
 import { Inbox } from "./commands/inbox.ts";
 import { Resyncs } from "./commands/resyncs.ts";
 import { Disk } from "./disk.ts";
-import { Worker } from "./examiner.ts";
+import { Examiner } from "./examiner.ts";
 import type { Journal } from "./journal.ts";
 import { keepUp, Loop, runTogether } from "./loop.ts";
 import { type Job, keepSchedule } from "./schedule.ts";
@@ -45,41 +45,48 @@ export interface ServiceParts {
 
 /** The service under one set of settings. All that outlasts it is in the ledger. */
 export class Service {
-  readonly #watch: Watch;
-  readonly #disk: Disk;
-  readonly #worker: Worker;
-  readonly #resyncs: Resyncs;
-  readonly #reporter: Reporter;
-  readonly #inbox: Inbox;
-  readonly #fetcher: Fetcher | undefined;
-  #outboxStamp = "";
+  private readonly watch: Watch;
+  private readonly disk: Disk;
+  private readonly examiner: Examiner;
+  private readonly resyncs: Resyncs;
+  private readonly reporter: Reporter;
+  private readonly inbox: Inbox;
+  private readonly fetcher: Fetcher | undefined;
+  private outboxStamp = "";
 
   constructor(private readonly parts: ServiceParts) {
     const { settings, pipeline, versions, uplink, own } = parts;
     const { ledger, log } = pipeline;
-    const watch = new Watch({ ledger, settings, own, log, onChange: () => this.#wake() });
+    const watch = new Watch({ ledger, settings, own, log, onChange: () => this.wake() });
     const disk = new Disk(ledger, settings.disk, {
       prospects: () => ({ leftOut: uplink.leftOut, sourceIds: watch.attachments.map(({ id }) => id) }),
       priority: uplink.priority,
       onFirstDrop: () =>
         log.warn("There is no more room, so the least valuable undelivered files are dropped."),
     });
-    this.#watch = watch;
-    this.#disk = disk;
+    this.watch = watch;
+    this.disk = disk;
     const pollMs = settings.sources.pollSeconds * 1000;
-    this.#worker = new Worker({ pipeline, versions, watch, disk, pollMs, onChange: () => this.#noteWork() });
-    this.#resyncs = new Resyncs({ pipeline, uplink, watch, disk });
+    this.examiner = new Examiner({
+      pipeline,
+      versions,
+      watch,
+      disk,
+      pollMs,
+      onChange: () => this.noteWork(),
+    });
+    this.resyncs = new Resyncs({ pipeline, uplink, watch, disk });
     const { everyMinutes } = settings.status;
     const intervalMs = everyMinutes && everyMinutes * 60_000;
-    this.#reporter = new Reporter({ ledger, log, uplink, intervalMs, pollMs, status: () => this.status() });
-    this.#inbox = new Inbox({
+    this.reporter = new Reporter({ ledger, log, uplink, intervalMs, pollMs, status: () => this.status() });
+    this.inbox = new Inbox({
       ledger,
       log,
       maxAgeHours: settings.commands.maxAgeHours,
-      perform: this.#perform,
-      onResult: () => this.#reporter.wake(),
+      perform: this.perform,
+      onResult: () => this.reporter.wake(),
     });
-    this.#fetcher = Fetcher.over({ ledger, settings, log, uplink, report: () => this.#updateReport() });
+    this.fetcher = Fetcher.over({ ledger, settings, log, uplink, report: () => this.updateReport() });
     uplink.setPaused(pausedActivities(ledger).includes("uplink"));
   }
 
@@ -95,22 +102,22 @@ export class Service {
       setMaxListeners(0, signal);
       // Whatever acts on the time of day lets the witnesses on board speak first.
       const consulted = timekeeper.consult(signal);
-      journal.onProblem = () => this.#reporter.noteChange();
+      journal.onProblem = () => this.reporter.noteChange();
       return [
-        serveControl(settings.state, this.#perform, { signal, onListening, tryBroker }),
-        this.#watch.run(signal),
-        this.#worker.run(signal),
+        serveControl(settings.state, this.perform, { signal, onListening, tryBroker }),
+        this.watch.run(signal),
+        this.examiner.run(signal),
         consulted.then(() => timekeeper.run(signal)),
-        consulted.then(() => this.#send(signal)),
-        consulted.then(() => keepUp("Updates", pipeline.log, signal, async () => this.#fetcher?.run(signal))),
-        this.#followVoyage(signal),
-        this.#passOnReview(signal),
-        this.#reporter.run(signal),
-        consulted.then(() => this.#inbox.run(signal)),
-        ...this.#jobs().map((job) =>
+        consulted.then(() => this.send(signal)),
+        consulted.then(() => keepUp("Updates", pipeline.log, signal, async () => this.fetcher?.run(signal))),
+        this.followVoyage(signal),
+        this.passOnReview(signal),
+        this.reporter.run(signal),
+        consulted.then(() => this.inbox.run(signal)),
+        ...this.jobs().map((job) =>
           consulted.then(() => keepSchedule(pipeline.ledger, job, pipeline.log, signal)),
         ),
-        systemd.feedWatchdog(() => this.#worker.quietMs, signal),
+        systemd.feedWatchdog(() => this.examiner.quietMs, signal),
       ];
     });
   }
@@ -120,76 +127,76 @@ export class Service {
     const totals = sourceTotals(pipeline.ledger);
     return {
       ...storedStatus(pipeline.ledger, uplink, totals),
-      ...liveStatus(totals, this.#watch, this.#worker, this.#disk),
-      updates: unlessEmpty(this.#updateReport()),
+      ...liveStatus(totals, this.watch, this.examiner, this.disk),
+      updates: unlessEmpty(this.updateReport()),
       provider: pipeline.detector.provider,
       providerProblem: pipeline.detector.providerProblem,
       lastProblem: journal.lastProblem,
     };
   }
 
-  #updateReport(): UpdateReport {
+  private updateReport(): UpdateReport {
     return reportOf(this.parts.pipeline.ledger, this.parts.versions.loaded);
   }
 
-  #jobs(): Job[] {
+  private jobs(): Job[] {
     const { settings, pipeline } = this.parts;
     const report = async (signal: AbortSignal): Promise<void> => {
       await queueDueReports(pipeline.ledger, clockOf(pipeline.ledger).knownMs, signal);
-      this.#noteWork();
+      this.noteWork();
     };
     return [
-      { name: "rescan", cron: settings.schedule.rescan, run: () => this.#watch.rescan() },
+      { name: "rescan", cron: settings.schedule.rescan, run: () => this.watch.rescan() },
       { name: "report", cron: settings.voyage.reportSchedule, run: report },
-      this.#resyncs.scheduled(settings.schedule.resync),
+      this.resyncs.scheduled(settings.schedule.resync),
     ];
   }
 
-  #followVoyage(signal: AbortSignal): Promise<void> {
+  private followVoyage(signal: AbortSignal): Promise<void> {
     const { voyage, log } = this.parts.pipeline;
     return keepUp("The voyage", log, signal, () =>
       voyage.catchUp(signal).then(() => voyage.followGpsd(signal)),
     );
   }
 
-  #passOnReview(signal: AbortSignal): Promise<void> {
+  private passOnReview(signal: AbortSignal): Promise<void> {
     const { pipeline, settings } = this.parts;
     return new Loop("Review", pipeline.log).run(signal, async () => {
-      if (queueReviewEntries(pipeline.ledger)) this.#noteWork();
+      if (queueReviewEntries(pipeline.ledger)) this.noteWork();
       return settings.sources.pollSeconds * 1000;
     });
   }
 
-  #send(signal: AbortSignal): Promise<void> {
+  private send(signal: AbortSignal): Promise<void> {
     const { uplink, pipeline } = this.parts;
     const session: BrokerSession = {
       offlineStatus: () => ({ ...this.status(), online: false, ...(signal.aborted && { state: "stopped" }) }),
-      onConnect: () => this.#reporter.announce(),
-      onCommand: (payload, retained) => this.#inbox.receive(payload, retained),
+      onConnect: () => this.reporter.announce(),
+      onCommand: (payload, retained) => this.inbox.receive(payload, retained),
     };
     return keepUp("Sending", pipeline.log, signal, () => uplink.run(signal, session));
   }
 
-  readonly #perform = async (command: Command, signal: AbortSignal): Promise<object> => {
+  private readonly perform = async (command: Command, signal: AbortSignal): Promise<object> => {
     const { settings, pipeline, uplink } = this.parts;
     const { ledger, analysis, log } = pipeline;
-    const send = (eventId: string) => sendClip(ledger, eventId, () => this.#hurry(), signal);
+    const send = (eventId: string) => sendClip(ledger, eventId, () => this.hurry(), signal);
     switch (command.command) {
       case "status":
         return { status: this.status(), broker: uplink.connectedBroker };
       case "reanalyse":
-        await this.#watch.untilAcquainted(signal);
-        for (const { id } of this.#watch.attachments) requestReanalysis(ledger, id, analysis.id);
-        this.#watch.rescan();
+        await this.watch.untilAcquainted(signal);
+        for (const { id } of this.watch.attachments) requestReanalysis(ledger, id, analysis.id);
+        this.watch.rescan();
         return { analysis: analysis.id };
       case "rescan":
-        this.#watch.rescan();
+        this.watch.rescan();
         return {};
       case "resync": {
         const { all, dryRun, since } = command;
         if (uplink.destinations.length === 0) throw new Error("the service has no destination (uplink)");
         const sinceMs = since === undefined ? undefined : Date.parse(since);
-        const comparisons = await this.#resyncs.run({ all, dryRun, sinceMs }, signal);
+        const comparisons = await this.resyncs.run({ all, dryRun, sinceMs }, signal);
         const failed = comparisons.find(({ problem }) => problem);
         return {
           comparisons,
@@ -198,55 +205,55 @@ export class Service {
       }
       case "pause":
       case "resume":
-        return this.#setPaused(command.only ? [command.only] : ACTIVITIES, command.command === "pause");
+        return this.setPaused(command.only ? [command.only] : ACTIVITIES, command.command === "pause");
       case "profile":
         uplink.chooseProfile(command.name);
         return { profile: uplink.terms.profile };
       case "fetch":
-        await this.#watch.untilAcquainted(signal);
-        return send(draftFootage(ledger, command, settings.commands, this.#watch.states));
+        await this.watch.untilAcquainted(signal);
+        return send(draftFootage(ledger, command, settings.commands, this.watch.states));
       case "clip":
         return send(command.event);
       case "update":
-        this.#takeUpdate({ ledger, settings, log });
-        this.#wake();
-        return { updates: this.#updateReport() };
+        this.takeUpdate({ ledger, settings, log });
+        this.wake();
+        return { updates: this.updateReport() };
       case "rollback":
         rollBack(ledger, command.id);
-        this.#wake();
-        return { updates: this.#updateReport() };
+        this.wake();
+        return { updates: this.updateReport() };
     }
   };
 
-  #setPaused(activities: readonly Activity[], paused: boolean): object {
+  private setPaused(activities: readonly Activity[], paused: boolean): object {
     const { pipeline, uplink } = this.parts;
     for (const activity of activities) setPaused(pipeline.ledger, activity, paused);
     if (activities.includes("uplink")) uplink.setPaused(paused);
-    if (activities.includes("analysis")) this.#worker.interrupt();
+    if (activities.includes("analysis")) this.examiner.interrupt();
     return { paused: pausedActivities(pipeline.ledger) };
   }
 
-  #takeUpdate(intake: IntakeParts): void {
+  private takeUpdate(intake: IntakeParts): void {
     if (takeHandedFile(intake)) return;
-    if (!this.#fetcher) throw new Error(refuse(intake, { version: null, cause: NO_WAY_FOR_UPDATES }).cause);
-    this.#fetcher.ask();
+    if (!this.fetcher) throw new Error(refuse(intake, { version: null, cause: NO_WAY_FOR_UPDATES }).cause);
+    this.fetcher.ask();
   }
 
-  #hurry(): void {
-    this.#worker.wake();
+  private hurry(): void {
+    this.examiner.wake();
     this.parts.uplink.retry();
   }
 
-  #wake(): void {
-    this.#worker.wake();
-    this.#reporter.noteChange();
+  private wake(): void {
+    this.examiner.wake();
+    this.reporter.noteChange();
   }
 
-  #noteWork(): void {
+  private noteWork(): void {
     const { pipeline, uplink } = this.parts;
     const stamp = outboxStamp(pipeline.ledger);
-    if (stamp !== this.#outboxStamp) uplink.wake();
-    this.#outboxStamp = stamp;
-    this.#reporter.noteChange();
+    if (stamp !== this.outboxStamp) uplink.wake();
+    this.outboxStamp = stamp;
+    this.reporter.noteChange();
   }
 }

@@ -4,7 +4,7 @@ import type { Logger } from "pino";
 import type { Clock } from "../ledger/clock.ts";
 import { withinMs } from "../platform/abandon.ts";
 import { spawnChild } from "../platform/children.ts";
-import type { Verdict } from "../platform/timekeeping.ts";
+import type { ClockVerdict } from "../platform/timekeeping.ts";
 import { type ClockFault, describeClockFault } from "../protocol/clock.ts";
 import { isoTime } from "../protocol/time.ts";
 import { type GpsdAddress, gpsdTimeMs } from "../voyage/gpsd.ts";
@@ -17,14 +17,14 @@ const ANSWER_MS = 3000;
 const NTP_EVERY_MS = 15 * 60_000;
 
 /** Undefined unless something speaks against the system clock. */
-export function faultIn(verdict: Verdict): ClockFault | undefined {
+export function faultIn(verdict: ClockVerdict): ClockFault | undefined {
   const { state, timeMs, systemMs } = verdict;
   if (state === "confirmed" || state === "unconfirmed") return undefined;
   const witness = verdict.state === "wrong" ? verdict.witness : undefined;
   return { state, reads: isoTime(systemMs), aheadMs: systemMs - timeMs, witness };
 }
 
-export function warnOfClock(verdict: Verdict, log: Logger): void {
+export function warnOfClock(verdict: ClockVerdict, log: Logger): void {
   const fault = faultIn(verdict);
   if (!fault) return;
   const goingBy = `Deckwatch goes by ${isoTime(verdict.timeMs)}`;
@@ -54,15 +54,15 @@ export async function askWitnesses(
 
 /** Keeps the time while the service runs: asks the witnesses, stores it, and logs what becomes of the clock. */
 export class Timekeeper {
-  #ntpAskedAtMs = -Infinity;
-  #toldState: string | undefined;
+  private ntpAskedAtMs = -Infinity;
+  private toldState: string | undefined;
 
   constructor(private readonly parts: { clock: Clock; gpsd?: GpsdAddress; log: Logger }) {}
 
   async consult(signal: AbortSignal): Promise<void> {
     const { clock, gpsd } = this.parts;
-    const ntp = performance.now() - this.#ntpAskedAtMs >= NTP_EVERY_MS;
-    if (ntp) this.#ntpAskedAtMs = performance.now();
+    const ntp = performance.now() - this.ntpAskedAtMs >= NTP_EVERY_MS;
+    if (ntp) this.ntpAskedAtMs = performance.now();
     await askWitnesses(clock, { gpsd, ntp }, signal);
   }
 
@@ -70,22 +70,22 @@ export class Timekeeper {
   async run(signal: AbortSignal): Promise<void> {
     const { clock, log } = this.parts;
     await new Loop("The clock", log).run(signal, async () => {
-      this.#tell();
+      this.tell();
       await this.consult(signal);
-      this.#tell();
+      this.tell();
       return TICK_MS;
     });
     clock.keep(0);
   }
 
-  #tell(): void {
+  private tell(): void {
     const { clock, log } = this.parts;
     const { verdict } = clock;
     const state = faultIn(verdict)?.state;
-    if (state && state !== this.#toldState) warnOfClock(verdict, log);
-    if (!state && this.#toldState)
+    if (state && state !== this.toldState) warnOfClock(verdict, log);
+    if (!state && this.toldState)
       log.info(`The clock is followed again. It reads ${isoTime(verdict.timeMs)}.`);
-    this.#toldState = state;
+    this.toldState = state;
     clock.keep();
   }
 }

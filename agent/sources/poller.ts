@@ -5,7 +5,7 @@ import { abandonable } from "../platform/abandon.ts";
 import { spawnChild } from "../platform/children.ts";
 
 /** `digest` changes whenever a file comes, goes or changes. */
-export type Sight =
+export type Poll =
   | { condition: "present"; digest: string; entries: number }
   | { condition: "empty" | "absent" | "hung"; problem: string };
 
@@ -13,8 +13,8 @@ export type Sight =
  * Looks a folder over from a child process. That can be killed when a share hangs, where Node's own calls would
  * each keep one of its few threads for ever, and it lists a large tree in a fraction of their time.
  */
-export class Lookout {
-  #child: ChildProcess | undefined;
+export class Poller {
+  private child: ChildProcess | undefined;
 
   constructor(
     private readonly root: string,
@@ -22,14 +22,14 @@ export class Lookout {
   ) {}
 
   /** Passes over the folders in `except`. */
-  async look(except: readonly string[], signal: AbortSignal): Promise<Sight> {
-    const hung: Sight = { condition: "hung", problem: `it has not answered for ${this.hungSeconds} s` };
+  async poll(except: readonly string[], signal: AbortSignal): Promise<Poll> {
+    const hung: Poll = { condition: "hung", problem: `it has not answered for ${this.hungSeconds} s` };
     // A process stuck on a dead drive outlives SIGKILL, and one of those is enough.
-    if (this.#child) return hung;
+    if (this.child) return hung;
     const silence = new AbortController();
     const timer = setTimeout(() => silence.abort(), this.hungSeconds * 1000);
     try {
-      return await abandonable([signal, silence.signal], (stop) => this.#list(except, timer, stop));
+      return await abandonable([signal, silence.signal], (stop) => this.list(except, timer, stop));
     } catch (error) {
       if (silence.signal.aborted) return hung;
       throw error;
@@ -38,15 +38,19 @@ export class Lookout {
     }
   }
 
-  async #list(except: readonly string[], patience: NodeJS.Timeout, signal: AbortSignal): Promise<Sight> {
+  private async list(
+    except: readonly string[],
+    patience: NodeJS.Timeout,
+    signal: AbortSignal,
+  ): Promise<Poll> {
     const child = spawnChild("find", findArguments(this.root, except), {
       env: { ...process.env, LC_ALL: "C" },
       stdio: ["ignore", "pipe", "pipe"],
       killSignal: "SIGKILL",
       signal,
     });
-    this.#child = child.once("close", () => {
-      this.#child = undefined;
+    this.child = child.once("close", () => {
+      this.child = undefined;
     });
     const hash = createHash("sha1");
     let [entries, complaint] = [0, ""];

@@ -67,14 +67,14 @@ export function taughtLabelOf(label: string): TaughtLabel | undefined {
 
 /** "Cod" in a data set and COD in a review are one species, under the name that came first. */
 export class SpeciesNames {
-  readonly #known = new Map<string, TaughtSpecies>();
+  private readonly known = new Map<string, TaughtSpecies>();
 
   /** Null for a name that says no more than "fish". */
   of(given: Named): TaughtSpecies | null {
     const named = usualSpecies.nameOf(given);
     const [key, label] = [speciesKey(named), given.species ?? given.faoCode];
-    if (key && label && !this.#known.has(key)) this.#known.set(key, { label, faoCode: named.faoCode });
-    return this.#known.get(key) ?? null;
+    if (key && label && !this.known.has(key)) this.known.set(key, { label, faoCode: named.faoCode });
+    return this.known.get(key) ?? null;
   }
 }
 

@@ -9,7 +9,7 @@ import { causeOf, UsageError } from "../platform/errors.ts";
 import { sha256OfJson } from "../protocol/chain.ts";
 import type { Box } from "../protocol/tracks.ts";
 import { areaOf, boxOf, overlapOf, regionOf, sharedArea, turnedBox, widenBox } from "../vision/detection.ts";
-import { type Placement, placeAt } from "../vision/model/input.ts";
+import { type Framing, placeAt } from "../vision/model/input.ts";
 import type { Model } from "../vision/model/model.ts";
 import { clamped } from "../vision/selection/selection.ts";
 import {
@@ -68,8 +68,8 @@ export class Studier {
       return reading;
     };
     const boxes = picture.marks.map(({ box }) => box);
-    const things = await this.#cached([key, "look", boxes, picture.window ?? null], async () =>
-      this.#thingsIn(await frame(), picture, signal),
+    const things = await this.cached([key, "look", boxes, picture.window ?? null], async () =>
+      this.thingsIn(await frame(), picture, signal),
     );
     const marks: StudiedMark[] = [];
     for (const { example, box } of picture.marks) {
@@ -80,25 +80,25 @@ export class Studier {
       for (const turn of CROP_TURNS.slice(0, cropsOf(example))) {
         const embed = async () =>
           embedCrop(model, turned(await frame(), turn), turnedBox(cropped, turn), signal);
-        crops.push(await this.#cached([key, "crop", cropped, turn], embed));
+        crops.push(await this.cached([key, "crop", cropped, turn], embed));
       }
       marks.push({ example, box, thing, crops });
     }
     return { picture, things, marks };
   }
 
-  async #thingsIn(frame: Frame, picture: Picture, signal: AbortSignal): Promise<Thing[]> {
-    const placement = this.#placementFor(frame, picture);
-    const [left, top, right, bottom] = boxOf(placement.from, frame);
+  private async thingsIn(frame: Frame, picture: Picture, signal: AbortSignal): Promise<Thing[]> {
+    const framing = this.placementFor(frame, picture);
+    const [left, top, right, bottom] = boxOf(framing.from, frame);
     const inPicture = (box: Box): Box =>
       clamped(box).map((side, index) =>
         index % 2 ? top + side * (bottom - top) : left + side * (right - left),
       ) as Box;
-    const things = await this.model.run(frame, placement, thingsIn, signal);
+    const things = await this.model.run(frame, framing, thingsIn, signal);
     return things.map((thing) => ({ ...thing, box: inPicture(thing.box) }));
   }
 
-  #placementFor(frame: Frame, { marks, window }: Picture): Placement {
+  private placementFor(frame: Frame, { marks, window }: Picture): Framing {
     const lengthsPx = marks
       .map(({ box }) => regionOf(box, frame))
       .map(({ width, height }) => Math.max(width, height));
@@ -108,7 +108,7 @@ export class Studier {
     return placeAt(regionOf(widenBox(window.around, SURROUNDINGS, frame), frame), scale * window.zoom);
   }
 
-  async #cached<T>(request: unknown[], work: () => Promise<T>): Promise<T> {
+  private async cached<T>(request: unknown[], work: () => Promise<T>): Promise<T> {
     const name = sha256OfJson([CACHE_FORMAT, this.model.loaded.sha256, request]);
     const file = path.join(this.cacheFolder, name.slice(0, 2), name);
     // A file that is missing or cut short is simply made again.

@@ -32,10 +32,10 @@ export interface FetcherParts extends IntakeParts {
 export class Fetcher {
   /** Why a check-in or a download is left undone. */
   problem: string | undefined;
-  readonly #nap = new Nap();
-  readonly #setbacks = new Setbacks();
-  #last: { news: string; offered: number | undefined; atMs: number } | undefined;
-  #isAsked = false;
+  private readonly nap = new Nap();
+  private readonly setbacks = new Setbacks();
+  private last: { news: string; offered: number | undefined; atMs: number } | undefined;
+  private isAsked = false;
 
   private constructor(private readonly parts: FetcherParts & { source: UpdateSource }) {}
 
@@ -47,80 +47,80 @@ export class Fetcher {
 
   /** Someone asked: checks in at once, and looks afresh at an update that was turned away. */
   ask(): void {
-    this.#isAsked = true;
-    this.#nap.wake();
+    this.isAsked = true;
+    this.nap.wake();
   }
 
   /** Does all that can be done now. It ends by itself when the receiver seems to be down. */
   drain(signal: AbortSignal): Promise<void> {
-    return this.#setbacks.persist(() => this.#try(signal), signal);
+    return this.setbacks.persist(() => this.try(signal), signal);
   }
 
   async run(signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
-      const [waitMs, dearBytes] = await this.parts.uplink.costing(() => this.#try(signal));
-      const napMs = waitMs === undefined ? TICK_MS : Math.max(waitMs, this.#setbacks.thriftyMs(dearBytes));
-      await this.#nap.take(napMs, signal);
+      const [waitMs, dearBytes] = await this.parts.uplink.costing(() => this.try(signal));
+      const napMs = waitMs === undefined ? TICK_MS : Math.max(waitMs, this.setbacks.thriftyMs(dearBytes));
+      await this.nap.take(napMs, signal);
     }
   }
 
   /** Resolves with the time to wait if the receiver failed. */
-  async #try(signal: AbortSignal): Promise<number | undefined> {
+  private async try(signal: AbortSignal): Promise<number | undefined> {
     try {
-      while (await this.#step(signal)) this.#setbacks.clear();
+      while (await this.step(signal)) this.setbacks.clear();
       this.problem = undefined;
       return undefined;
     } catch (error) {
       if (isDamage(error)) throw error;
       if (signal.aborted) return undefined;
-      this.#noteProblem(messageOf(error));
+      this.noteProblem(messageOf(error));
       if (error instanceof HeldError) return undefined;
-      return this.#setbacks.note(error);
+      return this.setbacks.note(error);
     } finally {
       this.parts.source.release();
     }
   }
 
   /** Makes one request. False if none is needed. */
-  async #step(signal: AbortSignal): Promise<boolean> {
-    const download = this.#download;
-    if (this.#isCheckInDue()) await this.#checkIn(signal);
-    else if (download?.model) await this.#fetchSlice(download, download.model, signal);
+  private async step(signal: AbortSignal): Promise<boolean> {
+    const download = this.download;
+    if (this.isCheckInDue()) await this.checkIn(signal);
+    else if (download?.model) await this.fetchSlice(download, download.model, signal);
     else return false;
     return true;
   }
 
-  get #download(): HeldUpdate | undefined {
+  private get download(): HeldUpdate | undefined {
     return heldUpdates(this.parts.ledger).find(({ state }) => state === "downloading");
   }
 
-  #isCheckInDue(): boolean {
+  private isCheckInDue(): boolean {
     const { source, settings, report } = this.parts;
     const { key, checkHours } = settings.updates;
-    const last = this.#last;
-    if (this.#isAsked || source.offeredVersion !== last?.offered) return true;
+    const last = this.last;
+    if (this.isAsked || source.offeredVersion !== last?.offered) return true;
     if (!last) return key !== undefined;
     const isOld = key !== undefined && performance.now() - last.atMs >= checkHours * 3_600_000;
     return isOld || newsIn(report()) !== last.news;
   }
 
-  async #checkIn(signal: AbortSignal): Promise<void> {
+  private async checkIn(signal: AbortSignal): Promise<void> {
     const { ledger, uplink, source } = this.parts;
-    const [report, wasAsked] = [this.parts.report(), this.#isAsked];
+    const [report, wasAsked] = [this.parts.report(), this.isAsked];
     const offer = await source.checkIn(
       { time: isoTime(clockOf(ledger).nowMs), report },
       uplink.transfer("report", signal),
     );
     if (wasAsked) {
-      this.#isAsked = false;
+      this.isAsked = false;
       forgetRefusal(ledger);
     }
     if (offer?.head) takeHead(this.parts, offer.head);
     else if (offer) dropDownload(ledger);
-    this.#last = { news: newsIn(report), offered: source.offeredVersion, atMs: performance.now() };
+    this.last = { news: newsIn(report), offered: source.offeredVersion, atMs: performance.now() };
   }
 
-  async #fetchSlice(
+  private async fetchSlice(
     { version, head, heldBytes }: HeldUpdate,
     { sha256, bytes }: NonNullable<HeldUpdate["model"]>,
     signal: AbortSignal,
@@ -129,13 +129,13 @@ export class Fetcher {
     const transfer = uplink.transfer("update", signal);
     const slice = await source.readWeights(sha256, { start: heldBytes, bytes: bytes - heldBytes }, transfer);
     // A file may have taken the download's place meanwhile.
-    if (this.#download?.head === head)
+    if (this.download?.head === head)
       takeWeights(this.parts, head, Buffer.concat([weightsOf(ledger, version), slice]));
   }
 
-  #noteProblem(cause: string): void {
+  private noteProblem(cause: string): void {
     this.problem = cause;
-    const download = this.#download;
+    const download = this.download;
     if (download && download.cause !== cause)
       setUpdateState(this.parts.ledger, download.version, "downloading", { cause });
   }

@@ -41,7 +41,7 @@ interface AnalysedBy {
 export interface VersionParts {
   ledger: Ledger;
   settings: AnalysedBy;
-  lanes: number;
+  workers: number;
   log: Logger;
   /** The command line names the model. An update then gives only lines and masks, and is neither tried nor blamed. */
   isModelGiven?: boolean;
@@ -55,7 +55,7 @@ export class VersionFailedError extends Error {}
 
 /** The version that runs. Each is an analysis of its own, so what earlier ones found stays. */
 export class Versions {
-  #stretchesInHand = 0;
+  private segmentsInHand = 0;
 
   private constructor(
     private readonly parts: VersionParts,
@@ -64,7 +64,7 @@ export class Versions {
 
   /** Loads the highest version that works, trying any that is ready. */
   static async open(parts: VersionParts): Promise<Versions> {
-    const { ledger, settings, lanes } = parts;
+    const { ledger, settings, workers } = parts;
     for (const { version } of heldUpdates(ledger).filter(({ atWork }) => atWork)) {
       ledger.transaction(() => {
         setAtWork(ledger, version, false);
@@ -73,7 +73,7 @@ export class Versions {
     }
     if (!parts.isModelGiven) return new Versions(parts, await loadBest(parts));
     const update = activeUpdate(ledger);
-    return new Versions(parts, await load(withCameras(settings, update), lanes, update));
+    return new Versions(parts, await load(withCameras(settings, update), workers, update));
   }
 
   get isSwitchDue(): boolean {
@@ -101,12 +101,12 @@ export class Versions {
     }
   }
 
-  /** Runs the model over a stretch, and holds a failure against the update that runs. */
+  /** Runs the model over a segment, and holds a failure against the update that runs. */
   readonly guard: Pipeline["guard"] = async (work, signal) => {
     const { ledger, isModelGiven } = this.parts;
     const version = this.loaded.update?.version;
     if (version === undefined || isModelGiven) return work();
-    if (this.#stretchesInHand++ === 0) setAtWork(ledger, version, true);
+    if (this.segmentsInHand++ === 0) setAtWork(ledger, version, true);
     try {
       const result = await work();
       clearUpdateFailures(ledger, version);
@@ -116,7 +116,7 @@ export class Versions {
         throw error;
       throw new VersionFailedError(`update ${version} has failed`);
     } finally {
-      if (--this.#stretchesInHand === 0) setAtWork(ledger, version, false);
+      if (--this.segmentsInHand === 0) setAtWork(ledger, version, false);
     }
   };
 }
@@ -167,7 +167,7 @@ function candidates(ledger: Ledger): HeldUpdate[] {
  * box's and not theirs.
  */
 async function loadBest(parts: VersionParts, present?: Loaded): Promise<Loaded> {
-  const { ledger, settings, lanes, log } = parts;
+  const { ledger, settings, workers, log } = parts;
   const faults = new Map<number, string>();
   const settle = async (loaded: Loaded, update?: HeldUpdate): Promise<Loaded> => {
     ledger.transaction(() => {
@@ -191,13 +191,13 @@ async function loadBest(parts: VersionParts, present?: Loaded): Promise<Loaded> 
     });
     if (loaded) return settle(loaded, update);
   }
-  return settle(present && !present.update ? present : await load(settings, lanes, undefined));
+  return settle(present && !present.update ? present : await load(settings, workers, undefined));
 }
 
-async function loadUpdate({ ledger, settings, lanes }: VersionParts, update: HeldUpdate): Promise<Loaded> {
+async function loadUpdate({ ledger, settings, workers }: VersionParts, update: HeldUpdate): Promise<Loaded> {
   setAtWork(ledger, update.version, true);
   try {
-    const loaded = await load(await settingsUnder(ledger, settings, update), lanes, update);
+    const loaded = await load(await settingsUnder(ledger, settings, update), workers, update);
     if (update.state === "ready") await putOnTrial(loaded.detector);
     return loaded;
   } finally {
@@ -205,8 +205,8 @@ async function loadUpdate({ ledger, settings, lanes }: VersionParts, update: Hel
   }
 }
 
-async function load(settings: AnalysedBy, lanes: number, update: Update | undefined): Promise<Loaded> {
-  const detector = await Detector.start(settings.detector, lanes);
+async function load(settings: AnalysedBy, workers: number, update: Update | undefined): Promise<Loaded> {
+  const detector = await Detector.start(settings.detector, workers);
   return { update, detector, analysis: analysisOf(detector, settings) };
 }
 

@@ -49,33 +49,33 @@ export interface UplinkStatus extends LinkTerms {
 
 /** Gets the outbox to its destinations: once with `drain`, or for as long as the service lives with `run`. */
 export class Uplink {
-  readonly #link: Link;
-  readonly #lanes: Lane[];
-  readonly #presence: Presence | undefined;
-  #paused = false;
+  private readonly link: Link;
+  private readonly lanes: Lane[];
+  private readonly presence: Presence | undefined;
+  private paused = false;
 
   /** Writes nothing and connects nowhere, so `status` and a dry `resync` work on a ledger opened for reading. */
   constructor(private readonly parts: UplinkParts) {
     const { ledger, settings, log, broker, destinations } = parts;
-    this.#link = new Link(ledger, settings, parts);
+    this.link = new Link(ledger, settings, parts);
     const shared = {
       ledger,
       log,
-      link: this.#link,
+      link: this.link,
       priority: settings.priority,
       privateLabels: parts.privateLabels,
       firstWaitMs: parts.firstWaitMs,
-      isPaused: () => this.#paused,
+      isPaused: () => this.paused,
     };
     const isBackedUp = destinations.some(({ metered, kinds }) => metered && kinds.includes("event"));
     const leader = broker && new Lane(broker, { ...shared, isBackedUp });
     const others = destinations.map((other) => new Lane(other, shared, other.metered ? leader : undefined));
-    this.#lanes = leader ? [leader, ...others] : others;
-    this.#presence = broker && new Presence(broker, this.#link, log);
+    this.lanes = leader ? [leader, ...others] : others;
+    this.presence = broker && new Presence(broker, this.link, log);
   }
 
   get destinations(): Destination[] {
-    return this.#lanes.map(({ destination }) => destination);
+    return this.lanes.map(({ destination }) => destination);
   }
 
   /** The broker's address, while it is connected. */
@@ -91,38 +91,38 @@ export class Uplink {
 
   /** Sends all that can go now, and disconnects. It ends by itself when a destination is down. */
   async drain(signal: AbortSignal): Promise<UplinkStatus> {
-    await this.#operate(signal, () => this.#lanes.map((lane) => lane.drain(signal)));
+    await this.operate(signal, () => this.lanes.map((lane) => lane.drain(signal)));
     return this.status();
   }
 
   /** Sends until the signal aborts, then disconnects and resolves. With a session, it also stays reachable. */
   async run(signal: AbortSignal, session?: BrokerSession): Promise<void> {
-    await this.#operate(signal, () => [
-      session && this.#presence?.run(session, keepsClientId(this.parts.ledger), signal),
-      ...this.#lanes.map((lane) => lane.run(signal)),
+    await this.operate(signal, () => [
+      session && this.presence?.run(session, keepsClientId(this.parts.ledger), signal),
+      ...this.lanes.map((lane) => lane.run(signal)),
     ]);
   }
 
   /** Call after queueing something. */
   wake(): void {
-    for (const lane of this.#lanes) lane.wake();
+    for (const lane of this.lanes) lane.wake();
   }
 
   /** Tries everything again at once, refused items and destinations that were down included. */
   retry(): void {
-    this.#presence?.retry();
-    for (const lane of this.#lanes) lane.retry();
+    this.presence?.retry();
+    for (const lane of this.lanes) lane.retry();
   }
 
   /** Stops the outbox after the request in hand. Status, commands and results go on. */
   setPaused(paused: boolean): void {
-    this.#paused = paused;
+    this.paused = paused;
     if (!paused) this.retry();
   }
 
   /** Lasts across restarts. Null goes back to the route and the settings. An unknown name is a `UsageError`. */
   chooseProfile(name: string | null): void {
-    this.#link.choose(name);
+    this.link.choose(name);
     this.retry();
   }
 
@@ -135,7 +135,7 @@ export class Uplink {
     if (!broker?.connected) return undefined;
     return {
       address: broker.address,
-      verdict: await broker.rehearse(messages, this.#link.countedTransfer(signal)),
+      verdict: await broker.rehearse(messages, this.link.countedTransfer(signal)),
     };
   }
 
@@ -143,7 +143,7 @@ export class Uplink {
   async publish(topic: "status" | "results", payload: object, signal: AbortSignal): Promise<boolean> {
     const { broker } = this.parts;
     if (!broker?.connected) return false;
-    return broker.publish(topic, payload, this.#link.countedTransfer(signal)).then(
+    return broker.publish(topic, payload, this.link.countedTransfer(signal)).then(
       () => true,
       () => false,
     );
@@ -151,22 +151,22 @@ export class Uplink {
 
   /** For one request that is not the outbox's, but keeps to the same terms. A `HeldError` if those forbid it now. */
   transfer(kind: Traffic, signal: AbortSignal): Transfer {
-    const hold = this.#paused ? "the uplink is paused" : this.#link.hold(useOf(kind));
+    const hold = this.paused ? "the uplink is paused" : this.link.hold(useOf(kind));
     if (hold) throw new HeldError(hold);
-    return this.#link.transfer(useOf(kind), signal);
+    return this.link.transfer(useOf(kind), signal);
   }
 
   costing<T>(attempt: () => Promise<T>): Promise<[outcome: T, dearBytes: number]> {
-    return this.#link.costing(attempt);
+    return this.link.costing(attempt);
   }
 
   get isDear(): boolean {
-    return this.#link.isDear;
+    return this.link.isDear;
   }
 
   /** Whether routine traffic has had its share of a budget. */
   get isRoutineSpent(): boolean {
-    return this.#link.shortage("routine") !== undefined;
+    return this.link.shortage("routine") !== undefined;
   }
 
   /** Queues what each destination lacks. A running uplink then sends it; otherwise call `drain`. */
@@ -175,7 +175,7 @@ export class Uplink {
     const results: ResyncResult[] = [];
     for (const destination of this.destinations) {
       const counted = destination.metered && !options.dryRun;
-      const transfer = counted ? this.#link.countedTransfer(signal) : freeTransfer(signal);
+      const transfer = counted ? this.link.countedTransfer(signal) : freeTransfer(signal);
       const { ledger, privateLabels } = this.parts;
       results.push(await resync(ledger, destination, { ...options, privateLabels }, transfer));
     }
@@ -184,12 +184,12 @@ export class Uplink {
   }
 
   get terms(): LinkTerms {
-    const { name, dailyBytes = null, monthlyBytes = null } = this.#link.profile;
-    const { dayBytes, monthBytes } = this.#link.usage;
+    const { name, dailyBytes = null, monthlyBytes = null } = this.link.profile;
+    const { dayBytes, monthBytes } = this.link.usage;
     return {
       profile: name,
-      paused: this.#paused,
-      windowOpen: this.#link.windowOpen,
+      paused: this.paused,
+      windowOpen: this.link.windowOpen,
       budget: { dayBytes, dailyBytes, monthBytes, monthlyBytes },
     };
   }
@@ -201,14 +201,14 @@ export class Uplink {
   /** The kinds of file that the profile or privacy keeps from every destination, unless they are asked for. */
   get leftOut(): FileKind[] {
     const isSent = (kind: FileKind): boolean =>
-      this.#link.carries(kind) ||
+      this.link.carries(kind) ||
       this.destinations.some(({ kinds, metered }) => !metered && kinds.includes(kind));
     return FILE_KINDS.filter((kind) => !isSent(kind) || (kind === "clip" && this.parts.privateLabels));
   }
 
   /** The first destination that is owed something that cannot go, and why. */
   get problem(): string | undefined {
-    for (const { destination, problem } of this.#lanes)
+    for (const { destination, problem } of this.lanes)
       if (problem) return `${destination.address}: ${problem}`;
     return undefined;
   }
@@ -217,31 +217,31 @@ export class Uplink {
   status(): UplinkStatus {
     return {
       ...this.terms,
-      destinations: this.#lanes.map((lane) => lane.status()),
-      kept: this.#kept(),
+      destinations: this.lanes.map((lane) => lane.status()),
+      kept: this.kept(),
       dropped: droppedTotals(this.parts.ledger),
     };
   }
 
-  #kept(): UplinkStatus["kept"] {
+  private kept(): UplinkStatus["kept"] {
     const { ledger, privateLabels } = this.parts;
     const held = privateLabels ? withheld(ledger, privateLabels) : [];
     const others = backlog(ledger).flatMap(({ kind, items, bytes }) => {
       const { items: heldItems = 0, bytes: heldBytes = 0 } = held.find((one) => one.kind === kind) ?? {};
-      const reason = items > heldItems && this.#reasonToKeep(kind);
+      const reason = items > heldItems && this.reasonToKeep(kind);
       return reason ? [{ kind, items: items - heldItems, bytes: bytes - heldBytes, reason }] : [];
     });
     return [...others, ...held.map((one) => ({ ...one, reason: "privacy" as const }))];
   }
 
-  #reasonToKeep(kind: OutboxKind): "no-destination" | "no-subscriber" | "profile" | undefined {
-    if (this.#lanes.some((lane) => lane.isUnwanted(kind))) return "no-subscriber";
+  private reasonToKeep(kind: OutboxKind): "no-destination" | "no-subscriber" | "profile" | undefined {
+    if (this.lanes.some((lane) => lane.isUnwanted(kind))) return "no-subscriber";
     const takers = this.destinations.filter(({ kinds }) => kinds.includes(kind));
     if (takers.length === 0) return "no-destination";
-    return takers.some(({ metered }) => metered) && !this.#link.carries(kind) ? "profile" : undefined;
+    return takers.some(({ metered }) => metered) && !this.link.carries(kind) ? "profile" : undefined;
   }
 
-  async #operate(signal: AbortSignal, start: () => (Promise<void> | undefined)[]): Promise<void> {
+  private async operate(signal: AbortSignal, start: () => (Promise<void> | undefined)[]): Promise<void> {
     this.noteRoutes();
     // Each message in flight listens to it, which Node would take for a leak.
     setMaxListeners(0, signal);

@@ -3,16 +3,14 @@ import { type Region, resample, wholeOf } from "../media/pictures/resample.ts";
 import { UsageError } from "../platform/errors.ts";
 import type { Mask } from "../protocol/masks.ts";
 import type { Box } from "../protocol/tracks.ts";
-import { costOf, partsAround, zoomOf } from "./change/change.ts";
-import type { PartialDetection } from "./change/change-gate.ts";
 import { Classifier } from "./classifier.ts";
-import { areaOf, boxOf, type Detection, regionOf, sharedArea, type Window, widenBox } from "./detection.ts";
+import { boxOf, type Detection } from "./detection.ts";
 import { machineGpu, providerProblem } from "./inference/providers.ts";
 import type { Output } from "./inference/tensor.ts";
 import type { DetectorLayout } from "./layouts/layout.ts";
 import { DETECTOR_LAYOUTS } from "./layouts/layouts.ts";
 import { defaultModel, modelFile } from "./model/built-in.ts";
-import { type Placement, placeAt } from "./model/input.ts";
+import type { Framing } from "./model/input.ts";
 import { checkKnown, checkLabelMap, distinct, entryOf, labelsOf } from "./model/labels.ts";
 import { type Manifest, readManifest } from "./model/manifest.ts";
 import { Model, type Reader } from "./model/model.ts";
@@ -20,9 +18,9 @@ import { maskIn, type RawMask } from "./selection/masks.ts";
 import {
   type CameraRules,
   type LabelRule,
+  type RuleOverrides,
   type Rules,
   resolveRules,
-  type Survey,
 } from "./selection/rules.ts";
 import { clamped, type Proposal, propose, select } from "./selection/selection.ts";
 import { tiledSize, tilesOf } from "./selection/tiles.ts";
@@ -30,31 +28,16 @@ import type { DetectorSettings } from "./settings.ts";
 import { isTaught, type LoadedTaughtModel, readTaughtModel, TAUGHT_BASE } from "./taught/file.ts";
 import { correct } from "./taught/heads.ts";
 
-/** A strong detection, with its mask if the model segments and sets any pixel. */
+/** A strong detection, with its mask if the model makes masks and sets any pixel. */
 export type MaskedDetection = Detection & { mask?: Mask };
 
-type Found = Proposal & { rawMask?: () => RawMask };
+export type Found = Proposal & { rawMask?: () => RawMask };
 
 interface Reading {
   withMasks?: boolean;
   /** Gives what scores this share of a weak detection, too. */
   floorShare?: number;
 }
-
-/**
- * A part shows a thing less well than the whole does. So the best candidate that has this share of a weak detection's
- * score, and is small enough to be enlarged, gets a closer look.
- */
-const HINT = { share: 0.4, largest: 0.1 };
-/** Parts that cost more than this share of a whole frame save too little, as the whole may be needed after all. */
-const DEAREST_PARTS = 0.85;
-/** A model that takes no longer a picture than this is quick, and its answer for a part is only a hint. */
-const SMALL_MODEL_PX = 320;
-
-/** A window is enlarged by up to this much, since small animals are found far better so. */
-const CLOSE_ZOOM = 1.5;
-/** It is enlarged only until what is sought is this long, or until it has this share of a whole frame's pixels. */
-const CLOSE_ENOUGH = { soughtPx: 125, share: 0.45 };
 
 /** Finds objects in frames, with one model and each camera's settings. */
 export class Detector {
@@ -64,13 +47,17 @@ export class Detector {
     private readonly rules: Rules,
     readonly model: Model,
     /** Whether `examine` gives masks. */
-    readonly segments: boolean,
+    readonly makesMasks: boolean,
     readonly classifier: Classifier | undefined,
     readonly taught: LoadedTaughtModel | undefined,
   ) {}
 
   /** Loads and proves the model; a broken one is a `UsageError`. Workers start on demand, up to `workers`. */
-  static async start(settings: DetectorSettings, workers: number, survey: Survey = {}): Promise<Detector> {
+  static async start(
+    settings: DetectorSettings,
+    workers: number,
+    overrides: RuleOverrides = {},
+  ): Promise<Detector> {
     const file = settings.model ?? defaultModel();
     const taught = isTaught(file) ? await readTaughtModel(file) : undefined;
     const manifest = await readManifest(taught ? modelFile(TAUGHT_BASE) : file);
@@ -89,20 +76,27 @@ export class Detector {
         ...manifest.classes,
         ...(classifier?.model.manifest.classes ?? species?.species.map(({ label }) => label) ?? []),
       ]);
-      const rules = resolveRules(settings, manifest, layout.iou, survey);
-      let segments = false;
-      const prove = (outputs: readonly Output[], { input }: Placement): void => {
+      const rules = resolveRules(settings, manifest, layout.iou, overrides);
+      let makesMasks = false;
+      const prove = (outputs: readonly Output[], { input }: Framing): void => {
         layout.decode(outputs, { input, floors: new Float32Array(manifest.classes.length).fill(Infinity) });
-        segments = layout.masks?.(outputs) !== undefined;
+        makesMasks = layout.masks?.(outputs) !== undefined;
       };
-      const plan = { manifest, feed: layout.feed, runtime: settings, workers, prove, padded: survey.padded };
+      const plan = {
+        manifest,
+        feed: layout.feed,
+        runtime: settings,
+        workers,
+        prove,
+        padded: overrides.padded,
+      };
       model = await Model.start(plan);
       if (species) {
         // Crops come in every shape, and a GPU's file takes only one.
         const onCpu = model.provider === "cpu" ? model : await Model.start({ ...plan, workers: 1 }, ["cpu"]);
         classifier = Classifier.taught(species, onCpu, settings.labelMap);
       }
-      return new Detector(settings, layout, rules, model, segments, classifier, taught);
+      return new Detector(settings, layout, rules, model, makesMasks, classifier, taught);
     } catch (error) {
       await Promise.all([model?.release(), classifier?.model.release()]);
       throw error;
@@ -121,7 +115,7 @@ export class Detector {
       general: this.rules.general,
       cameras: [...this.rules.cameras],
       classifier: this.classifier?.identity,
-      probabilityMaps: this.segments && this.settings.probabilityMaps,
+      probabilityMaps: this.makesMasks && this.settings.probabilityMaps,
     };
     return JSON.parse(JSON.stringify(identity));
   }
@@ -180,74 +174,6 @@ export class Detector {
     return this.provider === "cpu" && this.model.input.takesAnySize && !this.rulesFor(camera).tiles;
   }
 
-  /** The size to scale a camera's frames to before `detectIn`. */
-  closeFrameSize(picture: Size, camera: string): Size {
-    const usual = this.frameSize(picture, camera);
-    const zoom = this.takesParts(camera) ? Math.min(CLOSE_ZOOM, Math.max(1, picture.width / usual.width)) : 1;
-    return { width: Math.round(usual.width * zoom), height: Math.round(usual.height * zoom) };
-  }
-
-  /** Whether a whole frame costs so much that it pays to show the model no more than it must see. */
-  isSparing(camera: string): boolean {
-    const { width, height } = this.model.input.size;
-    return this.takesParts(camera) && Math.max(width, height) > SMALL_MODEL_PX;
-  }
-
-  /** As `detect`, for those `labels` that show in some windows of a frame. Only where it `takesParts`. */
-  async detectIn(
-    frame: Frame,
-    { windows, labels }: { windows: readonly Window[]; labels: readonly string[] },
-    camera: string,
-    signal: AbortSignal,
-  ): Promise<Detection[]> {
-    const usualScale = this.frameSize(frame, camera).width / frame.width;
-    const longerPx = Math.max(frame.width, frame.height);
-    const lookAt = async (some: readonly Window[]): Promise<Found[]> => {
-      const placements = some.map(({ box, soughtLength }) => {
-        const enough = CLOSE_ENOUGH.soughtPx / (soughtLength * longerPx);
-        const affordable = usualScale * Math.sqrt(CLOSE_ENOUGH.share / areaOf(box));
-        return placeAt(regionOf(box, frame), Math.min(1, Math.max(usualScale, Math.min(enough, affordable))));
-      });
-      const found = await this.findAt(frame, placements, camera, {}, signal);
-      return found.filter(({ rule }) => labels.includes(rule.label));
-    };
-    const found = await lookAt(windows);
-    // What a window's edge cuts is looked at again, with its surroundings.
-    const again = await lookAt(
-      found.filter(({ cut, strong }) => cut && strong).map(({ box }) => surrounding(box, frame)),
-    );
-    return select(
-      [...found, ...again].filter(({ cut }) => !cut),
-      this.rulesFor(camera).agnosticNms,
-    ).map(toDetection);
-  }
-
-  /** What shows in some parts of a frame of `frameSize`. Undefined if it is better to look at the whole. */
-  async detectParts(
-    frame: Frame,
-    parts: readonly Box[],
-    camera: string,
-    signal: AbortSignal,
-  ): Promise<PartialDetection[] | undefined> {
-    const cost = parts.reduce((sum, part) => sum + costOf(part), 0);
-    if (!this.takesParts(camera) || cost > DEAREST_PARTS) return undefined;
-    const isSparing = this.isSparing(camera);
-    const lookAt = (some: readonly Box[], floorShare: number): Promise<Found[]> => {
-      const placements = some.map((part) => placeAt(regionOf(part, frame), isSparing ? zoomOf(part) : 1));
-      return this.findAt(frame, placements, camera, { floorShare }, signal);
-    };
-    if (!isSparing) return (await lookAt(parts, 1)).length === 0 ? [] : undefined;
-
-    const all = await lookAt(parts, HINT.share);
-    const found = all.filter(({ score, rule }) => score >= rule.weakConfidence);
-    const isNew = (one: Found): boolean =>
-      found.every(({ box, rule }) => rule !== one.rule || sharedArea(box, one.box) === 0);
-    const hint = all.find((one) => !one.cut && areaOf(one.box) < HINT.largest && isNew(one));
-    const closer = await lookAt(hint ? partsAround([hint.box], frame) : [], 1);
-    const kept = select([...found, ...closer.filter(({ cut }) => !cut)], this.rulesFor(camera).agnosticNms);
-    return kept.map((one) => ({ ...toDetection(one), cut: one.cut }));
-  }
-
   /** As `detect`, for a still at any size: only the strong detections, with masks in its pixels. */
   async examine(picture: Frame, camera: string, signal: AbortSignal): Promise<MaskedDetection[]> {
     const frame = resample(picture, wholeOf(picture), this.frameSize(picture, camera));
@@ -272,23 +198,22 @@ export class Detector {
 
   private find(frame: Frame, camera: string, withMasks: boolean, signal: AbortSignal): Promise<Found[]> {
     // With tiles the whole frame is looked at too, for what is larger than one.
-    const placements = [wholeOf(frame), ...this.tilesIn(frame, camera)].map((region) =>
+    const framings = [wholeOf(frame), ...this.tilesIn(frame, camera)].map((region) =>
       this.model.input.place(region),
     );
-    return this.findAt(frame, placements, camera, { withMasks }, signal);
+    return this.findAt(frame, framings, camera, { withMasks }, signal);
   }
 
-  private async findAt(
+  /** What shows in some regions of a frame, each shown to the model as its framing says. */
+  async findAt(
     frame: Frame,
-    placements: readonly Placement[],
+    framings: readonly Framing[],
     camera: string,
     reading: Reading,
     signal: AbortSignal,
   ): Promise<Found[]> {
     const read = this.readerFor(frame, camera, reading);
-    const passes = await Promise.all(
-      placements.map((placement) => this.model.run(frame, placement, read, signal)),
-    );
+    const passes = await Promise.all(framings.map((framing) => this.model.run(frame, framing, read, signal)));
     return select(passes.flat(), this.rulesFor(camera).agnosticNms);
   }
 
@@ -301,25 +226,19 @@ export class Detector {
         [floors[classId], ruleOfClass[classId]] = [floorShare * rule.weakConfidence, rule];
     }
     const corrections = this.taught?.heads.corrections;
-    return (outputs, placement) => {
+    return (outputs, framing) => {
       if (corrections) correct(corrections, outputs);
       const maskOf = withMasks ? this.layout.masks?.(outputs) : undefined;
-      return this.layout.decode(outputs, { input: placement.input, floors }).flatMap((candidate) => {
-        const proposal = propose(candidate, ruleOfClass[candidate.classId] as LabelRule, placement, frame);
+      return this.layout.decode(outputs, { input: framing.input, floors }).flatMap((candidate) => {
+        const proposal = propose(candidate, ruleOfClass[candidate.classId] as LabelRule, framing, frame);
         if (!proposal || !maskOf) return proposal ?? [];
-        return { ...proposal, rawMask: () => ({ logits: maskOf(candidate.row), placement, frame }) };
+        return { ...proposal, rawMask: () => ({ logits: maskOf(candidate.row), framing, frame }) };
       });
     };
   }
 }
 
-function surrounding(box: Box, frame: Size): Window {
-  const { width, height } = regionOf(box, frame);
-  const length = Math.max(width, height) / Math.max(frame.width, frame.height);
-  return { box: widenBox(box, length, frame), soughtLength: length };
-}
-
-function toDetection({ rule, score, box, strong }: Proposal): Detection {
+export function toDetection({ rule, score, box, strong }: Proposal): Detection {
   return { label: rule.label, score, box: clamped(box), strong };
 }
 

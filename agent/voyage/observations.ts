@@ -23,4 +23,4 @@ export interface Interval extends Span {
 }
 
 /** One entry of a log. */
-export type Sample = Fix | Reading | Interval;
+export type Observation = Fix | Reading | Interval;

@@ -27,8 +27,8 @@ type Attribute = number | readonly number[] | string | { float: number };
 
 /** An ONNX graph under construction. Each method returns the name of the value that it adds. */
 export class Graph {
-  readonly #nodes: Onnx.INodeProto[] = [];
-  readonly #constants: Onnx.ITensorProto[] = [];
+  private readonly nodes: Onnx.INodeProto[] = [];
+  private readonly constants: Onnx.ITensorProto[] = [];
 
   /**
    * @param batch How many pictures a run takes.
@@ -40,26 +40,26 @@ export class Graph {
   ) {}
 
   op(opType: string, input: string[], attributes: Record<string, Attribute> = {}): string {
-    const name = `${opType}_${this.#nodes.length}`;
+    const name = `${opType}_${this.nodes.length}`;
     const attribute = Object.entries(attributes).map(([key, value]) => attributeOf(key, value));
-    this.#nodes.push({ name, opType, input, output: [name], attribute });
+    this.nodes.push({ name, opType, input, output: [name], attribute });
     return name;
   }
 
   /** One of ONNX Runtime's own operators, which other runtimes lack. */
   runtimeOp(opType: string, input: string[], attributes: Record<string, Attribute> = {}): string {
     const name = this.op(opType, input, attributes);
-    Object.assign(this.#nodes.at(-1) as Onnx.INodeProto, { domain: RUNTIME_DOMAIN });
+    Object.assign(this.nodes.at(-1) as Onnx.INodeProto, { domain: RUNTIME_DOMAIN });
     return name;
   }
 
   floats(values: ArrayLike<number>, shape: readonly number[] = [values.length]): string {
-    return this.#constant(DataType.FLOAT, new Float32Array(values), shape);
+    return this.constant(DataType.FLOAT, new Float32Array(values), shape);
   }
 
   /** Floats stored as float16, which the runtime widens as it loads the model. */
   halves(bytes: Uint8Array, shape: readonly number[]): string {
-    const stored = this.#constant(DataType.FLOAT16, Uint8Array.from(bytes), shape);
+    const stored = this.constant(DataType.FLOAT16, Uint8Array.from(bytes), shape);
     return this.op("Cast", [stored], { to: DataType.FLOAT });
   }
 
@@ -67,11 +67,11 @@ export class Graph {
   narrowed(values: ArrayLike<number>, shape: readonly number[] = [values.length]): string {
     const bits = new Uint16Array(values.length);
     for (let at = 0; at < bits.length; at++) bits[at] = toHalf(values[at] as number);
-    return this.#constant(DataType.FLOAT16, bits, shape);
+    return this.constant(DataType.FLOAT16, bits, shape);
   }
 
   int8s(values: Int8Array, shape: readonly number[]): string {
-    return this.#constant(DataType.INT8, values, shape);
+    return this.constant(DataType.INT8, values, shape);
   }
 
   /** From `start` to before `end`, along one axis. */
@@ -82,7 +82,7 @@ export class Graph {
   /** Where the `count` largest values lie along the last axis, largest first. */
   placesOfLargest(values: string, count: string): string {
     const name = this.op("TopK", [values, count]);
-    this.#nodes.at(-1)?.output?.push(`${name}_places`);
+    this.nodes.at(-1)?.output?.push(`${name}_places`);
     return `${name}_places`;
   }
 
@@ -98,7 +98,7 @@ export class Graph {
   }
 
   integers(values: readonly number[], shape: readonly number[] = [values.length]): string {
-    return this.#constant(DataType.INT64, BigInt64Array.from(values, BigInt), shape);
+    return this.constant(DataType.INT64, BigInt64Array.from(values, BigInt), shape);
   }
 
   /** The model's bytes. Each output takes the value that it names. */
@@ -108,24 +108,24 @@ export class Graph {
       input: [value],
       output: [name],
     }));
-    const needsRuntime = this.#nodes.some(({ domain }) => domain === RUNTIME_DOMAIN);
+    const needsRuntime = this.nodes.some(({ domain }) => domain === RUNTIME_DOMAIN);
     return onnx.ModelProto.encode({
       irVersion: IR_VERSION,
       opsetImport: [{ version: OPSET }, ...(needsRuntime ? [{ domain: RUNTIME_DOMAIN, version: 1 }] : [])],
       producerName: "deckwatch",
       graph: {
         name: "deckwatch",
-        node: [...this.#nodes, ...namings],
-        initializer: this.#constants,
+        node: [...this.nodes, ...namings],
+        initializer: this.constants,
         input: [valueInfoOf(input)],
         output: outputs.map(valueInfoOf),
       },
     }).finish();
   }
 
-  #constant(dataType: number, values: ArrayBufferView, shape: readonly number[]): string {
-    const name = `constant_${this.#constants.length}`;
-    this.#constants.push({ name, dataType, dims: [...shape], rawData: new Uint8Array(values.buffer) });
+  private constant(dataType: number, values: ArrayBufferView, shape: readonly number[]): string {
+    const name = `constant_${this.constants.length}`;
+    this.constants.push({ name, dataType, dims: [...shape], rawData: new Uint8Array(values.buffer) });
     return name;
   }
 }

@@ -4,7 +4,7 @@ import { spawnChild } from "../../agent/platform/children.ts";
 
 /** A program that serves until it is stopped, and can then be started again. It dies with this process. */
 export class LocalServer {
-  #child: ChildProcess | undefined;
+  private child: ChildProcess | undefined;
 
   /** `ready` matches what the program prints, on either stream, once it is serving. */
   constructor(
@@ -16,7 +16,7 @@ export class LocalServer {
   start(): Promise<void> {
     const [program, ...args] = this.command;
     const child = spawnChild(program, args, this.options);
-    this.#child = child;
+    this.child = child;
     let printed = "";
     return new Promise((resolve, reject) => {
       for (const stream of [child.stdout, child.stderr]) {
@@ -31,7 +31,7 @@ export class LocalServer {
 
   /** SIGINT, because on SIGTERM PostgreSQL waits for its clients to leave. */
   async stop(signal: NodeJS.Signals = "SIGINT"): Promise<void> {
-    if (this.#child?.kill(signal)) await once(this.#child, "close");
-    this.#child = undefined;
+    if (this.child?.kill(signal)) await once(this.child, "close");
+    this.child = undefined;
   }
 }

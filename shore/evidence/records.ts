@@ -47,7 +47,7 @@ export class Records {
       .orderBy("received_ms")
       .execute();
     return rows.flatMap(
-      ({ id, body }) => chainBatchSchema.safeParse(parseJson(body)).data ?? this.#altered(`batch ${id}`),
+      ({ id, body }) => chainBatchSchema.safeParse(parseJson(body)).data ?? this.altered(`batch ${id}`),
     );
   }
 
@@ -66,7 +66,7 @@ export class Records {
       const columns =
         event && Object.entries({ id: event.id, revision: event.revision, ...columnsOf(event) });
       if (!columns?.every(([name, value]) => Reflect.get(row, name) === value))
-        this.#altered(`event ${row.id}`);
+        this.altered(`event ${row.id}`);
       if (event) yield event;
     }
     if (rows.length === PAGE_ROWS) yield* this.events(rows.at(-1)?.id);
@@ -88,7 +88,7 @@ export class Records {
     }
   }
 
-  #altered(subject: string): [] {
+  private altered(subject: string): [] {
     this.problems.push({
       kind: "altered",
       subject,

@@ -28,7 +28,7 @@ async function* verified(content: AsyncIterable<Buffer>, sha256: string): AsyncG
 /** Files in an S3-compatible bucket, which is itself the record of what is held. */
 export class BucketFiles implements Files {
   readonly uploads: BucketUploads;
-  readonly #copies: string;
+  private readonly copies: string;
 
   constructor(
     private readonly bucket: Bucket,
@@ -36,7 +36,7 @@ export class BucketFiles implements Files {
     dataFolder: string,
   ) {
     this.uploads = new BucketUploads(database, bucket);
-    this.#copies = path.join(dataFolder, "copies");
+    this.copies = path.join(dataFolder, "copies");
   }
 
   async find(vessel: string, key: FileKey): Promise<HeldFile | undefined> {
@@ -52,9 +52,9 @@ export class BucketFiles implements Files {
 
   async localCopy(vessel: string, key: FileKey): Promise<string | undefined> {
     const name = nameOf(vessel, key);
-    const copy = path.join(this.#copies, `${vessel}~${path.basename(name)}`);
+    const copy = path.join(this.copies, `${vessel}~${path.basename(name)}`);
     if (existsSync(copy)) return copy;
-    await mkdir(this.#copies, { recursive: true });
+    await mkdir(this.copies, { recursive: true });
     const content = await this.bucket.get(name);
     if (!content) return undefined;
     const partial = `${copy}.${randomUUID()}`;
@@ -90,8 +90,8 @@ export class BucketFiles implements Files {
 
   async sweep(): Promise<void> {
     await this.uploads.deleteExpired();
-    for (const name of existsSync(this.#copies) ? await readdir(this.#copies) : []) {
-      const copy = path.join(this.#copies, name);
+    for (const name of existsSync(this.copies) ? await readdir(this.copies) : []) {
+      const copy = path.join(this.copies, name);
       if ((await stat(copy)).mtimeMs < Date.now() - COPY_KEPT_MS) await rm(copy, { force: true });
     }
   }

@@ -51,7 +51,7 @@ export class BucketUploads extends DataStore {
   override async write(source: Readable, id: string, startByte: number): Promise<number> {
     let offset = startByte;
     for await (const part of inParts(source)) {
-      if (part.length > 0) await this.#append(id, offset, part);
+      if (part.length > 0) await this.append(id, offset, part);
       offset += part.length;
     }
     return offset;
@@ -85,7 +85,7 @@ export class BucketUploads extends DataStore {
     return expired.length;
   }
 
-  async #append(id: string, offset: number, part: Buffer): Promise<void> {
+  private async append(id: string, offset: number, part: Buffer): Promise<void> {
     const object = `uploads/${randomUUID()}`;
     await this.bucket.put(object, part);
     const listed = await this.database.transaction().execute(async (transaction) => {

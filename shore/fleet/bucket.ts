@@ -43,12 +43,12 @@ function refusal(status: number, xml: string): Error {
 
 /** The few S3 calls that the receiver needs. Retrying is left to the vessel, which has to be able to anyway. */
 export class Bucket {
-  readonly #signingKeys = new Map<string, ArrayBuffer>();
+  private readonly signingKeys = new Map<string, ArrayBuffer>();
 
   constructor(private readonly settings: BucketSettings) {}
 
   async sizeOf(name: string): Promise<number | undefined> {
-    const response = await this.#request("HEAD", name);
+    const response = await this.request("HEAD", name);
     if (response.status === 404) return undefined;
     if (!response.ok) throw refusal(response.status, "");
     return Number(response.headers.get("content-length"));
@@ -56,7 +56,7 @@ export class Bucket {
 
   async get(name: string, range?: ByteRange): Promise<Readable | undefined> {
     const headers = range && { range: `bytes=${range.start}-${range.end}` };
-    const response = await this.#request("GET", name, { headers });
+    const response = await this.request("GET", name, { headers });
     if (response.ok && response.body) return Readable.fromWeb(response.body);
     const xml = await response.text();
     if (elementOf(xml, "Code") === "NoSuchKey") return undefined;
@@ -64,7 +64,7 @@ export class Bucket {
   }
 
   async put(name: string, body: Buffer): Promise<void> {
-    await this.#change("PUT", name, { body });
+    await this.change("PUT", name, { body });
   }
 
   /** The object appears only if `source` ends without an error. */
@@ -74,45 +74,42 @@ export class Bucket {
     try {
       for await (const body of inParts(source)) {
         if (uploadId === undefined && body.length < PART_BYTES) return await this.put(name, body);
-        uploadId ??= elementOf(
-          (await this.#change("POST", name, { query: { uploads: "" } })).xml,
-          "UploadId",
-        );
+        uploadId ??= elementOf((await this.change("POST", name, { query: { uploads: "" } })).xml, "UploadId");
         if (uploadId === undefined) throw new Error("the bucket did not start an upload in parts");
-        if (body.length > 0) listed.push(await this.#putPart(name, uploadId, listed.length + 1, body));
+        if (body.length > 0) listed.push(await this.putPart(name, uploadId, listed.length + 1, body));
       }
       const body = Buffer.from(`<CompleteMultipartUpload>${listed.join("")}</CompleteMultipartUpload>`);
-      await this.#change("POST", name, { query: { uploadId: `${uploadId}` }, body });
+      await this.change("POST", name, { query: { uploadId: `${uploadId}` }, body });
     } catch (error) {
-      if (uploadId) await this.#change("DELETE", name, { query: { uploadId } }).catch(() => {});
+      if (uploadId) await this.change("DELETE", name, { query: { uploadId } }).catch(() => {});
       throw error;
     }
   }
 
   async remove(name: string): Promise<void> {
-    await this.#change("DELETE", name);
+    await this.change("DELETE", name);
   }
 
   /** Returns the part's entry for the list that completes the upload. */
-  async #putPart(name: string, uploadId: string, number: number, body: Buffer): Promise<string> {
-    const { etag } = await this.#change("PUT", name, { query: { partNumber: `${number}`, uploadId }, body });
+  private async putPart(name: string, uploadId: string, number: number, body: Buffer): Promise<string> {
+    const { etag } = await this.change("PUT", name, { query: { partNumber: `${number}`, uploadId }, body });
     return `<Part><PartNumber>${number}</PartNumber><ETag>${etag}</ETag></Part>`;
   }
 
-  async #change(method: string, name: string, request?: BucketRequest) {
-    const response = await this.#request(method, name, request);
+  private async change(method: string, name: string, request?: BucketRequest) {
+    const response = await this.request(method, name, request);
     const xml = await response.text();
     // Completing an upload can fail after its status of 200 has been sent.
     if (!response.ok || xml.includes("<Error>")) throw refusal(response.status, xml);
     return { xml, etag: response.headers.get("etag") };
   }
 
-  async #request(method: string, name: string, { query, headers, body }: BucketRequest = {}) {
+  private async request(method: string, name: string, { query, headers, body }: BucketRequest = {}) {
     const bodyHash = createHash("sha256").update(body ?? "");
     const signed = await new AwsV4Signer({
       ...this.settings,
       service: "s3",
-      cache: this.#signingKeys,
+      cache: this.signingKeys,
       method,
       url: `${this.settings.url}/${name}${query ? `?${new URLSearchParams(query)}` : ""}`,
       headers: { ...headers, "x-amz-content-sha256": bodyHash.digest("hex") },

@@ -16,23 +16,23 @@ declare module "../store/database.ts" {
  * session of a replica that has gone, so the others take it over, and replicas need no lasting names.
  */
 export class Leases {
-  readonly #holder = randomUUID();
+  private readonly holder = randomUUID();
 
   constructor(private readonly database: Database) {}
 
   /** The numbers of the sessions that this replica is to be connected to: its own, and any left behind. */
   async renew(nowMs: number): Promise<number[]> {
     const sessions = this.database.updateTable("broker_sessions");
-    await sessions.set({ renewed_ms: nowMs }).where("holder", "=", this.#holder).execute();
+    await sessions.set({ renewed_ms: nowMs }).where("holder", "=", this.holder).execute();
     await sessions
-      .set({ holder: this.#holder, adopted: 1, renewed_ms: nowMs })
+      .set({ holder: this.holder, adopted: 1, renewed_ms: nowMs })
       .where("renewed_ms", "<", nowMs - LEASE_MS)
       .execute();
 
     const all = await this.database.selectFrom("broker_sessions").selectAll().orderBy("number").execute();
-    const held = all.filter(({ holder }) => holder === this.#holder);
+    const held = all.filter(({ holder }) => holder === this.holder);
     if (held.some(({ adopted }) => !adopted)) return held.map(({ number }) => number);
-    await this.#claim(all.find(({ adopted }) => adopted)?.number ?? all.length, nowMs);
+    await this.claim(all.find(({ adopted }) => adopted)?.number ?? all.length, nowMs);
     return this.renew(nowMs);
   }
 
@@ -41,13 +41,13 @@ export class Leases {
     await this.database
       .updateTable("broker_sessions")
       .set({ renewed_ms: 0 })
-      .where("holder", "=", this.#holder)
+      .where("holder", "=", this.holder)
       .execute();
   }
 
   /** Does nothing if another replica was quicker. */
-  async #claim(number: number, nowMs: number): Promise<void> {
-    const claim = { holder: this.#holder, adopted: 0, renewed_ms: nowMs };
+  private async claim(number: number, nowMs: number): Promise<void> {
+    const claim = { holder: this.holder, adopted: 0, renewed_ms: nowMs };
     await this.database
       .insertInto("broker_sessions")
       .values({ number, ...claim })

@@ -36,34 +36,34 @@ export class BrokerSession {
   /** Resolves once subscribed, or once the first attempt has failed; it goes on trying either way. */
   readonly started: Promise<void>;
   isSubscribed = false;
-  #storing = Promise.resolve();
-  #lastProblem: string | undefined;
+  private storing = Promise.resolve();
+  private lastProblem: string | undefined;
   /** Rises with each connection and each message. */
-  #happenings = 0;
+  private happenings = 0;
 
   constructor(
     private readonly broker: Broker,
     private readonly parts: SessionParts,
   ) {
-    this.client = this.#connect({
+    this.client = this.connect({
       clientId: parts.clientId,
       clean: false,
       resubscribe: false,
       reconnectOnConnackError: true,
       connectTimeout: 10_000,
     });
-    this.client.on("error", (error) => this.#complain(error));
-    this.client.handleMessage = (packet, acknowledge) => this.#handle(packet, acknowledge);
+    this.client.on("error", (error) => this.complain(error));
+    this.client.handleMessage = (packet, acknowledge) => this.handle(packet, acknowledge);
     this.started = new Promise((resolve) => {
       this.client.once("close", resolve);
       // On every connection, because a broker that lost its data has lost the subscription too.
-      this.client.on("connect", () => this.#subscribe(resolve));
+      this.client.on("connect", () => this.subscribe(resolve));
     });
   }
 
   async close(): Promise<void> {
     await this.client.endAsync(true);
-    await this.#storing;
+    await this.storing;
   }
 
   /** Takes what the broker has kept in this session, and then has the broker forget it. */
@@ -73,62 +73,62 @@ export class BrokerSession {
     this.client.on("error", (error) => {
       if (error instanceof ErrorWithReasonCode && error.code === IDENTIFIER_REJECTED) neverWas.abort();
     });
-    await this.#drained(signal, neverWas.signal).finally(() => this.close());
+    await this.drained(signal, neverWas.signal).finally(() => this.close());
     if (neverWas.signal.aborted) return;
-    const cleaner = this.#connect({ clientId: this.parts.clientId, clean: true, reconnectPeriod: 0 });
+    const cleaner = this.connect({ clientId: this.parts.clientId, clean: true, reconnectPeriod: 0 });
     await once(cleaner as never, "connect", { signal }).finally(() => cleaner.end(true));
   }
 
-  #connect(options: IClientOptions): MqttClient {
+  private connect(options: IClientOptions): MqttClient {
     const { broker } = this;
     return (broker.connect ?? connect)(broker.url, { ...broker.options, ...options });
   }
 
-  async #drained(signal: AbortSignal, neverWas: AbortSignal): Promise<void> {
+  private async drained(signal: AbortSignal, neverWas: AbortSignal): Promise<void> {
     for (let isQuiet = false; !isQuiet && !neverWas.aborted; ) {
-      await this.#storing;
-      const before = this.#happenings;
+      await this.storing;
+      const before = this.happenings;
       await sleep(DRAINED_MS, undefined, { signal });
       // The answer shows that the silence was the broker's, and not the network's.
       const answered = new Promise<boolean>((resolve) => {
         if (this.client.connected) this.client.unsubscribe("deckwatch", (error) => resolve(!error));
         setTimeout(resolve, DRAINED_MS, false).unref();
       });
-      isQuiet = (await answered) && this.#happenings === before;
+      isQuiet = (await answered) && this.happenings === before;
     }
   }
 
-  #subscribe(done: () => void): void {
-    this.#happenings++;
+  private subscribe(done: () => void): void {
+    this.happenings++;
     if (this.parts.filters.length === 0) return;
     this.client.subscribe(this.parts.filters, { qos: 1 }, (error) => {
-      if (error) this.#complain(error);
-      else if (this.#lastProblem) this.parts.log.info("Receiving from the broker again.");
-      if (!error) this.#lastProblem = undefined;
+      if (error) this.complain(error);
+      else if (this.lastProblem) this.parts.log.info("Receiving from the broker again.");
+      if (!error) this.lastProblem = undefined;
       this.isSubscribed ||= !error;
       done();
     });
   }
 
-  #handle(packet: IPublishPacket, acknowledge: () => void): void {
+  private handle(packet: IPublishPacket, acknowledge: () => void): void {
     const { client } = this;
     const { stream } = client;
-    this.#happenings++;
-    this.#storing = this.parts.receive(packet).then(
+    this.happenings++;
+    this.storing = this.parts.receive(packet).then(
       // On a later connection, the same packet id may stand for another message.
       () => void (client.stream === stream && client.connected && acknowledge()),
       (error: unknown) => {
-        this.#complain(error);
+        this.complain(error);
         // A broker repeats an unacknowledged message only on a new connection.
         stream.destroy();
       },
     );
   }
 
-  #complain(error: unknown): void {
+  private complain(error: unknown): void {
     const problem = reasonOf(error);
-    if (problem !== this.#lastProblem)
+    if (problem !== this.lastProblem)
       this.parts.log.warn(`Not receiving from the broker: ${problem}. Retrying.`);
-    this.#lastProblem = problem;
+    this.lastProblem = problem;
   }
 }

@@ -27,11 +27,11 @@ export class Subscriber {
   /** Messages since the start. */
   readonly counts = { stored: 0, refused: 0 };
   readonly courier: Courier = (vessel, command) => this.publish(vessel, "commands", command);
-  readonly #sessions = new Map<number, BrokerSession>();
-  readonly #closing = new AbortController();
-  readonly #reminders: Reminders;
-  #leasing = Promise.resolve();
-  #retiring: Promise<void> | undefined;
+  private readonly sessions = new Map<number, BrokerSession>();
+  private readonly closing = new AbortController();
+  private readonly reminders: Reminders;
+  private leasing = Promise.resolve();
+  private retiring: Promise<void> | undefined;
 
   /** `name` must be secret: a vessel that knew it could take over a session, or join the group. */
   constructor(
@@ -40,64 +40,64 @@ export class Subscriber {
     private readonly name: string,
     private readonly log: Logger,
   ) {
-    this.#reminders = new Reminders(store.database, this.courier, log);
+    this.reminders = new Reminders(store.database, this.courier, log);
   }
 
   get connected(): boolean {
-    return this.#liveClient() !== undefined;
+    return this.liveClient() !== undefined;
   }
 
   async start(): Promise<void> {
     const leases = this.store.shared ? new Leases(this.store.database) : undefined;
-    await this.#attendTo((await leases?.renew(Date.now())) ?? [0]);
-    if (leases) this.#leasing = this.#keepLeasing(leases);
-    await Promise.all([...this.#sessions.values()].map(({ started }) => started));
+    await this.attendTo((await leases?.renew(Date.now())) ?? [0]);
+    if (leases) this.leasing = this.keepLeasing(leases);
+    await Promise.all([...this.sessions.values()].map(({ started }) => started));
   }
 
   /** Sends JSON at QoS 1. Resolves once the broker has answered, and rejects if it is away. */
   async publish(vessel: string, topic: Topic, payload: object): Promise<void> {
-    const client = this.#liveClient();
+    const client = this.liveClient();
     if (!client) throw new Error("The broker cannot be reached.");
     const published = client.publishAsync(topicOf(vessel, topic), JSON.stringify(payload), { qos: 1 });
     await inTime(published, PUBLISH_MS, "The broker did not answer in time.");
   }
 
   async close(): Promise<void> {
-    this.#closing.abort();
-    await this.#leasing;
-    await this.#attendTo([]);
-    await Promise.all([this.#retiring, this.#reminders.close()]);
+    this.closing.abort();
+    await this.leasing;
+    await this.attendTo([]);
+    await Promise.all([this.retiring, this.reminders.close()]);
   }
 
-  #liveClient() {
-    return [...this.#sessions.values()].find(({ client }) => client.connected)?.client;
+  private liveClient() {
+    return [...this.sessions.values()].find(({ client }) => client.connected)?.client;
   }
 
-  async #keepLeasing(leases: Leases): Promise<void> {
-    const { signal } = this.#closing;
+  private async keepLeasing(leases: Leases): Promise<void> {
+    const { signal } = this.closing;
     const warn = (error: unknown) =>
       this.log.warn(`The leases on the broker's sessions were not updated: ${reasonOf(error)}.`);
     while (await sleep(LEASE_MS / 4, true, { signal }).catch(() => false)) {
-      await leases.renew(Date.now()).then((numbers) => this.#attendTo(numbers), warn);
+      await leases.renew(Date.now()).then((numbers) => this.attendTo(numbers), warn);
     }
     await leases.release().catch(warn);
   }
 
-  async #attendTo(numbers: readonly number[]): Promise<void> {
-    for (const [number, session] of this.#sessions) {
+  private async attendTo(numbers: readonly number[]): Promise<void> {
+    for (const [number, session] of this.sessions) {
       if (numbers.includes(number)) continue;
-      this.#sessions.delete(number);
+      this.sessions.delete(number);
       await session.close();
     }
     for (const number of numbers) {
-      if (this.#sessions.has(number)) continue;
+      if (this.sessions.has(number)) continue;
       const filters = filtersFor(this.store.shared ? this.name : undefined);
-      const session = this.#open(`${this.name}${number}`, filters);
-      this.#sessions.set(number, session);
+      const session = this.open(`${this.name}${number}`, filters);
+      this.sessions.set(number, session);
       if (number !== 0) continue;
       // Only once this session is subscribed, so that each message is in an old one or in this.
-      this.#retiring ??= this.#retireLongIds(session).catch((error: unknown) => {
-        if (!this.#closing.signal.aborted)
+      this.retiring ??= this.retireLongIds(session).catch((error: unknown) => {
+        if (!this.closing.signal.aborted)
           this.log.warn(
             `An earlier release's session stays at the broker until the next start: ${reasonOf(error)}.`,
           );
@@ -105,19 +105,19 @@ export class Subscriber {
     }
   }
 
-  #open(clientId: string, filters: string[]): BrokerSession {
+  private open(clientId: string, filters: string[]): BrokerSession {
     return new BrokerSession(this.broker, {
       clientId,
       filters,
-      receive: (packet) => this.#receive(packet),
+      receive: (packet) => this.receive(packet),
       log: this.log,
     });
   }
 
   /** An earlier release had longer client ids, in whose sessions the broker has kept what came during the upgrade. */
-  async #retireLongIds(successor: BrokerSession): Promise<void> {
+  private async retireLongIds(successor: BrokerSession): Promise<void> {
     const { database } = this.store;
-    const { signal } = this.#closing;
+    const { signal } = this.closing;
     const old = await database
       .selectFrom("receiver")
       .select("value")
@@ -127,19 +127,19 @@ export class Subscriber {
     while (!successor.isSubscribed) await sleep(100, undefined, { signal });
     const leased = await database.selectFrom("broker_sessions").select("number").execute();
     for (const number of new Set([0, ...leased.map(({ number }) => number)]))
-      await this.#open(`deckwatch-shore-${old.value}-${number}`, []).retire(signal);
+      await this.open(`deckwatch-shore-${old.value}-${number}`, []).retire(signal);
     await database.deleteFrom("receiver").where("name", "=", "id").execute();
   }
 
   /** A message that can never be stored is logged and dropped, since it would block all behind it. */
-  async #receive(packet: IPublishPacket): Promise<void> {
+  private async receive(packet: IPublishPacket): Promise<void> {
     const problem = await receive(this.store, packet);
     if (problem) this.log.warn(`A message on ${packet.topic} was dropped: ${problem}.`);
     this.counts[problem ? "refused" : "stored"]++;
     const source = parseTopic(packet.topic);
     // Every replica hears every status, and one reminder is enough.
-    if (source?.topic === "status" && this.#sessions.has(0) && isOnline(packet))
-      this.#reminders.noteOnline(source.vessel);
+    if (source?.topic === "status" && this.sessions.has(0) && isOnline(packet))
+      this.reminders.noteOnline(source.vessel);
   }
 }
 

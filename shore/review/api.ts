@@ -14,6 +14,7 @@ import type { ProgrammeZone } from "../record/programme.ts";
 import type { LogbookOutcome } from "../trips/editing.ts";
 import type { Fix } from "../trips/facts.ts";
 import type { TripReport, TripSummary } from "../trips/report.ts";
+import type { Precision } from "./queries/verdicts.ts";
 
 export type {
   CameraSetup,
@@ -22,6 +23,7 @@ export type {
   Fix,
   LogbookOutcome,
   Picture,
+  Precision,
   Step,
   TripReport,
   TripSummary,
@@ -212,17 +214,6 @@ export interface VesselRequest {
   result: Result | null;
   by: string;
   askedMs: number;
-}
-
-export interface Precision {
-  kind: string;
-  label: string;
-  events: number;
-  confirmed: number;
-  relabelled: number;
-  rejected: number;
-  /** The share of reviewed events that had the right label. Null until one is reviewed. */
-  precision: number | null;
 }
 
 export interface ExportOutcome {

@@ -111,11 +111,11 @@ export async function listRequests(database: Database, vessel: string): Promise<
  * with its result. Repeats cost airtime, so they go only to a vessel that is online, and ever more seldom.
  */
 export class Reminders {
-  readonly #closing = new AbortController();
+  private readonly closing = new AbortController();
   /** By vessel. */
-  readonly #pending = new Map<string, Promise<void>>();
+  private readonly pending = new Map<string, Promise<void>>();
   /** By vessel, and then by request. */
-  readonly #repeatedMs = new Map<string, Map<string, number>>();
+  private readonly repeatedMs = new Map<string, Map<string, number>>();
 
   constructor(
     private readonly database: Database,
@@ -124,25 +124,25 @@ export class Reminders {
   ) {}
 
   noteOnline(vessel: string): void {
-    if (this.#pending.has(vessel)) return;
-    const { signal } = this.#closing;
+    if (this.pending.has(vessel)) return;
+    const { signal } = this.closing;
     const reminding = sleep(ANSWER_MS, undefined, { signal })
-      .then(() => this.#remind(vessel))
+      .then(() => this.remind(vessel))
       .catch((error: unknown) => {
         if (!signal.aborted) this.log.warn(`Requests to ${vessel} were not sent again: ${reasonOf(error)}.`);
       });
-    this.#pending.set(
+    this.pending.set(
       vessel,
-      reminding.finally(() => this.#pending.delete(vessel)),
+      reminding.finally(() => this.pending.delete(vessel)),
     );
   }
 
   async close(): Promise<void> {
-    this.#closing.abort();
-    await Promise.all(this.#pending.values());
+    this.closing.abort();
+    await Promise.all(this.pending.values());
   }
 
-  async #remind(vessel: string): Promise<void> {
+  private async remind(vessel: string): Promise<void> {
     const nowMs = Date.now();
     const open = await this.database
       .selectFrom("requests")
@@ -154,13 +154,13 @@ export class Reminders {
       )
       .orderBy("asked_ms")
       .execute();
-    const [before, after] = [this.#repeatedMs.get(vessel), new Map<string, number>()];
+    const [before, after] = [this.repeatedMs.get(vessel), new Map<string, number>()];
     for (const { id, command, asked_ms: askedMs } of open) {
       const lastMs = before?.get(id) ?? askedMs;
       const isDue = nowMs - lastMs >= lastMs - askedMs;
       if (isDue) await this.courier(vessel, JSON.parse(command));
       after.set(id, isDue ? nowMs : lastMs);
     }
-    this.#repeatedMs.set(vessel, after);
+    this.repeatedMs.set(vessel, after);
   }
 }

@@ -21,22 +21,22 @@ async function flush(fileOrFolder: string): Promise<void> {
 /** Files on a disk. The folder itself is the record of what is held. */
 export class FolderFiles implements Files {
   /** Where uploads grow. It is on the same filesystem, so that a finished one is only renamed. */
-  readonly #uploadFolder: string;
+  private readonly uploadFolder: string;
   readonly uploads: FileStore;
 
   constructor(private readonly dataFolder: string) {
-    this.#uploadFolder = path.join(dataFolder, "uploads");
+    this.uploadFolder = path.join(dataFolder, "uploads");
     // The store would make it too, but later, and end the process if it could not.
-    mkdirSync(this.#uploadFolder, { recursive: true });
+    mkdirSync(this.uploadFolder, { recursive: true });
     this.uploads = new FileStore({
-      directory: this.#uploadFolder,
+      directory: this.uploadFolder,
       expirationPeriodInMilliseconds: UNFINISHED_KEPT_MS,
     });
     this.uploads.extensions = TUS_EXTENSIONS;
   }
 
   async find(vessel: string, key: FileKey): Promise<{ path: string; bytes: number } | undefined> {
-    const file = this.#pathOf(vessel, key);
+    const file = this.pathOf(vessel, key);
     try {
       return { path: file, bytes: (await stat(file)).size };
     } catch (error) {
@@ -46,7 +46,7 @@ export class FolderFiles implements Files {
   }
 
   async read(vessel: string, key: FileKey, range?: ByteRange): Promise<Readable> {
-    return (await open(this.#pathOf(vessel, key))).createReadStream(range);
+    return (await open(this.pathOf(vessel, key))).createReadStream(range);
   }
 
   async localCopy(vessel: string, key: FileKey): Promise<string | undefined> {
@@ -54,27 +54,27 @@ export class FolderFiles implements Files {
   }
 
   async accept(vessel: string, key: FileKey, uploadId: string): Promise<boolean> {
-    const upload = path.join(this.#uploadFolder, uploadId);
+    const upload = path.join(this.uploadFolder, uploadId);
     if (!(await verifyAndFlush(upload, key.sha256))) {
       await this.uploads.remove(uploadId);
       return false;
     }
-    const file = this.#pathOf(vessel, key);
+    const file = this.pathOf(vessel, key);
     await mkdir(path.dirname(file), { recursive: true });
     await rename(upload, file);
-    await this.#flushFoldersAbove(file);
+    await this.flushFoldersAbove(file);
     await this.uploads.configstore.delete(uploadId);
     return true;
   }
 
   readUpload(uploadId: string): AsyncIterable<Buffer> {
-    return createReadStream(path.join(this.#uploadFolder, uploadId));
+    return createReadStream(path.join(this.uploadFolder, uploadId));
   }
 
   async vouchFor(vessel: string, key: FileKey): Promise<number | undefined> {
     const found = await this.find(vessel, key);
     if (!found || !(await verifyAndFlush(found.path, key.sha256))) return undefined;
-    await this.#flushFoldersAbove(found.path);
+    await this.flushFoldersAbove(found.path);
     return found.bytes;
   }
 
@@ -83,16 +83,16 @@ export class FolderFiles implements Files {
   }
 
   check(): Promise<void> {
-    return access(this.#uploadFolder, constants.W_OK);
+    return access(this.uploadFolder, constants.W_OK);
   }
 
-  #pathOf(vessel: string, key: FileKey): string {
+  private pathOf(vessel: string, key: FileKey): string {
     return path.join(this.dataFolder, nameOf(vessel, key));
   }
 
-  async #flushFoldersAbove(entry: string): Promise<void> {
+  private async flushFoldersAbove(entry: string): Promise<void> {
     const folder = path.dirname(entry);
     await flush(folder);
-    if (folder !== this.dataFolder) await this.#flushFoldersAbove(folder);
+    if (folder !== this.dataFolder) await this.flushFoldersAbove(folder);
   }
 }

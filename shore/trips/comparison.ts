@@ -11,7 +11,7 @@ import type { Seen } from "./facts.ts";
  * - `may-agree`: they agree if animals that one side does not name exactly are what the other says.
  * - `unchecked`: the logbook has more, but the video is not whole, so they may have gone unseen.
  */
-export type Finding =
+export type Agreement =
   "agrees" | "may-agree" | "omitted" | "under-logged" | "over-logged" | "other-fate" | "unchecked";
 
 export interface SpeciesRow extends Named {
@@ -27,7 +27,7 @@ export interface SpeciesRow extends Named {
   reviewed: number | null;
   fates: FateCounts;
   /** Null with no logbook. */
-  finding: Finding | null;
+  finding: Agreement | null;
   /** How many are not accounted for, on whichever side the finding says. */
   difference: number;
 }
@@ -115,7 +115,7 @@ export function compare(
       loggedRetained === null
         ? 0
         : Math.max(0, fates.retained - loggedRetained, loggedRetained - fates.retained - fates.unknown);
-    const judge = (): [Finding, number] => {
+    const judge = (): [Agreement, number] => {
       if (left.seen > 0)
         return [left.seen === seen && tally.rows.length === 0 ? "omitted" : "under-logged", left.seen];
       if (left.owed > 0) return [video === "whole" ? "over-logged" : "unchecked", left.owed];

@@ -93,18 +93,18 @@ export function withTimesRead(
 }
 
 export class Pairings {
-  readonly #of: Map<Haul, Pairing>;
+  private readonly of: Map<Haul, Pairing>;
 
   constructor(hauls: readonly Haul[]) {
-    this.#of = new Map(hauls.map((haul) => [haul, { hauls: [haul], logged: [] }]));
+    this.of = new Map(hauls.map((haul) => [haul, { hauls: [haul], logged: [] }]));
   }
 
   get all(): Pairing[] {
-    return [...new Set(this.#of.values())].sort((a, b) => byStart(a.hauls[0] as Haul, b.hauls[0] as Haul));
+    return [...new Set(this.of.values())].sort((a, b) => byStart(a.hauls[0] as Haul, b.hauls[0] as Haul));
   }
 
   get hauls(): Haul[] {
-    return [...this.#of.keys()].sort(byStart);
+    return [...this.of.keys()].sort(byStart);
   }
 
   /** Each finds its hauls, or else becomes one, of which there may be no video at all. */
@@ -118,7 +118,7 @@ export class Pairings {
     const nextAfter = ({ startMs }: Span): Span =>
       dated.find(({ span }) => span.startMs > startMs)?.span ?? shift({ startMs, endMs: startMs }, SOAK_MS);
     const hauls = this.hauls;
-    const isFree = (haul: Haul): boolean => this.#of.get(haul)?.logged.length === 0;
+    const isFree = (haul: Haul): boolean => this.of.get(haul)?.logged.length === 0;
     const nearest = (span: Span, among: Haul[], reachMs: number): Haul[] =>
       among
         .filter((haul) => overlapMs(haul, span) > -reachMs)
@@ -153,10 +153,10 @@ export class Pairings {
       // A row with a time alone may be of one fish, in a haul that others have found already.
       (one, span) => (one.end === null ? nearest(span, hauls, ROUNDING_MS) : []),
     ];
-    let left = dated.filter(({ one, span }) => !this.#pair([one], byName(one, span)));
+    let left = dated.filter(({ one, span }) => !this.pair([one], byName(one, span)));
     for (const way of [...meanwhile, afterwards]) {
       const applies = (one: Logged): boolean => !one.isWholeDay && (way === afterwards || !one.isAhead);
-      left = left.filter(({ one, span }) => !(applies(one) && this.#pair([one], way(one, span))));
+      left = left.filter(({ one, span }) => !(applies(one) && this.pair([one], way(one, span))));
     }
     for (const { one, span } of left) {
       const endMs = Math.max(span.endMs + NEAR_MS, Math.min(nextAfter(span).startMs, span.startMs + SOAK_MS));
@@ -170,15 +170,15 @@ export class Pairings {
         (haul) => isFree(haul) && span.startMs <= haul.startMs && haul.startMs < span.endMs,
       );
       if (begun.length === ones.length)
-        for (const [index, one] of ones.entries()) this.#pair([one], [begun[index] as Haul]);
-      else this.#pair(ones, begun.length > 0 ? begun : [this.#unseen(ones[0] as Logged, span)]);
+        for (const [index, one] of ones.entries()) this.pair([one], [begun[index] as Haul]);
+      else this.pair(ones, begun.length > 0 ? begun : [this.unseen(ones[0] as Logged, span)]);
     }
     let previous: Haul | undefined;
     for (const { one, span } of left.filter(({ one }) => !one.isWholeDay)) {
       const isNextFish =
         one.name === null && one.end === null && previous && overlapMs(widen(previous, NEAR_MS), span) > 0;
-      previous = isNextFish ? previous : this.#unseen(one, span);
-      this.#pair([one], [previous as Haul]);
+      previous = isNextFish ? previous : this.unseen(one, span);
+      this.pair([one], [previous as Haul]);
     }
   }
 
@@ -195,30 +195,30 @@ export class Pairings {
     );
     const hauls = [named, numbered].find((found) => found.every(Boolean));
     if (!hauls)
-      return this.#pair(
+      return this.pair(
         logged.map((one) => ({ ...one, window: trip })),
         logged.length > 0 ? ofTrip : [],
       )
         ? []
         : [...logged];
-    for (const [index, one] of logged.entries()) this.#pair([one], [hauls[index] as Haul]);
+    for (const [index, one] of logged.entries()) this.pair([one], [hauls[index] as Haul]);
     return [];
   }
 
-  #unseen({ name }: Logged, span: Span): Haul {
+  private unseen({ name }: Logged, span: Span): Haul {
     const haul: Haul = { ...span, name, source: "logbook", correction: null, catches: [] };
-    this.#of.set(haul, { hauls: [haul], logged: [] });
+    this.of.set(haul, { hauls: [haul], logged: [] });
     return haul;
   }
 
   /** False if there are no hauls. */
-  #pair(logged: readonly Logged[], hauls: readonly Haul[]): boolean {
-    const parts = [...new Set(hauls.flatMap((haul) => this.#of.get(haul) ?? []))];
+  private pair(logged: readonly Logged[], hauls: readonly Haul[]): boolean {
+    const parts = [...new Set(hauls.flatMap((haul) => this.of.get(haul) ?? []))];
     const joined = {
       hauls: parts.flatMap((part) => part.hauls).sort(byStart),
       logged: [...parts.flatMap((part) => part.logged), ...logged],
     };
-    for (const haul of joined.hauls) this.#of.set(haul, joined);
+    for (const haul of joined.hauls) this.of.set(haul, joined);
     return hauls.length > 0;
   }
 }

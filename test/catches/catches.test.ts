@@ -7,7 +7,7 @@ import { isCatchLabel } from "../../agent/catches/labels.ts";
 import { searchesFor } from "../../agent/catches/searches.ts";
 import { nextWindows } from "../../agent/catches/windows.ts";
 import { countingSettings } from "../../agent/events/settings.ts";
-import { outlineOf } from "../../agent/events/track-summary.ts";
+import { summariseTrack } from "../../agent/events/track-summary.ts";
 import { PROFILES } from "../../agent/pipeline/examine/sampling.ts";
 import { overlapOf } from "../../agent/vision/detection.ts";
 
@@ -63,7 +63,7 @@ function throwing(from, second, y = 0.5) {
   ];
 }
 
-/** Samples one stretch as a scan does. The detector misses only what is `faint`, and that only in a whole picture. */
+/** Samples one segment as a scan does. The detector misses only what is `faint`, and that only in a whole picture. */
 function sample(animals, [from, to], view) {
   const samples = new Map();
   const look = (frame, asked) => {
@@ -94,15 +94,20 @@ function sample(animals, [from, to], view) {
   return ordered();
 }
 
-function catchesOf(animals, { stretches = [[0, 120]], line = LINE, watched = [[0, 120]] } = {}) {
+function catchesOf(animals, { segments = [[0, 120]], line = LINE, watched = [[0, 120]] } = {}) {
   const view = { size: SIZE, line: line ?? undefined };
-  const tracks = stretches.flatMap((stretch) => {
-    const samples = sample(animals, stretch, view);
+  const tracks = segments.flatMap((segment) => {
+    const samples = sample(animals, segment, view);
     return followAnimals(samples, SIZE, 4500).map((track) => {
       const label = samples
         .flatMap((one) => one.detections)
         .find(({ box }) => box === track.points[0].box).species;
-      return { ...outlineOf(track), id: 0, path: pathOf(track, SIZE), species: label && { label, score: 1 } };
+      return {
+        ...summariseTrack(track),
+        id: 0,
+        path: pathOf(track, SIZE),
+        species: label && { label, score: 1 },
+      };
     });
   });
   const spans = watched.map(([from, to]) => ({ startMs: from * 1000, endMs: to * 1000 }));
@@ -152,7 +157,7 @@ describe("one animal is one catch", () => {
     );
     const all = [fish(landing(10, 620)), ...passing];
     const options = {
-      stretches: [
+      segments: [
         [0, 300],
         [300, 640],
       ],
@@ -187,7 +192,7 @@ describe("one animal is one catch", () => {
     const animal = fish([...landing(10, 15), ...throwing(15.1, 20)]);
     expect(
       fates([animal], {
-        stretches: [
+        segments: [
           [0, end],
           [end, 60],
         ],
@@ -311,12 +316,12 @@ describe("fates", () => {
   test.each([
     ["lost from view at the rail", [fish(landing(10, 40), { hidden: [[9.6, 50]] })], {}],
     ["not to come aboard", [fish(throwing(5, 10))], {}],
-    ["breaks off as it comes aboard", [fish(landing(10, 40))], { stretches: [[0, 11]], watched: [[0, 11]] }],
+    ["breaks off as it comes aboard", [fish(landing(10, 40))], { segments: [[0, 11]], watched: [[0, 11]] }],
     [
       "before a break in the footage",
       [fish(landing(10, 30))],
       {
-        stretches: [
+        segments: [
           [0, 20],
           [40, 60],
         ],

@@ -2,18 +2,18 @@ import { describe, expect, test } from "vitest";
 import { findCrossings } from "../../agent/events/crossings.ts";
 import type { CountingLine } from "../../agent/events/settings.ts";
 import { findSightings } from "../../agent/events/sightings.ts";
-import { outlineOf } from "../../agent/events/track-summary.ts";
-import { chainTracks } from "../../agent/events/trajectories.ts";
+import { summariseTrack } from "../../agent/events/track-summary.ts";
+import { joinTrajectories } from "../../agent/events/trajectories.ts";
 import type { Box } from "../../agent/protocol/tracks.ts";
 import { linkTracks } from "../../agent/vision/tracking/tracking.ts";
 
 const LINE: CountingLine = { from: [0.5, 0.2], to: [0.5, 0.8], inside: [1, 0.5] };
-const STRETCH_SECONDS = 300;
+const SEGMENT_SECONDS = 300;
 
 /** Where an object is at a second, and whether it is clear; or nothing while it is out of view. */
 type Path = (second: number) => { x: number; y?: number; weak?: boolean } | false;
 
-/** Tracks objects as a scan does: a stretch at a time, joined afterwards. */
+/** Tracks objects as a scan does: a segment at a time, joined afterwards. */
 function follow(paths: Path[], seconds: number, step: number) {
   const samples = Array.from({ length: Math.round(seconds / step) }, (_, index) => ({
     offsetMs: Math.round(index * step * 1000),
@@ -31,11 +31,13 @@ function follow(paths: Path[], seconds: number, step: number) {
       ];
     }),
   }));
-  const stretches = Array.from({ length: Math.ceil(seconds / STRETCH_SECONDS) }, (_, index) =>
-    samples.filter(({ offsetMs }) => Math.floor(offsetMs / 1000 / STRETCH_SECONDS) === index),
+  const segments = Array.from({ length: Math.ceil(seconds / SEGMENT_SECONDS) }, (_, index) =>
+    samples.filter(({ offsetMs }) => Math.floor(offsetMs / 1000 / SEGMENT_SECONDS) === index),
   );
-  const outlines = stretches.map((part) => linkTracks(part, 4500).map((track) => outlineOf(track, LINE)));
-  return chainTracks(outlines, { lostAfterMs: 4500, minHits: 2 });
+  const summaries = segments.map((part) =>
+    linkTracks(part, 4500).map((track) => summariseTrack(track, LINE)),
+  );
+  return joinTrajectories(summaries, { lostAfterMs: 4500, minHits: 2 });
 }
 
 function sightings(path: Path, seconds: number) {

@@ -1,8 +1,9 @@
 import { cpSync, readdirSync, rmSync } from "node:fs";
 import path from "node:path";
 import { beforeAll, expect, test } from "vitest";
+import { prunableFiles } from "../../agent/ledger/events/files.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
-import { prunableFiles, requestFiles } from "../../agent/ledger/outbox/outbox.ts";
+import { requestFiles } from "../../agent/ledger/outbox/outbox.ts";
 import type { Box } from "../../agent/protocol/tracks.ts";
 import { coverOf } from "../../agent/vision/tracking/cover.ts";
 import { deckwatch } from "../support/cli.ts";

@@ -105,7 +105,7 @@ test("one byte changed in the ledger's own file is reported", async () => {
 const COLUMNS = {
   recordings:
     "bytes modified_ms gone sha256 status camera start_ms placement duration_ms video analysis_id examined_ms",
-  stretches: "start_ms end_ms unread faults",
+  segments: "start_ms end_ms unread faults",
   events: "kind camera label analysis_id start_ms end_ms message stands",
   event_files: "bytes sha256",
   chain: "subject entry chain_id previous public_key signature",
@@ -127,7 +127,7 @@ test.each([
     "DELETE FROM recordings WHERE start_ms = (SELECT max(start_ms) FROM recordings)",
     `missing recording ${SECOND}`,
   ],
-  ["DELETE FROM stretches", `altered recording ${FIRST}`],
+  ["DELETE FROM segments", `altered recording ${FIRST}`],
   ["DELETE FROM events", "missing event"],
   ["DELETE FROM event_files WHERE kind = 'clip'", "differs from the chain in files"],
   ["UPDATE events SET state = 'withdrawn'", "differs from the chain in state"],

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { planPasses } from "../../agent/media/decode/decoding-plan.ts";
 import { seconds } from "../../agent/media/decode/seeking.ts";
 import { buildTimeline } from "../../agent/media/probe/timeline.ts";
-import { coarseFrames, planStretches } from "../../agent/pipeline/examine/sampling.ts";
+import { coarseFrames, planSegments } from "../../agent/pipeline/examine/sampling.ts";
 import { joinSpans, lengthOf } from "../../agent/protocol/time.ts";
 
 function timeline(frames: number, keyEvery: number, waitMs = 100) {
@@ -48,7 +48,7 @@ test("frames are added where keyframes are further apart", () => {
   ]);
 });
 
-test("whatever the rate and keyframes, the samples cover every stretch and none stands for much over 2 s", () => {
+test("whatever the rate and keyframes, the samples cover every segment and none stands for much over 2 s", () => {
   const shapes = [
     fc.integer({ min: 1, max: 9000 }),
     fc.integer({ min: 1, max: 400 }),
@@ -56,7 +56,7 @@ test("whatever the rate and keyframes, the samples cover every stretch and none 
   ] as const;
   const property = fc.property(...shapes, (frames, keyEvery, waitMs) => {
     const video = timeline(frames, keyEvery, waitMs);
-    const samples = planStretches(video).flatMap((stretch) => coarseFrames(video, stretch, 2000));
+    const samples = planSegments(video).flatMap((segment) => coarseFrames(video, segment, 2000));
     expect(joinSpans(samples)).toEqual([{ startMs: 0, endMs: frames * waitMs }]);
     expect(Math.max(...samples.map(lengthOf))).toBeLessThanOrEqual(2100);
   });

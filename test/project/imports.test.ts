@@ -4,12 +4,10 @@ import path from "node:path";
 import { expect, test } from "vitest";
 import { ROOT } from "../support/cli.ts";
 
-// Biome refuses import cycles. This holds the rest of the rules in docs/architecture.md.
+// The rules of docs/development/architecture.md. Each stage imports only those before it.
 const STAGES = [
   "platform",
   "protocol",
-  "ledger",
-  "evidence",
   "sources",
   "media",
   "vision",
@@ -17,37 +15,40 @@ const STAGES = [
   "catches",
   "voyage",
   "teaching",
+  "ledger",
   "pipeline",
+  "evidence",
   "uplink",
   "updates",
   "service",
   "doctor",
+  "review",
   "cli",
 ];
+const WIRING_STAGES = ["review", "cli"];
 
 const sources = execFileSync("git", ["ls-files", "agent/*.ts", "adapters/*.ts", "shore/*.ts"], {
   cwd: ROOT,
   encoding: "utf8",
 });
-const imports = sources
-  .trim()
-  .split("\n")
-  .flatMap((file) =>
-    [
-      ...readFileSync(path.join(ROOT, file), "utf8").matchAll(/(?:from |import\(| resolve\()"([^"#][^"]*)"/g),
-    ].map(([, target = ""]) => ({
-      file,
-      target: target.startsWith(".") ? path.join(path.dirname(file), target) : target,
-      isPackage: !target.startsWith("."),
-    })),
-  );
+const files = sources.trim().split("\n");
+const imports = files.flatMap((file) =>
+  [
+    ...readFileSync(path.join(ROOT, file), "utf8").matchAll(/(?:from |import\(| resolve\()"([^"#][^"]*)"/g),
+  ].map(([, target = ""]) => ({
+    file,
+    target: target.startsWith(".") ? path.join(path.dirname(file), target) : target,
+    isPackage: !target.startsWith("."),
+  })),
+);
 
 function mayImport(file: string, target: string) {
   const [[area, stage = ""], [targetArea, targetStage = ""]] = [file.split("/"), target.split("/")];
   if (area === "shore") return targetArea === "shore" || target.startsWith("agent/protocol/");
   if (area === "adapters")
-    return targetArea === "adapters" || (targetArea === "agent" && targetStage !== "cli");
-  if (targetArea !== "agent") return stage === "cli" && (targetArea === "adapters" || targetArea === "shore");
+    return targetArea === "adapters" || (targetArea === "agent" && !WIRING_STAGES.includes(targetStage));
+  if (targetArea !== "agent")
+    return WIRING_STAGES.includes(stage) && (targetArea === "adapters" || targetArea === "shore");
   return STAGES.includes(targetStage) && STAGES.indexOf(targetStage) <= STAGES.indexOf(stage);
 }
 
@@ -55,9 +56,29 @@ const importersOf = (name: string) => [
   ...new Set(imports.filter(({ target }) => target === name).map(({ file }) => file)),
 ];
 
-test("stages import only earlier stages, shore only the protocol, and only the commands wire in adapters", () => {
+test("stages import only earlier stages, shore only the protocol, and only the last two wire in adapters and shore", () => {
   expect(imports.length).toBeGreaterThan(500);
   expect(imports.filter(({ file, target, isPackage }) => !isPackage && !mayImport(file, target))).toEqual([]);
+});
+
+// Biome's own rule passes over imports of types.
+test("no files import each other in a circle, even for a type", () => {
+  const circles: string[] = [];
+  const done = new Set<string>();
+  const visit = (file: string, trail: string[]) => {
+    if (trail.includes(file))
+      return void circles.push([...trail.slice(trail.indexOf(file)), file].join(" > "));
+    if (done.has(file)) return;
+    for (const { target } of imports.filter((one) => one.file === file && !one.isPackage))
+      visit(target, [...trail, file]);
+    done.add(file);
+  };
+  for (const file of files) visit(file, []);
+  expect(circles).toEqual([]);
+});
+
+test("private members are marked in one way", () => {
+  expect(files.filter((file) => readFileSync(path.join(ROOT, file), "utf8").includes("this.#"))).toEqual([]);
 });
 
 test("the protocol stands alone, since shore shares it", () => {

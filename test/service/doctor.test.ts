@@ -1,7 +1,7 @@
 import path from "node:path";
 import { expect, test } from "vitest";
 import { settingsSchema } from "../../agent/cli/wiring/settings.ts";
-import type { Finding } from "../../agent/doctor/check.ts";
+import type { CheckResult } from "../../agent/doctor/check.ts";
 import { checkFfmpeg } from "../../agent/doctor/ffmpeg.ts";
 import { findProgram } from "../../agent/platform/children.ts";
 import { freePort } from "../../scripts/src/local-shore.ts";
@@ -64,7 +64,7 @@ test("each fault is named with its remedy, and no secret is shown", async () => 
   const { code, stdout } = await launch(["doctor", "--config", config, "--json"], {
     env: { NODE_OPTIONS: `--require ${clock}` },
   }).done;
-  const faults = (JSON.parse(stdout) as Finding[]).filter(({ ok, remedy }) => !ok && remedy);
+  const faults = (JSON.parse(stdout) as CheckResult[]).filter(({ ok, remedy }) => !ok && remedy);
   expect(faults.map(({ check, detail }) => `${check}: ${detail}`)).toEqual(
     [
       /^ffmpeg: no-such-ffmpeg/,

@@ -1,7 +1,8 @@
 import { rmSync } from "node:fs";
 import path from "node:path";
 import { describe, expect, test } from "vitest";
-import { backlog, enqueue, prunableFiles } from "../../agent/ledger/outbox/outbox.ts";
+import { prunableFiles } from "../../agent/ledger/events/files.ts";
+import { backlog, enqueue } from "../../agent/ledger/outbox/outbox.ts";
 import { DeliveryError } from "../../agent/uplink/destination.ts";
 import { backoffMs } from "../../agent/uplink/sending/backoff.ts";
 import { tempFolder } from "../support/folders.ts";

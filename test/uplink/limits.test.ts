@@ -5,7 +5,7 @@ import { createServer, type IncomingMessage, request, type ServerResponse } from
 import { type AddressInfo, connect, Socket } from "node:net";
 import { buffer } from "node:stream/consumers";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { lessonOf, saveLesson } from "../../agent/ledger/outbox/link.ts";
+import { learntOf, saveLearnt } from "../../agent/ledger/outbox/link.ts";
 import { backlog, enqueue } from "../../agent/ledger/outbox/outbox.ts";
 import { findProgram } from "../../agent/platform/children.ts";
 import { afterFailure, afterPass, sizingIn } from "../../agent/uplink/link/request-size.ts";
@@ -92,7 +92,7 @@ test("behind nginx's defaults the service delivers a large clip, and after a res
   const refusals = () => readFileSync(`${folder}/access.log`, "utf8").split('" 413 ').length - 1;
   const uplink = { https: { ...receiver.https, url: `http://127.0.0.1:${port}` } };
   // As on a fast link that has just got the proxy.
-  saveLesson(ledger, "profile broadband", { up: { bytes: 4_000_000, relapses: 0, passes: 0 } });
+  saveLearnt(ledger, "profile broadband", { up: { bytes: 4_000_000, relapses: 0, passes: 0 } });
 
   seedEvent(ledger, sampleEvent(0), { clip: 5_000_000 });
   const stop = keepRunning(await uplinkFor(ledger, uplink));
@@ -154,7 +154,7 @@ test("a receiver that is down behind its proxy does not make requests smaller", 
   expect(
     (await drain(ledger, { https: { ...receiver.https, url } }, HURRIED)).destinations[0]?.problem,
   ).toMatch(/502/);
-  expect(lessonOf(ledger, "profile broadband")).toBeUndefined();
+  expect(learntOf(ledger, "profile broadband")).toBeUndefined();
 });
 
 test("a receiver that takes no packed request is sent plain ones, and is not asked again by the next sync", async () => {

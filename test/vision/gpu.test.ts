@@ -2,7 +2,7 @@ import { chmodSync } from "node:fs";
 import path from "node:path";
 import { describe, expect, test } from "vitest";
 import type { Finding } from "../../agent/doctor/check.ts";
-import { drawnSamples, tryGpu } from "../../agent/doctor/gpu.ts";
+import { drawnTrialPictures, tryGpu } from "../../agent/doctor/gpu.ts";
 import { machineGpu, providerProblem } from "../../agent/vision/inference/providers.ts";
 import { detectorSettings } from "../../agent/vision/settings.ts";
 import { deckwatch, deckwatchJson, ROOT } from "../support/cli.ts";
@@ -95,9 +95,9 @@ describe("why the GPU is not in use", () => {
 
 describe("the GPU against the CPU", () => {
   const red = { name: "red", picture: frameWith(32, 32, [0, 0, 8, [230, 0, 0]], [16, 16, 8, [200, 0, 0]]) };
-  const verdictOn = async (onRun: string, samples = [red], settings = {}) => {
+  const verdictOn = async (onRun: string, pictures = [red], settings = {}) => {
     const given = { model: colourModel(), python: posingGpu({ onRun }), ...settings };
-    return (await tryGpu(detectorSettings(".").parse(given), samples, NEVER)).verdict;
+    return (await tryGpu(detectorSettings(".").parse(given), pictures, NEVER)).verdict;
   };
   const change = (output: string, how: string) =>
     `outputs.${output}.data.forEach((value, at, all) => { all[at] = ${how}; })`;
@@ -127,7 +127,7 @@ describe("the GPU against the CPU", () => {
 
   test("the drawn pictures give plenty to compare", async () => {
     const settings = detectorSettings(".").parse({ model: "quick", python: posingGpu() });
-    const { verdict, agreement } = await tryGpu(settings, drawnSamples(), NEVER);
+    const { verdict, agreement } = await tryGpu(settings, drawnTrialPictures(), NEVER);
     expect(verdict).toBe("agrees");
     expect(agreement?.compared).toBeGreaterThanOrEqual(12);
   });
@@ -173,7 +173,7 @@ runpy.run_path(sys.argv[0], run_name="__main__")`;
   test("finds what the Node worker does with the default model, run after run", async () => {
     const labelsBy = async (python?: string) => {
       const detector = await startDetector({ model: "deck", python });
-      const found = await detector.examine(drawnSamples()[0].picture, "", NEVER);
+      const found = await detector.examine(drawnTrialPictures()[0].picture, "", NEVER);
       return found.map(({ label }) => label).sort();
     };
     expect(await labelsBy(PYTHON)).toEqual(await labelsBy());

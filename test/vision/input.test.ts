@@ -17,7 +17,7 @@ function fed(feed: Partial<Feed>, type: string, shape: (number | null)[]) {
     { ...PLAIN_FEED, ...feed },
     { width: 4, height: 3 },
   );
-  const [tensor] = writer.write([{ frame: ROW, placement: writer.place(wholeOf(ROW)) }], new TensorMemory());
+  const [tensor] = writer.write([{ frame: ROW, framing: writer.place(wholeOf(ROW)) }], new TensorMemory());
   const values = Array.from(tensor?.data as Float32Array, (value) =>
     type === "float16" ? fromHalf(value) : value,
   );

@@ -135,7 +135,7 @@ describe("masks", () => {
     async (_, model) => {
       const detector = await startDetector({ model });
       const [found] = await detector.examine(frameWith(128, 64), "deck", NEVER);
-      expect([detector.segments, found]).toEqual([true, { ...SHARK, mask: expect.anything() }]);
+      expect([detector.makesMasks, found]).toEqual([true, { ...SHARK, mask: expect.anything() }]);
       const mask = maskSchema.parse(found?.mask);
       expect(mask).toMatchObject({ left: 32, top: 16, width: 32, height: 32 });
       expect([...bitmapOf(mask)]).toEqual(

@@ -38,9 +38,9 @@ export async function read(content: string | Buffer, voyage: object = {}, name =
   const settings = voyageSettings(".").parse(voyage);
   const log = await openLog(Buffer.from(put(await scratch(), name, content)), settings, signal, nowMs);
   if (!log) return undefined;
-  const samples = [];
-  for await (const batch of log.batches) samples.push(...batch);
-  return { format: log.format, samples, skipped: log.skips.counts, note: log.skips.note ?? undefined };
+  const observations = [];
+  for await (const batch of log.batches) observations.push(...batch);
+  return { format: log.format, observations, skipped: log.skips.counts, note: log.skips.note ?? undefined };
 }
 
 /** A ledger, a drive, and the real publisher. */

@@ -20,7 +20,7 @@ const zip = (name: string, text: string) => Buffer.from(zipSync({ [name]: Buffer
 const table = (header: string, row: (minute: number) => string) =>
   `${header}\n${each((_, second) => row(second / 60))}`;
 const secondsOf = async (content: string | Buffer, settings = {}) =>
-  (await read(content, settings))?.samples.map(({ timeMs }) => (timeMs - NOON) / 1000);
+  (await read(content, settings))?.observations.map(({ timeMs }) => (timeMs - NOON) / 1000);
 
 test.each<[string, string | Buffer]>([
   ["track.kml", TRACK],
@@ -68,14 +68,14 @@ test.each<[string, string | Buffer]>([
 ])("%s is a track", async (name, content) => {
   const [lat, lon] = [expect.closeTo(47.74, 6), expect.closeTo(-3.41, 6)];
   const fixes = SECONDS.map((second) => ({ timeMs: NOON + second * 1000, lat, lon }));
-  expect((await read(content, {}, name))?.samples).toMatchObject(fixes);
+  expect((await read(content, {}, name))?.observations).toMatchObject(fixes);
 });
 
 test("a workbook is a track, through midnight", async () => {
   const times = [43_140, 43_200].map((second) => new Date(at(second)));
   const rows = times.map((value) => [{ value, format: "yyyy-mm-dd hh:mm" }, 47.74, -3.41]);
   const found = await read(await writeXlsx([["time", "lat", "lon"], ...rows]).toBuffer(), {}, "track.xlsx");
-  expect(found?.samples.map(({ timeMs }) => timeMs)).toEqual(times.map(Number));
+  expect(found?.observations.map(({ timeMs }) => timeMs)).toEqual(times.map(Number));
 });
 
 test.each<[string, string | Buffer, string]>([
@@ -146,7 +146,7 @@ describe("a sensor log", () => {
     async (error) => {
       for (const content of [log(error), log("2", error)]) {
         expect(await read(content, { streams })).toMatchObject({
-          samples: [{ value: 1 }, { value: 3, timeMs: NOON + 120_000 }],
+          observations: [{ value: 1 }, { value: 3, timeMs: NOON + 120_000 }],
           skipped: { "error cell": 1 },
         });
       }
@@ -158,7 +158,7 @@ describe("a sensor log", () => {
     const mixed = [{ time: "t", lat: "y", lon: "x", measurements: { bar: "bar" } }];
     const found = await read(`t,y,x,bar\n${at(0)},1,1,5\n${at(1)},1?,1,6\n`, { streams: mixed });
     expect(found).toMatchObject({
-      samples: [{ lat: 1 }, { value: 5 }, { value: 6 }],
+      observations: [{ lat: 1 }, { value: 5 }, { value: 6 }],
       skipped: { unreadable: 1 },
     });
   });

@@ -22,7 +22,7 @@ const every = (step: number, from: number, to: number) =>
 
 async function load(lines: string[], settings = {}, name = "log.txt") {
   const found = await read(lines.join(""), settings, name, TODAY_MS);
-  return { ...found, seconds: found?.samples.map(({ timeMs }) => (timeMs - NOON) / 1000) };
+  return { ...found, seconds: found?.observations.map(({ timeMs }) => (timeMs - NOON) / 1000) };
 }
 
 /** A position report from its fields, each a value and a width in bits. */
@@ -60,7 +60,7 @@ describe("sentences", () => {
     ais("AIVDO", [[18, 6], [0, 40], ...aisPlace(5)]),
   ])("%j is a fix", async (line) => {
     const [lat, lon] = [expect.closeTo(47.74, 5), expect.closeTo(-3.41, 5)];
-    expect((await load([zda(0), line])).samples).toMatchObject([{ timeMs: NOON + 5000, lat, lon }]);
+    expect((await load([zda(0), line])).observations).toMatchObject([{ timeMs: NOON + 5000, lat, lon }]);
   });
 
   test("other vessels, waypoints and void positions are no fixes, and a log of them says so", async () => {
@@ -70,12 +70,12 @@ describe("sentences", () => {
       sentence(`RATLL,1,${PLACE},X,120005,T,`),
     ];
     expect(await load(others)).toMatchObject({
-      samples: [],
+      observations: [],
       note: expect.stringContaining("AIVDM, GPWPL, RATLL"),
     });
     const empty = [`IIGLL,${PLACE},120005,V,N`, `GNGNS,120005,${PLACE},NN,0,,,,,`].map(sentence);
     expect(await load([zda(0), ...empty, classA("AIVDO", 63)])).toMatchObject({
-      samples: [],
+      observations: [],
       skipped: { "no fix": 3 },
     });
   });
@@ -86,7 +86,7 @@ describe("sentences", () => {
       `\0${chatter.join("")}${"x".repeat(3 << 19)}\n${rmc(30)}${"\xff".repeat(2 << 20)}`,
       "latin1",
     );
-    expect((await read(log))?.samples).toHaveLength(31);
+    expect((await read(log))?.observations).toHaveLength(31);
   });
 });
 

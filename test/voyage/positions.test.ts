@@ -23,7 +23,7 @@ const trkpt = (seconds: number, more = "") =>
 describe("NMEA", () => {
   test("RMC and GGA of one instant are one fix, whatever a logger puts before them", async () => {
     const log = `${gga("120000")}1742990400 ${rmc("120000")}${sentence("SDDBT,1,f,2,M,3,F")}${rmc("120001.250", undefined, undefined, "")}`;
-    expect((await read(log))?.samples).toEqual([fix(0), fix(1.25, null)]);
+    expect((await read(log))?.observations).toEqual([fix(0), fix(1.25, null)]);
   });
 
   test("bad checksums, cut lines, void fixes and 0,0 are skipped and counted", async () => {
@@ -35,7 +35,7 @@ describe("NMEA", () => {
     ];
     expect(await read([rmc("120000"), ...damaged, ...empty].join(""))).toEqual({
       format: "nmea",
-      samples: [fix(0)],
+      observations: [fix(0)],
       skipped: { "bad checksum": 2, "no fix": 2, "0,0 fix": 1 },
     });
   });
@@ -43,15 +43,17 @@ describe("NMEA", () => {
   test("GGA takes its date from RMC, ZDA or the file's name, across midnight", async () => {
     const expected = [fix(43_199, null), fix(43_201, null)];
     const night = gga("235959") + gga("000001");
-    expect((await read(night + rmc("000002", undefined, "270325")))?.samples.slice(0, 2)).toEqual(expected);
-    expect((await read(sentence("GPZDA,235958,26,03,2025,00,00") + night))?.samples).toEqual(expected);
-    expect((await read(night, {}, "gps-2025-03-26.log"))?.samples).toEqual(expected);
+    expect((await read(night + rmc("000002", undefined, "270325")))?.observations.slice(0, 2)).toEqual(
+      expected,
+    );
+    expect((await read(sentence("GPZDA,235958,26,03,2025,00,00") + night))?.observations).toEqual(expected);
+    expect((await read(night, {}, "gps-2025-03-26.log"))?.observations).toEqual(expected);
     await expect(read(night)).rejects.toThrow("GGA sentences have no date");
   });
 
   test("the zeros that a power cut leaves in a log lose no fix", async () => {
     const log = rmc("120000") + "\0".repeat(2 << 20) + rmc("120001");
-    expect((await read(log))?.samples).toEqual([fix(0), fix(1)]);
+    expect((await read(log))?.observations).toEqual([fix(0), fix(1)]);
   });
 
   test("a log in which nothing is sound is refused, and so is an endless line", async () => {
@@ -64,7 +66,7 @@ describe("NMEA", () => {
   });
 
   test("an endless last line costs no fix before it", async () => {
-    expect((await read(rmc("120000") + "x".repeat(2 << 20)))?.samples).toEqual([fix(0)]);
+    expect((await read(rmc("120000") + "x".repeat(2 << 20)))?.observations).toEqual([fix(0)]);
   });
 });
 
@@ -73,12 +75,12 @@ describe("GPX", () => {
     const waypoint = `<wpt lat="1" lon="1"><time>${at(5)}</time></wpt>`;
     const points = trkpt(0, "<extensions><x:speed>5</x:speed></extensions>") + trkpt(10);
     const found = await read(gpx(`${waypoint}<trk><trkseg>${points}</trkseg></trk>`));
-    expect(found?.samples).toEqual([fix(0, expect.closeTo(9.72)), fix(10, null)]);
+    expect(found?.observations).toEqual([fix(0, expect.closeTo(9.72)), fix(10, null)]);
   });
 
   test("a long track on one line, cut short by a power cut, gives what it holds", async () => {
     const points = Array.from({ length: 16_000 }, (_, second) => trkpt(second)).join("");
-    expect((await read(`<gpx><trk><trkseg>${points}<trkpt la`))?.samples).toHaveLength(16_000);
+    expect((await read(`<gpx><trk><trkseg>${points}<trkpt la`))?.observations).toHaveLength(16_000);
   });
 
   test("broken XML is named with its line", async () => {
@@ -95,9 +97,9 @@ test("a Thalos file's time is in its name", async () => {
     speedKnots: null,
   };
   for (const encoding of ["utf8", "latin1"] as const)
-    expect((await read(Buffer.from("+47.7411535°,-3.4073535° \n", encoding), {}, name))?.samples).toEqual([
-      expected,
-    ]);
+    expect(
+      (await read(Buffer.from("+47.7411535°,-3.4073535° \n", encoding), {}, name))?.observations,
+    ).toEqual([expected]);
   await expect(read("+47.74", {}, name)).rejects.toThrow("does not hold a position");
 });
 
@@ -164,7 +166,7 @@ describe("properties", () => {
         const [, yy, mm, dd, ...clock] = new Date(epoch * 1000).toISOString().match(/\d\d/g) ?? [];
         const place = [packed(north, 2), north.letter, packed(east, 3), east.letter].join();
         const found = await read(rmc(clock.slice(0, 3).join(""), place, `${dd}${mm}${yy}`));
-        expect(found?.samples).toEqual([fix(epoch - NOON / 1000, 7.5, north.decimal, east.decimal)]);
+        expect(found?.observations).toEqual([fix(epoch - NOON / 1000, 7.5, north.decimal, east.decimal)]);
       }),
       SEEDED,
     );
@@ -187,7 +189,7 @@ describe("properties", () => {
         const found = await read(log.slice(0, offset) + inserted + log.slice(offset + cut)).catch((error) => {
           expect(error).toBeInstanceOf(LogError);
         });
-        for (const { timeMs, lat, lon } of found?.samples ?? [])
+        for (const { timeMs, lat, lon } of found?.observations ?? [])
           expect([Number.isSafeInteger(timeMs), Math.abs(lat) <= 90, Math.abs(lon) <= 180]).not.toContain(
             false,
           );

@@ -15,7 +15,7 @@ const WINCH = {
 };
 const CLEAN = `Time,Pressure,Winch,Note\n${at(0)},1250.5,on,Café\n${at(60)},-3,off,\n`;
 const valuesOf = async (content: string | Buffer, settings: object = WINCH) =>
-  (await read(content, settings))?.samples.map(({ timeMs, value }) => [(timeMs - NOON) / 1000, value]);
+  (await read(content, settings))?.observations.map(({ timeMs, value }) => [(timeMs - NOON) / 1000, value]);
 
 test.each<[string, string | Buffer]>([
   ["a clean file", CLEAN],
@@ -113,7 +113,7 @@ describe("times", () => {
 
   const timesOf = async (times: string[], settings = {}, column = "time") => {
     const found = await read(`${column},lat,lon\n${times.map((time) => `${time},1,1\n`).join("")}`, settings);
-    return found?.samples.map(({ timeMs }) => new Date(timeMs).toISOString().slice(5, 16));
+    return found?.observations.map(({ timeMs }) => new Date(timeMs).toISOString().slice(5, 16));
   };
 
   test("where day and month are ambiguous the message says so, until a setting or a later row settles it", async () => {
@@ -149,21 +149,21 @@ describe("positions", () => {
     "date,datetime,lat,lon,speed\n2025-03-26,2025-03-26 12:00,47.74,356.59,10",
   ])("usual columns need no settings (%#)", async (content) => {
     const [lat, lon, speedKnots] = [47.74, -3.41, 10].map((value) => expect.closeTo(value, 6));
-    expect((await read(content))?.samples).toEqual([{ timeMs: NOON, lat, lon, speedKnots }]);
+    expect((await read(content))?.observations).toEqual([{ timeMs: NOON, lat, lon, speedKnots }]);
   });
 
   test("any other columns can be named", async () => {
     const content = `x,y,when\n-3.41,47.74,${at(0)}`;
     expect(await read(content)).toBeUndefined();
     const found = await read(content, { streams: [{ time: "when", lat: "y", lon: "x" }] });
-    expect(found?.samples).toEqual([{ timeMs: NOON, lat: 47.74, lon: -3.41, speedKnots: null }]);
+    expect(found?.observations).toEqual([{ timeMs: NOON, lat: 47.74, lon: -3.41, speedKnots: null }]);
     await expect(read(content.replace("x,y", "lon,lat"))).rejects.toThrow("no column of times");
   });
 
   test("a track spares a few bad rows, but not most", async () => {
     const rows = [`${at(0)},1,2`, `${at(1)},0,0`, `${at(2)},,`, `${at(3)},95,2`, `${at(4)},1,2`];
     const found = await read(`time,lat,lon\n${rows.join("\n")}`);
-    expect([found?.samples.length, found?.skipped]).toEqual([
+    expect([found?.observations.length, found?.skipped]).toEqual([
       2,
       { "0,0 fix": 1, "no fix": 1, unreadable: 1 },
     ]);
@@ -173,7 +173,7 @@ describe("positions", () => {
 
 test("intervals may pass midnight, last whole days, or have no end yet", async () => {
   const spansOf = async (content: string, mapping: object) =>
-    (await read(content, { intervals: [mapping] }))?.samples.map(({ kind, name, startMs, endMs }) => [
+    (await read(content, { intervals: [mapping] }))?.observations.map(({ kind, name, startMs, endMs }) => [
       `${kind}/${name}`,
       (startMs - NOON) / 3_600_000,
       (endMs - NOON) / 3_600_000,

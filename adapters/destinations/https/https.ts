@@ -44,12 +44,12 @@ export class HttpsDestination implements Destination {
   readonly metered = true;
   readonly address: string;
   readonly updates: ShoreUpdates;
-  readonly #client: ShoreClient;
-  readonly #uploader: TusUploader;
+  private readonly client: ShoreClient;
+  private readonly uploader: TusUploader;
   /** The last batch may have arrived although its answer did not. */
-  #inDoubt = false;
+  private inDoubt = false;
   /** Whether messages have lately been arriving through the broker, which makes them worth waiting for. */
-  #brokerRelays = true;
+  private brokerRelays = true;
 
   /**
    * Behind a broker, messages are only confirmed, and sent where they have not arrived: a broker's
@@ -60,67 +60,72 @@ export class HttpsDestination implements Destination {
     private readonly options: { vessel?: string; behindBroker?: boolean } = {},
   ) {
     this.updates = new ShoreUpdates(settings, options.vessel);
-    this.#client = new ShoreClient(settings, options.vessel, this.updates.overhear);
-    this.#uploader = new TusUploader(this.#client);
-    this.address = this.#client.address;
+    this.client = new ShoreClient(settings, options.vessel, this.updates.overhear);
+    this.uploader = new TusUploader(this.client);
+    this.address = this.client.address;
   }
 
   deliverMessages(messages: readonly Message[], transfer: Transfer): Promise<Map<Message, string>> {
     return whileLearning(async () => {
-      const unsent = await this.#notYetArrived(messages, transfer);
-      this.#inDoubt = true;
-      const refusals = new Map(await this.#send(unsent, transfer));
-      this.#inDoubt = false;
+      const unsent = await this.notYetArrived(messages, transfer);
+      this.inDoubt = true;
+      const refusals = new Map(await this.send(unsent, transfer));
+      this.inDoubt = false;
       return refusals;
     });
   }
 
   deliverFile(file: SpooledFile, transfer: Transfer): Promise<void> {
-    return this.#uploader.uploadFile(file, transfer);
+    return this.uploader.uploadFile(file, transfer);
   }
 
   missing<T extends Item>(items: readonly T[], transfer: Transfer): Promise<T[]> {
     return whileLearning(async () => {
       if (items.length === 0) return [];
-      const request = this.#listing(ROUTES.missing, { items: items.map(keyOf) }, items.length, transfer);
+      const request = this.listing(ROUTES.missing, { items: items.map(keyOf) }, items.length, transfer);
       if (items.length > 1 && request.body.length > sizingIn(transfer.learnt(), "up").bytes) {
         const lacking: T[] = [];
         for (const half of halvesOf(items)) lacking.push(...(await this.missing(half, transfer)));
         return lacking;
       }
-      const { missing } = jsonIn(await this.#client.request(request, transfer), missingReplySchema, transfer);
+      const { missing } = jsonIn(await this.client.request(request, transfer), missingReplySchema, transfer);
       return items.filter((_, index) => missing.includes(index));
     });
   }
 
   check(transfer: Transfer): Promise<void> {
-    return this.#client.greet(transfer).finally(() => this.release());
+    return this.client.greet(transfer).finally(() => this.release());
   }
 
   release(): void {
-    this.#client.closeIdleConnections();
+    this.client.closeIdleConnections();
   }
 
-  #listing(route: string, list: object, items: number, transfer: Transfer): ShoreRequest & { body: Buffer } {
+  private listing(
+    route: string,
+    list: object,
+    items: number,
+    transfer: Transfer,
+  ): ShoreRequest & { body: Buffer } {
     const allowBytes = ({ headers }: AnswerHead): number =>
       headers["content-type"]?.startsWith("application/json") ? items * ANSWER_BYTES_AN_ITEM : 0;
-    return { ...this.#client.posting(route, list, transfer), allowBytes };
+    return { ...this.client.posting(route, list, transfer), allowBytes };
   }
 
   /** Sends messages in as many requests as their size needs, and gives those that were refused. */
-  async #send(messages: readonly Message[], transfer: Transfer): Promise<[Message, string][]> {
+  private async send(messages: readonly Message[], transfer: Transfer): Promise<[Message, string][]> {
     const [first, second] = messages;
     if (!first) return [];
-    const request = this.#listing(ROUTES.messages, { messages }, messages.length, transfer);
+    const request = this.listing(ROUTES.messages, { messages }, messages.length, transfer);
     const post = async (): Promise<[Message, string][]> => {
-      const { refused } = jsonIn(await this.#client.request(request, transfer), batchReplySchema, transfer);
+      const { refused } = jsonIn(await this.client.request(request, transfer), batchReplySchema, transfer);
       return refused.flatMap(({ index, reason }) => (messages[index] ? [[messages[index], reason]] : []));
     };
     if (request.body.length <= sizingIn(transfer.learnt(), "up").bytes) return post();
-    if (!second) return this.#sendLarge(first, post, transfer);
+    if (!second) return this.sendLarge(first, post, transfer);
     const refusals: [Message, string][] = [];
     for (const half of halvesOf(messages)) {
-      const refused = await this.#send(half, transfer);
+      const refused = await this.send(half, transfer);
       if (refused.length < half.length) transfer.progressed();
       refusals.push(...refused);
     }
@@ -128,13 +133,13 @@ export class HttpsDestination implements Destination {
   }
 
   /** A receiver that takes no message in pieces is offered it whole. If that fails too, it must not block the rest. */
-  async #sendLarge(
+  private async sendLarge(
     message: Message,
     post: () => Promise<[Message, string][]>,
     transfer: Transfer,
   ): Promise<[Message, string][]> {
     try {
-      await this.#uploader.uploadMessage(message, transfer);
+      await this.uploader.uploadMessage(message, transfer);
       return [];
     } catch (error) {
       if (!(error instanceof DeliveryError) || error.blame !== "item") throw error;
@@ -146,14 +151,14 @@ export class HttpsDestination implements Destination {
     });
   }
 
-  async #notYetArrived(messages: readonly Message[], transfer: Transfer): Promise<readonly Message[]> {
-    if (!this.options.behindBroker) return this.#inDoubt ? this.missing(messages, transfer) : messages;
+  private async notYetArrived(messages: readonly Message[], transfer: Transfer): Promise<readonly Message[]> {
+    if (!this.options.behindBroker) return this.inDoubt ? this.missing(messages, transfer) : messages;
     let missing = await this.missing(messages, transfer);
-    if (missing.length > 0 && this.#brokerRelays) {
+    if (missing.length > 0 && this.brokerRelays) {
       await sleep(RELAY_MS, undefined, { signal: transfer.signal });
       missing = await this.missing(missing, transfer);
     }
-    this.#brokerRelays = missing.length < messages.length;
+    this.brokerRelays = missing.length < messages.length;
     return missing;
   }
 }

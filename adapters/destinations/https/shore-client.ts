@@ -88,12 +88,12 @@ async function readAnswer(stream: Request, { method, allowBytes }: ShoreRequest)
 /** Requests to the receiver, each paid for from the budget. It learns their size; other retrying is the uplink's job. */
 export class ShoreClient {
   readonly address: string;
-  readonly #wire: Wire;
-  readonly #headers: Record<string, string | undefined>;
+  private readonly wire: Wire;
+  private readonly headers: Record<string, string | undefined>;
   /** Whether the last request came through, which makes the next one's size a likely cause of its failure. */
-  #isAnswering = false;
+  private isAnswering = false;
   /** The size of a packed request that was refused, by route, until a plain one has been tried in its place. */
-  readonly #refusedPacked = new Map<string, number>();
+  private readonly refusedPacked = new Map<string, number>();
 
   constructor(
     settings: HttpsSettings,
@@ -107,8 +107,8 @@ export class ShoreClient {
       );
     }
     this.address = addressOf(settings.url);
-    this.#headers = { authorization: `Bearer ${token}`, [VESSEL_HEADER]: vessel, "user-agent": "deckwatch" };
-    this.#wire = new Wire(this.address, this.address.startsWith("https:") ? readTls(settings) : {});
+    this.headers = { authorization: `Bearer ${token}`, [VESSEL_HEADER]: vessel, "user-agent": "deckwatch" };
+    this.wire = new Wire(this.address, this.address.startsWith("https:") ? readTls(settings) : {});
   }
 
   /** The request that posts `question`, packed where bytes are dear. */
@@ -117,7 +117,7 @@ export class ShoreClient {
     const request = { method: "POST", route, headers: { "content-type": "application/json" }, body } as const;
     const { packingRefusedAtMs = -Infinity } = transfer.learnt();
     const isRefused =
-      this.#refusedPacked.has(route) || Math.abs(Date.now() - packingRefusedAtMs) < UNPACKED_FOR_MS;
+      this.refusedPacked.has(route) || Math.abs(Date.now() - packingRefusedAtMs) < UNPACKED_FOR_MS;
     if (!transfer.isDear || body.length <= LEAST_BYTES || isRefused) return request;
     return { ...request, headers: { ...request.headers, "content-encoding": PACKING }, body: pack(body) };
   }
@@ -126,33 +126,33 @@ export class ShoreClient {
   async request(request: ShoreRequest, transfer: Transfer): Promise<Answer> {
     const bytes = sizeOf(request);
     await transfer.spend(HEADER_BYTES + bytes);
-    const [wasAnswering, startMs] = [this.#isAnswering, performance.now()];
-    this.#isAnswering = false;
+    const [wasAnswering, startMs] = [this.isAnswering, performance.now()];
+    this.isAnswering = false;
     let carriedBytes: number | undefined;
-    const outcome = await this.#exchange(request, transfer.signal, (carried) => {
+    const outcome = await this.exchange(request, transfer.signal, (carried) => {
       carriedBytes = carried;
-    }).catch((error: unknown) => this.#explain(error, carriedBytes !== undefined));
+    }).catch((error: unknown) => this.explain(error, carriedBytes !== undefined));
     // The rest of a download that was cut may well have crossed the costly part of the way.
     const isCut = outcome instanceof DeliveryError && carriedBytes !== undefined;
     const leastBytes = isCut && request.answerBytes ? HEADER_BYTES + bytes : 0;
-    transfer.adjust(Math.max(leastBytes, this.#wire.takeBytes()) - HEADER_BYTES - bytes);
+    transfer.adjust(Math.max(leastBytes, this.wire.takeBytes()) - HEADER_BYTES - bytes);
     transfer.signal.throwIfAborted();
 
     if (outcome instanceof DeliveryError) {
       if (carriedBytes === undefined || outcome.blame !== "link") throw outcome;
       const failure = { bytes, isCertain: false, carriedBytes };
-      throw await this.#learnFrom(outcome, request, { ...failure, wasAnswering }, transfer);
+      throw await this.learnFrom(outcome, request, { ...failure, wasAnswering }, transfer);
     }
     if (request.headers?.["content-encoding"] && PACKING_REFUSALS.includes(outcome.statusCode)) {
-      this.#refusedPacked.set(request.route, bytes);
+      this.refusedPacked.set(request.route, bytes);
       throw new Lesson("link", "it takes no packed requests");
     }
     if (mayBeOverSize(outcome)) {
       const failure = { bytes, isCertain: outcome.statusCode === 413, carriedBytes: 0 };
-      throw await this.#learnFrom(unexpected(outcome), request, { ...failure, wasAnswering }, transfer);
+      throw await this.learnFrom(unexpected(outcome), request, { ...failure, wasAnswering }, transfer);
     }
-    this.#isAnswering = outcome.statusCode < 300 || "tus-resumable" in outcome.headers;
-    if (outcome.statusCode < 300 && bytes > 0) this.#notePass(request, performance.now() - startMs, transfer);
+    this.isAnswering = outcome.statusCode < 300 || "tus-resumable" in outcome.headers;
+    if (outcome.statusCode < 300 && bytes > 0) this.notePass(request, performance.now() - startMs, transfer);
     this.onAnswer?.(outcome.headers);
     if (outcome.headers["tus-resumable"]) passOnDate(outcome, transfer);
     return outcome;
@@ -168,22 +168,22 @@ export class ShoreClient {
   }
 
   closeIdleConnections(): void {
-    this.#wire.closeIdle();
+    this.wire.closeIdle();
   }
 
-  #notePass(request: ShoreRequest, tookMs: number, transfer: Transfer): void {
+  private notePass(request: ShoreRequest, tookMs: number, transfer: Transfer): void {
     const [direction, bytes] = [directionOf(request), sizeOf(request)];
     transfer.learn({
       [direction]: afterPass(sizingIn(transfer.learnt(), direction), direction, bytes, tookMs),
     });
     // Only this shows that it was the packing that was refused, and not the size.
-    if (bytes >= (this.#refusedPacked.get(request.route) ?? Infinity))
+    if (bytes >= (this.refusedPacked.get(request.route) ?? Infinity))
       transfer.learn({ packingRefusedAtMs: Date.now() });
-    this.#refusedPacked.delete(request.route);
+    this.refusedPacked.delete(request.route);
   }
 
   /** Gives a `Lesson` in place of the error if another request, smaller or not, is worth making at once. */
-  async #learnFrom(
+  private async learnFrom(
     error: DeliveryError,
     request: ShoreRequest,
     failure: Failure & { wasAnswering: boolean },
@@ -198,17 +198,17 @@ export class ShoreClient {
     return new Lesson("link", error.message);
   }
 
-  async #exchange(
+  private async exchange(
     request: ShoreRequest,
     signal: AbortSignal,
     onConnected: (carriedBytes: number) => void,
   ): Promise<Answer> {
     const { method, route, headers, body } = request;
-    const { agent, proxy } = this.#wire.way;
+    const { agent, proxy } = this.wire.way;
     const stream = got.stream(this.address + route, {
       method,
       body: body ?? (method === "POST" ? "" : undefined),
-      headers: { ...this.#headers, ...headers },
+      headers: { ...this.headers, ...headers },
       agent: { http: agent, https: agent as never },
       signal,
       timeout: TIMEOUTS_MS,
@@ -221,7 +221,7 @@ export class ShoreClient {
     stream.once("request", (sent: ClientRequest) =>
       sent.once("socket", (socket) => {
         const note = (carriedBytes: number): void => {
-          this.#wire.noteSocket(socket);
+          this.wire.noteSocket(socket);
           onConnected(carriedBytes);
         };
         if (socket.connecting) socket.once("connect", () => note(0));
@@ -234,14 +234,14 @@ export class ShoreClient {
       return this.address.startsWith("http:") ? { ...answer, via: proxy?.name } : answer;
     } finally {
       stream.on("error", () => {}).destroy();
-      if (signal.aborted) this.#wire.stopDialling();
+      if (signal.aborted) this.wire.stopDialling();
     }
   }
 
-  #explain(error: unknown, hasConnected: boolean): DeliveryError {
+  private explain(error: unknown, hasConnected: boolean): DeliveryError {
     const explained = [error, (error as Error).cause].find((one) => one instanceof DeliveryError);
     if (explained) return explained;
-    const { proxy } = this.#wire.way;
+    const { proxy } = this.wire.way;
     if (proxy && !hasConnected) return failureOf(proxy, error);
     const failure = explainNetworkError(error);
     if (proxy) failure.message = `through ${proxy.name}, ${failure.message}`;

@@ -11,10 +11,10 @@ import { ShoreClient, whileLearning } from "./shore-client.ts";
 export class ShoreUpdates implements UpdateSource {
   offeredVersion: number | undefined;
   /** Its own, so that neither it nor the outbox closes a connection that the other is about to use again. */
-  readonly #client: ShoreClient;
+  private readonly client: ShoreClient;
 
   constructor(settings: HttpsSettings, vessel: string | undefined) {
-    this.#client = new ShoreClient(settings, vessel, this.overhear);
+    this.client = new ShoreClient(settings, vessel, this.overhear);
   }
 
   /** For every answer of the receiver's, whatever it was asked. */
@@ -27,8 +27,8 @@ export class ShoreUpdates implements UpdateSource {
     const allowBytes = ({ headers }: AnswerHead): number =>
       headers[UPDATE_HEADER] ? 2 * MOST_UPDATE_BYTES : 0;
     return whileLearning(async () => {
-      const request = { ...this.#client.posting(ROUTES.update, checkIn, transfer), allowBytes };
-      const answer = await this.#client.request(request, transfer);
+      const request = { ...this.client.posting(ROUTES.update, checkIn, transfer), allowBytes };
+      const answer = await this.client.request(request, transfer);
       return answer.statusCode === 404 ? undefined : jsonIn(answer, offerSchema, transfer);
     });
   }
@@ -36,7 +36,7 @@ export class ShoreUpdates implements UpdateSource {
   readWeights(sha256: string, part: { start: number; bytes: number }, transfer: Transfer): Promise<Buffer> {
     return whileLearning(async () => {
       const bytes = Math.min(part.bytes, sizingIn(transfer.learnt(), "down").bytes, transfer.sliceBytes());
-      const answer = await this.#client.request(
+      const answer = await this.client.request(
         {
           method: "GET",
           route: `${ROUTES.weights}/${sha256}`,
@@ -52,6 +52,6 @@ export class ShoreUpdates implements UpdateSource {
   }
 
   release(): void {
-    this.#client.closeIdleConnections();
+    this.client.closeIdleConnections();
   }
 }

@@ -43,13 +43,13 @@ function chunkBytes(transfer: Transfer): number {
  * followed, since a proxy may have put the wrong host or scheme in it.
  */
 export class TusUploader {
-  #furthest = { route: "", offset: 0 };
+  private furthest = { route: "", offset: 0 };
 
   constructor(private readonly client: ShoreClient) {}
 
   uploadFile(file: SpooledFile, transfer: Transfer): Promise<void> {
     const read = (offset: number, maxBytes: number) => readChunk(file, offset, maxBytes);
-    return whileLearning(() => this.#upload({ ...file, read }, transfer));
+    return whileLearning(() => this.upload({ ...file, read }, transfer));
   }
 
   /** For one that is too large for a request. A receiver of an earlier release refuses it. */
@@ -57,28 +57,28 @@ export class TusUploader {
     const json = Buffer.from(JSON.stringify(message));
     const sha256 = createHash("sha256").update(json).digest("hex");
     const read = async (offset: number, maxBytes: number) => json.subarray(offset, offset + maxBytes);
-    return whileLearning(() => this.#upload({ kind: "message", sha256, bytes: json.length, read }, transfer));
+    return whileLearning(() => this.upload({ kind: "message", sha256, bytes: json.length, read }, transfer));
   }
 
   /** Resolves only on a receipt for the hash: having sent every byte proves nothing. */
-  async #upload(upload: Upload, transfer: Transfer): Promise<void> {
+  private async upload(upload: Upload, transfer: Transfer): Promise<void> {
     const route = `${ROUTES.uploads}/${uploadName(upload)}`;
-    let answer = await this.#request({ method: "HEAD", route }, transfer);
-    if ([404, 410].includes(answer.statusCode)) answer = await this.#create(upload, transfer);
+    let answer = await this.request({ method: "HEAD", route }, transfer);
+    if ([404, 410].includes(answer.statusCode)) answer = await this.create(upload, transfer);
 
     for (let previous = -1; answer.headers[RECEIPT_HEADER] !== upload.sha256; ) {
       const offset = offsetIn(answer, upload);
       if (offset <= previous) throw new DeliveryError("unknown", "the receiver gave no receipt for the file");
       previous = offset;
-      this.#noteOffset(route, offset, transfer);
+      this.noteOffset(route, offset, transfer);
       // At the file's end the chunk is empty, which has a receiver that died there verify it after all.
       const body = await upload.read(offset, chunkBytes(transfer));
       const headers = { ...CHUNK_TYPE, "upload-offset": String(offset) };
-      answer = await this.#request({ method: "PATCH", route, headers, body }, transfer);
+      answer = await this.request({ method: "PATCH", route, headers, body }, transfer);
     }
   }
 
-  async #create(upload: Upload, transfer: Transfer): Promise<Answer> {
+  private async create(upload: Upload, transfer: Transfer): Promise<Answer> {
     const base64 = (text: string) => Buffer.from(text).toString("base64");
     const isSmall = upload.bytes <= Math.min(SMALL_FILE_BYTES, chunkBytes(transfer));
     const headers = {
@@ -87,18 +87,18 @@ export class TusUploader {
       ...(isSmall && CHUNK_TYPE),
     };
     const body = isSmall ? await upload.read(0, upload.bytes) : undefined;
-    return this.#request({ method: "POST", route: ROUTES.uploads, headers, body }, transfer);
+    return this.request({ method: "POST", route: ROUTES.uploads, headers, body }, transfer);
   }
 
   // Only ground never covered before is progress, or a file that always fails its hash would go for ever.
-  #noteOffset(route: string, offset: number, transfer: Transfer): void {
-    if (route !== this.#furthest.route) this.#furthest = { route, offset };
-    if (offset <= this.#furthest.offset) return;
-    this.#furthest.offset = offset;
+  private noteOffset(route: string, offset: number, transfer: Transfer): void {
+    if (route !== this.furthest.route) this.furthest = { route, offset };
+    if (offset <= this.furthest.offset) return;
+    this.furthest.offset = offset;
     transfer.progressed();
   }
 
-  #request(request: ShoreRequest, transfer: Transfer): Promise<Answer> {
+  private request(request: ShoreRequest, transfer: Transfer): Promise<Answer> {
     return this.client.request(
       { ...request, headers: { "tus-resumable": "1.0.0", ...request.headers } },
       transfer,

@@ -67,39 +67,39 @@ export class MqttConnection {
   hasOldSession = false;
   /** Whether the broker would not take the client id. */
   refusedId = false;
-  #failure: DeliveryError | undefined;
-  #socket: Socket | undefined;
-  #hasConnected = false;
-  #takenBytes = 0;
+  private failure: DeliveryError | undefined;
+  private socket: Socket | undefined;
+  private hasConnected = false;
+  private takenBytes = 0;
   /** Of acknowledgements, by message id. MQTT.js passes on only those that it takes for errors. */
-  readonly #reasonCodes = new Map<number | undefined, number | undefined>();
-  readonly #ended = new AbortController();
-  #heardAtMs = performance.now();
-  readonly #waiting = new Set<(error: unknown) => void>();
+  private readonly reasonCodes = new Map<number | undefined, number | undefined>();
+  private readonly ended = new AbortController();
+  private heardAtMs = performance.now();
+  private readonly waiting = new Set<(error: unknown) => void>();
 
   constructor(url: string, options: IClientOptions) {
     const fixed = { reconnectPeriod: 0, connectTimeout: ANSWER_MS, keepalive: KEEPALIVE_SECONDS };
     this.client = createClient(url, { ...options, ...fixed, manualConnect: true });
-    startClient(this.client, url, this.#ended.signal).then(
+    startClient(this.client, url, this.ended.signal).then(
       (socket) => {
-        this.#socket = socket.on("error", (error) => this.#fail(explain(error)));
-        this.#hasConnected = !socket.connecting;
+        this.socket = socket.on("error", (error) => this.fail(explain(error)));
+        this.hasConnected = !socket.connecting;
         socket.once("connect", () => {
-          this.#hasConnected = true;
+          this.hasConnected = true;
         });
-        if (this.failed) this.#hangUp();
+        if (this.failed) this.hangUp();
       },
-      (error: unknown) => this.#fail(explain(error)),
+      (error: unknown) => this.fail(explain(error)),
     );
-    this.client.on("error", (error) => this.#fail(explain(error)));
-    this.client.on("close", () => this.#fail(new DeliveryError("link", "the connection was cut")));
+    this.client.on("error", (error) => this.fail(explain(error)));
+    this.client.on("close", () => this.fail(new DeliveryError("link", "the connection was cut")));
     this.client.on("disconnect", ({ reasonCode = 0 }) => {
       const blame = MESSAGE_FAULTS.includes(reasonCode) ? "unknown" : "link";
-      this.#fail(new DeliveryError(blame, `the broker hung up with reason code ${reasonCode}`));
+      this.fail(new DeliveryError(blame, `the broker hung up with reason code ${reasonCode}`));
     });
     this.client.on("packetreceive", (packet) => {
-      if (packet.cmd !== "pingresp") this.#heardAtMs = performance.now();
-      if (packet.cmd === "puback") this.#reasonCodes.set(packet.messageId, packet.reasonCode);
+      if (packet.cmd !== "pingresp") this.heardAtMs = performance.now();
+      if (packet.cmd === "puback") this.reasonCodes.set(packet.messageId, packet.reasonCode);
       if (packet.cmd !== "connack") return;
       this.refusedId = BAD_CLIENT_ID.includes(packet.reasonCode ?? packet.returnCode ?? 0);
       this.maxPacketBytes = packet.properties?.maximumPacketSize ?? Infinity;
@@ -108,26 +108,26 @@ export class MqttConnection {
   }
 
   get failed(): boolean {
-    return this.#failure !== undefined;
+    return this.failure !== undefined;
   }
 
   /** Calls back once the connection has ended, which may be at once. */
   onFailure(hear: (failure: DeliveryError) => void): void {
-    const { signal } = this.#ended;
+    const { signal } = this.ended;
     if (signal.aborted) hear(signal.reason);
     else signal.addEventListener("abort", () => hear(signal.reason));
   }
 
   /** Both ways since the last call, with TLS's own. What was written to a socket that never connected did not leave. */
   takeWireBytes(): number {
-    const { bytesRead = 0, bytesWritten = 0 } = this.#socket ?? {};
-    const bytes = this.#hasConnected ? Math.max(0, bytesRead + bytesWritten - this.#takenBytes) : 0;
-    this.#takenBytes += bytes;
+    const { bytesRead = 0, bytesWritten = 0 } = this.socket ?? {};
+    const bytes = this.hasConnected ? Math.max(0, bytesRead + bytesWritten - this.takenBytes) : 0;
+    this.takenBytes += bytes;
     return bytes;
   }
 
   get idleMs(): number {
-    return this.#waiting.size > 0 ? 0 : performance.now() - this.#heardAtMs;
+    return this.waiting.size > 0 ? 0 : performance.now() - this.heardAtMs;
   }
 
   async opened(signal: AbortSignal): Promise<void> {
@@ -138,8 +138,8 @@ export class MqttConnection {
   /** Publishes at QoS 1. False if the broker says that nobody subscribes, which MQTT 3.1.1 cannot. */
   async publish(topic: string, payload: string, retain: boolean, signal: AbortSignal): Promise<boolean> {
     const sent = await this.answer(this.client.publishAsync(topic, payload, { qos: 1, retain }), signal);
-    const code = this.#reasonCodes.get(sent?.messageId);
-    this.#reasonCodes.delete(sent?.messageId);
+    const code = this.reasonCodes.get(sent?.messageId);
+    this.reasonCodes.delete(sent?.messageId);
     return code !== NO_MATCHING_SUBSCRIBERS;
   }
 
@@ -147,20 +147,20 @@ export class MqttConnection {
   answer<T>(pending: Promise<T>, signal: AbortSignal): Promise<T> {
     const askedAtMs = performance.now();
     const watch = setInterval(() => {
-      if (performance.now() - Math.max(askedAtMs, this.#heardAtMs) < ANSWER_MS) return;
-      this.#fail(new DeliveryError("link", "it did not answer in time; the link may be down"));
+      if (performance.now() - Math.max(askedAtMs, this.heardAtMs) < ANSWER_MS) return;
+      this.fail(new DeliveryError("link", "it did not answer in time; the link may be down"));
     }, 1000);
     let giveUp: (error: unknown) => void;
     const abort = () => giveUp(signal.reason);
     return new Promise<T>((resolve, reject) => {
       giveUp = reject;
       pending.then(resolve, reject);
-      this.#waiting.add(giveUp);
+      this.waiting.add(giveUp);
       signal.addEventListener("abort", abort);
-      if (this.#failure || signal.aborted) reject(this.#failure ?? signal.reason);
+      if (this.failure || signal.aborted) reject(this.failure ?? signal.reason);
     }).finally(() => {
       clearInterval(watch);
-      this.#waiting.delete(giveUp);
+      this.waiting.delete(giveUp);
       signal.removeEventListener("abort", abort);
     });
   }
@@ -171,22 +171,22 @@ export class MqttConnection {
       const goodbye = Promise.resolve(lastWords?.()).then(() => this.client.endAsync());
       await this.answer(goodbye, AbortSignal.timeout(GOODBYE_MS)).catch(() => {});
     }
-    this.#fail(new DeliveryError("link", "the connection was closed"));
+    this.fail(new DeliveryError("link", "the connection was closed"));
   }
 
-  #fail(failure: DeliveryError): void {
-    if (this.#failure) return;
-    this.#failure = failure;
-    for (const giveUp of this.#waiting) giveUp(failure);
-    this.#ended.abort(failure);
-    this.#hangUp();
+  private fail(failure: DeliveryError): void {
+    if (this.failure) return;
+    this.failure = failure;
+    for (const giveUp of this.waiting) giveUp(failure);
+    this.ended.abort(failure);
+    this.hangUp();
   }
 
-  #hangUp(): void {
-    if (!this.#socket) return;
+  private hangUp(): void {
+    if (!this.socket) return;
     this.client.end(true);
     this.client.stream.destroy();
-    this.#socket.destroy();
+    this.socket.destroy();
   }
 }
 

@@ -68,28 +68,28 @@ const SHORT_WAIT_MS = 15_000;
 
 /** Spaces out connections that cost bytes and led to nothing. The wait doubles from a millisecond for each byte. */
 export class WastedHandshakes {
-  #last: { count: number; bytes: number; atMs: number; failure: DeliveryError } | undefined;
+  private last: { count: number; bytes: number; atMs: number; failure: DeliveryError } | undefined;
 
   note(bytes: number, failure: DeliveryError): void {
-    const count = (this.#last?.count ?? 0) + 1;
-    if (bytes > 0) this.#last = { count, bytes, atMs: performance.now(), failure };
+    const count = (this.last?.count ?? 0) + 1;
+    if (bytes > 0) this.last = { count, bytes, atMs: performance.now(), failure };
   }
 
   clear(): void {
-    this.#last = undefined;
+    this.last = undefined;
   }
 
   /** How long the next try has yet to wait. */
   waitMs(isDear = false): number {
-    if (!this.#last) return 0;
-    const { count, bytes, atMs } = this.#last;
+    if (!this.last) return 0;
+    const { count, bytes, atMs } = this.last;
     const longestMs = isDear ? bytes * DEAR_MS_PER_BYTE : LONGEST_CHEAP_WAIT_MS;
     return Math.max(0, atMs + Math.min(longestMs, bytes * 2 ** (count - 1)) - performance.now());
   }
 
   /** Sits out a short wait. In a long one it fails as the last try did, and is asked again later. */
   async takeTurn({ isDear, signal }: Transfer): Promise<void> {
-    const [waitMs, failure] = [this.waitMs(isDear), this.#last?.failure];
+    const [waitMs, failure] = [this.waitMs(isDear), this.last?.failure];
     if (!failure) return;
     if (waitMs > SHORT_WAIT_MS)
       throw new DeliveryError(

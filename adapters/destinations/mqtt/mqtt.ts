@@ -32,55 +32,55 @@ export class MqttDestination implements Broker {
   readonly kinds = MESSAGE_KINDS;
   readonly metered = true;
   readonly address: string;
-  readonly #options: IClientOptions;
-  #connection: MqttConnection | undefined;
+  private readonly options: IClientOptions;
+  private connection: MqttConnection | undefined;
   /** Counts what the connection has carried since its last message: pings, commands and its end. */
-  #countRest: (() => void) | undefined;
-  #attendance: Attendance | undefined;
-  readonly #wasted = new WastedHandshakes();
+  private countRest: (() => void) | undefined;
+  private attendance: Attendance | undefined;
+  private readonly wasted = new WastedHandshakes();
   /** The latest connection's handshake, until the connection has been of use. */
-  #unproven: { bytes: number; atMs: number } | undefined;
+  private unproven: { bytes: number; atMs: number } | undefined;
   /** The broker's refusal of the service's subscription, if it made one. */
-  #subscribed: Promise<string | undefined> | undefined;
+  private subscribed: Promise<string | undefined> | undefined;
 
   constructor(
     private readonly settings: MqttSettings,
     private readonly vessel: string,
   ) {
     this.address = addressOf(settings.url);
-    this.#options = clientOptions(settings);
+    this.options = clientOptions(settings);
   }
 
   get connected(): boolean {
-    return this.#connection?.client.connected === true && !this.#connection.failed;
+    return this.connection?.client.connected === true && !this.connection.failed;
   }
 
   get idleMs(): number {
-    return this.#connection?.idleMs ?? Infinity;
+    return this.connection?.idleMs ?? Infinity;
   }
 
   attend(attendance: Attendance): void {
-    this.#attendance = attendance;
+    this.attendance = attendance;
   }
 
   forgive(): void {
-    this.#wasted.clear();
+    this.wasted.clear();
   }
 
   async connect(transfer: Transfer): Promise<void> {
-    await this.#open(transfer);
+    await this.open(transfer);
   }
 
   async deliverMessages(messages: readonly Message[], transfer: Transfer): Promise<Map<Message, string>> {
-    const connection = await this.#open(transfer);
+    const connection = await this.open(transfer);
     const parcels = parcelsOf(messages, this.settings.packChain ? connection.maxPacketBytes : 0);
     const refusals = new Map<Message, string>();
     const rest = parcels.values();
     const sendRest = async () => {
       for (const { kind, holds, payload } of rest) {
-        const refusal = await this.#send(connection, MESSAGE_TOPICS[kind], payload, transfer.signal);
+        const refusal = await this.send(connection, MESSAGE_TOPICS[kind], payload, transfer.signal);
         if (refusal) for (const message of holds) refusals.set(message, refusal);
-        this.#noteSound();
+        this.noteSound();
       }
     };
     const bytes = parcels.reduce((sum, { payload }) => sum + costOf(payload), 0);
@@ -89,36 +89,36 @@ export class MqttDestination implements Broker {
   }
 
   async publish(topic: Topic, payload: object, transfer: Transfer): Promise<void> {
-    const connection = await this.#open(transfer);
+    const connection = await this.open(transfer);
     const refusal = await paying(connection, costOf(payload), transfer, () =>
-      this.#send(connection, topic, payload, transfer.signal),
+      this.send(connection, topic, payload, transfer.signal),
     );
     // A status is retained, and whoever missed a result gets it again by repeating the command.
     if (refusal && refusal !== NO_SUBSCRIBER) throw new DeliveryError("item", refusal);
   }
 
   async check({ signal }: Transfer): Promise<void> {
-    const connection = this.#dialAsVisitor();
+    const connection = this.dialAsVisitor();
     await connection.opened(signal).finally(() => connection.close());
   }
 
   async rehearse(messages: TrialMessages, { signal }: Transfer): Promise<string> {
     const { settings, vessel } = this;
-    const [connection, subscribed] = [this.#connection, this.#subscribed];
+    const [connection, subscribed] = [this.connection, this.subscribed];
     // A visit learns more than MQTT 3.1.1 can, but a broker that names sessions by log-in would cut the service off.
     const mayVisit = settings.version !== 5 && !settings.username && !settings.cert;
     if (!connection || !subscribed || !this.connected || mayVisit)
-      return rehearseAsVisitor(settings.url, this.#options, { vessel, messages }, signal);
+      return rehearseAsVisitor(settings.url, this.options, { vessel, messages }, signal);
     return rehearseOn(connection, { vessel, subscribed, messages, isService: true }, signal);
   }
 
   async disconnect(): Promise<void> {
-    const connection = this.#connection;
-    const session = this.#attendance?.session;
-    const countRest = this.#countRest;
-    this.#countRest = undefined;
-    if (this.connected) this.#noteSound();
-    this.#connection = undefined;
+    const connection = this.connection;
+    const session = this.attendance?.session;
+    const countRest = this.countRest;
+    this.countRest = undefined;
+    if (this.connected) this.noteSound();
+    this.connection = undefined;
     // A broker drops the last will of a client that says goodbye.
     const farewell = session && (() => JSON.stringify(session.offlineStatus()));
     const topic = topicOf(this.vessel, "status");
@@ -128,62 +128,62 @@ export class MqttDestination implements Broker {
     countRest?.();
   }
 
-  async #open(transfer: Transfer): Promise<MqttConnection> {
+  private async open(transfer: Transfer): Promise<MqttConnection> {
     transfer.signal.throwIfAborted();
-    const isDown = (): boolean => !this.#connection || this.#connection.failed;
+    const isDown = (): boolean => !this.connection || this.connection.failed;
     // Another caller may try, and fail, while this one waits.
-    while (isDown() && this.#wasted.waitMs(transfer.isDear) > 0) await this.#wasted.takeTurn(transfer);
+    while (isDown() && this.wasted.waitMs(transfer.isDear) > 0) await this.wasted.takeTurn(transfer);
     if (isDown())
-      await this.#dial(transfer).catch((error: unknown) => {
+      await this.dial(transfer).catch((error: unknown) => {
         // The second try gives no name.
-        if (error instanceof DeliveryError && error.message === UNKNOWN_PROTOCOL) return this.#dial(transfer);
+        if (error instanceof DeliveryError && error.message === UNKNOWN_PROTOCOL) return this.dial(transfer);
         throw error;
       });
-    const connection = this.#connection;
+    const connection = this.connection;
     if (!connection) throw new DeliveryError("link", "the connection was closed");
     await connection.opened(transfer.signal);
     return connection;
   }
 
   /** Counts the handshake, whether or not it succeeds. */
-  async #dial(transfer: Transfer): Promise<void> {
-    const attendance = this.#attendance;
-    const connection = attendance ? this.#dialAsService(attendance) : this.#dialAsVisitor();
-    this.#countRest?.();
-    this.#connection = connection;
-    this.#countRest = () => transfer.adjust(connection.takeWireBytes());
+  private async dial(transfer: Transfer): Promise<void> {
+    const attendance = this.attendance;
+    const connection = attendance ? this.dialAsService(attendance) : this.dialAsVisitor();
+    this.countRest?.();
+    this.connection = connection;
+    this.countRest = () => transfer.adjust(connection.takeWireBytes());
     try {
       await connection.opened(transfer.signal);
     } finally {
       const bytes = connection.takeWireBytes();
       transfer.adjust(bytes);
       if (attendance && connection.refusedId) attendance.keepsClientId = false;
-      this.#unproven = { bytes, atMs: performance.now() };
-      connection.onFailure((failure) => connection === this.#connection && this.#noteLoss(failure));
+      this.unproven = { bytes, atMs: performance.now() };
+      connection.onFailure((failure) => connection === this.connection && this.noteLoss(failure));
     }
   }
 
-  #noteSound(): void {
-    this.#unproven = undefined;
-    this.#wasted.clear();
+  private noteSound(): void {
+    this.unproven = undefined;
+    this.wasted.clear();
   }
 
-  #noteLoss(failure: DeliveryError): void {
-    const handshake = this.#unproven;
+  private noteLoss(failure: DeliveryError): void {
+    const handshake = this.unproven;
     if (handshake && performance.now() - handshake.atMs < SOUND_CONNECTION_MS)
-      this.#wasted.note(handshake.bytes, failure);
-    else this.#noteSound();
+      this.wasted.note(handshake.bytes, failure);
+    else this.noteSound();
   }
 
-  #dialAsVisitor(): MqttConnection {
-    return dialAsVisitor(this.settings.url, this.#options, `deckwatch-${this.vessel}-visitor`);
+  private dialAsVisitor(): MqttConnection {
+    return dialAsVisitor(this.settings.url, this.options, `deckwatch-${this.vessel}-visitor`);
   }
 
-  #dialAsService({ session, onClose, keepsClientId }: Attendance): MqttConnection {
+  private dialAsService({ session, onClose, keepsClientId }: Attendance): MqttConnection {
     const id = `deckwatch-${this.vessel}`;
     const payload = Buffer.from(JSON.stringify(session.offlineStatus()));
     const connection = new MqttConnection(this.settings.url, {
-      ...this.#options,
+      ...this.options,
       ...LASTING_SESSION,
       clientId: keepsClientId ? id : shortId(id),
       will: { topic: topicOf(this.vessel, "status"), payload, qos: 1, retain: true },
@@ -199,15 +199,15 @@ export class MqttDestination implements Broker {
       }
     };
     client.once("connect", () => {
-      client.once("close", () => connection === this.#connection && onClose());
-      this.#subscribed = subscribeToCommands(connection, this.vessel);
+      client.once("close", () => connection === this.connection && onClose());
+      this.subscribed = subscribeToCommands(connection, this.vessel);
       session.onConnect();
     });
     return connection;
   }
 
   /** Resolves with the reason if the broker refuses the message. */
-  async #send(connection: MqttConnection, topic: Topic, payload: object, signal: AbortSignal) {
+  private async send(connection: MqttConnection, topic: Topic, payload: object, signal: AbortSignal) {
     if (costOf(payload) > connection.maxPacketBytes) return "it is larger than the broker's packet limit";
     const name = topicOf(this.vessel, topic);
     try {

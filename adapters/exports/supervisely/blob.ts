@@ -8,19 +8,19 @@ const END_OF_TAR = Buffer.alloc(2 * BLOCK_BYTES);
 
 /** A project's pictures in one uncompressed tar file, and in each dataset a list of where they lie. */
 export class BlobWriter {
-  readonly #tar: string;
-  #bytes = 0;
+  private readonly tar: string;
+  private bytes = 0;
 
   constructor(project: string) {
-    this.#tar = path.join(project, "blob", "stills.tar");
+    this.tar = path.join(project, "blob", "stills.tar");
   }
 
   async add(dataset: string, name: string, picture: Buffer): Promise<void> {
     const entry = await tarEntry(name, picture);
-    await append(this.#tar, entry);
-    this.#bytes += entry.length;
+    await append(this.tar, entry);
+    this.bytes += entry.length;
     // Counted from the end, as a long or accented name makes the header longer.
-    const start = this.#bytes - Math.ceil(picture.length / BLOCK_BYTES) * BLOCK_BYTES;
+    const start = this.bytes - Math.ceil(picture.length / BLOCK_BYTES) * BLOCK_BYTES;
     await append(
       path.join(dataset, "stills_offsets.pkl"),
       pickledOffsets(name, start, start + picture.length),
@@ -28,7 +28,7 @@ export class BlobWriter {
   }
 
   finish(): Promise<void> {
-    return append(this.#tar, END_OF_TAR);
+    return append(this.tar, END_OF_TAR);
   }
 }
 

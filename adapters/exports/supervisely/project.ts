@@ -25,17 +25,17 @@ export type Shape = "rectangle" | "bitmap" | "alpha_mask";
 
 /** A project's `meta.json`, which lists every class that its annotations use. */
 export class ProjectMeta {
-  readonly #shapes = new Map<string, Shape | "any">();
+  private readonly shapes = new Map<string, Shape | "any">();
 
   useClass(title: string, shape: Shape): void {
-    this.#shapes.set(title, (this.#shapes.get(title) ?? shape) === shape ? shape : "any");
+    this.shapes.set(title, (this.shapes.get(title) ?? shape) === shape ? shape : "any");
   }
 
   write(folder: string, projectType: "videos" | "images"): Promise<void> {
     const color = (name: string): string => `#${colourOf(name).toUpperCase()}`;
     return writeJson(path.join(folder, "meta.json"), {
       projectType,
-      classes: [...this.#shapes].map(([title, shape]) => ({ title, shape, color: color(title) })),
+      classes: [...this.shapes].map(([title, shape]) => ({ title, shape, color: color(title) })),
       tags: Object.entries(TAG_TYPES).map(([name, type]) => ({ name, value_type: type, color: color(name) })),
     });
   }

@@ -159,7 +159,7 @@ function printSummary(summary: ScanSummary, options: { json?: boolean }): void {
     return;
   }
   const { examinedMs, newlyExaminedMs, elapsedMs, bytesIn, bytesToSend } = summary;
-  const pace = `${formatDuration(newlyExaminedMs)} in ${formatDuration(elapsedMs)}, ${Math.round(newlyExaminedMs / elapsedMs)}x real time`;
+  const speed = `${formatDuration(newlyExaminedMs)} in ${formatDuration(elapsedMs)}, ${Math.round(newlyExaminedMs / elapsedMs)}x real time`;
   const statuses = Object.entries(summary.recordings).map(([status, count]) => `${count} ${status}`);
   if (summary.lost > 0) statuses.push(`${summary.lost} gone unexamined`);
   const events = Object.entries(summary.events).map(([kind, count]) => countOf(count, kind));
@@ -175,7 +175,7 @@ function printSummary(summary: ScanSummary, options: { json?: boolean }): void {
   ];
   printTable([
     ["Recordings", statuses.join(", ") || "none found"],
-    ["Examined", `${(examinedMs / 3_600_000).toFixed(2)} h (${newlyExaminedMs > 0 ? pace : "nothing new"})`],
+    ["Examined", `${(examinedMs / 3_600_000).toFixed(2)} h (${newlyExaminedMs > 0 ? speed : "nothing new"})`],
     ...(logs.length > 0 ? [["Logs", logs.join(", ")]] : []),
     ["Events", events.join(", ") || "none"],
     ...(catches ? [["Catches", catches]] : []),

@@ -39,12 +39,12 @@ export function define(command: Command): void {
 function describe(result: ResyncResult, all = false): string {
   const { compared, checkedItems, missingItems, missingBytes, unavailableItems } = result;
   if (!compared) return "it cannot be asked what it holds; --all sends it everything again";
-  const finding = all
+  const lack = all
     ? `${countOf(missingItems, "item")} to offer again`
     : `lacks ${missingItems} of ${countOf(checkedItems, "item")}`;
   const unavailable =
     unavailableItems > 0 ? `; ${unavailableItems} can only be cut again from the source drive` : "";
-  return `${finding} (${formatBytes(missingBytes)})${unavailable}`;
+  return `${lack} (${formatBytes(missingBytes)})${unavailable}`;
 }
 
 /** Loads the pipeline only once a file has to be cut again, which most resyncs never need. */

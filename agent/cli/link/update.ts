@@ -103,7 +103,7 @@ async function updateHere(request: Request): Promise<Outcome> {
 /** False if it is refused. */
 async function tryWhatIsReady(parts: IntakeParts & { settings: Settings }): Promise<boolean> {
   if (reportOf(parts.ledger).latest?.state === "ready") {
-    const { loaded } = await Versions.open({ ...parts, lanes: 1 });
+    const { loaded } = await Versions.open({ ...parts, workers: 1 });
     await loaded.detector.release();
   }
   return !isStuck(reportOf(parts.ledger));

@@ -73,8 +73,8 @@ async function detect(files: string[], options: Options): Promise<void> {
   }
   const ffmpeg = new Ffmpeg(settings.ffmpeg);
   const workers = Math.min(MAX_WORKERS, availableParallelism());
-  const survey = { everyClass: true, minScore };
-  const detector = await Detector.start(withModel(settings.detector, options.model), workers, survey);
+  const overrides = { everyClass: true, minScore };
+  const detector = await Detector.start(withModel(settings.detector, options.model), workers, overrides);
   try {
     const subjects = files.flatMap(
       (file): Subject[] => options.at?.map((atMs) => ({ file, atMs })) ?? [{ file }],

@@ -1,5 +1,11 @@
 import type { Command } from "commander";
-import { drawnSamples, type GpuReport, readSamples, type Timing, tryGpu } from "../../doctor/gpu.ts";
+import {
+  drawnTrialPictures,
+  type GpuReport,
+  readTrialPictures,
+  type Timing,
+  tryGpu,
+} from "../../doctor/gpu.ts";
 import { Decoder } from "../../media/decode/decoder.ts";
 import { Ffmpeg } from "../../media/ffmpeg.ts";
 import { concernsPicture } from "../../media/pictures/picture.ts";
@@ -29,19 +35,19 @@ export function define(command: Command): void {
 
 async function gpu(files: string[], options: CommonOptions & { model?: string }): Promise<void> {
   const [settings, signal] = [loadSettings(options), stopSignal()];
-  const samples = files.length === 0 ? drawnSamples() : [];
+  const pictures = files.length === 0 ? drawnTrialPictures() : [];
   for (const file of files) {
     const ffmpeg = new Ffmpeg(settings.ffmpeg);
-    const read = await readSamples(ffmpeg, new Decoder(ffmpeg, plainLog()), file, signal).catch(
+    const read = await readTrialPictures(ffmpeg, new Decoder(ffmpeg, plainLog()), file, signal).catch(
       (error: unknown) => {
         if (signal.aborted || !concernsPicture(error)) throw error;
         throw new UsageError(`${file} cannot be used: ${causeOf(error)}.`);
       },
     );
-    samples.push(...read);
+    pictures.push(...read);
   }
-  console.error(`Trying ${countOf(samples.length, "picture")}. TensorRT's first start can take 20 minutes.`);
-  const report = await tryGpu(withModel(settings.detector, options.model), samples, signal);
+  console.error(`Trying ${countOf(pictures.length, "picture")}. TensorRT's first start can take 20 minutes.`);
+  const report = await tryGpu(withModel(settings.detector, options.model), pictures, signal);
   if (options.json) printJson(report);
   else printReport(report);
   process.exitCode = report.ok ? EXIT.done : EXIT.partial;

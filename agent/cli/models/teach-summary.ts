@@ -32,24 +32,24 @@ const LOG_EVERY_MS = 15_000;
 
 /** A bar on a terminal. In a log, a line for each stage, and now and then another. */
 export class TeachingProgress {
-  readonly #bar = new ProgressBar();
-  #stage: { name: Stage; startMs: number; loggedMs: number } | undefined;
+  private readonly bar = new ProgressBar();
+  private stage: { name: Stage; startMs: number; loggedMs: number } | undefined;
 
   show(name: Stage, done: number, total: number): void {
     const nowMs = performance.now();
-    if (this.#stage?.name !== name) this.#stage = { name, startMs: nowMs, loggedMs: -Infinity };
-    const stage = this.#stage;
+    if (this.stage?.name !== name) this.stage = { name, startMs: nowMs, loggedMs: -Infinity };
+    const stage = this.stage;
     const left =
       done > 1 ? `, ${formatDuration(((nowMs - stage.startMs) * (total - done)) / (done - 1))} left` : "";
     const line = `${STAGES[name]}: ${done} of ${total}${left}`;
-    this.#bar.show(`${barOf(done / total)} ${line}`);
+    this.bar.show(`${barOf(done / total)} ${line}`);
     if (process.stderr.isTTY || nowMs - stage.loggedMs < LOG_EVERY_MS) return;
     stage.loggedMs = nowMs;
     console.error(line);
   }
 
   clear(): void {
-    this.#bar.clear();
+    this.bar.clear();
   }
 }
 

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { type Box, examineBox } from "../../doctor/box.ts";
+import { examineBox, type Installation } from "../../doctor/box.ts";
 import { statusWithoutService } from "../../service/status/status.ts";
 import { type CommonOptions, withCommonOptions } from "../options.ts";
 import { EXIT, printJson, printTable } from "../output.ts";
@@ -13,22 +13,22 @@ export function define(command: Command): void {
 
 async function doctor(options: CommonOptions): Promise<void> {
   const settings = loadSettings(options);
-  const box: Box = {
+  const box: Installation = {
     settings,
     settingsFile: settingsFileOf(options),
     loadDestinations: () => loadDestinations(settings),
     storedStatus: (ledger) => statusWithoutService(ledger, settings.uplink, plainLog()),
   };
-  const findings = await examineBox(box, stopSignal());
-  if (options.json) printJson(findings);
+  const results = await examineBox(box, stopSignal());
+  if (options.json) printJson(results);
   else {
     printTable(
-      findings.flatMap(({ check, ok, detail, remedy }) => [
+      results.flatMap(({ check, ok, detail, remedy }) => [
         [ok ? "ok" : "FAULT", check, detail],
         ...(remedy ? [["", "", remedy]] : []),
       ]),
     );
   }
-  process.exitCode = findings.every(({ ok }) => ok) ? EXIT.done : EXIT.partial;
+  process.exitCode = results.every(({ ok }) => ok) ? EXIT.done : EXIT.partial;
   endWithin(LINGER_MS);
 }

@@ -1,7 +1,6 @@
 import { text } from "node:stream/consumers";
 import { type Command, InvalidArgumentError } from "commander";
-import type { Precision } from "../../../shore/review/api.ts";
-import { precisionByLabel } from "../../../shore/review/queries/verdicts.ts";
+import { type Precision, precisionByLabel } from "../../../shore/review/queries/verdicts.ts";
 import {
   type Access,
   addReviewer,

@@ -4,7 +4,7 @@ import path from "node:path";
 import { Option } from "commander";
 import { speciesOf } from "../../../shore/record/programme.ts";
 import { summariseFleet } from "../../../shore/review/queries/fleet.ts";
-import { FINDINGS, speciesName } from "../../../shore/review/shared/wording.ts";
+import { AGREEMENTS, speciesName } from "../../../shore/review/shared/wording.ts";
 import type { Store } from "../../../shore/store/store.ts";
 import type { SpeciesRow } from "../../../shore/trips/comparison.ts";
 import { type LogbookOutcome, takeLogbook } from "../../../shore/trips/editing.ts";
@@ -94,7 +94,7 @@ function printSpecies(rows: readonly SpeciesRow[]): void {
     loggedIn(row),
     ...[row.seen, row.reviewed].map((count) => String(count ?? "no video")),
     ...Object.values(row.fates).map((count) => (row.seen === null ? "" : String(count))),
-    row.finding ? FINDINGS[row.finding] : "",
+    row.finding ? AGREEMENTS[row.finding] : "",
   ]);
   if (rows.length > 0)
     printTable([

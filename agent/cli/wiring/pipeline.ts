@@ -15,15 +15,15 @@ import { Versions } from "../../updates/versions.ts";
 import { profilesOf, wantsPreviews } from "../../uplink/link/profiles.ts";
 import { namerOf, type Settings } from "./settings.ts";
 
-// Each lane holds a model in memory, and past this many a drive cannot feed them.
-const MOST_LANES = 6;
+// Each worker holds a model in memory, and past this many a drive cannot feed them.
+const MOST_WORKERS = 6;
 
 /** Wires what publishes events and cuts their files. Nothing else may be working on the spool. */
 export async function openPublishing(
   settings: Settings,
   ledger: Ledger,
   log: Logger,
-): Promise<Omit<Pipeline, "detector" | "lanes" | "namer" | "analysis" | "guard" | "warnOfSettings">> {
+): Promise<Omit<Pipeline, "detector" | "workers" | "namer" | "analysis" | "guard" | "warnOfSettings">> {
   const ffmpeg = new Ffmpeg(settings.ffmpeg);
   const [videos, decoder] = [new Videos(ffmpeg), new Decoder(ffmpeg, log)];
   const people = settings.privacy.blur
@@ -45,9 +45,9 @@ export async function openPipeline(
   log: Logger,
   { isModelGiven = false } = {},
 ): Promise<{ pipeline: Pipeline; versions: Versions }> {
-  const lanes = settings.workers ?? Math.min(MOST_LANES, os.availableParallelism());
+  const workers = settings.workers ?? Math.min(MOST_WORKERS, os.availableParallelism());
   // Models are proved first, so that settings refused for a model leave no mark on the ledger.
-  const versions = await Versions.open({ ledger, settings, lanes, log, isModelGiven });
+  const versions = await Versions.open({ ledger, settings, workers, log, isModelGiven });
   const { providerProblem } = versions.loaded.detector;
   if (providerProblem)
     log.warn(`Analysis is slower than it should be: ${providerProblem}. Run deckwatch gpu.`);
@@ -56,7 +56,7 @@ export async function openPipeline(
     const profiles = profilesOf(settings.uplink).map(({ name }) => name);
     const pipeline: Pipeline = {
       ...(await openPublishing(settings, ledger, log)),
-      lanes,
+      workers,
       namer: namerOf(settings),
       guard: versions.guard,
       warnOfSettings() {

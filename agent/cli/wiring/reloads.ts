@@ -6,7 +6,7 @@ import { loadSettings, type Settings } from "./settings.ts";
 
 /** Reads the settings again on SIGHUP. */
 export class Reloads {
-  #wanted = new AbortController();
+  private wanted = new AbortController();
 
   constructor(
     private readonly options: CommonOptions,
@@ -15,38 +15,38 @@ export class Reloads {
   ) {
     process.on("SIGHUP", () => {
       try {
-        this.#read();
-        this.#wanted.abort();
+        this.read();
+        this.wanted.abort();
       } catch (error) {
-        this.#refuse(error);
+        this.refuse(error);
       }
     });
   }
 
   /** Aborts when the file holds settings that are worth stopping for. */
   get signal(): AbortSignal {
-    return this.#wanted.signal;
+    return this.wanted.signal;
   }
 
   /** Undefined if they prove wrong only now, as when their model does not load. */
   async take<T>(use: (settings: Settings) => Promise<T>): Promise<T | undefined> {
-    this.#wanted = new AbortController();
+    this.wanted = new AbortController();
     try {
-      const made = await use(this.#read());
+      const made = await use(this.read());
       this.log.info("The settings have been reloaded.");
       return made;
     } catch (error) {
-      return void this.#refuse(error);
+      return void this.refuse(error);
     }
   }
 
-  #read(): Settings {
+  private read(): Settings {
     const settings = loadSettings(this.options);
     if (settings.state !== this.state) throw new UsageError("state cannot change without a restart.");
     return settings;
   }
 
-  #refuse(error: unknown): void {
+  private refuse(error: unknown): void {
     this.log.error(`The old settings stay, because the new are wrong: ${sentenceOf(error)}`);
   }
 }

@@ -19,13 +19,13 @@ export function entryOfRecording(ledger: Ledger, id: number): RecordingEntry | u
     id,
   );
   if (!row || (row.status === "pending" && !standingEntry(ledger, id))) return undefined;
-  const stretches = ledger.all(
-    `SELECT start_ms, end_ms, unread, faults FROM stretches
+  const segments = ledger.all(
+    `SELECT start_ms, end_ms, unread, faults FROM segments
      WHERE recording_id = @id AND analysis_id = (SELECT analysis_id FROM recordings WHERE id = @id) ORDER BY start_ms`,
     { id },
   );
   const { path, gone, rest, ...fields } = row;
-  const coverage = sha256OfJson([JSON.parse(rest), stretches]).slice(0, 32);
+  const coverage = sha256OfJson([JSON.parse(rest), segments]).slice(0, 32);
   return { kind: "recording", ...fields, path: path.toString(), gone: gone ? true : undefined, coverage };
 }
 

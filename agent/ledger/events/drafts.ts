@@ -1,6 +1,9 @@
+// All the ways in which an event becomes a draft, which is what the publisher works from.
+
 import { type Finding, idOf } from "../../events/finding.ts";
 import type { Span } from "../../protocol/time.ts";
 import type { Ledger } from "../ledger.ts";
+import { FILES_ARE } from "./events.ts";
 
 /** Which events a list of findings speaks for: those of these kinds on this camera that touch the span. */
 export interface Scope extends Span {
@@ -42,14 +45,14 @@ export function replaceFindings(ledger: Ledger, scope: Scope, findings: readonly
 }
 
 /** Has the published events that touch `span` described afresh. Only those that then differ get a new revision. */
-export function redraft(ledger: Ledger, span: Span, camera?: string): void {
+export function markDescriptionsStale(ledger: Ledger, span: Span, camera?: string): void {
   const sql = `UPDATE events SET state = 'draft' WHERE ${camera === undefined ? "" : "camera = @camera AND"}
     end_ms >= @startMs AND +start_ms <= @endMs AND +state = 'published'`;
   ledger.run(sql, { ...span, camera });
 }
 
 /** Has the events that borrow from one described afresh, and returns their ids. They all touch `span`. */
-export function redraftBorrowers(ledger: Ledger, id: string, camera: string | null, span: Span): string[] {
+export function markBorrowersStale(ledger: Ledger, id: string, camera: string | null, span: Span): string[] {
   const sql = `UPDATE events SET state = 'draft'
     WHERE camera IS @camera AND end_ms >= @startMs AND +start_ms <= @endMs
       AND +state IN ('draft', 'published') AND finding ->> '$.borrows.from' = @id
@@ -58,11 +61,11 @@ export function redraftBorrowers(ledger: Ledger, id: string, camera: string | nu
 }
 
 /** Has one event's files cut afresh. */
-export function redraftFiles(ledger: Ledger, id: string): void {
+export function markFilesStale(ledger: Ledger, id: string): void {
   ledger.run("UPDATE events SET state = 'draft', cut_key = NULL WHERE id = ? AND state = 'published'", id);
 }
 
 /** Gives another try to the events whose files could not all be cut. */
-export function redraftUncut(ledger: Ledger): void {
-  ledger.run("UPDATE events SET state = 'draft' WHERE cut_key = '' AND state = 'published'");
+export function retryIncompleteFiles(ledger: Ledger): void {
+  ledger.run(`UPDATE events SET state = 'draft' WHERE ${FILES_ARE.incomplete} AND state = 'published'`);
 }

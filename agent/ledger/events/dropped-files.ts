@@ -1,6 +1,7 @@
 // Undelivered files that give way when the spool is full, and their return.
 import { FILE_KINDS, type FileKind } from "../../protocol/event.ts";
 import type { Ledger } from "../ledger.ts";
+import { FILES_ARE } from "./events.ts";
 import { markPruned, type SpooledFile } from "./files.ts";
 
 /** What can become of a waiting file. */
@@ -104,7 +105,7 @@ export function wantedBytes(ledger: Ledger, prospects: Prospects): number {
 
 /**
  * Events whose dropped files are to be sent and can be cut again, with the size of those. One that has been tried
- * in vain is left to `redraftUncut`.
+ * in vain is left to `retryIncompleteFiles`.
  */
 export function restorableEvents(
   ledger: Ledger,
@@ -115,7 +116,7 @@ export function restorableEvents(
     `SELECT event_id AS eventId, sum(bytes) AS bytes FROM dropped_files file
      WHERE ${IS_WANTED} AND event_id IN (
        SELECT event_id FROM dropped_files file CROSS JOIN events ON id = event_id
-       WHERE ${IS_ATTACHED} AND ${IS_WANTED} AND state = 'published' AND cut_key != '' LIMIT @limit)
+       WHERE ${IS_ATTACHED} AND ${IS_WANTED} AND state = 'published' AND ${FILES_ARE.current} LIMIT @limit)
      GROUP BY event_id ORDER BY min(file.rowid) DESC`,
     { ...parametersOf(prospects), limit },
   );

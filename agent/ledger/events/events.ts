@@ -7,21 +7,46 @@ import type { Ledger } from "../ledger.ts";
 import { enqueue, queueLabelOf } from "../outbox/outbox.ts";
 import { pathOfFile } from "./files.ts";
 
+/**
+ * A `draft` waits to be published: it is new, its finding has changed, or its description or files are stale. One that
+ * was published and is no longer found is `obsolete`, and is `withdrawn` once whatever takes its place is out.
+ */
 export type EventState = "draft" | "published" | "obsolete" | "withdrawn";
+
+/**
+ * Whether an event's files still fit it.
+ * - `stale`: they are to be cut when it is next published. An event that has no files stays so.
+ * - `incomplete`: some footage was out of reach or unreadable, so they are tried again when a source returns.
+ * - `current`: they are kept for as long as `key`, a digest of what they were cut from and for, stays the same.
+ */
+export type FilesState = { state: "stale" } | { state: "incomplete" } | { state: "current"; key: string };
+
+// One column holds all three, so that a partial index finds the incomplete.
+export const FILES_ARE = { incomplete: "cut_key = ''", current: "cut_key != ''" };
+
+function filesStateIn(column: string | null): FilesState {
+  if (column === null) return { state: "stale" };
+  return column === "" ? { state: "incomplete" } : { state: "current", key: column };
+}
+
+function columnOf(files: FilesState): string | null {
+  return files.state === "current" ? files.key : { stale: null, incomplete: "" }[files.state];
+}
 
 export interface StoredEvent {
   id: string;
   state: EventState;
   finding: Finding;
   message: Event | null;
-  cutKey: string | null;
+  files: FilesState;
 }
 
 export function getEvent(ledger: Ledger, id: string): StoredEvent | undefined {
-  const row = ledger.get<
-    Omit<StoredEvent, "finding" | "message"> & { finding: string; message: string | null }
-  >("SELECT id, state, finding, message, cut_key AS cutKey FROM events WHERE id = ?", id);
-  return row && { ...row, finding: JSON.parse(row.finding), message: JSON.parse(row.message ?? "null") };
+  type Row = { state: EventState; finding: string; message: string | null; cut_key: string | null };
+  const row = ledger.get<Row>("SELECT state, finding, message, cut_key FROM events WHERE id = ?", id);
+  if (!row) return undefined;
+  const [finding, message] = [JSON.parse(row.finding), JSON.parse(row.message ?? "null")];
+  return { id, state: row.state, finding, message, files: filesStateIn(row.cut_key) };
 }
 
 export function eventIdsInState(ledger: Ledger, state: EventState): string[] {
@@ -42,20 +67,21 @@ export function eventsTouching(ledger: Ledger, camera: string | null, span: Span
 }
 
 /** Stores how an event now reads. If that is news, it becomes the next revision, and is chained and queued. */
-export function saveMessage(
-  ledger: Ledger,
-  stored: StoredEvent,
-  content: Event,
-  cutKey: string | null,
-): void {
+export function saveMessage(ledger: Ledger, stored: StoredEvent, content: Event, files: FilesState): void {
   const revision = stored.message?.revision ?? 0;
   const isNews = JSON.stringify({ ...content, revision }) !== JSON.stringify(stored.message);
   const message = JSON.stringify({ ...content, revision: revision + Number(isNews) });
   const state: EventState = content.withdrawn ? "withdrawn" : "published";
   ledger.transaction(() => {
     ledger.run(
-      "UPDATE events SET state = @state, message = @message, stands = @stands, cut_key = @cutKey WHERE id = @id",
-      { id: stored.id, state, message, cutKey, stands: Number(!content.withdrawn && !content.replacedBy) },
+      "UPDATE events SET state = @state, message = @message, stands = @stands, cut_key = @files WHERE id = @id",
+      {
+        id: stored.id,
+        state,
+        message,
+        files: columnOf(files),
+        stands: Number(!content.withdrawn && !content.replacedBy),
+      },
     );
     const entry = { subjectId: stored.id, label: queueLabelOf(content), bytes: Buffer.byteLength(message) };
     if (!isNews) return;
@@ -124,6 +150,9 @@ export function catchStartsIn(ledger: Ledger, span: Span): number[] {
   return ledger.all<{ ms: number }>(sql, span).map(({ ms }) => ms);
 }
 
-export function countUncutEvents(ledger: Ledger): number {
-  return ledger.get<{ count: number }>("SELECT count(*) AS count FROM events WHERE cut_key = ''")?.count ?? 0;
+export function countIncompleteEvents(ledger: Ledger): number {
+  return (
+    ledger.get<{ count: number }>(`SELECT count(*) AS count FROM events WHERE ${FILES_ARE.incomplete}`)
+      ?.count ?? 0
+  );
 }

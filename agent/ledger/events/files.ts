@@ -103,3 +103,14 @@ export function prunableBytes(ledger: Ledger): number {
     WHERE NOT waiting AND path IS NOT NULL`;
   return ledger.get<{ bytes: number }>(sql)?.bytes ?? 0;
 }
+
+/** Spooled files that every destination for them holds, so that they may be pruned. Oldest first. */
+export function prunableFiles(ledger: Ledger, limit: number): SpooledFile[] {
+  return ledger.all(
+    `SELECT event_id AS eventId, file.kind, path, file.bytes
+     FROM outbox JOIN event_files file ON file.event_id = subject_id AND file.kind = outbox.kind
+     WHERE NOT waiting AND path IS NOT NULL
+     ORDER BY outbox.id LIMIT ?`,
+    limit,
+  );
+}

@@ -45,11 +45,11 @@ export function keepsClientId(ledger: Ledger): boolean {
   return ledger.get("SELECT 1 FROM keeps_client_id") !== undefined;
 }
 
-export function lessonOf<T>(ledger: Ledger, subject: string): T | undefined {
+export function learntOf<T>(ledger: Ledger, subject: string): T | undefined {
   const row = ledger.get<{ lesson: string }>("SELECT lesson FROM link_lessons WHERE subject = ?", subject);
   return row && JSON.parse(row.lesson);
 }
 
-export function saveLesson(ledger: Ledger, subject: string, lesson: unknown): void {
+export function saveLearnt(ledger: Ledger, subject: string, lesson: unknown): void {
   ledger.run("INSERT OR REPLACE INTO link_lessons VALUES (?, ?)", subject, JSON.stringify(lesson));
 }

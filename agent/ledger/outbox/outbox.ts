@@ -1,7 +1,6 @@
 import { type Event, FILE_KINDS, type FileKind } from "../../protocol/event.ts";
 import type { MessageKind } from "../../protocol/messages.ts";
 import type { ReviewEntry } from "../../protocol/review/entries.ts";
-import type { SpooledFile } from "../events/files.ts";
 import type { Ledger } from "../ledger.ts";
 
 export type OutboxKind = MessageKind | FileKind;
@@ -107,17 +106,6 @@ export function contentOf(ledger: Ledger, outboxId: number): EntryContent | unde
      LEFT JOIN event_files file ON file.event_id = subject_id AND file.kind = outbox.kind
      WHERE outbox.id = ? AND json IS NOT NULL`,
     outboxId,
-  );
-}
-
-/** Spooled files that every destination for them holds, so that they may be pruned. Oldest first. */
-export function prunableFiles(ledger: Ledger, limit: number): SpooledFile[] {
-  return ledger.all(
-    `SELECT event_id AS eventId, file.kind, path, file.bytes
-     FROM outbox JOIN event_files file ON file.event_id = subject_id AND file.kind = outbox.kind
-     WHERE NOT waiting AND path IS NOT NULL
-     ORDER BY outbox.id LIMIT ?`,
-    limit,
   );
 }
 

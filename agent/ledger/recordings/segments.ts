@@ -1,5 +1,5 @@
-import type { Stretch } from "../../events/coverage.ts";
-import type { FullTrack, Outline } from "../../events/track-summary.ts";
+import type { Segment } from "../../events/coverage.ts";
+import type { SummarisedTrack, TrackSummary } from "../../events/track-summary.ts";
 import type { Movement } from "../../events/unseen-crew.ts";
 import type { Span } from "../../protocol/time.ts";
 import type { TrackPoint } from "../../vision/tracking/tracking.ts";
@@ -9,44 +9,44 @@ import { cameras } from "./timeline.ts";
 
 // Every time in this file is an offset into a recording.
 
-export interface OutlinedTrack {
+export interface StoredTrack {
   id: number;
   analysisId: string;
-  /** The start of its stretch. */
-  stretchMs: number;
+  /** The start of its segment. */
+  segmentMs: number;
   label: string;
-  outline: Outline;
+  summary: TrackSummary;
 }
 
 /** Commits one checkpoint. */
-export function addStretch(
+export function addSegment(
   ledger: Ledger,
   key: { recordingId: number; analysisId: string },
-  stretch: Stretch & Partial<Movement>,
-  tracks: readonly FullTrack[],
+  segment: Segment & Partial<Movement>,
+  tracks: readonly SummarisedTrack[],
 ): void {
   ledger.transaction(() => {
     ledger.run(
-      `INSERT INTO stretches (recording_id, analysis_id, start_ms, end_ms, unread, faults, moving_ms, crewed_ms)
+      `INSERT INTO segments (recording_id, analysis_id, start_ms, end_ms, unread, faults, moving_ms, crewed_ms)
        VALUES (@recordingId, @analysisId, @startMs, @endMs, @unread, @faults, @movingMs, @crewedMs)`,
       {
         movingMs: null,
         crewedMs: null,
         ...key,
-        ...stretch,
-        unread: JSON.stringify(stretch.unread),
-        faults: JSON.stringify(stretch.faults),
+        ...segment,
+        unread: JSON.stringify(segment.unread),
+        faults: JSON.stringify(segment.faults),
       },
     );
-    for (const { label, outline, points } of tracks) {
+    for (const { label, summary, points } of tracks) {
       ledger.run(
-        `INSERT INTO tracks (recording_id, analysis_id, stretch_ms, label, outline, points)
-         VALUES (@recordingId, @analysisId, @stretchMs, @label, @outline, @points)`,
+        `INSERT INTO tracks (recording_id, analysis_id, segment_ms, label, summary, points)
+         VALUES (@recordingId, @analysisId, @segmentMs, @label, @summary, @points)`,
         {
           ...key,
-          stretchMs: stretch.startMs,
+          segmentMs: segment.startMs,
           label,
-          outline: JSON.stringify(outline),
+          summary: JSON.stringify(summary),
           points: JSON.stringify(points),
         },
       );
@@ -55,10 +55,10 @@ export function addStretch(
   });
 }
 
-export function stretchesOf(ledger: Ledger, recordingId: number, analysisId: string | null): Stretch[] {
+export function segmentsOf(ledger: Ledger, recordingId: number, analysisId: string | null): Segment[] {
   return ledger
     .all<Span & { unread: string; faults: string }>(
-      `SELECT start_ms AS startMs, end_ms AS endMs, unread, faults FROM stretches
+      `SELECT start_ms AS startMs, end_ms AS endMs, unread, faults FROM segments
        WHERE recording_id = ? AND analysis_id = ? ORDER BY start_ms`,
       recordingId,
       analysisId,
@@ -71,7 +71,7 @@ export function latestMovement(ledger: Ledger, spanMs: number): (Movement & { ca
   return cameras(ledger).map((camera) => {
     const totals = ledger.get<Movement>(
       `SELECT total(moving_ms) AS movingMs, total(crewed_ms) AS crewedMs
-       FROM recordings r CROSS JOIN stretches s ON s.recording_id = r.id AND s.analysis_id = r.analysis_id
+       FROM recordings r CROSS JOIN segments s ON s.recording_id = r.id AND s.analysis_id = r.analysis_id
        WHERE camera = @camera AND r.start_ms >= (SELECT start_ms FROM recordings
          WHERE camera = @camera AND analysis_id NOT NULL ORDER BY start_ms DESC LIMIT 1) - @spanMs`,
       { camera, spanMs },
@@ -80,9 +80,9 @@ export function latestMovement(ledger: Ledger, spanMs: number): (Movement & { ca
   });
 }
 
-export function forgetStretches(ledger: Ledger, recordingId: number, analysisId: string): void {
+export function forgetSegments(ledger: Ledger, recordingId: number, analysisId: string): void {
   ledger.transaction(() => {
-    for (const table of ["stretches", "tracks"]) {
+    for (const table of ["segments", "tracks"]) {
       ledger.run(`DELETE FROM ${table} WHERE recording_id = ? AND analysis_id = ?`, recordingId, analysisId);
     }
   });
@@ -91,18 +91,18 @@ export function forgetStretches(ledger: Ledger, recordingId: number, analysisId:
 /** The analyses that began a recording and stopped short of `durationMs`. */
 export function unfinishedAnalyses(ledger: Ledger, recordingId: number, durationMs: number): string[] {
   const sql =
-    "SELECT analysis_id AS id FROM stretches WHERE recording_id = ? GROUP BY 1 HAVING max(end_ms) < ?";
+    "SELECT analysis_id AS id FROM segments WHERE recording_id = ? GROUP BY 1 HAVING max(end_ms) < ?";
   return ledger.all<{ id: string }>(sql, recordingId, durationMs).map(({ id }) => id);
 }
 
-export function outlinesOf(ledger: Ledger, recordingId: number): OutlinedTrack[] {
+export function trackSummariesOf(ledger: Ledger, recordingId: number): StoredTrack[] {
   return ledger
-    .all<Omit<OutlinedTrack, "outline"> & { outline: string }>(
-      `SELECT id, analysis_id AS analysisId, stretch_ms AS stretchMs, label, outline FROM tracks
+    .all<Omit<StoredTrack, "summary"> & { summary: string }>(
+      `SELECT id, analysis_id AS analysisId, segment_ms AS segmentMs, label, summary FROM tracks
        WHERE recording_id = ? ORDER BY id`,
       recordingId,
     )
-    .map((row) => ({ ...row, outline: JSON.parse(row.outline) }));
+    .map((row) => ({ ...row, summary: JSON.parse(row.summary) }));
 }
 
 export function pointsOf(ledger: Ledger, trackId: number): TrackPoint[] {

@@ -18,14 +18,14 @@ export function recordingsIn(ledger: Ledger, camera: string, span: Span): Placed
   return selectRecordings(ledger, `WHERE ${TOUCHING} ORDER BY start_ms, id`, { ...span, camera });
 }
 
-/** A recording, with one of its stretches if it has any. `unread` and `faults` are JSON, in offsets. */
+/** A recording, with one of its segments if it has any. `unread` and `faults` are JSON, in offsets. */
 export type CoverageRow = [
   id: number,
   startMs: number,
   endMs: number,
   status: RecordingStatus,
   isInDoubt: 0 | 1,
-  ...stretch: [fromMs: number, toMs: number, unread: string, faults: string] | [null, null, null, null],
+  ...segment: [fromMs: number, toMs: number, unread: string, faults: string] | [null, null, null, null],
 ];
 
 /** What the daily totals need of those same recordings. Arrays, since a year of objects takes seconds to build. */
@@ -34,7 +34,7 @@ export function coverageRows(ledger: Ledger, camera: string, span: Span): Covera
     `SELECT id, r.start_ms, r.end_ms, status,
        coalesce(date_doubt, length_doubt, placement ->> 'doubt', video ->> 'assumed') NOT NULL,
        s.start_ms, s.end_ms, unread, faults
-     FROM recordings r LEFT JOIN stretches s ON s.recording_id = r.id AND s.analysis_id = r.analysis_id
+     FROM recordings r LEFT JOIN segments s ON s.recording_id = r.id AND s.analysis_id = r.analysis_id
      WHERE ${TOUCHING} ORDER BY r.start_ms, id`,
     { ...span, camera },
   );

@@ -11,23 +11,23 @@ export interface Log {
   format: string | null;
   problem: string | null;
   note: string | null;
-  samples: number;
-  samplesSha256: string | null;
+  observations: number;
+  observationsSha256: string | null;
 }
 
-export interface SampleCounts {
+export interface ObservationCounts {
   fixes: number;
   readings: number;
   intervals: number;
 }
 
-/** What one pass over a log added. Its span is that of its samples' times. */
-export interface Import extends Span, SampleCounts {
+/** What one pass over a log added. Its span is that of its observations' times. */
+export interface Import extends Span, ObservationCounts {
   id: number;
   hours: number[];
 }
 
-export interface ListedLog extends SampleCounts {
+export interface ListedLog extends ObservationCounts {
   id: number;
   root: string | null;
   path: Buffer;
@@ -43,7 +43,7 @@ export interface ListedLog extends SampleCounts {
 export function findLog(ledger: Ledger, sourceId: number | null, path: Buffer): Log | undefined {
   return ledger.get(
     `SELECT id, file_key AS fileKey, settings_key AS settingsKey, is_stale AS isStale, format, problem, note,
-       samples, samples_sha256 AS samplesSha256
+       observations, observations_sha256 AS observationsSha256
      FROM logs WHERE source_id IS ? AND path = ?`,
     sourceId,
     path,
@@ -70,10 +70,11 @@ export function saveAttempt(
 
 export function saveContents(
   ledger: Ledger,
-  contents: Pick<Log, "id" | "samples" | "samplesSha256" | "format" | "note"> & Pick<ListedLog, "skipped">,
+  contents: Pick<Log, "id" | "observations" | "observationsSha256" | "format" | "note"> &
+    Pick<ListedLog, "skipped">,
 ): void {
   ledger.run(
-    `UPDATE logs SET format = @format, samples = @samples, samples_sha256 = @samplesSha256, skipped = @skipped,
+    `UPDATE logs SET format = @format, observations = @observations, observations_sha256 = @observationsSha256, skipped = @skipped,
        note = @note, is_stale = 0 WHERE id = @id`,
     { ...contents, skipped: JSON.stringify(contents.skipped) },
   );

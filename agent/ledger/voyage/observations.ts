@@ -1,5 +1,5 @@
 import type { Span } from "../../protocol/time.ts";
-import type { Fix, Interval, Reading, Sample } from "../../voyage/observations.ts";
+import type { Fix, Interval, Observation, Reading } from "../../voyage/observations.ts";
 import type { Ledger } from "../ledger.ts";
 
 export interface StoredFix extends Fix {
@@ -18,21 +18,27 @@ const READINGS = `SELECT name, time_ms AS timeMs, hold_ms AS holdMs, value FROM 
 const INTERVALS = "SELECT DISTINCT kind, name, start_ms AS startMs, end_ms AS endMs FROM intervals";
 
 /** `importId` is null for an interval that a threshold found. */
-export function addSample(ledger: Ledger, importId: number | null, sample: Sample): void {
-  if ("lat" in sample) {
-    const { timeMs, lat, lon, speedKnots } = sample;
+export function addObservation(ledger: Ledger, importId: number | null, observation: Observation): void {
+  if ("lat" in observation) {
+    const { timeMs, lat, lon, speedKnots } = observation;
     ledger.run("INSERT OR IGNORE INTO fixes VALUES (?, ?, ?, ?, ?)", timeMs, importId, lat, lon, speedKnots);
-  } else if ("value" in sample) {
-    const row = [sample.name, sample.timeMs, importId, sample.holdMs, JSON.stringify(sample.value)];
+  } else if ("value" in observation) {
+    const row = [
+      observation.name,
+      observation.timeMs,
+      importId,
+      observation.holdMs,
+      JSON.stringify(observation.value),
+    ];
     ledger.run("INSERT OR REPLACE INTO readings VALUES (?, ?, ?, ?, ?)", ...row);
   } else {
-    const { kind, name, startMs, endMs } = sample;
+    const { kind, name, startMs, endMs } = observation;
     ledger.run("INSERT INTO intervals VALUES (?, ?, ?, ?, ?)", importId, kind, name, startMs, endMs);
   }
 }
 
 /** Deletes the fixes and readings that one import has in `span`. */
-export function removeSamples(ledger: Ledger, importId: number, span: Span): void {
+export function removeObservations(ledger: Ledger, importId: number, span: Span): void {
   const within = "import_id = @importId AND time_ms >= @startMs AND time_ms < @endMs";
   for (const table of ["fixes", "dropped_fixes"])
     ledger.run(`DELETE FROM ${table} WHERE ${within}`, { ...span, importId });
@@ -130,6 +136,6 @@ export function replaceThresholdIntervals(ledger: Ledger, found: readonly Interv
   const changed = [...lacking(stored, found), ...lacking(found, stored)];
   if (changed.length === 0) return [];
   ledger.run("DELETE FROM intervals WHERE import_id IS NULL");
-  for (const interval of found) addSample(ledger, null, interval);
+  for (const interval of found) addObservation(ledger, null, interval);
   return changed;
 }

@@ -6,8 +6,7 @@ import { seconds } from "../decode/seeking.ts";
 import { type Ffmpeg, MediaError, unlessRefused } from "../ffmpeg.ts";
 import type { Size } from "../frame.ts";
 import { codecSetupOf } from "../probe/mp4-index.ts";
-import type { Video } from "../probe/probe.ts";
-import { frameAt, keyframeAt } from "../probe/timeline.ts";
+import { frameAt, keyframeAt, type Video } from "../probe/timeline.ts";
 import { blurFilter, type Cover, stencilOf } from "./blur.ts";
 import {
   appleTag,

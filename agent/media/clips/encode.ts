@@ -7,8 +7,7 @@ import { type Ffmpeg, GIVEN_FILE, MediaError, type Run } from "../ffmpeg.ts";
 import { fitInside, type Size } from "../frame.ts";
 import { inputGuards } from "../probe/ffprobe.ts";
 import { finishMp4 } from "../probe/mp4-index.ts";
-import type { Video } from "../probe/probe.ts";
-import { endOfFrame, frameAt, keyframeAt, type Timeline } from "../probe/timeline.ts";
+import { endOfFrame, frameAt, keyframeAt, type Timeline, type Video } from "../probe/timeline.ts";
 
 /** A readable span of a camera's timeline, and the video that shows it. */
 export interface Footage extends Span {

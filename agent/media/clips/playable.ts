@@ -12,9 +12,9 @@ const H264 = ["-preset", "veryfast", "-crf", "23", "-g", "30", "-pix_fmt", "yuv4
 /** H.264 copies of clips, for browsers. One is made at a time, and the least recently used make room. */
 export class PlayableCopies {
   /** By hash, least recently used first. The size is known once the copy is made. */
-  readonly #copies = new Map<string, { file: Promise<string>; bytes?: number }>();
-  readonly #closing = new AbortController();
-  #turn: Promise<unknown> = Promise.resolve();
+  private readonly copies = new Map<string, { file: Promise<string>; bytes?: number }>();
+  private readonly closing = new AbortController();
+  private turn: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly ffmpeg: () => Ffmpeg,
@@ -23,27 +23,27 @@ export class PlayableCopies {
   ) {}
 
   async of(sha256: string, locate: () => Promise<string>): Promise<string> {
-    const copy = this.#copies.get(sha256) ?? { file: this.#enqueue(sha256, locate) };
-    this.#copies.delete(sha256);
-    this.#copies.set(sha256, copy);
+    const copy = this.copies.get(sha256) ?? { file: this.enqueue(sha256, locate) };
+    this.copies.delete(sha256);
+    this.copies.set(sha256, copy);
     return copy.file;
   }
 
   /** Stops the work. The folder is its owner's to remove. */
   async close(): Promise<void> {
-    this.#closing.abort();
-    await this.#turn;
+    this.closing.abort();
+    await this.turn;
   }
 
-  #enqueue(sha256: string, locate: () => Promise<string>): Promise<string> {
-    if ([...this.#copies.values()].filter(({ bytes }) => bytes === undefined).length >= MOST_WAITING)
+  private enqueue(sha256: string, locate: () => Promise<string>): Promise<string> {
+    if ([...this.copies.values()].filter(({ bytes }) => bytes === undefined).length >= MOST_WAITING)
       throw new Error("too many others are being converted. Try again in a minute");
-    const file = this.#turn.then(async () => this.#convert(sha256, await locate()));
-    this.#turn = file.catch(() => this.#copies.delete(sha256));
+    const file = this.turn.then(async () => this.convert(sha256, await locate()));
+    this.turn = file.catch(() => this.copies.delete(sha256));
     return file;
   }
 
-  async #convert(sha256: string, file: string): Promise<string> {
+  private async convert(sha256: string, file: string): Promise<string> {
     await mkdir(this.folder, { recursive: true, mode: 0o700 });
     const output = path.join(this.folder, `${sha256}.mp4`);
     const outputOptions = [...H264, "-enc_time_base", "1:90000", "-fs", String(this.budgetBytes)];
@@ -52,12 +52,12 @@ export class PlayableCopies {
       await encode(
         this.ffmpeg(),
         [{ ...input, codec: "libx264", outputOptions, output }],
-        this.#closing.signal,
+        this.closing.signal,
       );
       const { size } = await stat(output);
       if (size >= this.budgetBytes) throw new Error("it is too long. Download it instead");
-      await this.#makeRoom(size);
-      this.#copies.set(sha256, { file: Promise.resolve(output), bytes: size });
+      await this.makeRoom(size);
+      this.copies.set(sha256, { file: Promise.resolve(output), bytes: size });
       return output;
     } catch (error) {
       await rm(output, { force: true });
@@ -65,12 +65,12 @@ export class PlayableCopies {
     }
   }
 
-  async #makeRoom(neededBytes: number): Promise<void> {
-    const made = [...this.#copies].filter(([, { bytes }]) => bytes !== undefined);
+  private async makeRoom(neededBytes: number): Promise<void> {
+    const made = [...this.copies].filter(([, { bytes }]) => bytes !== undefined);
     let totalBytes = made.reduce((sum, [, { bytes = 0 }]) => sum + bytes, neededBytes);
     for (const [sha256, { file, bytes = 0 }] of made) {
       if (totalBytes <= this.budgetBytes) return;
-      this.#copies.delete(sha256);
+      this.copies.delete(sha256);
       await rm(await file, { force: true });
       totalBytes -= bytes;
     }

@@ -1,8 +1,7 @@
 import type { Logger } from "pino";
 import { type Ffmpeg, InterruptedError, MediaError } from "../ffmpeg.ts";
 import type { Frame, Size } from "../frame.ts";
-import type { Video } from "../probe/probe.ts";
-import { frameAt } from "../probe/timeline.ts";
+import { frameAt, type Video } from "../probe/timeline.ts";
 import { type Pass, planPasses } from "./decoding-plan.ts";
 import { type DecodedFrame, runPass } from "./pass.ts";
 import { canHop, withoutTrial } from "./seeking.ts";

@@ -1,7 +1,6 @@
 import { type Ffmpeg, GIVEN_FILE, MediaError, type Run } from "../ffmpeg.ts";
 import type { Frame, Size } from "../frame.ts";
-import type { Video } from "../probe/probe.ts";
-import { entryAt, indexAt } from "../probe/timeline.ts";
+import { entryAt, indexAt, type Video } from "../probe/timeline.ts";
 import type { Pass } from "./decoding-plan.ts";
 import { hopThrough, openAt, patienceMsFor, stampFilters, stampsAround, trimFilter } from "./seeking.ts";
 

@@ -1,7 +1,6 @@
 import { GIVEN_FILE } from "../ffmpeg.ts";
 import { inputGuards, LONG_SEARCH } from "../probe/ffprobe.ts";
-import type { Video } from "../probe/probe.ts";
-import { entryAt, frameAt } from "../probe/timeline.ts";
+import { entryAt, frameAt, type Video } from "../probe/timeline.ts";
 import type { FrameRun } from "./decoding-plan.ts";
 
 // The others are searched by timestamp, which can land just past the keyframe that is needed.

@@ -4,8 +4,7 @@ import { pino } from "pino";
 import { mean } from "../../platform/collections.ts";
 import { Decoder } from "../decode/decoder.ts";
 import type { Ffmpeg } from "../ffmpeg.ts";
-import type { Video } from "./probe.ts";
-import { frameAt } from "./timeline.ts";
+import { frameAt, type Video } from "./timeline.ts";
 
 const THUMBNAIL = { width: 32, height: 18 };
 const COMPARED_AT = [0.1, 0.3, 0.5, 0.7, 0.9];

@@ -2,8 +2,7 @@
 import { lengthOf, type Span } from "../../protocol/time.ts";
 import { type Ffmpeg, GIVEN_FILE, unlessRefused } from "../ffmpeg.ts";
 import { inputGuards, LONG_SEARCH } from "./ffprobe.ts";
-import type { Video } from "./probe.ts";
-import { CUT_OFF, type Timeline } from "./timeline.ts";
+import { CUT_OFF, type Timeline, type Video } from "./timeline.ts";
 import { SHORTEST_FRAME_MS } from "./timestamps.ts";
 
 export type ClockCheck = Pick<Video, "clockRate" | "agreesWithSound"> & { doubt?: string | undefined };

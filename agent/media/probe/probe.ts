@@ -16,34 +16,8 @@ import {
   type Stream,
 } from "./ffprobe.ts";
 import { hasGradualRefresh, isTornFile } from "./file-bytes.ts";
-import { buildTimeline, type Timeline } from "./timeline.ts";
+import { buildTimeline, type Video } from "./timeline.ts";
 import { MPEG_WRAP_MS, type Packet, SHORTEST_FRAME_MS } from "./timestamps.ts";
-
-/** A probed video stream. Its size is that of the upright picture. */
-export interface Video extends Timeline, Size {
-  file: string | Buffer;
-  format: string;
-  /** Its index among all the file's streams. */
-  stream: number;
-  /** The file holds other video streams too. */
-  hasSiblings: boolean;
-  codec: string;
-  pixelFormat: string;
-  isInterlaced: boolean;
-  rotation: number;
-  /** ffmpeg has to search further than usual to learn the picture's size. */
-  opensLate: boolean;
-  /** How far the container's clock moves in a true millisecond. */
-  clockRate: number;
-  /** The sound is as long as the video, which shows that its clock keeps time. */
-  agreesWithSound: boolean;
-  /** One step of the container's clock. */
-  tickMs: number;
-  /** Each frame's size, in the order that they are stored. */
-  storedBytes: number[];
-  /** What had to be assumed to give the frames their times, and what speaks against those. */
-  assumed: string | null;
-}
 
 const ENTRIES = [
   PACKET_ENTRIES,

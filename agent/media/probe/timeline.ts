@@ -1,5 +1,6 @@
 import { median } from "../../platform/collections.ts";
 import type { CausedSpan, Span } from "../../protocol/time.ts";
+import type { Size } from "../frame.ts";
 import { type Expectations, holeLimitMs, LONGEST_HOLE_MS, mendTimes, type Packet } from "./timestamps.ts";
 
 export interface Keyframe {
@@ -28,6 +29,32 @@ export interface Timeline {
   missing: CausedSpan[];
   /** What had to be guessed to give the frames their times. */
   guesses: string[];
+}
+
+/** A probed video stream. Its size is that of the upright picture. */
+export interface Video extends Timeline, Size {
+  file: string | Buffer;
+  format: string;
+  /** Its index among all the file's streams. */
+  stream: number;
+  /** The file holds other video streams too. */
+  hasSiblings: boolean;
+  codec: string;
+  pixelFormat: string;
+  isInterlaced: boolean;
+  rotation: number;
+  /** ffmpeg has to search further than usual to learn the picture's size. */
+  opensLate: boolean;
+  /** How far the container's clock moves in a true millisecond. */
+  clockRate: number;
+  /** The sound is as long as the video, which shows that its clock keeps time. */
+  agreesWithSound: boolean;
+  /** One step of the container's clock. */
+  tickMs: number;
+  /** Each frame's size, in the order that they are stored. */
+  storedBytes: number[];
+  /** What had to be assumed to give the frames their times, and what speaks against those. */
+  assumed: string | null;
 }
 
 /** What is known of a video apart from its packets. */

@@ -134,7 +134,7 @@ export async function cutFiles(
   const made: Made[] = [];
   const problems: string[] = [];
   const best = sight?.best;
-  // An outline can give a person away.
+  // A silhouette can give a person away.
   const masks = best?.masks?.objects.some(({ label }) => people?.labels.includes(label))
     ? undefined
     : best?.masks;

@@ -1,11 +1,11 @@
 import { clockOf } from "../../ledger/clock.ts";
-import { redraft } from "../../ledger/events/drafts.ts";
+import { markDescriptionsStale } from "../../ledger/events/drafts.ts";
 import { rememberAnalysis } from "../../ledger/recordings/analyses.ts";
 import { updateRecording } from "../../ledger/recordings/recordings.ts";
 import {
-  addStretch,
-  forgetStretches,
-  stretchesOf,
+  addSegment,
+  forgetSegments,
+  segmentsOf,
   unfinishedAnalyses,
 } from "../../ledger/recordings/segments.ts";
 import { InterruptedError } from "../../media/ffmpeg.ts";
@@ -15,8 +15,8 @@ import { withRetries } from "../errors.ts";
 import type { Pipeline } from "../pipeline.ts";
 import { confirmInPlace, readersDigest } from "../recordings/failures.ts";
 import type { Identified } from "../recordings/identify.ts";
-import { planStretches } from "./sampling.ts";
-import { type Examined, examineStretch } from "./segment.ts";
+import { planSegments } from "./sampling.ts";
+import { type Examined, examineSegment } from "./segment.ts";
 
 export interface ExamineOptions {
   signal: AbortSignal;
@@ -35,22 +35,22 @@ export async function examine(
   const { recording, video } = subject;
   rememberAnalysis(ledger, analysis, clockOf(ledger).nowMs);
   for (const other of unfinishedAnalyses(ledger, recording.id, video.durationMs)) {
-    if (other !== analysis.id && other !== recording.analysisId) forgetStretches(ledger, recording.id, other);
+    if (other !== analysis.id && other !== recording.analysisId) forgetSegments(ledger, recording.id, other);
   }
 
-  const reachedMs = stretchesOf(ledger, recording.id, analysis.id).at(-1)?.endMs ?? 0;
-  for (const planned of planStretches(video).filter(({ endMs }) => endMs > reachedMs)) {
+  const reachedMs = segmentsOf(ledger, recording.id, analysis.id).at(-1)?.endMs ?? 0;
+  for (const planned of planSegments(video).filter(({ endMs }) => endMs > reachedMs)) {
     const span = { ...planned, startMs: Math.max(planned.startMs, reachedMs) };
     const onFrame = (share: number): void => onReach(span.startMs + share * lengthOf(span));
     const outcome = await withRetries(() =>
-      pipeline.guard(() => examineStretch(pipeline, subject, span, { signal, onFrame }), signal),
+      pipeline.guard(() => examineSegment(pipeline, subject, span, { signal, onFrame }), signal),
     ).catch((error: unknown) => givenUp(span, error));
     await confirmInPlace(source, recording);
     ledger.transaction(() => {
-      addStretch(
+      addSegment(
         ledger,
         { recordingId: recording.id, analysisId: analysis.id },
-        outcome.stretch,
+        outcome.segment,
         outcome.tracks,
       );
       if ("retryable" in outcome) updateRecording(ledger, recording.id, { retryable: true });
@@ -62,7 +62,7 @@ export async function examine(
 function givenUp(span: Span, error: unknown): Examined & { retryable: true } {
   if (!(error instanceof InterruptedError)) throw error;
   return {
-    stretch: { ...span, unread: [{ ...span, cause: error.message }], faults: [] },
+    segment: { ...span, unread: [{ ...span, cause: error.message }], faults: [] },
     tracks: [],
     retryable: true,
   };
@@ -72,7 +72,7 @@ async function conclude(
   { ledger, ffmpeg, analysis, log }: Pipeline,
   { recording, video }: Identified,
 ): Promise<void> {
-  const unread = stretchesOf(ledger, recording.id, analysis.id).flatMap((stretch) => stretch.unread);
+  const unread = segmentsOf(ledger, recording.id, analysis.id).flatMap((segment) => segment.unread);
   const examinedMs = video.durationMs - totalLength(unread);
   const status = unread.length === 0 ? "examined" : examinedMs > 0 ? "partial" : "unreadable";
   const problem = unread.length === 0 ? null : describeUnread(unread);
@@ -87,7 +87,8 @@ async function conclude(
       analysisId: analysis.id,
     });
     // The earlier analysis's events now have a replacement to name.
-    if (recording.analysisId) redraft(ledger, { startMs, endMs: startMs + video.durationMs }, camera);
+    if (recording.analysisId)
+      markDescriptionsStale(ledger, { startMs, endMs: startMs + video.durationMs }, camera);
   });
   if (problem) log.warn(`${pathText(recording.path)}: ${problem}. What is unread is reported as a gap.`);
 }

@@ -5,14 +5,14 @@ import { type Search, searchesFor } from "../../catches/searches.ts";
 import { halvingsBetween, nextWindows, type Steps, type WindowedSample } from "../../catches/windows.ts";
 import type { Decoder } from "../../media/decode/decoder.ts";
 import type { DecodedFrame } from "../../media/decode/pass.ts";
-import type { Video } from "../../media/probe/probe.ts";
-import { frameAt, indexAt } from "../../media/probe/timeline.ts";
+import { frameAt, indexAt, type Video } from "../../media/probe/timeline.ts";
 import type { Box } from "../../protocol/tracks.ts";
 import { ChangeGate } from "../../vision/change/change-gate.ts";
+import { closeFrameSize, detectIn, detectParts, isSparing } from "../../vision/change/parts.ts";
 import { type Detection, isSameThing, type Window } from "../../vision/detection.ts";
 import type { Detector } from "../../vision/detector.ts";
 import type { Track } from "../../vision/tracking/tracking.ts";
-import type { Pace } from "./sampling.ts";
+import type { Sampling } from "./sampling.ts";
 
 interface Subject {
   decoder: Decoder;
@@ -20,7 +20,7 @@ interface Subject {
   video: Video;
   camera: string;
   view: View;
-  pace: Pace;
+  sampling: Sampling;
   /** The labels that are followed closely: catches, and whatever else is counted over the line. */
   followed: readonly string[];
   /** Only catches are told apart by colour. That of a person changes with every pose. */
@@ -33,45 +33,45 @@ interface Subject {
  */
 const RING = { frames: 16, batch: 8, neighbours: 48 };
 
-/** Gathers the detector's samples of one stretch. */
+/** Gathers the detector's samples of one segment. */
 export class Sampler {
-  readonly #samples = new Map<number, WindowedSample>();
-  readonly #tried = new Set<number>();
-  readonly #gate: ChangeGate;
-  readonly #steps: Steps;
-  readonly #buffers: Buffer[] = [];
-  #looks = 0;
+  private readonly samples = new Map<number, WindowedSample>();
+  private readonly tried = new Set<number>();
+  private readonly gate: ChangeGate;
+  private readonly steps: Steps;
+  private readonly buffers: Buffer[] = [];
+  private looks = 0;
 
   constructor(
     private readonly subject: Subject,
     private readonly options: { signal: AbortSignal; onFrame(): void },
   ) {
-    const { detector, camera, view, pace } = subject;
+    const { detector, camera, view, sampling } = subject;
     const { signal } = options;
-    const isSparing = pace.maxSkips > 0 && detector.isSparing(camera);
+    const spares = sampling.maxSkips > 0 && isSparing(detector, camera);
     // Tiles and lines are for small things, which change too little of a small model's picture.
-    const seesAll = detector.rulesFor(camera).tiles || (view.line && !isSparing);
-    this.#gate = new ChangeGate(seesAll ? 0 : pace.maxSkips, {
+    const seesAll = detector.rulesFor(camera).tiles || (view.line && !spares);
+    this.gate = new ChangeGate(seesAll ? 0 : sampling.maxSkips, {
       detect: (frame) => detector.detect(frame, camera, signal),
-      detectParts: (frame, parts) => detector.detectParts(frame, parts, camera, signal),
+      detectParts: (frame, parts) => detectParts(detector, frame, parts, camera, signal),
     });
-    this.#steps = {
-      watchMs: isSparing ? Infinity : pace.intervalMs / 2,
-      railMs: pace.countingStepMs,
-      elsewhereMs: pace.edgeStepMs,
+    this.steps = {
+      watchMs: spares ? Infinity : sampling.intervalMs / 2,
+      railMs: sampling.countingStepMs,
+      elsewhereMs: sampling.edgeStepMs,
       looksCloser: detector.takesParts(camera),
     };
   }
 
   /** In time order. */
   samplesOf(isWanted: (label: string) => boolean): WindowedSample[] {
-    return [...this.#samples.values()]
+    return [...this.samples.values()]
       .sort((a, b) => a.frame - b.frame)
       .map((sample) => ({ ...sample, detections: sample.detections.filter(({ label }) => isWanted(label)) }));
   }
 
   detectionsIn(frame: number): readonly Detection[] {
-    return this.#samples.get(frame)?.detections ?? [];
+    return this.samples.get(frame)?.detections ?? [];
   }
 
   /** Looks at the whole of each frame, and tells `onSound` of those without damage. */
@@ -79,8 +79,8 @@ export class Sampler {
     const { decoder, detector, video, camera } = this.subject;
     const { signal, onFrame } = this.options;
     const size = detector.frameSize(video, camera);
-    for await (const frame of decoder.checkedFrames(video, this.#takeUntried(frames), size, signal)) {
-      this.#keep(frame, await this.#gate.detect(frame));
+    for await (const frame of decoder.checkedFrames(video, this.takeUntried(frames), size, signal)) {
+      this.keep(frame, await this.gate.detect(frame));
       if (!frame.isDamaged) onSound(frame);
       onFrame();
     }
@@ -91,8 +91,8 @@ export class Sampler {
     const { decoder, detector, video, camera } = this.subject;
     const { signal, onFrame } = this.options;
     const size = detector.frameSize(video, camera);
-    for await (const frame of decoder.frames(video, this.#takeUntried(frames), size, signal)) {
-      this.#keep(frame, await this.#gate.detect(frame));
+    for await (const frame of decoder.frames(video, this.takeUntried(frames), size, signal)) {
+      this.keep(frame, await this.gate.detect(frame));
       onFrame();
     }
   }
@@ -101,13 +101,13 @@ export class Sampler {
   async follow(lostAfterMs: number): Promise<Track[]> {
     const { view, followed } = this.subject;
     if (followed.length === 0) return [];
-    const tracks = (): Track[] => followAnimals(this.#followed(), view.size, lostAfterMs);
-    while (await this.#lookCloser([]));
-    while (await this.#lookCloser(searchesFor(tracks(), view)));
+    const tracks = (): Track[] => followAnimals(this.followed(), view.size, lostAfterMs);
+    while (await this.lookCloser([]));
+    while (await this.lookCloser(searchesFor(tracks(), view)));
     return tracks();
   }
 
-  #followed(): WindowedSample[] {
+  private followed(): WindowedSample[] {
     return this.samplesOf((label) => this.subject.followed.includes(label));
   }
 
@@ -115,22 +115,22 @@ export class Sampler {
    * One decoder goes through the places that need a look, and the model works on the latest frames while the next
    * are decoded. False if there was nothing that it could do.
    */
-  async #lookCloser(searches: readonly Search[]): Promise<boolean> {
+  private async lookCloser(searches: readonly Search[]): Promise<boolean> {
     const { decoder, detector, video, camera } = this.subject;
     const { signal, onFrame } = this.options;
-    const [frames, size] = [this.#framesFor(searches), detector.closeFrameSize(video, camera)];
-    const [ring, looksBefore] = [[] as DecodedFrame[], this.#looks];
+    const [frames, size] = [this.framesFor(searches), closeFrameSize(detector, video, camera)];
+    const [ring, looksBefore] = [[] as DecodedFrame[], this.looks];
     let [work, arrived] = [Promise.resolve(), 0];
     const handOver = async (): Promise<void> => {
       await work;
-      work = this.#lookAmong([...ring], searches);
+      work = this.lookAmong([...ring], searches);
       // Its failure is thrown by the next wait.
       work.catch(() => {});
     };
     for await (const frame of decoder.frames(video, frames, size, signal, { inOrder: true })) {
       const slot = arrived++ % (RING.frames + RING.batch);
-      const rgb = this.#buffers[slot] ?? Buffer.allocUnsafe(frame.rgb.length);
-      this.#buffers[slot] = rgb;
+      const rgb = this.buffers[slot] ?? Buffer.allocUnsafe(frame.rgb.length);
+      this.buffers[slot] = rgb;
       frame.rgb.copy(rgb);
       if (ring.push({ ...frame, rgb }) > RING.frames) ring.shift();
       if (arrived % RING.batch === 0) await handOver();
@@ -138,51 +138,51 @@ export class Sampler {
     }
     if (arrived > 0) await handOver();
     await work;
-    return this.#looks > looksBefore;
+    return this.looks > looksBefore;
   }
 
   /** The frames that need a look, and all that halving could then ask for between the whole samples around them. */
-  #framesFor(searches: readonly Search[]): number[] {
+  private framesFor(searches: readonly Search[]): number[] {
     const { video, view } = this.subject;
-    const samples = this.#followed();
-    const wanted = [...nextWindows(samples, view, this.#steps, searches).keys()];
+    const samples = this.followed();
+    const wanted = [...nextWindows(samples, view, this.steps, searches).keys()];
     const wholes = samples.filter(({ isWhole }) => isWhole).map(({ frame }) => frame);
     const around = wholes.slice(1).flatMap((after, index) => {
       const before = wholes[index] as number;
       const isWanted = wanted.some((frame) => before <= frame && frame <= after);
       return isWanted
-        ? [before, ...halvingsBetween(before, after, video.frameOffsetsMs, this.#steps), after]
+        ? [before, ...halvingsBetween(before, after, video.frameOffsetsMs, this.steps), after]
         : [];
     });
     return [...new Set([...wanted, ...around])].sort((a, b) => a - b);
   }
 
   /** Does all that can be done with these frames. */
-  async #lookAmong(frames: readonly DecodedFrame[], searches: readonly Search[]): Promise<void> {
-    const [samples, numbers] = [this.#followed(), frames.map(({ number }) => number)];
+  private async lookAmong(frames: readonly DecodedFrame[], searches: readonly Search[]): Promise<void> {
+    const [samples, numbers] = [this.followed(), frames.map(({ number }) => number)];
     const indexOf = (frame: number): number => indexAt(samples, frame, (one) => one.frame);
     const first = Math.max(0, indexOf(Math.min(...numbers)) - RING.neighbours);
     const near = samples.slice(first, indexOf(Math.max(...numbers)) + RING.neighbours);
-    const orders = nextWindows(near, this.subject.view, this.#steps, searches);
+    const orders = nextWindows(near, this.subject.view, this.steps, searches);
     const due = frames.filter(({ number }) => orders.has(number));
     if (due.length === 0) return;
-    await Promise.all(due.map((frame) => this.#lookIn(frame, orders.get(frame.number) as Window[])));
-    await this.#lookAmong(frames, searches);
+    await Promise.all(due.map((frame) => this.lookIn(frame, orders.get(frame.number) as Window[])));
+    await this.lookAmong(frames, searches);
   }
 
-  async #lookIn(frame: DecodedFrame, windows: readonly Window[]): Promise<void> {
+  private async lookIn(frame: DecodedFrame, windows: readonly Window[]): Promise<void> {
     const { detector, camera, followed: labels } = this.subject;
     const { signal, onFrame } = this.options;
     if (detector.takesParts(camera))
-      this.#keep(frame, await detector.detectIn(frame, { windows, labels }, camera, signal), windows);
-    else this.#keep(frame, await detector.detect(frame, camera, signal));
-    this.#looks++;
+      this.keep(frame, await detectIn(detector, frame, { windows, labels }, camera, signal), windows);
+    else this.keep(frame, await detector.detect(frame, camera, signal));
+    this.looks++;
     onFrame();
   }
 
-  #takeUntried(frames: readonly number[]): number[] {
-    const untried = [...new Set(frames)].filter((frame) => !this.#tried.has(frame)).sort((a, b) => a - b);
-    for (const frame of untried) this.#tried.add(frame);
+  private takeUntried(frames: readonly number[]): number[] {
+    const untried = [...new Set(frames)].filter((frame) => !this.tried.has(frame)).sort((a, b) => a - b);
+    for (const frame of untried) this.tried.add(frame);
     // Some decoders paint the frames before the first keyframe on grey. That time is reported as unread.
     const { video } = this.subject;
     const first = frameAt(video, video.keyframes[0]?.offsetMs ?? 0);
@@ -190,15 +190,15 @@ export class Sampler {
   }
 
   /** Adds what a look at some windows showed, or at the whole. Of two boxes on one thing, the surer stays. */
-  #keep(frame: DecodedFrame, found: readonly Detection[], windows?: readonly Window[]): void {
+  private keep(frame: DecodedFrame, found: readonly Detection[], windows?: readonly Window[]): void {
     const { video, isCatch } = this.subject;
-    const earlier = this.#samples.get(frame.number);
+    const earlier = this.samples.get(frame.number);
     const known = earlier?.detections ?? [];
     const better = found
       .map(rounded)
       .filter((one) => known.every((other) => !isSameThing(one, other) || other.score < one.score))
       .map((one) => (isCatch(one.label) ? { ...one, colour: colourIn(frame, one.box) } : one));
-    this.#samples.set(frame.number, {
+    this.samples.set(frame.number, {
       frame: frame.number,
       offsetMs: Math.round(video.frameOffsetsMs[frame.number] as number),
       detections: [...known.filter((one) => !better.some((other) => isSameThing(one, other))), ...better],

@@ -3,7 +3,7 @@ import { frameAt, keyframeAt, type Timeline } from "../../media/probe/timeline.t
 import { clipTo, contains, joinSpans, type Span, widen } from "../../protocol/time.ts";
 import type { Track } from "../../vision/tracking/tracking.ts";
 
-export interface Pace {
+export interface Sampling {
   /** The longest time between two frames of the first, coarse look. */
   intervalMs: number;
   /** The time between frames at an event's edges, and of what moves at the rail. */
@@ -17,7 +17,7 @@ export const PROFILES = {
   fast: { intervalMs: 4000, edgeStepMs: 1000, countingStepMs: 250, maxSkips: 14 },
   default: { intervalMs: 2000, edgeStepMs: 500, countingStepMs: 200, maxSkips: 29 },
   thorough: { intervalMs: 500, edgeStepMs: 200, countingStepMs: 80, maxSkips: 0 },
-} as const satisfies Record<string, Pace>;
+} as const satisfies Record<string, Sampling>;
 
 export const samplingSettings = z.strictObject({
   profile: z.enum(["fast", "default", "thorough"]).default("default"),
@@ -25,18 +25,18 @@ export const samplingSettings = z.strictObject({
 export type SamplingSettings = z.infer<typeof samplingSettings>;
 
 /** A track survives one coarse frame in which its object is missed. */
-export function lostAfterMs(pace: Pace): number {
-  return Math.max(1500, pace.intervalMs * 2.25);
+export function lostAfterMs(sampling: Sampling): number {
+  return Math.max(1500, sampling.intervalMs * 2.25);
 }
 
-const STRETCH_MS = 300_000;
+const SEGMENT_MS = 300_000;
 /** Cameras set to a keyframe every 2 s give 2.002 s, or wander a little. */
 const KEYFRAME_SLACK_MS = 100;
 
 /** Divides a recording into checkpoints of about five minutes, each starting on a keyframe. */
-export function planStretches(timeline: Timeline): Span[] {
-  // Without seeking, every stretch would have to decode all those before it.
-  const count = timeline.isSeekable ? Math.max(1, Math.round(timeline.durationMs / STRETCH_MS)) : 1;
+export function planSegments(timeline: Timeline): Span[] {
+  // Without seeking, every segment would have to decode all those before it.
+  const count = timeline.isSeekable ? Math.max(1, Math.round(timeline.durationMs / SEGMENT_MS)) : 1;
   const cuts = Array.from({ length: count - 1 }, (_, index) =>
     Math.round(keyframeAt(timeline, ((index + 1) * timeline.durationMs) / count).offsetMs),
   );
@@ -47,37 +47,37 @@ export function planStretches(timeline: Timeline): Span[] {
 /** Frames at most `intervalMs` apart, keyframes wherever one will do. Each stands for the time until the next. */
 export function coarseFrames(
   timeline: Timeline,
-  stretch: Span,
+  segment: Span,
   intervalMs: number,
 ): (Span & { frame: number })[] {
-  const offsetOf = (frame: number): number => Math.round(timeline.frameOffsetsMs[frame] ?? stretch.endMs);
+  const offsetOf = (frame: number): number => Math.round(timeline.frameOffsetsMs[frame] ?? segment.endMs);
   const keyAfter = (frame: number, withinMs: number): number | undefined => {
     const key = frameAt(timeline, keyframeAt(timeline, offsetOf(frame) + withinMs).offsetMs);
     return key > frame ? key : undefined;
   };
   const planned: (Span & { frame: number })[] = [];
   // Nothing before the first keyframe can be decoded.
-  let frame = frameAt(timeline, Math.max(stretch.startMs, timeline.keyframes[0]?.offsetMs ?? 0));
-  while (offsetOf(frame) < stretch.endMs) {
+  let frame = frameAt(timeline, Math.max(segment.startMs, timeline.keyframes[0]?.offsetMs ?? 0));
+  while (offsetOf(frame) < segment.endMs) {
     const startMs = offsetOf(frame);
-    if (startMs + intervalMs + KEYFRAME_SLACK_MS >= stretch.endMs) {
-      return [...planned, { frame, startMs, endMs: stretch.endMs }];
+    if (startMs + intervalMs + KEYFRAME_SLACK_MS >= segment.endMs) {
+      return [...planned, { frame, startMs, endMs: segment.endMs }];
     }
     const next =
       keyAfter(frame, intervalMs) ??
       keyAfter(frame, intervalMs + KEYFRAME_SLACK_MS) ??
       Math.max(frame + 1, frameAt(timeline, startMs + intervalMs));
-    planned.push({ frame, startMs, endMs: Math.min(stretch.endMs, offsetOf(next)) });
+    planned.push({ frame, startMs, endMs: Math.min(segment.endMs, offsetOf(next)) });
     frame = next;
   }
   return planned;
 }
 
-/** A stretch's last frame, unless a coarse one is near it. The next stretch cannot look back to find an edge. */
-export function closingFrames(timeline: Timeline, coarse: readonly Span[], pace: Pace): number[] {
+/** A segment's last frame, unless a coarse one is near it. The next segment cannot look back to find an edge. */
+export function closingFrames(timeline: Timeline, coarse: readonly Span[], sampling: Sampling): number[] {
   const last = coarse.at(-1);
   const frame = last && frameAt(timeline, last.endMs - 1);
-  return last && frame && (timeline.frameOffsetsMs[frame] as number) - last.startMs > pace.edgeStepMs
+  return last && frame && (timeline.frameOffsetsMs[frame] as number) - last.startMs > sampling.edgeStepMs
     ? [frame]
     : [];
 }
@@ -85,15 +85,15 @@ export function closingFrames(timeline: Timeline, coarse: readonly Span[], pace:
 /** Frames to add at the edges of the activity that the coarse ones showed. */
 export function fineFrames(
   timeline: Timeline,
-  stretch: Span,
+  segment: Span,
   tracks: readonly Track[],
-  pace: Pace,
+  sampling: Sampling,
 ): number[] {
   const seen = tracks.filter(({ points }) => points.some(({ strong }) => strong));
-  const edges = seen.flatMap((track) => edgesOf(track, seen, pace.intervalMs));
-  return clipTo(joinSpans(edges), stretch).flatMap(({ startMs, endMs }) =>
-    Array.from({ length: Math.ceil((endMs - startMs) / pace.edgeStepMs) }, (_, step) =>
-      frameAt(timeline, startMs + step * pace.edgeStepMs),
+  const edges = seen.flatMap((track) => edgesOf(track, seen, sampling.intervalMs));
+  return clipTo(joinSpans(edges), segment).flatMap(({ startMs, endMs }) =>
+    Array.from({ length: Math.ceil((endMs - startMs) / sampling.edgeStepMs) }, (_, step) =>
+      frameAt(timeline, startMs + step * sampling.edgeStepMs),
     ),
   );
 }

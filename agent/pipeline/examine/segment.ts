@@ -1,14 +1,13 @@
 import { pathOf } from "../../catches/follow.ts";
 import { isCatchLabel } from "../../catches/labels.ts";
-import type { Stretch } from "../../events/coverage.ts";
+import type { Segment } from "../../events/coverage.ts";
 import { findFaults } from "../../events/faults.ts";
 import { lineFor, lineOf } from "../../events/settings.ts";
-import { type FullTrack, outlineOf } from "../../events/track-summary.ts";
+import { type SummarisedTrack, summariseTrack } from "../../events/track-summary.ts";
 import { type Movement, movementIn } from "../../events/unseen-crew.ts";
 import { measurePicture, type PictureQuality } from "../../media/decode/picture-quality.ts";
 import type { Frame } from "../../media/frame.ts";
-import type { Video } from "../../media/probe/probe.ts";
-import { frameAt, type Timeline } from "../../media/probe/timeline.ts";
+import { frameAt, type Timeline, type Video } from "../../media/probe/timeline.ts";
 import { groupBy } from "../../platform/collections.ts";
 import type { MasksFile } from "../../protocol/masks.ts";
 import {
@@ -30,22 +29,22 @@ import { Sampler } from "./sampler.ts";
 import { closingFrames, coarseFrames, fineFrames, lostAfterMs, strongSpanOf } from "./sampling.ts";
 
 export interface Examined {
-  stretch: Stretch & Partial<Movement>;
-  tracks: FullTrack[];
+  segment: Segment & Partial<Movement>;
+  tracks: SummarisedTrack[];
 }
 
 /**
- * Looks through one stretch, coarse, fine, and then wherever an animal moves. `onFrame` hears how far the
+ * Looks through one segment, coarse, fine, and then wherever an animal moves. `onFrame` hears how far the
  * coarse look has come.
  */
-export async function examineStretch(
+export async function examineSegment(
   { decoder, detector, analysis }: Pipeline,
   { recording, video }: Identified,
   span: Span,
   { signal, onFrame }: { signal: AbortSignal; onFrame(coarseShare: number): void },
 ): Promise<Examined> {
   const { camera } = recording.placement;
-  const { counting, pace } = analysis.settings;
+  const { counting, pace: sampling } = analysis.settings;
   const view = { size: video, line: lineOf(counting, camera) };
   const isCatch = (label: string): boolean =>
     isCatchLabel(counting, camera, { label, hasFaoCode: !!detector.faoCode(label) });
@@ -53,13 +52,13 @@ export async function examineStretch(
     .rulesFor(camera)
     .labels.map(({ label }) => label)
     .filter((label) => isCatch(label) || lineFor(counting, camera, label));
-  const coarse = coarseFrames(video, span, pace.intervalMs);
+  const coarse = coarseFrames(video, span, sampling.intervalMs);
   // In very slow video, one frame must still be able to follow on from the last.
   const waitsMs = coarse.flatMap((sample) => subtract(sample, video.missing)).map(lengthOf);
-  const lostMs = Math.max(lostAfterMs(pace), ...waitsMs.map((waitMs) => waitMs + 1));
+  const lostMs = Math.max(lostAfterMs(sampling), ...waitsMs.map((waitMs) => waitMs + 1));
   const qualities = new Map<number, PictureQuality>();
   const sampler = new Sampler(
-    { decoder, detector, video, camera, view, pace, followed, isCatch },
+    { decoder, detector, video, camera, view, sampling, followed, isCatch },
     { signal, onFrame: () => onFrame(qualities.size / coarse.length) },
   );
 
@@ -72,11 +71,14 @@ export async function examineStretch(
     coarse.map(({ frame }) => frame),
     (frame) => qualities.set(frame.number, measurePicture(frame)),
   );
-  await sampler.lookAt([...fineFrames(video, span, linked(), pace), ...closingFrames(video, coarse, pace)]);
+  await sampler.lookAt([
+    ...fineFrames(video, span, linked(), sampling),
+    ...closingFrames(video, coarse, sampling),
+  ]);
   // What only the closing frame shows has yet to have its edges found.
   const lastCoarseMs = coarse.at(-1)?.startMs ?? 0;
   const late = linked().filter((track) => strongSpanOf(track).startMs > lastCoarseMs);
-  await sampler.lookAt(fineFrames(video, span, late, pace));
+  await sampler.lookAt(fineFrames(video, span, late, sampling));
   const animals = await sampler.follow(lostMs);
   const tracks = [...linked(), ...animals];
 
@@ -89,26 +91,26 @@ export async function examineStretch(
       : [];
   });
   const middle = widen(span, -lostMs);
-  const outlined = tracks
+  const summarised = tracks
     .map((track) => {
-      const outline = outlineOf(track, lineFor(counting, camera, track.label));
+      const summary = summariseTrack(track, lineFor(counting, camera, track.label));
       return {
         ...track,
-        outline: { ...outline, path: isCatch(track.label) ? pathOf(track, video) : undefined },
+        summary: { ...summary, path: isCatch(track.label) ? pathOf(track, video) : undefined },
       };
     })
-    // A track with no strong point matters only where it may continue one in the next stretch or the last.
+    // A track with no strong point matters only where it may continue one in the next segment or the last.
     .filter(
-      ({ outline }) => outline.hits > 0 || outline.startMs < middle.startMs || outline.endMs > middle.endMs,
+      ({ summary }) => summary.hits > 0 || summary.startMs < middle.startMs || summary.endMs > middle.endMs,
     );
   return {
-    stretch: {
+    segment: {
       ...span,
-      unread: unreadIn(span, sound, video, pace.intervalMs),
+      unread: unreadIn(span, sound, video, sampling.intervalMs),
       faults: findFaults(sound),
       ...(person !== undefined && movementIn(sound)),
     },
-    tracks: await lookClosely({ decoder, detector }, { video, camera }, outlined, signal),
+    tracks: await lookClosely({ decoder, detector }, { video, camera }, summarised, signal),
   };
 }
 
@@ -133,9 +135,9 @@ function unreadIn(
 export async function lookClosely(
   { decoder, detector }: Pick<Pipeline, "decoder" | "detector">,
   { video, camera }: { video: Video; camera: string },
-  tracks: readonly FullTrack[],
+  tracks: readonly SummarisedTrack[],
   signal: AbortSignal,
-): Promise<FullTrack[]> {
+): Promise<SummarisedTrack[]> {
   const { classifier } = detector;
   const looks = tracks.flatMap((track) => {
     const crops = classifier?.appliesTo(track.label) ? classifier.settings.crops : 0;
@@ -145,7 +147,7 @@ export async function lookClosely(
         track,
         point,
         isCrop: rank < crops,
-        isMasked: rank === 0 && detector.segments,
+        isMasked: rank === 0 && detector.makesMasks,
       }))
       .filter(({ isCrop, isMasked }) => isCrop || isMasked);
   });
@@ -166,13 +168,13 @@ export async function lookClosely(
     }
   }
 
-  return tracks.map(({ label, points, outline }) => {
+  return tracks.map(({ label, points, summary }) => {
     const species = classifier?.vote(points.flatMap((point) => scores.get(point) ?? []));
     const faoCode = (species && detector.faoCode(species.label)) ?? detector.faoCode(label);
     return {
       label,
       points: points.map((point) => ({ ...point, masks: masks.get(point) })),
-      outline: { ...outline, species, faoCode },
+      summary: { ...summary, species, faoCode },
     };
   });
 }

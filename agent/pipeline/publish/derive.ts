@@ -6,11 +6,11 @@ import { findCrossings } from "../../events/crossings.ts";
 import { type Finding, numbered } from "../../events/finding.ts";
 import { lineOf } from "../../events/settings.ts";
 import { findSightings } from "../../events/sightings.ts";
-import { chainTracks } from "../../events/trajectories.ts";
+import { joinTrajectories } from "../../events/trajectories.ts";
 import { eventSpansIn, replaceFindings } from "../../ledger/events/drafts.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { allAnalyses } from "../../ledger/recordings/analyses.ts";
-import { stretchesOf } from "../../ledger/recordings/segments.ts";
+import { segmentsOf } from "../../ledger/recordings/segments.ts";
 import { recordingsIn, spanToNeighbours, takeChangedSpans } from "../../ledger/recordings/timeline.ts";
 import { groupBy } from "../../platform/collections.ts";
 import { contains, joinSpans, type Span, shift, subtract, touches, widen } from "../../protocol/time.ts";
@@ -63,11 +63,14 @@ function takeChanges(ledger: Ledger): (Span & { camera: string })[] {
 }
 
 /** How far beyond an event footage can lie and still change it: further, for one that has to do with catches. */
-export function reachOf({ events, counting, pace }: AnalysisSettings, isOfCatches: boolean): number {
+export function reachOf(
+  { events, counting, pace: sampling }: AnalysisSettings,
+  isOfCatches: boolean,
+): number {
   const discardSeconds = Object.keys(counting.lines).length > 0 ? counting.discardWithinSeconds : 0;
   return (
     Math.max(events.quietSeconds * 1000, discardSeconds * 1000, isOfCatches ? MEMORY_MS : 0) +
-    lostAfterMs(pace)
+    lostAfterMs(sampling)
   );
 }
 
@@ -116,8 +119,8 @@ export function findObjectEvents(
     ([analysisId, tracks]) => {
       const watched = (): Span[] => {
         const spans = recordings.flatMap(({ id, placement }) =>
-          stretchesOf(ledger, id, analysisId)
-            .flatMap((stretch) => subtract(stretch, [...stretch.unread, ...stretch.faults]))
+          segmentsOf(ledger, id, analysisId)
+            .flatMap((segment) => subtract(segment, [...segment.unread, ...segment.faults]))
             .map((span) => shift(span, placement.startMs)),
         );
         return joinSpans(spans, SEAM_MS);
@@ -136,14 +139,17 @@ function findingsOf(
   tracks: readonly PlacedTrack[],
   { camera, analysisId, settings, watched }: Scene,
 ): Finding[] {
-  const { events, counting, pace, findsCatches } = settings;
+  const { events, counting, pace: sampling, findsCatches } = settings;
   const { label, path, recording } = tracks[0] as PlacedTrack;
   const subject = { camera, label, analysisId };
   const discardWithinMs = counting.discardWithinSeconds * 1000;
-  const stretches = [...groupBy(tracks, (track) => `${track.recording.id} ${track.stretchMs}`).values()];
-  const chains = chainTracks(stretches, { lostAfterMs: lostAfterMs(pace), minHits: events.minHits });
+  const segments = [...groupBy(tracks, (track) => `${track.recording.id} ${track.segmentMs}`).values()];
+  const trajectories = joinTrajectories(segments, {
+    lostAfterMs: lostAfterMs(sampling),
+    minHits: events.minHits,
+  });
   const sightings = findSightings(
-    chains,
+    trajectories,
     events.quietSeconds * 1000,
     events.maxSeconds * 1000,
     !findsCatches,
@@ -158,7 +164,7 @@ function findingsOf(
     });
     return [...sightings, ...catchFindings(catches, subject, line)];
   }
-  const crossings = findCrossings(chains, discardWithinMs).map(({ timeMs, track, ...details }) => {
+  const crossings = findCrossings(trajectories, discardWithinMs).map(({ timeMs, track, ...details }) => {
     const span = { startMs: timeMs, endMs: timeMs };
     return {
       ...span,

@@ -1,10 +1,11 @@
 import type { Logger } from "pino";
 import { SEAM_MS } from "../../events/coverage.ts";
 import type { Finding } from "../../events/finding.ts";
-import { redraftBorrowers, redraftFiles } from "../../ledger/events/drafts.ts";
+import { markBorrowersStale, markFilesStale } from "../../ledger/events/drafts.ts";
 import {
   eventIdsInState,
   eventsTouching,
+  type FilesState,
   getEvent,
   type StoredEvent,
   saveMessage,
@@ -38,14 +39,14 @@ const NO_FILES = Object.fromEntries(FILE_KINDS.map((kind) => [kind, null]));
 
 /** Turns drafts into events: cuts their files, then commits each with its outbox entries. */
 export class Publisher {
-  /** Several lanes publish at once, and each event is one lane's. */
+  /** Several workers publish at once, and each event is one worker's. */
   private readonly claimed = new Set<string>();
   private readonly ledger: Ledger;
   private dueAt = 0;
 
   constructor(private readonly parts: PublisherParts) {
     this.ledger = parts.ledger;
-    if (parts.people) this.redraftUnblurred();
+    if (parts.people) this.markUnblurredStale();
   }
 
   /** False for a while after a costly round. An event that lasts for weeks is worked out whole each time. */
@@ -79,22 +80,22 @@ export class Publisher {
     for (const { recording } of plan.needs) {
       if (!(await reachableCopy(this.ledger, recording, options.isSafeToRead))) return false;
     }
-    redraftFiles(this.ledger, eventId);
+    markFilesStale(this.ledger, eventId);
     await this.forEach([eventId], "draft", options.signal, (draft) => this.publishDraft(draft, options));
-    return !!getEvent(this.ledger, eventId)?.cutKey;
+    return getEvent(this.ledger, eventId)?.files.state === "current";
   }
 
   /** Cuts again what was cut before privacy was turned on and is unsent, from the spooled clip if need be. */
   async blurUnsent(options: PublishOptions): Promise<void> {
-    await this.forEach(this.redraftUnblurred(), "draft", options.signal, (draft) =>
+    await this.forEach(this.markUnblurredStale(), "draft", options.signal, (draft) =>
       this.publishDraft(draft, options),
     );
   }
 
-  private redraftUnblurred(): string[] {
+  private markUnblurredStale(): string[] {
     const ids = unblurredEventIds(this.ledger);
     this.ledger.transaction(() => {
-      for (const id of ids) redraftFiles(this.ledger, id);
+      for (const id of ids) markFilesStale(this.ledger, id);
     });
     return ids;
   }
@@ -156,19 +157,11 @@ export class Publisher {
     const lenderBefore = lender();
     if (lenderBefore?.state === "draft") return;
     const plan = planFiles(parts, event);
-    let cut: Cut | undefined;
-    let cutKey: string | null = null;
-    if (plan) {
-      const key = keyOf(plan);
-      const isUnblurred = plan.kinds.includes("still") && message?.still && !message.still.blurred;
-      if (key !== event.cutKey || (parts.people && isUnblurred)) {
-        cut = await cutEvent(parts, event, plan, options);
-        if (!cut) return;
-      }
-      cutKey = cut?.problem ? "" : key;
-    }
+    const isCutDue = plan && this.isCutDue(event, plan);
+    const cut = isCutDue ? await cutEvent(parts, event, plan, options) : undefined;
+    if (isCutDue && !cut) return;
 
-    // Another lane may have reworked the event while its files were being cut.
+    // Another worker may have reworked the event while its files were being cut.
     const now = getEvent(ledger, id);
     if (now?.state !== "draft" || digestOf(now.finding) !== digestOf(finding)) return;
     if (lender()?.message?.revision !== lenderBefore?.message?.revision) return;
@@ -182,13 +175,18 @@ export class Publisher {
       circumstances: parts.circumstancesAt(finding.startMs),
     });
     const borrowerIds = ledger.transaction(() => {
-      saveMessage(ledger, event, content, cutKey);
+      saveMessage(ledger, event, content, filesStateAfter(plan, cut));
       if (cut?.files) setFilesOfEvent(ledger, content, cut.files);
-      return plan ? redraftBorrowers(ledger, id, finding.camera, finding.clip ?? finding) : [];
+      return plan ? markBorrowersStale(ledger, id, finding.camera, finding.clip ?? finding) : [];
     });
     if (cut?.problem) parts.log.warn(`${finding.camera} at ${isoTime(finding.startMs)}: ${cut.problem}.`);
     options.onPublished?.();
     await this.forEach(borrowerIds, "draft", options.signal, (one) => this.publishIfSettled(one, options));
+  }
+
+  private isCutDue({ files, message }: StoredEvent, plan: FilePlan): boolean {
+    if (files.state !== "current" || files.key !== keyOf(plan)) return true;
+    return !!this.parts.people && plan.kinds.includes("still") && !!message?.still && !message.still.blurred;
   }
 
   /** An event is withdrawn only once whatever takes its place is out, so that shore is never without both. */
@@ -198,13 +196,18 @@ export class Publisher {
     if (!message || eventsTouching(ledger, finding.camera, finding).some(({ state }) => state === "draft"))
       return;
     ledger.transaction(() => {
-      saveMessage(ledger, event, { ...message, ...NO_FILES, withdrawn: true }, null);
+      saveMessage(ledger, event, { ...message, ...NO_FILES, withdrawn: true }, { state: "stale" });
       setFilesOfEvent(ledger, message, []);
     });
   }
 }
 
-/** What an event's files are cut from and for. That of an event which shares nothing is as in every release. */
+function filesStateAfter(plan: FilePlan | undefined, cut: Cut | undefined): FilesState {
+  if (!plan) return { state: "stale" };
+  return cut?.problem ? { state: "incomplete" } : { state: "current", key: keyOf(plan) };
+}
+
+/** What an event's files are cut from and for. `kinds` is left out where it is all of them, so that keys of earlier releases still fit. */
 function keyOf({ needs, sight, kinds }: FilePlan): string {
   const footage = needs.map(({ recording, spans }) => [recording.sha256, spans]);
   return digestOf([footage, sight ?? null, ...(kinds.length < FILE_KINDS.length ? [kinds] : [])]);

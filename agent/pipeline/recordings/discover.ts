@@ -6,7 +6,7 @@ import {
   removeRecording,
   updateRecording,
 } from "../../ledger/recordings/recordings.ts";
-import { addStretch, stretchesOf, unfinishedAnalyses } from "../../ledger/recordings/segments.ts";
+import { addSegment, segmentsOf, unfinishedAnalyses } from "../../ledger/recordings/segments.ts";
 import { rememberSource } from "../../ledger/recordings/sources.ts";
 import { recordingsIn } from "../../ledger/recordings/timeline.ts";
 import { totalLength, widen } from "../../protocol/time.ts";
@@ -102,13 +102,13 @@ function recordLoss(ledger: Ledger, { id, durationMs }: Recording): void {
     updateRecording(ledger, id, { gone: true, status: "unreadable", problem: LOST });
     return;
   }
-  const rest = { startMs: stretchesOf(ledger, id, analysisId).at(-1)?.endMs ?? 0, endMs: durationMs };
+  const rest = { startMs: segmentsOf(ledger, id, analysisId).at(-1)?.endMs ?? 0, endMs: durationMs };
   if (rest.startMs < rest.endMs) {
     const unread = [{ ...rest, cause: LOST }];
-    addStretch(ledger, { recordingId: id, analysisId }, { ...rest, unread, faults: [] }, []);
+    addSegment(ledger, { recordingId: id, analysisId }, { ...rest, unread, faults: [] }, []);
   }
   const examinedMs =
-    durationMs - totalLength(stretchesOf(ledger, id, analysisId).flatMap(({ unread }) => unread));
+    durationMs - totalLength(segmentsOf(ledger, id, analysisId).flatMap(({ unread }) => unread));
   updateRecording(ledger, id, { gone: true, status: "partial", problem: LOST, analysisId, examinedMs });
 }
 

@@ -2,7 +2,7 @@
 import path from "node:path";
 import { doubtDates, doubtLengths, type Length, NEIGHBOURS } from "../../events/doubts.ts";
 import { type Clock, clockOf } from "../../ledger/clock.ts";
-import { redraft } from "../../ledger/events/drafts.ts";
+import { markDescriptionsStale } from "../../ledger/events/drafts.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { updateRecording } from "../../ledger/recordings/recordings.ts";
 import { latestStartsElsewhere, recordingsAround, startsOfSource } from "../../ledger/recordings/timeline.ts";
@@ -32,7 +32,7 @@ export function checkDates(ledger: Ledger, sourceId: number): void {
       const dateDoubt = doubts[index] ?? null;
       if (dateDoubt === recording.dateDoubt) continue;
       updateRecording(ledger, recording.id, { dateDoubt });
-      redraft(ledger, recording, recording.camera);
+      markDescriptionsStale(ledger, recording, recording.camera);
     }
   });
 }
@@ -55,7 +55,11 @@ export function checkLengths(ledger: Ledger, camera: string, span: Span): void {
     ];
     if (doubt === lengthDoubt) continue;
     updateRecording(ledger, id, { lengthDoubt: doubt });
-    redraft(ledger, { startMs: placement.startMs, endMs: placement.startMs + (durationMs ?? 0) }, camera);
+    markDescriptionsStale(
+      ledger,
+      { startMs: placement.startMs, endMs: placement.startMs + (durationMs ?? 0) },
+      camera,
+    );
   }
 }
 

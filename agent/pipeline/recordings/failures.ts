@@ -5,7 +5,7 @@ import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { failedRecordings, getRecording, updateRecording } from "../../ledger/recordings/recordings.ts";
-import { forgetStretches } from "../../ledger/recordings/segments.ts";
+import { forgetSegments } from "../../ledger/recordings/segments.ts";
 import { type Ffmpeg, MediaError } from "../../media/ffmpeg.ts";
 import { causeOf } from "../../platform/errors.ts";
 import { installedPath } from "../../platform/installation.ts";
@@ -101,8 +101,8 @@ export async function retryFailures({ ledger, ffmpeg, analysis }: Pipeline, sour
 export function tryAgain(ledger: Ledger, { id, analysisId }: Recording): void {
   const unexamined = { problem: null, retryable: false, namingKey: null, analysisId: null, examinedMs: 0 };
   updateRecording(ledger, id, { ...unexamined, status: "pending" });
-  // Only now: the chain would take stretches that vanish under a recording for tampering.
-  if (analysisId) forgetStretches(ledger, id, analysisId);
+  // Only now: the chain would take segments that vanish under a recording for tampering.
+  if (analysisId) forgetSegments(ledger, id, analysisId);
 }
 
 /** Records that a recording's file is there after all. */

@@ -7,11 +7,10 @@ import {
   removeRecording,
   updateRecording,
 } from "../../ledger/recordings/recordings.ts";
-import { forgetStretches } from "../../ledger/recordings/segments.ts";
+import { forgetSegments } from "../../ledger/recordings/segments.ts";
 import { recordingsIn } from "../../ledger/recordings/timeline.ts";
 import { steadyRateOf } from "../../media/probe/clock-rate.ts";
-import type { Video } from "../../media/probe/probe.ts";
-import { keyframeGapOf } from "../../media/probe/timeline.ts";
+import { keyframeGapOf, type Video } from "../../media/probe/timeline.ts";
 import { sha256OfFile } from "../../platform/files.ts";
 import { type Span, touches, widen } from "../../protocol/time.ts";
 import {
@@ -74,7 +73,7 @@ export async function identify(
     recordVideo(ledger, recording, video);
   } else if (isReadOtherwise(recording, video)) {
     ledger.transaction(() => {
-      if (recording.analysisId !== analysis.id) forgetStretches(ledger, recording.id, analysis.id);
+      if (recording.analysisId !== analysis.id) forgetSegments(ledger, recording.id, analysis.id);
       noteChange(ledger, recording.id);
       updateRecording(ledger, recording.id, { durationMs: video.durationMs, video: factsOf(video) });
     });

@@ -1,6 +1,7 @@
 import { type Ffmpeg, MediaError } from "../../media/ffmpeg.ts";
 import { channelsAmong } from "../../media/probe/channels.ts";
-import { probeStreams, type Video } from "../../media/probe/probe.ts";
+import { probeStreams } from "../../media/probe/probe.ts";
+import type { Video } from "../../media/probe/timeline.ts";
 import { fileOf, type Recording } from "../../sources/recording.ts";
 
 const REMEMBERED = 12;

@@ -1,5 +1,5 @@
 import { setImmediate as breathe } from "node:timers/promises";
-import { redraft, replaceFindings } from "../../ledger/events/drafts.ts";
+import { markDescriptionsStale, replaceFindings } from "../../ledger/events/drafts.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import {
   hasChangedHours,
@@ -85,5 +85,6 @@ function conclude(ledger: Ledger, settings: VoyageSettings): void {
       threshold,
     ),
   );
-  for (const span of joinSpans(replaceThresholdIntervals(ledger, intervals))) redraft(ledger, span);
+  for (const span of joinSpans(replaceThresholdIntervals(ledger, intervals)))
+    markDescriptionsStale(ledger, span);
 }

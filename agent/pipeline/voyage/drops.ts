@@ -1,6 +1,6 @@
 // Screens the stored track, and says what came of it. All logs and gpsd are screened together, so that it makes no
 // difference how the fixes were spread over files, or in which order those came.
-import { redraft } from "../../ledger/events/drafts.ts";
+import { markDescriptionsStale } from "../../ledger/events/drafts.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { pathOfImport } from "../../ledger/voyage/logs.ts";
 import {
@@ -54,7 +54,7 @@ export class Drops {
       if (lastKept && isIn(changed, fix) && isFarJump(lastKept, fix)) this.add("jump", fix);
       lastKept = fix;
     }
-    for (const span of joinSpans(turned, reachMs)) redraft(ledger, widen(span, reachMs));
+    for (const span of joinSpans(turned, reachMs)) markDescriptionsStale(ledger, widen(span, reachMs));
     return [...new Set(turned.map(({ startMs }) => hourOf(startMs)))];
   }
 

@@ -16,10 +16,10 @@ import {
   saveImport,
   setWhole,
 } from "../../ledger/voyage/logs.ts";
-import { addSample, removeSamples } from "../../ledger/voyage/observations.ts";
+import { addObservation, removeObservations } from "../../ledger/voyage/observations.ts";
 import { HOUR_MS, type Span } from "../../protocol/time.ts";
 import type { OpenedLog } from "../../voyage/logs/log.ts";
-import type { Sample } from "../../voyage/observations.ts";
+import type { Observation } from "../../voyage/observations.ts";
 
 /** A file as it is now, and the settings that it is read by. */
 export interface LogFile extends Pick<Log, "fileKey" | "settingsKey"> {
@@ -33,44 +33,44 @@ export type Commit = () => Import[];
 export interface Staged {
   /** Unset where the file gave nothing. */
   log?: OpenedLog;
-  /** How many samples are still in memory, for the commit to write. */
+  /** How many observations are still in memory, for the commit to write. */
   unwritten: number;
   commit: Commit;
 }
 
 // Few enough that writing them holds up nothing else in the process.
-export const BATCH_SAMPLES = 10_000;
+export const BATCH_OBSERVATIONS = 10_000;
 const HOURS_PER_SWEEP = 6;
 
-/** Samples on their way into the ledger, where they do not count until they are marked whole. */
+/** Observations on their way into the ledger, where they do not count until they are marked whole. */
 export class Staging {
   private readonly tally = new Tally();
   private importId: number | undefined;
-  waiting: Sample[] = [];
+  waiting: Observation[] = [];
 
   constructor(
     private readonly ledger: Ledger,
     private readonly file: Pick<LogFile, "sourceId" | "path">,
   ) {}
 
-  /** Writes what waits. Undefined if there have been no samples at all. */
+  /** Writes what waits. Undefined if there have been no observations at all. */
   write(): Import | undefined {
     const { ledger, file } = this;
-    const samples = this.waiting.splice(0);
-    for (const sample of samples) this.tally.add(sample);
+    const observations = this.waiting.splice(0);
+    for (const observation of observations) this.tally.add(observation);
     const totals = this.tally.read();
     if (!totals) return undefined;
     return ledger.transaction(() => {
       this.importId ??= beginImport(ledger, rememberLog(ledger, file.sourceId, file.path));
       const added = { ...totals, id: this.importId };
-      for (const sample of samples) addSample(ledger, added.id, sample);
+      for (const observation of observations) addObservation(ledger, added.id, observation);
       saveImport(ledger, added);
       return added;
     });
   }
 }
 
-/** Reads a log to its end. Of one that has only grown, only the new samples are stored. */
+/** Reads a log to its end. Of one that has only grown, only the new observations are stored. */
 export async function stageLog(
   ledger: Ledger,
   file: LogFile,
@@ -78,11 +78,11 @@ export async function stageLog(
   beforeBatch: () => void,
 ): Promise<Staged> {
   const known = findLog(ledger, file.sourceId, file.path);
-  for (let held = known?.samples ?? 0; ; held = 0) {
+  for (let held = known?.observations ?? 0; ; held = 0) {
     const log = await open();
     if (!log) return { unwritten: 0, commit: attempted(ledger, file, null) };
     const staging = new Staging(ledger, file);
-    const read = await stageBeyond(log, staging, held, known?.samplesSha256, beforeBatch);
+    const read = await stageBeyond(log, staging, held, known?.observationsSha256, beforeBatch);
     if (!read) continue;
     const commit = (): Import[] => {
       const id = rememberLog(ledger, file.sourceId, file.path);
@@ -116,35 +116,43 @@ export function forgotten(ledger: Ledger, id: number): Commit {
   return () => {
     const gone = importsOf(ledger, id, "all");
     for (const one of gone) setWhole(ledger, one.id, false);
-    saveContents(ledger, { id, format: null, samples: 0, samplesSha256: null, skipped: {}, note: null });
+    saveContents(ledger, {
+      id,
+      format: null,
+      observations: 0,
+      observationsSha256: null,
+      skipped: {},
+      note: null,
+    });
     return gone;
   };
 }
 
-/** Stages all but the first `held` samples. Undefined, with nothing staged, if those are not as they were. */
+/** Stages all but the first `held` observations. Undefined, with nothing staged, if those are not as they were. */
 async function stageBeyond(
   log: OpenedLog,
   staging: Staging,
   held: number,
   heldSha256: string | null | undefined,
   beforeBatch: () => void,
-): Promise<Pick<Log, "samples" | "samplesSha256"> | undefined> {
+): Promise<Pick<Log, "observations" | "observationsSha256"> | undefined> {
   const hash = createHash("sha256");
   // Hashed without the array's brackets, so that it makes no difference where batches end.
-  const digest = (some: Sample[]) => some.length > 0 && hash.update(`${JSON.stringify(some).slice(1, -1)},`);
-  let samples = 0;
+  const digest = (some: Observation[]) =>
+    some.length > 0 && hash.update(`${JSON.stringify(some).slice(1, -1)},`);
+  let observations = 0;
   for await (const batch of log.batches) {
     beforeBatch();
-    const old = batch.splice(0, Math.max(0, held - samples));
+    const old = batch.splice(0, Math.max(0, held - observations));
     digest(old);
-    samples += old.length;
-    if (old.length > 0 && samples === held && hash.copy().digest("hex") !== heldSha256) return undefined;
+    observations += old.length;
+    if (old.length > 0 && observations === held && hash.copy().digest("hex") !== heldSha256) return undefined;
     digest(batch);
-    samples += batch.length;
+    observations += batch.length;
     staging.waiting = staging.waiting.concat(batch);
-    if (staging.waiting.length >= BATCH_SAMPLES) staging.write();
+    if (staging.waiting.length >= BATCH_OBSERVATIONS) staging.write();
   }
-  return samples < held ? undefined : { samples, samplesSha256: hash.digest("hex") };
+  return observations < held ? undefined : { observations, observationsSha256: hash.digest("hex") };
 }
 
 /** A corrected log replaces what it gave before. A file that was reused for another period does not. */
@@ -165,7 +173,7 @@ export async function sweep(ledger: Ledger, signal: AbortSignal): Promise<void> 
   for (const { id, hours } of importsNotWhole(ledger)) {
     while (hours.length > 0) {
       ledger.transaction(() => {
-        for (const hour of hours.splice(0, HOURS_PER_SWEEP)) removeSamples(ledger, id, spanOfHour(hour));
+        for (const hour of hours.splice(0, HOURS_PER_SWEEP)) removeObservations(ledger, id, spanOfHour(hour));
         if (hours.length === 0) removeImport(ledger, id);
       });
       await breathe(undefined, { signal });
@@ -181,18 +189,19 @@ export function hourOf(timeMs: number): number {
   return Math.floor(timeMs / HOUR_MS);
 }
 
-/** How many samples there were, and of when. */
+/** How many observations there were, and of when. */
 export class Tally {
   private readonly totals = { fixes: 0, readings: 0, intervals: 0, startMs: Infinity, endMs: -Infinity };
   private readonly hours = new Set<number>();
 
-  add(sample: Sample): void {
-    if ("lat" in sample) this.count("fixes", sample.timeMs, sample.timeMs);
-    else if ("value" in sample) this.count("readings", sample.timeMs, sample.timeMs, sample.holdMs);
-    else this.count("intervals", sample.startMs, sample.endMs);
+  add(observation: Observation): void {
+    if ("lat" in observation) this.count("fixes", observation.timeMs, observation.timeMs);
+    else if ("value" in observation)
+      this.count("readings", observation.timeMs, observation.timeMs, observation.holdMs);
+    else this.count("intervals", observation.startMs, observation.endMs);
   }
 
-  /** Undefined while there are no samples. */
+  /** Undefined while there are no observations. */
   read(): Omit<Import, "id"> | undefined {
     return this.hours.size > 0 ? { ...this.totals, hours: [...this.hours] } : undefined;
   }

@@ -1,7 +1,7 @@
 import { access, constants, realpath, stat } from "node:fs/promises";
 import type { Logger } from "pino";
 import { clockOf } from "../../ledger/clock.ts";
-import { redraft } from "../../ledger/events/drafts.ts";
+import { markDescriptionsStale } from "../../ledger/events/drafts.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { markHoursChanged } from "../../ledger/voyage/hours.ts";
 import { findLog, type Log } from "../../ledger/voyage/logs.ts";
@@ -16,7 +16,7 @@ import { isIgnored, type VoyageSettings } from "../../voyage/settings.ts";
 import { reachMsOf } from "./circumstances.ts";
 import {
   attempted,
-  BATCH_SAMPLES,
+  BATCH_OBSERVATIONS,
   type Commit,
   type LogFile,
   type Staged,
@@ -79,7 +79,7 @@ export async function takeIn(
       intake.loaded += staged.log ? 1 : 0;
     }
     if (problem) intake.problems.push({ path: pathText(file.path), problem });
-    if (waiting.reduce((sum, { unwritten }) => sum + unwritten, 0) >= BATCH_SAMPLES) commitWaiting();
+    if (waiting.reduce((sum, { unwritten }) => sum + unwritten, 0) >= BATCH_OBSERVATIONS) commitWaiting();
     if (index % FILES_PER_COMMIT !== FILES_PER_COMMIT - 1) continue;
     commitWaiting();
     options.onProgress?.();
@@ -110,7 +110,10 @@ export function commitAll({ ledger, settings }: IntakeParts, commits: readonly C
     const spans = changed.flatMap((one) => clipTo(one.hours.map(spanOfHour), { ...one, endMs: Infinity }));
     for (const { startMs, endMs } of joinSpans(spans)) {
       for (const earlyMs of [0, ROLLOVER_MS])
-        redraft(ledger, widen({ startMs: startMs - earlyMs, endMs: endMs - earlyMs }, reachMsOf(settings)));
+        markDescriptionsStale(
+          ledger,
+          widen({ startMs: startMs - earlyMs, endMs: endMs - earlyMs }, reachMsOf(settings)),
+        );
     }
   });
 }

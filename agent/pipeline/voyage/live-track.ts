@@ -1,5 +1,5 @@
 import { clockOf } from "../../ledger/clock.ts";
-import { redraft } from "../../ledger/events/drafts.ts";
+import { markDescriptionsStale } from "../../ledger/events/drafts.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { markHoursChanged } from "../../ledger/voyage/hours.ts";
 import { rememberLog, saveContents, setWhole } from "../../ledger/voyage/logs.ts";
@@ -39,8 +39,8 @@ export class LiveTrack {
       saveContents(ledger, {
         id,
         format: "gpsd",
-        samples: 0,
-        samplesSha256: null,
+        observations: 0,
+        observationsSha256: null,
         skipped: {},
         note: this.note,
       });
@@ -49,7 +49,10 @@ export class LiveTrack {
       if (added) setWhole(ledger, added.id, true);
       markHoursChanged(ledger, [hourOf(timeMs)]);
       const previous = fixIn(ledger, { startMs: timeMs - reachMs, endMs: timeMs }, "last");
-      redraft(ledger, { startMs: previous?.timeMs ?? timeMs - reachMs, endMs: timeMs + reachMs });
+      markDescriptionsStale(ledger, {
+        startMs: previous?.timeMs ?? timeMs - reachMs,
+        endMs: timeMs + reachMs,
+      });
     });
     this.last = { timeMs, staging };
     return true;

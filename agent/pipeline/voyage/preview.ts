@@ -43,9 +43,10 @@ export async function preview(
   };
   for await (const batch of log.batches) {
     if (lot.length >= LOT_FIXES) screenLot();
-    for (const sample of batch) {
-      tally.add(sample);
-      if ("lat" in sample && sample.timeMs !== lot.at(-1)?.timeMs) lot.push({ ...sample, importId: 0 });
+    for (const observation of batch) {
+      tally.add(observation);
+      if ("lat" in observation && observation.timeMs !== lot.at(-1)?.timeMs)
+        lot.push({ ...observation, importId: 0 });
     }
   }
   screenLot();

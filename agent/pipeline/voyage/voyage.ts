@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import type { Logger } from "pino";
-import { redraft } from "../../ledger/events/drafts.ts";
+import { markDescriptionsStale } from "../../ledger/events/drafts.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { changeBasis } from "../../ledger/voyage/hours.ts";
 import { abandonable } from "../../platform/abandon.ts";
@@ -57,7 +57,7 @@ export class Voyage {
     const { maxFixGapSeconds, thresholds, zoneMarginMetres, zoneDwellSeconds } = settings;
     const basis = keyOf([this.zones, maxFixGapSeconds, thresholds, zoneMarginMetres, zoneDwellSeconds]);
     ledger.transaction(() => {
-      if (changeBasis(ledger, basis)) redraft(ledger, ALL_TIME);
+      if (changeBasis(ledger, basis)) markDescriptionsStale(ledger, ALL_TIME);
     });
   }
 

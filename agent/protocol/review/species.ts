@@ -40,16 +40,16 @@ export function speciesKey({ species, faoCode }: Named): string {
 
 export class SpeciesList {
   readonly all: readonly ListedSpecies[];
-  readonly #byCode: Map<string, ListedSpecies>;
-  readonly #byName: Map<string, ListedSpecies>;
+  private readonly byCode: Map<string, ListedSpecies>;
+  private readonly byName: Map<string, ListedSpecies>;
 
   /** Where two entries share a code or a name, the later one has it. */
   constructor(entries: readonly ListedSpecies[]) {
-    this.#byCode = new Map(entries.map((one) => [one.code, one]));
-    this.all = [...this.#byCode.values()];
-    this.#byName = new Map([
+    this.byCode = new Map(entries.map((one) => [one.code, one]));
+    this.all = [...this.byCode.values()];
+    this.byName = new Map([
       ...entries.flatMap(({ code, name, aliases }) =>
-        [name, ...aliases].map((text) => [keyOf(text), this.#byCode.get(code) as ListedSpecies] as const),
+        [name, ...aliases].map((text) => [keyOf(text), this.byCode.get(code) as ListedSpecies] as const),
       ),
       ...this.all.map((one) => [keyOf(one.code), one] as const),
     ]);
@@ -57,44 +57,40 @@ export class SpeciesList {
 
   /** By code or name, in the singular or plural, or by both, as in "Yellowfin (YFT)". */
   find(text: string): Named | undefined {
-    const whole = this.#findOne(text);
+    const whole = this.findOne(text);
     if (whole) return whole;
-    const parts = text.split(/[()[\]]| [-–:/] /).flatMap((part) => this.#findOne(part) ?? []);
+    const parts = text.split(/[()[\]]| [-–:/] /).flatMap((part) => this.findOne(part) ?? []);
     return parts.every(({ faoCode }) => faoCode === parts[0]?.faoCode) ? parts[0] : undefined;
   }
 
-  #findOne(text: string): Named | undefined {
+  private findOne(text: string): Named | undefined {
     const key = keyOf(text);
     if (NO_NAMES.includes(key)) return UNIDENTIFIED;
     // A plural is of a name, never of a code: "sals" is not SAL.
     const singulars = [key.replace(/s$/, ""), key.replace(/es$/, "")].filter(
       (one) => one.length > 3 || one === "ray",
     );
-    const found = [key, ...singulars].map((one) => this.#byName.get(one)).find(Boolean);
+    const found = [key, ...singulars].map((one) => this.byName.get(one)).find(Boolean);
     return found && { species: found.name, faoCode: found.code };
   }
 
   /** The list's own name for something that is already named. What it does not know stays as it is. */
   nameOf(named: Named): Named {
     const { species, faoCode } = named;
-    if (faoCode !== null) return { species: this.#byCode.get(faoCode)?.name ?? species, faoCode };
+    if (faoCode !== null) return { species: this.byCode.get(faoCode)?.name ?? species, faoCode };
     return species === null ? named : (this.find(species) ?? named);
   }
 
   /** The code itself, and then those of the groups that it lies in, narrowest first. */
   lineage(code: string | null): string[] {
     const codes: string[] = [];
-    for (
-      let next = code;
-      next !== null && !codes.includes(next);
-      next = this.#byCode.get(next)?.group ?? null
-    )
+    for (let next = code; next !== null && !codes.includes(next); next = this.byCode.get(next)?.group ?? null)
       codes.push(next);
     return codes;
   }
 
   isProtected(code: string | null): boolean {
-    return this.lineage(code).some((one) => this.#byCode.get(one)?.isProtected);
+    return this.lineage(code).some((one) => this.byCode.get(one)?.isProtected);
   }
 
   /** For a message about a name that `find` did not know. */

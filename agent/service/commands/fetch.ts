@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { draft, redraftFiles } from "../../ledger/events/drafts.ts";
+import { draft, markFilesStale } from "../../ledger/events/drafts.ts";
 import { isDropped } from "../../ledger/events/dropped-files.ts";
 import { getEvent } from "../../ledger/events/events.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
@@ -15,7 +15,7 @@ import type { ServiceSettings } from "../settings.ts";
 
 const POLL_MS = 500;
 
-/** Drafts an event for footage that a person asked for, and returns its id. The worker then cuts it. */
+/** Drafts an event for footage that a person asked for, and returns its id. The examiner then cuts it. */
 export function draftFootage(
   ledger: Ledger,
   { camera, start, end }: CommandNamed<"fetch">,
@@ -67,13 +67,13 @@ export async function sendClip(ledger: Ledger, id: string, wake: () => void, sig
     return event;
   };
   // Footage that was out of reach before may be back.
-  if (getEvent(ledger, id)?.cutKey === "") redraftFiles(ledger, id);
+  if (getEvent(ledger, id)?.files.state === "incomplete") markFilesStale(ledger, id);
   const { excerpt } = await published();
   requestFiles(ledger, id);
-  if (excerpt) redraftFiles(ledger, id);
+  if (excerpt) markFilesStale(ledger, id);
   const ownerId = ownerOf(await published(), "clip");
   requestFiles(ledger, ownerId);
-  if (isDropped(ledger, ownerId, "clip")) redraftFiles(ledger, ownerId);
+  if (isDropped(ledger, ownerId, "clip")) markFilesStale(ledger, ownerId);
   const event = await published(ownerId);
   if (isDropped(ledger, ownerId, "clip"))
     throw new Error(`its clip was dropped for lack of room, and goes if it can be cut again: ${event.note}`);

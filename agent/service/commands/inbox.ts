@@ -3,7 +3,7 @@ import { clockOf } from "../../ledger/clock.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { addCommand, finishCommand, unfinishedCommands } from "../../ledger/service.ts";
 import { causeOf } from "../../platform/errors.ts";
-import type { Verdict } from "../../platform/timekeeping.ts";
+import type { ClockVerdict } from "../../platform/timekeeping.ts";
 import { type Command, type Reading, type Result, readCommand, staleness } from "../../protocol/commands.ts";
 import { DAY_MS, isoTime } from "../../protocol/time.ts";
 import { Loop, sentenceOf } from "../loop.ts";
@@ -24,7 +24,7 @@ export async function resultOf(command: Command, perform: Perform, signal: Abort
 }
 
 /** Why a command may not run now, if it may not. One whose age cannot be told is not given the benefit of the doubt. */
-export function untimeliness(command: Command, clock: Verdict, maxAgeHours: number): string | undefined {
+export function untimeliness(command: Command, clock: ClockVerdict, maxAgeHours: number): string | undefined {
   const { issued, expires } = command;
   // A sender who mistakes the zone is out by less than a day.
   const isFromTheFuture = issued !== undefined && Date.parse(issued) > clock.timeMs + DAY_MS;
@@ -48,11 +48,11 @@ export interface InboxParts {
 
 /** Commands from the broker: each is stored before it is acknowledged, and run to its end once for each id. */
 export class Inbox {
-  readonly #loop: Loop;
-  readonly #running = new Map<string, Promise<void>>();
+  private readonly loop: Loop;
+  private readonly running = new Map<string, Promise<void>>();
 
   constructor(private readonly parts: InboxParts) {
-    this.#loop = new Loop("Commands", parts.log);
+    this.loop = new Loop("Commands", parts.log);
   }
 
   receive(payload: Buffer, retained: boolean): void {
@@ -65,7 +65,7 @@ export class Inbox {
     if ("command" in reading) {
       if (reading.command.issued) clockOf(ledger).hearOfMessage(Date.parse(reading.command.issued));
       addCommand(ledger, { id: reading.command.id, state: "running" }, reading.command);
-      this.#loop.wake();
+      this.loop.wake();
     } else if (reading.id === undefined) log.warn(`A command was not run: ${reading.refusal}.`);
     else addCommand(ledger, { id: reading.id, state: "failed", error: reading.refusal });
     onResult();
@@ -75,16 +75,16 @@ export class Inbox {
   async run(signal: AbortSignal): Promise<void> {
     const step = async (): Promise<number> => {
       for (const command of unfinishedCommands(this.parts.ledger)) {
-        if (this.#running.has(command.id)) continue;
-        const running = this.#finish(command, signal).finally(() => this.#running.delete(command.id));
-        this.#running.set(command.id, running);
+        if (this.running.has(command.id)) continue;
+        const running = this.finish(command, signal).finally(() => this.running.delete(command.id));
+        this.running.set(command.id, running);
       }
       return TICK_MS;
     };
-    await this.#loop.run(signal, step).finally(() => Promise.all(this.#running.values()));
+    await this.loop.run(signal, step).finally(() => Promise.all(this.running.values()));
   }
 
-  async #finish(command: Command, signal: AbortSignal): Promise<void> {
+  private async finish(command: Command, signal: AbortSignal): Promise<void> {
     const { ledger, log, maxAgeHours, perform, onResult } = this.parts;
     const { id } = command;
     const stale = untimeliness(command, clockOf(ledger).verdict, maxAgeHours);

@@ -14,16 +14,16 @@ const BUDGET_SHARE = 0.1;
 
 /** Resyncs inside the service, one at a time. */
 export class Resyncs {
-  #last: Promise<unknown> = Promise.resolve();
+  private last: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly parts: { pipeline: Pipeline; uplink: Uplink; watch: Watch; disk: Disk }) {}
 
   /** Queues what the destinations lack, cutting pruned files again. The uplink then sends it. */
   run(options: Omit<ResyncOptions, "recut">, signal: AbortSignal): Promise<ResyncResult[]> {
     const { uplink, disk } = this.parts;
-    const recut = (eventId: string) => this.#recut(eventId, signal);
-    const next = this.#last.then(() => disk.sparing(() => uplink.resync({ ...options, recut }, signal)));
-    this.#last = next.catch(() => {});
+    const recut = (eventId: string) => this.recut(eventId, signal);
+    const next = this.last.then(() => disk.sparing(() => uplink.resync({ ...options, recut }, signal)));
+    this.last = next.catch(() => {});
     return next;
   }
 
@@ -31,7 +31,7 @@ export class Resyncs {
     return {
       name: "resync",
       cron,
-      isPossible: () => this.#isAffordable(),
+      isPossible: () => this.isAffordable(),
       run: async (signal) => {
         for (const { address, missingItems, problem } of await this.run({}, signal)) {
           if (problem) throw new Error(`${address}: ${problem}`);
@@ -42,7 +42,7 @@ export class Resyncs {
     };
   }
 
-  #isAffordable(): boolean {
+  private isAffordable(): boolean {
     const { paused, windowOpen, budget } = this.parts.uplink.terms;
     const allowedBytes =
       BUDGET_SHARE * Math.min(budget.dailyBytes ?? Infinity, budget.monthlyBytes ?? Infinity);
@@ -51,7 +51,7 @@ export class Resyncs {
     );
   }
 
-  async #recut(eventId: string, signal: AbortSignal): Promise<boolean> {
+  private async recut(eventId: string, signal: AbortSignal): Promise<boolean> {
     const { pipeline, watch, disk } = this.parts;
     await watch.untilAcquainted(signal);
     if (!disk.isAboveFloor) return false;

@@ -1,4 +1,4 @@
-import { redraftUncut } from "../../ledger/events/drafts.ts";
+import { retryIncompleteFiles } from "../../ledger/events/drafts.ts";
 import { unexaminedIds } from "../../ledger/service.ts";
 import type { Pipeline } from "../../pipeline/pipeline.ts";
 import { recordSurvey } from "../../pipeline/recordings/discover.ts";
@@ -26,7 +26,7 @@ export async function takeStock(
     for (const link of found.links) log.warn(`${link}: it is a link, and links are not followed.`);
     for (const problem of unlisted) log.warn(`${problem}.`);
     await retryFailures(pipeline, id);
-    redraftUncut(ledger);
+    retryIncompleteFiles(ledger);
   }
   attachment.retry = false;
   attachment.unlisted = unlisted[0];

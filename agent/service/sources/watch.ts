@@ -13,7 +13,7 @@ import { distinctPlaces, drivePlaces, folderPlace, foldersBelow, type Place } fr
 import { type Attachment, WatchedSource } from "./watched-source.ts";
 
 /** How often it asks whether a listed drive has changed, which costs next to nothing. */
-const GLANCE_MS = 1000;
+const DRIVE_POLL_MS = 1000;
 
 export interface WatchParts {
   ledger: Ledger;
@@ -29,34 +29,34 @@ export interface WatchParts {
 export class Watch {
   /** As they were last listed. */
   drives: readonly ListedDrive[] = [];
-  readonly #drives: Drives;
-  readonly #driveLoop: Loop;
-  readonly #watches = new Map<string, { source: WatchedSource; loop: Loop; end(): void }>();
-  readonly #running = new Set<Promise<void>>();
+  private readonly lister: Drives;
+  private readonly driveLoop: Loop;
+  private readonly watches = new Map<string, { source: WatchedSource; loop: Loop; end(): void }>();
+  private readonly running = new Set<Promise<void>>();
   /** Until when a source that left with work unfinished is waited for, on the monotonic clock. */
-  readonly #awaitedUntilMs = new Map<number, number>();
-  #departure = new AbortController();
-  #hasListed = false;
-  #listAtMs = 0;
+  private readonly awaitedUntilMs = new Map<number, number>();
+  private departing = new AbortController();
+  private hasListed = false;
+  private listAtMs = 0;
   /** Since when each drive's problem has stood, on the monotonic clock. Infinity once it has been logged. */
-  #problemsSinceMs = new Map<string, number>();
+  private problemsSinceMs = new Map<string, number>();
 
   readonly states: SourceStates = {
     isSafeToRead: (id) => this.attachments.some((attachment) => attachment.id === id),
     isExpected: (id) =>
-      this.states.isSafeToRead(id) || performance.now() < (this.#awaitedUntilMs.get(id) ?? 0),
+      this.states.isSafeToRead(id) || performance.now() < (this.awaitedUntilMs.get(id) ?? 0),
   };
 
   constructor(private readonly parts: WatchParts) {
-    this.#drives = new Drives(parts.settings.sources.exceptDrives);
-    this.#driveLoop = new Loop("Watching for drives", parts.log);
+    this.lister = new Drives(parts.settings.sources.exceptDrives);
+    this.driveLoop = new Loop("Watching for drives", parts.log);
     // A restart is no reason to give up on a drive, nor on a share that is not yet mounted.
     deriveEvents(parts.ledger);
-    for (const id of this.unfinishedIds()) this.#await(id);
+    for (const id of this.unfinishedIds()) this.await(id);
   }
 
   get sources(): WatchedSource[] {
-    return [...this.#watches.values()].map(({ source }) => source);
+    return [...this.watches.values()].map(({ source }) => source);
   }
 
   get attachments(): Attachment[] {
@@ -65,12 +65,12 @@ export class Watch {
 
   /** Aborts when any source next goes or hangs, since work on one may be reading from another. */
   get departure(): AbortSignal {
-    return this.#departure.signal;
+    return this.departing.signal;
   }
 
   /** Whether every source has had its first look. Until then, one that is there would pass for absent. */
   get isAcquainted(): boolean {
-    return this.#hasListed && this.sources.every(({ sight }) => sight);
+    return this.hasListed && this.sources.every(({ lastPoll }) => lastPoll);
   }
 
   async untilAcquainted(signal: AbortSignal): Promise<void> {
@@ -91,117 +91,120 @@ export class Watch {
   rescan(): void {
     for (const attachment of this.attachments)
       Object.assign(attachment, { changed: true, retry: true, restsUntilMs: 0 });
-    for (const { loop } of this.#watches.values()) loop.wake();
-    this.#listAtMs = 0;
-    this.#driveLoop.wake();
+    for (const { loop } of this.watches.values()) loop.wake();
+    this.listAtMs = 0;
+    this.driveLoop.wake();
     this.parts.onChange();
   }
 
   lose(attachment: Attachment, condition: "absent" | "hung", problem: string): void {
     const source = this.sources.find((one) => one.attachment === attachment);
     source?.lose(condition, problem);
-    if (source) this.#noteChange(source, attachment);
+    if (source) this.noteChange(source, attachment);
   }
 
   async run(signal: AbortSignal): Promise<void> {
     const { folders, pollSeconds } = this.parts.settings.sources;
-    this.#follow(folders.map(folderPlace));
+    this.follow(folders.map(folderPlace));
     try {
-      await this.#driveLoop.run(signal, async () => {
-        if (performance.now() >= this.#listAtMs || this.drives.some((drive) => !drive.isCurrent())) {
-          await this.#list(signal);
-          this.#listAtMs = performance.now() + pollSeconds * 1000;
+      await this.driveLoop.run(signal, async () => {
+        if (performance.now() >= this.listAtMs || this.drives.some((drive) => !drive.isCurrent())) {
+          await this.list(signal);
+          this.listAtMs = performance.now() + pollSeconds * 1000;
         }
-        return Math.min(pollSeconds * 1000, this.drives.length > 0 ? GLANCE_MS : Infinity);
+        return Math.min(pollSeconds * 1000, this.drives.length > 0 ? DRIVE_POLL_MS : Infinity);
       });
     } finally {
-      for (const { end } of this.#watches.values()) end();
-      await Promise.all(this.#running);
+      for (const { end } of this.watches.values()) end();
+      await Promise.all(this.running);
     }
   }
 
-  async #list(signal: AbortSignal): Promise<void> {
+  private async list(signal: AbortSignal): Promise<void> {
     const { drives, folders } = this.parts.settings.sources;
     try {
       const before = JSON.stringify(this.drives);
-      this.drives = drives ? await this.#drives.list(signal) : [];
-      this.#follow([...folders.map(folderPlace), ...drivePlaces(this.drives, this.#drives)]);
-      this.#warnOfUnmounted();
+      this.drives = drives ? await this.lister.list(signal) : [];
+      this.follow([...folders.map(folderPlace), ...drivePlaces(this.drives, this.lister)]);
+      this.warnOfUnmounted();
       if (JSON.stringify(this.drives) !== before) this.parts.onChange();
     } finally {
-      this.#hasListed = true;
+      this.hasListed = true;
     }
   }
 
   // Every drive is unmounted for a moment when it arrives, so a problem has to outlast a poll.
-  #warnOfUnmounted(): void {
+  private warnOfUnmounted(): void {
     const { log, settings } = this.parts;
     const nowMs = performance.now();
     const problems = this.drives
       .filter(({ unmounted }) => unmounted.length > 0)
       .map((drive) => `${drive.device} cannot be examined in full: ${describeUnmounted(drive)}.`);
-    this.#problemsSinceMs = new Map(problems.map((one) => [one, this.#problemsSinceMs.get(one) ?? nowMs]));
-    for (const [problem, sinceMs] of this.#problemsSinceMs) {
+    this.problemsSinceMs = new Map(problems.map((one) => [one, this.problemsSinceMs.get(one) ?? nowMs]));
+    for (const [problem, sinceMs] of this.problemsSinceMs) {
       if (nowMs - sinceMs < settings.sources.pollSeconds * 1000) continue;
       log.warn(problem);
-      this.#problemsSinceMs.set(problem, Infinity);
+      this.problemsSinceMs.set(problem, Infinity);
     }
   }
 
   /** Makes these the places that are watched. */
-  #follow(found: readonly Place[]): void {
+  private follow(found: readonly Place[]): void {
     const places = distinctPlaces(found, this.parts.own);
-    for (const [tag, { source, end }] of this.#watches) {
+    for (const [tag, { source, end }] of this.watches) {
       if (places.some((place) => place.tag === tag)) continue;
       end();
       if (source.attachment) this.lose(source.attachment, "absent", "it has been removed");
-      this.#watches.delete(tag);
+      this.watches.delete(tag);
       this.parts.onChange();
     }
-    for (const place of places) if (!this.#watches.has(place.tag)) this.#begin(place);
+    for (const place of places) if (!this.watches.has(place.tag)) this.begin(place);
   }
 
-  #begin(place: Place): void {
+  private begin(place: Place): void {
     const { ledger, settings, log } = this.parts;
     if (place.warning) log.warn(`${place.root}: ${place.warning}.`);
     const source = new WatchedSource(place, settings.sources, (opened) => rememberSource(ledger, opened));
     const loop = new Loop(place.root, log);
     const ended = new AbortController();
-    this.#watches.set(place.tag, { source, loop, end: () => ended.abort() });
+    this.watches.set(place.tag, { source, loop, end: () => ended.abort() });
     const running: Promise<void> = loop
-      .run(ended.signal, () => this.#look(source, ended.signal))
+      .run(ended.signal, () => this.poll(source, ended.signal))
       .catch((error: unknown) => log.error(`${place.root} is no longer watched: ${sentenceOf(error)}`))
-      .finally(() => this.#running.delete(running));
-    this.#running.add(running);
+      .finally(() => this.running.delete(running));
+    this.running.add(running);
   }
 
-  async #look(source: WatchedSource, signal: AbortSignal): Promise<number> {
-    const { sight, attachment } = source;
-    await source.look(this.exceptBelow(source.place.root), signal);
-    if (source.attachment !== attachment || source.sight?.condition !== sight?.condition)
-      this.#noteChange(source, attachment);
+  private async poll(source: WatchedSource, signal: AbortSignal): Promise<number> {
+    const { lastPoll, attachment } = source;
+    await source.poll(this.exceptBelow(source.place.root), signal);
+    if (source.attachment !== attachment || source.lastPoll?.condition !== lastPoll?.condition)
+      this.noteChange(source, attachment);
     else if (attachment?.changed) this.parts.onChange();
     return source.pollMs;
   }
 
-  #noteChange({ place, sight }: WatchedSource, before: Attachment | undefined): void {
+  private noteChange({ place, lastPoll }: WatchedSource, before: Attachment | undefined): void {
     const { ledger, log, onChange } = this.parts;
     if (before) {
-      this.#departure.abort();
-      this.#departure = new AbortController();
+      this.departing.abort();
+      this.departing = new AbortController();
       deriveEvents(ledger);
-      this.#awaitedUntilMs.delete(before.id);
+      this.awaitedUntilMs.delete(before.id);
     }
     const isMissed = before !== undefined && this.unfinishedIds().has(before.id);
-    if (isMissed) this.#await(before.id);
+    if (isMissed) this.await(before.id);
 
-    if (sight?.condition === "present") log.info(`${place.root} is attached.`);
-    else if (isMissed) log.warn(`${place.root}: ${sight?.problem}. Work resumes when it returns.`);
-    else log[before || sight?.condition === "empty" ? "info" : "warn"](`${place.root}: ${sight?.problem}.`);
+    if (lastPoll?.condition === "present") log.info(`${place.root} is attached.`);
+    else if (isMissed) log.warn(`${place.root}: ${lastPoll?.problem}. Work resumes when it returns.`);
+    else
+      log[before || lastPoll?.condition === "empty" ? "info" : "warn"](
+        `${place.root}: ${lastPoll?.problem}.`,
+      );
     onChange();
   }
 
-  #await(id: number): void {
-    this.#awaitedUntilMs.set(id, performance.now() + this.parts.settings.sources.graceMinutes * 60_000);
+  private await(id: number): void {
+    this.awaitedUntilMs.set(id, performance.now() + this.parts.settings.sources.graceMinutes * 60_000);
   }
 }

@@ -1,6 +1,6 @@
 import { TimeoutError, withinMs } from "../../platform/abandon.ts";
 import { causeOf } from "../../platform/errors.ts";
-import { Lookout, type Sight } from "../../sources/poller.ts";
+import { type Poll, Poller } from "../../sources/poller.ts";
 import type { Source } from "../../sources/source.ts";
 import type { ServiceSettings } from "../settings.ts";
 import type { Place } from "./places.ts";
@@ -8,7 +8,7 @@ import { Settling } from "./settling.ts";
 
 const POLL_MS_PER_FILE = 2;
 
-/** A source while it is attached, and what the worker owes it. It starts afresh on every arrival. */
+/** A source while it is attached, and what the examiner owes it. It starts afresh on every arrival. */
 export interface Attachment {
   readonly source: Source;
   /** In the ledger. */
@@ -31,34 +31,34 @@ export interface Attachment {
 
 /** One drive or folder, as the last look found it. */
 export class WatchedSource {
-  sight: Sight | undefined;
+  lastPoll: Poll | undefined;
   attachment: Attachment | undefined;
   /** In the ledger, once it has been attached. */
   id: number | undefined;
-  readonly #lookout: Lookout;
+  private readonly poller: Poller;
 
   constructor(
     readonly place: Place,
     private readonly settings: ServiceSettings["sources"],
     private readonly remember: (source: Source) => number,
   ) {
-    this.#lookout = new Lookout(place.root, settings.hungSeconds);
+    this.poller = new Poller(place.root, settings.hungSeconds);
   }
 
   /** How long to wait between looks. A large tree is looked at less often, so that it costs no more than a small. */
   get pollMs(): number {
     return Math.max(
       this.settings.pollSeconds * 1000,
-      this.sight?.condition === "present" ? this.sight.entries * POLL_MS_PER_FILE : 0,
+      this.lastPoll?.condition === "present" ? this.lastPoll.entries * POLL_MS_PER_FILE : 0,
     );
   }
 
-  async look(except: readonly string[], signal: AbortSignal): Promise<void> {
+  async poll(except: readonly string[], signal: AbortSignal): Promise<void> {
     try {
-      const sight = await this.#lookout.look(except, signal);
-      if (sight.condition !== "present") this.attachment = undefined;
-      else if (sight.digest !== digestOf(this.sight)) await this.#attach(signal);
-      this.sight = sight;
+      const poll = await this.poller.poll(except, signal);
+      if (poll.condition !== "present") this.attachment = undefined;
+      else if (poll.digest !== digestOf(this.lastPoll)) await this.attach(signal);
+      this.lastPoll = poll;
     } catch (error) {
       signal.throwIfAborted();
       this.lose(error instanceof TimeoutError ? "hung" : "absent", causeOf(error));
@@ -66,12 +66,12 @@ export class WatchedSource {
   }
 
   lose(condition: "absent" | "hung", problem: string): void {
-    this.sight = { condition, problem };
+    this.lastPoll = { condition, problem };
     this.attachment = undefined;
   }
 
   /** Notes that there is something new, and opens the source afresh if it has been mounted again. */
-  async #attach(signal: AbortSignal): Promise<void> {
+  private async attach(signal: AbortSignal): Promise<void> {
     const { hungSeconds, settleSeconds } = this.settings;
     const { attachment, place } = this;
     const source = await withinMs(hungSeconds * 1000, signal, async () =>
@@ -89,6 +89,6 @@ export class WatchedSource {
   }
 }
 
-function digestOf(sight: Sight | undefined): string | undefined {
-  return sight?.condition === "present" ? sight.digest : undefined;
+function digestOf(poll: Poll | undefined): string | undefined {
+  return poll?.condition === "present" ? poll.digest : undefined;
 }

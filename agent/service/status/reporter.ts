@@ -28,59 +28,59 @@ export interface ReporterParts {
 
 /** Publishes command results, and the status when it has changed or grown old. */
 export class Reporter {
-  readonly #loop: Loop;
-  #told: { news: ReturnType<typeof newsOf>; removable: string[]; atMs: number } | undefined;
+  private readonly loop: Loop;
+  private told: { news: ReturnType<typeof newsOf>; removable: string[]; atMs: number } | undefined;
   /** Working out the status costs a pass over every recording, so it is done only when something has happened. */
-  #checkedAtChange: number | undefined;
-  #credit = BURST;
+  private checkedAtChange: number | undefined;
+  private credit = BURST;
 
   constructor(private readonly parts: ReporterParts) {
-    this.#loop = new Loop("Reporting", parts.log);
+    this.loop = new Loop("Reporting", parts.log);
   }
 
   /** Something has happened that the ledger does not show. */
   noteChange(): void {
-    this.#checkedAtChange = undefined;
+    this.checkedAtChange = undefined;
   }
 
   /** Publishes any results now. */
   wake(): void {
-    this.#loop.wake();
+    this.loop.wake();
   }
 
   /** Publishes the status now, changed or not. */
   announce(): void {
-    this.#told = undefined;
+    this.told = undefined;
     this.wake();
   }
 
   run(signal: AbortSignal): Promise<void> {
-    return this.#loop.run(signal, async () => {
-      await this.#publishStatus(signal);
-      await this.#publishResults(signal);
+    return this.loop.run(signal, async () => {
+      await this.publishStatus(signal);
+      await this.publishResults(signal);
       return Math.min(TICK_MS, this.parts.pollMs, this.parts.intervalMs ?? Infinity);
     });
   }
 
-  async #publishResults(signal: AbortSignal): Promise<void> {
+  private async publishResults(signal: AbortSignal): Promise<void> {
     const { ledger, uplink } = this.parts;
     for (const result of unreportedResults(ledger)) {
       if (await uplink.publish("results", result, signal)) markReported(ledger, result);
     }
   }
 
-  async #publishStatus(signal: AbortSignal): Promise<void> {
+  private async publishStatus(signal: AbortSignal): Promise<void> {
     const { ledger, uplink } = this.parts;
     const { isDear, isRoutineSpent } = uplink;
     const usualMs = this.parts.intervalMs ?? INTERVAL_MS[isDear ? "dear" : "cheap"];
     const intervalMs = isRoutineSpent ? Math.max(usualMs, SPARING_INTERVAL_MS) : usualMs;
-    const ageMs = performance.now() - (this.#told?.atMs ?? -Infinity);
+    const ageMs = performance.now() - (this.told?.atMs ?? -Infinity);
     const isDue = ageMs >= intervalMs;
-    const credit = Math.min(BURST, this.#credit + ageMs / intervalMs);
-    const wasRemovable = this.#told?.removable ?? [];
+    const credit = Math.min(BURST, this.credit + ageMs / intervalMs);
+    const wasRemovable = this.told?.removable ?? [];
     const mayTell = credit >= 1 || wasRemovable.length > 0;
-    if (!isDue && (!mayTell || this.#checkedAtChange === changeCount(ledger))) return;
-    this.#checkedAtChange = changeCount(ledger);
+    if (!isDue && (!mayTell || this.checkedAtChange === changeCount(ledger))) return;
+    this.checkedAtChange = changeCount(ledger);
     const status = this.parts.status();
     const news = newsOf(status);
     const removable = status.sources.filter(({ safeToRemove }) => safeToRemove).map(({ root }) => root);
@@ -88,12 +88,12 @@ export class Reporter {
     const isRetraction = wasRemovable.some((root) => !removable.includes(root));
     const mayTellRoutine = !isRoutineSpent && credit >= 1 + (isDear ? KEPT_FOR_NOTABLE : 0);
     const isNews =
-      (credit >= 1 && news.notable !== this.#told?.news.notable) ||
-      (mayTellRoutine && news.routine !== this.#told?.news.routine);
+      (credit >= 1 && news.notable !== this.told?.news.notable) ||
+      (mayTellRoutine && news.routine !== this.told?.news.routine);
     if (!isDue && !isRetraction && !isNews) return;
     // Noted first: if it does not get through, the next connection announces it.
-    this.#told = { news, removable, atMs: performance.now() };
+    this.told = { news, removable, atMs: performance.now() };
     const isSent = await uplink.publish("status", status, signal);
-    this.#credit = isSent && !isDue ? credit - 1 : credit;
+    this.credit = isSent && !isDue ? credit - 1 : credit;
   }
 }

@@ -35,8 +35,8 @@ export function describeSources(
 ): SourceStatus[] {
   const known = new Set(stored);
   const unfinishedIds = watch.unfinishedIds();
-  const stateOf = ({ sight, attachment }: WatchedSource): string => {
-    if (!attachment) return sight?.condition ?? "waiting";
+  const stateOf = ({ lastPoll, attachment }: WatchedSource): string => {
+    if (!attachment) return lastPoll?.condition ?? "waiting";
     if (attachment.id === workingId) return "working";
     const isOwed =
       attachment.changed || attachment.unfinished || attachment.logs.owed || unfinishedIds.has(attachment.id);
@@ -45,13 +45,16 @@ export function describeSources(
   };
 
   const watched = watch.sources.map((source) => {
-    const { id, place, sight, attachment } = source;
+    const { id, place, lastPoll, attachment } = source;
     const totals = [...known].find((one) =>
       id === undefined ? one.key === `folder:${place.root}` : one.id === id,
     );
     if (totals) known.delete(totals);
     // A drive that looks empty may have all its files in an unplayed journal, so its warning stays.
-    const problem = joined(sight && "problem" in sight ? sight.problem : attachment?.unlisted, place.warning);
+    const problem = joined(
+      lastPoll && "problem" in lastPoll ? lastPoll.problem : attachment?.unlisted,
+      place.warning,
+    );
     return { ...describeSource({ ...NOTHING, ...totals, root: place.root }, stateOf(source)), problem };
   });
   const absent = [...known]

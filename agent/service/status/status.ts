@@ -19,7 +19,7 @@ import { newsIn, reportOf, unlessEmpty } from "../../updates/report.ts";
 import type { UplinkSettings } from "../../uplink/settings.ts";
 import { Uplink } from "../../uplink/uplink.ts";
 import { type Disk, diskUse } from "../disk.ts";
-import type { Worker } from "../examiner.ts";
+import type { Examiner } from "../examiner.ts";
 import type { Watch } from "../sources/watch.ts";
 import { faultIn } from "../timekeeper.ts";
 import { describeSource, describeSources } from "./source-status.ts";
@@ -91,16 +91,16 @@ export function statusWithoutService(ledger: Ledger, settings: UplinkSettings, l
 export function liveStatus(
   totals: readonly SourceTotals[],
   watch: Watch,
-  worker: Worker,
+  examiner: Examiner,
   disk: Disk,
 ): Pick<Status, "online" | "state" | "reason" | "sources" | "progress"> {
-  const progress = worker.visit?.progress;
+  const progress = examiner.visit?.progress;
   const isWorking = progress !== undefined && progress.bytesDone > 0;
   return {
     online: true,
-    state: worker.hold ? "held" : worker.paused ? "paused" : isWorking ? "working" : "idle",
-    reason: worker.hold,
-    sources: describeSources(totals, watch, disk, isWorking ? worker.visit?.attachment.id : undefined),
+    state: examiner.hold ? "held" : examiner.paused ? "paused" : isWorking ? "working" : "idle",
+    reason: examiner.hold,
+    sources: describeSources(totals, watch, disk, isWorking ? examiner.visit?.attachment.id : undefined),
     progress: isWorking ? describeProgress(progress) : null,
   };
 }

@@ -28,7 +28,7 @@ export interface ListedDrive extends Drive {
 
 /** Finds the attached drives. drivelist names the disks, and lsblk adds the filesystems and images that it omits. */
 export class Drives {
-  #last: { listing: string; disks: BlockDevice[] } | undefined;
+  private last: { listing: string; disks: BlockDevice[] } | undefined;
 
   /** `except` has the serial numbers, or the devices, of disks to pass over. */
   constructor(private readonly except: readonly string[] = []) {}
@@ -37,7 +37,7 @@ export class Drives {
     // Read first, so that a change during the listing shows afterwards.
     const notes = readMountNotes();
     const lines = deviceLines(notes);
-    const disks = await withinMs(PATIENCE_MS, signal, (limited) => this.#disks(limited)).catch(
+    const disks = await withinMs(PATIENCE_MS, signal, (limited) => this.disks(limited)).catch(
       (error: unknown) => {
         signal.throwIfAborted();
         throw new Error(`Drives cannot be listed: ${messageOf(error).trim()}`);
@@ -58,16 +58,16 @@ export class Drives {
     return volumes.some((now) => now.key === key && now.root === root && now.mountId === mountId);
   }
 
-  async #disks(signal: AbortSignal): Promise<BlockDevice[]> {
+  private async disks(signal: AbortSignal): Promise<BlockDevice[]> {
     const args = ["--json", "--bytes", "--paths", "--output", LSBLK_COLUMNS];
     const { stdout: listing } = await promisify(execFile)("lsblk", args, { signal });
     // drivelist asks lsblk for every column, which costs several times as much.
-    if (listing === this.#last?.listing) return this.#last.disks;
+    if (listing === this.last?.listing) return this.last.disks;
     const { list } = await import("drivelist");
     const named = new Set((await list()).map(({ device }) => device));
     const { blockdevices } = blockDevicesSchema.parse(JSON.parse(listing || '{"blockdevices":[]}'));
     const disks = blockdevices.filter(({ name }) => named.has(name) || name.startsWith("/dev/loop"));
-    this.#last = { listing, disks };
+    this.last = { listing, disks };
     return disks;
   }
 }

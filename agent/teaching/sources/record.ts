@@ -2,7 +2,8 @@
 
 import { frameOf } from "../../media/decode/decoder.ts";
 import { readPicture } from "../../media/pictures/picture.ts";
-import { probeVideo, type Video } from "../../media/probe/probe.ts";
+import { probeVideo } from "../../media/probe/probe.ts";
+import type { Video } from "../../media/probe/timeline.ts";
 import { groupBy } from "../../platform/collections.ts";
 import type { Judged, JudgedView } from "../../protocol/review/teaching.ts";
 import type { Box } from "../../protocol/tracks.ts";
@@ -87,18 +88,16 @@ function examplesOf(judged: Judged, names: SpeciesNames): Example[] {
   return examples;
 }
 
-/** The clearest of each stretch of a view's points. Those lie closest where it moves, and so looks different. */
+/** The clearest of each run of a view's points. Those lie closest where it moves, and so looks different. */
 async function framesOf(
   { points, clipAt }: JudgedView,
   { ffmpeg, decoder }: SourceParts,
   videos: Map<string, Promise<Video>>,
 ): Promise<Shot[]> {
-  const stretches = groupBy(points.entries(), ([index]) =>
-    Math.floor((index * FRAMES_A_VIEW) / points.length),
-  );
+  const runs = groupBy(points.entries(), ([index]) => Math.floor((index * FRAMES_A_VIEW) / points.length));
   const shots: Shot[] = [];
-  for (const stretch of stretches.values()) {
-    const { timeMs, box } = stretch
+  for (const run of runs.values()) {
+    const { timeMs, box } = run
       .map(([, point]) => point)
       .reduce((a, b) => ((b.score ?? 0) > (a.score ?? 0) ? b : a));
     const clip = await clipAt(timeMs);

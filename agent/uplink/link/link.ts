@@ -3,9 +3,9 @@ import { clockOf } from "../../ledger/clock.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import {
   chosenProfile,
-  lessonOf,
+  learntOf,
   saveChosenProfile,
-  saveLesson,
+  saveLearnt,
   saveUsage,
   type Usage,
   usageOf,
@@ -62,29 +62,29 @@ export function freeTransfer(signal: AbortSignal): Transfer {
 
 /** The terms on which bytes may cross the link, and the count of those that have. */
 export class Link {
-  readonly #profiles: Profile[];
-  readonly #now: () => number;
+  private readonly profiles: Profile[];
+  private readonly now: () => number;
   /** When the bytes spent so far will have left at the capped rate, on the monotonic clock. */
-  #clearAtMs = 0;
+  private clearAtMs = 0;
   /** Counts that a full disk would not take, by profile. Status must still get out to say that it is full. */
-  readonly #unsaved = new Map<string, Usage>();
-  readonly #lessons = new Map<string, Learnt>();
-  #countedBytes = 0;
+  private readonly unsaved = new Map<string, Usage>();
+  private readonly lessons = new Map<string, Learnt>();
+  private countedBytes = 0;
 
   constructor(
     private readonly ledger: Ledger,
     private readonly settings: UplinkSettings,
     private readonly options: LinkOptions = {},
   ) {
-    this.#profiles = profilesOf(settings);
-    this.#now = options.now ?? (() => clockOf(ledger).nowMs);
-    if (options.profile !== undefined) this.#requireProfile(options.profile);
+    this.profiles = profilesOf(settings);
+    this.now = options.now ?? (() => clockOf(ledger).nowMs);
+    if (options.profile !== undefined) this.requireProfile(options.profile);
   }
 
   get profile(): Profile {
     const { profile, routeInterface = defaultRouteInterface } = this.options;
-    const byRoute = this.#profiles.some(({ interfaces }) => interfaces.length > 0);
-    return pickProfile(this.#profiles, {
+    const byRoute = this.profiles.some(({ interfaces }) => interfaces.length > 0);
+    return pickProfile(this.profiles, {
       chosen: profile ?? chosenProfile(this.ledger),
       routeInterface: byRoute ? routeInterface() : undefined,
       fallback: this.settings.profile,
@@ -93,17 +93,17 @@ export class Link {
 
   /** Chooses a profile until further notice, across restarts. Null goes back to the route and the settings. */
   choose(name: string | null): void {
-    if (name !== null) this.#requireProfile(name);
+    if (name !== null) this.requireProfile(name);
     saveChosenProfile(this.ledger, name);
   }
 
   get windowOpen(): boolean {
-    return this.options.ignoreWindows || anyWindowOpen(this.profile.windows, this.#now());
+    return this.options.ignoreWindows || anyWindowOpen(this.profile.windows, this.now());
   }
 
   /** What the profile in force has sent. This only reads the ledger. */
   get usage(): Usage {
-    return advance(this.#lastUsage(), this.#now());
+    return advance(this.lastUsage(), this.now());
   }
 
   /** Whether the profile in force sends this kind without being asked to. */
@@ -130,7 +130,7 @@ export class Link {
 
   /** As `hold`, whatever the windows. */
   shortage(use: Use, bytes = LEAST_ROOM_BYTES[use]): string | undefined {
-    const left = this.#budgetLeft(use);
+    const left = this.budgetLeft(use);
     return bytes > left.bytes
       ? `the ${left.period} budget of the ${this.profile.name} profile is used up`
       : undefined;
@@ -138,20 +138,20 @@ export class Link {
 
   /** The most to put in one request, given the rate cap and what is left of the budget. */
   sliceBytes(use: Use): number {
-    const paced = Math.max(SMALLEST_SLICE_BYTES, Math.floor(this.#bytesPerSecond()));
-    return Math.min(paced, Math.max(HEADROOM_BYTES / 2, this.#budgetLeft(use).bytes - HEADROOM_BYTES));
+    const throttled = Math.max(SMALLEST_SLICE_BYTES, Math.floor(this.bytesPerSecond()));
+    return Math.min(throttled, Math.max(HEADROOM_BYTES / 2, this.budgetLeft(use).bytes - HEADROOM_BYTES));
   }
 
   /** Runs an attempt. Gives what was counted meanwhile as well, if bytes are dear. */
   async costing<T>(attempt: () => Promise<T>): Promise<[outcome: T, dearBytes: number]> {
-    const beforeBytes = this.#countedBytes;
+    const beforeBytes = this.countedBytes;
     const outcome = await attempt();
-    return [outcome, this.isDear ? Math.max(0, this.#countedBytes - beforeBytes) : 0];
+    return [outcome, this.isDear ? Math.max(0, this.countedBytes - beforeBytes) : 0];
   }
 
   /** Stores the time and the start of a new day, which a spent budget would otherwise never see. */
   noteTime(): void {
-    const stored = this.#lastUsage();
+    const stored = this.lastUsage();
     if (stored && !sameDay(this.usage.atMs, stored.atMs)) this.count(0);
     clockOf(this.ledger).keep();
   }
@@ -159,15 +159,15 @@ export class Link {
   count(bytes: number): void {
     const { name } = this.profile;
     const usage = this.usage;
-    this.#countedBytes += bytes;
+    this.countedBytes += bytes;
     usage.dayBytes = Math.max(0, usage.dayBytes + bytes);
     usage.monthBytes = Math.max(0, usage.monthBytes + bytes);
     try {
       saveUsage(this.ledger, name, usage);
-      this.#unsaved.delete(name);
+      this.unsaved.delete(name);
     } catch (error) {
       if (!isDiskFull(error)) throw error;
-      this.#unsaved.set(name, usage);
+      this.unsaved.set(name, usage);
     }
   }
 
@@ -178,7 +178,7 @@ export class Link {
       ...counted,
       sliceBytes: () => this.sliceBytes(use),
       spend: async (bytes) => {
-        await this.#pace(bytes, signal);
+        await this.throttle(bytes, signal);
         const hold = this.hold(use, bytes);
         if (hold) throw new HeldError(hold);
         await counted.spend(bytes);
@@ -202,49 +202,49 @@ export class Link {
       isDear: this.isDear,
       spend,
       adjust: (bytes) => this.count(bytes),
-      learnt: () => this.#learnt(subject),
-      learn: (news) => this.#learn(subject, news),
+      learnt: () => this.learnt(subject),
+      learn: (news) => this.learn(subject, news),
       heardTime,
     };
   }
 
-  #learnt(subject: string): Learnt {
-    return this.#lessons.get(subject) ?? lessonOf<Learnt>(this.ledger, subject) ?? {};
+  private learnt(subject: string): Learnt {
+    return this.lessons.get(subject) ?? learntOf<Learnt>(this.ledger, subject) ?? {};
   }
 
-  #learn(subject: string, news: Learnt): void {
-    const before = this.#learnt(subject);
+  private learn(subject: string, news: Learnt): void {
+    const before = this.learnt(subject);
     const learnt = { ...before, ...news };
     if (JSON.stringify(learnt) === JSON.stringify(before)) return;
-    this.#lessons.set(subject, learnt);
+    this.lessons.set(subject, learnt);
     try {
-      saveLesson(this.ledger, subject, learnt);
+      saveLearnt(this.ledger, subject, learnt);
     } catch (error) {
       if (!isDiskFull(error)) throw error;
     }
   }
 
-  async #pace(bytes: number, signal: AbortSignal): Promise<void> {
-    const waitMs = Math.max(0, this.#clearAtMs - performance.now());
-    this.#clearAtMs = performance.now() + waitMs + (bytes / this.#bytesPerSecond()) * 1000;
+  private async throttle(bytes: number, signal: AbortSignal): Promise<void> {
+    const waitMs = Math.max(0, this.clearAtMs - performance.now());
+    this.clearAtMs = performance.now() + waitMs + (bytes / this.bytesPerSecond()) * 1000;
     if (waitMs > 0) await sleep(waitMs, undefined, { signal });
   }
 
-  #lastUsage(): Usage | undefined {
+  private lastUsage(): Usage | undefined {
     const { name } = this.profile;
-    return this.#unsaved.get(name) ?? usageOf(this.ledger, name);
+    return this.unsaved.get(name) ?? usageOf(this.ledger, name);
   }
 
-  #bytesPerSecond(): number {
+  private bytesPerSecond(): number {
     return (this.profile.kilobitsPerSecond ?? Infinity) * 125;
   }
 
-  #budgetLeft(use: Use) {
+  private budgetLeft(use: Use) {
     return budgetLeft(this.profile, this.usage, use);
   }
 
-  #requireProfile(name: string): void {
-    const names = this.#profiles.map((profile) => profile.name);
+  private requireProfile(name: string): void {
+    const names = this.profiles.map((profile) => profile.name);
     if (names.includes(name)) return;
     throw new UsageError(`There is no link profile "${name}". Choose one of ${names.join(", ")}.`);
   }

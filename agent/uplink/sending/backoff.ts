@@ -24,7 +24,7 @@ export function backoffMs(
 /** A far end's failures in a row. */
 export class Setbacks {
   count = 0;
-  #progressAtMs = 0;
+  private progressAtMs = 0;
 
   constructor(private readonly firstWaitMs?: number) {}
 
@@ -43,7 +43,7 @@ export class Setbacks {
   /** Something has got through. */
   clear(): void {
     this.count = 0;
-    this.#progressAtMs = performance.now();
+    this.progressAtMs = performance.now();
   }
 
   /** Repeats an attempt, which gives the time to wait if it failed, until it does not or the far end seems down. */
@@ -53,7 +53,7 @@ export class Setbacks {
       const waitMs = await attempt();
       signal.throwIfAborted();
       if (waitMs === undefined || this.count >= PATIENCE.failures) return;
-      if (performance.now() + waitMs - this.#progressAtMs > PATIENCE.waitMs) return;
+      if (performance.now() + waitMs - this.progressAtMs > PATIENCE.waitMs) return;
       await sleep(waitMs, undefined, { signal });
     }
   }
@@ -61,11 +61,11 @@ export class Setbacks {
 
 /** A sleep that can be cut short. Like every wait in the uplink, it does not follow the wall clock. */
 export class Nap {
-  #alarm = new AbortController();
+  private alarm = new AbortController();
 
   /** Ends the current sleep, or else the next. */
   wake(): void {
-    this.#alarm.abort();
+    this.alarm.abort();
   }
 
   /** Resolves after `durationMs`, on `wake`, or when the signal aborts. */
@@ -73,8 +73,8 @@ export class Nap {
     if (signal.aborted) return;
     const wake = () => this.wake();
     signal.addEventListener("abort", wake);
-    await sleep(durationMs, undefined, { signal: this.#alarm.signal }).catch(() => {});
+    await sleep(durationMs, undefined, { signal: this.alarm.signal }).catch(() => {});
     signal.removeEventListener("abort", wake);
-    this.#alarm = new AbortController();
+    this.alarm = new AbortController();
   }
 }

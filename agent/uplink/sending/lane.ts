@@ -27,12 +27,12 @@ export interface LaneStatus {
 
 /** When one destination is tried, and tried again. Lanes run side by side, so one that is down delays no other. */
 export class Lane {
-  readonly #sender: Sender;
-  readonly #idle = new Nap();
-  readonly #backoff = new Nap();
-  readonly #setbacks: Setbacks;
-  #lastFailure: string | undefined;
-  #attempt: Promise<unknown> = Promise.resolve();
+  private readonly sender: Sender;
+  private readonly idle = new Nap();
+  private readonly backoff = new Nap();
+  private readonly setbacks: Setbacks;
+  private lastFailure: string | undefined;
+  private attempt: Promise<unknown> = Promise.resolve();
 
   /** A lane that shares the link with `leader` lets it go first. */
   constructor(
@@ -40,45 +40,45 @@ export class Lane {
     private readonly parts: Omit<SenderParts, "onProgress"> & { firstWaitMs?: number },
     private readonly leader?: Lane,
   ) {
-    this.#setbacks = new Setbacks(parts.firstWaitMs);
-    this.#sender = new Sender(destination, { ...parts, onProgress: () => this.#recover() });
+    this.setbacks = new Setbacks(parts.firstWaitMs);
+    this.sender = new Sender(destination, { ...parts, onProgress: () => this.recover() });
   }
 
   /** Sends until nothing more can go, or until the destination seems to be down. */
   async drain(signal: AbortSignal): Promise<void> {
-    this.#recover();
-    this.#sender.forgive();
-    await this.#setbacks.persist(() => this.#try(signal), signal);
+    this.recover();
+    this.sender.forgive();
+    await this.setbacks.persist(() => this.try(signal), signal);
   }
 
   /** Keeps sending until the signal aborts. */
   async run(signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
-      const before = this.#lastFailure;
-      const [waitMs, dearBytes] = await this.parts.link.costing(() => this.#try(signal));
-      if (this.#lastFailure && this.#lastFailure !== before) {
-        this.parts.log.warn(`${this.destination.address}: ${this.#lastFailure}.`);
+      const before = this.lastFailure;
+      const [waitMs, dearBytes] = await this.parts.link.costing(() => this.try(signal));
+      if (this.lastFailure && this.lastFailure !== before) {
+        this.parts.log.warn(`${this.destination.address}: ${this.lastFailure}.`);
       }
-      if (waitMs === undefined) await this.#idle.take(TICK_MS, signal);
-      else await this.#backoff.take(Math.max(waitMs, this.#setbacks.thriftyMs(dearBytes)), signal);
+      if (waitMs === undefined) await this.idle.take(TICK_MS, signal);
+      else await this.backoff.take(Math.max(waitMs, this.setbacks.thriftyMs(dearBytes)), signal);
     }
   }
 
   /** There may be more to send. A lane that is backing off goes on doing so. */
   wake(): void {
-    this.#idle.wake();
+    this.idle.wake();
   }
 
   /** Someone asked: tries everything again at once. */
   retry(): void {
-    this.#sender.forgive();
-    this.#backoff.wake();
-    this.#idle.wake();
+    this.sender.forgive();
+    this.backoff.wake();
+    this.idle.wake();
   }
 
   /** Whether nobody subscribes to a kind that can be done without. Many programs read only the events. */
   isUnwanted(kind: OutboxKind): boolean {
-    return kind !== "event" && this.#sender.audience.lacks(kind);
+    return kind !== "event" && this.sender.audience.lacks(kind);
   }
 
   /** Why what the destination is owed has not gone. */
@@ -87,11 +87,11 @@ export class Lane {
     const { link } = this.parts;
     const carried = kinds.filter((kind) => !metered || link.carries(kind));
     const isOwed = (kind: OutboxKind) =>
-      this.#sender.queue.holdsAny([kind], carried.includes(kind) ? [kind] : []);
+      this.sender.queue.holdsAny([kind], carried.includes(kind) ? [kind] : []);
     const held = metered && kinds.find((kind) => link.hold(useOf(kind)) && isOwed(kind));
     if (held) return link.hold(useOf(held)) ?? null;
-    const unheard = this.#sender.audience.lacks("event") ? NO_AUDIENCE : undefined;
-    const failure = this.#lastFailure ?? unheard ?? this.#sender.obstacle?.reason;
+    const unheard = this.sender.audience.lacks("event") ? NO_AUDIENCE : undefined;
+    const failure = this.lastFailure ?? unheard ?? this.sender.obstacle?.reason;
     return failure && kinds.some((kind) => !this.isUnwanted(kind) && isOwed(kind)) ? failure : null;
   }
 
@@ -104,43 +104,43 @@ export class Lane {
     return {
       name,
       address,
-      sentItems: this.#sender.sent.items,
-      sentBytes: this.#sender.sent.bytes,
+      sentItems: this.sender.sent.items,
+      sentBytes: this.sender.sent.bytes,
       unsentItems: owed.reduce((sum, { items }) => sum + items, 0),
       problem: this.problem,
     };
   }
 
   /** Resolves with the time to wait if the destination failed. */
-  #try(signal: AbortSignal): Promise<number | undefined> {
-    const attempt = this.#sendAll(signal).then(
+  private try(signal: AbortSignal): Promise<number | undefined> {
+    const attempt = this.sendAll(signal).then(
       () => undefined,
-      (error: unknown) => (signal.aborted ? undefined : this.#noteFailure(error)),
+      (error: unknown) => (signal.aborted ? undefined : this.noteFailure(error)),
     );
-    this.#attempt = attempt;
+    this.attempt = attempt;
     return attempt;
   }
 
-  async #sendAll(signal: AbortSignal): Promise<void> {
+  private async sendAll(signal: AbortSignal): Promise<void> {
     try {
       if (this.destination.metered) this.parts.link.noteTime();
       do {
         await nextTurn(undefined, { signal });
-        if (this.leader && this.leader.#setbacks.count === 0) await this.leader.#attempt;
-      } while (await this.#sender.sendNext(signal));
-      this.#recover();
+        if (this.leader && this.leader.setbacks.count === 0) await this.leader.attempt;
+      } while (await this.sender.sendNext(signal));
+      this.recover();
     } finally {
       this.destination.release?.();
     }
   }
 
-  #noteFailure(error: unknown): number {
-    this.#lastFailure = messageOf(error);
-    return this.#setbacks.note(error);
+  private noteFailure(error: unknown): number {
+    this.lastFailure = messageOf(error);
+    return this.setbacks.note(error);
   }
 
-  #recover(): void {
-    this.#setbacks.clear();
-    this.#lastFailure = undefined;
+  private recover(): void {
+    this.setbacks.clear();
+    this.lastFailure = undefined;
   }
 }

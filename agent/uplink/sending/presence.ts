@@ -12,11 +12,11 @@ const SOUND_CONNECTION_MS = 60_000;
 
 /** Keeps the service reachable through the broker: always, or at check-ins where idle connections are billed. */
 export class Presence {
-  readonly #nap = new Nap();
-  #connectedAtMs = -Infinity;
-  #failures = 0;
-  #retryAtMs = 0;
-  #problem: string | undefined;
+  private readonly nap = new Nap();
+  private connectedAtMs = -Infinity;
+  private failures = 0;
+  private retryAtMs = 0;
+  private problem: string | undefined;
 
   constructor(
     private readonly broker: Broker,
@@ -26,30 +26,30 @@ export class Presence {
 
   async run(session: BrokerSession, keepsClientId: boolean, signal: AbortSignal): Promise<void> {
     const onConnect = () => {
-      this.#connectedAtMs = performance.now();
-      this.#problem = undefined;
-      this.#nap.wake();
+      this.connectedAtMs = performance.now();
+      this.problem = undefined;
+      this.nap.wake();
       session.onConnect();
     };
     const offlineStatus = () => session.offlineStatus();
     const onCommand = (payload: Buffer, retained: boolean) => session.onCommand(payload, retained);
     this.broker.attend({
       session: { offlineStatus, onConnect, onCommand },
-      onClose: () => this.#onClose(),
+      onClose: () => this.onClose(),
       keepsClientId,
     });
-    while (!signal.aborted) await this.#nap.take(await this.#step(signal), signal);
+    while (!signal.aborted) await this.nap.take(await this.step(signal), signal);
   }
 
   /** The profile has changed. */
   retry(): void {
-    this.#retryAtMs = 0;
+    this.retryAtMs = 0;
     this.broker.forgive();
-    this.#nap.wake();
+    this.nap.wake();
   }
 
   /** Resolves with the time until the next look. */
-  async #step(signal: AbortSignal): Promise<number> {
+  private async step(signal: AbortSignal): Promise<number> {
     const { stayConnected, checkInMinutes } = this.link.profile;
     if (this.broker.connected) {
       if (stayConnected) return TICK_MS;
@@ -57,25 +57,25 @@ export class Presence {
       await this.broker.disconnect();
       return TICK_MS;
     }
-    const checkInDue = performance.now() - this.#connectedAtMs >= checkInMinutes * 60_000;
+    const checkInDue = performance.now() - this.connectedAtMs >= checkInMinutes * 60_000;
     if (!stayConnected && !(checkInDue && this.link.windowOpen)) return TICK_MS;
-    if (performance.now() < this.#retryAtMs) return this.#retryAtMs - performance.now();
+    if (performance.now() < this.retryAtMs) return this.retryAtMs - performance.now();
     await this.broker.connect(this.link.countedTransfer(signal)).catch((error: unknown) => {
       if (signal.aborted) return;
-      if (messageOf(error) !== this.#problem) this.log.warn(`${this.broker.address}: ${messageOf(error)}.`);
-      this.#problem = messageOf(error);
-      this.#backOff(error);
+      if (messageOf(error) !== this.problem) this.log.warn(`${this.broker.address}: ${messageOf(error)}.`);
+      this.problem = messageOf(error);
+      this.backOff(error);
     });
     return 0;
   }
 
-  #onClose(): void {
-    if (performance.now() - this.#connectedAtMs >= SOUND_CONNECTION_MS) this.#failures = 0;
-    this.#backOff(undefined);
-    this.#nap.wake();
+  private onClose(): void {
+    if (performance.now() - this.connectedAtMs >= SOUND_CONNECTION_MS) this.failures = 0;
+    this.backOff(undefined);
+    this.nap.wake();
   }
 
-  #backOff(error: unknown): void {
-    this.#retryAtMs = performance.now() + backoffMs(++this.#failures, error, Math.random());
+  private backOff(error: unknown): void {
+    this.retryAtMs = performance.now() + backoffMs(++this.failures, error, Math.random());
   }
 }

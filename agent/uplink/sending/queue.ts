@@ -31,10 +31,10 @@ export function firstBatch(queue: readonly Delivery[], maxBytes: (last: Delivery
 
 /** What one destination is owed. Putting a long backlog in order is costly, so it is read a page at a time. */
 export class Queue {
-  #page: Delivery[] = [];
-  #pageKey = "";
+  private page: Delivery[] = [];
+  private pageKey = "";
   /** Refused entries, and when to offer each again, on the monotonic clock. */
-  readonly #setAside = new Map<number, number>();
+  private readonly restingUntil = new Map<number, number>();
 
   constructor(
     private readonly ledger: Ledger,
@@ -48,51 +48,54 @@ export class Queue {
     carried: readonly OutboxKind[],
     reserved: readonly OutboxKind[] = [],
   ): readonly Delivery[] {
-    for (const [id, untilMs] of this.#setAside) if (untilMs <= performance.now()) this.#setAside.delete(id);
+    for (const [id, untilMs] of this.restingUntil)
+      if (untilMs <= performance.now()) this.restingUntil.delete(id);
     const key = `${outboxStamp(this.ledger)} ${kinds} ${carried} ${reserved}`;
-    if (this.#page.length === 0 || key !== this.#pageKey) {
-      this.#page = this.#read({
+    if (this.page.length === 0 || key !== this.pageKey) {
+      this.page = this.read({
         kinds,
         carried,
         reserved,
-        exceptIds: [...this.#setAside.keys()],
+        exceptIds: [...this.restingUntil.keys()],
         limit: PAGE_ITEMS,
       });
-      this.#pageKey = key;
+      this.pageKey = key;
     }
-    return this.#page;
+    return this.page;
   }
 
   /** Whether any entry of `kinds` is owed, even if it has been set aside. */
   holdsAny(kinds: readonly OutboxKind[], carried: readonly OutboxKind[]): boolean {
-    return this.#read({ kinds, carried, exceptIds: [], limit: 1 }).length > 0;
+    return this.read({ kinds, carried, exceptIds: [], limit: 1 }).length > 0;
   }
 
   /** Takes entries off the page once the ledger has their outcome. */
   drop(deliveries: readonly Delivery[]): void {
     const ids = new Set(deliveries.map(({ id }) => id));
-    this.#page = this.#page.filter(({ id }) => !ids.has(id));
+    this.page = this.page.filter(({ id }) => !ids.has(id));
   }
 
   /** Passes over an entry for a while: the longer, the more often it has failed. */
   setAside(delivery: Delivery): void {
     const forMs = Math.min(LONGEST_SET_ASIDE_MS, FIRST_SET_ASIDE_MS * 2 ** delivery.failures);
-    this.#setAside.set(delivery.id, performance.now() + forMs);
+    this.restingUntil.set(delivery.id, performance.now() + forMs);
     this.drop([delivery]);
   }
 
   /** Forgets the page, after a change to the ledger that queued nothing new. */
   refresh(): void {
-    this.#page = [];
+    this.page = [];
   }
 
   /** Offers everything that was set aside again. */
   forgive(): void {
-    this.#setAside.clear();
+    this.restingUntil.clear();
     this.refresh();
   }
 
-  #read(query: Pick<QueueQuery, "kinds" | "carried" | "reserved" | "exceptIds" | "limit">): Delivery[] {
+  private read(
+    query: Pick<QueueQuery, "kinds" | "carried" | "reserved" | "exceptIds" | "limit">,
+  ): Delivery[] {
     const { priority, privateLabels } = this.terms;
     return nextDeliveries(this.ledger, { ...query, destination: this.destination, priority, privateLabels });
   }

@@ -42,12 +42,12 @@ export class Sender {
   readonly sent = { items: 0, bytes: 0 };
   /** The last item that was left behind, and why, until it has gone. */
   obstacle: { id: number; reason: string } | undefined;
-  #batchBytes = BATCH_BYTES.most;
+  private batchBytes = BATCH_BYTES.most;
   /** The entry whose file was last found sound, so that resuming does not read it all again. */
-  #checkedId: number | undefined;
+  private checkedId: number | undefined;
   /** When the chain last went, on the monotonic clock. Undefined while it is going. */
-  #chainRestsSinceMs: number | undefined;
-  #hasSentChain = false;
+  private chainRestsSinceMs: number | undefined;
+  private hasSentChain = false;
 
   constructor(
     readonly destination: Destination,
@@ -58,23 +58,23 @@ export class Sender {
 
   /** Sends the next batch. False when nothing more can go now. Rejects when the destination fails. */
   async sendNext(signal: AbortSignal): Promise<boolean> {
-    const queue = this.#peek();
+    const queue = this.peek();
     const [first] = queue;
     if (!first) {
-      if (this.#hasSentChain) this.#chainRestsSinceMs ??= performance.now();
+      if (this.hasSentChain) this.chainRestsSinceMs ??= performance.now();
       return false;
     }
-    const transfer = this.#transfer(first, signal);
-    const batch = this.#batchFrom(queue, this.audience.lacks(first.kind) ? 0 : transfer.sliceBytes());
+    const transfer = this.transfer(first, signal);
+    const batch = this.batchFrom(queue, this.audience.lacks(first.kind) ? 0 : transfer.sliceBytes());
     try {
-      await this.#send(batch, transfer);
+      await this.send(batch, transfer);
     } catch (error) {
       signal.throwIfAborted();
       if (error instanceof HeldError) {
         this.obstacle = { id: first.id, reason: error.message };
         return false;
       }
-      if (!(error instanceof Overtaken)) this.#fail(batch, error);
+      if (!(error instanceof Overtaken)) this.fail(batch, error);
     }
     return true;
   }
@@ -83,11 +83,11 @@ export class Sender {
   forgive(): void {
     this.queue.forgive();
     this.audience.forgive();
-    this.#chainRestsSinceMs = undefined;
-    this.#hasSentChain = false;
+    this.chainRestsSinceMs = undefined;
+    this.hasSentChain = false;
   }
 
-  #peek(): readonly Delivery[] {
+  private peek(): readonly Delivery[] {
     if (this.parts.isPaused()) return [];
     const taken = KINDS_BY_VALUE.filter(
       (kind) => this.destination.kinds.includes(kind) && this.audience.mayTry(kind),
@@ -99,23 +99,23 @@ export class Sender {
     const carried = kinds.filter((kind) => link.carries(kind));
     const queue = this.queue.peek(kinds, carried, reserved);
     // Each recording adds to the chain. It goes along with anything else, and by itself only now and then.
-    const isResting = performance.now() - (this.#chainRestsSinceMs ?? -Infinity) < link.chainWaitMs;
+    const isResting = performance.now() - (this.chainRestsSinceMs ?? -Infinity) < link.chainWaitMs;
     if (isResting && queue.length < PAGE_ITEMS && queue.every(({ kind }) => kind === "chain")) return [];
-    if (queue.length > 0) this.#chainRestsSinceMs = undefined;
+    if (queue.length > 0) this.chainRestsSinceMs = undefined;
     return queue;
   }
 
   /** What rides along with the first entry keeps to its own share of the budget too. */
-  #batchFrom(queue: readonly Delivery[], mostBytes: number): Delivery[] {
+  private batchFrom(queue: readonly Delivery[], mostBytes: number): Delivery[] {
     const rooms: Partial<Record<Use, number>> = {};
     return firstBatch(queue, ({ kind, isCatch }) => {
       const use = useOf(kind, isCatch === 1);
       rooms[use] ??= this.destination.metered ? this.parts.link.sliceBytes(use) : Infinity;
-      return Math.min(mostBytes, this.#batchBytes, rooms[use]);
+      return Math.min(mostBytes, this.batchBytes, rooms[use]);
     });
   }
 
-  #transfer(first: Delivery, signal: AbortSignal): Transfer {
+  private transfer(first: Delivery, signal: AbortSignal): Transfer {
     const base = this.destination.metered
       ? this.parts.link.transfer(useOf(first.kind, first.isCatch === 1), signal)
       : freeTransfer(signal);
@@ -123,17 +123,17 @@ export class Sender {
       ...base,
       progressed: this.parts.onProgress,
       spend: (bytes) =>
-        this.#peek()[0]?.id === first.id ? base.spend(bytes) : Promise.reject(new Overtaken()),
+        this.peek()[0]?.id === first.id ? base.spend(bytes) : Promise.reject(new Overtaken()),
     };
   }
 
-  async #send(batch: readonly Delivery[], transfer: Transfer): Promise<void> {
+  private async send(batch: readonly Delivery[], transfer: Transfer): Promise<void> {
     const messages = new Map<Message, Delivery>();
     for (const delivery of batch) {
       const item = loadItem(this.parts.ledger, delivery);
       if (!item) this.queue.setAside(delivery);
       else if ("body" in item) messages.set(item, delivery);
-      else await this.#sendFile(delivery, item, transfer);
+      else await this.sendFile(delivery, item, transfer);
     }
     if (messages.size === 0) return;
     const refusals = await abandonable([transfer.signal], async () =>
@@ -144,46 +144,50 @@ export class Sender {
       const reason = refusals.get(message);
       if (reason !== NO_SUBSCRIBER) this.audience.noteHeard(delivery.kind);
       if (reason === undefined) continue;
-      if (reason === NO_SUBSCRIBER) this.#noteUnheard(delivery);
-      else this.#refuse(delivery, reason);
+      if (reason === NO_SUBSCRIBER) this.noteUnheard(delivery);
+      else this.refuse(delivery, reason);
       messages.delete(message);
     }
-    if (messages.size > 0) this.#succeed([...messages.values()]);
+    if (messages.size > 0) this.succeed([...messages.values()]);
   }
 
-  async #sendFile(delivery: Delivery, file: Exclude<StoredItem, Message>, transfer: Transfer): Promise<void> {
+  private async sendFile(
+    delivery: Delivery,
+    file: Exclude<StoredItem, Message>,
+    transfer: Transfer,
+  ): Promise<void> {
     const { path } = file;
     if (path === null) return this.queue.setAside(delivery);
     if (!this.destination.deliverFile) throw new DeliveryError("settings", "it takes no files");
     const fault =
-      this.#checkedId === delivery.id ? undefined : await faultOf(path, file.sha256, transfer.signal);
+      this.checkedId === delivery.id ? undefined : await faultOf(path, file.sha256, transfer.signal);
     if (fault) throw new DeliveryError("item", `${fault}; "deckwatch resync" cuts it again`);
-    this.#checkedId = delivery.id;
+    this.checkedId = delivery.id;
     await abandonable([transfer.signal], async () =>
       this.destination.deliverFile?.({ ...file, path }, transfer),
     );
-    this.#succeed([delivery]);
+    this.succeed([delivery]);
   }
 
-  #succeed(deliveries: readonly Delivery[]): void {
+  private succeed(deliveries: readonly Delivery[]): void {
     const ids = deliveries.map(({ id }) => id);
     setDelivered(this.parts.ledger, this.destination.name, ids, true);
     this.queue.drop(deliveries);
     if (this.obstacle && ids.includes(this.obstacle.id)) this.obstacle = undefined;
-    this.#batchBytes = Math.min(BATCH_BYTES.most, this.#batchBytes * 2);
-    this.#hasSentChain ||= deliveries.some(({ kind }) => kind === "chain");
+    this.batchBytes = Math.min(BATCH_BYTES.most, this.batchBytes * 2);
+    this.hasSentChain ||= deliveries.some(({ kind }) => kind === "chain");
     this.sent.items += deliveries.length;
     for (const { bytes } of deliveries) this.sent.bytes += bytes;
     this.parts.onProgress();
   }
 
-  #fail(batch: readonly Delivery[], error: unknown): void {
+  private fail(batch: readonly Delivery[], error: unknown): void {
     const blame = blameOf(error);
-    this.#batchBytes = Math.max(BATCH_BYTES.least, this.#batchBytes / 2);
+    this.batchBytes = Math.max(BATCH_BYTES.least, this.batchBytes / 2);
     if (blame === "link" || blame === "settings") throw error;
-    this.#checkedId = undefined;
+    this.checkedId = undefined;
     for (const delivery of batch) {
-      if (blame === "item" || delivery.failures >= SUSPECT_FAILURES) this.#refuse(delivery, messageOf(error));
+      if (blame === "item" || delivery.failures >= SUSPECT_FAILURES) this.refuse(delivery, messageOf(error));
       else countFailure(this.parts.ledger, this.destination.name, delivery.id);
     }
     if (blame === "item") return;
@@ -191,14 +195,14 @@ export class Sender {
     throw error;
   }
 
-  #noteUnheard(delivery: Delivery): void {
+  private noteUnheard(delivery: Delivery): void {
     if (this.parts.isBackedUp) {
       setDelivered(this.parts.ledger, this.destination.name, [delivery.id], true);
       this.queue.drop([delivery]);
     } else this.audience.noteUnheard(delivery);
   }
 
-  #refuse(delivery: Delivery, reason: string): void {
+  private refuse(delivery: Delivery, reason: string): void {
     countFailure(this.parts.ledger, this.destination.name, delivery.id);
     this.queue.setAside(delivery);
     this.obstacle = {

@@ -47,7 +47,7 @@ export interface DetectorLayout {
   iou?: number;
   /** Throws a `ModelFault` if the outputs are not this layout's. */
   decode(outputs: readonly Output[], reading: Reading): Candidate[];
-  /** If the model segments: the mask of any row, as logits. The function outlives the outputs. */
+  /** If the model makes masks: the mask of any row, as logits. The function outlives the outputs. */
   masks?(outputs: readonly Output[]): ((row: number) => Grid) | undefined;
 }
 

@@ -8,7 +8,7 @@ import type { Feed } from "../layouts/layout.ts";
 const PAD_GREY = 114;
 
 /** A region of a frame, and where it lies in the model's input. */
-export interface Placement {
+export interface Framing {
   from: Region;
   to: Region;
   input: Size;
@@ -16,7 +16,7 @@ export interface Placement {
 
 export interface Placed {
   frame: Frame;
-  placement: Placement;
+  framing: Framing;
 }
 
 /** Turns pictures into one model's input tensors. */
@@ -65,7 +65,7 @@ export class InputWriter {
       : fitInside(picture, this.size);
   }
 
-  place(region: Region): Placement {
+  place(region: Region): Framing {
     const { fit } = this.feed;
     const fitted = this.fitted(region);
     const input = fit === "unpadded" ? fitted : this.size;
@@ -82,20 +82,20 @@ export class InputWriter {
 
   /** Up to `batch` pictures, whose inputs are of one size. The places left over hold what they held before. */
   write(pictures: readonly [Placed, ...Placed[]], memory: TensorMemory): Tensor[] {
-    const { width, height } = pictures[0].placement.input;
+    const { width, height } = pictures[0].framing.input;
     const shape = this.planar ? [this.batch, 3, height, width] : [this.batch, height, width, 3];
     const tensor = memory.tensor(this.name, this.type, shape);
     const length = width * height * 3;
-    for (const [index, { frame, placement }] of pictures.entries()) {
-      const { from, to } = placement;
+    for (const [index, { frame, framing }] of pictures.entries()) {
+      const { from, to } = framing;
       const data = tensor.data.subarray(index * length, (index + 1) * length);
       const asItIs = from.width === to.width && from.height === to.height;
       const source = asItIs ? frame : resample(frame, from, to);
       const start = asItIs ? (from.top * frame.width + from.left) * 3 : 0;
       if (data instanceof Uint8Array && !this.planar && this.feed.channels === "rgb") {
-        this.copyRows(source, start, placement, data);
+        this.copyRows(source, start, framing, data);
       } else {
-        this.convert(source, start, placement, data as Float32Array);
+        this.convert(source, start, framing, data as Float32Array);
       }
     }
     if (!this.sizeInput) return [tensor];
@@ -103,7 +103,7 @@ export class InputWriter {
     return [tensor, { name: this.sizeInput.name, type: "int64", shape: [this.batch, 2], data }];
   }
 
-  private copyRows(source: Frame, start: number, { to, input }: Placement, data: Uint8Array): void {
+  private copyRows(source: Frame, start: number, { to, input }: Framing, data: Uint8Array): void {
     data.fill(PAD_GREY);
     for (let y = 0, at = start; y < to.height; y++, at += source.width * 3) {
       source.rgb.copy(data, ((to.top + y) * input.width + to.left) * 3, at, at + to.width * 3);
@@ -113,7 +113,7 @@ export class InputWriter {
   private convert(
     { rgb, width: sourceWidth }: Frame,
     start: number,
-    { to, input }: Placement,
+    { to, input }: Framing,
     data: Float32Array,
   ): void {
     const { width, height } = input;
@@ -134,7 +134,7 @@ export class InputWriter {
 }
 
 /** A region at a scale of one's choice, for a model that takes pictures of any size. */
-export function placeAt(region: Region, scale: number): Placement {
+export function placeAt(region: Region, scale: number): Framing {
   const to = wholeOf({ width: Math.ceil(region.width * scale), height: Math.ceil(region.height * scale) });
   return { from: region, to, input: to };
 }

@@ -16,7 +16,7 @@ import type { Output } from "../inference/tensor.ts";
 import type { Provider, Refusal } from "../inference/wire.ts";
 import { ModelFault, type Worker } from "../inference/worker.ts";
 import type { Feed } from "../layouts/layout.ts";
-import { InputWriter, type Placed, type Placement } from "./input.ts";
+import { type Framing, InputWriter, type Placed } from "./input.ts";
 import type { Manifest } from "./manifest.ts";
 
 export interface ModelPlan {
@@ -32,7 +32,7 @@ export interface ModelPlan {
 }
 
 /** Takes what it needs from the outputs at once: their memory is used again. */
-export type Reader<T> = (outputs: readonly Output[], placement: Placement) => T;
+export type Reader<T> = (outputs: readonly Output[], framing: Framing) => T;
 
 const NEVER = new AbortController().signal;
 const TRIAL_FRAME: Frame = { width: 2, height: 2, rgb: Buffer.alloc(12, 127) };
@@ -90,11 +90,11 @@ export class Model {
       // A GPU's file has a fixed size, so it is padded.
       if ((gpuFile || plan.padded) && feed.fit === "unpadded") feed.fit = "letterbox";
       const input = new InputWriter(inputs, feed, manifest.input);
-      const placement = input.place(wholeOf(TRIAL_FRAME));
-      const tensors = input.write([{ frame: TRIAL_FRAME, placement }], worker.inputMemory);
+      const framing = input.place(wholeOf(TRIAL_FRAME));
+      const tensors = input.write([{ frame: TRIAL_FRAME, framing }], worker.inputMemory);
       // A GPU may put off its set-up until the first run.
       const outputs = await worker.run(tensors, loadLimitSeconds([provider], runtime), NEVER);
-      plan.prove(numeric(partOf(outputs, 0, input.batch)), placement);
+      plan.prove(numeric(partOf(outputs, 0, input.batch)), framing);
       return new Model(plan, file, provider, refusals, input, worker);
     } catch (error) {
       await worker?.stop();
@@ -117,13 +117,13 @@ export class Model {
   }
 
   /** Runs the model on a part of a frame, as placed by `input`. */
-  async run<T>(frame: Frame, placement: Placement, read: Reader<T>, signal: AbortSignal): Promise<T> {
+  async run<T>(frame: Frame, framing: Framing, read: Reader<T>, signal: AbortSignal): Promise<T> {
     let answer: T | undefined;
     const request = {
       frame,
-      placement,
+      framing,
       take: (outputs: readonly Output[]) => {
-        answer = read(outputs, placement);
+        answer = read(outputs, framing);
       },
     };
     this.waiting.add(request);
@@ -144,10 +144,10 @@ export class Model {
   /** Other requests that wait ride along. If the run fails, they still have their own turns to come. */
   private async runBatchWith(request: Request, worker: Worker, signal: AbortSignal): Promise<void> {
     if (!this.waiting.has(request)) return;
-    const { width, height } = request.placement.input;
+    const { width, height } = request.framing.input;
     const others = [...this.waiting]
       .filter((other) => other !== request)
-      .filter(({ placement: { input } }) => input.width === width && input.height === height)
+      .filter(({ framing: { input } }) => input.width === width && input.height === height)
       .slice(0, this.input.batch - 1);
     const tensors = this.input.write([request, ...others], worker.inputMemory);
     const outputs = await worker.run(tensors, runLimitSeconds(this.provider, this.plan.runtime), signal);

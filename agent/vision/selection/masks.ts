@@ -2,12 +2,12 @@ import type { Size } from "../../media/frame.ts";
 import { type Mask, packMask } from "../../protocol/masks.ts";
 import type { Box } from "../../protocol/tracks.ts";
 import { type Grid, sigmoid } from "../layouts/layout.ts";
-import type { Placement } from "../model/input.ts";
+import type { Framing } from "../model/input.ts";
 
 /** A mask as the model gave it, for a region of `frame`. */
 export interface RawMask {
   logits: Grid;
-  placement: Placement;
+  framing: Framing;
   frame: Size;
 }
 
@@ -47,7 +47,7 @@ function along(
   side: keyof Size,
   [low, high]: [number, number],
   picture: Size,
-  { logits, placement: { from, to, input }, frame }: RawMask,
+  { logits, framing: { from, to, input }, frame }: RawMask,
 ): [number, Between[]] {
   const first = Math.max(0, Math.ceil(low * picture[side] - 0.5));
   const length = Math.max(0, Math.ceil(high * picture[side] - 0.5) - first);

@@ -30,7 +30,7 @@ export interface Rules {
 }
 
 /** How `detect` and `gpu` look, unlike a scan. */
-export interface Survey {
+export interface RuleOverrides {
   /** Look for every class, unless the settings name labels. */
   everyClass?: boolean;
   /** Stands in for every label's confidence. */
@@ -49,12 +49,12 @@ export function resolveRules(
   settings: DetectorSettings,
   model: Classes,
   layoutIou: number | undefined,
-  survey: Survey,
+  overrides: RuleOverrides,
 ): Rules {
   const labelOfClass = labelsOf(model.classes, settings.labelMap);
   const known = distinct(labelOfClass);
   const offered = model.classes.filter((name) => !model.onRequest?.includes(name ?? ""));
-  const usual = distinct(labelsOf((!survey.everyClass && model.labels) || offered, settings.labelMap));
+  const usual = distinct(labelsOf((!overrides.everyClass && model.labels) || offered, settings.labelMap));
 
   const rulesFor = (section: string, camera: CameraSettings): CameraRules => {
     checkKnown(`${section}labels`, camera.labels ?? [], known);
@@ -79,8 +79,8 @@ export function resolveRules(
       return {
         label,
         classIds,
-        confidence: survey.minScore ?? confidence,
-        weakConfidence: survey.minScore ?? Math.min(confidence, set.weakConfidence ?? confidence / 2),
+        confidence: overrides.minScore ?? confidence,
+        weakConfidence: overrides.minScore ?? Math.min(confidence, set.weakConfidence ?? confidence / 2),
         iou: set.iou ?? layoutIou ?? (merges ? MERGING_IOU : 1),
         maxDetections: set.maxDetections ?? 300,
         watch: set.watch ?? [],

@@ -3,7 +3,7 @@ import type { Box } from "../../protocol/tracks.ts";
 import { areaOf, overlapOf, sharedArea } from "../detection.ts";
 import { ModelFault } from "../inference/worker.ts";
 import type { Candidate } from "../layouts/layout.ts";
-import type { Placement } from "../model/input.ts";
+import type { Framing } from "../model/input.ts";
 import { isWatched } from "./areas.ts";
 import type { LabelRule } from "./rules.ts";
 
@@ -36,7 +36,7 @@ function isEmpty([left, top, right, bottom]: Box): boolean {
 export function propose(
   { score, box: raw }: Candidate,
   rule: LabelRule,
-  { from, to }: Placement,
+  { from, to }: Framing,
   frame: Size,
 ): Proposal | undefined {
   if (score > 1.001) throw new ModelFault(`it gave a score of ${score}, and scores end at 1`);

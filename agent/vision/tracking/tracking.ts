@@ -8,7 +8,7 @@ export interface TrackPoint {
   strong: boolean;
   box: Box;
   colour?: Colour | undefined;
-  /** On a track's clearest point, if the model segments: the masks of that whole frame. */
+  /** On a track's clearest point, if the model makes masks: the masks of that whole frame. */
   masks?: MasksFile;
 }
 

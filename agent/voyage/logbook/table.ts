@@ -41,14 +41,14 @@ export function isHeader(cells: readonly string[], above: readonly string[], lis
 }
 
 export class SheetReader {
-  readonly #columns: Columns;
-  readonly #rows: Row[];
-  readonly #times: TimeReader;
-  readonly #decimalMark: DecimalMark | undefined;
+  private readonly columns: Columns;
+  private readonly rows: Row[];
+  private readonly times: TimeReader;
+  private readonly decimalMark: DecimalMark | undefined;
   /** Beside K for kept, R is released. */
-  readonly #usesK: boolean;
+  private readonly usesK: boolean;
   /** The cells that say that a number is not known, and where. */
-  readonly #gaps: string[] = [];
+  private readonly gaps: string[] = [];
 
   constructor(
     private readonly sheet: Sheet,
@@ -62,14 +62,14 @@ export class SheetReader {
     const header = sheet.header.cells.map((cell, index) =>
       hasUnits ? `${cell} ${below[index] ?? ""}`.trim() : cell,
     );
-    this.#columns = readColumns(header, sheet.above, list);
-    this.#rows = withZerosRestored(this.#withoutAsides(sheet.rows.slice(Number(hasUnits))), this.#columns);
+    this.columns = readColumns(header, sheet.above, list);
+    this.rows = withZerosRestored(this.withoutAsides(sheet.rows.slice(Number(hasUnits))), this.columns);
     const cellsOf = (indexes: (number | undefined)[]): string[] =>
-      this.#rows.flatMap(({ cells }) => indexes.map((index) => cells[index ?? -1] ?? ""));
-    this.#columns.amounts = this.#columns.amounts.filter(
-      (amount) => !this.#isRowNumber(amount, cellsOf([amount.index])),
+      this.rows.flatMap(({ cells }) => indexes.map((index) => cells[index ?? -1] ?? ""));
+    this.columns.amounts = this.columns.amounts.filter(
+      (amount) => !this.isRowNumber(amount, cellsOf([amount.index])),
     );
-    const { start, end, fate, amounts, unread } = this.#columns;
+    const { start, end, fate, amounts, unread } = this.columns;
     const twins = twinsIn(amounts).map(({ heading }) => `"${heading}"`);
     if (twins.length > 0)
       throw new LogError(
@@ -84,21 +84,21 @@ export class SheetReader {
       throw new LogError("its times are local; give their zone with --timezone");
     const timezone = named && named !== "local" ? named : conventions.timezone;
     const dateOrder = cellsOf(timeIndexes).map(dateOrderOf).find(Boolean) ?? conventions.dateOrder;
-    this.#times = new TimeReader({ timezone, dateOrder });
+    this.times = new TimeReader({ timezone, dateOrder });
     const weights = cellsOf(amounts.filter(({ kgPerUnit }) => kgPerUnit !== null).map(({ index }) => index));
-    const typed = weights.filter((cell) => !this.#isStoredNumber(cell));
-    this.#decimalMark = typed.map(decimalMarkOf).find(Boolean) ?? conventions.decimalMark;
-    this.#usesK = cellsOf([fate]).some((cell) => /^k$/i.test(cell));
+    const typed = weights.filter((cell) => !this.isStoredNumber(cell));
+    this.decimalMark = typed.map(decimalMarkOf).find(Boolean) ?? conventions.decimalMark;
+    this.usesK = cellsOf([fate]).some((cell) => /^k$/i.test(cell));
     if (unread.length > 0) notes.push(`These columns were not read: ${unread.join(", ")}.`);
     if (!timezone && timeIndexes.some((index) => index !== undefined))
       notes.push("Dates and times with no zone of their own were read as UTC.");
   }
 
   hauls(): LoggedHaul[] {
-    const { haul, vessel, start, end, setTime } = this.#columns;
+    const { haul, vessel, start, end, setTime } = this.columns;
     const hauls = new Map<string, LoggedHaul>();
     let [above, aboveMs]: [string[], number] = [[], 0];
-    for (const row of this.#rows) {
+    for (const row of this.rows) {
       // What is the same for a whole haul is often written, or merged, only on its first row.
       const cells = row.cells.map((cell) => (DITTO.test(cell) ? "" : cell));
       const isBegun = [haul, start.date, start.time].some(
@@ -116,28 +116,28 @@ export class SheetReader {
       try {
         if (row.cells.findLastIndex(Boolean) >= this.sheet.header.cells.length && this.sheet.name === null)
           throw new LogError("it has more cells than the header, as where a decimal comma is not in quotes");
-        if (!this.#isOurs(cells)) continue;
+        if (!this.isOurs(cells)) continue;
         const name =
           cells[haul ?? -1]
             ?.normalize("NFKC")
             .replace(/^(\d+)[.,]0+$/, "$1")
             .slice(0, 100) || null;
-        const when = { name, ...whenOf(cells, this.#columns, this.#times, isDated ? 0 : aboveMs) };
+        const when = { name, ...whenOf(cells, this.columns, this.times, isDated ? 0 : aboveMs) };
         aboveMs = Date.parse(when.start ?? "") || 0;
         const key = JSON.stringify(when);
         const logged = hauls.get(key) ?? { ...when, rows: [] };
         hauls.set(key, logged);
-        for (const one of this.#rowsOf({ ...row, cells })) addTo(logged.rows, one);
+        for (const one of this.rowsOf({ ...row, cells })) addTo(logged.rows, one);
       } catch (error) {
         if (!(error instanceof LogError)) throw error;
         // The readers of logs name settings, whose place the command's flags take here.
         const flags = error.message
           .replace("voyage.dateOrder", "--date-order")
           .replace("voyage.decimalMark", "--decimal-mark");
-        throw new LogError(`${this.#placeOf(row)}: ${flags}`);
+        throw new LogError(`${this.placeOf(row)}: ${flags}`);
       }
     }
-    const [gap, ...others] = this.#gaps;
+    const [gap, ...others] = this.gaps;
     if (gap)
       this.notes.push(
         `${gap} was taken as empty${others.length > 0 ? `, with ${others.length} more like it` : ""}.`,
@@ -146,17 +146,17 @@ export class SheetReader {
   }
 
   /** A workbook's numbers come with a point, whatever mark its text has. */
-  #isStoredNumber(cell: string): boolean {
+  private isStoredNumber(cell: string): boolean {
     return this.sheet.name !== null && String(Number(cell)) === cell;
   }
 
-  #placeOf({ line }: Row): string {
+  private placeOf({ line }: Row): string {
     return this.sheet.name === null ? `line ${line}` : `sheet "${this.sheet.name}", row ${line}`;
   }
 
   /** A column of "No." before the species counts the rows, if its numbers run on or another counts the animals. */
-  #isRowNumber(amount: Amount, cells: readonly string[]): boolean {
-    const { species, amounts } = this.#columns;
+  private isRowNumber(amount: Amount, cells: readonly string[]): boolean {
+    const { species, amounts } = this.columns;
     if (!JUST_A_NUMBER.test(amount.heading) || amount.index > Math.min(...species)) return false;
     const runsOn =
       cells.length > 2 && cells.every((cell, index) => Number(cell) === Number(cells[0]) + index);
@@ -166,8 +166,8 @@ export class SheetReader {
   }
 
   /** Leaves out totals, and remarks such as a signature below the table. */
-  #withoutAsides(rows: readonly Row[]): Row[] {
-    const { species, amounts, haul, start, fate } = this.#columns;
+  private withoutAsides(rows: readonly Row[]): Row[] {
+    const { species, amounts, haul, start, fate } = this.columns;
     const placing = [haul, start.date, start.time].filter((index) => index !== undefined);
     const kept: Row[] = [];
     let isInTotals = false;
@@ -182,7 +182,7 @@ export class SheetReader {
           : !species.some((index) => this.list.find(cells[index] ?? "")) && isHeader(cells, [], this.list))
       )
         throw new LogError(
-          `${this.#placeOf(row)}: another table seems to begin here; put it on a sheet of its own, or join the two`,
+          `${this.placeOf(row)}: another table seems to begin here; put it on a sheet of its own, or join the two`,
         );
 
       const isPlaced = placing.some((index) => cells[index]);
@@ -205,19 +205,19 @@ export class SheetReader {
       const isRemark =
         !hasAnimal && !hasNumber && (!hasDigits || (filled.length === 1 && /\p{L}{4}/u.test(filled.join())));
       if (isInTotals || isRemark)
-        this.notes.push(`The ${isInTotals ? "total" : "remark"} on ${this.#placeOf(row)} was passed over.`);
+        this.notes.push(`The ${isInTotals ? "total" : "remark"} on ${this.placeOf(row)} was passed over.`);
       else kept.push(row);
     }
     return kept;
   }
 
   /** A file may hold a fleet. One vessel alone is taken to be this one, however its name is written. */
-  #isOurs(cells: readonly string[]): boolean {
-    const { vessel: index } = this.#columns;
+  private isOurs(cells: readonly string[]): boolean {
+    const { vessel: index } = this.columns;
     if (index === undefined) return true;
     const keyOf = (name = ""): string => wordsOf(name).join("");
     if (keyOf(cells[index]) === keyOf(this.vessel)) return true;
-    const isAlone = this.#rows.every(
+    const isAlone = this.rows.every(
       (row) => !row.cells[index] || keyOf(row.cells[index]) === keyOf(cells[index]),
     );
     this.notes.push(
@@ -226,8 +226,8 @@ export class SheetReader {
     return isAlone;
   }
 
-  #speciesOf(cells: readonly string[]): Named | undefined {
-    const written = this.#columns.species
+  private speciesOf(cells: readonly string[]): Named | undefined {
+    const written = this.columns.species
       .map((index) => cells[index] ?? "")
       .filter((cell) => cell && !NO_CATCH.test(cell));
     const [first, ...others] = written.flatMap((cell) => this.list.find(cell) ?? []);
@@ -242,19 +242,19 @@ export class SheetReader {
     );
   }
 
-  #fateOf(cells: readonly string[]): LoggedRow["fate"] {
-    const cell = cells[this.#columns.fate ?? -1] ?? "";
+  private fateOf(cells: readonly string[]): LoggedRow["fate"] {
+    const cell = cells[this.columns.fate ?? -1] ?? "";
     if (isBlank(cell)) return fateIn(wordsOf(this.sheet.name ?? "")) ?? null;
-    const fate = this.#usesK && /^r$/i.test(cell) ? "released" : parseFate(cell);
+    const fate = this.usesK && /^r$/i.test(cell) ? "released" : parseFate(cell);
     if (fate) return fate;
     throw new BadValueError(cell, "is not a fate; write retained, discarded or released");
   }
 
-  #rowsOf(row: Row): LoggedRow[] {
+  private rowsOf(row: Row): LoggedRow[] {
     const { cells } = row;
-    const [named, rowFate] = [this.#speciesOf(cells), this.#fateOf(cells)];
-    const unit = unitInKg(cells[this.#columns.unit ?? -1] ?? "");
-    const amounts = this.#columns.amounts.map((amount) => ({
+    const [named, rowFate] = [this.speciesOf(cells), this.fateOf(cells)];
+    const unit = unitInKg(cells[this.columns.unit ?? -1] ?? "");
+    const amounts = this.columns.amounts.map((amount) => ({
       ...amount,
       kgPerUnit: unit ?? amount.kgPerUnit,
     }));
@@ -272,13 +272,13 @@ export class SheetReader {
       (one) => !isBlank(cellOf(one)) && !(isErrorCell(cellOf(one)) && isSpare(one)),
     );
     for (const amount of amounts.filter((one) => !given.includes(one) && !NO_CATCH.test(cellOf(one) || "-")))
-      this.#gaps.push(`"${cellOf(amount)}" under "${amount.heading}" on ${this.#placeOf(row)}`);
+      this.gaps.push(`"${cellOf(amount)}" under "${amount.heading}" on ${this.placeOf(row)}`);
     if (named && given.length === 0) {
       if (amounts.length === 1)
         throw new LogError(`it gives no number for "${named.species}"; write 0 if there were none`);
       this.notes.push(`A row with no number for "${named.species}" was taken as none.`);
     }
-    const valueIn = (amount: Amount): number => this.#valueOf(cellOf(amount), amount);
+    const valueIn = (amount: Amount): number => this.valueOf(cellOf(amount), amount);
     const rows = given.flatMap((amount): LoggedRow[] => {
       const gone = amount.isGross ? given.filter((other) => isAlike(amount, other)) : [];
       const [subject, value] = [
@@ -295,10 +295,10 @@ export class SheetReader {
     return withWeightsJoined(rows);
   }
 
-  #valueOf(cell: string, { kgPerUnit }: Amount): number {
+  private valueOf(cell: string, { kgPerUnit }: Amount): number {
     const { digits, unit } = splitUnit(cell);
     if (kgPerUnit !== null) {
-      const mark = this.#isStoredNumber(cell) ? "." : this.#decimalMark;
+      const mark = this.isStoredNumber(cell) ? "." : this.decimalMark;
       const value = parseNumber(digits, mark) * (unitInKg(unit) ?? kgPerUnit);
       if (value >= 0 && (unit === "" || unitInKg(unit))) return value;
       throw new BadValueError(cell, "is not a weight");

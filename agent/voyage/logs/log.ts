@@ -2,7 +2,7 @@ import { readFile, stat } from "node:fs/promises";
 import { stringify } from "csv-stringify/sync";
 import { ILLEGIBLE, isLegible } from "../../platform/text.ts";
 import { pathText } from "../../sources/source.ts";
-import type { Sample } from "../observations.ts";
+import type { Observation } from "../observations.ts";
 import type { LogSettings } from "../settings.ts";
 import { MOST_PACKED_BYTES, readWorkbook, unzip, ZIP_MAGIC } from "./archives.ts";
 import { LogError, Skips } from "./faults.ts";
@@ -19,14 +19,14 @@ type Context = LogSettings & { nowMs?: number };
 
 interface Recognised {
   format: "nmea" | "gpx" | "tcx" | "kml" | "geojson" | "gpsd" | "thalos" | "csv" | "xlsx";
-  batches: AsyncIterable<Sample[]> | Iterable<Sample[]>;
+  batches: AsyncIterable<Observation[]> | Iterable<Observation[]>;
   /** Whether every release has known it for a log. */
   isPlain?: boolean;
 }
 
 export interface OpenedLog extends Recognised {
   /** Can be read once. Throws `LogError`. */
-  batches: AsyncIterable<Sample[]>;
+  batches: AsyncIterable<Observation[]>;
   /** Complete once the batches have been read. */
   skips: Skips;
 }
@@ -152,7 +152,7 @@ async function recogniseArchive(
     ([inner, bytes]) =>
       recognise(TextFile.of(bytes, settings.codePage), `${name}/${inner}`, settings, skips) ?? [],
   );
-  async function* batches(): AsyncGenerator<Sample[]> {
+  async function* batches(): AsyncGenerator<Observation[]> {
     for (const log of logs) yield* log.batches;
   }
   return logs[0] && { format: isWorkbook ? "xlsx" : logs[0].format, batches: batches() };
@@ -164,16 +164,19 @@ async function sheetsAsCsv(bytes: Buffer): Promise<[name: string, bytes: Buffer]
 }
 
 /** Where most entries are unreadable, the few that were read were probably misread. */
-async function* unlessMostlyDamaged({ format, batches }: Recognised, skips: Skips): AsyncGenerator<Sample[]> {
-  let samples = 0;
+async function* unlessMostlyDamaged(
+  { format, batches }: Recognised,
+  skips: Skips,
+): AsyncGenerator<Observation[]> {
+  let observations = 0;
   for await (const batch of batches) {
-    samples += batch.length;
+    observations += batch.length;
     yield batch;
   }
   const { unreadable = 0, "no fix": withoutFix = 0, "0,0 fix": zeros = 0 } = skips.counts;
-  const sound = samples + withoutFix + zeros;
+  const sound = observations + withoutFix + zeros;
   if (skips.firstDamage && (sound === 0 || unreadable > sound)) throw new LogError(skips.firstDamage);
   // A Thalos recorder has a file for each fix that it lacks.
-  if (samples === 0 && !skips.note && format !== "thalos" && Object.keys(skips.counts).length > 0)
+  if (observations === 0 && !skips.note && format !== "thalos" && Object.keys(skips.counts).length > 0)
     skips.tell("none of its entries has a fix or a value");
 }

@@ -1,6 +1,6 @@
 import { ILLEGIBLE, isLegible } from "../../platform/text.ts";
 import { DAY_MS, lengthOf } from "../../protocol/time.ts";
-import type { Reading, Sample } from "../observations.ts";
+import type { Observation, Reading } from "../observations.ts";
 import type { Conventions, IntervalMapping, StreamMapping } from "../settings.ts";
 import { nameByStart } from "../thresholds.ts";
 import { findColumn, hemisphereColumn, knotsPerUnit, subdivisionColumns, zoneNamedBy } from "./columns.ts";
@@ -11,7 +11,7 @@ import { tidyText } from "./text-file.ts";
 import { bareClockOf, clockColumnOf, dateColumnsOf, timeJoiner } from "./time-columns.ts";
 import { TimeReader } from "./times.ts";
 
-export type RowReader = (cells: readonly string[]) => Sample[];
+export type RowReader = (cells: readonly string[]) => Observation[];
 
 /** What the readers of one table go by. */
 export interface Table {
@@ -80,7 +80,7 @@ function positionReader(table: Table, mapping: StreamMapping) {
   });
   const speed = cellReader(table, mapping.speed);
   const columnFactor = mapping.speed ? knotsPerUnit(labelOf(table, mapping.speed)) : 1;
-  return (cells: readonly string[], timeMs: number): Sample[] => {
+  return (cells: readonly string[], timeMs: number): Observation[] => {
     const [latitude, longitude] = [lat?.(cells), lon?.(cells)];
     if (!latitude || !longitude) {
       skips.add("no fix");
@@ -141,13 +141,13 @@ export function streamReader(table: Table, mapping: StreamMapping): RowReader {
   );
   return (cells) => {
     const timeMs = timeOf(cells);
-    const samples = fixesOf?.(cells, timeMs) ?? [];
+    const observations = fixesOf?.(cells, timeMs) ?? [];
     for (const { name, kind, holdMs, cellOf, parse } of columns) {
       const cell = cellOf(cells);
-      if (!isBlank(cell)) samples.push({ name, timeMs, holdMs, value: parse(cell) });
+      if (!isBlank(cell)) observations.push({ name, timeMs, holdMs, value: parse(cell) });
       else if (kind !== "comments" && cell !== ERROR_CELL) table.skips.add("no value");
     }
-    return samples;
+    return observations;
   };
 }
 

@@ -1,5 +1,5 @@
 import { ILLEGIBLE, isLegible } from "../../platform/text.ts";
-import type { Sample } from "../observations.ts";
+import type { Observation } from "../observations.ts";
 import type { Conventions, IntervalMapping, LogSettings, StreamMapping } from "../settings.ts";
 import { findColumn, guessPositionColumns } from "./columns.ts";
 import { type Header, possibleHeaders, type Row, rowsBelow } from "./csv.ts";
@@ -96,7 +96,7 @@ export async function* readTable(
   layout: Layout,
   settings: LogSettings,
   skips: Skips,
-): AsyncGenerator<Sample[]> {
+): AsyncGenerator<Observation[]> {
   const { header, mappings } = layout;
   const timeColumns = columnsOf(header, mappings.flatMap(timeColumnsOf));
   const isTimeless = ({ cells }: Row): boolean =>
@@ -146,21 +146,26 @@ function withTrackApart(mapping: Mapping): Mapping[] {
   ];
 }
 
-function readRow({ line, cells }: Row, header: Header, readers: readonly Reader[], skips: Skips): Sample[] {
+function readRow(
+  { line, cells }: Row,
+  header: Header,
+  readers: readonly Reader[],
+  skips: Skips,
+): Observation[] {
   // A power cut leaves half a row, and a logger that restarts may leave a greeting.
   const isFragment = cells.length < header.cells.length;
-  const samples: Sample[] = [];
+  const observations: Observation[] = [];
   for (const { read, isTolerant } of readers) {
-    const readAll = (): Sample[] => {
+    const readAll = (): Observation[] => {
       // Decimal commas in a file of commas shift every later cell.
       if (cells.findLastIndex(Boolean) < header.cells.length) return read(cells);
       throw new BadValueError(cells.join(header.delimiter), "has more cells than the header");
     };
     const found = isTolerant || isFragment ? skips.tolerate(line, readAll) : readAll();
     if (!found && isFragment) return [];
-    samples.push(...(found ?? []));
+    observations.push(...(found ?? []));
   }
-  return samples;
+  return observations;
 }
 
 function atLine<T>(line: number, read: () => T): T {

@@ -8,7 +8,7 @@ import { followAnimals, pathOf } from "../../../agent/catches/follow.ts";
 import { isCatchLabel } from "../../../agent/catches/labels.ts";
 import { loadSettings } from "../../../agent/cli/wiring/settings.ts";
 import { lineOf } from "../../../agent/events/settings.ts";
-import { outlineOf } from "../../../agent/events/track-summary.ts";
+import { summariseTrack } from "../../../agent/events/track-summary.ts";
 import { Decoder } from "../../../agent/media/decode/decoder.ts";
 import { Ffmpeg } from "../../../agent/media/ffmpeg.ts";
 import { probeVideo } from "../../../agent/media/probe/probe.ts";
@@ -48,7 +48,7 @@ await detector.release();
 
 const line = lineOf(counting, camera);
 const tracks = followAnimals(samples, video, lostAfterMs(PROFILES.default)).map((track, id) => ({
-  ...outlineOf(track),
+  ...summariseTrack(track),
   id,
   path: pathOf(track, video),
 }));

@@ -70,7 +70,7 @@ function addExamined(ledger: Ledger, sourceId: number, { camera, startMs, length
     },
   );
   ledger.run(
-    `INSERT INTO stretches (recording_id, analysis_id, start_ms, end_ms, unread, faults)
+    `INSERT INTO segments (recording_id, analysis_id, start_ms, end_ms, unread, faults)
      VALUES (?, '${ANALYSIS}', 0, ?, '[]', '[]')`,
     lastInsertRowid,
     durationMs,
@@ -96,5 +96,5 @@ function addSighting(ledger: Ledger, { camera, startMs, name }: Slot): void {
     event,
     kinds.map((kind) => ({ ...file, kind, path: `spool/${event.id}/${kind}` })),
   );
-  saveMessage(ledger, stored, event, null);
+  saveMessage(ledger, stored, event, { state: "stale" });
 }

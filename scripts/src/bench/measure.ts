@@ -70,14 +70,14 @@ export async function run(program: string, ...args: string[]): Promise<string> {
 /** Works through `items`, so many at a time. */
 export async function inLanes<T, R>(
   items: readonly T[],
-  lanes: number,
+  workers: number,
   work: (item: T) => Promise<R>,
 ): Promise<R[]> {
   const results: R[] = [];
   const queue = items.entries();
-  const lane = async (): Promise<void> => {
+  const worker = async (): Promise<void> => {
     for (const [index, item] of queue) results[index] = await work(item);
   };
-  await Promise.all(Array.from({ length: lanes }, lane));
+  await Promise.all(Array.from({ length: workers }, worker));
   return results;
 }

@@ -2,8 +2,19 @@
 import { type Nullable, sql } from "kysely";
 import type { Fate } from "../../../agent/protocol/event.ts";
 import { isoTime } from "../../../agent/protocol/time.ts";
+import type { Verdict } from "../../../agent/protocol/verdict.ts";
 import type { Database } from "../../store/database.ts";
-import type { Precision, Verdict } from "../api.ts";
+
+export interface Precision {
+  kind: string;
+  label: string;
+  events: number;
+  confirmed: number;
+  relabelled: number;
+  rejected: number;
+  /** The share of reviewed events that had the right label. Null until one is reviewed. */
+  precision: number | null;
+}
 
 interface VerdictColumns {
   state: Verdict["state"];

@@ -5,9 +5,9 @@ import type { Picture, TripReport } from "../api.ts";
 import type { Charted } from "./chart.ts";
 import { type Content, el, type Markup } from "./markup.ts";
 import {
+  AGREEMENTS,
   countOf,
   duration,
-  FINDINGS,
   kindName,
   latitude,
   lengthOf,
@@ -145,7 +145,7 @@ function speciesTable(rows: readonly SpeciesRow[]): Content {
       ...[reviewed, ...FATES.map((fate) => fates[fate])].map((count) =>
         seen === null ? "–" : String(count),
       ),
-      finding ? badge(sentenceCase(FINDINGS[finding]), tone) : "–",
+      finding ? badge(sentenceCase(AGREEMENTS[finding]), tone) : "–",
     ];
   });
   return (

@@ -1,7 +1,7 @@
 import type { Named } from "../../../agent/protocol/review/species.ts";
-import type { Finding } from "../../trips/comparison.ts";
+import type { Agreement } from "../../trips/comparison.ts";
 
-export const FINDINGS: Record<Finding, string> = {
+export const AGREEMENTS: Record<Agreement, string> = {
   agrees: "agrees",
   "may-agree": "may agree",
   omitted: "omitted",

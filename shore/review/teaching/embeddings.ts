@@ -57,16 +57,16 @@ function cropOf(parts: ReviewParts, vessel: string, line: CatchLine): Crop | und
 }
 
 export class Embeddings {
-  readonly #jobs = new Map<string, Job>();
-  #isClosed = false;
-  #working: Promise<void> | undefined;
+  private readonly jobs = new Map<string, Job>();
+  private isClosed = false;
+  private working: Promise<void> | undefined;
 
   constructor(private readonly parts: ReviewParts) {}
 
   /** Those that have been worked out, by the id of their catch. */
   async of(vessel: string, lines: readonly CatchLine[]): Promise<Map<string, Float32Array>> {
     const keys = new Map(lines.map((line) => [line.id, cropOf(this.parts, vessel, line)?.key ?? ""]));
-    const rows = await rowsFor(keys.values(), (page) => this.#stored(vessel, page).select("vector"));
+    const rows = await rowsFor(keys.values(), (page) => this.stored(vessel, page).select("vector"));
     // A copy, since a driver's bytes need not be aligned.
     const vectors = new Map(
       rows.map(({ crop, vector }) => [crop, new Float32Array(new Uint8Array(vector).buffer)]),
@@ -84,11 +84,11 @@ export class Embeddings {
     const crops = lines.flatMap((line) => cropOf(this.parts, vessel, line) ?? []);
     const keys = crops.map(({ key }) => key);
     const stored = new Set(
-      (await rowsFor(keys, (page) => this.#stored(vessel, page))).map(({ crop }) => crop),
+      (await rowsFor(keys, (page) => this.stored(vessel, page))).map(({ crop }) => crop),
     );
     const lacking = crops.filter(({ key }) => !stored.has(key));
 
-    const job: Job = this.#jobs.get(vessel) ?? { queue: [], setbacks: new Map(), problem: null };
+    const job: Job = this.jobs.get(vessel) ?? { queue: [], setbacks: new Map(), problem: null };
     const leftOut = { unboxed: lines.length - crops.length, absent: 0, unreadable: 0 };
     job.queue = [];
     for (const crop of lacking) {
@@ -97,47 +97,47 @@ export class Embeddings {
       else job.queue.push(crop);
     }
     const comparing = { ready: crops.length - lacking.length, pending: job.queue.length, leftOut };
-    if (lines.length > 0) this.#jobs.set(vessel, job);
-    if (this.#ready().length > 0) this.#working ??= this.#work();
+    if (lines.length > 0) this.jobs.set(vessel, job);
+    if (this.ready().length > 0) this.working ??= this.work();
     return { ...comparing, problem: comparing.pending > 0 ? job.problem : null };
   }
 
   /** Lets what failed be tried again, since a still may have arrived or ffmpeg been installed. */
   forgetFailures(vessel: string): void {
-    this.#jobs.delete(vessel);
+    this.jobs.delete(vessel);
   }
 
   async close(): Promise<void> {
-    this.#isClosed = true;
-    await this.#working;
+    this.isClosed = true;
+    await this.working;
   }
 
-  #stored(vessel: string, keys: string[]) {
+  private stored(vessel: string, keys: string[]) {
     const all = this.parts.database.selectFrom("embeddings").select("crop");
     return all.where("vessel", "=", vessel).where("crop", "in", keys);
   }
 
-  #ready(): [vessel: string, Job][] {
-    if (this.#isClosed) return [];
-    return [...this.#jobs].filter(([, { queue, problem }]) => queue.length > 0 && problem === null);
+  private ready(): [vessel: string, Job][] {
+    if (this.isClosed) return [];
+    return [...this.jobs].filter(([, { queue, problem }]) => queue.length > 0 && problem === null);
   }
 
   /** One crop at a time, and the vessels in turn. */
-  async #work(): Promise<void> {
-    for (let ready = this.#ready(); ready.length > 0; ready = this.#ready()) {
+  private async work(): Promise<void> {
+    for (let ready = this.ready(); ready.length > 0; ready = this.ready()) {
       for (const [vessel, job] of ready) {
-        await this.#step(vessel, job).catch((error: unknown) => {
+        await this.step(vessel, job).catch((error: unknown) => {
           job.problem = reasonOf(error);
         });
       }
     }
-    this.#working = undefined;
+    this.working = undefined;
   }
 
-  async #step(vessel: string, { queue, setbacks }: Job): Promise<void> {
+  private async step(vessel: string, { queue, setbacks }: Job): Promise<void> {
     const { database, tools } = this.parts;
     const [crop] = queue.splice(randomInt(Math.min(queue.length || 1, FRONT_OF_QUEUE)), 1);
-    if (!crop || (await this.#stored(vessel, [crop.key]).executeTakeFirst())) return;
+    if (!crop || (await this.stored(vessel, [crop.key]).executeTakeFirst())) return;
     const picture = (await crop.read()) ?? "absent";
     if (typeof picture === "string") return void setbacks.set(crop.key, picture);
     if (!tools) throw new Error("This server has no model.");

@@ -1,7 +1,7 @@
 // GPS counts weeks in ten bits, so a receiver that outlives its firmware's epoch gives dates 1,024 weeks early.
 
 import { DAY_MS, isoTime } from "../../../protocol/time.ts";
-import type { Sample } from "../../observations.ts";
+import type { Observation } from "../../observations.ts";
 
 const YEAR_MS = 365.25 * DAY_MS;
 export const ROLLOVER_MS = 1024 * 7 * DAY_MS;
@@ -54,17 +54,17 @@ export function noteOnDate(writtenMs: number, era: Era): string | undefined {
 
 /** Corrects a log's fixes, and the readings that share their rows. */
 export async function* withTrueDates(
-  batches: AsyncIterable<Sample[]>,
+  batches: AsyncIterable<Observation[]>,
   era: Era,
   tell: (note: string) => void,
-): AsyncGenerator<Sample[]> {
+): AsyncGenerator<Observation[]> {
   let [hasFixes, note]: [boolean, string?] = [false];
   for await (const batch of batches) {
-    hasFixes ||= batch.some((sample) => "lat" in sample);
-    for (const sample of hasFixes ? batch : []) {
-      if (!("timeMs" in sample)) continue;
-      note ??= noteOnDate(sample.timeMs, era);
-      sample.timeMs = corrected(sample.timeMs, era);
+    hasFixes ||= batch.some((observation) => "lat" in observation);
+    for (const observation of hasFixes ? batch : []) {
+      if (!("timeMs" in observation)) continue;
+      note ??= noteOnDate(observation.timeMs, era);
+      observation.timeMs = corrected(observation.timeMs, era);
     }
     yield batch;
   }

@@ -74,14 +74,14 @@ function allSpecies(): Promise<ListedSpecies[]> {
 
 /** The species on the number keys. One keeps its key from day to day, until a tenth takes that of the least recent. */
 class QuickSpecies {
-  readonly #key: string;
+  private readonly key: string;
 
   constructor(private readonly vessel: string) {
-    this.#key = `deckwatch-species ${vessel}`;
+    this.key = `deckwatch-species ${vessel}`;
   }
 
   get stored(): { code: string; usedMs: number }[] {
-    return JSON.parse(localStorage.getItem(this.#key) ?? "[]");
+    return JSON.parse(localStorage.getItem(this.key) ?? "[]");
   }
 
   /** At first they are the vessel's commonest. */
@@ -102,7 +102,7 @@ class QuickSpecies {
       code,
       usedMs: Date.now(),
     };
-    localStorage.setItem(this.#key, JSON.stringify(stored));
+    localStorage.setItem(this.key, JSON.stringify(stored));
   }
 }
 

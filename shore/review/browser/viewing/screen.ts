@@ -40,13 +40,13 @@ export class Screen {
   readonly element: HTMLElement;
   piece: Piece | undefined;
   video: HTMLVideoElement | undefined;
-  readonly #lens = h("div", { class: "lens" });
-  readonly #boxes = h("div", { class: "boxes" });
-  readonly #message = h("p", { class: "message", role: "status" });
-  readonly #zooming = zoom<HTMLElement, unknown>().scaleExtent([1, 8]);
-  #lookup: { timeMs: number; done: Promise<void> } | undefined;
-  #frameTimes: Promise<number[]> | undefined;
-  #drawnMs: number | undefined;
+  private readonly lens = h("div", { class: "lens" });
+  private readonly boxes = h("div", { class: "boxes" });
+  private readonly message = h("p", { class: "message", role: "status" });
+  private readonly zooming = zoom<HTMLElement, unknown>().scaleExtent([1, 8]);
+  private lookup: { timeMs: number; done: Promise<void> } | undefined;
+  private frameTimes: Promise<number[]> | undefined;
+  private drawnMs: number | undefined;
 
   constructor(
     private readonly vessel: string,
@@ -56,23 +56,23 @@ export class Screen {
     this.element = h(
       "div",
       { class: "stage" },
-      this.#lens,
+      this.lens,
       h("span", { class: "camera" }, angle.camera),
-      this.#message,
+      this.message,
     );
-    this.#zooming
+    this.zooming
       .filter((event) => !this.element.querySelector(".drawing") && !event.button)
       .on("start", () =>
-        this.#zooming.translateExtent([
+        this.zooming.translateExtent([
           [0, 0],
           [this.element.clientWidth, this.element.clientHeight],
         ]),
       )
       .on("zoom", ({ transform: { x, y, k } }) =>
-        this.#lens.style.setProperty("transform", `translate(${x}px, ${y}px) scale(${k})`),
+        this.lens.style.setProperty("transform", `translate(${x}px, ${y}px) scale(${k})`),
       );
-    select(this.element).call(this.#zooming);
-    fill(this.#lens, angle.still);
+    select(this.element).call(this.zooming);
+    fill(this.lens, angle.still);
     signal.addEventListener("abort", () => this.video?.pause());
   }
 
@@ -90,11 +90,11 @@ export class Screen {
     const holds = (piece?: Piece): piece is Piece =>
       !!piece && Date.parse(piece.start) <= timeMs && timeMs < Date.parse(piece.end);
     if (!holds(this.piece)) {
-      if (holds(this.angle.piece)) this.#load(this.angle.piece);
+      if (holds(this.angle.piece)) this.load(this.angle.piece);
       else {
-        if (!this.#lookup || Math.abs(this.#lookup.timeMs - timeMs) >= RETRY_AFTER_MS)
-          this.#lookup = { timeMs, done: this.#lookUp(timeMs) };
-        await this.#lookup.done;
+        if (!this.lookup || Math.abs(this.lookup.timeMs - timeMs) >= RETRY_AFTER_MS)
+          this.lookup = { timeMs, done: this.lookUp(timeMs) };
+        await this.lookup.done;
       }
     }
     if (!holds(this.piece) || !this.video) return false;
@@ -102,15 +102,15 @@ export class Screen {
     return true;
   }
 
-  async #lookUp(timeMs: number): Promise<void> {
+  private async lookUp(timeMs: number): Promise<void> {
     try {
       const { piece } = await get<{ piece: Piece | null }>(
         `${vesselPath(this.vessel, "footage")}?${this.at(timeMs)}`,
         this.signal,
       );
-      if (piece && this.#lookup?.timeMs === timeMs) {
-        this.#load(piece);
-        this.#lookup = undefined;
+      if (piece && this.lookup?.timeMs === timeMs) {
+        this.load(piece);
+        this.lookup = undefined;
       }
     } catch (error) {
       if (!this.signal.aborted) this.say(reasonOf(error));
@@ -118,7 +118,7 @@ export class Screen {
   }
 
   /** Plays the file as it is. If the browser cannot, as with H.265 and MJPEG, it asks for a converted copy. */
-  #load(piece: Piece): void {
+  private load(piece: Piece): void {
     const url = `api/${vesselPath(this.vessel)}/${piece.path}`;
     const video = h("video", { playsinline: true, preload: "auto" });
     let isConverted = false;
@@ -138,21 +138,21 @@ export class Screen {
     video.muted = true;
     video.src = url;
     this.video?.pause();
-    [this.piece, this.video, this.#frameTimes, this.#drawnMs] = [piece, video, undefined, undefined];
-    fill(this.#lens, frame(piece, video, this.angle.line && railOf(this.angle.line), this.#boxes));
+    [this.piece, this.video, this.frameTimes, this.drawnMs] = [piece, video, undefined, undefined];
+    fill(this.lens, frame(piece, video, this.angle.line && railOf(this.angle.line), this.boxes));
   }
 
   say(text: string): void {
-    fill(this.#message, text);
+    fill(this.message, text);
   }
 
   /** Call it on every animation frame. `afresh` is for when the boxes have changed. */
   paint({ afresh = false } = {}): void {
     const { timeMs } = this;
-    if (timeMs === undefined || (timeMs === this.#drawnMs && !afresh)) return;
-    this.#drawnMs = timeMs;
+    if (timeMs === undefined || (timeMs === this.drawnMs && !afresh)) return;
+    this.drawnMs = timeMs;
     const sightings = this.angle.boxesAt?.(timeMs) ?? [];
-    fill(this.#boxes, ...sightings.map(({ box, caption }) => drawBox(box, caption)));
+    fill(this.boxes, ...sightings.map(({ box, caption }) => drawBox(box, caption)));
   }
 
   /** The time of the frame after or before the one shown. Undefined at the video's end. */
@@ -160,11 +160,11 @@ export class Screen {
     const { timeMs } = this;
     if (timeMs === undefined || !this.piece) return undefined;
     const within = Math.min(timeMs, Date.parse(this.piece.end) - 1);
-    this.#frameTimes ??= get<number[]>(
+    this.frameTimes ??= get<number[]>(
       `${vesselPath(this.vessel, "footage", "frames")}?${this.at(within)}`,
       this.signal,
     );
-    const times = await this.#frameTimes;
+    const times = await this.frameTimes;
     const next = times[times.findLastIndex((frameMs) => frameMs <= (this.timeMs ?? timeMs)) + way];
     // Just inside the frame, since a seek to its very start may show the one before.
     return next && next + 2;
@@ -173,21 +173,21 @@ export class Screen {
   /** In on the first box, or on the middle, and out again. */
   toggleZoom(): void {
     const [surface, outer] = [select(this.element), this.element.getBoundingClientRect()];
-    if (zoomTransform(this.element).k > 1) return void this.#zooming.transform(surface, zoomIdentity);
+    if (zoomTransform(this.element).k > 1) return void this.zooming.transform(surface, zoomIdentity);
     const { x, y, width, height } = (
       this.element.querySelector(".box") ?? this.element
     ).getBoundingClientRect();
-    this.#zooming.translateExtent([
+    this.zooming.translateExtent([
       [0, 0],
       [outer.width, outer.height],
     ]);
-    this.#zooming.scaleTo(surface, ZOOMED);
-    this.#zooming.translateTo(surface, x + width / 2 - outer.x, y + height / 2 - outer.y);
+    this.zooming.scaleTo(surface, ZOOMED);
+    this.zooming.translateTo(surface, x + width / 2 - outer.x, y + height / 2 - outer.y);
   }
 
   /** Lets a person drag out a box, or move and resize the one that is shown. Gives a way to end that, and read it. */
   beginBox(): () => Box | undefined {
-    const [width, height] = [this.#boxes.offsetWidth, this.#boxes.offsetHeight];
+    const [width, height] = [this.boxes.offsetWidth, this.boxes.offsetHeight];
     const layer = svg("svg", { class: "drawing", viewBox: `0 0 ${width} ${height}` }) as SVGSVGElement;
     let box = this.angle.boxesAt?.(this.timeMs ?? 0)[0]?.box;
     const brushing = brush<unknown>()
@@ -202,7 +202,7 @@ export class Screen {
           | Box
           | undefined;
       });
-    this.#boxes.after(layer);
+    this.boxes.after(layer);
     const group = select(layer).append("g").call(brushing);
     if (box)
       brushing.move(group, [

@@ -2,6 +2,7 @@ import path from "node:path";
 import { describe, expect, test } from "vitest";
 import type { Frame } from "../../agent/media/frame.ts";
 import { partsAround } from "../../agent/vision/change/change.ts";
+import { detectParts } from "../../agent/vision/change/parts.ts";
 import { valPictures } from "../../models/measure/sets.ts";
 import { fishOnWhite, withFish } from "../../models/measure/staged.ts";
 import { FIELD_DATA, tempFolder } from "../support/folders.ts";
@@ -10,7 +11,7 @@ import { colourModel, frameWith, NEVER, startDetector } from "./tiny-models.ts";
 
 test("a model with an input of fixed size is given no parts", async () => {
   const detector = await startDetector({ model: colourModel() });
-  expect(await detector.detectParts(frameWith(32, 16), [[0, 0, 0.25, 1]], "deck", NEVER)).toBeUndefined();
+  expect(await detectParts(detector, frameWith(32, 16), [[0, 0, 0.25, 1]], "deck", NEVER)).toBeUndefined();
 });
 
 describe.each([
@@ -28,12 +29,12 @@ describe.each([
     }));
   }
 
-  test("a glance rules out an empty strip, but neither the figure's nor one that is most of the picture", async () => {
+  test("a look at a part rules out an empty strip, but neither the figure's nor one that is most of the picture", async () => {
     const file = path.join(tempFolder(), "deck.mp4");
     await drawVideo(file, { seconds: 0.1, visits: [[0, 1]], standsStill: true });
     const [[frame], detector] = [await framesOf(file), await startDetector({ model })];
     const rulesOut = async (left: number, share: number) =>
-      (await detector.detectParts(frame, [[left, 0, left + share, 1]], "deck", NEVER))?.length === 0;
+      (await detectParts(detector, frame, [[left, 0, left + share, 1]], "deck", NEVER))?.length === 0;
     expect([await rulesOut(0, 0.32), await rulesOut(0.32, 0.43), await rulesOut(0, 0.96)]).toEqual([
       true,
       false,
@@ -42,7 +43,7 @@ describe.each([
   });
 
   describe.runIf(FIELD_DATA)(
-    "in the smallest part that its arrival could give, a glance sees 98% of",
+    "in the smallest part that its arrival could give, the model sees 98% of",
     { timeout: 900_000 },
     () => {
       const data = FIELD_DATA ?? "";
@@ -53,7 +54,7 @@ describe.each([
         for (const frame of frames) {
           const found = await detector.detect(frame, "deck", NEVER);
           for (const { box } of found.filter((one) => one.strong && one.label === label)) {
-            const seen = await detector.detectParts(frame, partsAround([box], frame), "deck", NEVER);
+            const seen = await detectParts(detector, frame, partsAround([box], frame), "deck", NEVER);
             missed.push(seen !== undefined && !seen.some((one) => one.label === label));
           }
         }
