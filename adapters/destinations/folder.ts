@@ -26,7 +26,7 @@ async function* verifiedBytes(file: SpooledFile, signal: AbortSignal): AsyncGene
   if (hash.digest("hex") !== file.sha256) throw new Error(`${file.path} does not match its hash`);
 }
 
-/** A plain folder, such as a stick that is carried ashore: `events/<id>/`, `reports/`, `chain/` and `review/`. */
+/** A plain folder, such as a stick that is carried ashore: `events/<id>/`, `reports/`, `chain/`, `review/` and `companions/`. */
 export class FolderDestination implements Destination {
   readonly name = "folder";
   readonly kinds = KINDS_BY_VALUE;
@@ -66,6 +66,7 @@ export class FolderDestination implements Destination {
     if (item.kind === "chain")
       return path.join(this.address, "chain", item.body.chain, `${item.body.first}-${idOf(item)}.json`);
     if (item.kind === "review") return path.join(this.address, "review", `${item.body.id}.json`);
+    if (item.kind === "companion") return path.join(this.address, "companions", item.name);
     if (item.kind === "event") return path.join(this.address, "events", item.body.id, "event.json");
     return path.join(this.address, "events", item.event.id, `${item.kind}.${FILE_EXTENSIONS[item.kind]}`);
   }

@@ -23,11 +23,16 @@ export async function requireFile<Kind extends FileKind>(
   if (!file) throw new EventProblem(`it has no ${NOUNS[kind]}${event.note ? ` (${event.note})` : ""}`);
   const { path, sha256 } = file;
   if (path === null) throw new EventProblem(`its ${NOUNS[kind]} was pruned or has not arrived`);
+  return { ...file, path: await requireSound(NOUNS[kind], path, sha256) };
+}
+
+/** Gives the path back, once its file has been checked against the hash. */
+export async function requireSound(noun: string, path: string, sha256: string): Promise<string> {
   const found = await sha256OfFile(path).catch((error: unknown) => {
-    throw new EventProblem(`its ${NOUNS[kind]} ${path} cannot be read: ${causeOf(error)}`);
+    throw new EventProblem(`its ${noun} ${path} cannot be read: ${causeOf(error)}`);
   });
-  if (found !== sha256) throw new EventProblem(`its ${NOUNS[kind]} ${path} has changed since it was made`);
-  return { ...file, path };
+  if (found !== sha256) throw new EventProblem(`its ${noun} ${path} has changed since it was made`);
+  return path;
 }
 
 export async function requireJson<T>(

@@ -1,6 +1,7 @@
 import { biigle } from "./formats/biigle.ts";
 import { bookmarks, camio, geojson } from "./formats/bookmarks.ts";
 import { catches, spcLongline } from "./formats/catches.ts";
+import { nifti, superviselyPointClouds } from "./formats/companions.ts";
 import { diffgram } from "./formats/diffgram.ts";
 import { msea } from "./formats/msea.ts";
 import { coco, yolo } from "./formats/training.ts";
@@ -19,6 +20,8 @@ export const FORMATS = {
   supervisely: superviselyVideos,
   "supervisely-images": superviselyImages,
   "supervisely-blob": superviselyBlob,
+  "supervisely-pointclouds": superviselyPointClouds,
+  nifti,
   diffgram,
   biigle,
   msea,

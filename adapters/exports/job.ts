@@ -34,7 +34,7 @@ export interface Format {
   summary: string;
   writes: "file" | "folder";
   /** What it exports. That is events unless it says otherwise. */
-  counts?: "event" | "catch";
+  counts?: "event" | "catch" | "file";
   write(job: Job): Promise<void>;
 }
 
@@ -83,7 +83,7 @@ export class Job {
   /** A list holds rejected events where they were asked for by name. */
   async *select<T>(selection: Selection<T>): AsyncGenerator<T> {
     const { keepRejected = this.input.verdict === "rejected", leaveOut, load } = selection;
-    const { leftOut, failed } = this.report;
+    const { leftOut } = this.report;
     for await (const event of this.input.events) {
       this.input.signal.throwIfAborted();
       const reason = isRejected(event) && !keepRejected ? "rejected in review" : leaveOut?.(event);
@@ -95,10 +95,15 @@ export class Job {
         yield await load(withVerdictApplied(event));
         this.report.exported++;
       } catch (error) {
-        if (!(error instanceof EventProblem)) throw error;
-        failed.push({ id: event.id, camera: event.camera, start: event.start, problem: error.message });
+        this.fail(event, error);
       }
     }
+  }
+
+  /** Notes an `EventProblem`, and throws any other error. */
+  fail({ id, camera, start }: ExportEvent, error: unknown): void {
+    if (!(error instanceof EventProblem)) throw error;
+    this.report.failed.push({ id, camera, start, problem: error.message });
   }
 }
 

@@ -1,6 +1,7 @@
 import path from "node:path";
 import type { Logger } from "pino";
 import { UsageError } from "../../agent/platform/errors.ts";
+import type { Event } from "../../agent/protocol/event.ts";
 import {
   DeliveryError,
   type Destination,
@@ -39,6 +40,7 @@ export class HookDestination implements Destination {
   }
 
   async deliverFile(file: SpooledFile, transfer: Transfer): Promise<void> {
+    if (file.kind === "companion") throw new DeliveryError("item", "a hook takes only clips");
     const { signal } = transfer;
     try {
       this.session ??= await this.open(signal);
@@ -91,7 +93,7 @@ export class HookDestination implements Destination {
   }
 }
 
-function videoOf({ event, path: filename, bytes }: SpooledFile, key: string): Video {
+function videoOf({ event, path: filename, bytes }: SpooledFile & { event: Event }, key: string): Video {
   const { start, end } = event.clip ?? event;
   const [startMs, endMs] = [Date.parse(start), Date.parse(end)];
   const { lat = null, lon: lng = null } = event.position ?? {};

@@ -20,6 +20,11 @@ export const COMMANDS: readonly CommandEntry[] = [
     load: () => import("./listing/recordings.ts"),
   },
   {
+    name: "companions",
+    summary: "list point clouds, volumes and photos",
+    load: () => import("./listing/companions.ts"),
+  },
+  {
     name: "coverage",
     summary: "show recorded, examined and usable time",
     load: () => import("./listing/coverage.ts"),

@@ -4,6 +4,7 @@ import path from "node:path";
 import type { z } from "zod";
 import type { Problem } from "../protocol/audit.ts";
 import { chainBatchSchema } from "../protocol/chain.ts";
+import { storedNameOf } from "../protocol/companions.ts";
 import { eventSchema, FILE_EXTENSIONS, FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import { filesBelow, readingOf } from "./files.ts";
 import type { Holdings } from "./holdings.ts";
@@ -63,6 +64,10 @@ export async function holdingsOfFolder(
       // A folder takes every file, save those that privacy holds back.
       const mayBeHeld = kind !== "tracks" && kind !== "still" && event.still?.blurred;
       return mayBeHeld && "cause" in reading && reading.isMissing ? undefined : reading;
+    },
+    async readCompanion(companion) {
+      const file = path.join(folder, storedNameOf(companion));
+      return existsSync(file) ? readingOf(file, file, signal) : undefined;
     },
     ownProblems: async () => problems,
   };

@@ -16,7 +16,7 @@ function hashOf(file: DriveFile): string | undefined {
 }
 
 /** Finds things by path. The folder that is checked may lie above or below the one that was scanned. */
-function finderOf<T extends { path: string }>(items: readonly T[]): (wanted: string) => T[] {
+export function finderOf<T extends { path: string }>(items: readonly T[]): (wanted: string) => T[] {
   const byName = groupBy(items, (item) => path.basename(item.path));
   return (wanted) => {
     const named = byName.get(path.basename(wanted)) ?? [];

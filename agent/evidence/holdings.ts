@@ -1,6 +1,7 @@
 import { groupBy } from "../platform/collections.ts";
 import { auditBatches, gapsIn, NOT_AS_SIGNED, type Problem } from "../protocol/audit.ts";
 import { type ChainBatch, type Entry, type EventEntry, lastOf, sha256OfJson } from "../protocol/chain.ts";
+import { type CompanionFile, companionFilesOf } from "../protocol/companions.ts";
 import { type Event, FILE_KINDS, type FileKind } from "../protocol/event.ts";
 
 /** What a box, a receiver or a delivered folder has of one vessel. */
@@ -10,12 +11,25 @@ export interface Holdings {
   events: Iterable<Event> | AsyncIterable<Event>;
   /** Undefined for a file that need not be here, having been pruned or not sent. */
   readFile(event: Event, kind: FileKind): Promise<FileReading | undefined>;
+  /** Undefined for one that has not been sent. */
+  readCompanion(file: CompanionFile): Promise<FileReading | undefined>;
+  /** Every companion that was hashed. Where this is absent, only those that events list are known. */
+  companions?: readonly SignedCompanion[];
   /** What only this place can be asked. Called last. */
   ownProblems(chains: readonly Chain[]): Promise<Problem[]>;
 }
 
 export type FileReading =
   { path: string; sha256: string } | { path: string; isMissing: boolean; cause: string };
+
+export interface SignedCompanion {
+  path: string;
+  sha256: string;
+  bytes: number;
+  timeMs: number | null;
+  /** What only the box knows. */
+  scanned?: { sourceId: number; isGone: boolean };
+}
 
 export interface Chain {
   id: string;
@@ -38,37 +52,41 @@ export interface Audit {
   checked: { events: number; files: number };
   /** The hashes of the files of events that are as they were signed. */
   signedFiles: Set<string>;
+  /** The companions of those events, by path and hash. */
+  companions: Map<string, SignedCompanion>;
   problems: Problem[];
   notes: Note[];
 }
 
 /** Checks the chains, then the events against them, then the files against the events. */
 export async function checkHoldings(holdings: Holdings): Promise<Audit> {
-  const verdict: Audit = {
+  const audit: Audit = {
     ...checkChains(holdings.batches),
     checked: { events: 0, files: 0 },
     signedFiles: new Set(),
+    companions: new Map(),
     notes: [],
   };
-  const entries = verdict.chains.flatMap((chain) => chain.entries.filter((entry) => entry.kind === "event"));
+  const entries = audit.chains.flatMap((chain) => chain.entries.filter((entry) => entry.kind === "event"));
   const unmet = groupBy(entries, ({ id }) => id);
   for await (const event of holdings.events) {
     const problem = problemOfEvent(event, unmet.get(event.id) ?? []);
     unmet.delete(event.id);
-    verdict.checked.events++;
-    if (problem) verdict.problems.push({ ...problem, subject: `event ${event.id}` });
+    audit.checked.events++;
+    if (problem) audit.problems.push({ ...problem, subject: `event ${event.id}` });
     // An altered event's word on its files is worth nothing.
-    if (problem?.kind !== "altered") await checkFiles(holdings, event, verdict, problem?.kind !== "added");
+    if (problem?.kind !== "altered") await checkFiles(holdings, event, audit, problem?.kind !== "added");
+    if (!problem) await checkCopies(holdings, event, audit);
   }
   for (const id of unmet.keys()) {
-    verdict.problems.push({
+    audit.problems.push({
       kind: "missing",
       subject: `event ${id}`,
       detail: "it is in the chain, but not here",
     });
   }
-  verdict.problems = verdict.problems.concat(await holdings.ownProblems(verdict.chains));
-  return verdict;
+  audit.problems = audit.problems.concat(await holdings.ownProblems(audit.chains));
+  return audit;
 }
 
 function checkChains(batches: readonly ChainBatch[]): Pick<Audit, "chains" | "problems"> {
@@ -94,33 +112,39 @@ function problemOfEvent(event: Event, entries: readonly EventEntry[]): Omit<Prob
     : undefined;
 }
 
-async function checkFiles(
-  holdings: Holdings,
-  event: Event,
-  verdict: Audit,
-  isSigned: boolean,
-): Promise<void> {
+async function checkFiles(holdings: Holdings, event: Event, audit: Audit, isSigned: boolean): Promise<void> {
   for (const kind of FILE_KINDS) {
     const sha256 = event[kind]?.sha256;
     // A shared file is checked with its owner.
     if (!sha256 || event[kind]?.owner) continue;
-    if (isSigned) verdict.signedFiles.add(sha256);
+    if (isSigned) audit.signedFiles.add(sha256);
     const name = `the ${kind} of event ${event.id}`;
     const found = await holdings.readFile(event, kind);
-    if (!found) {
-      verdict.notes.push({ kind: "absent", subject: name, detail: "it has been pruned, or not sent" });
-      continue;
-    }
-    verdict.checked.files++;
-    if ("cause" in found) {
-      const detail = `${name} cannot be read: ${found.cause}`;
-      verdict.problems.push({ kind: found.isMissing ? "missing" : "altered", subject: found.path, detail });
-    } else if (found.sha256 !== sha256) {
-      verdict.problems.push({
-        kind: "altered",
-        subject: found.path,
-        detail: `it is not ${name} as it was cut`,
-      });
-    }
+    if (found) checkReading(found, sha256, name, "cut", audit);
+    else audit.notes.push({ kind: "absent", subject: name, detail: "it has been pruned, or not sent" });
+  }
+}
+
+async function checkCopies(holdings: Holdings, event: Event, audit: Audit): Promise<void> {
+  for (const file of companionFilesOf(event)) {
+    const { name, sha256, bytes } = file;
+    if (audit.companions.has(name + sha256)) continue;
+    audit.companions.set(name + sha256, { path: name, sha256, bytes, timeMs: null });
+    const found = await holdings.readCompanion(file);
+    if (found) checkReading(found, sha256, `the companion ${name}`, "hashed", audit);
+  }
+}
+
+function checkReading(found: FileReading, sha256: string, name: string, made: string, audit: Audit): void {
+  audit.checked.files++;
+  if ("cause" in found) {
+    const detail = `${name} cannot be read: ${found.cause}`;
+    audit.problems.push({ kind: found.isMissing ? "missing" : "altered", subject: found.path, detail });
+  } else if (found.sha256 !== sha256) {
+    audit.problems.push({
+      kind: "altered",
+      subject: found.path,
+      detail: `it is not ${name} as it was ${made}`,
+    });
   }
 }

@@ -1,3 +1,4 @@
+import { findCompanions } from "../companions/kinds.ts";
 import { readSigningKey } from "../ledger/chain/signing-key.ts";
 import { findDamage } from "../ledger/damage.ts";
 import { Ledger, ledgerFile } from "../ledger/ledger.ts";
@@ -5,8 +6,9 @@ import { sourceTotals } from "../ledger/recordings/sources.ts";
 import { UsageError } from "../platform/errors.ts";
 import type { Problem } from "../protocol/audit.ts";
 import { joinPath, type Source } from "../sources/source.ts";
-import { survey } from "../sources/survey.ts";
+import { type Survey, survey } from "../sources/survey.ts";
 import { holdingsOfBox } from "./box.ts";
+import { checkCompanions } from "./companions.ts";
 import { holdingsOfFolder, isDeliveredFolder } from "./delivered.ts";
 import { checkDrive, type DriveFile } from "./drive.ts";
 import { readingOf } from "./files.ts";
@@ -17,7 +19,7 @@ export interface Report {
   /** Only ashore. */
   vessel?: string;
   chains: { id: string; key: string; entries: number; hash: string }[];
-  checked: { events: number; files: number; videos: number };
+  checked: { events: number; files: number; videos: number; companions: number };
   problems: Problem[];
   notes: Note[];
 }
@@ -43,7 +45,7 @@ export async function verifyBox(state: string, task: Task): Promise<Report> {
     const problems = [
       { kind: "altered", subject: ledgerFile(state), detail: `it is damaged: ${damage}` } as const,
     ];
-    return { chains: [], checked: { events: 0, files: 0, videos: 0 }, problems, notes: [] };
+    return { chains: [], checked: { events: 0, files: 0, videos: 0, companions: 0 }, problems, notes: [] };
   }
   const ledger = Ledger.openForReading(state);
   try {
@@ -61,24 +63,45 @@ export async function verifyBox(state: string, task: Task): Promise<Report> {
 /** Checks what a keeper holds and any drive against it, or else a delivered folder against its own chain. */
 export async function check(keeper: Keeper, { folder, signal }: Task): Promise<Report> {
   const isDelivered = folder && isDeliveredFolder(folder.root);
-  const holdings = isDelivered
+  const holdings = await (isDelivered
     ? holdingsOfFolder(folder.root, keeper.trustedKeys, signal)
-    : keeper.holdings();
-  const verdict = await checkHoldings(await holdings);
-  const files = folder && !isDelivered ? await readDrive(folder, signal) : undefined;
-  const drive = files && checkDrive(files, verdict, keeper.source);
-  if (files?.length === 0 && drive?.problems.length === 0 && drive.notes.length === 0)
-    throw new UsageError(`${folder?.root} holds no video. Give the folder that was scanned.`);
+    : keeper.holdings());
+  const audit = await checkHoldings(holdings);
+  const report = {
+    chains: audit.chains.map(({ id, key, head }) => ({ id, key, entries: head.number, hash: head.hash })),
+    checked: { ...audit.checked, videos: 0, companions: 0 },
+    problems: audit.problems,
+    notes: audit.notes,
+  };
+  if (!folder || isDelivered) return report;
+
+  const { source } = keeper;
+  const found = await survey(folder, { signal });
+  const files = await readDrive(folder, found, signal);
+  const drive = checkDrive(files, audit, source);
+  const paths = findCompanions(
+    found.companions,
+    found.others.map(({ path }) => path),
+  ).map(({ path }) => path);
+  const signed = holdings.companions ?? [...audit.companions.values()];
+  const companions = await checkCompanions(folder, paths, { signed, source, signal });
+  if (!(await folder.isAttached()))
+    throw new UsageError(`${folder.root} was pulled while it was being read.`);
+  if (files.length + drive.problems.length + drive.notes.length + companions.checked === 0)
+    throw new UsageError(`${folder.root} holds no video. Give the folder that was scanned.`);
   return {
-    chains: verdict.chains.map(({ id, key, head }) => ({ id, key, entries: head.number, hash: head.hash })),
-    checked: { ...verdict.checked, videos: files?.length ?? 0 },
-    problems: verdict.problems.concat(drive?.problems ?? []),
-    notes: verdict.notes.concat(drive?.notes ?? []),
+    ...report,
+    checked: { ...report.checked, videos: files.length, companions: companions.checked },
+    problems: [...report.problems, ...drive.problems, ...companions.problems],
+    notes: [...report.notes, ...drive.notes, ...companions.notes],
   };
 }
 
-async function readDrive(folder: Source, signal: AbortSignal): Promise<DriveFile[]> {
-  const { recordings, problems } = await survey(folder, { signal });
+async function readDrive(
+  folder: Source,
+  { recordings, problems }: Survey,
+  signal: AbortSignal,
+): Promise<DriveFile[]> {
   const files: DriveFile[] = problems.map(({ path, problem }) => ({
     path,
     bytes: 0,
@@ -88,7 +111,5 @@ async function readDrive(folder: Source, signal: AbortSignal): Promise<DriveFile
   for (const { path, bytes } of recordings) {
     files.push({ bytes, ...(await readingOf(joinPath(folder.root, path), path.toString(), signal)) });
   }
-  if (!(await folder.isAttached()))
-    throw new UsageError(`${folder.root} was pulled while it was being read.`);
   return files;
 }

@@ -1,4 +1,6 @@
 import type { Logger } from "pino";
+import type { Copier } from "../companions/copies.ts";
+import type { CompanionSettings } from "../companions/settings.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import type { Analysis } from "../ledger/recordings/analyses.ts";
 import type { Decoder } from "../media/decode/decoder.ts";
@@ -26,6 +28,8 @@ export interface Pipeline {
   warnOfSettings(): void;
   publisher: Publisher;
   voyage: Voyage;
+  companions: CompanionSettings;
+  copier: Copier;
   /** How many recordings are examined at once. */
   workers: number;
   log: Logger;

@@ -1,3 +1,5 @@
+import { CompanionIntake } from "../companions/intake.ts";
+import { type CompanionTotals, companionTotals } from "../companions/store.ts";
 import { JUDGED_SPAN_MS, unseenCrewWarnings } from "../events/unseen-crew.ts";
 import { retryIncompleteFiles } from "../ledger/events/drafts.ts";
 import { countEventsByKind, countIncompleteEvents } from "../ledger/events/events.ts";
@@ -28,7 +30,9 @@ export interface ScanSummary {
   lost: number;
   /** Those whose times rest on an assumption, or have something against them. */
   inDoubt: number;
+  /** All that is not video, companions and logs included. */
   otherFiles: number;
+  companions: CompanionTotals & { unread: number };
   /** Of positions, readings and intervals: those read in this run, and all that cannot be understood. */
   logs: { loaded: number; refused: number };
   examinedMs: number;
@@ -73,34 +77,44 @@ export async function scanSource(
   if (!(await source.isAttached())) throw new SourceGoneError(source);
   await placeRecordings(pipeline, source, sourceId, { signal });
   pipeline.warnOfSettings();
-  const progress = await workThrough(pipeline, source, sourceId, {
+  const options = {
     signal,
-    isExpected: (id) => id === sourceId,
+    isExpected: (id: number) => id === sourceId,
     isSafeToRead: () => true,
     onProgress,
-  });
-  return summarise(pipeline, sourceId, { ...found, lost }, progress, intake);
+  };
+  const companions = new CompanionIntake(pipeline, source, sourceId, found);
+  await companions.takeFew({ signal });
+  const progress = await workThrough(pipeline, source, sourceId, options);
+  const { unread } = await companions.takeAll({ signal });
+  await pipeline.publisher.publish(options);
+  await pipeline.copier.copyFrom(sourceId, { signal, isSafeToRead: () => true });
+  return summarise(pipeline, sourceId, { ...found, lost, unreadCompanions: unread }, progress, intake);
 }
 
 function summarise(
-  { ledger, analysis }: Pipeline,
+  { ledger, analysis, companions: { enabled: isEnabled } }: Pipeline,
   sourceId: number,
-  found: Survey & { lost: number },
+  found: Survey & { lost: number; unreadCompanions: number },
   progress: Progress,
   intake: Intake,
 ): ScanSummary {
   const recordings = recordingsOfSource(ledger, sourceId).filter(({ gone }) => !gone);
   const byStatus = groupBy(recordings, ({ status }) => status);
   const eventsLackingFootage = countIncompleteEvents(ledger);
+  const companions = { ...companionTotals(ledger, sourceId), unread: found.unreadCompanions };
+  // A stray picture that nothing ties to the trip is no loss to it.
+  const lostCompanions = isEnabled ? companions.damagedWithTime + companions.unread : 0;
   const sum = (numbers: readonly number[]): number => numbers.reduce((total, number) => total + number, 0);
   return {
     complete:
-      found.problems.length + found.lost + intake.problems.length + eventsLackingFootage === 0 &&
-      [...byStatus.keys()].every((status) => status === "examined" || status === "duplicate"),
+      found.problems.length + found.lost + intake.problems.length + eventsLackingFootage + lostCompanions ===
+        0 && [...byStatus.keys()].every((status) => status === "examined" || status === "duplicate"),
     recordings: Object.fromEntries([...byStatus].map(([status, group]) => [status, group.length])),
     lost: found.lost,
     inDoubt: recordings.filter((one) => one.status !== "duplicate" && doubtsOf(one).length > 0).length,
-    otherFiles: found.others.length,
+    otherFiles: found.others.length + found.companions.length,
+    companions,
     logs: { loaded: intake.loaded, refused: intake.problems.length },
     examinedMs: sum(recordings.map(({ examinedMs }) => examinedMs)),
     newlyExaminedMs: progress.videoMs,

@@ -25,6 +25,7 @@ function entriesNamed(chain: string, first: number, last = first): string {
 }
 
 export function subjectOf(entry: Entry): string {
+  if (entry.kind === "companions") return entry.id;
   if (entry.kind === "event") return `event ${entry.id}`;
   return `recording ${entry.kind === "recording" ? entry.path : entry.id}`;
 }

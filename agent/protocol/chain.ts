@@ -36,6 +36,14 @@ export type RecordingEntry = z.infer<typeof recordingEntrySchema>;
 const entrySchema = z.discriminatedUnion("kind", [
   recordingEntrySchema,
   z.object({ ...entryFields, kind: z.literal("removal"), id: z.int() }),
+  // `sha256` covers each file's source, path, size and hash.
+  z.object({
+    ...entryFields,
+    kind: z.literal("companions"),
+    id: z.string(),
+    files: z.int(),
+    sha256: sha256Schema,
+  }),
   // The event's message holds the hashes of its files, so this covers them too.
   z.object({
     ...entryFields,
@@ -46,6 +54,7 @@ const entrySchema = z.discriminatedUnion("kind", [
   }),
 ]);
 export type Entry = z.infer<typeof entrySchema>;
+export type CompanionsEntry = Extract<Entry, { kind: "companions" }>;
 export type EventEntry = Extract<Entry, { kind: "event" }>;
 
 /** A run of entries as it crosses the link. It can be checked alone, so batches may arrive in any order. */

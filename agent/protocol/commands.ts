@@ -37,6 +37,7 @@ const COMMANDS = [
   command("profile", { name: z.string().min(1).nullable() }),
   command("fetch", { camera: z.string().min(1), start: instantSchema, end: instantSchema }),
   command("clip", { event: z.string().min(1) }),
+  command("companions", { event: z.string().min(1) }),
   command("update", {}),
   command("rollback", {}),
 ] as const;

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { circumstanceFields } from "./circumstances.ts";
+import { companionSchema } from "./companions.ts";
 import { type Span, timeSchema } from "./time.ts";
 import { boxSchema, speciesSchema } from "./tracks.ts";
 
@@ -14,12 +15,17 @@ export const sha256Schema = z.string().regex(/^[0-9a-f]{64}$/);
 export const FILE_KINDS = ["still", "tracks", "masks", "preview", "clip"] as const;
 export type FileKind = (typeof FILE_KINDS)[number];
 
-export const FILE_EXTENSIONS: Record<FileKind, string> = {
+/** All the files that can cross the link. A companion belongs to no one event, and is known by its hash. */
+export const SENT_KINDS = [...FILE_KINDS, "companion"] as const;
+export type SentKind = (typeof SENT_KINDS)[number];
+
+export const FILE_EXTENSIONS: Record<SentKind, string> = {
   still: "jpg",
   tracks: "json",
   masks: "json",
   preview: "mp4",
   clip: "mp4",
+  companion: "bin",
 };
 
 /** The kinds that this release makes. */
@@ -120,6 +126,9 @@ export const eventSchema = z.looseObject({
       }),
     )
     .default([]),
+  /** The companion files whose times fall in it, and how many more there are than it has room to list. */
+  companions: z.array(companionSchema).optional(),
+  unlistedCompanions: z.int().optional(),
   still: pictureSchema
     .extend({ time: timeSchema, boxes: z.array(boxSchema) })
     .nullable()

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { FILE_KINDS, sha256Schema } from "./event.ts";
+import { SENT_KINDS, sha256Schema } from "./event.ts";
 import { MESSAGE_KINDS } from "./messages.ts";
 
 /** The receiver's HTTP routes. Each takes a vessel's token as `Authorization: Bearer`. */
@@ -37,7 +37,7 @@ export const batchReplySchema = z.object({
 export type BatchReply = z.infer<typeof batchReplySchema>;
 
 /** A file is known by its content, so it can arrive before its event. This is also its tus metadata. */
-export const fileKeySchema = z.object({ kind: z.enum(FILE_KINDS), sha256: sha256Schema });
+export const fileKeySchema = z.object({ kind: z.enum(SENT_KINDS), sha256: sha256Schema });
 export type FileKey = z.infer<typeof fileKeySchema>;
 
 /** A message that is too large for one request is uploaded as a file is. */

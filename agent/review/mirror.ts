@@ -8,7 +8,7 @@ import { withRecordLocked, writeEntries } from "../../shore/record/upkeep.ts";
 import type { EventFileKey, EventFiles } from "../../shore/review/parts.ts";
 import type { Database, Tables } from "../../shore/store/database.ts";
 import { batchOf, chainMessagesAfter } from "../ledger/chain/chain.ts";
-import { absolutePath, filesOfEvent } from "../ledger/events/files.ts";
+import { absolutePath, filesOfEvent, pathOfCompanion } from "../ledger/events/files.ts";
 import { eventfulDays } from "../ledger/events/reports.ts";
 import { queuedReviewEntries } from "../ledger/events/review-log.ts";
 import type { Ledger } from "../ledger/ledger.ts";
@@ -139,6 +139,7 @@ function signatureOf(ledger: Ledger, entry: number): string | undefined {
 /** The events' files, read where they lie in the spool. */
 export function spoolFiles(ledger: Ledger): EventFiles {
   const pathOf = ({ eventId, kind, sha256 }: EventFileKey): string | undefined => {
+    if (kind === "companion") return pathOfCompanion(ledger, sha256) ?? undefined;
     const file = filesOfEvent(ledger, eventId).find((one) => one.kind === kind && one.sha256 === sha256);
     return absolutePath(ledger, file) ?? undefined;
   };

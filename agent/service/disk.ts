@@ -1,5 +1,6 @@
 import { existsSync, rmSync, statfsSync } from "node:fs";
 import path from "node:path";
+import { waitingCopyBytes } from "../companions/copies.ts";
 import { markFilesStale } from "../ledger/events/drafts.ts";
 import {
   droppableFiles,
@@ -93,6 +94,14 @@ export class Disk {
 
   get isAboveFloor(): boolean {
     return freeBytesAt(this.ledger.stateFolder) >= this.limits.minFreeBytes;
+  }
+
+  /** Waiting companions are never dropped, so they may take only half of the quota. One alone may take more. */
+  hasRoomForCompanion(bytes: number): boolean {
+    const { ledger, limits } = this;
+    const waitingBytes = waitingCopyBytes(ledger);
+    const fitsDisk = freeBytesAt(ledger.stateFolder) - bytes >= limits.minFreeBytes;
+    return fitsDisk && waitingBytes + bytes <= limits.spoolBytes / (waitingBytes > 0 ? 2 : 1);
   }
 
   /** Deletes files as far as need be. Says why there is still no room, if there is none. */

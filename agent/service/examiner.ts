@@ -1,3 +1,5 @@
+import type { CopyOptions } from "../companions/copies.ts";
+import { CompanionIntake } from "../companions/intake.ts";
 import { pausedActivities } from "../ledger/service.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import type { Progress } from "../pipeline/progress.ts";
@@ -19,6 +21,8 @@ const TICK_MS = 5000;
 const DISK_CHECK_MS = 1000;
 /** A source gives way after this long to another that waits. */
 const TURN_MS = 10 * 60_000;
+/** Companions get this long after each round of video, so that a busy recorder cannot starve them. */
+const COMPANION_TURN_MS = 10_000;
 const REST_MS = 60_000;
 /** Longer than TensorRT may take to load a model, and shorter than the unit's watchdog. */
 const STUCK_MS = 25 * 60_000;
@@ -58,6 +62,21 @@ export class Examiner {
     return pausedActivities(this.parts.pipeline.ledger).includes("analysis");
   }
 
+  /** Whether dropped files wait to be cut again from a source, or companions to be copied from it. */
+  needs(sourceId: number): boolean {
+    return this.parts.disk.needs(sourceId) || this.parts.pipeline.copier.needs(sourceId);
+  }
+
+  /** The terms on which companions are copied into the spool. */
+  copying(signal: AbortSignal): CopyOptions {
+    return {
+      signal,
+      isSafeToRead: this.parts.watch.states.isSafeToRead,
+      hasRoomFor: (bytes) => this.parts.disk.hasRoomForCompanion(bytes),
+      onProgress: () => this.noteProgress(),
+    };
+  }
+
   wake(): void {
     this.loop.wake();
   }
@@ -88,15 +107,7 @@ export class Examiner {
       return 0;
     }
     // Drafts also come of commands, and of sources that are no longer waited for.
-    if (!this.hold) {
-      await this.supervise(signal, (stop) =>
-        pipeline.publisher.publish({
-          ...watch.states,
-          signal: stop,
-          onPublished: () => this.noteProgress(),
-        }),
-      );
-    }
+    if (!this.hold) await this.supervise(signal, (stop) => this.publish(stop));
     const surveyAtMs = Math.min(...watch.attachments.map(nextSurveyMs));
     // A model can take minutes to load, so it stays until the sources have shown whether there is work.
     if ((surveyAtMs === Infinity && watch.isAcquainted) || this.hold || this.paused) {
@@ -105,6 +116,12 @@ export class Examiner {
     }
     const untilSurveyMs = Math.ceil(surveyAtMs - performance.now());
     return Math.min(TICK_MS, this.parts.pollMs, untilSurveyMs > 0 ? untilSurveyMs : Infinity);
+  }
+
+  private async publish(signal: AbortSignal): Promise<void> {
+    const { pipeline, watch } = this.parts;
+    await pipeline.publisher.publish({ ...watch.states, signal, onPublished: () => this.noteProgress() });
+    for (const { id } of watch.attachments) await pipeline.copier.copyFrom(id, this.copying(signal));
   }
 
   /** The sources that have something to be done, the longest neglected first. */
@@ -157,9 +174,27 @@ export class Examiner {
     };
     await placeRecordings(pipeline, source, id, { signal, isReady });
     pipeline.warnOfSettings();
+    const companions = new CompanionIntake(pipeline, source, id, found);
+    const intake = { signal, settleMs: settling.settleMs, onProgress: () => this.noteProgress() };
+    await companions.takeFew(intake);
     const order = { urgentFirst: true, hasNews: () => attachment.changed };
     await workThrough(pipeline, source, id, { ...watch.states, ...order, signal, isReady, onProgress });
+
+    // Video that has come meanwhile, here or elsewhere, goes before the rest of the companions.
+    const turnEndsMs = performance.now() + COMPANION_TURN_MS;
+    const shouldGiveWay = () => performance.now() > turnEndsMs && (gaveWay || this.isVideoDue(attachment));
+    const { isUnfinished } = await companions.takeAll({ ...intake, shouldGiveWay });
+    attachment.companionsDueMs = isUnfinished ? performance.now() + settling.settleMs : Infinity;
+    await this.publish(signal);
     attachment.unfinished = gaveWay;
+  }
+
+  private isVideoDue(attachment: Attachment): boolean {
+    const { attachments } = this.parts.watch;
+    const nowMs = performance.now();
+    return attachments.some(
+      (one) => one.changed || one.settling.nextSurveyMs <= nowMs || (one !== attachment && one.unfinished),
+    );
   }
 
   /** Runs a job until it ends, is interrupted, runs out of room, or gets stuck. Only the last is an error. */

@@ -17,7 +17,7 @@ import { rollBack, type Versions } from "../updates/versions.ts";
 import { type BrokerSession, trialMessages } from "../uplink/broker.ts";
 import type { Uplink } from "../uplink/uplink.ts";
 import { serveControl } from "./commands/control.ts";
-import { draftFootage, sendClip } from "./commands/fetch.ts";
+import { draftFootage, sendClip, sendCompanions } from "./commands/fetch.ts";
 import { Inbox } from "./commands/inbox.ts";
 import { Resyncs } from "./commands/resyncs.ts";
 import { Disk } from "./disk.ts";
@@ -127,7 +127,7 @@ export class Service {
     const totals = sourceTotals(pipeline.ledger);
     return {
       ...storedStatus(pipeline.ledger, uplink, totals),
-      ...liveStatus(totals, this.watch, this.examiner, this.disk),
+      ...liveStatus(totals, this.watch, this.examiner),
       updates: unlessEmpty(this.updateReport()),
       provider: pipeline.detector.provider,
       providerProblem: pipeline.detector.providerProblem,
@@ -214,6 +214,11 @@ export class Service {
         return send(draftFootage(ledger, command, settings.commands, this.watch.states));
       case "clip":
         return send(command.event);
+      case "companions":
+        await this.watch.untilAcquainted(signal);
+        return sendCompanions(pipeline, command.event, this.examiner.copying(signal)).finally(() =>
+          this.hurry(),
+        );
       case "update":
         this.takeUpdate({ ledger, settings, log });
         this.wake();

@@ -2,16 +2,19 @@ import { open } from "node:fs/promises";
 import { joinPath, type Source, SourceGoneError } from "./source.ts";
 import { type Listing, type SourceFile, type WalkOptions, walk } from "./walk.ts";
 
-export interface Survey extends Omit<Listing, "files"> {
+export interface Survey extends Omit<Listing, "files" | "deferred"> {
   recordings: SourceFile[];
+  /** The paths of point clouds, volumes and photos. There can be so many that their sizes must wait. */
+  companions: Buffer[];
   /** Logs, tables and whatever else is not video. */
   others: SourceFile[];
 }
 
 /** Lists a source. It reads no video and changes nothing. */
 export async function survey(source: Source, options: WalkOptions): Promise<Survey> {
-  const { files, ...rest } = await walk(source.root, options);
-  const found: Survey = { ...rest, recordings: [], others: [] };
+  const isDeferred = (name: string): boolean => COMPANION_EXTENSION.test(name);
+  const { files, deferred, ...rest } = await walk(source.root, { ...options, isDeferred });
+  const found: Survey = { ...rest, recordings: [], companions: deferred, others: [] };
   for (const file of files) {
     options.signal.throwIfAborted();
     ((await isRecording(source.root, file)) ? found.recordings : found.others).push(file);
@@ -23,9 +26,10 @@ export async function survey(source: Source, options: WalkOptions): Promise<Surv
 const VIDEO_EXTENSION =
   /\.(mp4|m4v|mov|3gp|mkv|webm|avi|m2?ts|ts|ps|mpe?g|vob|asf|wmv|flv|dav|h?26[45]|avc|hevc|mjpe?g)(\.done)?$/i;
 
+const COMPANION_EXTENSION = /\.(pcd|nii(\.gz)?|jpe?g|png|tiff?|webp)$/i;
+
 // LRV files are a GoPro's small copies of the video beside them.
-const OTHER_EXTENSION =
-  /\.(txt|log|nmea|csv|tsv|gpx|xml|json|ya?ml|md|pdf|jpe?g|png|heic|thm|lrv|m4a|wav|wma)$/i;
+const OTHER_EXTENSION = /\.(txt|log|nmea|csv|tsv|gpx|xml|json|ya?ml|md|pdf|heic|thm|lrv|m4a|wav|wma)$/i;
 
 const SIGNATURES = [
   /^.{4}(ftyp|styp|moov|mdat)/s,

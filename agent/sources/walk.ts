@@ -13,6 +13,8 @@ export interface SourceFile {
 export interface Listing {
   /** In path order. */
   files: SourceFile[];
+  /** The paths of the files that `isDeferred` chose. */
+  deferred: Buffer[];
   /** Links are never followed: one may lead out of the source, and what lies inside is found anyway. */
   links: string[];
   /** Places that could not be listed, and so may hold unexamined video. */
@@ -22,6 +24,8 @@ export interface Listing {
 export interface WalkOptions {
   /** Folders to pass over, such as the state folder. */
   except?: readonly string[];
+  /** Chooses files of which only the path is wanted, which is far quicker to get than a size and a time. */
+  isDeferred?(name: string): boolean;
   signal: AbortSignal;
 }
 
@@ -30,8 +34,8 @@ const SYSTEM_CLUTTER =
   /^(\._.*|\.DS_Store|\.Trash(es|-\d+)?|\.Spotlight-V100|\.fseventsd|\$RECYCLE\.BIN|RECYCLE[RD]|#recycle|@Recycle|@eaDir|System Volume Information|lost\+found)$/is;
 
 /** Lists the regular files below `root`. */
-export async function walk(root: string, { except, signal }: WalkOptions): Promise<Listing> {
-  const listing: Listing = { files: [], links: [], problems: [] };
+export async function walk(root: string, { except, isDeferred, signal }: WalkOptions): Promise<Listing> {
+  const listing: Listing = { files: [], deferred: [], links: [], problems: [] };
 
   async function visit(path: Buffer, entry: Dirent<Buffer> | undefined, depth: number): Promise<void> {
     signal.throwIfAborted();
@@ -60,8 +64,10 @@ export async function walk(root: string, { except, signal }: WalkOptions): Promi
     if (depth > MAX_DEPTH) throw new Error(`it lies more than ${MAX_DEPTH} folders deep`);
     const entries = await readdir(absolute, { withFileTypes: true, encoding: "buffer" });
     for (const entry of entries.sort((a, b) => Buffer.compare(a.name, b.name))) {
-      if (!SYSTEM_CLUTTER.test(entry.name.toString()))
-        await visit(joinPath(path, entry.name), entry, depth + 1);
+      const name = entry.name.toString();
+      if (SYSTEM_CLUTTER.test(name)) continue;
+      if (entry.isFile() && isDeferred?.(name)) listing.deferred.push(joinPath(path, entry.name));
+      else await visit(joinPath(path, entry.name), entry, depth + 1);
     }
   }
 

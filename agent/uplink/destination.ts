@@ -4,12 +4,10 @@ import type { Message } from "../protocol/messages.ts";
 import type { CheckIn } from "../protocol/update.ts";
 import type { Sizing } from "./link/request-size.ts";
 
-export interface FileItem {
-  kind: FileKind;
-  event: Event;
-  bytes: number;
-  sha256: string;
-}
+export type FileItem = { bytes: number; sha256: string } & (
+  | { kind: FileKind; event: Event }
+  | { kind: "companion" /** Its hash, and the extension that it had. */; name: string }
+);
 
 /** A file that is on this box, and has just been checked against its hash. */
 export type SpooledFile = FileItem & { path: string };

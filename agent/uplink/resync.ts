@@ -4,7 +4,7 @@ import { type Delivery, deliveriesAfter, setDelivered } from "../ledger/outbox/d
 import type { PrivateLabels } from "../ledger/outbox/privacy.ts";
 import { abandonable } from "../platform/abandon.ts";
 import { messageOf } from "../platform/errors.ts";
-import type { Destination, Item, Transfer } from "./destination.ts";
+import type { Destination, FileItem, Item, Transfer } from "./destination.ts";
 import { faultOf, loadItem, type StoredItem } from "./sending/items.ts";
 
 const PAGE_ITEMS = 200;
@@ -17,8 +17,8 @@ export interface ResyncOptions {
   privateLabels?: PrivateLabels;
   /** Count, and change nothing. */
   dryRun?: boolean;
-  /** Cuts an event's pruned or damaged files again. False where its footage is not attached. */
-  recut?(eventId: string): Promise<boolean>;
+  /** Puts a pruned or damaged file back into the spool. False where what it came from is not attached. */
+  recut?(file: FileItem): Promise<boolean>;
 }
 
 export interface ResyncResult {
@@ -83,7 +83,7 @@ async function restore(ledger: Ledger, entry: Entry, options: ResyncOptions, sig
   // A file that simply waits its turn is checked when that comes.
   const waitsItsTurn = !delivered && failures === 0;
   if (item.path && (waitsItsTurn || !(await faultOf(item.path, item.sha256, signal)))) return true;
-  return !options.dryRun && options.recut !== undefined && options.recut(item.event.id);
+  return !options.dryRun && options.recut !== undefined && options.recut(item);
 }
 
 /** Makes the ledger agree with what a destination really holds, so that the next drain sends what it lacks. */

@@ -17,6 +17,8 @@ export async function holdingsAshore(store: Store, vessel: string, signal: Abort
     events: records.events(),
     readFile: (event: Event, kind: FileKind) =>
       records.readFile({ kind, sha256: event[kind]?.sha256 ?? "" }, signal),
+    readCompanion: ({ sha256 }: { sha256: string }) =>
+      records.readFile({ kind: "companion", sha256 }, signal),
     ownProblems: async () => [
       ...records.problems,
       ...(await unacceptedChains(store.database, vessel)),

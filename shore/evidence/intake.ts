@@ -139,6 +139,7 @@ async function indexEntry(
   entry: Entry,
 ): Promise<void> {
   const { vessel, chain } = at;
+  if (entry.kind === "companions") return;
   if (entry.kind === "event") {
     const { id, revision, sha256 } = entry;
     const insert = database.insertInto("chain_events").values({ vessel, id, revision, sha256 });

@@ -31,7 +31,7 @@ const EXPIRY_MS = 24 * 3_600_000;
 const ANSWER_MS = 2000;
 
 /** A reviewer may ask for data, but not pause a vessel or change how it works. */
-const askedSchema = z.looseObject({ command: z.enum(["clip", "fetch", "resync"]) });
+const askedSchema = z.looseObject({ command: z.enum(["clip", "companions", "fetch", "resync"]) });
 
 function commandFrom(body: unknown): Command {
   const command = commandSchema.parse({

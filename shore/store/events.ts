@@ -1,3 +1,4 @@
+import { companionFilesOf } from "../../agent/protocol/companions.ts";
 import { type Event, type EventFilter, FILE_KINDS, type ListedEvent } from "../../agent/protocol/event.ts";
 import type { Verdict } from "../review/api.ts";
 import { eventsWithVerdicts, SHOWN_LABEL, VERDICT_COLUMNS, verdictFrom } from "../review/queries/verdicts.ts";
@@ -59,6 +60,8 @@ async function withPaths(
       return [kind, file && { ...file, path: copy ?? null }];
     }),
   );
+  for (const file of companionFilesOf(event))
+    file.path = (await files?.localCopy(vessel, { kind: "companion", sha256: file.sha256 })) ?? null;
   // `vessel` comes last, so that a field of that name in a message cannot stand in for it.
   return { ...event, ...Object.fromEntries(located), vessel };
 }

@@ -16,6 +16,7 @@ const STAGES = [
   "voyage",
   "teaching",
   "ledger",
+  "companions",
   "pipeline",
   "evidence",
   "uplink",

@@ -21,7 +21,7 @@ export interface Tag {
   frameRange?: [number, number];
 }
 
-export type Shape = "rectangle" | "bitmap" | "alpha_mask";
+export type Shape = "rectangle" | "bitmap" | "alpha_mask" | "cuboid_3d";
 
 /** A project's `meta.json`, which lists every class that its annotations use. */
 export class ProjectMeta {
@@ -31,7 +31,7 @@ export class ProjectMeta {
     this.shapes.set(title, (this.shapes.get(title) ?? shape) === shape ? shape : "any");
   }
 
-  write(folder: string, projectType: "videos" | "images"): Promise<void> {
+  write(folder: string, projectType: "videos" | "images" | "point_clouds"): Promise<void> {
     const color = (name: string): string => `#${colourOf(name).toUpperCase()}`;
     return writeJson(path.join(folder, "meta.json"), {
       projectType,

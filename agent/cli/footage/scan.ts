@@ -32,6 +32,7 @@ interface ScanOptions extends CommonOptions {
   model?: string;
   dryRun?: boolean;
   reanalyse?: boolean;
+  companions: boolean;
 }
 
 export function define(command: Command): void {
@@ -42,6 +43,7 @@ export function define(command: Command): void {
     .option("--timezone <zone>", "the zone of names in local time")
     .option("--date-order <order>", `for names such as 01-02-2025: ${DATE_ORDERS.join(", ")}`)
     .addOption(modelOption())
+    .option("--no-companions", "pass over point clouds, volumes and photos")
     .option("--reanalyse", "also examine what an earlier model or earlier settings examined")
     .option("--dry-run", "show what each name gives, and change nothing")
     .action(scan);
@@ -94,7 +96,10 @@ async function refuseWritingInto(source: Source, { state, uplink }: Settings): P
 }
 
 /** A flag beats the file. A preset on the command line also beats the file's regex. */
-function withFlags(settings: Settings, { preset, regex, timezone, dateOrder, model }: ScanOptions): Settings {
+function withFlags(
+  settings: Settings,
+  { preset, regex, timezone, dateOrder, model, companions }: ScanOptions,
+): Settings {
   const naming = namingSettings.safeParse({
     ...settings.naming,
     preset: preset ?? settings.naming.preset,
@@ -105,7 +110,12 @@ function withFlags(settings: Settings, { preset, regex, timezone, dateOrder, mod
   const [issue] = naming.error?.issues ?? [];
   if (!naming.success)
     throw new UsageError(`--${issue?.path.join().replace("dateOrder", "date-order")}: ${issue?.message}`);
-  return { ...settings, naming: naming.data, detector: withModel(settings.detector, model) };
+  return {
+    ...settings,
+    naming: naming.data,
+    companions: { ...settings.companions, enabled: companions && settings.companions.enabled },
+    detector: withModel(settings.detector, model),
+  };
 }
 
 /** Shows what a scan would understand from each file. It touches no state. */
@@ -177,10 +187,21 @@ function printSummary(summary: ScanSummary, options: { json?: boolean }): void {
     ["Recordings", statuses.join(", ") || "none found"],
     ["Examined", `${(examinedMs / 3_600_000).toFixed(2)} h (${newlyExaminedMs > 0 ? speed : "nothing new"})`],
     ...(logs.length > 0 ? [["Logs", logs.join(", ")]] : []),
+    ...(summary.companions.files + summary.companions.unread > 0
+      ? [["Companions", describeCompanions(summary)]]
+      : []),
     ["Events", events.join(", ") || "none"],
     ...(catches ? [["Catches", catches]] : []),
     ["Video in", formatBytes(bytesIn)],
     ["To send", formatBytes(bytesToSend)],
   ]);
   for (const line of advice.filter(Boolean)) console.log(line);
+}
+
+function describeCompanions({ companions: { files, untimed, damaged, unread } }: ScanSummary): string {
+  const faults = Object.entries({ "without a time": untimed, damaged, unread }).filter(
+    ([, count]) => count > 0,
+  );
+  const counts = [countOf(files, "file"), ...faults.map(([fault, count]) => `${count} ${fault}`)].join(", ");
+  return untimed + damaged > 0 ? `${counts}; "deckwatch companions --problems" says why` : counts;
 }

@@ -47,7 +47,7 @@ function requireLedger(options: VerifyOptions, { folder }: Task): string {
 /** A ring or a satellite link leaves thousands of these, so they are counted and not listed. */
 const COUNTED = {
   absent: ["event file", "pruned or not sent"],
-  gone: ["old recording", "gone from the drive, as a scan found"],
+  gone: ["old file", "gone from the drive, as a scan found"],
 } as const;
 
 export function printReports(reports: readonly Report[], { json }: { json?: boolean }): void {
@@ -63,7 +63,12 @@ export function printReports(reports: readonly Report[], { json }: { json?: bool
   printJson({
     sound: problems.length === 0,
     chains: gather("chains"),
-    checked: { events: total("events"), files: total("files"), videos: total("videos") },
+    checked: {
+      events: total("events"),
+      files: total("files"),
+      videos: total("videos"),
+      companions: total("companions"),
+    },
     problems,
     notes: gather("notes"),
   });
@@ -85,6 +90,7 @@ function printReport({ vessel, chains, checked, problems, notes }: Report): void
   }
   const counts = [countOf(checked.events, "event"), countOf(checked.files, "event file")];
   if (checked.videos > 0) counts.push(countOf(checked.videos, "video"));
+  if (checked.companions > 0) counts.push(countOf(checked.companions, "companion file"));
   print(
     `Checked ${counts.join(", ")}: ${problems.length === 0 ? "all as signed" : countOf(problems.length, "problem")}.`,
   );

@@ -10,6 +10,7 @@ import { countOf, formatBytes } from "../../platform/wording.ts";
 import { type CommandNamed, comparisonSchema, type Result } from "../../protocol/commands.ts";
 import { isoTime } from "../../protocol/time.ts";
 import { askService } from "../../service/commands/control.ts";
+import type { FileItem } from "../../uplink/destination.ts";
 import type { ResyncResult } from "../../uplink/resync.ts";
 import { parseTime, withCommonOptions } from "../options.ts";
 import { EXIT, oneLine, printJson } from "../output.ts";
@@ -50,10 +51,10 @@ function describe(result: ResyncResult, all = false): string {
 /** Loads the pipeline only once a file has to be cut again, which most resyncs never need. */
 function recutter(settings: Settings, ledger: Ledger, log: Logger, signal: AbortSignal) {
   let publisher: Publisher | undefined;
-  return async (eventId: string): Promise<boolean> => {
+  return async (file: FileItem): Promise<boolean> => {
     const { openPublishing } = await import("../wiring/pipeline.ts");
     publisher ??= (await openPublishing(settings, ledger, log)).publisher;
-    return publisher.recut(eventId, { signal, isExpected: () => false, isSafeToRead: () => true });
+    return publisher.recut(file, { signal, isExpected: () => false, isSafeToRead: () => true });
   };
 }
 

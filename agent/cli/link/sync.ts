@@ -95,7 +95,10 @@ export function printSyncSummary({ destinations, kept, dropped, profile, budget 
       profile: `the ${profile} profile does not send them`,
       "no-destination": "no destination takes them; set uplink.https or uplink.folder",
       "no-subscriber": NO_SUBSCRIBER,
-      privacy: kind === "clip" ? "with privacy.blur, they go only when asked for" : "they are not blurred",
+      privacy:
+        kind === "clip" || kind === "companion"
+          ? "with privacy.blur, they go only when asked for"
+          : "they are not blurred",
     }[reason];
     console.log(`Kept on board: ${countOfKind(items, kind)} (${formatBytes(bytes)}); ${why}.`);
   }

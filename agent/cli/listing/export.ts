@@ -34,7 +34,7 @@ export interface ExportOptions extends CommonOptions, FilterOptions {
 
 export function define(command: Command): void {
   const formats = Object.entries(FORMATS).map(
-    ([name, { writes, summary }]) => `  ${name.padEnd(20)}${writes.padEnd(8)}${summary}`,
+    ([name, { writes, summary }]) => `  ${name.padEnd(25)}${writes.padEnd(8)}${summary}`,
   );
   command.addHelpText("after", `\nFormats:\n${formats.join("\n")}`);
   withFilterOptions(withCommonOptions(command, "deckwatch export bookmarks trip.csv --since 2025-03-26"))
@@ -119,5 +119,6 @@ function printReport({ exported, leftOut, failed }: ExportReport, noun: string, 
   }
   console.log(oneLine(`Exported ${countOf(exported, noun)} to ${out}.`));
   for (const [reason, count] of Object.entries(leftOut)) console.log(oneLine(`Left out ${count} ${reason}.`));
-  if (failed.length > 0) console.log(`${countOf(failed.length, "event")} could not be exported.`);
+  if (failed.length > 0)
+    console.log(`${countOf(failed.length, noun === "file" ? noun : "event")} could not be exported.`);
 }

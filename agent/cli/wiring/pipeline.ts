@@ -1,5 +1,6 @@
 import os from "node:os";
 import type { Logger } from "pino";
+import { Copier } from "../../companions/copies.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { cameras } from "../../ledger/recordings/timeline.ts";
 import { Decoder } from "../../media/decode/decoder.ts";
@@ -12,7 +13,7 @@ import { Videos } from "../../pipeline/recordings/videos.ts";
 import { unmatchedSettings } from "../../pipeline/unmatched-settings.ts";
 import { Voyage } from "../../pipeline/voyage/voyage.ts";
 import { Versions } from "../../updates/versions.ts";
-import { profilesOf, wantsPreviews } from "../../uplink/link/profiles.ts";
+import { profilesOf, wantsCompanions, wantsPreviews } from "../../uplink/link/profiles.ts";
 import { namerOf, type Settings } from "./settings.ts";
 
 // Each worker holds a model in memory, and past this many a drive cannot feed them.
@@ -34,8 +35,26 @@ export async function openPublishing(
   const clips = { ...settings.clips, previews: settings.clips.previews ?? wantsPreviews(settings.uplink) };
   const voyage = new Voyage(ledger, settings.voyage, log);
   const circumstancesAt = (timeMs: number) => voyage.circumstancesAt(timeMs);
-  const publisher = new Publisher({ ledger, ffmpeg, videos, spool, clips, people, log, circumstancesAt });
-  return { ledger, ffmpeg, videos, decoder, publisher, voyage, log };
+  const { companions } = settings;
+  // A photo can show the crew, and cannot be blurred without changing its hash.
+  const copier = new Copier(
+    ledger,
+    spool,
+    companions.enabled && wantsCompanions(settings.uplink) && !settings.privacy.blur,
+  );
+  const publisher = new Publisher({
+    companions,
+    copier,
+    ledger,
+    ffmpeg,
+    videos,
+    spool,
+    clips,
+    people,
+    log,
+    circumstancesAt,
+  });
+  return { ledger, ffmpeg, videos, decoder, publisher, voyage, companions, copier, log };
 }
 
 /** Wires the whole pipeline, on the version that is to run. Call `pipeline.detector.release()` when done with it. */

@@ -2,6 +2,7 @@ import os from "node:os";
 import path from "node:path";
 import { z } from "zod";
 import { hookSettings } from "../../../adapters/hooks/settings.ts";
+import { companionSettings } from "../../companions/settings.ts";
 import { countingSettings, eventSettings } from "../../events/settings.ts";
 import { clipSettings, ffmpegSettings } from "../../media/settings.ts";
 import { privacySettings } from "../../pipeline/clips/privacy-settings.ts";
@@ -30,6 +31,7 @@ export function settingsSchema(folder: string) {
     events: eventSettings.prefault({}),
     counting: countingSettings.prefault({}),
     clips: clipSettings.prefault({}),
+    companions: companionSettings.prefault({}),
     privacy: privacySettings(folder).prefault({}),
     voyage: voyageSettings(folder).prefault({}),
     uplink: uplinkSettings(folder).prefault({}),

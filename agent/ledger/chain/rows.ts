@@ -70,6 +70,7 @@ export function publishedRows(ledger: Ledger): IterableIterator<EventRow> {
 
 /** Every path in the spool that the ledger accounts for. */
 export function spooledPaths(ledger: Ledger): string[] {
-  const sql = "SELECT path FROM event_files WHERE path NOT NULL UNION SELECT path FROM loose_files";
+  const sql = `SELECT path FROM event_files WHERE path NOT NULL UNION SELECT path FROM loose_files
+    UNION SELECT path FROM companion_copies`;
   return ledger.all<{ path: string }>(sql).map(({ path }) => path);
 }

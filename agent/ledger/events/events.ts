@@ -1,11 +1,12 @@
 import type { Finding } from "../../events/finding.ts";
 import { type EventEntry, sha256OfJson } from "../../protocol/chain.ts";
+import { companionFilesOf } from "../../protocol/companions.ts";
 import { type Event, type EventFilter, FILE_KINDS, type ListedEvent } from "../../protocol/event.ts";
 import type { Span } from "../../protocol/time.ts";
 import { agreesWithChain, appendEntry } from "../chain/chain.ts";
 import type { Ledger } from "../ledger.ts";
 import { enqueue, queueLabelOf } from "../outbox/outbox.ts";
-import { pathOfFile } from "./files.ts";
+import { pathOfCompanion, pathOfFile } from "./files.ts";
 
 /**
  * A `draft` waits to be published: it is new, its finding has changed, or its description or files are stale. One that
@@ -124,6 +125,8 @@ export function* listEvents(
       const described = event[kind];
       if (described) described.path = findFiles ? pathOfFile(ledger, event, kind) : null;
     }
+    for (const file of companionFilesOf(event))
+      file.path = findFiles ? pathOfCompanion(ledger, file.sha256) : null;
     yield event as ListedEvent;
   }
 }

@@ -1,5 +1,6 @@
 import path from "node:path";
-import { type Event, type FileKind, ownerOf } from "../../protocol/event.ts";
+import { type Event, type FileKind, ownerOf, type SentKind } from "../../protocol/event.ts";
+import { joinPath, pathText } from "../../sources/source.ts";
 import type { Ledger } from "../ledger.ts";
 import { dequeue, enqueue, queueLabelOf } from "../outbox/outbox.ts";
 
@@ -77,8 +78,9 @@ export function looseFiles(ledger: Ledger): string[] {
 }
 
 export interface SpooledFile {
+  /** Of a companion, its hash. */
   eventId: string;
-  kind: FileKind;
+  kind: SentKind;
   /** Below the state folder. */
   path: string;
   bytes: number;
@@ -89,28 +91,46 @@ export function spoolBytes(ledger: Ledger): number {
 }
 
 /** Records that files have been deleted. Their outbox entries stay, so that `resync` can miss them. */
-export function markPruned(ledger: Ledger, files: readonly { eventId: string; kind: FileKind }[]): void {
+export function markPruned(ledger: Ledger, files: readonly Pick<SpooledFile, "eventId" | "kind">[]): void {
   ledger.transaction(() => {
-    for (const { eventId, kind } of files)
-      ledger.run("UPDATE event_files SET path = NULL WHERE event_id = ? AND kind = ?", eventId, kind);
+    for (const { eventId, kind } of files) {
+      if (kind === "companion")
+        ledger.run("UPDATE companion_copies SET state = 'pruned' WHERE sha256 = ?", eventId);
+      else ledger.run("UPDATE event_files SET path = NULL WHERE event_id = ? AND kind = ?", eventId, kind);
+    }
   });
 }
 
+const PRUNABLE = `
+  SELECT outbox.id, event_id AS eventId, file.kind, path, file.bytes
+  FROM outbox JOIN event_files file ON file.event_id = subject_id AND file.kind = outbox.kind
+  WHERE NOT waiting AND path IS NOT NULL
+  UNION ALL SELECT outbox.id, sha256, kind, path, copy.bytes
+  FROM companion_copies copy CROSS JOIN outbox ON subject_id = sha256 AND kind = 'companion'
+  WHERE state = 'spooled' AND NOT waiting`;
+
 /** How much of the spool has been delivered, and so may be deleted. */
 export function prunableBytes(ledger: Ledger): number {
-  const sql = `SELECT total(file.bytes) AS bytes
-    FROM outbox JOIN event_files file ON file.event_id = subject_id AND file.kind = outbox.kind
-    WHERE NOT waiting AND path IS NOT NULL`;
-  return ledger.get<{ bytes: number }>(sql)?.bytes ?? 0;
+  return ledger.get<{ bytes: number }>(`SELECT total(bytes) AS bytes FROM (${PRUNABLE})`)?.bytes ?? 0;
 }
 
 /** Spooled files that every destination for them holds, so that they may be pruned. Oldest first. */
 export function prunableFiles(ledger: Ledger, limit: number): SpooledFile[] {
-  return ledger.all(
-    `SELECT event_id AS eventId, file.kind, path, file.bytes
-     FROM outbox JOIN event_files file ON file.event_id = subject_id AND file.kind = outbox.kind
-     WHERE NOT waiting AND path IS NOT NULL
-     ORDER BY outbox.id LIMIT ?`,
-    limit,
+  return ledger.all(`SELECT eventId, kind, path, bytes FROM (${PRUNABLE} ORDER BY 1 LIMIT ?)`, limit);
+}
+
+/** Where a companion's copy lies in the spool. */
+export function pathOfCopy(ledger: Ledger, sha256: string): string | null {
+  const sql = "SELECT path FROM companion_copies WHERE sha256 = ? AND state = 'spooled'";
+  const copy = ledger.get<{ path: string }>(sql, sha256);
+  return copy ? path.join(ledger.stateFolder, copy.path) : null;
+}
+
+/** Where a companion lies: in the spool, or else where its source was last seen. */
+export function pathOfCompanion(ledger: Ledger, sha256: string): string | null {
+  const original = ledger.get<{ root: string; path: Buffer }>(
+    "SELECT root, path FROM companions JOIN sources ON sources.id = source_id WHERE sha256 = ? AND NOT gone ORDER BY companions.id DESC",
+    sha256,
   );
+  return pathOfCopy(ledger, sha256) ?? (original ? pathText(joinPath(original.root, original.path)) : null);
 }

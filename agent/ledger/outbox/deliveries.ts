@@ -28,6 +28,7 @@ const REQUESTED =
 const UPDATE_WAITING = `
   UPDATE outbox SET waiting =
     NOT EXISTS (SELECT 1 FROM event_files WHERE event_id = subject_id AND kind = outbox.kind AND path IS NULL)
+    AND NOT (kind = 'companion' AND (SELECT state FROM companion_copies WHERE sha256 = subject_id) != 'spooled')
     AND (NOT EXISTS (SELECT 1 FROM deliveries WHERE outbox_id = outbox.id AND delivered)
       OR EXISTS (SELECT destination FROM routes WHERE kind = outbox.kind
         EXCEPT SELECT destination FROM deliveries WHERE outbox_id = outbox.id AND delivered))`;

@@ -1,9 +1,9 @@
-import { type Event, FILE_KINDS, type FileKind } from "../../protocol/event.ts";
+import { type Event, FILE_KINDS, type FileKind, type SentKind } from "../../protocol/event.ts";
 import type { MessageKind } from "../../protocol/messages.ts";
 import type { ReviewEntry } from "../../protocol/review/entries.ts";
 import type { Ledger } from "../ledger.ts";
 
-export type OutboxKind = MessageKind | FileKind;
+export type OutboxKind = MessageKind | SentKind;
 
 export type OutboxEntry =
   | {
@@ -24,6 +24,13 @@ export type OutboxEntry =
       /** Made from the entry's id. */
       subjectId: string;
       body: ReviewEntry;
+    }
+  | {
+      kind: "companion";
+      /** The file's hash. */
+      subjectId: string;
+      body: { name: string; madeMs: number };
+      bytes: number;
     }
   | {
       kind: "chain";
@@ -89,7 +96,7 @@ export function latestEntryId(ledger: Ledger, kind: OutboxKind): number | undefi
 }
 
 export interface EntryContent {
-  /** The event's message, the report, the review log's entry, or which entries of the chain. */
+  /** The event's message, the report, the review log's entry, a companion's name, or which entries of the chain. */
   json: string;
   /** The file's, where the entry is one. Its path is below the state folder, and null once it is pruned. */
   path: string | null;
@@ -100,10 +107,12 @@ export interface EntryContent {
 /** What an entry stands for. Undefined if it has since been replaced or taken out. */
 export function contentOf(ledger: Ledger, outboxId: number): EntryContent | undefined {
   return ledger.get(
-    `SELECT coalesce(body, message) AS json, path, file.bytes, sha256
+    `SELECT coalesce(body, message) AS json, coalesce(file.path, iif(copy.state = 'spooled', copy.path, NULL)) AS path,
+       coalesce(file.bytes, copy.bytes) AS bytes, coalesce(file.sha256, copy.sha256) AS sha256
      FROM outbox
      LEFT JOIN events ON events.id = subject_id
      LEFT JOIN event_files file ON file.event_id = subject_id AND file.kind = outbox.kind
+     LEFT JOIN companion_copies copy ON copy.sha256 = subject_id
      WHERE outbox.id = ? AND json IS NOT NULL`,
     outboxId,
   );

@@ -1,4 +1,4 @@
-import type { FileKind } from "../../protocol/event.ts";
+import type { SentKind } from "../../protocol/event.ts";
 import type { Ledger } from "../ledger.ts";
 
 /** The labels that stand for people, where privacy is on. */
@@ -8,7 +8,7 @@ const IS_UNBLURRED = `outbox.kind IN ('still', 'preview')
   AND (SELECT message ->> ('$.' || outbox.kind || '.blurred') FROM events WHERE id = subject_id) IS NOT 1`;
 
 /** True of what goes only on request, if at all, where privacy is on. It needs only `kind` and `label`. */
-export const IS_ORIGINAL = `outbox.kind = 'clip'
+export const IS_ORIGINAL = `outbox.kind IN ('clip', 'companion')
   OR outbox.kind = 'masks' AND outbox.label IN (SELECT value FROM json_each(@people))`;
 
 const IS_UNASKED =
@@ -19,7 +19,7 @@ const IS_UNASKED =
  * waiting, so it is never pruned. People's masks do not go even when their event's clip is asked for.
  */
 export const IS_WITHHELD = `(@people NOT NULL AND (${IS_ORIGINAL} OR ${IS_UNBLURRED})
-  AND (outbox.kind != 'clip' OR ${IS_UNASKED}))`;
+  AND (outbox.kind NOT IN ('clip', 'companion') OR ${IS_UNASKED}))`;
 
 export function peopleParameter(labels: PrivateLabels): { people: string | null } {
   return { people: labels ? JSON.stringify(labels) : null };
@@ -29,7 +29,7 @@ export function peopleParameter(labels: PrivateLabels): { people: string | null 
 export function withheld(
   ledger: Ledger,
   labels: PrivateLabels,
-): { kind: FileKind; items: number; bytes: number }[] {
+): { kind: SentKind; items: number; bytes: number }[] {
   return ledger.all(
     `SELECT kind, count(*) AS items, sum(bytes) AS bytes FROM outbox WHERE waiting AND ${IS_WITHHELD} GROUP BY kind`,
     peopleParameter(labels),

@@ -16,6 +16,7 @@ export interface Contents {
   clipProblem?: string;
   /** Where the vessel was and what it was doing. */
   circumstances: Partial<Event>;
+  companions: Pick<Event, "companions" | "unlistedCompanions">;
 }
 
 /** An event as it crosses the link. The ledger gives it its revision. */
@@ -60,6 +61,7 @@ export function composeMessage(ledger: Ledger, { id, finding }: StoredEvent, con
     ...(contents.isExcerpt && { excerpt: true }),
     ...finding.details,
     ...contents.circumstances,
+    ...contents.companions,
     position: contents.circumstances.position ?? under[0]?.placement.position ?? null,
   });
 }

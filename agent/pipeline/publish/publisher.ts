@@ -1,4 +1,7 @@
 import type { Logger } from "pino";
+import { type Copier, noteListed } from "../../companions/copies.ts";
+import type { CompanionSettings } from "../../companions/settings.ts";
+import { companionsIn } from "../../companions/store.ts";
 import { SEAM_MS } from "../../events/coverage.ts";
 import type { Finding } from "../../events/finding.ts";
 import { markBorrowersStale, markFilesStale } from "../../ledger/events/drafts.ts";
@@ -15,7 +18,7 @@ import type { Ledger } from "../../ledger/ledger.ts";
 import { unblurredEventIds } from "../../ledger/outbox/privacy.ts";
 import { allAnalyses } from "../../ledger/recordings/analyses.ts";
 import { sourcesPendingIn } from "../../ledger/recordings/timeline.ts";
-import { type Event, FILE_KINDS } from "../../protocol/event.ts";
+import { type Event, FILE_KINDS, type FileKind } from "../../protocol/event.ts";
 import { isoTime, widen } from "../../protocol/time.ts";
 import { type AnalysisSettings, digestOf } from "../analysis.ts";
 import { type Cut, type CutParts, cutEvent, reachableCopy, type SourceStates } from "../clips/cut.ts";
@@ -27,6 +30,8 @@ export interface PublisherParts extends CutParts {
   log: Logger;
   /** Where the vessel was and what it was doing at a time, as fields of an event. */
   circumstancesAt(timeMs: number): Partial<Event>;
+  companions: CompanionSettings;
+  copier: Copier;
 }
 
 export interface PublishOptions extends SourceStates {
@@ -72,8 +77,13 @@ export class Publisher {
     );
   }
 
-  /** Cuts one event's files afresh, as after pruning. False, and nothing changes, if its footage is out of reach. */
-  async recut(eventId: string, options: PublishOptions): Promise<boolean> {
+  /** Puts a file back into the spool, as after pruning. False, and nothing changes, if its source is out of reach. */
+  async recut(
+    file: { kind: FileKind; event: { id: string } } | { kind: "companion"; sha256: string },
+    options: PublishOptions,
+  ): Promise<boolean> {
+    if (file.kind === "companion") return this.parts.copier.recopy(file.sha256, options);
+    const eventId = file.event.id;
     const event = getEvent(this.ledger, eventId);
     const plan = event?.state === "published" && planFiles(this.parts, event);
     if (!plan) return false;
@@ -173,9 +183,13 @@ export class Publisher {
       isExcerpt: !!plan?.isExcerpt || (!!cut?.problem && !!message?.excerpt),
       clipProblem: [cut?.problem, plan?.borrowingProblem].filter(Boolean).join("; "),
       circumstances: parts.circumstancesAt(finding.startMs),
+      companions: parts.companions.enabled
+        ? companionsIn(ledger, finding, parts.companions.mostPerEvent)
+        : {},
     });
     const borrowerIds = ledger.transaction(() => {
       saveMessage(ledger, event, content, filesStateAfter(plan, cut));
+      noteListed(ledger, content);
       if (cut?.files) setFilesOfEvent(ledger, content, cut.files);
       return plan ? markBorrowersStale(ledger, id, finding.camera, finding.clip ?? finding) : [];
     });

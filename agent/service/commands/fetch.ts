@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { CopyOptions } from "../../companions/copies.ts";
 import { draft, markFilesStale } from "../../ledger/events/drafts.ts";
 import { isDropped } from "../../ledger/events/dropped-files.ts";
 import { getEvent } from "../../ledger/events/events.ts";
@@ -8,7 +9,9 @@ import { recordingsWithHash } from "../../ledger/recordings/recordings.ts";
 import { cameras, sourcesPendingIn } from "../../ledger/recordings/timeline.ts";
 import type { SourceStates } from "../../pipeline/clips/cut.ts";
 import { needsOf } from "../../pipeline/clips/plan.ts";
+import type { Pipeline } from "../../pipeline/pipeline.ts";
 import type { CommandNamed } from "../../protocol/commands.ts";
+import { companionFilesOf } from "../../protocol/companions.ts";
 import { type Event, ownerOf } from "../../protocol/event.ts";
 import { lengthOf, type Span } from "../../protocol/time.ts";
 import type { ServiceSettings } from "../settings.ts";
@@ -78,4 +81,20 @@ export async function sendClip(ledger: Ledger, id: string, wake: () => void, sig
   if (isDropped(ledger, ownerId, "clip"))
     throw new Error(`its clip was dropped for lack of room, and goes if it can be cut again: ${event.note}`);
   return { event: id, clip: event.clip, note: event.note };
+}
+
+/** Has the companions that an event lists sent on any link profile. Resolves once they are queued. */
+export async function sendCompanions({ ledger, copier }: Pipeline, id: string, options: CopyOptions) {
+  const event = getEvent(ledger, id)?.message;
+  if (!event) throw new Error(`there is no event "${id}"`);
+  const files = companionFilesOf(event);
+  if (files.length === 0) throw new Error(`event ${id} lists no companion files`);
+  const [first, ...others] = await copier.request(event, options);
+  if (first) {
+    const names = others.length > 0 ? `${first} and ${others.length} more` : first;
+    throw new Error(
+      `${names} could not be copied, and will go when the source is attached and the spool has room`,
+    );
+  }
+  return { event: id, files: files.length, bytes: files.reduce((sum, { bytes }) => sum + bytes, 0) };
 }

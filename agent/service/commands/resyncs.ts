@@ -1,6 +1,7 @@
 import { countOutboxEntries } from "../../ledger/service.ts";
 import type { Pipeline } from "../../pipeline/pipeline.ts";
 import { abandonable } from "../../platform/abandon.ts";
+import type { FileItem } from "../../uplink/destination.ts";
 import type { ResyncOptions, ResyncResult } from "../../uplink/resync.ts";
 import type { Uplink } from "../../uplink/uplink.ts";
 import type { Disk } from "../disk.ts";
@@ -21,7 +22,7 @@ export class Resyncs {
   /** Queues what the destinations lack, cutting pruned files again. The uplink then sends it. */
   run(options: Omit<ResyncOptions, "recut">, signal: AbortSignal): Promise<ResyncResult[]> {
     const { uplink, disk } = this.parts;
-    const recut = (eventId: string) => this.recut(eventId, signal);
+    const recut = (file: FileItem) => this.recut(file, signal);
     const next = this.last.then(() => disk.sparing(() => uplink.resync({ ...options, recut }, signal)));
     this.last = next.catch(() => {});
     return next;
@@ -51,14 +52,14 @@ export class Resyncs {
     );
   }
 
-  private async recut(eventId: string, signal: AbortSignal): Promise<boolean> {
+  private async recut(file: FileItem, signal: AbortSignal): Promise<boolean> {
     const { pipeline, watch, disk } = this.parts;
     await watch.untilAcquainted(signal);
     if (!disk.isAboveFloor) return false;
     const { departure, states } = watch;
     try {
       return await abandonable([signal, departure], (stop) =>
-        pipeline.publisher.recut(eventId, { ...states, signal: stop }),
+        pipeline.publisher.recut(file, { ...states, signal: stop }),
       );
     } catch (error) {
       if (signal.aborted || !departure.aborted) throw error;

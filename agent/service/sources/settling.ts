@@ -7,7 +7,7 @@ export class Settling {
   private firstSeenMs = new Map<number, number>();
   private unsettled = new Set<number>();
 
-  constructor(private readonly settleMs: number) {}
+  constructor(readonly settleMs: number) {}
 
   /** Notes the pending recordings of a survey that began and ended at these monotonic times. */
   note(ids: readonly number[], survey: { startMs: number; endMs: number }): void {

@@ -54,6 +54,6 @@ export async function takeInLogs(
 }
 
 /** When a source next needs a survey even if nothing on it changes, on the monotonic clock. */
-export function nextSurveyMs({ settling, logs }: Attachment): number {
-  return Math.min(settling.nextSurveyMs, logs.owed ? logs.notBeforeMs : Infinity);
+export function nextSurveyMs({ settling, logs, companionsDueMs }: Attachment): number {
+  return Math.min(settling.nextSurveyMs, logs.owed ? logs.notBeforeMs : Infinity, companionsDueMs);
 }

@@ -16,6 +16,8 @@ export interface Attachment {
   readonly settling: Settling;
   /** Whether its logs wait to be read, until when, and which have been complained of. */
   readonly logs: { owed: boolean; notBeforeMs: number; refused: Set<string> };
+  /** When to go on with the companions that the last visit left, on the monotonic clock. */
+  companionsDueMs: number;
   /** Its files have changed since it was last surveyed. */
   changed: boolean;
   /** What failed before gets another try. */
@@ -85,7 +87,7 @@ export class WatchedSource {
     const settling = new Settling(place.readOnly ? 0 : settleSeconds * 1000);
     const owed = { changed: true, retry: true, unfinished: true, visitedAtMs: 0, restsUntilMs: 0 };
     const logs = { owed: false, notBeforeMs: 0, refused: new Set<string>() };
-    this.attachment = { source, id: this.id, settling, logs, ...owed };
+    this.attachment = { source, id: this.id, settling, logs, companionsDueMs: Infinity, ...owed };
   }
 }
 

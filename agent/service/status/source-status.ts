@@ -2,7 +2,6 @@ import type { SourceTotals } from "../../ledger/recordings/sources.ts";
 import type { SourceStatus } from "../../protocol/status.ts";
 import type { ListedDrive } from "../../sources/drives/drives.ts";
 import { describeUnmounted } from "../../sources/drives/volumes.ts";
-import type { Disk } from "../disk.ts";
 import type { Watch } from "../sources/watch.ts";
 import type { WatchedSource } from "../sources/watched-source.ts";
 
@@ -30,7 +29,8 @@ export function describeSource({ root, recordings, pending, problems }: Counts, 
 export function describeSources(
   stored: readonly SourceTotals[],
   watch: Watch,
-  disk: Disk,
+  /** Whether something has yet to be cut or copied from a source. */
+  isNeeded: (sourceId: number) => boolean,
   workingId: number | undefined,
 ): SourceStatus[] {
   const known = new Set(stored);
@@ -39,8 +39,12 @@ export function describeSources(
     if (!attachment) return lastPoll?.condition ?? "waiting";
     if (attachment.id === workingId) return "working";
     const isOwed =
-      attachment.changed || attachment.unfinished || attachment.logs.owed || unfinishedIds.has(attachment.id);
-    if (isOwed || disk.needs(attachment.id)) return "waiting";
+      attachment.changed ||
+      attachment.unfinished ||
+      attachment.logs.owed ||
+      attachment.companionsDueMs < Infinity ||
+      unfinishedIds.has(attachment.id);
+    if (isOwed || isNeeded(attachment.id)) return "waiting";
     return attachment.unlisted ? "incomplete" : "finished";
   };
 

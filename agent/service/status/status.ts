@@ -18,7 +18,7 @@ import { DAY_MS, isoTime } from "../../protocol/time.ts";
 import { newsIn, reportOf, unlessEmpty } from "../../updates/report.ts";
 import type { UplinkSettings } from "../../uplink/settings.ts";
 import { Uplink } from "../../uplink/uplink.ts";
-import { type Disk, diskUse } from "../disk.ts";
+import { diskUse } from "../disk.ts";
 import type { Examiner } from "../examiner.ts";
 import type { Watch } from "../sources/watch.ts";
 import { faultIn } from "../timekeeper.ts";
@@ -92,7 +92,6 @@ export function liveStatus(
   totals: readonly SourceTotals[],
   watch: Watch,
   examiner: Examiner,
-  disk: Disk,
 ): Pick<Status, "online" | "state" | "reason" | "sources" | "progress"> {
   const progress = examiner.visit?.progress;
   const isWorking = progress !== undefined && progress.bytesDone > 0;
@@ -100,7 +99,12 @@ export function liveStatus(
     online: true,
     state: examiner.hold ? "held" : examiner.paused ? "paused" : isWorking ? "working" : "idle",
     reason: examiner.hold,
-    sources: describeSources(totals, watch, disk, isWorking ? examiner.visit?.attachment.id : undefined),
+    sources: describeSources(
+      totals,
+      watch,
+      (id) => examiner.needs(id),
+      isWorking ? examiner.visit?.attachment.id : undefined,
+    ),
     progress: isWorking ? describeProgress(progress) : null,
   };
 }

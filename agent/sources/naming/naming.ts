@@ -33,6 +33,8 @@ interface Match {
 
 type Timing = (ReadTime & Pick<Placement, "timeSource">) | Exclude<Naming, { state: "placed" }>;
 
+export const NO_TIME =
+  "neither its name nor its container tells its start; set --regex, or naming.useFileTimes";
 /** Raise it when names are read anew, so that what an earlier release left unnamed gets another try. */
 const RULES = 2;
 
@@ -171,7 +173,7 @@ export class Namer {
       return { startMs: modifiedMs - header.durationMs, timeSource: "file-time", doubt };
     }
     const problem = mayUseContainer
-      ? "neither its name nor its container tells its start; set --regex, or naming.useFileTimes"
+      ? NO_TIME
       : `its name does not match the ${this.custom ? "regex" : `${this.settings.preset} preset`}`;
     return { state: "unnamed", problem };
   }

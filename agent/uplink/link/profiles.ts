@@ -1,6 +1,6 @@
 import { validate as isCron } from "node-cron";
 import { z } from "zod";
-import { FILE_KINDS, type FileKind } from "../../protocol/event.ts";
+import { FILE_KINDS, type FileKind, SENT_KINDS, type SentKind } from "../../protocol/event.ts";
 
 // "Mb" is left out: airtime contracts use it for megabits as well as for megabytes.
 const SIZE = /^(?!.*[KMGT]b$)(\d+(?:\.\d+)?) *(?:(?:([kmgtKMGT])(i?))?[bB])?$/;
@@ -30,7 +30,7 @@ export type UploadWindow = z.infer<typeof windowSchema>;
 
 export const profileSchema = z.strictObject({
   /** Events and reports always go. */
-  files: z.array(z.enum(FILE_KINDS)).optional(),
+  files: z.array(z.enum(SENT_KINDS)).optional(),
   interfaces: z.array(z.string().min(1)).default([]),
   windows: z.array(windowSchema).default([]),
   dailyBytes: bytesSchema.optional(),
@@ -43,7 +43,7 @@ export const profileSchema = z.strictObject({
 type WrittenProfile = z.infer<typeof profileSchema>;
 
 /** The terms of one way of reaching shore. */
-export type Profile = WrittenProfile & { name: string; files: FileKind[] };
+export type Profile = WrittenProfile & { name: string; files: SentKind[] };
 
 const BUILT_IN_FILES = new Map<string, FileKind[]>([
   ["satellite", ["still"]],
@@ -64,11 +64,18 @@ export function profilesOf({ profiles }: ProfileSettings): Profile[] {
   });
 }
 
+function namedProfiles(settings: ProfileSettings): Profile[] {
+  return profilesOf(settings).filter(({ name }) => name === settings.profile || name in settings.profiles);
+}
+
 /** Whether a profile that the settings name sends previews in place of clips. */
 export function wantsPreviews(settings: ProfileSettings): boolean {
-  return profilesOf(settings)
-    .filter(({ name }) => name === settings.profile || name in settings.profiles)
-    .some(({ files }) => files.includes("preview") && !files.includes("clip"));
+  return namedProfiles(settings).some(({ files }) => files.includes("preview") && !files.includes("clip"));
+}
+
+/** Whether a profile sends companions without being asked. No built-in one does. */
+export function wantsCompanions(settings: ProfileSettings): boolean {
+  return namedProfiles(settings).some(({ files }) => files.includes("companion"));
 }
 
 /** A command's choice comes first, then the default route's interface, then the settings' own choice. */

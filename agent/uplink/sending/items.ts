@@ -28,13 +28,8 @@ export function loadItem(
   }
   const { bytes, sha256 } = content;
   if (bytes === null || sha256 === null) return undefined;
-  return {
-    kind,
-    event: body,
-    bytes,
-    sha256,
-    path: content.path && path.join(ledger.stateFolder, content.path),
-  };
+  const file = { bytes, sha256, path: content.path && path.join(ledger.stateFolder, content.path) };
+  return kind === "companion" ? { ...file, kind, name: body.name } : { ...file, kind, event: body };
 }
 
 /** Why a spooled file cannot be sent, if it cannot. Reading it costs far less than sending it in vain. */

@@ -6,11 +6,11 @@ import {
   SUSPECT_FAILURES,
 } from "../../ledger/outbox/deliveries.ts";
 import { type OutboxKind, outboxStamp } from "../../ledger/outbox/outbox.ts";
-import { FILE_KINDS } from "../../protocol/event.ts";
+import { SENT_KINDS } from "../../protocol/event.ts";
 import { isMessageKind, MESSAGE_KINDS } from "../../protocol/messages.ts";
 
 /** Most valuable per byte first. */
-export const KINDS_BY_VALUE: readonly OutboxKind[] = [...MESSAGE_KINDS, ...FILE_KINDS];
+export const KINDS_BY_VALUE: readonly OutboxKind[] = [...MESSAGE_KINDS, ...SENT_KINDS];
 
 export const PAGE_ITEMS = 500;
 /** What a message costs on top of its own bytes, at most. */

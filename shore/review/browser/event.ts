@@ -41,6 +41,10 @@ function details({ event }: EventDetail): HTMLElement {
     ...event.intervals.map(({ kind, name }): [string, Child] => [sentenceCase(kind), name]),
     ...Object.entries(event.readings).map(([name, value]): [string, Child] => [name, String(value)]),
     ["Recording", event.recordings.map(({ path }) => path).join(", ")],
+    [
+      "Companion files",
+      event.companions && String(event.companions.length + (event.unlistedCompanions ?? 0)),
+    ],
     ["Note", event.note],
     [
       "Privacy",
@@ -70,10 +74,12 @@ export function footageTools(
   const kind = playing.main().piece?.kind;
   const lack =
     kind === "preview" ? "This is a small preview." : isAwaited && !kind && "The clip is not here.";
-  const askForClip = () =>
-    requests
-      .request({ command: "clip", event: event?.id })
-      .catch((error) => announce(reasonOf(error), "bad"));
+  const askFor = (command: "clip" | "companions") => () =>
+    requests.request({ command, event: event?.id }).catch((error) => announce(reasonOf(error), "bad"));
+  const askForClip = askFor("clip");
+  const companionBytes = (event?.companions ?? [])
+    .flatMap((one) => [one, ...(one.annotations ?? [])])
+    .reduce((sum, { bytes }) => sum + bytes, 0);
   const around = {
     startMs: (event ? Date.parse(event.start) : playing.nowMs()) - FOOTAGE_MARGIN_MS,
     endMs: (event ? Date.parse(event.end) : playing.nowMs()) + FOOTAGE_MARGIN_MS,
@@ -82,6 +88,7 @@ export function footageTools(
     event?.excerpt
       ? button(`Ask for all ${lengthOf(event)}`, askForClip)
       : isAwaited && button(`Ask for the full clip (${size(event?.clip?.bytes ?? 0)})`, askForClip),
+    event?.companions && button(`Ask for companion files (${size(companionBytes)})`, askFor("companions")),
     camera && button("Fetch footage", () => requests.askForFootage([camera], around)),
   ];
   const actions = [
@@ -130,7 +137,7 @@ export async function eventView(scope: Scope, id: string, signal: AbortSignal): 
   const { vessel } = scope;
   const load = () => get<EventDetail>(filteredPath(scope, "events", id), signal);
   const concernsIt = ({ command }: VesselRequest) =>
-    command.command === "fetch" || (command.command === "clip" && command.event === id);
+    command.command === "fetch" || ("event" in command && command.event === id);
   const [detail, requests] = await Promise.all([load(), requestsTo(vessel, signal, concernsIt)]);
   const { event } = detail;
   const playing = await player(

@@ -19,6 +19,7 @@ const STATES: Record<VesselRequest["state"], [string, Tone]> = {
 function subjectOf(command: Command): string {
   if (command.command === "fetch")
     return `${lengthOf(command)} of ${command.camera} from ${utc(command.start)}`;
+  if (command.command === "companions") return "Companion files";
   return command.command === "clip" ? "Full clip" : sentenceCase(command.command);
 }
 

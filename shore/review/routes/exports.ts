@@ -1,5 +1,6 @@
 import type { FastifyInstance } from "fastify";
 import { z } from "zod";
+import { companionFilesOf } from "../../../agent/protocol/companions.ts";
 import { Refusal } from "../../errors.ts";
 import { exportedRecord } from "../../trips/exported.ts";
 import type { ExportJob, ReviewParts } from "../parts.ts";
@@ -17,6 +18,10 @@ async function* eventsOf({ database, files }: ReviewParts, selection: Selection)
       const located = fileKeysOf(event).map(async (key) => {
         return [key.kind, { ...event[key.kind], path: (await files.localCopy(vessel, key)) ?? null }];
       });
+      for (const file of companionFilesOf(event))
+        file.path =
+          (await files.localCopy(vessel, { kind: "companion", sha256: file.sha256, eventId: event.id })) ??
+          null;
       yield { ...event, ...Object.fromEntries(await Promise.all(located)), vessel };
     }
     [after, isDone] = [next ?? undefined, next === null];

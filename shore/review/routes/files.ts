@@ -26,7 +26,7 @@ interface Content {
 }
 
 /** The files that an event names, whether or not they have arrived. */
-export function fileKeysOf(event: Event): EventFileKey[] {
+export function fileKeysOf(event: Event): (EventFileKey & { kind: FileKind })[] {
   return FILE_KINDS.flatMap((kind) =>
     event[kind] ? { kind, sha256: event[kind].sha256, eventId: ownerOf(event, kind) } : [],
   );

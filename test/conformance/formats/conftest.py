@@ -44,7 +44,7 @@ def node(*arguments: str | Path) -> str:
 
 @pytest.fixture(scope="session")
 def scanned(tmp_path_factory: pytest.TempPathFactory) -> list[Event]:
-    """The sightings of a real scan: two visits of a drawn deckhand."""
+    """The sightings of a real scan: two visits of a drawn deckhand. `source` is each one's video."""
     source, state = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("state")
     draw = """import { drawVideo } from "./dist/scripts/src/drawn-video.js";
         await drawVideo(process.argv[1], { seconds: 8, visits: [[3, 7]] });"""
@@ -56,4 +56,4 @@ def scanned(tmp_path_factory: pytest.TempPathFactory) -> list[Event]:
     node("dist/agent/cli/main.js", "scan", source, "--state", state)
     events: list[Event] = json.loads(node("dist/agent/cli/main.js", "events", "--state", state, "--json"))
     assert [event["kind"] for event in events] == ["sighting", "sighting"]
-    return events
+    return [{**event, "source": str(source / event["recordings"][0]["path"])} for event in events]

@@ -1,0 +1,107 @@
+// Holds the companions in a ledger against the chain, and those on a drive against what was signed.
+
+import { allCompanions, entryOfBatch, type StoredCompanion } from "../companions/store.ts";
+import type { Ledger } from "../ledger/ledger.ts";
+import { groupBy } from "../platform/collections.ts";
+import { NOT_AS_SIGNED, type Problem } from "../protocol/audit.ts";
+import type { Entry } from "../protocol/chain.ts";
+import { joinPath, pathText, type Source } from "../sources/source.ts";
+import { finderOf } from "./drive.ts";
+import { readingOf } from "./files.ts";
+import type { Note, SignedCompanion } from "./holdings.ts";
+
+export function companionRows(ledger: Ledger): StoredCompanion[] {
+  return [...allCompanions(ledger)].sort((a, b) => a.id - b.id);
+}
+
+export function signedCompanionOf({ path, gone, ...row }: StoredCompanion): SignedCompanion {
+  const { sha256, bytes, timeMs, sourceId } = row;
+  return { path: pathText(path), sha256, bytes, timeMs, scanned: { sourceId, isGone: gone === 1 } };
+}
+
+export function problemsOfCompanions(rows: readonly StoredCompanion[], entries: readonly Entry[]): Problem[] {
+  const unmet = new Map(entries.flatMap((entry) => (entry.kind === "companions" ? [[entry.id, entry]] : [])));
+  const problems = [...groupBy(rows, ({ batch }) => batch)].flatMap(([batch, files]): Problem[] => {
+    const { id: subject, sha256 } = entryOfBatch(batch, files);
+    const signed = unmet.get(subject);
+    unmet.delete(subject);
+    if (!signed) return [{ kind: "added", subject, detail: "no entry vouches for these rows in the ledger" }];
+    return signed.sha256 === sha256 ? [] : [{ kind: "altered", subject, detail: NOT_AS_SIGNED }];
+  });
+  const detail = "they are in the chain, but their rows have left the ledger";
+  return [
+    ...problems,
+    ...[...unmet.keys()].map((subject): Problem => ({ kind: "missing", subject, detail })),
+  ];
+}
+
+/** `source` is the ledger's number for the folder. Without it, files are known only by their paths. */
+export async function checkCompanions(
+  folder: Source,
+  paths: readonly Buffer[],
+  {
+    signed,
+    source,
+    signal,
+  }: { signed: readonly SignedCompanion[]; source?: number | undefined; signal: AbortSignal },
+): Promise<{ checked: number; problems: Problem[]; notes: Note[] }> {
+  const own = signed.filter(({ scanned }) => source === undefined || scanned?.sourceId === source);
+  const signedAt = finderOf(own);
+  const [problems, notes]: [Problem[], Note[]] = [[], []];
+  const [hashes, met] = [new Set<string>(), new Set<SignedCompanion>()];
+  const strangers: Buffer[] = [];
+  for (const file of paths) {
+    const subject = pathText(file);
+    const versions = signedAt(subject);
+    if (versions.length === 0) {
+      strangers.push(file);
+      continue;
+    }
+    for (const version of versions) met.add(version);
+    const reading = await readingOf(joinPath(folder.root, file), subject, signal);
+    const detail =
+      "cause" in reading ? `it cannot be read: ${reading.cause}` : faultOf(reading.sha256, versions);
+    if (detail) problems.push({ kind: "altered", subject, detail });
+    if ("sha256" in reading) hashes.add(reading.sha256);
+  }
+
+  // A copy of a drive is known by what is on it.
+  const sources = new Set([source, ...[...met].map(({ scanned }) => scanned?.sourceId)]);
+  const absent = own.filter((one) => one.scanned && sources.has(one.scanned.sourceId) && !met.has(one));
+  for (const file of absent.length > 0 ? strangers : []) {
+    const reading = await readingOf(joinPath(folder.root, file), "", signal);
+    if ("sha256" in reading) hashes.add(reading.sha256);
+  }
+  const oldestKeptMs = [...met].reduce((least, { timeMs }) => Math.min(least, timeMs ?? Infinity), Infinity);
+  for (const { path: subject, scanned, timeMs } of absent.filter(({ sha256 }) => !hashes.has(sha256))) {
+    // A recorder that is short of room deletes its oldest files.
+    if (scanned?.isGone && (timeMs ?? 0) < oldestKeptMs)
+      notes.push({ kind: "gone", subject, detail: "a scan found it gone" });
+    else problems.push({ kind: "missing", subject, detail: "it is in the chain, but not here" });
+  }
+  if (strangers.length > 0) {
+    const subject = `${strangers.length} of the companion files`;
+    notes.push({
+      kind: "unhashed",
+      subject,
+      detail: "no signed hash of them is held here, so they were not checked",
+    });
+  }
+  return { checked: paths.length - strangers.length, problems, notes };
+}
+
+/** Scanning a changed file again must not clear it. One that has grown, or a name that is used again, is sound. */
+function faultOf(sha256: string, versions: readonly SignedCompanion[]): string | undefined {
+  const match = versions.find((one) => one.sha256 === sha256);
+  if (!match) return "it is not what was hashed";
+  const wasOther = versions
+    .slice(0, versions.indexOf(match))
+    .some(
+      (one) =>
+        one.scanned?.sourceId === match.scanned?.sourceId &&
+        one.timeMs !== null &&
+        one.timeMs === match.timeMs &&
+        one.bytes >= match.bytes,
+    );
+  return wasOther ? "it changed between two scans" : undefined;
+}

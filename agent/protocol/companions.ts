@@ -1,0 +1,48 @@
+// Companion files as events list them: what a depth camera, a sonar or a measuring station left beside the video.
+
+import { z } from "zod";
+import { timeSchema } from "./time.ts";
+
+const fileSchema = z.looseObject({
+  /** Its path below its drive or folder. */
+  name: z.string(),
+  bytes: z.int().nonnegative(),
+  sha256: z.string().regex(/^[0-9a-f]{64}$/),
+  /** What is wrong with its header. */
+  problem: z.string().optional(),
+});
+
+export const companionSchema = fileSchema.extend({
+  /** "pointcloud", "volume" or "photo". */
+  kind: z.string(),
+  /** What made it, read from its name as a recording's camera is. */
+  device: z.string(),
+  time: timeSchema,
+  /** A doubt about its time. */
+  note: z.string().optional(),
+  /** A point cloud's cuboids, or a volume's masks. */
+  annotations: z.array(fileSchema).optional(),
+});
+
+/** Only a listing gives it a `path`, which is null where it is not on this machine. */
+export type CompanionFile = z.infer<typeof fileSchema> & { path?: string | null };
+export type Companion = z.infer<typeof companionSchema>;
+
+/** An event's companions and their annotations. */
+export function companionFilesOf({
+  companions = [],
+}: {
+  companions?: Companion[] | undefined;
+}): CompanionFile[] {
+  return companions.flatMap((one) => [one, ...(one.annotations ?? [])]);
+}
+
+/** With its dot, and of a packed volume with both parts. */
+export function extensionOf(name: string): string {
+  return /(\.nii)?\.\w+$/i.exec(name)?.[0].toLowerCase() ?? "";
+}
+
+/** Where a companion lies in the spool, and in a delivered folder. */
+export function storedNameOf({ name, sha256 }: Pick<CompanionFile, "name" | "sha256">): string {
+  return `companions/${sha256}${extensionOf(name)}`;
+}
