@@ -13,7 +13,7 @@ import { LAYOUT_NAMES } from "../layouts/layouts.ts";
 import { labelSchema, scoreSchema } from "../settings.ts";
 import { isBuiltIn } from "./built-in.ts";
 import { distinct } from "./labels.ts";
-import { type OnnxFacts, readOnnxFacts } from "./onnx-file.ts";
+import type { OnnxFacts } from "./onnx-file.ts";
 import { describeExport, parseNames } from "./ultralytics.ts";
 
 const side = z.int().min(1).max(8192);
@@ -117,6 +117,8 @@ async function embedded(file: string): Promise<WrittenManifest> {
 }
 
 async function factsOf(file: string): Promise<OnnxFacts> {
+  // Loaded only here, since onnx-proto would add 40 ms to every command.
+  const { readOnnxFacts } = await import("./onnx-file.ts");
   const found = await stat(file).catch(unreadable(file));
   const facts = found.isFile() && readOnnxFacts(await readFile(file).catch(unreadable(file)));
   if (facts) return facts;
