@@ -3,13 +3,28 @@ import type { Readable } from "node:stream";
 import { DataStore, ERRORS, Upload } from "@tus/server";
 import type { Database } from "../store/database.ts";
 import { TUS_EXTENSIONS, UNFINISHED_KEPT_MS } from "../store/files.ts";
-import { type Bucket, inParts } from "./bucket.ts";
+import { type Bucket, PART_BYTES } from "./bucket.ts";
 
 declare module "../store/database.ts" {
   interface Tables {
     uploads: { id: string; bytes: number; received_bytes: number; metadata: string; created_ms: number };
     upload_parts: { upload: string; start_byte: number; object: string };
   }
+}
+
+/** Regroups bytes into pieces of `PART_BYTES`. Only the last is shorter, and it may be empty. */
+async function* inParts(source: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  let held: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of source) {
+    held.push(chunk);
+    for (bytes += chunk.length; bytes >= PART_BYTES; bytes -= PART_BYTES) {
+      const joined = Buffer.concat(held);
+      held = [joined.subarray(PART_BYTES)];
+      yield joined.subarray(0, PART_BYTES);
+    }
+  }
+  yield Buffer.concat(held);
 }
 
 /**
