@@ -8,7 +8,6 @@ import { type Decoder, frameOf, framePairsOf } from "../media/decode/decoder.ts"
 import type { Ffmpeg } from "../media/ffmpeg.ts";
 import { type Frame, fitInside } from "../media/frame.ts";
 import { readPicture } from "../media/pictures/picture.ts";
-import { encodePng } from "../media/pictures/png.ts";
 import { probeVideo } from "../media/probe/probe.ts";
 import { causeOf, UsageError } from "../platform/errors.ts";
 import type { Detector, MaskedDetection } from "../vision/detector.ts";
@@ -94,7 +93,7 @@ async function draw(
   found: MaskedDetection[],
   { counting, detector, camera }: PictureJob,
 ): Promise<void> {
-  const drawn = drawOverlay(picture, {
+  const drawn = await drawOverlay(picture, {
     found,
     rules: detector.rulesFor(camera).labels,
     tiles: detector.tileBoxes(picture, camera),
@@ -118,14 +117,15 @@ export async function findRail(
   if (!line || drawIn === undefined) return { line, problem, drawing: undefined };
   const picture = await frameOf(decoder, video, video.keyframes[0]?.offsetMs ?? 0, signal);
   const drawing = path.resolve(drawIn, `${path.parse(file).name}.line.png`);
-  await writeDrawing(drawing, drawOverlay(picture, { found: [], rules: [], tiles: [], countingLine: line }));
+  const drawn = await drawOverlay(picture, { found: [], rules: [], tiles: [], countingLine: line });
+  await writeDrawing(drawing, drawn);
   return { line, problem, drawing };
 }
 
-async function writeDrawing(file: string, drawn: Frame): Promise<void> {
+async function writeDrawing(file: string, png: Buffer): Promise<void> {
   try {
     await mkdir(path.dirname(file), { recursive: true });
-    await writeFile(file, encodePng(drawn, drawn.rgb));
+    await writeFile(file, png);
   } catch (error) {
     throw new UsageError(`${file} cannot be written: ${causeOf(error)}. Give --draw another folder.`);
   }

@@ -24,12 +24,12 @@ function pictureOf(size, placed) {
   return encodePng(size, Buffer.from(picture.rgba.filter((_, at) => at % 4 < 3)));
 }
 
-function drawSet(folder: string, names: string[], each: number) {
+async function drawSet(folder: string, names: string[], each: number) {
   put(folder, "data.yaml", JSON.stringify({ train: "images", names: NAMES }));
   for (const name of names) {
     for (let index = 0; index < each; index++) {
       const [drawing, x] = [KINDS[name], 100 + 13 * index];
-      put(folder, `images/${name}-${index}.png`, pictureOf(SIZE, [[drawing, [x, 85], 7 * index - 10]]));
+      put(folder, `images/${name}-${index}.png`, await pictureOf(SIZE, [[drawing, [x, 85], 7 * index - 10]]));
       const box = [x / SIZE.width, 0.5, drawing.size.width / SIZE.width, drawing.size.height / SIZE.height];
       put(folder, `labels/${name}-${index}.txt`, [NAMES.indexOf(name), ...box].join(" "));
     }
@@ -42,7 +42,7 @@ const teach = (place: string, ...flags: string[]) =>
 let first: Awaited<ReturnType<typeof teach>>;
 
 beforeAll(async () => {
-  first = await teach(drawSet(dataset, NAMES, 4), "--out", out, "--model", "deck");
+  first = await teach(await drawSet(dataset, NAMES, 4), "--out", out, "--model", "deck");
 });
 
 test("teach shows its progress, what it learnt, and how that did on pictures that it left out", () => {
@@ -60,7 +60,7 @@ test("the taught model names species, finds the missed and drops the false, and 
   const picture = put(
     tempFolder(),
     "deck.png",
-    pictureOf(
+    await pictureOf(
       size,
       things.map((one, index) => [one, middles[index], 3]),
     ),
@@ -95,7 +95,7 @@ test("a second run takes everything from the cache, and says that it is no bette
 });
 
 test("a model of another kind is tried on the pictures themselves, and a damaged picture is named and passed over", async () => {
-  const damaged = drawSet(tempFolder(), ["redfish"], 4);
+  const damaged = await drawSet(tempFolder(), ["redfish"], 4);
   put(damaged, "images/redfish-3.png", "not a picture");
   const { code, stdout, stderr } = await teach(damaged, "--out", tempFolder(), "--model", "quick", "--json");
   expect(code).toBe(1);
@@ -109,7 +109,7 @@ test("a model of another kind is tried on the pictures themselves, and a damaged
 
 test("with too few examples it says so, and writes no model", async () => {
   const empty = tempFolder();
-  const { code, stdout } = await teach(drawSet(tempFolder(), ["redfish"], 2), "--out", empty);
+  const { code, stdout } = await teach(await drawSet(tempFolder(), ["redfish"], 2), "--out", empty);
   expect([code, existsSync(path.join(empty, "model.yaml"))]).toEqual([1, false]);
   expect(stdout).toContain("Too few examples to name, as that takes 3: redfish (2).");
   expect(stdout).toContain("There are too few examples to learn from, so no model was written.");

@@ -104,8 +104,9 @@ describe("a Supervisely project", () => {
       "val/ann/b.jpg.json": { size, objects: [] },
     });
 
-  test("gives a box for each shape with an area, by its species tag where it has one", () => {
-    const data = deflateSync(encodePng({ width: 50, height: 20 }, Buffer.alloc(1000))).toString("base64");
+  test("gives a box for each shape with an area, by its species tag where it has one", async () => {
+    const png = await encodePng({ width: 50, height: 20 }, Buffer.alloc(1000));
+    const data = deflateSync(png).toString("base64");
     const objects = [
       rectangle,
       { classTitle: "cod", geometryType: "bitmap", bitmap: { origin: [25, 30], data } },

@@ -7,14 +7,14 @@ import { readPicture } from "../../agent/media/pictures/picture.ts";
 import { encodePng } from "../../agent/media/pictures/png.ts";
 import { ffmpegSettings } from "../../agent/media/settings.ts";
 import { overlapOf } from "../../agent/vision/detection.ts";
-import { deckwatch, deckwatchJson } from "../support/cli.ts";
+import { deckwatch, deckwatchJson, launch } from "../support/cli.ts";
 import { FIELD_DATA, put, settingsFile, tempFolder } from "../support/folders.ts";
 import { ffmpeg } from "../support/footage.ts";
 import { cannedModel, colourModel, frameWith, NEVER, saved } from "./tiny-models.ts";
 
 const model = colourModel();
 const frame = frameWith(320, 320, [80, 160, 80, [0, 0, 255]], [240, 0, 80, [100, 0, 0]]);
-const picture = put(tempFolder(), "deck.png", encodePng(frame, frame.rgb));
+const picture = put(tempFolder(), "deck.png", await encodePng(frame, frame.rgb));
 const BLUE = { label: "blue", score: expect.closeTo(0.94, 1), box: [80, 160, 160, 240] };
 const speciesModel = saved(
   cannedModel({
@@ -63,7 +63,7 @@ describe("detect", () => {
       },
       counting: { lines: { stern: { from: [0.2, 0.3], to: [0.8, 0.3], inside: [0, 0] } } },
     });
-    const namesake = put(tempFolder(), "deck.png", encodePng(frame, frame.rgb));
+    const namesake = put(tempFolder(), "deck.png", await encodePng(frame, frame.rgb));
     const folder = path.join(tempFolder(), "new");
     const [{ drawing }] = await deckwatchJson(
       "detect",
@@ -92,6 +92,27 @@ describe("detect", () => {
       "00e5ff",
       "000000",
     ]);
+  });
+
+  test("letters a drawing in silence on a box that has no fonts and no place for their cache", async () => {
+    const config = settingsFile({ detector: { model } });
+    const env = { FONTCONFIG_PATH: "/nowhere", FONTCONFIG_FILE: "/nowhere/fonts.conf", HOME: "/dev/null" };
+    const args = ["detect", picture, "--config", config, "--draw", tempFolder(), "--json"];
+    const { stdout, stderr } = await launch(args, { env }).done;
+    expect(stderr).toBe("");
+    const { rgb } = await readPicture(
+      new Ffmpeg(ffmpegSettings.parse({})),
+      JSON.parse(stdout)[0].drawing,
+      NEVER,
+    );
+    // Ink is the only black inside the plate, which stands on the box's corner.
+    const plate = Array.from(
+      { length: 12 * 50 },
+      (_, at) => (146 + Math.floor(at / 50)) * 320 + 82 + (at % 50),
+    );
+    const inked = plate.filter((pixel) => (rgb[pixel * 3] as number) < 100).length / plate.length;
+    expect(inked).toBeGreaterThan(0.1);
+    expect(inked).toBeLessThan(0.5);
   });
 
   describe("on a video", () => {

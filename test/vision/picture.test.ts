@@ -15,7 +15,7 @@ import { frameWith, NEVER } from "./tiny-models.ts";
 const folder = tempFolder();
 const ffmpeg = new Ffmpeg(ffmpegSettings.parse({}));
 const STORED = frameWith(64, 32, [0, 0, 16, [255, 255, 255]]);
-const png = encodePng(STORED, STORED.rgb);
+const png = await encodePng(STORED, STORED.rgb);
 
 function converted(extension: string): Buffer {
   const file = `${folder}/converted.${extension}`;
@@ -82,9 +82,9 @@ test("a PNG's orientation is undone too", async () => {
   );
 });
 
-test("EXIF that is cut short counts as upright", () => {
+test("EXIF that is cut short counts as upright", async () => {
   for (let length = 0; length < 31; length++)
-    expect(exifOrientation(turnedJpeg(6).subarray(0, length))).toBe(1);
+    expect(await exifOrientation(turnedJpeg(6).subarray(0, length))).toBe(1);
 });
 
 test.each([

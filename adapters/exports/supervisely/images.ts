@@ -35,18 +35,20 @@ async function writeProject(
     const dataset = path.join(job.out, datasetOf(still.event));
     const name = `${nameOf(still.event)}.jpg`;
     await store(still.file, dataset, name);
-    await writeJson(path.join(dataset, "ann", `${name}.json`), annotationOf(still, meta));
+    await writeJson(path.join(dataset, "ann", `${name}.json`), await annotationOf(still, meta));
   }
   await meta.write(job.out, "images");
 }
 
-function annotationOf({ event, time, width, height, objects }: Still, meta: ProjectMeta) {
+async function annotationOf({ event, time, width, height, objects }: Still, meta: ProjectMeta) {
+  const shaped = await Promise.all(
+    objects.map(async (object) => ({ object, geometry: await geometryOf(object) })),
+  );
   return {
     description: event.note ?? "",
     size: { width, height },
     tags: itemTags(event, time),
-    objects: objects.map((object) => {
-      const geometry = geometryOf(object);
+    objects: shaped.map(({ object, geometry }) => {
       meta.useClass(object.label, geometry.geometryType);
       return { classTitle: object.label, ...geometry, tags: objectTags(object), nnCreated: true };
     }),
@@ -54,16 +56,15 @@ function annotationOf({ event, time, width, height, objects }: Still, meta: Proj
 }
 
 /** The richest shape that the model gave, and only that, so that an object counts once. */
-function geometryOf({ box, mask }: StillObject): { geometryType: Shape } {
+async function geometryOf({ box, mask }: StillObject): Promise<{ geometryType: Shape }> {
   if (!mask) return { geometryType: "rectangle", ...rectangleOf(box) };
   const probabilities = probabilitiesOf(mask);
   return probabilities
-    ? { geometryType: "alpha_mask", ...maskGeometry(mask, probabilities) }
-    : { geometryType: "bitmap", ...maskGeometry(mask, bitmapOf(mask)) };
+    ? { geometryType: "alpha_mask", ...(await maskGeometry(mask, probabilities)) }
+    : { geometryType: "bitmap", ...(await maskGeometry(mask, bitmapOf(mask))) };
 }
 
-function maskGeometry(mask: Mask, pixels: Buffer) {
-  return {
-    bitmap: { origin: [mask.left, mask.top], data: deflateSync(encodePng(mask, pixels)).toString("base64") },
-  };
+async function maskGeometry(mask: Mask, pixels: Buffer) {
+  const png = await encodePng(mask, pixels);
+  return { bitmap: { origin: [mask.left, mask.top], data: deflateSync(png).toString("base64") } };
 }

@@ -45,6 +45,9 @@ export async function readPicture(ffmpeg: Ffmpeg, file: string, signal: AbortSig
   const decoder = Object.keys(SIGNATURES).find((name) => SIGNATURES[name]?.test(start));
   if (!decoder) throw new NotAPictureError("it is not a JPEG, PNG, WebP, BMP, TIFF, GIF or PNM picture");
 
+  const orientation = await exifOrientation(bytes);
+  // sharp would decode sooner, but it reads no BMP or PNM, and its JPEG pixels differ enough to move the
+  // default model's scores by up to 0.035.
   const args = [
     ["-nostdin", "-xerror", "-max_pixels", `${MAX_PIXELS}`, "-threads", "1"],
     // The JPEG decoder would otherwise paint over what is missing, and the rest would pass for the picture.
@@ -60,15 +63,7 @@ export async function readPicture(ffmpeg: Ffmpeg, file: string, signal: AbortSig
       "-sws_flags",
       "bilinear+accurate_rnd+full_chroma_int",
     ],
-    [
-      "-vf",
-      `format=rgb24,${UPRIGHT[exifOrientation(bytes) - 1]}`,
-      "-c:v",
-      "ppm",
-      "-f",
-      "image2pipe",
-      "pipe:1",
-    ],
+    ["-vf", `format=rgb24,${UPRIGHT[orientation - 1]}`, "-c:v", "ppm", "-f", "image2pipe", "pipe:1"],
   ].flat();
   const ppm = await ffmpeg.output({ program: "ffmpeg", args, file, signal }).catch((error: unknown) => {
     throw error instanceof MediaError

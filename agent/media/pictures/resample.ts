@@ -28,7 +28,10 @@ function tapsFor(from: number, to: number): Taps[] {
   });
 }
 
-/** Part of a frame at another size, for what is too small a job to start ffmpeg for. */
+/**
+ * Part of a frame at another size, for a model. sharp shrinks up to nine times as fast, but its pixels differ:
+ * on eight photos they moved the default model's scores by up to 0.08, and changed the count in one.
+ */
 export function resample(frame: Frame, region: Region, { width, height }: Size): Frame {
   const unchanged = [frame, region].every((size) => size.width === width && size.height === height);
   if (unchanged) return frame;
@@ -64,6 +67,7 @@ export interface Turn {
   readonly transposes?: boolean;
 }
 
+// sharp is no faster on a 1080p frame (30 ms against 28), and a scan with a taught model would have to load it.
 export function turned({ width, height, rgb: source }: Frame, { mirrors, inverts, transposes }: Turn): Frame {
   const rgb = Buffer.allocUnsafe(source.length);
   for (let y = 0, from = 0; y < height; y++) {

@@ -87,6 +87,7 @@ function cornersOf(
     const bytes = Buffer.from(data, "base64");
     const png = bytes.indexOf(PNG_START) === 0 ? bytes : inflateSync(bytes);
     if (png.indexOf(PNG_START) !== 0) throw new Error("not a PNG");
+    // sharp takes 0.2 ms a mask to give these two numbers, and would make reading a data set asynchronous.
     const [width, height] = [png.readUInt32BE(PNG_START.length), png.readUInt32BE(PNG_START.length + 4)];
     return [
       [x, y],

@@ -22,14 +22,14 @@ const COLOURS = {
   tile: [255, 255, 255],
 } as const satisfies Record<string, Colour>;
 
-/** The picture with what was found and what was set drawn on it, for an installer to check. */
-export function drawOverlay(picture: Frame, { found, rules, tiles, countingLine }: Overlay): Frame {
+/** A PNG of the picture with what was found and what was set drawn on it, for an installer to check. */
+export function drawOverlay(picture: Frame, { found, rules, tiles, countingLine }: Overlay): Promise<Buffer> {
   const canvas = new Canvas(picture);
   for (const tile of tiles) outline(canvas, cornersOf(tile), COLOURS.tile, 1);
   for (const kind of ["watch", "ignore"] as const) drawAreas(canvas, rules, kind);
   if (countingLine) drawCountingLine(canvas, countingLine);
   for (const detection of found.toReversed()) drawDetection(canvas, detection);
-  return canvas;
+  return canvas.toPng();
 }
 
 function pixelOf(canvas: Canvas, [x, y]: Point): Pixel {
@@ -64,19 +64,11 @@ function drawCountingLine(canvas: Canvas, line: NonNullable<Overlay["countingLin
   const tip: Pixel = [middle[0] + normalX * reach, middle[1] + normalY * reach];
   canvas.line(from, to, COLOURS.line);
   canvas.line(middle, tip, COLOURS.line);
-  canvas.caption("in", [tip[0] - 4.5 * canvas.pen, tip[1] + 3.5 * canvas.pen], COLOURS.line);
+  canvas.caption("in", [tip[0] - 3.5 * canvas.pen, tip[1] + 4 * canvas.pen], COLOURS.line);
 }
 
 function drawDetection(canvas: Canvas, { label, score, box, mask }: MaskedDetection): void {
-  if (mask) {
-    const bitmap = bitmapOf(mask);
-    canvas.fill(
-      mask,
-      COLOURS.box,
-      0.4,
-      ([x, y]) => bitmap[(y - mask.top) * mask.width + x - mask.left] !== 0,
-    );
-  }
+  if (mask) canvas.tint(mask, bitmapOf(mask), COLOURS.box, 0.4);
   outline(canvas, cornersOf(box), COLOURS.box);
   canvas.caption(`${label} ${score.toFixed(2)}`, pixelOf(canvas, [box[0], box[1]]), COLOURS.box);
 }

@@ -17,7 +17,10 @@ interface Between {
   share: number;
 }
 
-/** The mask in the pixels of `picture`, of which the frame was a scaled copy, cut to the object's box. */
+/**
+ * The mask in the pixels of `picture`, of which the frame was a scaled copy, cut to the object's box.
+ * sharp clips negative logits to zero, and scaling probabilities with it instead changed 2% of a test mask.
+ */
 export function maskIn(picture: Size, raw: RawMask, box: Box, keepProbabilities: boolean): Mask | undefined {
   const [left, columns] = along("left", "width", [box[0], box[2]], picture, raw);
   const [top, rows] = along("top", "height", [box[1], box[3]], picture, raw);
