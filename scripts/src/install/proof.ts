@@ -19,6 +19,7 @@ const STALL_SECONDS = 600;
 export async function proveAddOns(): Promise<void> {
   new Database(":memory:").close();
   await import("drivelist");
+  await import("sharp");
 }
 
 export async function proveScanning(): Promise<void> {
