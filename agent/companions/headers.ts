@@ -6,6 +6,7 @@ import { pipeline } from "node:stream/promises";
 import { constants, createGunzip, gunzipSync } from "node:zlib";
 import exifReader from "exif-reader";
 import { z } from "zod";
+import { loadSharp } from "../media/pictures/sharp.ts";
 import { codeOf, messageOf } from "../platform/errors.ts";
 import { parseJson } from "../protocol/commands.ts";
 import type { CompanionKind } from "./kinds.ts";
@@ -163,7 +164,7 @@ function unpackStart(head: Buffer): Buffer {
 }
 
 async function checkPhoto({ head, bytes, file }: Content): Promise<Taken | undefined> {
-  const { default: sharp } = await import("sharp");
+  const sharp = await loadSharp();
   const { exif } = await sharp(head.length === bytes ? head : file.toString(), { limitInputPixels: false })
     .metadata()
     .catch((error: unknown) => {

@@ -39,6 +39,8 @@ export interface ScanSummary {
   /** What this run examined, and how long it took. */
   newlyExaminedMs: number;
   elapsedMs: number;
+  /** How much of that had passed when the video was done. Companions are read afterwards. */
+  videoDoneMs: number;
   analysis: string;
   examinedByEarlierAnalyses: number;
   events: Record<string, number>;
@@ -86,17 +88,24 @@ export async function scanSource(
   const companions = new CompanionIntake(pipeline, source, sourceId, found);
   await companions.takeFew({ signal });
   const progress = await workThrough(pipeline, source, sourceId, options);
+  const videoDoneMs = Math.round(performance.now());
   const { unread } = await companions.takeAll({ signal });
   await pipeline.publisher.publish(options);
   await pipeline.copier.copyFrom(sourceId, { signal, isSafeToRead: () => true });
-  return summarise(pipeline, sourceId, { ...found, lost, unreadCompanions: unread }, progress, intake);
+  return summarise(
+    pipeline,
+    sourceId,
+    { ...found, lost, unreadCompanions: unread },
+    { ...progress, videoDoneMs },
+    intake,
+  );
 }
 
 function summarise(
   { ledger, analysis, companions: { enabled: isEnabled } }: Pipeline,
   sourceId: number,
   found: Survey & { lost: number; unreadCompanions: number },
-  progress: Progress,
+  progress: Progress & { videoDoneMs: number },
   intake: Intake,
 ): ScanSummary {
   const recordings = recordingsOfSource(ledger, sourceId).filter(({ gone }) => !gone);
@@ -119,6 +128,7 @@ function summarise(
     examinedMs: sum(recordings.map(({ examinedMs }) => examinedMs)),
     newlyExaminedMs: progress.videoMs,
     elapsedMs: Math.round(performance.now()),
+    videoDoneMs: progress.videoDoneMs,
     analysis: analysis.id,
     examinedByEarlierAnalyses: examinedByOthers(ledger, sourceId, analysis.id).length,
     events: countEventsByKind(ledger),

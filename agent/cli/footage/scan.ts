@@ -168,8 +168,8 @@ function printSummary(summary: ScanSummary, options: { json?: boolean }): void {
     printJson(summary);
     return;
   }
-  const { examinedMs, newlyExaminedMs, elapsedMs, bytesIn, bytesToSend } = summary;
-  const speed = `${formatDuration(newlyExaminedMs)} in ${formatDuration(elapsedMs)}, ${Math.round(newlyExaminedMs / elapsedMs)}x real time`;
+  const { examinedMs, newlyExaminedMs, videoDoneMs, bytesIn, bytesToSend } = summary;
+  const speed = `${formatDuration(newlyExaminedMs)} in ${formatDuration(videoDoneMs)}, ${Math.round(newlyExaminedMs / videoDoneMs)}x real time`;
   const statuses = Object.entries(summary.recordings).map(([status, count]) => `${count} ${status}`);
   if (summary.lost > 0) statuses.push(`${summary.lost} gone unexamined`);
   const events = Object.entries(summary.events).map(([kind, count]) => countOf(count, kind));

@@ -10,7 +10,7 @@ import type { Status } from "../../../agent/protocol/status.ts";
 import { drawHaul, type HaulTruth, planHaul } from "../drawn-haul.ts";
 import { freePort, outputOf, startBroker, startReceiver } from "../local-shore.ts";
 import { linesFor } from "../staged-review.ts";
-import { inLanes } from "./measure.ts";
+import { inParallel } from "./measure.ts";
 
 const DRAWN = { seeds: [1, 2], seconds: 180, everySeconds: 14 };
 
@@ -73,8 +73,8 @@ function rowOf({ videoBytes, queuedBytes, satelliteBytes, ...counts }: Score) {
 const given = process.argv.slice(2);
 const broker = await startBroker(work, await freePort());
 try {
-  const folders = given.length > 0 ? given : await inLanes(DRAWN.seeds, 1, drawn);
-  const vessels = await inLanes([...folders.entries()], 1, async ([index, folder]) => {
+  const folders = given.length > 0 ? given : await inParallel(DRAWN.seeds, 1, drawn);
+  const vessels = await inParallel([...folders.entries()], 1, async ([index, folder]) => {
     const vessel = `haul-${index}`;
     return {
       folder,
@@ -83,7 +83,7 @@ try {
     };
   });
   const receiver = await startReceiver(shoreData, 0, broker.url);
-  const scores = await inLanes(vessels, os.availableParallelism(), ({ folder, vessel, token }) =>
+  const scores = await inParallel(vessels, os.availableParallelism(), ({ folder, vessel, token }) =>
     score(folder, vessel, { url: receiver.url, token }),
   ).finally(() => receiver.stop());
   const rows = scores.map((one, index) => ({ haul: path.basename(folders[index] ?? ""), ...rowOf(one) }));

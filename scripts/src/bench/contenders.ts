@@ -8,7 +8,7 @@ import type { CatchLine } from "../../../agent/protocol/record.ts";
 import { joinSpans, type Span } from "../../../agent/protocol/time.ts";
 import { DECKWATCH, outputOf } from "../local-shore.ts";
 import { CACHE, type Footage } from "./footage.ts";
-import { type Cost, inLanes, measure, run } from "./measure.ts";
+import { type Cost, inParallel, measure, run } from "./measure.ts";
 
 /** What a contender reports: when something happens, and each catch if it can tell them. */
 export interface Report {
@@ -45,7 +45,7 @@ export const deckwatchScan: Contender = async ({ folder, config }) => {
 export const ffmpegDecode: Contender = ({ files }) => {
   const options = `-nostdin -v error -threads ${Math.ceil(CORES / Math.min(CORES, files.length))}`.split(" ");
   return measure(async () => {
-    await inLanes(files, CORES, ({ file }) =>
+    await inParallel(files, CORES, ({ file }) =>
       run("ffmpeg", ...options, "-i", file, "-an", "-f", "null", "-"),
     );
     return undefined;
@@ -55,7 +55,7 @@ export const ffmpegDecode: Contender = ({ files }) => {
 export const detectorAt5Fps: Contender = ({ files, config }) =>
   measure(async () => {
     const script = installedPath("dist/scripts/src/bench/five-fps.js");
-    const reports: Required<Report>[] = await inLanes(files, CORES, async (file) =>
+    const reports: Required<Report>[] = await inParallel(files, CORES, async (file) =>
       JSON.parse(await run(process.execPath, script, config, JSON.stringify(file))),
     );
     const events = joinSpans(
@@ -68,7 +68,7 @@ export const detectorAt5Fps: Contender = ({ files, config }) =>
 /** It prints its events' starts and ends as times in the file, with commas between. */
 export const dvrScan: Contender = ({ files }) =>
   measure(async () => {
-    const found = await inLanes(files, CORES, async ({ file, startMs }) => {
+    const found = await inParallel(files, CORES, async ({ file, startMs }) => {
       const printed = await run(
         DVR_SCAN,
         "--config",

@@ -8,7 +8,7 @@ import { isoTime, type Span } from "../../../agent/protocol/time.ts";
 import { drawHaul, type HaulTruth, planHaul } from "../drawn-haul.ts";
 import { drawVideo } from "../drawn-video.ts";
 import { outputOf } from "../local-shore.ts";
-import { inLanes, run } from "./measure.ts";
+import { inParallel, run } from "./measure.ts";
 
 export interface Recorded extends Span {
   file: string;
@@ -60,7 +60,7 @@ export async function footageIn(folder: string, work: string): Promise<Footage> 
   const named: { path: string; camera: string | null; start: string | null }[] = JSON.parse(
     await outputOf("scan", folder, "--dry-run", "--json", "--config", config),
   );
-  const files = await inLanes(named, 1, async ({ path: name, camera, start }): Promise<Recorded> => {
+  const files = await inParallel(named, 1, async ({ path: name, camera, start }): Promise<Recorded> => {
     const file = path.resolve(folder, name);
     if (camera === null || start === null) throw new UsageError(`${file} has no camera or time in its name.`);
     const seconds = await run(
@@ -88,7 +88,7 @@ export async function drawnTrip(work: string): Promise<Footage> {
     visits,
     start: DRAWN.startSeconds + index * DRAWN.fileSeconds,
   }));
-  await inLanes(files, 2, ({ visits, start }) =>
+  await inParallel(files, 2, ({ visits, start }) =>
     drawVideo(path.join(folder, `DECK-drawn-${start}.mp4`), { seconds: DRAWN.fileSeconds, visits }),
   );
   const visits = files.flatMap(({ visits: own, start }) =>
@@ -105,7 +105,7 @@ export async function repeated(footage: Footage, times: number, work: string): P
   const edges = footage.files.flatMap(({ startMs, endMs }) => [startMs, endMs]);
   const periodMs = Math.max(...edges) - Math.min(...edges);
   for (let time = 0; time < times; time++) {
-    await inLanes(footage.files, 2, ({ file, camera, startMs }) => {
+    await inParallel(footage.files, 2, ({ file, camera, startMs }) => {
       const name = `${camera}-copy-${Math.round((startMs + time * periodMs) / 1000)}${path.extname(file)}`;
       const copying = ["-c", "copy", "-metadata", `comment=${time}`, path.join(folder, name)];
       return run("ffmpeg", "-nostdin", "-v", "error", "-i", file, ...copying);

@@ -68,7 +68,7 @@ export async function run(program: string, ...args: string[]): Promise<string> {
 }
 
 /** Works through `items`, so many at a time. */
-export async function inLanes<T, R>(
+export async function inParallel<T, R>(
   items: readonly T[],
   workers: number,
   work: (item: T) => Promise<R>,

@@ -4,7 +4,9 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import os from "node:os";
 import path from "node:path";
 import { printTable } from "../../../agent/cli/output.ts";
+import { loadSharp } from "../../../agent/media/pictures/sharp.ts";
 import { isoTime } from "../../../agent/protocol/time.ts";
+import { drawVideo } from "../drawn-video.ts";
 import { DECKWATCH } from "../local-shore.ts";
 import { deckwatchScan } from "./contenders.ts";
 import { drawnHaul, footageIn, repeated } from "./footage.ts";
@@ -67,6 +69,51 @@ const PARTS: Record<string, () => Promise<void>> = {
     report("a year's coverage", await timed("coverage", ...state));
     const out = path.join(work, "bookmarks.csv");
     report("a year's bookmarks", await timed("export", "bookmarks", out, "--force", ...state));
+  },
+  async photos() {
+    const folder = path.join(work, "photos");
+    const epoch = START_MS / 1000;
+    await drawVideo(path.join(folder, `deck-a-${epoch}.mp4`), {
+      seconds: 120,
+      visits: [
+        [20, 40],
+        [80, 100],
+      ],
+    });
+    const scan = () =>
+      measure(() =>
+        run(
+          process.execPath,
+          DECKWATCH,
+          "scan",
+          folder,
+          "--state",
+          mkdtempSync(path.join(work, "state-")),
+          "--json",
+        ),
+      );
+    // The summary's time for the video ends when its last event is published.
+    const untilEvents = ({ result, ...cost }: Awaited<ReturnType<typeof scan>>): Cost => ({
+      ...cost,
+      peakBytes: 0,
+      wallMs: JSON.parse(result).videoDoneMs,
+    });
+    const alone = await scan();
+    const picture = await (await loadSharp())({
+      create: { width: 64, height: 48, channels: 3, background: "teal" },
+    })
+      .jpeg()
+      .toBuffer();
+    mkdirSync(path.join(folder, "board"));
+    for (let index = 0; index < 100_000; index++)
+      writeFileSync(
+        path.join(folder, "board", `board-a-${epoch + index}.jpg`),
+        Buffer.concat([picture, Buffer.from(String(index))]),
+      );
+    const beside = await scan();
+    report("two minutes of video, until its events are out", untilEvents(alone));
+    report("the same, beside 100,000 photos", untilEvents(beside), untilEvents(alone));
+    report("until those are hashed too", beside, alone);
   },
   async footage() {
     const folder = process.argv.slice(2).find((word) => !(word in PARTS));

@@ -17,7 +17,7 @@ import {
   type Report,
 } from "./contenders.ts";
 import { drawnHaul, drawnTrip, type Footage, footageIn } from "./footage.ts";
-import { inLanes, medianCost } from "./measure.ts";
+import { inParallel, medianCost } from "./measure.ts";
 
 /** The detector at 5 fps is slower than real time, so it gets only the start of one file for each core. */
 const SAMPLE_MS = 60_000;
@@ -100,7 +100,7 @@ const work = await mkdtemp(path.join(os.tmpdir(), "deckwatch-bench-"));
 try {
   const all =
     command.args.length > 0
-      ? await inLanes(command.args, 1, (folder) => footageIn(folder, work))
+      ? await inParallel(command.args, 1, (folder) => footageIn(folder, work))
       : [await drawnHaul(work, 100), await drawnHaul(work, 14), await drawnTrip(work)];
   if (others) await installDvrScan();
   for (const footage of all) await race(footage, rounds, others);

@@ -7,7 +7,7 @@ import type { CatchLine } from "../../../agent/protocol/record.ts";
 import { drawHaul, type Hauled, type HaulTruth, planHaul } from "../drawn-haul.ts";
 import { freePort, outputOf, startBroker, startReceiver } from "../local-shore.ts";
 import { errorsIn, reviewHaul } from "../staged-review.ts";
-import { inLanes } from "./measure.ts";
+import { inParallel } from "./measure.ts";
 
 const JUDGEMENTS = 30;
 const VESSEL = "example-1";
@@ -68,7 +68,7 @@ async function reviewAndTeach(folder: string, https: { url: string; token: strin
 const given = process.argv.slice(2);
 const broker = await startBroker(work, await freePort());
 try {
-  const [reviewed, other] = given.length > 0 ? given : await inLanes(DRAWN.seeds, 1, drawn);
+  const [reviewed, other] = given.length > 0 ? given : await inParallel(DRAWN.seeds, 1, drawn);
   if (reviewed === undefined || other === undefined) throw new Error("Give two hauls, or none.");
   const token = (await outputOf("shore", "add-vessel", VESSEL, "--data", data)).trim();
   const receiver = await startReceiver(data, 0, broker.url);
