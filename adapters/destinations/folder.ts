@@ -11,22 +11,15 @@ import {
   DeliveryError,
   type Destination,
   type Item,
-  type SpooledFile,
   type Transfer,
+  type VerifiedFile,
 } from "../../agent/uplink/destination.ts";
 import { KINDS_BY_VALUE } from "../../agent/uplink/sending/queue.ts";
 
-/** A file's bytes, ending in an error unless they match its hash. */
-async function* verifiedBytes(file: SpooledFile, signal: AbortSignal): AsyncGenerator<Buffer> {
-  const hash = createHash("sha256");
-  for await (const block of createReadStream(file.path, { highWaterMark: 1 << 20, signal })) {
-    hash.update(block);
-    yield block;
-  }
-  if (hash.digest("hex") !== file.sha256) throw new Error(`${file.path} does not match its hash`);
-}
-
-/** A plain folder, such as a stick that is carried ashore: `events/<id>/`, `reports/`, `chain/`, `review/` and `companions/`. */
+/**
+ * A plain folder, such as a stick that is carried ashore: `events/<id>/`, `reports/`, `chain/`, `review/` and
+ * `companions/`.
+ */
 export class FolderDestination implements Destination {
   readonly name = "folder";
   readonly kinds = KINDS_BY_VALUE;
@@ -42,7 +35,7 @@ export class FolderDestination implements Destination {
     return new Map();
   }
 
-  deliverFile(file: SpooledFile, { signal }: Transfer): Promise<void> {
+  deliverFile(file: VerifiedFile, { signal }: Transfer): Promise<void> {
     return this.write(file, verifiedBytes(file, signal), signal);
   }
 
@@ -93,4 +86,14 @@ export class FolderDestination implements Destination {
       );
     });
   }
+}
+
+/** A file's bytes, ending in an error unless they match its hash. */
+async function* verifiedBytes(file: VerifiedFile, signal: AbortSignal): AsyncGenerator<Buffer> {
+  const hash = createHash("sha256");
+  for await (const block of createReadStream(file.path, { highWaterMark: 1 << 20, signal })) {
+    hash.update(block);
+    yield block;
+  }
+  if (hash.digest("hex") !== file.sha256) throw new Error(`${file.path} does not match its hash`);
 }

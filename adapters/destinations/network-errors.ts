@@ -16,7 +16,9 @@ const INTERRUPTED: Record<string, string> = {
   ETIMEDOUT: "it did not answer in time; the link may be down",
 };
 
-/** A socket's error in plain words. Nothing of the original is kept, since it can hold the request's secrets. */
+/**
+ * A socket's error in plain words. Nothing of the original is kept, since it can hold the request's secrets.
+ */
 export function explainNetworkError(error: unknown): DeliveryError {
   const code = codeOf(error) ?? "";
   const known = UNREACHED[code] ?? INTERRUPTED[code];

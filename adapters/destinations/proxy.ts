@@ -9,13 +9,13 @@ import { isLoopback } from "../../agent/uplink/endpoint.ts";
 import { explainNetworkError } from "./network-errors.ts";
 
 export interface WebProxy {
-  /** With its credentials, so never for messages. */
+  /** Holds the credentials, so never put it in a message. */
   url: URL;
   /** For messages: "the proxy http://gateway:3128 (HTTPS_PROXY)". */
   name: string;
 }
 
-export interface Target {
+interface Target {
   /** An IPv6 address has no brackets. */
   host: string;
   port: number;
@@ -45,7 +45,10 @@ function lookUp(
     .find(({ value }) => value);
 }
 
-/** Whether one entry of NO_PROXY covers the target: `*`, a domain, an address or a network, with or without a port. */
+/**
+ * Whether one entry of NO_PROXY covers the target: `*`, a domain, an address or a network, with or without a
+ * port.
+ */
 function isExempt(entry: string, { host, port }: Target): boolean {
   const [, name = entry, onlyPort] =
     /^\[(.+)\](?::(\d+))?$/.exec(entry) ?? /^([^:]+):(\d+)$/.exec(entry) ?? [];
@@ -64,8 +67,9 @@ function isExempt(entry: string, { host, port }: Target): boolean {
 }
 
 /**
- * HTTP_PROXY for `http:` and `ws:`, HTTPS_PROXY for the rest, and none for what NO_PROXY lists. Loopback never has
- * one, since a proxy's loopback is not the box's. A variable that cannot be used is a `DeliveryError`.
+ * HTTP_PROXY for `http:` and `ws:`, HTTPS_PROXY for the rest, and none for what NO_PROXY lists. Loopback
+ * never has one, since a proxy's loopback is not the box's. A variable that cannot be used is a
+ * `DeliveryError`.
  */
 export function proxyFor(address: string, environment = process.env): WebProxy | undefined {
   const target = targetOf(address);
@@ -114,7 +118,9 @@ export function failureOf({ name }: WebProxy, error: unknown): DeliveryError {
   return new DeliveryError(blame, `${name} failed: ${message}`);
 }
 
-/** A plain connection to the target by CONNECT, or a `DeliveryError`. The signal destroys it, then or later. */
+/**
+ * A plain connection to the target by CONNECT, or a `DeliveryError`. The signal destroys it, then or later.
+ */
 export async function tunnelThrough(proxy: WebProxy, target: Target, signal: AbortSignal): Promise<Socket> {
   let status = 0;
   // The agent tells its request what the proxy answered, and asks nothing else of it.

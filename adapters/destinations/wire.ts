@@ -11,7 +11,7 @@ const CONNECT_MS = 30_000;
 /** Node gives each of a host's addresses 250 ms, which is less than a satellite's round trip. */
 const EACH_ADDRESS_MS = 3000;
 
-/** Puts TLS on sockets that it is given, since a TLS socket counts only the plain text. */
+/** Runs TLS over sockets from `dial`, which count the real traffic. A TLS socket counts only plain text. */
 class SecureAgent extends https.Agent {
   constructor(
     tls: Tls,
@@ -34,11 +34,14 @@ class SecureAgent extends https.Agent {
   }
 }
 
-/** The connections to one web address, straight or through a proxy, and the count of the bytes that cross them. */
+/**
+ * The connections to one web address, straight or through a proxy, and the count of the bytes that cross
+ * them.
+ */
 export class Wire {
   private readonly isSecure: boolean;
   private currentWay: { agent: http.Agent; proxy: WebProxy | undefined } | undefined;
-  /** How much of each socket's traffic has been taken. */
+  /** How many of each socket's bytes `takeBytes` has already reported. */
   private readonly taken = new Map<net.Socket, number>();
   private readonly dialling = new Set<AbortController>();
 
@@ -67,7 +70,9 @@ export class Wire {
     if (!this.isSecure && !this.taken.has(socket)) this.taken.set(socket, 0);
   }
 
-  /** The bytes sent and received since the last call, with those of handshakes and of connections that failed. */
+  /**
+   * The bytes sent and received since the last call, with those of handshakes and of connections that failed.
+   */
   takeBytes(): number {
     let bytes = 0;
     for (const [socket, taken] of this.taken) {

@@ -6,6 +6,9 @@ import { requireFile, requireTracks } from "./event-files.ts";
 import { EventProblem, type ExportEvent, type ExportInput } from "./job.ts";
 import { inPixels, type PixelBox } from "./pixels.ts";
 
+// A box's time and the clip's start are each rounded to the millisecond. `frameAt` allows for one rounding.
+const ROUNDING_MS = 1;
+
 export interface ClipTrack {
   /** Counts from 1 within the event. */
   number: number;
@@ -43,9 +46,6 @@ export async function loadClip(event: ExportEvent, { ffmpeg, signal }: ExportInp
     tracks: tracks.flatMap((track, index) => placeTrack(track, index + 1, video, startMs) ?? []),
   };
 }
-
-// A box's time and the clip's start are each rounded to the millisecond, and `frameAt` allows for one of them.
-const ROUNDING_MS = 1;
 
 function frameShownAt(video: Video, offsetMs: number): number {
   return frameAt(video, offsetMs + ROUNDING_MS);

@@ -48,7 +48,9 @@ export async function requireJson<T>(
   }
 }
 
-/** An event's tracks. Under a reviewer's label they lose the species that the model gave, as the event does. */
+/**
+ * An event's tracks. Under a reviewer's label they lose the species that the model gave, as the event does.
+ */
 export async function requireTracks(event: ExportEvent): Promise<TracksFile["tracks"]> {
   const { tracks } = await requireJson(event, "tracks", tracksFileSchema);
   const label = event.verdict?.label;

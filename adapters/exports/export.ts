@@ -7,7 +7,9 @@ import { type ExportInput, type ExportReport, type Format, Job } from "./job.ts"
 
 const SCRATCH_PREFIX = ".deckwatch-export-";
 
-/** Writes events to `out`, which appears only once it is complete. `force` replaces a file, never a folder. */
+/**
+ * Writes events to `out`, which appears only once it is complete. `force` replaces a file, never a folder.
+ */
 export async function exportEvents(
   name: FormatName,
   out: string,

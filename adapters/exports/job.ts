@@ -1,3 +1,5 @@
+// What an export format is given, and the job that selects its events and counts what became of each.
+
 import type { Ffmpeg } from "../../agent/media/ffmpeg.ts";
 import type { ListedEvent } from "../../agent/protocol/event.ts";
 import type { ExportedRecord } from "../../agent/protocol/record.ts";
@@ -33,7 +35,7 @@ export interface ExportReport {
 export interface Format {
   summary: string;
   writes: "file" | "folder";
-  /** What it exports. That is events unless it says otherwise. */
+  /** What the report counts. The default is events. */
   counts?: "event" | "catch" | "file";
   write(job: Job): Promise<void>;
 }
@@ -80,7 +82,10 @@ export class Job {
     });
   }
 
-  /** A list holds rejected events where they were asked for by name. */
+  /**
+   * Loads each event that belongs in the export. By default, rejected ones do only under `--verdict
+   * rejected`.
+   */
   async *select<T>(selection: Selection<T>): AsyncGenerator<T> {
     const { keepRejected = this.input.verdict === "rejected", leaveOut, load } = selection;
     const { leftOut } = this.report;
@@ -111,7 +116,7 @@ export function isRejected(event: ExportEvent): boolean {
   return event.verdict?.state === "rejected";
 }
 
-/** Those with the wanted verdict, and with the wanted label as a reviewer has left it. */
+/** The events with the wanted verdict and label. A reviewer's label takes the place of the model's. */
 export async function* asReviewed(
   events: Iterable<ExportEvent> | AsyncIterable<ExportEvent>,
   { verdict, label }: { verdict?: VerdictChoice; label?: string },

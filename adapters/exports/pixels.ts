@@ -1,7 +1,9 @@
 import type { Size } from "../../agent/media/frame.ts";
 import type { Box } from "../../agent/protocol/tracks.ts";
 
-/** Whole pixels inside a picture, at least one. `right` and `bottom` are the first that lie outside the box. */
+/**
+ * Whole pixels inside a picture, at least one. `right` and `bottom` are the first that lie outside the box.
+ */
 export interface PixelBox {
   left: number;
   top: number;

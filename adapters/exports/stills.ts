@@ -30,7 +30,9 @@ export interface Still extends Size {
 const SETTLED_AFTER_MS = 600_000;
 const SAME_OBJECT_OVERLAP = 0.5;
 
-/** Events of several labels can share a frame. It is one picture with all their boxes, not several with some. */
+/**
+ * The job's stills. Events of several labels can share a frame, which gives one still with all their boxes.
+ */
 export async function* stillsOf(
   job: Job,
   { keepRejected = false, withMasks = false },
@@ -55,18 +57,18 @@ export async function loadStill(event: ExportEvent, { withMasks = false } = {}):
   const { path: file, time, width, height, boxes } = await requireFile(event, "still");
   const still = { event, file, time, width, height };
   if (isRejected(event)) return { ...still, objects: [] };
-  // Exported, it would pass for a picture with nothing in it.
+  // Exported without boxes, the still would pass for a picture with nothing in it.
   if (boxes.length === 0) throw new EventProblem("its still is not of a frame in which the object was seen");
 
-  const sightings = await sightingsAt(event, time);
+  const points = await trackPointsAt(event, time);
   const masks = withMasks && event.masks ? await masksOf(event, still) : [];
-  // Masks come from a second look at the frame, at its full size, so their boxes differ a little.
+  // Masks come from a second inference on the full-size frame, so their boxes differ a little.
   const maskOf = pairUp(boxes, masks, (box, masked) => {
     const overlap = overlapOf(box, masked.box);
     return overlap >= SAME_OBJECT_OVERLAP ? 1 - overlap : undefined;
   });
   const objects = boxes.map((box) => ({
-    ...sightings.find((sighting) => isDeepStrictEqual(sighting.box, box)),
+    ...points.find((point) => isDeepStrictEqual(point.box, box)),
     label: event.label,
     box: inPixels(box, still),
     mask: maskOf.get(box)?.mask,
@@ -74,7 +76,7 @@ export async function loadStill(event: ExportEvent, { withMasks = false } = {}):
   return { ...still, objects };
 }
 
-async function sightingsAt(event: ExportEvent, time: string) {
+async function trackPointsAt(event: ExportEvent, time: string) {
   if (!event.tracks?.path) return [];
   const tracks = await requireTracks(event);
   return tracks.flatMap(({ points, species }, index) =>

@@ -16,7 +16,7 @@ export async function write(file: string, content: Content): Promise<void> {
   await writeFile(await inFolder(file), content);
 }
 
-/** Writes text that comes a line at a time, and gathers it first, since each write waits for another thread. */
+/** Writes lines in batches, since each write waits for another thread. */
 export async function writeLines(file: string, lines: AsyncIterable<string>): Promise<void> {
   await write(
     file,

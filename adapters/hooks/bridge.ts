@@ -52,7 +52,7 @@ export class Bridge {
     });
     // Programs that the hook started would hold its pipes open.
     child.once("exit", () => this.killGroup());
-    // A write to a hook that has ended is reported as that end.
+    // A failed write to a hook that has exited is ignored here. `call` reports the exit.
     this.requests = (child.stdio[REQUESTS_FD] as Writable).on("error", () => {});
     this.replies = createInterface(child.stdio[REPLIES_FD] as Readable)[Symbol.asyncIterator]();
     createInterface(child.stdout as Readable).on("line", (line) => options.log.info(`hook: ${line}`));
@@ -90,7 +90,7 @@ export class Bridge {
     for (const stream of this.child.stdio) stream?.destroy();
   }
 
-  /** Nothing if the process ends first. */
+  /** Handles replies until the result or failure arrives. Undefined if the process ends first. */
   private async outcome(shelf?: Shelf): Promise<Extract<Reply, { type: "result" | "failure" }> | undefined> {
     for (let next = await this.replies.next(); !next.done; next = await this.replies.next()) {
       const reply = readReply(next.value);
@@ -107,12 +107,12 @@ export class Bridge {
     try {
       if (this.child.pid) process.kill(-this.child.pid, "SIGKILL");
     } catch {
-      // All of it has ended already.
+      // The whole process group has ended already.
     }
   }
 }
 
-/** Nothing for a line that the process's death cut short. */
+/** Undefined for a line that was cut short when the process died. */
 function readReply(line: string): Reply | undefined {
   try {
     return replySchema.parse(JSON.parse(line));

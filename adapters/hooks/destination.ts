@@ -5,8 +5,8 @@ import type { Event } from "../../agent/protocol/event.ts";
 import {
   DeliveryError,
   type Destination,
-  type SpooledFile,
   type Transfer,
+  type VerifiedFile,
 } from "../../agent/uplink/destination.ts";
 import { HookError } from "./bridge.ts";
 import { Hook } from "./hook.ts";
@@ -22,7 +22,9 @@ interface Session {
   store: ImportStore;
 }
 
-/** A hook module that is given each event's clip, as a job of one file. It runs while there are clips to post. */
+/**
+ * A hook module that is given each event's clip, as a job of one file. It runs while there are clips to post.
+ */
 export class HookDestination implements Destination {
   readonly name = "hook";
   readonly kinds = ["clip"] as const;
@@ -39,7 +41,7 @@ export class HookDestination implements Destination {
     this.metered = settings.metered;
   }
 
-  async deliverFile(file: SpooledFile, transfer: Transfer): Promise<void> {
+  async deliverFile(file: VerifiedFile, transfer: Transfer): Promise<void> {
     if (file.kind === "companion") throw new DeliveryError("item", "a hook takes only clips");
     const { signal } = transfer;
     try {
@@ -93,7 +95,7 @@ export class HookDestination implements Destination {
   }
 }
 
-function videoOf({ event, path: filename, bytes }: SpooledFile & { event: Event }, key: string): Video {
+function videoOf({ event, path: filename, bytes }: VerifiedFile & { event: Event }, key: string): Video {
   const { start, end } = event.clip ?? event;
   const [startMs, endMs] = [Date.parse(start), Date.parse(end)];
   const { lat = null, lon: lng = null } = event.position ?? {};
@@ -101,8 +103,8 @@ function videoOf({ event, path: filename, bytes }: SpooledFile & { event: Event 
 }
 
 /**
- * A hook sends a file in one go, out of our sight, so the whole is paid for first. A failure is refunded,
- * or the retries of a week without a link would use up the budget.
+ * A hook sends a file in one go, and its traffic cannot be measured, so the whole file is charged to the
+ * budget first. A failure is refunded, or a week of retries without a link would use up the budget.
  */
 async function paidFor(bytes: number, transfer: Transfer, send: () => Promise<void>): Promise<void> {
   let paid = 0;

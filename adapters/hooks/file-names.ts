@@ -1,7 +1,7 @@
 import { compileRegex } from "../../agent/sources/naming/custom-pattern.ts";
 import { timeFromEpoch } from "../../agent/sources/naming/name-time.ts";
 
-/** video-importer's own. */
+/** video-importer's default pattern. */
 export const DEFAULT_REGEX = String.raw`.*/(?P<camera>\w+?)\-.*\-(?P<epoch>\d+)\.mp4`;
 
 export interface Named {

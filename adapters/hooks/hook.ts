@@ -8,7 +8,7 @@ import type { Request } from "./wire.ts";
 
 const REQUIRED = ["register_camera", "post_video_content"];
 
-export type HookOptions = Pick<HookSettings, "module" | "python" | "host" | "port" | "timeoutSeconds"> & {
+type HookOptions = Pick<HookSettings, "module" | "python" | "host" | "port" | "timeoutSeconds"> & {
   data: Record<string, unknown>;
 };
 

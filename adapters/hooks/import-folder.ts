@@ -14,7 +14,7 @@ import { keyOfFile, recordOf, type Video } from "./records.ts";
 import type { ImportStore } from "./store.ts";
 import type { VideoRecord } from "./templates/hook-module.d.ts";
 
-export interface ImportParts {
+interface ImportParts {
   store: ImportStore;
   poster: Poster;
   ffmpeg: Ffmpeg;

@@ -19,14 +19,16 @@ export function timestampOf(timeMs: number): string {
   return isoTime(timeMs).slice(0, -1);
 }
 
-/** What hooks know a file by. */
+/** The file's SHA-1, which is the key that hooks know it by. */
 export async function keyOfFile(file: string, signal: AbortSignal): Promise<string> {
   const hash = createHash("sha1");
   for await (const block of createReadStream(file, { highWaterMark: 1 << 20, signal })) hash.update(block);
   return hash.digest("hex");
 }
 
-/** A file that was seen before keeps its job and the hook's own fields, but may have moved or been renamed. */
+/**
+ * A file that was seen before keeps its job and the hook's own fields, but may have moved or been renamed.
+ */
 export function recordOf(video: Video, earlier: VideoRecord | undefined, nowMs: number): VideoRecord {
   const { key, filename, camera, lat, lng } = video;
   const timestamp = timestampOf(video.startMs);

@@ -20,7 +20,9 @@ const SCHEMA = `
     unregistered INTEGER NOT NULL DEFAULT 0
   )`;
 
-/** What has been found and posted, in the place of video-importer's shelve. Hooks may keep other entries too. */
+/**
+ * What has been found and posted, in the place of video-importer's shelve. Hooks may keep other entries too.
+ */
 export class ImportStore implements Shelf {
   private constructor(
     private readonly database: Database.Database,
@@ -115,7 +117,10 @@ export function isShelve(file: string): boolean {
   return ["", ...SHELVE_ENDINGS].some((ending) => existsSync(file + ending));
 }
 
-/** Whether the store exists. It is judged by its bytes, since opening a foreign file could alter it. */
+/**
+ * Whether the store exists. Throws if the file is something else. The header is read directly, since opening
+ * a foreign file with SQLite could alter it.
+ */
 function requireOwn(file: string): boolean {
   const head = Buffer.alloc(MARK_OFFSET + MARK.length);
   if (existsSync(file)) {

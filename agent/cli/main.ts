@@ -41,7 +41,7 @@ function exitCodeFor(thrown: unknown): number {
   return EXIT.partial;
 }
 
-// The reader has had enough, as in `deckwatch events | head`.
+// A closed pipe, as in `deckwatch events | head`, is no failure.
 process.stdout.on("error", (error) =>
   process.exit(codeOf(error) === "EPIPE" ? EXIT.done : exitCodeFor(error)),
 );

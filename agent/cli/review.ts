@@ -13,7 +13,7 @@ import { folderMeant, readLedger } from "./wiring/ledger.ts";
 import { plainLog, stopSignal } from "./wiring/process.ts";
 import { loadSettings } from "./wiring/settings.ts";
 
-/** Fewer are copied before anyone would wonder. */
+/** Progress is printed after each batch of this many events. Fewer are copied too quickly to need it. */
 const PROGRESS_EVENTS = 5000;
 
 interface ReviewOptions extends CommonOptions {

@@ -1,3 +1,5 @@
+// Runs all of `doctor`'s checks. Those of the model, the ledger, the disk and updates are in this file.
+
 import { setMaxListeners } from "node:events";
 import { accessSync, constants } from "node:fs";
 import { findDamage, setAsideFolders } from "../ledger/damage.ts";
@@ -67,13 +69,13 @@ export async function examineBox(box: Installation, signal: AbortSignal): Promis
     checkSources(settings, signal),
     checkDestinations(settings.state, box, signal),
   ]);
-  // It comes last, since checking a destination may make its folder.
+  // The sandbox is checked last, since checking a destination may create its folder.
   const sandbox = await checkSandbox(settings, box.settingsFile, signal);
   signal.throwIfAborted();
   return [...results.flat(), ...sandbox];
 }
 
-/** What a user who may not see the state folder finds would say nothing of the service. */
+/** Stops if this user may not read the state folder, since the checks would say nothing about the service. */
 function refuseIfDenied(state: string): void {
   try {
     hasLedger(state);
@@ -103,7 +105,7 @@ async function checkModel(own: BoxSettings, canRead: boolean, signal: AbortSigna
     cameras: canRead ? await reading(own, cameras) : [],
     profiles: profilesOf(own.uplink).map(({ name }) => name),
   };
-  // Most of these may be meant, so only counting nothing at all is a fault.
+  // A setting that matches nothing may be intended, so it is a fault only if nothing at all would be counted.
   const unmatched = unmatchedSettings(own, known).map((detail) =>
     countsNothing(own, known) && detail.startsWith("counting.labels")
       ? fault("settings", detail)
@@ -145,7 +147,9 @@ async function provePrivacyModel({ privacy, detector }: BoxSettings): Promise<vo
   await people.release();
 }
 
-/** The service has its own groups, environment and sandbox, so it may not get the GPU that this process does. */
+/**
+ * The service has its own groups, environment and sandbox, so it may not get the GPU that this process does.
+ */
 async function providerOfService({ state }: BoxSettings, signal: AbortSignal): Promise<unknown> {
   const ask = (limited: AbortSignal) => askService(state, { id: "doctor", command: "status" }, limited);
   const answer = await withinMs(SERVICE_MS, signal, ask).catch(() => undefined);

@@ -16,7 +16,7 @@ export function checksWith<Check extends string>(remedies: Record<Check, string>
     detail,
     remedy: remedies[check],
   });
-  /** `look` gives what it found, or throws what is wrong. */
+  /** Runs one check. `look` returns the detail of a pass, or throws the fault. */
   const attempt = async (check: Check, look: () => Promise<string> | string): Promise<CheckResult> => {
     try {
       return { check, ok: true, detail: await look() };

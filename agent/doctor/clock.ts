@@ -22,7 +22,7 @@ export function checkClock(
   signal: AbortSignal,
   destinations: Promise<readonly Destination[]>,
 ): Promise<CheckResult> {
-  // Settings that give no destinations are another check's fault.
+  // If the destinations cannot be loaded, another check reports it.
   const loaded = destinations.catch(() => []);
   return attempt("clock", async () => {
     const clock = readClock(settings.state);
@@ -46,14 +46,14 @@ function readClock(state: string): Clock {
     ledger = Ledger.openForReading(state);
     return new Clock(ledger);
   } catch {
-    // A ledger that cannot be read is another check's fault, and the witnesses can still be heard.
+    // Another check reports an unreadable ledger. The clock can still be compared with its witnesses.
     return new Clock(undefined);
   } finally {
     ledger?.close();
   }
 }
 
-/** Gives what speaks against the clock, where shore cannot be heard because of it. */
+/** Asks the receiver for the time. Returns a doubt about the clock if its certificate is not yet valid. */
 async function askShore(
   clock: Clock,
   receiver: Destination,

@@ -55,7 +55,10 @@ export async function checkDestinations(
   }
 }
 
-/** A broker that names sessions by log-in would cut the service off for a second connection, so it tries its own. */
+/**
+ * Some brokers allow one session for each log-in, so a second connection would disconnect the service. If the
+ * service is connected, it is therefore asked to run the test over its own connection.
+ */
 async function tryBroker(
   broker: Broker,
   state: string,
@@ -83,7 +86,7 @@ function readMessages(state: string, statusOf: (ledger: Ledger) => Status): Tria
     ledger = Ledger.openForReading(state);
     return trialMessages(ledger, statusOf(ledger));
   } catch {
-    // A ledger that cannot be read is another check's fault.
+    // Another check reports an unreadable ledger.
     return BARE_TRIAL;
   } finally {
     ledger?.close();

@@ -1,5 +1,5 @@
-// Takes a tiny video through what the service does with a recording. Builds of ffmpeg differ in ways that give
-// wrong results without an error, so each frame shows its own number, and every result is read back.
+// Takes a tiny video through what the service does with a recording. Builds of ffmpeg differ in ways that
+// give wrong results without an error, so each frame shows its own number, and every result is read back.
 
 import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import os from "node:os";
@@ -23,7 +23,7 @@ const [FRAMES, FRAME_MS, KEYFRAME_EVERY] = [24, 100, 8];
 const GREY = { first: 10, step: 10 };
 const STRIPE_PX = 4;
 const STRIPES: Box = [0, 0.5, 1, 1];
-/** Between neighbouring stripes, out of 255. */
+/** The least contrast between stripes, out of 255, at which a picture counts as sharp. */
 const SHARP_CONTRAST = 60;
 
 const { attempt } = checksWith({
@@ -49,7 +49,7 @@ export function checkFfmpeg(settings: BoxSettings, signal: AbortSignal): Promise
   });
 }
 
-/** Resolves with what the decoder warned of. */
+/** Encodes, probes, samples and cuts the test video. Resolves with the decoder's warnings. */
 async function rehearse(
   ffmpeg: Ffmpeg,
   folder: string,
@@ -136,7 +136,7 @@ async function drawVideo(ffmpeg: Ffmpeg, folder: string, signal: AbortSignal): P
   return path.join(folder, "test.mp4");
 }
 
-/** The green of a row, at a share of the way down. */
+/** The green values of one row of pixels. `down` runs from 0 at the top to 1 at the bottom. */
 function rowOf({ width, height, rgb }: Frame, down: number): number[] {
   return Array.from(
     { length: width },

@@ -1,4 +1,4 @@
-// Whether the GPU finds what the CPU does, and how much sooner.
+// Checks that the GPU finds the same objects as the CPU, and measures how much faster it is.
 
 import { type Decoder, frameOf } from "../media/decode/decoder.ts";
 import { type Ffmpeg, MediaError, unlessRefused } from "../media/ffmpeg.ts";
@@ -16,16 +16,19 @@ import { WorkerLostError } from "../vision/inference/worker.ts";
 import type { DetectorSettings } from "../vision/settings.ts";
 
 /**
- * The two never agree exactly: the default model's file for GPUs computes in float16, and the CPU's in eight bits.
- * docs/jetson.md gives what that alone comes to.
+ * GPU and CPU never agree exactly: the default model runs in float16 on a GPU, and in eight bits on a CPU.
+ * docs/jetson.md gives the size of that difference.
  */
 const LIMITS = {
-  /** A detection this far above its label's confidence is clear. Nearer, a small difference rightly decides. */
+  /**
+   * A detection is clear if it scores this far above its label's threshold. Closer to the threshold, a
+   * harmless difference in score decides whether it is reported.
+   */
   margin: 0.1,
-  /** Two boxes are the same object from this overlap, and with scores no further apart than this. */
+  /** Two boxes are the same object if their IoU is at least `overlap` and their scores within `scoreGap`. */
   overlap: 0.5,
   scoreGap: 0.25,
-  /** Of the clear detections. */
+  /** The largest share of clear detections that only one side may make. */
   unmatchedShare: 0.1,
   /** A fault that moves every result a little shows in the medians. */
   medianOverlap: 0.85,
@@ -33,8 +36,9 @@ const LIMITS = {
 };
 
 const TIMED_PICTURES = 3;
+const FRAMES_OF_A_VIDEO = 12;
 
-export interface TrialPicture {
+interface TrialPicture {
   name: string;
   picture: Frame;
 }
@@ -63,6 +67,15 @@ export interface GpuReport {
   gpu?: Timing;
   cpu?: Timing;
   agreement?: Agreement;
+}
+
+interface Run {
+  timing: Timing;
+  /** The detections in each picture, weak ones included. */
+  found: (Detection & { isClear: boolean })[][];
+  /** Whether the run used the model's separate file for GPUs. */
+  hasOwnFile: boolean;
+  notes: string[];
 }
 
 /** A deckhand and fish, in other places and at other angles in each picture. */
@@ -121,7 +134,8 @@ export async function tryGpu(
     const startMs = performance.now();
     return runOn(await Detector.start(reference, 1, { padded }), startMs, some, signal);
   };
-  // Padding alone moves boxes, so the CPU is compared on the GPU's padded pictures, and timed on bare ones as it works.
+  // Padding alone moves boxes. So the CPU is compared on pictures padded as the GPU's are, but timed on
+  // unpadded ones, as in a scan.
   const onCpu = await runOnCpu(onGpu.hasOwnFile ? pictures.slice(0, TIMED_PICTURES) : pictures, false);
   const agreement = compare(pictures, onGpu.hasOwnFile ? await runOnCpu(pictures, true) : onCpu, onGpu);
   const figures = { gpu: onGpu.timing, cpu: onCpu.timing, agreement };
@@ -134,15 +148,6 @@ export async function tryGpu(
     return { ...report("agrees", ["it finds what the CPU does", ...onGpu.notes].join("; ")), ...figures };
   const next = onGpu.timing.provider === "tensorrt" ? "cuda and run this again, or to cpu" : "cpu";
   return { ...report("disagrees", difference, `Set detector.provider to ${next}.`), ...figures };
-}
-
-interface Run {
-  timing: Timing;
-  /** For each sample, weak ones included. */
-  found: (Detection & { isClear: boolean })[][];
-  /** It ran the model's file for GPUs. */
-  hasOwnFile: boolean;
-  notes: string[];
 }
 
 async function runOn(
@@ -159,7 +164,7 @@ async function runOn(
     const firstMs = performance.now();
     await detector.detect(frames[0] as Frame, "", signal);
     const warmMs = performance.now();
-    // Together, as several cameras' frames come, so that a GPU's batches fill.
+    // The frames are submitted together, as several cameras' are, so that a GPU's batches fill.
     const found = await Promise.all(frames.map((frame) => detector.detect(frame, "", signal)));
     const frameMs = Number(((performance.now() - warmMs) / frames.length).toFixed(1));
     const clearFrom = new Map(
@@ -232,8 +237,6 @@ function differenceIn({ compared, unmatched, medianOverlap, medianScoreGap }: Ag
 function rounded(value: number): number {
   return Number(value.toFixed(3));
 }
-
-const FRAMES_OF_A_VIDEO = 12;
 
 /** A picture, or frames from all through a video. */
 export async function readTrialPictures(

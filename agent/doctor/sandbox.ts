@@ -1,5 +1,6 @@
-// `doctor` runs outside the service's sandbox, and reaches files that the service cannot. So each path is judged by
-// the unit, which is what the next start will meet, and the service that runs is asked what it meets now.
+// `doctor` runs outside the service's sandbox, and reaches files that the service cannot. So each path is
+// checked twice: against the systemd unit, which governs the next start, and by asking the running service
+// whether it can reach the path now.
 import { execFile } from "node:child_process";
 import path from "node:path";
 import { promisify } from "node:util";
@@ -19,7 +20,7 @@ import { type Rule, readUnit, requiredPaths, ruleFor, rulesOf, settingsFileOf, t
 const PATIENCE_MS = 20_000;
 const EDIT = 'Run "sudo systemctl edit deckwatch", add under [Service]';
 const RESTART = '"sudo systemctl restart deckwatch"';
-/** It finds the package without loading it. */
+/** Python code that prints where onnxruntime is installed, without loading it. */
 const WHERE_IS_ONNXRUNTIME = 'import importlib.util as u; print(u.find_spec("onnxruntime").origin)';
 
 /** A path that the service must reach. */
@@ -69,7 +70,7 @@ function fault(detail: string, remedy: string): CheckResult {
   return { check: "sandbox", ok: false, detail, remedy };
 }
 
-/** The unit, if these are its settings. Those of a scan or a trial are not bound by its sandbox. */
+/** The service's unit, if these are the settings that it runs with. Its sandbox binds no other settings. */
 async function unitOf(
   { state }: BoxSettings,
   settingsFile: string | undefined,
@@ -80,13 +81,14 @@ async function unitOf(
   const its = unit && (await settingsFileOf(unit));
   if (!its || (await resolveLinks(its)) !== (await resolveLinks(path.resolve(settingsFile))))
     return undefined;
-  // Another state folder in place of the file's is not the service's either.
+  // A --state that overrides the file's also marks the settings as not the service's, unless the unit gives
+  // it.
   const written = readYamlFile(settingsFile, z.looseObject({ state: z.string().optional() }), () => {}).state;
   const isOwnState = written === undefined || path.resolve(path.dirname(settingsFile), written) === state;
   return isOwnState || unit.get("ExecStart")?.includes(state) ? unit : undefined;
 }
 
-/** Undefined if no service uses the state folder, or it cannot tell. */
+/** Asks the running service which paths it can reach. Undefined if none runs or it gives no usable answer. */
 async function askForReaches(
   state: string,
   paths: string[],
@@ -106,7 +108,7 @@ async function judgeByUnit(
   const { key, file, writes } = need;
   const real = await withinMs(PATIENCE_MS, signal, () => resolveLinks(file)).catch(() => file);
   const named = `${key}: ${file}${real === file ? "" : `, which leads to ${real},`}`;
-  // A link and its target must both be in sight.
+  // A link and its target must both be visible to the service.
   for (const [step, grant] of [
     [file, need.grant],
     [real, path.resolve(real, path.relative(file, need.grant))],
@@ -141,7 +143,7 @@ function optional(file: string): string {
   return /\s/.test(file) ? `"-${file}"` : `-${file}`;
 }
 
-/** Only a difference counts. What neither can reach is for its own check to report. */
+/** Reports only what `doctor` can reach and the service cannot. Other checks cover what neither can. */
 function judgeByService(
   { key, file, grant, writes }: Need,
   ours: Reach,

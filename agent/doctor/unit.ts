@@ -7,7 +7,7 @@ import { isWithin } from "../platform/files.ts";
 
 const UNIT = "deckwatch.service";
 const PATIENCE_MS = 10_000;
-/** The first that has a file of some name hides the others'. */
+/** In order of precedence: a file in one folder hides files of the same name in later ones. */
 const UNIT_FOLDERS = ["/etc", "/run", "/usr/local/lib", "/lib", "/usr/lib"].map(
   (top) => `${top}/systemd/system`,
 );
@@ -27,7 +27,7 @@ export type Unit = ReadonlyMap<string, readonly string[]>;
 /** What the sandbox makes of a folder and all below it. */
 export interface Rule {
   folder: string;
-  /** Nothing below what is `sealed` can be given back. Below what is `emptied`, a bind can. */
+  /** Both `sealed` and `emptied` hide a folder, but a bind mount can expose a path below an `emptied` one. */
   effect: "sealed" | "emptied" | "read-only" | "writable";
   isBind?: boolean;
   /** The setting behind it, as written. */

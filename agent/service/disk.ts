@@ -1,3 +1,5 @@
+// Measures disk use, and frees space by deleting files from the spool.
+
 import { existsSync, rmSync, statfsSync } from "node:fs";
 import path from "node:path";
 import { waitingCopyBytes } from "../companions/copies.ts";
@@ -22,7 +24,7 @@ const PAGE_FILES = 200;
 
 type Limits = ServiceSettings["disk"];
 
-export interface DiskUse {
+interface DiskUse {
   freeBytes: number;
   spoolBytes: number;
 }
@@ -37,7 +39,7 @@ function freeBytesAt(folder: string): number {
   return bavail * bsize;
 }
 
-/** How many bytes have to go before both limits are kept, and which is the further off. */
+/** How many bytes must be deleted to meet both limits, and which limit is exceeded by more. */
 export function shortfall(use: DiskUse, limits: Limits): { bytes: number; reason: string } | undefined {
   const overQuota = use.spoolBytes - limits.spoolBytes;
   const underFloor = limits.minFreeBytes - use.freeBytes;
@@ -48,7 +50,7 @@ export function shortfall(use: DiskUse, limits: Limits): { bytes: number; reason
 }
 
 /** What decides which undelivered files may be dropped, and in which order. */
-export interface Dropping {
+interface Dropping {
   prospects(): Prospects;
   /** As `uplink.priority`. */
   priority: Readonly<Record<string, number>>;
@@ -61,7 +63,10 @@ const NO_DROPPING: Dropping = {
   onFirstDrop: () => {},
 };
 
-/** The reverse of the order of sending. Among equals the crew come first, since they are in view for hours. */
+/**
+ * Kinds that will not be sent come first, then the reverse of the upload order. Among equals, files of the
+ * crew are dropped first, since people are in view for hours.
+ */
 function leastValuableFirst(lines: Line[], { leftOut }: Prospects, priority: Dropping["priority"]): Line[] {
   const isCatch = ({ label }: Line): boolean => label.startsWith(CATCH_PREFIX);
   const priorityOf = (line: Line): number => {
@@ -79,8 +84,8 @@ function leastValuableFirst(lines: Line[], { leftOut }: Prospects, priority: Dro
 }
 
 /**
- * Keeps the spool within its quota and the disk above its floor. Delivered files go first. Then those are dropped
- * that will not be sent or can be cut again.
+ * Keeps the spool within its quota and the disk's free space above its floor. Delivered files are deleted
+ * first. After them, undelivered files are dropped if they will not be sent or can be cut again.
  */
 export class Disk {
   private sparingCount = 0;
@@ -96,7 +101,10 @@ export class Disk {
     return freeBytesAt(this.ledger.stateFolder) >= this.limits.minFreeBytes;
   }
 
-  /** Waiting companions are never dropped, so they may take only half of the quota. One alone may take more. */
+  /**
+   * Undelivered companions are never dropped, so together they may fill only half of the quota. A single
+   * companion may fill all of it.
+   */
   hasRoomForCompanion(bytes: number): boolean {
     const { ledger, limits } = this;
     const waitingBytes = waitingCopyBytes(ledger);
@@ -104,7 +112,7 @@ export class Disk {
     return fitsDisk && waitingBytes + bytes <= limits.spoolBytes / (waitingBytes > 0 ? 2 : 1);
   }
 
-  /** Deletes files as far as need be. Says why there is still no room, if there is none. */
+  /** Deletes files until both limits are met. Returns the reason if they cannot be. */
   makeRoom(): string | undefined {
     const { ledger, limits } = this;
     for (;;) {
@@ -116,14 +124,14 @@ export class Disk {
         markPruned(ledger, pruned);
         continue;
       }
-      // One event stays beyond the quota, or one that is larger than the quota could never be sent.
+      // The oldest waiting event is exempt from the quota, or an event larger than it could never be sent.
       const spared = this.isAboveFloor ? longestWaiting(ledger, this.dropping.prospects()) : undefined;
       const rest = shortfall({ ...use, spoolBytes: use.spoolBytes - (spared?.bytes ?? 0) }, limits);
       if (!rest || !this.drop(rest.bytes, spared?.eventId ?? null)) return rest?.reason;
     }
   }
 
-  /** Has the dropped files that are to be sent cut again, as far as there is room for them. */
+  /** Marks dropped files to be cut again, if they are due for upload and there is room for them. */
   restore(): void {
     const { ledger, limits } = this;
     const prospects = this.dropping.prospects();
@@ -146,7 +154,10 @@ export class Disk {
     return restorableEvents(this.ledger, prospects, 1).length > 0;
   }
 
-  /** Deletes nothing during `work`. A file that a resync has cut again counts as delivered until it is queued. */
+  /**
+   * Deletes nothing during `work`. A file that a resync has cut again counts as delivered until it is queued,
+   * and could otherwise be pruned at once.
+   */
   async sparing<T>(work: () => Promise<T>): Promise<T> {
     this.sparingCount++;
     return work().finally(() => this.sparingCount--);
@@ -166,7 +177,7 @@ export class Disk {
     return false;
   }
 
-  /** Files go before the ledger hears of it, because on a full disk it cannot be written until they have. */
+  /** Files are deleted before the ledger records it, because a ledger on a full disk cannot be written. */
   private delete(candidates: readonly SpooledFile[], shortBytes: number): SpooledFile[] {
     let leftBytes = shortBytes;
     const files = candidates.filter(({ bytes }) => {

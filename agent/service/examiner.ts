@@ -19,7 +19,7 @@ import type { Attachment } from "./sources/watched-source.ts";
 
 const TICK_MS = 5000;
 const DISK_CHECK_MS = 1000;
-/** A source gives way after this long to another that waits. */
+/** After this long on one source, the examiner moves to another that has work waiting. */
 const TURN_MS = 10 * 60_000;
 /** Companions get this long after each round of video, so that a busy recorder cannot starve them. */
 const COMPANION_TURN_MS = 10_000;
@@ -27,22 +27,22 @@ const REST_MS = 60_000;
 /** Longer than TensorRT may take to load a model, and shorter than the unit's watchdog. */
 const STUCK_MS = 25 * 60_000;
 
-export interface ExaminerParts {
+interface ExaminerParts {
   pipeline: Pipeline;
   versions: Versions;
   watch: Watch;
   disk: Disk;
-  /** How often sources are looked at. It looks for room and drafts no less often. */
+  /** How often sources are polled. The examiner checks for disk space and drafts at least as often. */
   pollMs: number;
-  /** The work has moved on, and there may be something to send or to tell. */
+  /** Called when work has progressed, so there may be something to upload or a new status. */
   onChange(): void;
 }
 
 /** Examines the attached sources, one at a time, and publishes what it finds. */
 export class Examiner {
-  /** The source in hand. */
+  /** The source that is being examined. */
   visit: { attachment: Attachment; progress?: Progress } | undefined;
-  /** Why there is no room to work, if there is none. */
+  /** Why analysis is held up for lack of disk space. Undefined while there is room. */
   hold: string | undefined;
   private readonly loop: Loop;
   private readonly memory: MemoryTrimmer;
@@ -53,7 +53,7 @@ export class Examiner {
     this.memory = new MemoryTrimmer(parts.pipeline.ledger);
   }
 
-  /** How long the job in hand has gone without progress. */
+  /** How long the current job has gone without progress. */
   get quietMs(): number {
     return this.job ? performance.now() - this.job.activeAtMs : 0;
   }
@@ -67,7 +67,7 @@ export class Examiner {
     return this.parts.disk.needs(sourceId) || this.parts.pipeline.copier.needs(sourceId);
   }
 
-  /** The terms on which companions are copied into the spool. */
+  /** The options for copying companions into the spool. */
   copying(signal: AbortSignal): CopyOptions {
     return {
       signal,
@@ -81,7 +81,7 @@ export class Examiner {
     this.loop.wake();
   }
 
-  /** Drops the job in hand, which later resumes from its last checkpoint. */
+  /** Aborts the current job, which later resumes from its last checkpoint. */
   interrupt(): void {
     this.job?.stop.abort();
     this.wake();
@@ -98,7 +98,7 @@ export class Examiner {
     if (!this.hold) disk.restore();
     if (!this.hold && versions.isSwitchDue) {
       await versions.switch();
-      // A source may be resting after failures that were the last version's.
+      // Retry any source that is backing off, since its failures may have been the previous version's.
       watch.rescan();
     }
     const [due] = this.dueSources();
@@ -106,11 +106,11 @@ export class Examiner {
       await this.attend(due, signal).finally(onChange);
       return 0;
     }
-    // Drafts also come of commands, and of sources that are no longer waited for.
+    // Drafts also appear when a command asks for footage, or when the wait for an absent source ends.
     if (!this.hold) await this.supervise(signal, (stop) => this.publish(stop));
     const surveyAtMs = Math.min(...watch.attachments.map(nextSurveyMs));
-    // A model can take minutes to load, so it stays until the sources have shown whether there is work.
-    if ((surveyAtMs === Infinity && watch.isAcquainted) || this.hold || this.paused) {
+    // A model can take minutes to load, so it is kept until every source has been polled for work.
+    if ((surveyAtMs === Infinity && watch.hasPolledAll) || this.hold || this.paused) {
       await pipeline.detector.release();
       await this.memory.trim();
     }
@@ -180,7 +180,7 @@ export class Examiner {
     const order = { urgentFirst: true, hasNews: () => attachment.changed };
     await workThrough(pipeline, source, id, { ...watch.states, ...order, signal, isReady, onProgress });
 
-    // Video that has come meanwhile, here or elsewhere, goes before the rest of the companions.
+    // New video on any source takes priority over the remaining companions.
     const turnEndsMs = performance.now() + COMPANION_TURN_MS;
     const shouldGiveWay = () => performance.now() > turnEndsMs && (gaveWay || this.isVideoDue(attachment));
     const { isUnfinished } = await companions.takeAll({ ...intake, shouldGiveWay });

@@ -11,7 +11,7 @@ const ERROR = 50;
 export class Journal {
   lastProblem: Status["lastProblem"] = null;
   onProblem: (() => void) | undefined;
-  /** Until the ledger is open, there is only the system clock. */
+  /** Undefined until the ledger is open. The system clock is used meanwhile. */
   clock: Clock | undefined;
   readonly log: Logger;
 

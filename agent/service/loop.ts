@@ -9,7 +9,7 @@ export function sentenceOf(error: unknown): string {
   return `${causeOf(error).replace(/\.$/, "")}.`;
 }
 
-/** One of the service's activities. Nobody is there to start it again, so it outlasts its own failures. */
+/** One of the service's activities. The box is unattended, so a step that fails is logged and retried. */
 export class Loop {
   private readonly nap = new Nap();
 
@@ -18,12 +18,14 @@ export class Loop {
     private readonly log: Logger,
   ) {}
 
-  /** Has the next step taken at once. */
+  /** Runs the next step without waiting. */
   wake(): void {
     this.nap.wake();
   }
 
-  /** Repeats `step`, which gives the time until the next, or Infinity for none. A damaged ledger ends it. */
+  /**
+   * Repeats `step`, which returns the delay before the next, or Infinity to end. Rejects on a damaged ledger.
+   */
   async run(signal: AbortSignal, step: () => Promise<number>): Promise<void> {
     let lastFailure: string | undefined;
     while (!signal.aborted) {

@@ -4,7 +4,10 @@ import { dropCache } from "../ledger/service.ts";
 
 const WORTH_BYTES = 10_000_000;
 
-/** Gives back what a burst of work took. V8 would keep it for as long as the service is idle, which may be weeks. */
+/**
+ * Returns memory to the system after a burst of work. V8 would keep it for as long as the service is idle,
+ * which may be weeks.
+ */
 export class MemoryTrimmer {
   private trimmedBytes = 0;
 

@@ -8,7 +8,7 @@ import { Loop } from "./loop.ts";
 
 const TICK_MS = 30_000;
 const RETRY_MS = 3_600_000;
-/** A job that is due later than this is found as its day draws near. */
+/** How far ahead to search for a job's next run. A later run is found once it comes within this range. */
 const HORIZON_MS = 367 * DAY_MS;
 
 export interface Job {
@@ -39,8 +39,8 @@ function nextRunMs(cron: string, nowMs: number): number {
 }
 
 /**
- * Runs a job if it is due. The due time is kept in the ledger and held against the clock, where a timer would
- * miss what passed while the box was off. However many times have passed, the job runs once.
+ * Runs a job if it is due. The due time is stored in the ledger and compared with the clock, since a timer
+ * would miss runs that fell due while the box was off. However many were missed, the job runs once.
  */
 export async function runIfDue(
   ledger: Ledger,
@@ -51,7 +51,7 @@ export async function runIfDue(
   if (!job.cron) return;
   const dueMs = dueTimeOf(ledger, job.name) ?? Infinity;
   const nextMs = nextRunMs(job.cron, nowMs);
-  // It is new, its schedule has changed, or the clock has gone back.
+  // The job is new, its schedule has changed, or the clock has gone back.
   if (dueMs > nextMs) return saveDueTime(ledger, job.name, nextMs);
   if (dueMs > nowMs || job.isPossible?.() === false) return;
   saveDueTime(ledger, job.name, Math.min(nextMs, nowMs + RETRY_MS));

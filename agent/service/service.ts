@@ -37,13 +37,15 @@ export interface ServiceParts {
   pipeline: Pipeline;
   versions: Versions;
   uplink: Uplink;
-  /** Folders that are never video. */
+  /** Deckwatch's own folders, which are never searched for video. */
   own: readonly string[];
   journal: Journal;
   systemd: Systemd;
 }
 
-/** The service under one set of settings. All that outlasts it is in the ledger. */
+/**
+ * The service under one set of settings. A reload builds a new one, so all lasting state is in the ledger.
+ */
 export class Service {
   private readonly watch: Watch;
   private readonly disk: Disk;
@@ -100,7 +102,7 @@ export class Service {
       this.parts.uplink.tryBroker(trialMessages(pipeline.ledger, this.status()), signal);
     return runTogether(stop, (signal) => {
       setMaxListeners(0, signal);
-      // Whatever acts on the time of day lets the witnesses on board speak first.
+      // Activities that depend on the time of day wait until the clock has been checked against NTP and GPS.
       const consulted = timekeeper.consult(signal);
       journal.onProblem = () => this.reporter.noteChange();
       return [
@@ -185,7 +187,7 @@ export class Service {
       case "status":
         return { status: this.status(), broker: uplink.connectedBroker };
       case "reanalyse":
-        await this.watch.untilAcquainted(signal);
+        await this.watch.untilPolledAll(signal);
         for (const { id } of this.watch.attachments) requestReanalysis(ledger, id, analysis.id);
         this.watch.rescan();
         return { analysis: analysis.id };
@@ -210,12 +212,12 @@ export class Service {
         uplink.chooseProfile(command.name);
         return { profile: uplink.terms.profile };
       case "fetch":
-        await this.watch.untilAcquainted(signal);
+        await this.watch.untilPolledAll(signal);
         return send(draftFootage(ledger, command, settings.commands, this.watch.states));
       case "clip":
         return send(command.event);
       case "companions":
-        await this.watch.untilAcquainted(signal);
+        await this.watch.untilPolledAll(signal);
         return sendCompanions(pipeline, command.event, this.examiner.copying(signal)).finally(() =>
           this.hurry(),
         );

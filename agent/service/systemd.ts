@@ -29,10 +29,11 @@ export class Systemd {
   }
 
   /**
-   * Feeds the watchdog, but only while the work has nothing to do or has moved since the last time.
+   * Feeds the watchdog, but only while the work is idle or has made progress within the last interval.
    *
-   * Before version 246, systemd drops a message whose sender has ended by the time that it looks, and would kill a
-   * service whose one READY=1 went so. It is therefore repeated, watchdog or none: soon at first, then with each feed.
+   * Before version 246, systemd drops a message whose sender has already exited, and would kill a service
+   * whose only READY=1 was lost that way. So READY=1 is repeated, even without a watchdog: often at first,
+   * then with each feed.
    */
   async feedWatchdog(quietMs: () => number, signal: AbortSignal): Promise<void> {
     if (!this.socket) return;

@@ -11,12 +11,15 @@ import { type GpsdAddress, gpsdTimeMs } from "../voyage/gpsd.ts";
 import { Loop } from "./loop.ts";
 
 const TICK_MS = 15_000;
-/** A receiver with a fix reports every second. */
+/** The timeout for NTP's or GPS's answer. A GPS receiver with a fix reports every second. */
 const ANSWER_MS = 3000;
-/** Each question starts a daemon, which writes to the journal. A clock that NTP steps is followed without asking. */
+/**
+ * Each call of timedatectl starts a daemon that writes to the journal, so calls are rare. If NTP steps the
+ * clock between them, the box follows the step anyway.
+ */
 const NTP_EVERY_MS = 15 * 60_000;
 
-/** Undefined unless something speaks against the system clock. */
+/** What is wrong with the system clock. Undefined if there is no evidence against it. */
 export function faultIn(verdict: ClockVerdict): ClockFault | undefined {
   const { state, timeMs, systemMs } = verdict;
   if (state === "confirmed" || state === "unconfirmed") return undefined;
@@ -31,7 +34,9 @@ export function warnOfClock(verdict: ClockVerdict, log: Logger): void {
   log.warn(`The clock: ${describeClockFault(fault)}. ${goingBy}. Set the clock, and check its battery.`);
 }
 
-/** Node cannot read the kernel's flag, which every NTP daemon sets. */
+/**
+ * Asks timedatectl for the kernel's "synchronised" flag, which every NTP daemon sets and Node cannot read.
+ */
 async function isSynchronised(signal: AbortSignal): Promise<boolean> {
   const args = ["show", "--property=NTPSynchronized", "--value"];
   const child = spawnChild("timedatectl", args, { stdio: ["ignore", "pipe", "ignore"], signal });
@@ -39,7 +44,9 @@ async function isSynchronised(signal: AbortSignal): Promise<boolean> {
   return answer?.trim() === "yes";
 }
 
-/** Asks the witnesses on board, which costs the link nothing. One that is absent or silent says nothing. */
+/**
+ * Checks the clock against NTP and GPS, without using the link. A witness that does not answer is skipped.
+ */
 export async function askWitnesses(
   clock: Clock,
   { gpsd, ntp = true }: { gpsd?: GpsdAddress; ntp?: boolean },
@@ -52,7 +59,7 @@ export async function askWitnesses(
   if (timeMs) clock.hear({ witness: "gps", timeMs });
 }
 
-/** Keeps the time while the service runs: asks the witnesses, stores it, and logs what becomes of the clock. */
+/** While the service runs, checks the clock, stores the time, and logs when a fault begins or ends. */
 export class Timekeeper {
   private ntpAskedAtMs = -Infinity;
   private toldState: string | undefined;

@@ -17,20 +17,20 @@ import type { Uplink } from "../uplink/uplink.ts";
 import { type IntakeParts, takeHead, takeWeights } from "./intake.ts";
 import { newsIn } from "./report.ts";
 
-/** How soon the service acts on what it has heard. Looking costs the link nothing. */
+/** How often the service checks whether a request is due. The check itself does not use the link. */
 const TICK_MS = 2000;
 
 export const NO_WAY_FOR_UPDATES =
   "updates travel only over uplink.https, which is not set; bring this one as a file";
 
-export interface FetcherParts extends IntakeParts {
+interface FetcherParts extends IntakeParts {
   uplink: Uplink;
   report(): UpdateReport;
 }
 
 /** Checks in with the receiver when either end has news, and downloads what it offers. */
 export class Fetcher {
-  /** Why a check-in or a download is left undone. */
+  /** Why the last check-in or download could not be made. */
   problem: string | undefined;
   private readonly nap = new Nap();
   private readonly setbacks = new Setbacks();
@@ -45,7 +45,7 @@ export class Fetcher {
     return source && new Fetcher({ ...parts, source });
   }
 
-  /** Someone asked: checks in at once, and looks afresh at an update that was turned away. */
+  /** Checks in at once, and reconsiders an update that was refused before. */
   ask(): void {
     this.isAsked = true;
     this.nap.wake();
@@ -128,7 +128,7 @@ export class Fetcher {
     const { ledger, uplink, source } = this.parts;
     const transfer = uplink.transfer("update", signal);
     const slice = await source.readWeights(sha256, { start: heldBytes, bytes: bytes - heldBytes }, transfer);
-    // A file may have taken the download's place meanwhile.
+    // An update from a file may have replaced this download during the request.
     if (this.download?.head === head)
       takeWeights(this.parts, head, Buffer.concat([weightsOf(ledger, version), slice]));
   }

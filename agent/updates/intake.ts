@@ -1,4 +1,5 @@
-// What a box takes in, by link or from a file, and what it turns away.
+// Verifies and stores updates that arrive over the link or in a file, and records refusals. An update's head
+// is its signed description, which names the weights by their hash.
 import { existsSync, readFileSync, rmSync } from "node:fs";
 import path from "node:path";
 import type { Logger } from "pino";
@@ -24,7 +25,10 @@ export interface IntakeParts {
 
 const DAMAGED = "its weights are not those that were signed";
 
-/** Takes the head that shore offers. Weights that are on board already, whole or in part, are not fetched again. */
+/**
+ * Takes the head that shore offers. Weights that are on board already, whole or in part, are not fetched
+ * again.
+ */
 export function takeHead(parts: IntakeParts, head: string): void {
   const { ledger } = parts;
   const held = heldUpdates(ledger);
@@ -41,7 +45,7 @@ export function takeHead(parts: IntakeParts, head: string): void {
   }
 }
 
-/** Takes all that has arrived of the weights of a head that has passed. */
+/** Stores the weights received so far for a verified head. Once complete, they are checked against it. */
 export function takeWeights(parts: IntakeParts, head: string, weights: Buffer): void {
   const update = updateIn(head);
   if (weights.length < (update.model?.bytes ?? 0)) holdUpdate(parts.ledger, head, weights, "downloading");
@@ -54,7 +58,7 @@ export function takeWeights(parts: IntakeParts, head: string, weights: Buffer): 
   }
 }
 
-/** Takes a whole update, as from a stick. Gives the refusal, if it is one. */
+/** Takes a whole update file, as from a USB stick. Returns the refusal, or undefined if it is accepted. */
 export function takeFile(parts: IntakeParts, file: Buffer): UpdateRefusal | undefined {
   const { head, weights } = splitUpdateFile(file);
   const checked = check(parts, head);
@@ -69,7 +73,7 @@ export function handedFile(stateFolder: string): string {
   return path.join(stateFolder, "update.handed");
 }
 
-/** False if no file has been left. Throws if it is refused. */
+/** Takes the update left at `handedFile`. False if there is none. Throws if the update is refused. */
 export function takeHandedFile(parts: IntakeParts): boolean {
   const file = handedFile(parts.ledger.stateFolder);
   if (!existsSync(file)) return false;
@@ -88,12 +92,15 @@ function areSigned(weights: Buffer, { model }: Update): boolean {
   return model ? hashOf(weights) === model.sha256 : weights.length === 0;
 }
 
-/** It includes the settings, so that an update is looked at again once a wrong key or name has been put right. */
+/**
+ * Identifies a refused update. It covers the key and the vessel's name, so that the update is reconsidered
+ * once either has been corrected.
+ */
 function fingerprintOf({ settings }: IntakeParts, head: string): string {
   return sha256OfJson([head, settings.vessel, settings.updates.key]);
 }
 
-/** With its head, the refusal also keeps the update from being downloaded again. */
+/** Records and logs a refusal. Given the `head`, it also keeps the update from being downloaded again. */
 export function refuse(parts: IntakeParts, refusal: UpdateRefusal, head = ""): UpdateRefusal {
   const { version, cause } = refusal;
   noteRefusal(parts.ledger, { version, cause, fingerprint: fingerprintOf(parts, head) });

@@ -3,7 +3,9 @@ import { activeUpdate, heldUpdates, lastRefusal } from "../ledger/updates.ts";
 import { formatBytes } from "../platform/wording.ts";
 import type { Update, UpdateReport } from "../protocol/update.ts";
 
-/** How the box stands. What is `loaded` can lag behind the ledger, until the recordings in hand are done. */
+/**
+ * The state of the box's updates. `loaded` can lag behind the ledger until the current recordings are done.
+ */
 export function reportOf(ledger: Ledger, loaded?: { update: Update | undefined }): UpdateReport {
   const running = loaded ? loaded.update : activeUpdate(ledger);
   const [latest] = heldUpdates(ledger);

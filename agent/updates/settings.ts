@@ -18,8 +18,8 @@ export const updateSettings = z.strictObject({
 export type UpdateSettings = z.infer<typeof updateSettings>;
 
 /**
- * The settings with an update's lines and masks. What a drawing lacks stays as it was, since the reviewer who drew
- * it ashore could not see the box's own.
+ * The settings with an update's lines and masks. Where the update gives a camera no line or no masks, the box
+ * keeps its own, since the reviewer ashore could not see them.
  */
 export function withCameras<Settings extends { detector: DetectorSettings; counting: CountingSettings }>(
   settings: Settings,

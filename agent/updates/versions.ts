@@ -27,7 +27,7 @@ import type { DetectorSettings } from "../vision/settings.ts";
 import { readTaughtModel, writeTaughtModel } from "../vision/taught/file.ts";
 import { withCameras } from "./settings.ts";
 
-/** Power goes often on a boat, and one death at work is no proof of a bad model. */
+/** Failures in a row before an update is given up. Power cuts are common, so one crash proves nothing. */
 const MOST_FAILURES = 3;
 const NEVER = new AbortController().signal;
 
@@ -43,14 +43,17 @@ export interface VersionParts {
   settings: AnalysedBy;
   workers: number;
   log: Logger;
-  /** The command line names the model. An update then gives only lines and masks, and is neither tried nor blamed. */
+  /**
+   * The command line names the model. An update then supplies only lines and masks: its model is not tested,
+   * and no failure is counted against it.
+   */
   isModelGiven?: boolean;
 }
 
 /** A version in memory. Without an update, it is the box's own settings. */
 type Loaded = Pick<Pipeline, "detector" | "analysis"> & { update: Update | undefined };
 
-/** The version that ran has been given up. What it had begun is for the one before it to examine. */
+/** The running version has been given up. The previous version must examine what it left unfinished. */
 export class VersionFailedError extends Error {}
 
 /** The version that runs. Each is an analysis of its own, so what earlier ones found stays. */
@@ -82,7 +85,7 @@ export class Versions {
 
   /** Call it only between recordings. */
   async switch(): Promise<void> {
-    // Two models may not fit in memory. This one starts again on demand, if it stays.
+    // Two models may not fit in memory. If the current one stays in use, it is reloaded on demand.
     await this.loaded.detector.release();
     const before = this.loaded;
     this.loaded = await loadBest(this.parts, before);
@@ -90,7 +93,9 @@ export class Versions {
       this.parts.log.info("The box's own settings run again.");
   }
 
-  /** Repeats work under the version before, for as long as the one that runs is given up in it. */
+  /**
+   * Runs `work`. Whenever the running version is given up, falls back to the previous one and runs it again.
+   */
   async withFallback<T>(work: () => Promise<T>): Promise<T> {
     try {
       return await work();
@@ -101,7 +106,7 @@ export class Versions {
     }
   }
 
-  /** Runs the model over a segment, and holds a failure against the update that runs. */
+  /** Runs the model over a segment, and counts any failure of the model against the running update. */
   readonly guard: Pipeline["guard"] = async (work, signal) => {
     const { ledger, isModelGiven } = this.parts;
     const version = this.loaded.update?.version;
@@ -121,7 +126,7 @@ export class Versions {
   };
 }
 
-/** Gives up the active update for the one before it. Repeated under one command's id, it does no more. */
+/** Rolls the active update back to the one before it. A repeat with the same `commandId` does nothing. */
 export function rollBack(ledger: Ledger, commandId: string): void {
   if (heldUpdates(ledger).some((update) => update.commandId === commandId)) return;
   const active = activeUpdate(ledger);
@@ -157,14 +162,14 @@ async function dropOldCopies(ledger: Ledger): Promise<void> {
     if (!kept.includes(name)) await rm(path.join(folder, name), { recursive: true });
 }
 
-/** Those that may run, best first. */
+/** The updates that may run, newest first. */
 function candidates(ledger: Ledger): HeldUpdate[] {
   return heldUpdates(ledger).filter(({ state }) => state === "ready" || state === "active");
 }
 
 /**
- * Goes down the versions until one loads. Only then are those above it given up: if none loads, the fault is the
- * box's and not theirs.
+ * Tries the versions from the newest down until one loads. The newer ones that failed are given up only then:
+ * if none loads, the fault lies with the box and not with the updates.
  */
 async function loadBest(parts: VersionParts, present?: Loaded): Promise<Loaded> {
   const { ledger, settings, workers, log } = parts;
@@ -184,7 +189,7 @@ async function loadBest(parts: VersionParts, present?: Loaded): Promise<Loaded> 
   for (const update of candidates(ledger)) {
     if (update.version === present?.update?.version) return settle(present, update);
     const loaded = await loadUpdate(parts, update).catch((error: unknown) => {
-      // A trial can wait for room, and must not keep the service from starting.
+      // On a full disk, an untried update waits, so that it cannot keep the service from starting.
       if (isDiskFull(error) && update.state === "ready" && !present) return;
       if (isDiskFull(error) || isDamage(error)) throw error;
       faults.set(update.version, reasonOf(error));
@@ -210,7 +215,7 @@ async function load(settings: AnalysedBy, workers: number, update: Update | unde
   return { update, detector, analysis: analysisOf(detector, settings) };
 }
 
-/** Loading proves only the base. This takes a picture through the taught heads too. */
+/** Loading tests only the base model. This runs a picture through the taught heads too. */
 async function putOnTrial(detector: Detector): Promise<void> {
   const picture = { width: 64, height: 64, rgb: Buffer.alloc(64 * 64 * 3, "deckwatch") };
   try {
@@ -222,7 +227,7 @@ async function putOnTrial(detector: Detector): Promise<void> {
   }
 }
 
-/** Counts a failure. True if that was one too many. */
+/** Counts a failure against an update. True if it has now failed too often, and has been given up. */
 function blame(parts: VersionParts, version: number, cause: string): boolean {
   if (countUpdateFailure(parts.ledger, version) < MOST_FAILURES) return false;
   giveUp(parts, version, `it failed ${MOST_FAILURES} times in a row; the last time, ${cause}`);

@@ -11,9 +11,9 @@ import { loadItem } from "./sending/items.ts";
 export interface BrokerSession {
   /** The retained status to leave behind: as the last will, and before a deliberate disconnection. */
   offlineStatus(): object;
-  /** The time to publish the status, and any results that could not go before. */
+  /** Called on each connection, to publish the status and any results that could not be sent before. */
   onConnect(): void;
-  /** The broker hears that the command arrived only once this returns, so store it here. */
+  /** The command is acknowledged to the broker only once this returns, so store it here. */
   onCommand(payload: Buffer, retained: boolean): void;
 }
 
@@ -34,9 +34,11 @@ export interface Broker extends Destination {
   /** Allows a connection at once, however many have failed. */
   forgive(): void;
   connect(transfer: Transfer): Promise<void>;
-  /** Resolves once the broker has it. Only `status` is retained. */
+  /** Resolves once the broker has acknowledged the message. Only `status` is retained. */
   publish(topic: Topic, payload: object, transfer: Transfer): Promise<void>;
-  /** Tries each topic as the service uses it. Resolves with what is known, and rejects with what is denied. */
+  /**
+   * Tests access to each topic. Resolves with a summary for `doctor`, or rejects naming the denied topics.
+   */
   rehearse(messages: TrialMessages, transfer: Transfer): Promise<string>;
   disconnect(): Promise<void>;
 }
@@ -45,7 +47,10 @@ export type TrialMessages = Partial<Record<Topic, object>>;
 
 export const BARE_TRIAL: TrialMessages = { results: { id: "doctor", state: "done" } satisfies Result };
 
-/** A true message for each topic that has one yet: the status, and the latest of each kind, which receivers may get twice. */
+/**
+ * Messages for testing the broker's topics: the status, and the latest real message of each kind, if there is
+ * one. Receivers may get these twice.
+ */
 export function trialMessages(ledger: Ledger, status: Status): TrialMessages {
   const messages: TrialMessages = { ...BARE_TRIAL, status };
   for (const kind of MESSAGE_KINDS) {

@@ -6,15 +6,16 @@ import type { Sizing } from "./link/request-size.ts";
 
 export type FileItem = { bytes: number; sha256: string } & (
   | { kind: FileKind; event: Event }
-  | { kind: "companion" /** Its hash, and the extension that it had. */; name: string }
+  // A companion's name is its hash, with its original extension.
+  | { kind: "companion"; name: string }
 );
 
 /** A file that is on this box, and has just been checked against its hash. */
-export type SpooledFile = FileItem & { path: string };
+export type VerifiedFile = FileItem & { path: string };
 
 export type Item = Message | FileItem;
 
-/** What trying has shown of the way to the receiver. */
+/** What earlier requests have shown about the route to the receiver: safe sizes, and refused compression. */
 export interface Learnt {
   up?: Sizing;
   down?: Sizing;
@@ -24,7 +25,7 @@ export interface Learnt {
 /** What a destination needs from the uplink while it sends. */
 export interface Transfer {
   readonly signal: AbortSignal;
-  /** Whether the profile in force saves bytes, by a budget or by leaving clips on board. */
+  /** Whether the link is costly: the profile in force has a budget, or leaves clips on board. */
   readonly isDear?: boolean;
   /** The most to put in one request, given the rate cap and what is left of the budget. */
   sliceBytes(): number;
@@ -32,33 +33,38 @@ export interface Transfer {
   spend(bytes: number): Promise<void>;
   /** Corrects the count, up or down, to what really crossed the link. */
   adjust(bytes: number): void;
-  /** It is kept for each profile, across restarts. */
+  /** What has been learnt about the route. It is stored for each profile, and survives restarts. */
   learnt(): Learnt;
   learn(news: Learnt): void;
   /** Part of the item has arrived, so a failure after this is no reason to back off further. */
   progressed(): void;
-  /** The far end has said in passing what time it is. Call it only for an answer that is surely its own. */
+  /**
+   * Reports the time in an answer's Date header. Call it only for an answer that is surely the receiver's.
+   */
   heardTime(timeMs: number): void;
 }
 
 /** Where updates come from. */
 export interface UpdateSource {
-  /** The assigned version, as the far end last mentioned it in passing. */
+  /** The assigned version, from a header of the receiver's latest answer that named one. */
   readonly offeredVersion: number | undefined;
-  /** Says how the box stands, and gives the head of its update. Undefined from a receiver that knows no updates. */
+  /**
+   * Reports the state of the box's updates, and gets the signed head of the assigned one. Undefined if the
+   * receiver does not support updates.
+   */
   checkIn(checkIn: CheckIn, transfer: Transfer): Promise<{ head: string | null } | undefined>;
-  /** Gives the part, or as much of its start as one request can bring. */
+  /** Downloads a range of the weights, or as much of its start as fits in one request. */
   readWeights(sha256: string, part: { start: number; bytes: number }, transfer: Transfer): Promise<Buffer>;
   /** Lets go of idle connections. */
   release(): void;
 }
 
-/** Given in place of a refusal's reason: the broker took the message, and had nobody to pass it to. */
+/** The reason given for a message that the broker accepted but had no subscriber for. */
 export const NO_SUBSCRIBER = "nobody subscribes to them at the broker";
 
 /** A place that outbox items go to. Every method is safe to repeat. */
 export interface Destination {
-  /** What the ledger knows it by. It outlasts a change of address. */
+  /** The destination's name in the ledger. It stays the same when the address changes. */
   readonly name: string;
   /** For messages to people. It holds no secret. */
   readonly address: string;
@@ -66,10 +72,12 @@ export interface Destination {
   /** Whether it lies across the link, where the profile's files, windows, budgets and rate cap apply. */
   readonly metered: boolean;
   readonly updates?: UpdateSource;
-  /** Resolves once the far end holds the messages durably, apart from those it refused, with their reasons. */
+  /**
+   * Resolves once the far end holds the messages durably, apart from those it refused, with their reasons.
+   */
   deliverMessages?(messages: readonly Message[], transfer: Transfer): Promise<Map<Message, string>>;
   /** Resolves once the far end holds the whole file durably. */
-  deliverFile?(file: SpooledFile, transfer: Transfer): Promise<void>;
+  deliverFile?(file: VerifiedFile, transfer: Transfer): Promise<void>;
   /** Those of the items that the far end does not hold. Absent where it cannot be asked. */
   missing?(items: readonly Item[], transfer: Transfer): Promise<Item[]>;
   /** Rejects, with the cause and the way out, unless the destination is ready to take items. */

@@ -58,7 +58,7 @@ function readText(file: string): string {
 export function readSecret(secret: Secret, key: string): string {
   if (typeof secret === "string") return secret;
   const value = ("file" in secret ? readText(secret.file) : process.env[secret.env])?.trim();
-  // Only the link fails for it, and analysis has to go on.
+  // Only a warning: a garbled secret breaks the link, but analysis has to go on.
   if (value && !isLegible(value)) console.error(`${key} will probably be refused: ${ILLEGIBLE}.`);
   if (value) return value;
   const where = "file" in secret ? `${secret.file} is empty` : `the variable ${secret.env} is not set`;

@@ -17,7 +17,7 @@ export interface ResyncOptions {
   privateLabels?: PrivateLabels;
   /** Count, and change nothing. */
   dryRun?: boolean;
-  /** Puts a pruned or damaged file back into the spool. False where what it came from is not attached. */
+  /** Puts a pruned or damaged file back into the spool. False if its source is not attached. */
   recut?(file: FileItem): Promise<boolean>;
 }
 
@@ -37,56 +37,9 @@ export interface ResyncResult {
 
 type Entry = Delivery & { delivered: 0 | 1; item: StoredItem };
 
-function* pagesOf(
-  ledger: Ledger,
-  { name, kinds }: Destination,
-  { sinceMs = Number.MIN_SAFE_INTEGER, privateLabels }: ResyncOptions,
-): Generator<Entry[]> {
-  for (let afterId: number | undefined = 0; afterId !== undefined; ) {
-    const page = deliveriesAfter(
-      ledger,
-      { destination: name, sinceMs, afterId, limit: PAGE_ITEMS },
-      privateLabels,
-    );
-    afterId = page.at(-1)?.id;
-    const entries = page.flatMap((delivery) => {
-      const item = kinds.includes(delivery.kind) && loadItem(ledger, delivery);
-      return item ? [{ ...delivery, item }] : [];
-    });
-    if (entries.length > 0) yield entries;
-  }
-}
-
-// Even `all` asks about pruned files: cutting one again that is safely ashore would help nobody.
-async function lackedBy(
-  destination: Destination,
-  page: readonly Entry[],
-  { all }: ResyncOptions,
-  transfer: Transfer,
-): Promise<Set<Item>> {
-  const items = page.map(({ item }) => item);
-  const assumed = new Set<Item>(all ? items.filter((item) => "body" in item || item.path) : []);
-  const doubtful = items.filter((item) => !assumed.has(item));
-  const missing =
-    doubtful.length > 0
-      ? await abandonable([transfer.signal], async () => destination.missing?.(doubtful, transfer))
-      : [];
-  return new Set([...assumed, ...(missing ?? doubtful)]);
-}
-
-/** Whether the box has the item to send, after cutting it again if need be. */
-async function restore(ledger: Ledger, entry: Entry, options: ResyncOptions, signal: AbortSignal) {
-  const { delivered, failures } = entry;
-  // Read afresh, since cutting an event again for one of its files brings back the others too.
-  const item = loadItem(ledger, entry);
-  if (!item || "body" in item) return true;
-  // A file that simply waits its turn is checked when that comes.
-  const waitsItsTurn = !delivered && failures === 0;
-  if (item.path && (waitsItsTurn || !(await faultOf(item.path, item.sha256, signal)))) return true;
-  return !options.dryRun && options.recut !== undefined && options.recut(item);
-}
-
-/** Makes the ledger agree with what a destination really holds, so that the next drain sends what it lacks. */
+/**
+ * Makes the ledger agree with what a destination really holds, so that the next drain sends what it lacks.
+ */
 export async function resync(
   ledger: Ledger,
   destination: Destination,
@@ -125,4 +78,53 @@ export async function resync(
   } finally {
     destination.release?.();
   }
+}
+
+function* pagesOf(
+  ledger: Ledger,
+  { name, kinds }: Destination,
+  { sinceMs = Number.MIN_SAFE_INTEGER, privateLabels }: ResyncOptions,
+): Generator<Entry[]> {
+  for (let afterId: number | undefined = 0; afterId !== undefined; ) {
+    const page = deliveriesAfter(
+      ledger,
+      { destination: name, sinceMs, afterId, limit: PAGE_ITEMS },
+      privateLabels,
+    );
+    afterId = page.at(-1)?.id;
+    const entries = page.flatMap((delivery) => {
+      const item = kinds.includes(delivery.kind) && loadItem(ledger, delivery);
+      return item ? [{ ...delivery, item }] : [];
+    });
+    if (entries.length > 0) yield entries;
+  }
+}
+
+// Even `all` asks the destination about pruned files, to avoid cutting again a file that is safely ashore.
+async function lackedBy(
+  destination: Destination,
+  page: readonly Entry[],
+  { all }: ResyncOptions,
+  transfer: Transfer,
+): Promise<Set<Item>> {
+  const items = page.map(({ item }) => item);
+  const assumed = new Set<Item>(all ? items.filter((item) => "body" in item || item.path) : []);
+  const doubtful = items.filter((item) => !assumed.has(item));
+  const missing =
+    doubtful.length > 0
+      ? await abandonable([transfer.signal], async () => destination.missing?.(doubtful, transfer))
+      : [];
+  return new Set([...assumed, ...(missing ?? doubtful)]);
+}
+
+/** Whether the box has the item to send, after cutting it again if need be. */
+async function restore(ledger: Ledger, entry: Entry, options: ResyncOptions, signal: AbortSignal) {
+  const { delivered, failures } = entry;
+  // Read afresh, since cutting an event again for one of its files brings back the others too.
+  const item = loadItem(ledger, entry);
+  if (!item || "body" in item) return true;
+  // A file that is only waiting in the queue has its hash checked when it is sent.
+  const waitsItsTurn = !delivered && failures === 0;
+  if (item.path && (waitsItsTurn || !(await faultOf(item.path, item.sha256, signal)))) return true;
+  return !options.dryRun && options.recut !== undefined && options.recut(item);
 }

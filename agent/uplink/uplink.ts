@@ -28,7 +28,7 @@ export interface UplinkParts extends LinkOptions {
   destinations: readonly Destination[];
 }
 
-export interface LinkTerms {
+interface LinkTerms {
   profile: string;
   paused: boolean;
   windowOpen: boolean;
@@ -54,7 +54,9 @@ export class Uplink {
   private readonly presence: Presence | undefined;
   private paused = false;
 
-  /** Writes nothing and connects nowhere, so `status` and a dry `resync` work on a ledger opened for reading. */
+  /**
+   * Writes nothing and connects nowhere, so `status` and a dry `resync` work on a ledger opened for reading.
+   */
   constructor(private readonly parts: UplinkParts) {
     const { ledger, settings, log, broker, destinations } = parts;
     this.link = new Link(ledger, settings, parts);
@@ -84,7 +86,7 @@ export class Uplink {
     return broker?.connected ? broker.address : undefined;
   }
 
-  /** Makes the backlog that of these destinations. Sending does so too. */
+  /** Tells the ledger which destinations the backlog is counted for. `drain` and `run` also do this. */
   noteRoutes(): void {
     setRoutes(this.parts.ledger, this.destinations);
   }
@@ -95,7 +97,9 @@ export class Uplink {
     return this.status();
   }
 
-  /** Sends until the signal aborts, then disconnects and resolves. With a session, it also stays reachable. */
+  /**
+   * Sends until the signal aborts, then disconnects and resolves. With a session, it also stays reachable.
+   */
   async run(signal: AbortSignal, session?: BrokerSession): Promise<void> {
     await this.operate(signal, () => [
       session && this.presence?.run(session, keepsClientId(this.parts.ledger), signal),
@@ -114,19 +118,23 @@ export class Uplink {
     for (const lane of this.lanes) lane.retry();
   }
 
-  /** Stops the outbox after the request in hand. Status, commands and results go on. */
+  /** Pausing stops the outbox after the current request. Status, commands and results go on. */
   setPaused(paused: boolean): void {
     this.paused = paused;
     if (!paused) this.retry();
   }
 
-  /** Lasts across restarts. Null goes back to the route and the settings. An unknown name is a `UsageError`. */
+  /**
+   * Lasts across restarts. Null goes back to the route and the settings. An unknown name is a `UsageError`.
+   */
   chooseProfile(name: string | null): void {
     this.link.choose(name);
     this.retry();
   }
 
-  /** For `doctor`, whose own connection could cut this one off. Undefined if the broker is not connected. */
+  /**
+   * Tests the broker for `doctor`, whose own connection could cut this one off. Undefined if not connected.
+   */
   async tryBroker(
     messages: TrialMessages,
     signal: AbortSignal,
@@ -149,7 +157,7 @@ export class Uplink {
     );
   }
 
-  /** For one request that is not the outbox's, but keeps to the same terms. A `HeldError` if those forbid it now. */
+  /** A transfer for a request outside the outbox, on the same terms. Throws `HeldError` if it has to wait. */
   transfer(kind: Traffic, signal: AbortSignal): Transfer {
     const hold = this.paused ? "the uplink is paused" : this.link.hold(useOf(kind));
     if (hold) throw new HeldError(hold);
@@ -198,7 +206,9 @@ export class Uplink {
     return this.parts.settings.priority;
   }
 
-  /** The kinds of file that the profile or privacy keeps from every destination, unless they are asked for. */
+  /**
+   * The kinds of file that the profile or privacy keeps from every destination, unless they are asked for.
+   */
   get leftOut(): FileKind[] {
     const isSent = (kind: FileKind): boolean =>
       this.link.carries(kind) ||
@@ -243,7 +253,7 @@ export class Uplink {
 
   private async operate(signal: AbortSignal, start: () => (Promise<void> | undefined)[]): Promise<void> {
     this.noteRoutes();
-    // Each message in flight listens to it, which Node would take for a leak.
+    // Each message in flight listens to the signal, which Node would take for a leak.
     setMaxListeners(0, signal);
     // Every lane has to be done with the ledger before the caller may close it.
     const outcomes = await Promise.allSettled(start());

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { HookDestination } from "../../adapters/hooks/destination.ts";
 import { hookSettings } from "../../adapters/hooks/settings.ts";
 import { plainLog } from "../../agent/cli/wiring/process.ts";
-import type { SpooledFile } from "../../agent/uplink/destination.ts";
+import type { VerifiedFile } from "../../agent/uplink/destination.ts";
 import { freeTransfer } from "../../agent/uplink/link/link.ts";
 import { deckwatch } from "../support/cli.ts";
 import { put, settingsFile, tempFolder } from "../support/folders.ts";
@@ -34,7 +34,7 @@ test("a refused clip goes on the next try, is paid for once, and is never posted
   const { data, bodies, refusing } = await startService();
   const destination = destinationFor(moduleFile("jobs.py"), data);
   const path = put(tempFolder(), "clip.mp4", "the clip");
-  const clip: SpooledFile = { kind: "clip", event: sampleEvent(0), path, bytes: 8, sha256: "" };
+  const clip: VerifiedFile = { kind: "clip", event: sampleEvent(0), path, bytes: 8, sha256: "" };
   let paidBytes = 0;
   const adjust = (bytes: number) => {
     paidBytes += bytes;

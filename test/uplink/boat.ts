@@ -7,7 +7,7 @@ import { settingsSchema } from "../../agent/cli/wiring/settings.ts";
 import { loadDestinations } from "../../agent/cli/wiring/uplink.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
 import type { BrokerSession } from "../../agent/uplink/broker.ts";
-import type { Destination, SpooledFile, Transfer } from "../../agent/uplink/destination.ts";
+import type { Destination, Transfer, VerifiedFile } from "../../agent/uplink/destination.ts";
 import { KINDS_BY_VALUE } from "../../agent/uplink/sending/queue.ts";
 import { Uplink, type UplinkParts } from "../../agent/uplink/uplink.ts";
 import { tempFolder } from "../support/folders.ts";
@@ -55,7 +55,7 @@ export function keepRunning(uplink: Uplink, session?: BrokerSession) {
 }
 
 /** A destination across the link that notes what it is given, in order. */
-export function notingDestination(beforeFile?: (file: SpooledFile, transfer: Transfer) => unknown) {
+export function notingDestination(beforeFile?: (file: VerifiedFile, transfer: Transfer) => unknown) {
   const got: string[] = [];
   const destination: Destination = {
     name: "noting",

@@ -10,32 +10,21 @@ import {
   DeliveryError,
   type Destination,
   type Item,
-  type SpooledFile,
   type Transfer,
+  type VerifiedFile,
 } from "../../../agent/uplink/destination.ts";
 import { sizingIn } from "../../../agent/uplink/link/request-size.ts";
 import { KINDS_BY_VALUE } from "../../../agent/uplink/sending/queue.ts";
 import type { HttpsSettings } from "../../../agent/uplink/settings.ts";
 import { type AnswerHead, jsonIn } from "./shore-answers.ts";
-import { Lesson, ShoreClient, type ShoreRequest, whileLearning } from "./shore-client.ts";
+import { RetryNowError, ShoreClient, type ShoreRequest, withAdaptiveRetries } from "./shore-client.ts";
 import { ShoreUpdates } from "./shore-updates.ts";
 import { TusUploader } from "./tus-uploader.ts";
 
 /** How long a message that the broker has taken may need to reach the receiver. */
 const RELAY_MS = 1000;
-/** What the answer to a list may spend on each item, as on the reason for refusing it. */
+/** The bytes that an answer may use for each item in the request, as for the reason of a refusal. */
 const ANSWER_BYTES_AN_ITEM = 300;
-
-function keyOf(item: Item): ItemKey {
-  return "body" in item
-    ? { kind: item.kind, id: idOf(item), revision: revisionOf(item) }
-    : { kind: item.kind, sha256: item.sha256, bytes: item.bytes };
-}
-
-function halvesOf<T>(items: readonly T[]): T[][] {
-  const middle = Math.ceil(items.length / 2);
-  return [items.slice(0, middle), items.slice(middle)];
-}
 
 /** The receiver: messages in batches, files by tus, and updates the other way. */
 export class HttpsDestination implements Destination {
@@ -66,7 +55,7 @@ export class HttpsDestination implements Destination {
   }
 
   deliverMessages(messages: readonly Message[], transfer: Transfer): Promise<Map<Message, string>> {
-    return whileLearning(async () => {
+    return withAdaptiveRetries(async () => {
       const unsent = await this.notYetArrived(messages, transfer);
       this.inDoubt = true;
       const refusals = new Map(await this.send(unsent, transfer));
@@ -75,12 +64,12 @@ export class HttpsDestination implements Destination {
     });
   }
 
-  deliverFile(file: SpooledFile, transfer: Transfer): Promise<void> {
+  deliverFile(file: VerifiedFile, transfer: Transfer): Promise<void> {
     return this.uploader.uploadFile(file, transfer);
   }
 
   missing<T extends Item>(items: readonly T[], transfer: Transfer): Promise<T[]> {
-    return whileLearning(async () => {
+    return withAdaptiveRetries(async () => {
       if (items.length === 0) return [];
       const request = this.listing(ROUTES.missing, { items: items.map(keyOf) }, items.length, transfer);
       if (items.length > 1 && request.body.length > sizingIn(transfer.learnt(), "up").bytes) {
@@ -132,7 +121,10 @@ export class HttpsDestination implements Destination {
     return refusals;
   }
 
-  /** A receiver that takes no message in pieces is offered it whole. If that fails too, it must not block the rest. */
+  /**
+   * Uploads a large message by tus. If the receiver refuses that, the message is posted whole. If that fails
+   * too, it is reported as refused, so that it does not block the others.
+   */
   private async sendLarge(
     message: Message,
     post: () => Promise<[Message, string][]>,
@@ -145,7 +137,7 @@ export class HttpsDestination implements Destination {
       if (!(error instanceof DeliveryError) || error.blame !== "item") throw error;
     }
     return post().catch((error: unknown) => {
-      if (!(error instanceof DeliveryError) || error instanceof Lesson) throw error;
+      if (!(error instanceof DeliveryError) || error instanceof RetryNowError) throw error;
       const remedy = "it may be too large for one request, and only a newer receiver takes it in pieces";
       return [[message, `${error.message}; ${remedy}`]];
     });
@@ -161,4 +153,15 @@ export class HttpsDestination implements Destination {
     this.brokerRelays = missing.length < messages.length;
     return missing;
   }
+}
+
+function keyOf(item: Item): ItemKey {
+  return "body" in item
+    ? { kind: item.kind, id: idOf(item), revision: revisionOf(item) }
+    : { kind: item.kind, sha256: item.sha256, bytes: item.bytes };
+}
+
+function halvesOf<T>(items: readonly T[]): T[][] {
+  const middle = Math.ceil(items.length / 2);
+  return [items.slice(0, middle), items.slice(middle)];
 }

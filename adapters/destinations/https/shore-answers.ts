@@ -1,11 +1,12 @@
-// What an answer from the receiver's address means. A proxy or a harbour's log-in page may have given it instead.
+// What an answer from the receiver's address means. A proxy or a harbour's log-in page may have given it
+// instead.
 import type { IncomingHttpHeaders } from "node:http";
 import type { z } from "zod";
 import { parseJson } from "../../../agent/protocol/commands.ts";
 import { CHECKSUM_MISMATCH } from "../../../agent/protocol/routes.ts";
 import { type Blame, DeliveryError, type Transfer } from "../../../agent/uplink/destination.ts";
 
-/** Even the part of a large page that was on its way is paid for, so it is not asked for again soon. */
+/** The wait after an oversized answer. Even the part of it that was in transit costs bytes. */
 const AFTER_LARGE_PAGE_MS = 120_000;
 
 export interface AnswerHead {
@@ -16,9 +17,9 @@ export interface AnswerHead {
 
 export interface Answer extends AnswerHead {
   body: Buffer;
-  /** It was longer than any that the receiver would give, and was not read to its end. */
+  /** The body was longer than any that the receiver would send, and was not read to its end. */
   isTooLong: boolean;
-  /** The name of the box's own proxy, where that may have given it. */
+  /** The name of the box's own proxy, if the answer may have come from the proxy. */
   via?: string;
 }
 
@@ -33,7 +34,10 @@ function isPlain({ headers }: AnswerHead): boolean {
   return headers["content-type"]?.startsWith("text/plain") === true;
 }
 
-/** Whether a smaller request might fare better. Firewalls refuse a large one with 400 or 403, and proxies with 5xx. */
+/**
+ * Whether a smaller request might fare better. Firewalls refuse a large one with 400 or 403, and proxies with
+ * 5xx.
+ */
 export function mayBeOverSize(answer: AnswerHead): boolean {
   const { statusCode, headers } = answer;
   if (statusCode === 408) return true;

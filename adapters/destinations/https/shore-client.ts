@@ -43,56 +43,37 @@ export interface ShoreRequest {
   body?: Buffer;
   /** The size of a download, which is paid for beforehand. */
   answerBytes?: number;
-  /** How much longer than a short answer the one that begins so may be. */
+  /** How many bytes beyond `SHORT_ANSWER_BYTES` to accept, given the answer's status and headers. */
   allowBytes?(head: AnswerHead): number;
 }
 
-function directionOf({ answerBytes }: ShoreRequest): Direction {
-  return answerBytes ? "down" : "up";
-}
+/** A request failed, and the client has adapted, as by a smaller size. Build it again and retry at once. */
+export class RetryNowError extends DeliveryError {}
 
-function sizeOf({ answerBytes, body }: ShoreRequest): number {
-  return answerBytes ?? body?.length ?? 0;
-}
-
-/** A request failed in a way that the next, made afresh, will avoid. */
-export class Lesson extends DeliveryError {}
-
-/** Repeats work for as long as its failures teach the client something, such as a smaller size. */
-export async function whileLearning<T>(work: () => Promise<T>): Promise<T> {
+/** Repeats `work` for as long as it throws `RetryNowError`. */
+export async function withAdaptiveRetries<T>(work: () => Promise<T>): Promise<T> {
   for (;;) {
     try {
       return await work();
     } catch (error) {
-      if (!(error instanceof Lesson)) throw error;
+      if (!(error instanceof RetryNowError)) throw error;
     }
   }
 }
 
-async function readAnswer(stream: Request, { method, allowBytes }: ShoreRequest): Promise<Answer> {
-  const [{ statusCode, statusMessage, headers }] = (await once(stream, "response")) as [AnswerHead];
-  const head = { statusCode, statusMessage, headers };
-  const mostBytes = SHORT_ANSWER_BYTES + (allowBytes?.(head) ?? 0);
-  const tooLong = { ...head, body: Buffer.alloc(0), isTooLong: true };
-  if (Number(headers["content-length"]) > mostBytes && method !== "HEAD") return tooLong;
-  const blocks: Buffer[] = [];
-  let bytes = 0;
-  for await (const block of stream) {
-    bytes += block.length;
-    if (bytes > mostBytes) return tooLong;
-    blocks.push(block);
-  }
-  return { ...head, body: Buffer.concat(blocks), isTooLong: false };
-}
-
-/** Requests to the receiver, each paid for from the budget. It learns their size; other retrying is the uplink's job. */
+/**
+ * Makes requests to the receiver, and charges each to the budget. It adapts their size and compression to
+ * what gets through. All other retries are the uplink's job.
+ */
 export class ShoreClient {
   readonly address: string;
   private readonly wire: Wire;
   private readonly headers: Record<string, string | undefined>;
   /** Whether the last request came through, which makes the next one's size a likely cause of its failure. */
   private isAnswering = false;
-  /** The size of a packed request that was refused, by route, until a plain one has been tried in its place. */
+  /**
+   * The size of a packed request that was refused, by route, until a plain one has been tried in its place.
+   */
   private readonly refusedPacked = new Map<string, number>();
 
   constructor(
@@ -111,7 +92,7 @@ export class ShoreClient {
     this.wire = new Wire(this.address, this.address.startsWith("https:") ? readTls(settings) : {});
   }
 
-  /** The request that posts `question`, packed where bytes are dear. */
+  /** The request that posts `question`. On a costly link, the body is compressed. */
   posting(route: string, question: object, transfer: Transfer): ShoreRequest & { body: Buffer } {
     const body = Buffer.from(JSON.stringify(question));
     const request = { method: "POST", route, headers: { "content-type": "application/json" }, body } as const;
@@ -122,7 +103,7 @@ export class ShoreClient {
     return { ...request, headers: { ...request.headers, "content-encoding": PACKING }, body: pack(body) };
   }
 
-  /** Call it within `whileLearning`, and size the request by what the transfer has learnt. */
+  /** Call it within `withAdaptiveRetries`, and size the request by what the transfer has learnt. */
   async request(request: ShoreRequest, transfer: Transfer): Promise<Answer> {
     const bytes = sizeOf(request);
     await transfer.spend(HEADER_BYTES + bytes);
@@ -132,7 +113,7 @@ export class ShoreClient {
     const outcome = await this.exchange(request, transfer.signal, (carried) => {
       carriedBytes = carried;
     }).catch((error: unknown) => this.explain(error, carriedBytes !== undefined));
-    // The rest of a download that was cut may well have crossed the costly part of the way.
+    // A download that was cut is charged in full, since the rest may already have crossed the costly link.
     const isCut = outcome instanceof DeliveryError && carriedBytes !== undefined;
     const leastBytes = isCut && request.answerBytes ? HEADER_BYTES + bytes : 0;
     transfer.adjust(Math.max(leastBytes, this.wire.takeBytes()) - HEADER_BYTES - bytes);
@@ -145,7 +126,7 @@ export class ShoreClient {
     }
     if (request.headers?.["content-encoding"] && PACKING_REFUSALS.includes(outcome.statusCode)) {
       this.refusedPacked.set(request.route, bytes);
-      throw new Lesson("link", "it takes no packed requests");
+      throw new RetryNowError("link", "it takes no packed requests");
     }
     if (mayBeOverSize(outcome)) {
       const failure = { bytes, isCertain: outcome.statusCode === 413, carriedBytes: 0 };
@@ -176,13 +157,16 @@ export class ShoreClient {
     transfer.learn({
       [direction]: afterPass(sizingIn(transfer.learnt(), direction), direction, bytes, tookMs),
     });
-    // Only this shows that it was the packing that was refused, and not the size.
+    // A plain request at least as large has succeeded, so compression was refused, and not the size.
     if (bytes >= (this.refusedPacked.get(request.route) ?? Infinity))
       transfer.learn({ packingRefusedAtMs: Date.now() });
     this.refusedPacked.delete(request.route);
   }
 
-  /** Gives a `Lesson` in place of the error if another request, smaller or not, is worth making at once. */
+  /**
+   * Gives a `RetryNowError` in place of the error if another request, smaller or not, is worth making at
+   * once.
+   */
   private async learnFrom(
     error: DeliveryError,
     request: ShoreRequest,
@@ -195,7 +179,7 @@ export class ShoreClient {
     // A receiver that is down behind its proxy fails requests of every size.
     if (!failure.isCertain && !failure.wasAnswering) await this.greet(transfer);
     transfer.learn({ [direction]: sizing });
-    return new Lesson("link", error.message);
+    return new RetryNowError("link", error.message);
   }
 
   private async exchange(
@@ -247,4 +231,28 @@ export class ShoreClient {
     if (proxy) failure.message = `through ${proxy.name}, ${failure.message}`;
     return failure;
   }
+}
+
+function directionOf({ answerBytes }: ShoreRequest): Direction {
+  return answerBytes ? "down" : "up";
+}
+
+function sizeOf({ answerBytes, body }: ShoreRequest): number {
+  return answerBytes ?? body?.length ?? 0;
+}
+
+async function readAnswer(stream: Request, { method, allowBytes }: ShoreRequest): Promise<Answer> {
+  const [{ statusCode, statusMessage, headers }] = (await once(stream, "response")) as [AnswerHead];
+  const head = { statusCode, statusMessage, headers };
+  const mostBytes = SHORT_ANSWER_BYTES + (allowBytes?.(head) ?? 0);
+  const tooLong = { ...head, body: Buffer.alloc(0), isTooLong: true };
+  if (Number(headers["content-length"]) > mostBytes && method !== "HEAD") return tooLong;
+  const blocks: Buffer[] = [];
+  let bytes = 0;
+  for await (const block of stream) {
+    bytes += block.length;
+    if (bytes > mostBytes) return tooLong;
+    blocks.push(block);
+  }
+  return { ...head, body: Buffer.concat(blocks), isTooLong: false };
 }

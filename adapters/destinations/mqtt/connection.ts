@@ -71,7 +71,7 @@ export class MqttConnection {
   private socket: Socket | undefined;
   private hasConnected = false;
   private takenBytes = 0;
-  /** Of acknowledgements, by message id. MQTT.js passes on only those that it takes for errors. */
+  /** The reason codes of acknowledgements, by message id. MQTT.js passes on only those of errors. */
   private readonly reasonCodes = new Map<number | undefined, number | undefined>();
   private readonly ended = new AbortController();
   private heardAtMs = performance.now();
@@ -118,7 +118,10 @@ export class MqttConnection {
     else signal.addEventListener("abort", () => hear(signal.reason));
   }
 
-  /** Both ways since the last call, with TLS's own. What was written to a socket that never connected did not leave. */
+  /**
+   * The bytes sent and received since the last call, TLS overhead included. Bytes written to a socket that
+   * never connected are not counted.
+   */
   takeWireBytes(): number {
     const { bytesRead = 0, bytesWritten = 0 } = this.socket ?? {};
     const bytes = this.hasConnected ? Math.max(0, bytesRead + bytesWritten - this.takenBytes) : 0;
@@ -165,7 +168,7 @@ export class MqttConnection {
     });
   }
 
-  /** Leaves politely, after any last words, unless that takes too long. */
+  /** Runs `lastWords` and disconnects cleanly. After `GOODBYE_MS`, it drops the connection instead. */
   async close(lastWords?: () => Promise<unknown>): Promise<void> {
     if (this.client.connected && !this.failed) {
       const goodbye = Promise.resolve(lastWords?.()).then(() => this.client.endAsync());
@@ -191,8 +194,9 @@ export class MqttConnection {
 }
 
 /**
- * A broker that names sessions by log-in gives a visitor the service's, whatever id it asks for. So a visitor
- * neither clears its session nor acknowledges commands. On other brokers, a fixed id leaves one empty session.
+ * Connects as a visitor: any client on the box other than the service. A broker that keys sessions by log-in
+ * gives a visitor the service's session, whatever its client id. So a visitor neither clears the session nor
+ * acknowledges commands. On other brokers, its fixed id leaves only one empty session behind.
  */
 export function dialAsVisitor(url: string, options: IClientOptions, clientId: string): MqttConnection {
   const connection = new MqttConnection(url, { ...options, ...LASTING_SESSION, clientId: shortId(clientId) });

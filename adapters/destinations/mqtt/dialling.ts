@@ -1,4 +1,4 @@
-// What comes before MQTT itself: the way to the broker, the name to give it, and how often to try.
+// What comes before MQTT itself: the socket to the broker, the client id, ALPN, and the wait between tries.
 import { createHash } from "node:crypto";
 import { isIP, type Socket, connect as tcpConnect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -8,9 +8,13 @@ import { DeliveryError, type Transfer } from "../../../agent/uplink/destination.
 import { proxyFor, targetOf, tunnelThrough } from "../proxy.ts";
 
 const HTTPS_PORT = 443;
-/** All that the standard obliges a broker to take. */
+/** The longest client id that the standard obliges a broker to accept. */
 const MAX_ID_LENGTH = 23;
 const ID_HASH_LENGTH = 8;
+/** On a costly link, the backoff grows until useless handshakes cost a byte a second: 86 kB a day. */
+const DEAR_MS_PER_BYTE = 1000;
+const LONGEST_CHEAP_WAIT_MS = 5 * 60_000;
+const SHORT_WAIT_MS = 15_000;
 
 /** The id itself if it fits, and otherwise its beginning and a hash. */
 export function shortId(id: string): string {
@@ -19,21 +23,24 @@ export function shortId(id: string): string {
   return id.slice(0, MAX_ID_LENGTH - ID_HASH_LENGTH) + hash.slice(0, ID_HASH_LENGTH);
 }
 
-/** A server that shares port 443 with HTTPS tells MQTT by ALPN. AWS IoT has its own name for it, with a certificate. */
+/**
+ * A server that shares port 443 with HTTPS tells MQTT by ALPN. AWS IoT has its own name for it, with a
+ * certificate.
+ */
 export function alpnFor(url: string, { alpn, cert }: { alpn?: string; cert?: string }): string[] {
   if (alpn) return [alpn];
   if (new URL(url).protocol !== "mqtts:" || targetOf(url).port !== HTTPS_PORT) return [];
   return cert ? ["x-amzn-mqtt-ca", "mqtt"] : ["mqtt"];
 }
 
-/** Told by its words, since the code is a plain EPROTO when a write meets the refusal. */
+/** Matches the message, since the code is a plain EPROTO when a write meets the refusal. */
 export function isAlpnRefusal(error: unknown): boolean {
   return error instanceof Error && error.message.includes("no application protocol");
 }
 
 /**
- * MQTT.js's `connect`. Some TLS fronts, such as Traefik, refuse a protocol's name that they do not know, and pass on a
- * client that gives none. So a refusal empties the list, which later connections share.
+ * MQTT.js's `connect`. Some TLS proxies, such as Traefik, refuse an ALPN name that they do not know, but
+ * accept a client that offers none. So a refusal empties the list of names, which later connections share.
  */
 export function createClient(url: string, options: IClientOptions): MqttClient {
   const offered = options.ALPNProtocols;
@@ -42,7 +49,10 @@ export function createClient(url: string, options: IClientOptions): MqttClient {
   });
 }
 
-/** Connects a client that was made with `manualConnect`. Gives the socket beneath any TLS, whose counts are the wire's. */
+/**
+ * Connects a client that was made with `manualConnect`. Returns the raw socket beneath any TLS, whose byte
+ * counts are what crossed the link.
+ */
 export async function startClient(client: MqttClient, url: string, signal: AbortSignal): Promise<Socket> {
   const { options } = client;
   if (options.protocol === "mqtt") return client.connect().stream as Socket;
@@ -61,12 +71,10 @@ export async function startClient(client: MqttClient, url: string, signal: Abort
   return socket;
 }
 
-/** Where bytes are dear, handshakes that lead to nothing come to cost no more than a byte a second: 86 kB a day. */
-const DEAR_MS_PER_BYTE = 1000;
-const LONGEST_CHEAP_WAIT_MS = 5 * 60_000;
-const SHORT_WAIT_MS = 15_000;
-
-/** Spaces out connections that cost bytes and led to nothing. The wait doubles from a millisecond for each byte. */
+/**
+ * Backs off after connections that cost bytes and delivered nothing. The wait starts at 1 ms for each wasted
+ * byte, and doubles each time.
+ */
 export class WastedHandshakes {
   private last: { count: number; bytes: number; atMs: number; failure: DeliveryError } | undefined;
 
@@ -87,7 +95,9 @@ export class WastedHandshakes {
     return Math.max(0, atMs + Math.min(longestMs, bytes * 2 ** (count - 1)) - performance.now());
   }
 
-  /** Sits out a short wait. In a long one it fails as the last try did, and is asked again later. */
+  /**
+   * Sleeps through a short wait. During a long one it throws the last failure, and the caller retries later.
+   */
   async takeTurn({ isDear, signal }: Transfer): Promise<void> {
     const [waitMs, failure] = [this.waitMs(isDear), this.last?.failure];
     if (!failure) return;

@@ -18,13 +18,22 @@ import { rehearseAsVisitor, rehearseOn, subscribeToCommands } from "./rehearsal.
 
 /** Set aside for a message's topic, framing and acknowledgement, until the socket has counted them. */
 const PACKET_BYTES = 150;
-/** A connection that is lost sooner than this, with nothing delivered, was a waste, as when two boxes share a name. */
+/**
+ * A connection that is lost sooner than this, with nothing delivered, was a waste, as when two boxes share a
+ * name.
+ */
 const SOUND_CONNECTION_MS = 60_000;
 /** Messages in flight. Mosquitto's own limit is 20, and 10 in later versions. */
 const WINDOW = 8;
-/** Plain JSON is of more use to whoever watches the broker, so a smaller saving is not made. */
+/** The least saving for which the chain is compressed. Plain JSON is of more use to other subscribers. */
 const WORTH_PACKING_BYTES = 1500;
 const QUOTA_EXCEEDED = 151;
+
+interface Parcel {
+  kind: MessageKind;
+  holds: Message[];
+  payload: object;
+}
 
 /** The broker: every kind of message at QoS 1, on a connection that the service shares. */
 export class MqttDestination implements Broker {
@@ -38,7 +47,7 @@ export class MqttDestination implements Broker {
   private countRest: (() => void) | undefined;
   private attendance: Attendance | undefined;
   private readonly wasted = new WastedHandshakes();
-  /** The latest connection's handshake, until the connection has been of use. */
+  /** The cost and time of the latest handshake, until its connection has delivered something. */
   private unproven: { bytes: number; atMs: number } | undefined;
   /** The broker's refusal of the service's subscription, if it made one. */
   private subscribed: Promise<string | undefined> | undefined;
@@ -105,7 +114,8 @@ export class MqttDestination implements Broker {
   async rehearse(messages: TrialMessages, { signal }: Transfer): Promise<string> {
     const { settings, vessel } = this;
     const [connection, subscribed] = [this.connection, this.subscribed];
-    // A visit learns more than MQTT 3.1.1 can, but a broker that names sessions by log-in would cut the service off.
+    // A second connection can use MQTT 5, which reports denials where 3.1.1 does not. It is safe only without
+    // a log-in, since a broker that keys sessions by log-in would disconnect the service.
     const mayVisit = settings.version !== 5 && !settings.username && !settings.cert;
     if (!connection || !subscribed || !this.connected || mayVisit)
       return rehearseAsVisitor(settings.url, this.options, { vessel, messages }, signal);
@@ -135,7 +145,7 @@ export class MqttDestination implements Broker {
     while (isDown() && this.wasted.waitMs(transfer.isDear) > 0) await this.wasted.takeTurn(transfer);
     if (isDown())
       await this.dial(transfer).catch((error: unknown) => {
-        // The second try gives no name.
+        // The second try offers no ALPN name.
         if (error instanceof DeliveryError && error.message === UNKNOWN_PROTOCOL) return this.dial(transfer);
         throw error;
       });
@@ -224,13 +234,10 @@ function costOf(payload: object): number {
   return Buffer.byteLength(JSON.stringify(payload)) + PACKET_BYTES;
 }
 
-interface Parcel {
-  kind: MessageKind;
-  holds: Message[];
-  payload: object;
-}
-
-/** A payload for each message, but one for all of the chain's if that saves enough and fits in `mostPackedBytes`. */
+/**
+ * One payload for each message. The chain's messages are compressed into a single payload instead, if that
+ * saves enough and fits in `mostPackedBytes`.
+ */
 function parcelsOf(messages: readonly Message[], mostPackedBytes: number): Parcel[] {
   const plain = messages.map((message) => ({ kind: message.kind, holds: [message], payload: message.body }));
   const chain = messages.filter(({ kind }) => kind === "chain");

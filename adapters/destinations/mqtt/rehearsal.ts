@@ -1,5 +1,5 @@
-// Finding out whether the broker lets a vessel use its topics. Access rules name exact topics, so only a message
-// on each real one can tell. Other people's programs read those topics, so each message is a true one.
+// Tests whether the broker lets a vessel use its topics. Access rules name exact topics, so only a message on
+// each real topic can tell. Other people's programs read those topics, so each message holds real data.
 import { ErrorWithReasonCode, type IClientOptions } from "mqtt";
 import { MESSAGE_TOPICS, type Topic, topicOf } from "../../../agent/protocol/topics.ts";
 import type { TrialMessages } from "../../../agent/uplink/broker.ts";
@@ -8,7 +8,7 @@ import { dialAsVisitor, MqttConnection } from "./connection.ts";
 import { shortId } from "./dialling.ts";
 
 const PUBLISHED: readonly Topic[] = [...Object.values(MESSAGE_TOPICS), "status", "results"];
-/** So that no subscriber that is away finds one waiting. */
+/** Test messages expire at once, so that the broker does not queue them for offline subscribers. */
 const TRIAL_EXPIRY = { messageExpiryInterval: 1 };
 const FIRST_REFUSAL_CODE = 128;
 
@@ -23,7 +23,7 @@ interface Rehearsal {
   isService: boolean;
 }
 
-/** Resolves with the broker's refusal, if it makes one. A cut is for the connection to report. */
+/** Resolves with the broker's refusal, if it makes one. A lost connection is reported elsewhere. */
 export function subscribeToCommands({ client }: MqttConnection, vessel: string): Promise<string | undefined> {
   const topic = topicOf(vessel, "commands");
   return new Promise((resolve) =>
@@ -34,7 +34,7 @@ export function subscribeToCommands({ client }: MqttConnection, vessel: string):
   );
 }
 
-/** Resolves with what is known, in words that follow the broker's address, and rejects with what is denied. */
+/** Resolves with a summary to print after the broker's address, or rejects naming the denied topics. */
 export async function rehearseOn(
   connection: MqttConnection,
   { vessel, subscribed, messages, isService }: Rehearsal,
@@ -43,7 +43,8 @@ export async function rehearseOn(
   const isTold = connection.client.options.protocolVersion === 5;
   const denied: string[] = [];
   const tried = PUBLISHED.filter((topic) => messages[topic]);
-  // Some brokers deny by hanging up. That is worth learning on a visit, but not at the cost of the service's connection.
+  // In MQTT 3.1.1 a broker can show a denial only by hanging up. That is worth testing as a visitor, but not
+  // on the service's own connection.
   for (const topic of isTold || !isService ? tried : []) {
     const name = topicOf(vessel, topic);
     const options = isService && topic === "status" ? { retain: true } : { properties: TRIAL_EXPIRY };
@@ -74,7 +75,10 @@ export async function rehearseOn(
   return `whether it takes messages is not known, since MQTT 3.1.1 denies in silence${advice}; ${COMMANDS_UNKNOWN}`;
 }
 
-/** As `rehearseOn`, over a connection of its own, which leaves the service's session and commands as they were. */
+/**
+ * As `rehearseOn`, over a connection of its own, which leaves the service's session and commands as they
+ * were.
+ */
 export async function rehearseAsVisitor(
   url: string,
   given: IClientOptions,
@@ -102,7 +106,8 @@ export async function rehearseAsVisitor(
     );
   } finally {
     await connection.close();
-    // An old session may be the service's, and stays. A new one would gather commands for ever, so it is cleared.
+    // An old session may be the service's, and stays. A new one would gather commands for ever, so it is
+    // cleared.
     if (!connection.hasOldSession) {
       const clearing = new MqttConnection(url, { ...options, clientId, clean: true });
       await clearing.opened(signal).catch(() => {});

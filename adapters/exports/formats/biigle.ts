@@ -43,11 +43,13 @@ export const biigle: Format = {
   },
 };
 
-/** All of the request but `label_id`: the server assigns those, and a guess would name someone else's label. */
+/**
+ * All of the request but `label_id`: the server assigns those, and a guess would name someone else's label.
+ */
 function bodyOf({ video }: Clip, { boxes }: ClipTrack) {
   return {
     shape_id: RECTANGLE,
-    // Rounded up, since a player shows the frame before at any earlier time.
+    // Rounded up, since at any earlier time a player shows the previous frame.
     frames: boxes.map(({ frame }) => Math.ceil((video.frameOffsetsMs[frame] as number) - 1e-6) / 1000),
     points: boxes.map(({ box: { left, top, right, bottom } }) => [
       left,

@@ -81,7 +81,7 @@ async function* camioText(job: Job): AsyncGenerator<string> {
   yield '{"job_id":null,"labels":{';
   for await (const { start, camera, label, species } of job.events()) {
     const separator = lastMs === undefined ? "\n" : ",\n";
-    // The time is the key, so of events that start together each is a millisecond after the last.
+    // The time is the key, so events that start together are spaced a millisecond apart.
     lastMs = Math.max(Date.parse(start), (lastMs ?? Number.NEGATIVE_INFINITY) + 1);
     firstMs ??= lastMs;
     const entry = { camera: { name: camera ?? "" }, labels: [...new Set([label, species?.label ?? label])] };

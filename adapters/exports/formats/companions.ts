@@ -1,4 +1,5 @@
-// The formats of companion files. Several events may list one file, which is written once, under the most telling.
+// The export formats for companion files. A file that several events list is written once, under the event
+// that describes it best.
 
 import { readFile } from "node:fs/promises";
 import path from "node:path";
@@ -58,7 +59,8 @@ export const nifti: Format = {
       await copy(file, volume);
       const taken = new Set<string>();
       for (const mask of annotations) {
-        // A mask in the volume's folder is named after its class. One beside the volume shows what the event does.
+        // A mask in the volume's folder is named after its class. A mask beside the volume has no class in
+        // its name, so it takes the event's label.
         const isBeside = path.dirname(mask.name) === path.dirname(companion.name);
         const title = freeName(isBeside ? safeName(event.label) : stemOf(mask.name), taken);
         await copy(
@@ -107,7 +109,7 @@ async function* itemsOf(job: Job, kind: string, without: string): AsyncGenerator
   }
 }
 
-/** A catch tells more than a sighting, an animal more than the crew, and a near event more than a far one. */
+/** Ranks a catch above a sighting, an animal above the crew, and then the event nearer in time. */
 function isMoreTelling(event: ExportEvent, rival: ExportEvent, { time }: Companion): boolean {
   const rankOf = ({ kind, label, score }: ExportEvent): number => {
     if (kind === "catch") return 3;
@@ -125,12 +127,18 @@ function requireCompanion({ name, path: file = null, sha256, problem }: Companio
   return requireSound("companion", file, sha256);
 }
 
-/** It has no dots, which Supervisely turns into underscores when it looks for a point cloud's pictures. */
+/**
+ * A safe file name. It has no dots, which Supervisely turns into underscores when it looks for a point
+ * cloud's pictures.
+ */
 function safeName(text: string): string {
   return [...text.replace(/[^\p{L}\p{M}\p{N} _-]+/gu, "_")].slice(0, 60).join("").trim() || "_";
 }
 
-/** Supervisely takes any name with "axl", "cor" or "sag" in it, but not "Cor", for one plane of another layout. */
+/**
+ * Supervisely takes a name that contains "axl", "cor" or "sag" for one plane of a different layout. Its test
+ * is case-sensitive, so a capital letter avoids that.
+ */
 function withoutPlanes(name: string): string {
   return name.replace(/a(?=xl)|c(?=or)|s(?=ag)/g, (letter) => letter.toUpperCase());
 }
@@ -139,7 +147,7 @@ function stemOf(name: string): string {
   return safeName(path.basename(name).slice(0, -extensionOf(name).length));
 }
 
-/** Letter case does not count, since the export may lie on a FAT stick. */
+/** `stem`, numbered if it is taken. Letter case is ignored, since the export may lie on a FAT stick. */
 function freeName(stem: string, taken: Set<string>): string {
   let name = stem;
   for (let count = 2; taken.has(name.toLowerCase()); count++) name = `${stem}-${count}`;
@@ -147,7 +155,7 @@ function freeName(stem: string, taken: Set<string>): string {
   return name;
 }
 
-/** A reviewer's species takes the place of a catch's label. */
+/** The event's species. A reviewer's species for a catch is stored as the verdict's label. */
 function speciesOf({ kind, species, verdict }: ExportEvent): string | undefined {
   return species?.label ?? (kind === "catch" ? (verdict?.label ?? undefined) : undefined);
 }
@@ -185,7 +193,7 @@ async function writePhotoContext({ report }: Job, { event, dataset, stem }: Item
     const { path: still, time } = await requireFile(event, "still");
     const picture = path.join(dataset, "related_images", `${stem}_pcd`, `${event.id}.jpg`);
     await copy(still, picture);
-    // Nothing tells where the camera lies from the sensor, so there are no matrices.
+    // The camera's position relative to the sensor is unknown, so no calibration matrices are written.
     await writeJson(`${picture}.json`, {
       name: path.basename(picture),
       meta: { deviceId: event.camera, timestamp: time },

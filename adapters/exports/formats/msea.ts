@@ -71,7 +71,7 @@ async function startTable(folder: string, { name, config }: Table, firstRow: Row
 
 function* entriesOf(event: ExportEvent): Generator<Entry> {
   const { id, kind, label, camera, score, end, note, position, speedKnots } = event;
-  // What no model scored, such as a gap, says how the survey went. It is no observation.
+  // An event with no score, such as a gap, describes the survey itself. It is exported as a status.
   if (score === null) {
     yield [STATUSES, { id: `${id}-start`, status: `${kind} start`, label, camera }];
     yield [STATUSES, { id: `${id}-end`, timestamp: timestampOf(end), status: `${kind} end`, label, camera }];

@@ -7,7 +7,9 @@ import { copy, jsonArray, write } from "../writing.ts";
 
 const TRAINING_SHARE = 0.8;
 
-/** Copies each still into `images/`. A rejected event's has no boxes, and teaches what is not the object. */
+/**
+ * Copies each still into `images/`. A rejected event's still has no boxes, and serves as a negative example.
+ */
 async function* copyStills(job: Job): AsyncGenerator<Still & { name: string }> {
   for await (const still of stillsOf(job, { keepRejected: true })) {
     const name = nameOf(still.event);

@@ -3,7 +3,7 @@ import { Duration } from "luxon";
 import type { ExportEvent, Format } from "../job.ts";
 import { append, write } from "../writing.ts";
 
-type Recording = ExportEvent["recordings"][number];
+type RecordingPart = ExportEvent["recordings"][number];
 
 /** A crossing is an instant, and has to stay on screen long enough to be read. */
 const SHORTEST_CUE_MS = 1000;
@@ -33,7 +33,7 @@ export const webvtt: Format = {
 /** The recording's own path, so that a player finds the subtitles. Two drives can hold the same path. */
 function freeName(
   { vessel = "" }: ExportEvent,
-  { path: recorded, sha256 }: Recording,
+  { path: recorded, sha256 }: RecordingPart,
   taken: Set<string>,
 ): string {
   const stem = path.join(
@@ -54,7 +54,7 @@ function safePart(part: string): string {
   return Buffer.from(safe).toString("utf8", 0, 230);
 }
 
-function cueOf(event: ExportEvent, { offsetMs, endOffsetMs }: Recording): string {
+function cueOf(event: ExportEvent, { offsetMs, endOffsetMs }: RecordingPart): string {
   const { id, kind, label, species, direction, fate, score, start, end } = event;
   const endMs = Math.max(
     offsetMs + SHORTEST_CUE_MS,

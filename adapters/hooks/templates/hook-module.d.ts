@@ -36,7 +36,9 @@ export type Logger = Record<"debug" | "info" | "warn" | "error", (...parts: unkn
 
 /** What a JavaScript hook module exports. Any of the functions may be async. */
 export interface HookModule {
-  /** Called with `logger` and the hook data, and again with `registered_cameras`, so merge what it is given. */
+  /**
+   * Called with `logger` and the hook data, and again with `registered_cameras`, so merge what it is given.
+   */
   set_hook_data?(data: { logger?: Logger; [name: string]: unknown }): unknown;
   register_camera(name: string, address: Address): { camera_id: unknown } | Promise<{ camera_id: unknown }>;
   /** False ends the run, and the next one starts at this file. */

@@ -16,6 +16,15 @@ interface VerifyOptions extends CommonOptions {
   vessel?: string;
 }
 
+/**
+ * A recorder that overwrites old video, or a satellite link, leaves thousands of these notes, so they are
+ * counted and not listed.
+ */
+const COUNTED = {
+  absent: ["event file", "pruned or not sent"],
+  gone: ["old file", "gone from the drive, as a scan found"],
+} as const;
+
 export function define(command: Command): void {
   withCommonOptions(command, "deckwatch verify /media/trip --data shore-data --vessel example-1")
     .argument("[dir]", "a drive, or a folder of delivered files, to hold against the chain")
@@ -44,13 +53,7 @@ function requireLedger(options: VerifyOptions, { folder }: Task): string {
   throw new UsageError(`${state} holds no ledger.${advice}`);
 }
 
-/** A ring or a satellite link leaves thousands of these, so they are counted and not listed. */
-const COUNTED = {
-  absent: ["event file", "pruned or not sent"],
-  gone: ["old file", "gone from the drive, as a scan found"],
-} as const;
-
-export function printReports(reports: readonly Report[], { json }: { json?: boolean }): void {
+function printReports(reports: readonly Report[], { json }: { json?: boolean }): void {
   if (!json) {
     for (const report of reports) printReport(report);
     return;

@@ -37,33 +37,6 @@ export function define(command: Command): void {
     .action(resync);
 }
 
-function describe(result: ResyncResult, all = false): string {
-  const { compared, checkedItems, missingItems, missingBytes, unavailableItems } = result;
-  if (!compared) return "it cannot be asked what it holds; --all sends it everything again";
-  const lack = all
-    ? `${countOf(missingItems, "item")} to offer again`
-    : `lacks ${missingItems} of ${countOf(checkedItems, "item")}`;
-  const unavailable =
-    unavailableItems > 0 ? `; ${unavailableItems} can only be cut again from the source drive` : "";
-  return `${lack} (${formatBytes(missingBytes)})${unavailable}`;
-}
-
-/** Loads the pipeline only once a file has to be cut again, which most resyncs never need. */
-function recutter(settings: Settings, ledger: Ledger, log: Logger, signal: AbortSignal) {
-  let publisher: Publisher | undefined;
-  return async (file: FileItem): Promise<boolean> => {
-    const { openPublishing } = await import("../wiring/pipeline.ts");
-    publisher ??= (await openPublishing(settings, ledger, log)).publisher;
-    return publisher.recut(file, { signal, isExpected: () => false, isSafeToRead: () => true });
-  };
-}
-
-function printComparisons(comparisons: readonly ResyncResult[], { json, all }: ResyncOptions): void {
-  for (const result of json ? [] : comparisons.filter(({ problem }) => !problem)) {
-    console.log(`${oneLine(result.address)}: ${describe(result, all)}`);
-  }
-}
-
 async function resync(options: ResyncOptions): Promise<void> {
   const { all, dryRun, since, vessel } = options;
   const settings = loadSettings(options);
@@ -83,7 +56,9 @@ async function resync(options: ResyncOptions): Promise<void> {
   return result ? printResult(result, options) : resyncHere(settings, options, signal);
 }
 
-/** A service queues what is missing, and then sends it on its own terms. */
+/**
+ * Prints a running service's answer. The service queues what is missing, and sends it when its link allows.
+ */
 function printResult(result: Result, options: ResyncOptions): void {
   const comparisons = z.array(comparisonSchema).safeParse(result.comparisons).data ?? [];
   printComparisons(comparisons, options);
@@ -120,5 +95,32 @@ async function resyncHere(settings: Settings, options: ResyncOptions, signal: Ab
     process.exitCode = compared && restored ? EXIT.done : EXIT.partial;
   } finally {
     ledger.close();
+  }
+}
+
+function describe(result: ResyncResult, all = false): string {
+  const { compared, checkedItems, missingItems, missingBytes, unavailableItems } = result;
+  if (!compared) return "it cannot be asked what it holds; --all sends it everything again";
+  const lack = all
+    ? `${countOf(missingItems, "item")} to offer again`
+    : `lacks ${missingItems} of ${countOf(checkedItems, "item")}`;
+  const unavailable =
+    unavailableItems > 0 ? `; ${unavailableItems} can only be cut again from the source drive` : "";
+  return `${lack} (${formatBytes(missingBytes)})${unavailable}`;
+}
+
+/** Loads the pipeline only once a file has to be cut again, which most resyncs never need. */
+function recutter(settings: Settings, ledger: Ledger, log: Logger, signal: AbortSignal) {
+  let publisher: Publisher | undefined;
+  return async (file: FileItem): Promise<boolean> => {
+    const { openPublishing } = await import("../wiring/pipeline.ts");
+    publisher ??= (await openPublishing(settings, ledger, log)).publisher;
+    return publisher.recut(file, { signal, isExpected: () => false, isSafeToRead: () => true });
+  };
+}
+
+function printComparisons(comparisons: readonly ResyncResult[], { json, all }: ResyncOptions): void {
+  for (const result of json ? [] : comparisons.filter(({ problem }) => !problem)) {
+    console.log(`${oneLine(result.address)}: ${describe(result, all)}`);
   }
 }

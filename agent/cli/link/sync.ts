@@ -33,18 +33,6 @@ export function define(command: Command): void {
   withLinkOptions(withCommonOptions(command, "deckwatch sync --config deckwatch.yaml")).action(sync);
 }
 
-/** False if it cannot be read, which is no reason to hold back the rest. */
-async function queueReview(ledger: Ledger): Promise<boolean> {
-  await upgradeReviewStore(ledger.stateFolder);
-  try {
-    queueReviewEntries(ledger);
-    return true;
-  } catch (error) {
-    console.error(sentenceOf(error));
-    return false;
-  }
-}
-
 async function sync(options: SyncOptions): Promise<void> {
   const settings = loadSettings(options);
   requireDestination(settings);
@@ -75,6 +63,18 @@ async function sync(options: SyncOptions): Promise<void> {
     process.exitCode = allSent(status) && isReviewQueued ? EXIT.done : EXIT.partial;
   } finally {
     ledger.close();
+  }
+}
+
+/** Queues the reviews made on this box. False if they cannot be read, which must not stop the rest. */
+async function queueReview(ledger: Ledger): Promise<boolean> {
+  await upgradeReviewStore(ledger.stateFolder);
+  try {
+    queueReviewEntries(ledger);
+    return true;
+  } catch (error) {
+    console.error(sentenceOf(error));
+    return false;
   }
 }
 

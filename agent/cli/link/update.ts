@@ -100,7 +100,7 @@ async function updateHere(request: Request): Promise<Outcome> {
   }
 }
 
-/** False if it is refused. */
+/** Loads and tests an update that is ready, if there is one. False if the newest update cannot run. */
 async function tryWhatIsReady(parts: IntakeParts & { settings: Settings }): Promise<boolean> {
   if (reportOf(parts.ledger).latest?.state === "ready") {
     const { loaded } = await Versions.open({ ...parts, workers: 1 });

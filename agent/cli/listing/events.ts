@@ -11,6 +11,8 @@ import { printJson, printJsonArray, printTable } from "../output.ts";
 import { contentsOf, readLedger } from "../wiring/ledger.ts";
 import { checkedListing, type FilterOptions, filterFrom, withFilterOptions } from "./filters.ts";
 
+type Listed = ListedEvent & { vessel?: string; verdict?: Verdict | null };
+
 export function define(command: Command): void {
   withFilterOptions(withCommonOptions(command, "deckwatch events --since 2025-03-26 --label person"))
     .option("--summary", "totals by label, with the counts over a line")
@@ -45,14 +47,12 @@ function printTotals(events: Iterable<Event>, options: { json?: boolean }): numb
   return totals.length;
 }
 
-type Listed = ListedEvent & { vessel?: string; verdict?: Verdict | null };
-
 function describeLabel({ label, verdict }: Listed): string {
   if (!verdict) return label;
   return verdict.label ? `${verdict.label} (was ${label})` : `${label} (${verdict.state})`;
 }
 
-/** Gives their number. */
+/** Prints the events, and returns how many there were. */
 export async function printEvents(
   events: Iterable<Listed> | AsyncIterable<Listed>,
   options: { json?: boolean },

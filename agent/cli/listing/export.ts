@@ -25,7 +25,7 @@ import { stopSignal } from "../wiring/process.ts";
 import { loadSettings } from "../wiring/settings.ts";
 import { checkedListing, type FilterOptions, filterFrom, withFilterOptions } from "./filters.ts";
 
-export interface ExportOptions extends CommonOptions, FilterOptions {
+interface ExportOptions extends CommonOptions, FilterOptions {
   verdict?: VerdictChoice;
   data?: string;
   vessel?: string;

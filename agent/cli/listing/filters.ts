@@ -1,5 +1,5 @@
-// A typing mistake must not look like an empty result. What is certainly wrong is refused. What may be right, such
-// as a camera that is yet to be heard from, gets a warning beside the empty list that scripts expect.
+// A typing mistake must not look like an empty result. A filter that is certainly wrong is refused. One that
+// may be right, such as a camera with no video yet, gets a warning beside the empty list that scripts expect.
 
 import type { Command } from "commander";
 import { COVERAGE_LABELS } from "../../events/coverage.ts";
@@ -22,6 +22,14 @@ export interface FilterOptions extends Omit<EventFilter, "sinceMs" | "untilMs"> 
   until?: number;
 }
 
+/** `species` is what `--label` means to the exports of the catch record. */
+export type Filter = EventFilter & { vessel?: string; species?: string };
+
+export interface Searched extends Contents {
+  /** A receiver may hold events from a newer release, of kinds that this release does not know. */
+  isAshore?: boolean;
+}
+
 export function withFilterOptions(command: Command): Command {
   return command
     .option("--since <time>", "events that start at or after this UTC time", parseTime)
@@ -36,15 +44,7 @@ export function filterFrom({ since, until, camera, label, kind, analysis }: Filt
   return { sinceMs: since, untilMs: until, camera, label, kind, analysis };
 }
 
-/** `species` is what `--label` means to the exports of the catch record. */
-export type Filter = EventFilter & { vessel?: string; species?: string };
-
-export interface Searched extends Contents {
-  /** A receiver may hear a newer boat, with kinds that this release does not know. */
-  isAshore?: boolean;
-}
-
-/** Runs a listing, which says how many things it found, and explains an empty one. */
+/** Checks the filter and runs `list`, which returns how many items it found. Explains an empty result. */
 export async function checkedListing(
   filter: Filter,
   searched: Searched,
@@ -109,7 +109,7 @@ export async function doubtAboutName(
   const known = await knownNames(field, searched);
   if (known.includes(name)) return undefined;
   const hint = (field === "label" && (await otherMeaningOf(name, searched))) || didYouMean(name, known);
-  // Every ledger could have those of gaps and faults, so they would only crowd the list.
+  // Lists only names that occur here. The built-in labels of gaps and faults would crowd the list.
   const listed = listNames(await searched.namesOf(field));
   return `No ${field} "${name}" is known here.${hint} Known so far: ${listed}.`;
 }

@@ -5,6 +5,43 @@ import type { UpdateReport } from "../../protocol/update.ts";
 import { describeUpdates } from "../../updates/report.ts";
 import { countOfKind, describeCatches, oneLine, printTable } from "../output.ts";
 
+export function printStatus(status: Status & { vessel?: string }): void {
+  const { vessel, version, sources, progress, events, backlog, link, disk, provider, lastProblem } = status;
+  const rows: [string, string | null | undefined][] = [
+    ["Vessel", vessel && `${vessel}, as of ${status.time}`],
+    ["Service", `${describeState(status)} (version ${version})`],
+    ...sources.map((source): [string, string] => ["Source", describeSource(source)]),
+    ["Progress", progress && describeProgress(progress)],
+    ["Behind", status.behind && describeBehind(status.behind)],
+    [
+      "Events",
+      Object.entries(events)
+        .map(([kind, count]) => countOf(count, kind))
+        .join(", ") || "none",
+    ],
+    ["Catches", status.catches && describeLatestCatches(status.catches)],
+    ["To send", describeTotals(backlog) || "nothing"],
+    ["Link", describeLink(link)],
+    ["Disk", `${formatBytes(disk.freeBytes)} free, ${formatBytes(disk.spoolBytes)} in the spool`],
+    ["Dropped", disk.dropped && `${describeTotals(disk.dropped)}, for lack of room`],
+    ["Set aside", disk.setAside && `${disk.setAside}, a damaged ledger; run deckwatch doctor`],
+    ["Clock", status.clock && describeClockFault(status.clock)],
+    ["Inference", [provider, status.providerProblem].filter(Boolean).join("; ")],
+    ...(status.updates ? describeUpdates(status.updates) : []).map((text): [string, string] => [
+      "Updates",
+      text,
+    ]),
+    ...(status.warnings ?? []).map(({ text }): [string, string] => ["Warning", text]),
+    ["Last problem", lastProblem && `${lastProblem.time} ${lastProblem.text}`],
+  ];
+  printTable(rows.flatMap(([name, text]) => (text ? [[name, text]] : [])));
+}
+
+export function printUpdates(report: UpdateReport): void {
+  for (const line of describeUpdates(report))
+    console.log(oneLine(`${line[0]?.toUpperCase()}${line.slice(1)}.`));
+}
+
 function describeState({ online, state, reason, paused, time }: Status): string {
   const doing = [
     reason ? `${state}: ${reason}` : state,
@@ -54,41 +91,4 @@ function describeTotals(totals: Status["backlog"]): string {
 
 function describeLatestCatches({ until, ...counts }: NonNullable<Status["catches"]>): string {
   return `${describeCatches(counts)}, in the 24 hours to ${until}`;
-}
-
-export function printUpdates(report: UpdateReport): void {
-  for (const line of describeUpdates(report))
-    console.log(oneLine(`${line[0]?.toUpperCase()}${line.slice(1)}.`));
-}
-
-export function printStatus(status: Status & { vessel?: string }): void {
-  const { vessel, version, sources, progress, events, backlog, link, disk, provider, lastProblem } = status;
-  const rows: [string, string | null | undefined][] = [
-    ["Vessel", vessel && `${vessel}, as of ${status.time}`],
-    ["Service", `${describeState(status)} (version ${version})`],
-    ...sources.map((source): [string, string] => ["Source", describeSource(source)]),
-    ["Progress", progress && describeProgress(progress)],
-    ["Behind", status.behind && describeBehind(status.behind)],
-    [
-      "Events",
-      Object.entries(events)
-        .map(([kind, count]) => countOf(count, kind))
-        .join(", ") || "none",
-    ],
-    ["Catches", status.catches && describeLatestCatches(status.catches)],
-    ["To send", describeTotals(backlog) || "nothing"],
-    ["Link", describeLink(link)],
-    ["Disk", `${formatBytes(disk.freeBytes)} free, ${formatBytes(disk.spoolBytes)} in the spool`],
-    ["Dropped", disk.dropped && `${describeTotals(disk.dropped)}, for lack of room`],
-    ["Set aside", disk.setAside && `${disk.setAside}, a damaged ledger; run deckwatch doctor`],
-    ["Clock", status.clock && describeClockFault(status.clock)],
-    ["Inference", [provider, status.providerProblem].filter(Boolean).join("; ")],
-    ...(status.updates ? describeUpdates(status.updates) : []).map((text): [string, string] => [
-      "Updates",
-      text,
-    ]),
-    ...(status.warnings ?? []).map(({ text }): [string, string] => ["Warning", text]),
-    ["Last problem", lastProblem && `${lastProblem.time} ${lastProblem.text}`],
-  ];
-  printTable(rows.flatMap(([name, text]) => (text ? [[name, text]] : [])));
 }

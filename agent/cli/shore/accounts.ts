@@ -1,3 +1,5 @@
+// The subcommands of `shore` for reviewers' accounts, and for the precision that their verdicts give.
+
 import { text } from "node:stream/consumers";
 import { type Command, InvalidArgumentError } from "commander";
 import { type Precision, precisionByLabel } from "../../../shore/review/queries/verdicts.ts";
@@ -18,51 +20,11 @@ import { type ShoreOptions, type Subcommand, warnOfUnknownVessels, withStore } f
 
 const PASSWORD_LENGTH = { least: 12, most: 256 };
 
-export function parseReviewer(name: string): string {
-  const { data, error } = reviewerSchema.safeParse(name);
-  if (error) throw new InvalidArgumentError(`Please ${error.issues[0]?.message}.`);
-  return data;
-}
-
 interface AccessOptions extends ShoreOptions {
   vessel?: string[];
   readOnly?: boolean;
 }
 
-function withAccessOptions(command: Command): Command {
-  return command
-    .option(
-      "--vessel <name>",
-      "see only this vessel; give it again for each",
-      (name, sofar: string[] = []) => [...sofar, parseVessel(name)],
-    )
-    .option("--read-only", "look and export, but change nothing");
-}
-
-function describeAccess({ vessels, readOnly }: Access): string {
-  return [readOnly && "read-only", vessels?.join(", ")].filter(Boolean).join("; ");
-}
-
-async function readPassword(): Promise<string> {
-  const password = (await text(process.stdin)).replace(/[\r\n]+$/, "");
-  const { least, most } = PASSWORD_LENGTH;
-  if (password.length >= least && password.length <= most && !/[\p{Cc}\uFFFD]/u.test(password))
-    return password;
-  throw new UsageError(
-    `The password on standard input must be one line of ${least} to ${most} characters, in UTF-8.`,
-  );
-}
-
-function printPrecision(labels: Precision[]): void {
-  const rows = labels.map(({ kind, label, events, confirmed, relabelled, rejected, precision }) => [
-    ...[kind, label, events, confirmed, relabelled, rejected].map(String),
-    precision?.toFixed(3) ?? "not reviewed",
-  ]);
-  if (rows.length === 0) console.log("No detections have arrived.");
-  else printTable([["KIND", "LABEL", "EVENTS", "CONFIRMED", "RELABELLED", "REJECTED", "PRECISION"], ...rows]);
-}
-
-/** The subcommands of `shore` for who may use the review page, and for how right they find the model. */
 export function defineAccounts(subcommand: Subcommand): void {
   withAccessOptions(
     subcommand("add-reviewer", "print a new reviewer's password", "reviewer-1 --data shore-data"),
@@ -132,4 +94,43 @@ export function defineAccounts(subcommand: Subcommand): void {
         await warnOfUnknownVessels(database, vessels);
       }),
     );
+}
+
+export function parseReviewer(name: string): string {
+  const { data, error } = reviewerSchema.safeParse(name);
+  if (error) throw new InvalidArgumentError(`Please ${error.issues[0]?.message}.`);
+  return data;
+}
+
+function withAccessOptions(command: Command): Command {
+  return command
+    .option(
+      "--vessel <name>",
+      "see only this vessel; give it again for each",
+      (name, sofar: string[] = []) => [...sofar, parseVessel(name)],
+    )
+    .option("--read-only", "look and export, but change nothing");
+}
+
+function describeAccess({ vessels, readOnly }: Access): string {
+  return [readOnly && "read-only", vessels?.join(", ")].filter(Boolean).join("; ");
+}
+
+async function readPassword(): Promise<string> {
+  const password = (await text(process.stdin)).replace(/[\r\n]+$/, "");
+  const { least, most } = PASSWORD_LENGTH;
+  if (password.length >= least && password.length <= most && !/[\p{Cc}\uFFFD]/u.test(password))
+    return password;
+  throw new UsageError(
+    `The password on standard input must be one line of ${least} to ${most} characters, in UTF-8.`,
+  );
+}
+
+function printPrecision(labels: Precision[]): void {
+  const rows = labels.map(({ kind, label, events, confirmed, relabelled, rejected, precision }) => [
+    ...[kind, label, events, confirmed, relabelled, rejected].map(String),
+    precision?.toFixed(3) ?? "not reviewed",
+  ]);
+  if (rows.length === 0) console.log("No detections have arrived.");
+  else printTable([["KIND", "LABEL", "EVENTS", "CONFIRMED", "RELABELLED", "REJECTED", "PRECISION"], ...rows]);
 }

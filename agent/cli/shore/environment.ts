@@ -1,14 +1,29 @@
+// Reads the receiver's database, bucket and broker settings from environment variables. No message here
+// quotes a value, since any of them may hold a secret.
+
 import { z } from "zod";
 import type { BucketSettings, FleetSettings, PostgresSettings } from "../../../shore/fleet/settings.ts";
 import { UsageError } from "../../platform/errors.ts";
 import { addressOf, isLoopback, readSecret, readTls, SCHEMES, urlProblem } from "../../uplink/endpoint.ts";
 
-// No message here quotes a value, since any of them may hold a secret.
-
 type Environment = Readonly<Record<string, string | undefined>>;
 
 const DATABASE_URL = "DECKWATCH_DATABASE_URL";
 const S3_URL = "DECKWATCH_S3_URL";
+
+/** The parameters that hosting providers put in their PostgreSQL URLs. */
+const parametersSchema = z
+  .strictObject({
+    sslmode: z.enum(["disable", "prefer", "require", "verify-ca", "verify-full"]),
+    sslrootcert: z.string(),
+    channel_binding: z.enum(["disable", "prefer", "require"]),
+    application_name: z.string(),
+    connect_timeout: z.coerce.number().nonnegative(),
+    options: z.string(),
+    // Accepted and ignored. Other clients need it to work through a connection pooler.
+    pgbouncer: z.string(),
+  })
+  .partial();
 
 /** The variable `name`, or what is in the file that `<name>_FILE` names. */
 export function variable(environment: Environment, name: string): string | undefined {
@@ -24,19 +39,14 @@ export function brokerLogin(environment: Environment): { username?: string; pass
   };
 }
 
-/** Those that hosts put in the URLs that they hand out. */
-const parametersSchema = z
-  .strictObject({
-    sslmode: z.enum(["disable", "prefer", "require", "verify-ca", "verify-full"]),
-    sslrootcert: z.string(),
-    channel_binding: z.enum(["disable", "prefer", "require"]),
-    application_name: z.string(),
-    connect_timeout: z.coerce.number().nonnegative(),
-    options: z.string(),
-    // Meant for other clients, which have to be told of a pooler.
-    pgbouncer: z.string(),
-  })
-  .partial();
+/** Undefined where the receiver keeps everything in its folder. */
+export function fleetFrom(environment: Environment): FleetSettings | undefined {
+  const [databaseUrl, s3Url] = [variable(environment, DATABASE_URL), variable(environment, S3_URL)];
+  if (databaseUrl && s3Url)
+    return { postgres: postgresFrom(databaseUrl), bucket: bucketFrom(s3Url, environment) };
+  if (databaseUrl || s3Url) throw new UsageError(`${DATABASE_URL} and ${S3_URL} go together. Set both.`);
+  return undefined;
+}
 
 function parametersOf({
   hostname,
@@ -106,13 +116,4 @@ function bucketFrom(url: string, environment: Environment): BucketSettings {
     accessKeyId: word("DECKWATCH_S3_ACCESS_KEY_ID"),
     secretAccessKey: word("DECKWATCH_S3_SECRET_ACCESS_KEY"),
   };
-}
-
-/** Undefined where the receiver keeps everything in its folder. */
-export function fleetFrom(environment: Environment): FleetSettings | undefined {
-  const [databaseUrl, s3Url] = [variable(environment, DATABASE_URL), variable(environment, S3_URL)];
-  if (databaseUrl && s3Url)
-    return { postgres: postgresFrom(databaseUrl), bucket: bucketFrom(s3Url, environment) };
-  if (databaseUrl || s3Url) throw new UsageError(`${DATABASE_URL} and ${S3_URL} go together. Set both.`);
-  return undefined;
 }

@@ -27,106 +27,6 @@ interface JudgeOptions extends ChangeOptions {
   split?: boolean;
 }
 
-/** A name needs no account, since whoever has the data can do anything. One that has an account keeps its limits. */
-export async function authorOf(database: Database, vessel: string, by: string): Promise<Author> {
-  await requireKnownVessel(database, vessel);
-  const account = await findReviewer(database, by);
-  if (account && (account.readOnly || !maySee(account, vessel)))
-    throw new UsageError(`${by} may not change the record of ${vessel}.`);
-  return { database, vessel, by };
-}
-
-function parseAmount(text: string): number {
-  if (/^\d+([.,]\d{1,2})?$/.test(text)) return Number(text.replace(",", "."));
-  throw new InvalidArgumentError("Give a number.");
-}
-
-function withChangeOptions(command: Command): Command {
-  return command
-    .requiredOption("--as <name>", "who judges", parseReviewer)
-    .option("--species <name>", 'an FAO code or a common name, or "unidentified"')
-    .addOption(new Option("--fate <fate>", "what became of it").choices(FATES))
-    .option("--count <n>", "how many animals it is", parseAmount)
-    .option("--length <cm>", "its length", parseAmount)
-    .addOption(new Option("--condition <state>", "how it was when caught").choices(CONDITIONS))
-    .option("--comment <text>", "a remark");
-}
-
-function changeFrom({ species, fate, count, length, condition, comment }: ChangeOptions): Change {
-  const { data, error } = changeSchema.safeParse({
-    species,
-    fate,
-    count,
-    lengthCm: length,
-    condition,
-    comment,
-  });
-  if (data) return data;
-  throw new UsageError(
-    `--${String(error.issues[0]?.path[0]).replace("Cm", "")}: ${error.issues[0]?.message}`,
-  );
-}
-
-/** The line as it now stands, or for another kind of event, the log's entry. */
-async function printOutcome(
-  { database, vessel }: Author,
-  id: string,
-  entries: string[],
-  options: ShoreOptions,
-) {
-  const isOther = await database
-    .selectFrom("marks")
-    .select("kind")
-    .where((where) => where.and({ vessel, entry_id: entries[0] ?? "" }))
-    .where("kind", "!=", "catch")
-    .executeTakeFirst();
-  const line = isOther ? undefined : (await requireCatch(database, vessel, id)).line;
-  if (options.json) printJson({ id, ...line, vessel, entries });
-  else if (line) printLines([{ ...line, vessel }]);
-  else console.log(`The verdict on ${isOther?.kind} ${id} is recorded.`);
-}
-
-async function judgeOne(id: string, options: JudgeOptions): Promise<void> {
-  const change = changeFrom(options);
-  const isChanging = Object.values(change).some((value) => value !== undefined);
-  if ((options.merge || options.split) && isChanging)
-    throw new UsageError("Merge or split first, and set the rest in a second command.");
-  await withStore(options, { create: false }, async ({ database }) => {
-    const author = await authorOf(database, options.vessel ?? (await vesselWith(database, id)), options.as);
-    const entries = await (options.merge
-      ? merge(author, [id, options.merge])
-      : options.split
-        ? split(author, id)
-        : judge(author, [id], { ...change, state: options.reject ? "rejected" : undefined }));
-    await printOutcome(author, id, entries, options);
-  });
-}
-
-function printHistory(steps: Step[]): void {
-  const rows = steps.map(({ at, by, subject, change, undone, id }) => [
-    at,
-    by,
-    id,
-    subject,
-    undone ? `${change} (undone)` : change,
-  ]);
-  if (rows.length === 0) console.log("Nothing has been reviewed.");
-  else printTable([["AT", "BY", "ENTRY", "OF", "CHANGE"], ...rows]);
-}
-
-function printUnmatched(lost: Unmatched[]): void {
-  const rows = lost.map(({ time, camera, kind, judgement, by, id }) => [
-    time,
-    camera ?? "",
-    kind,
-    judgement,
-    by,
-    id,
-  ]);
-  if (rows.length === 0) console.log("Every judgement matches an event.");
-  else printTable([["TIME", "CAMERA", "KIND", "JUDGEMENT", "BY", "ID"], ...rows]);
-}
-
 export function defineJudging(subcommand: Subcommand): void {
   withChangeOptions(
     subcommand(
@@ -201,4 +101,107 @@ export function defineJudging(subcommand: Subcommand): void {
         else console.log(`${entry} is undone.`);
       }),
     );
+}
+
+/**
+ * A reviewer's name needs no account, since whoever has the data folder can do anything. If the name has an
+ * account, that account's limits apply.
+ */
+export async function authorOf(database: Database, vessel: string, by: string): Promise<Author> {
+  await requireKnownVessel(database, vessel);
+  const account = await findReviewer(database, by);
+  if (account && (account.readOnly || !maySee(account, vessel)))
+    throw new UsageError(`${by} may not change the record of ${vessel}.`);
+  return { database, vessel, by };
+}
+
+function parseAmount(text: string): number {
+  if (/^\d+([.,]\d{1,2})?$/.test(text)) return Number(text.replace(",", "."));
+  throw new InvalidArgumentError("Give a number.");
+}
+
+function withChangeOptions(command: Command): Command {
+  return command
+    .requiredOption("--as <name>", "who judges", parseReviewer)
+    .option("--species <name>", 'an FAO code or a common name, or "unidentified"')
+    .addOption(new Option("--fate <fate>", "what became of it").choices(FATES))
+    .option("--count <n>", "how many animals it is", parseAmount)
+    .option("--length <cm>", "its length", parseAmount)
+    .addOption(new Option("--condition <state>", "how it was when caught").choices(CONDITIONS))
+    .option("--comment <text>", "a remark");
+}
+
+function changeFrom({ species, fate, count, length, condition, comment }: ChangeOptions): Change {
+  const { data, error } = changeSchema.safeParse({
+    species,
+    fate,
+    count,
+    lengthCm: length,
+    condition,
+    comment,
+  });
+  if (data) return data;
+  throw new UsageError(
+    `--${String(error.issues[0]?.path[0]).replace("Cm", "")}: ${error.issues[0]?.message}`,
+  );
+}
+
+/** Prints the catch's line as it now stands. For another kind of event, only confirms the verdict. */
+async function printOutcome(
+  { database, vessel }: Author,
+  id: string,
+  entries: string[],
+  options: ShoreOptions,
+) {
+  const isOther = await database
+    .selectFrom("marks")
+    .select("kind")
+    .where((where) => where.and({ vessel, entry_id: entries[0] ?? "" }))
+    .where("kind", "!=", "catch")
+    .executeTakeFirst();
+  const line = isOther ? undefined : (await requireCatch(database, vessel, id)).line;
+  if (options.json) printJson({ id, ...line, vessel, entries });
+  else if (line) printLines([{ ...line, vessel }]);
+  else console.log(`The verdict on ${isOther?.kind} ${id} is recorded.`);
+}
+
+async function judgeOne(id: string, options: JudgeOptions): Promise<void> {
+  const change = changeFrom(options);
+  const isChanging = Object.values(change).some((value) => value !== undefined);
+  if ((options.merge || options.split) && isChanging)
+    throw new UsageError("Merge or split first, and set the rest in a second command.");
+  await withStore(options, { create: false }, async ({ database }) => {
+    const author = await authorOf(database, options.vessel ?? (await vesselWith(database, id)), options.as);
+    const entries = await (options.merge
+      ? merge(author, [id, options.merge])
+      : options.split
+        ? split(author, id)
+        : judge(author, [id], { ...change, state: options.reject ? "rejected" : undefined }));
+    await printOutcome(author, id, entries, options);
+  });
+}
+
+function printHistory(steps: Step[]): void {
+  const rows = steps.map(({ at, by, subject, change, undone, id }) => [
+    at,
+    by,
+    id,
+    subject,
+    undone ? `${change} (undone)` : change,
+  ]);
+  if (rows.length === 0) console.log("Nothing has been reviewed.");
+  else printTable([["AT", "BY", "ENTRY", "OF", "CHANGE"], ...rows]);
+}
+
+function printUnmatched(lost: Unmatched[]): void {
+  const rows = lost.map(({ time, camera, kind, judgement, by, id }) => [
+    time,
+    camera ?? "",
+    kind,
+    judgement,
+    by,
+    id,
+  ]);
+  if (rows.length === 0) console.log("Every judgement matches an event.");
+  else printTable([["TIME", "CAMERA", "KIND", "JUDGEMENT", "BY", "ID"], ...rows]);
 }

@@ -50,7 +50,7 @@ export async function requireKnownVessel(database: Database, vessel: string): Pr
   });
 }
 
-/** For where a vessel may rightly be named before it is heard from. */
+/** For commands that may name a vessel before anything has arrived from it. */
 export async function warnOfUnknownVessels(
   database: Database,
   vessels: readonly string[] = [],

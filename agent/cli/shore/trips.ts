@@ -39,6 +39,63 @@ type ReportOptions = ShoreOptions & TripChoice & { vessel: string; html?: string
 
 const MOST_REASONS = 12;
 
+export function defineTrips(subcommand: Subcommand): void {
+  subcommand(
+    "logbook",
+    "read the skipper's logbook",
+    "logbook.xlsx --data shore-data --vessel example-1 --dry-run",
+  )
+    .argument("<file>", "CSV or XLSX")
+    .requiredOption("--vessel <name>", "whose it is")
+    .option("--dry-run", "say what it holds and how it compares, and store nothing")
+    .option("--as <name>", "who loads it (default: your user name)", parseReviewer)
+    .option("--timezone <zone>", "of times that carry none (default: UTC)")
+    .addOption(
+      new Option("--date-order <order>", "where its dates do not settle it").choices([
+        "day-first",
+        "month-first",
+      ]),
+    )
+    .addOption(new Option("--decimal-mark <mark>", "where its weights do not settle it").choices([".", ","]))
+    .option("--code-page <name>", "of a CSV file that is not Unicode, such as big5")
+    .option("--sheet <name>", "read only this sheet")
+    .option("--trip <trip>", "where hauls without a date belong (default: the latest)")
+    .action(loadLogbook);
+
+  subcommand("report", "print a trip's report", "--data shore-data --vessel example-1 --html trip.html")
+    .requiredOption("--vessel <name>", "the vessel")
+    .addOption(
+      new Option("--trip <trip>", "its number or name (default: the latest)").conflicts(["since", "until"]),
+    )
+    .option("--since <time>", "report from this UTC time, in place of a trip", parseTime)
+    .option("--until <time>", "report up to this UTC time", parseTime)
+    .option("--html <file>", "also write it as one printable file, with its pictures")
+    .action((options: ReportOptions) =>
+      withStore(options, { create: false }, async (store) => {
+        const [{ database }, { vessel, html }] = [store, options];
+        await requireKnownVessel(database, vessel);
+        const report = await reportOf(database, vessel, await factsOf(database, vessel), options);
+        if (html !== undefined) await writeHtml(store, report, options, html);
+        (options.json ? printJson : printReport)(report);
+      }),
+    );
+
+  subcommand("trips", "list the trips, riskiest first", "--data shore-data")
+    .option("--vessel <name>", "of this vessel")
+    .action((options: ShoreOptions & { vessel?: string }) =>
+      withStore(options, { create: false }, async ({ database }) => {
+        if (options.vessel !== undefined) await requireKnownVessel(database, options.vessel);
+        const vessels =
+          options.vessel === undefined
+            ? (await summariseFleet(database)).map(({ name }) => name)
+            : [options.vessel];
+        const trips: TripSummary[] = [];
+        for (const vessel of vessels) trips.push(...summariseTrips(vessel, await factsOf(database, vessel)));
+        (options.json ? printJson : printTrips)(trips.sort(byRisk));
+      }),
+    );
+}
+
 function say(...lines: string[]): void {
   for (const line of lines) console.log(oneLine(line));
 }
@@ -169,61 +226,4 @@ function printTrips(trips: readonly TripSummary[]): void {
       ["RISK", "VESSEL", "TRIP", "START", "HAULS", "CATCHES", "TO REVIEW", "FIRST REASON"],
       ...rows,
     ]);
-}
-
-export function defineTrips(subcommand: Subcommand): void {
-  subcommand(
-    "logbook",
-    "read the skipper's logbook",
-    "logbook.xlsx --data shore-data --vessel example-1 --dry-run",
-  )
-    .argument("<file>", "CSV or XLSX")
-    .requiredOption("--vessel <name>", "whose it is")
-    .option("--dry-run", "say what it holds and how it compares, and store nothing")
-    .option("--as <name>", "who loads it (default: your user name)", parseReviewer)
-    .option("--timezone <zone>", "of times that carry none (default: UTC)")
-    .addOption(
-      new Option("--date-order <order>", "where its dates do not settle it").choices([
-        "day-first",
-        "month-first",
-      ]),
-    )
-    .addOption(new Option("--decimal-mark <mark>", "where its weights do not settle it").choices([".", ","]))
-    .option("--code-page <name>", "of a CSV file that is not Unicode, such as big5")
-    .option("--sheet <name>", "read only this sheet")
-    .option("--trip <trip>", "where hauls without a date belong (default: the latest)")
-    .action(loadLogbook);
-
-  subcommand("report", "print a trip's report", "--data shore-data --vessel example-1 --html trip.html")
-    .requiredOption("--vessel <name>", "the vessel")
-    .addOption(
-      new Option("--trip <trip>", "its number or name (default: the latest)").conflicts(["since", "until"]),
-    )
-    .option("--since <time>", "report from this UTC time, in place of a trip", parseTime)
-    .option("--until <time>", "report up to this UTC time", parseTime)
-    .option("--html <file>", "also write it as one printable file, with its pictures")
-    .action((options: ReportOptions) =>
-      withStore(options, { create: false }, async (store) => {
-        const [{ database }, { vessel, html }] = [store, options];
-        await requireKnownVessel(database, vessel);
-        const report = await reportOf(database, vessel, await factsOf(database, vessel), options);
-        if (html !== undefined) await writeHtml(store, report, options, html);
-        (options.json ? printJson : printReport)(report);
-      }),
-    );
-
-  subcommand("trips", "list the trips, riskiest first", "--data shore-data")
-    .option("--vessel <name>", "of this vessel")
-    .action((options: ShoreOptions & { vessel?: string }) =>
-      withStore(options, { create: false }, async ({ database }) => {
-        if (options.vessel !== undefined) await requireKnownVessel(database, options.vessel);
-        const vessels =
-          options.vessel === undefined
-            ? (await summariseFleet(database)).map(({ name }) => name)
-            : [options.vessel];
-        const trips: TripSummary[] = [];
-        for (const vessel of vessels) trips.push(...summariseTrips(vessel, await factsOf(database, vessel)));
-        (options.json ? printJson : printTrips)(trips.sort(byRisk));
-      }),
-    );
 }

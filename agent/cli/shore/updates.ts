@@ -19,66 +19,6 @@ import { requireKnownVessel, type ShoreOptions, type Subcommand, withStore } fro
 
 const KEY_VARIABLE = "DECKWATCH_UPDATE_KEY_FILE";
 
-/** The key is kept out of the database, so that neither a way into that nor a backup of it can sign for the boats. */
-function updateKeyFile({ folder, shared }: Store): string {
-  const given = process.env[KEY_VARIABLE];
-  if (given || !shared) return given || path.join(folder, "update.key");
-  throw new Refusal(
-    409,
-    `Replicas do not share a data folder. Set ${KEY_VARIABLE} to the file of the key that signs updates.`,
-  );
-}
-
-export function updateKeyOf(store: Store): SigningKey {
-  const file = updateKeyFile(store);
-  const key = readKeyFile(file);
-  if (key) return key;
-  if (existsSync(file))
-    throw new Refusal(409, `${file} holds no Ed25519 key in PEM form. Restore it from a backup.`);
-  throw new Refusal(409, 'There is no key to sign updates with. Make one with "deckwatch shore update-key".');
-}
-
-function describeContents(model: string | null, cameras: readonly string[]): string {
-  const parts = [model && `the model ${model}`, cameras.length > 0 && `drawings for ${cameras.join(", ")}`];
-  return parts.filter(Boolean).join(" and ") || "the box's own settings";
-}
-
-function signing(
-  vessel: string,
-  options: ShoreOptions,
-  change: (signer: Signer) => Promise<Update>,
-): Promise<void> {
-  return withStore(options, { create: false }, async (store) => {
-    const { database } = store;
-    await requireKnownVessel(database, vessel);
-    const update = await change({ database, vessel, by: os.userInfo().username, key: updateKeyOf(store) });
-    const bytes = (await updateFileOf(database, vessel)).file.length;
-    if (options.json) return printJson({ ...update, bytes });
-    const contents = describeContents(
-      update.model?.name ?? null,
-      update.cameras.map(({ camera }) => camera),
-    );
-    console.log(
-      oneLine(`${vessel} is assigned update ${update.version} (${formatBytes(bytes)}): ${contents}.`),
-    );
-  });
-}
-
-function printStandings(standings: Map<string, UpdateStanding>): void {
-  const rows = [...standings].map(([vessel, { assigned, running, state, cause, otherRefusal }]) => [
-    vessel,
-    running ? `update ${running.version}` : "own settings",
-    assigned
-      ? `update ${assigned.version}: ${describeContents(assigned.model, assigned.cameras)}`
-      : "nothing",
-    [cause ? `${state}: ${cause}` : state, otherRefusal && `it refused another update: ${otherRefusal.cause}`]
-      .filter(Boolean)
-      .join("; "),
-  ]);
-  if (rows.length === 0) console.log('No updates. Make one with "shore assign".');
-  else printTable([["VESSEL", "RUNS", "ASSIGNED", "STATE"], ...rows]);
-}
-
 /** The subcommands of `shore` for what is sent to the vessels. */
 export function defineUpdates(subcommand: Subcommand): void {
   subcommand(
@@ -150,6 +90,66 @@ export function defineUpdates(subcommand: Subcommand): void {
         else console.log(oneLine(`Update ${update.version} is in ${target} (${formatBytes(file.length)}).`));
       }),
     );
+}
+
+/** The key is kept out of the database, so that access to the database or a backup cannot sign updates. */
+function updateKeyFile({ folder, shared }: Store): string {
+  const given = process.env[KEY_VARIABLE];
+  if (given || !shared) return given || path.join(folder, "update.key");
+  throw new Refusal(
+    409,
+    `Replicas do not share a data folder. Set ${KEY_VARIABLE} to the file of the key that signs updates.`,
+  );
+}
+
+export function updateKeyOf(store: Store): SigningKey {
+  const file = updateKeyFile(store);
+  const key = readKeyFile(file);
+  if (key) return key;
+  if (existsSync(file))
+    throw new Refusal(409, `${file} holds no Ed25519 key in PEM form. Restore it from a backup.`);
+  throw new Refusal(409, 'There is no key to sign updates with. Make one with "deckwatch shore update-key".');
+}
+
+function describeContents(model: string | null, cameras: readonly string[]): string {
+  const parts = [model && `the model ${model}`, cameras.length > 0 && `drawings for ${cameras.join(", ")}`];
+  return parts.filter(Boolean).join(" and ") || "the box's own settings";
+}
+
+function signing(
+  vessel: string,
+  options: ShoreOptions,
+  change: (signer: Signer) => Promise<Update>,
+): Promise<void> {
+  return withStore(options, { create: false }, async (store) => {
+    const { database } = store;
+    await requireKnownVessel(database, vessel);
+    const update = await change({ database, vessel, by: os.userInfo().username, key: updateKeyOf(store) });
+    const bytes = (await updateFileOf(database, vessel)).file.length;
+    if (options.json) return printJson({ ...update, bytes });
+    const contents = describeContents(
+      update.model?.name ?? null,
+      update.cameras.map(({ camera }) => camera),
+    );
+    console.log(
+      oneLine(`${vessel} is assigned update ${update.version} (${formatBytes(bytes)}): ${contents}.`),
+    );
+  });
+}
+
+function printStandings(standings: Map<string, UpdateStanding>): void {
+  const rows = [...standings].map(([vessel, { assigned, running, state, cause, otherRefusal }]) => [
+    vessel,
+    running ? `update ${running.version}` : "own settings",
+    assigned
+      ? `update ${assigned.version}: ${describeContents(assigned.model, assigned.cameras)}`
+      : "nothing",
+    [cause ? `${state}: ${cause}` : state, otherRefusal && `it refused another update: ${otherRefusal.cause}`]
+      .filter(Boolean)
+      .join("; "),
+  ]);
+  if (rows.length === 0) console.log('No updates. Make one with "shore assign".');
+  else printTable([["VESSEL", "RUNS", "ASSIGNED", "STATE"], ...rows]);
 }
 
 async function writing(file: string, write: () => unknown): Promise<void> {

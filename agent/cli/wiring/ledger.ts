@@ -9,6 +9,9 @@ import type { CommonOptions } from "../options.ts";
 import { warn } from "../output.ts";
 import { loadSettings, type Settings } from "./settings.ts";
 
+const DATABASES = { "--state": "ledger.sqlite", "--data": "shore.sqlite" };
+type Flag = keyof typeof DATABASES;
+
 /** Runs a command that only reads the ledger, and so works beside a scan or the service. */
 export async function readLedger(
   options: CommonOptions,
@@ -34,16 +37,14 @@ export function contentsOf(ledger: Ledger): Contents {
   };
 }
 
-// A mistyped --state or --data names a folder that holds nothing. This looks for the one that was meant.
-
-const DATABASES = { "--state": "ledger.sqlite", "--data": "shore.sqlite" };
-type Flag = keyof typeof DATABASES;
-
 export function holdsData(flag: Flag, folder: string): boolean {
   return existsSync(path.join(folder, DATABASES[flag]));
 }
 
-/** A sentence that can follow another, or nothing. It looks beside the folder, in it and above it. */
+/**
+ * A hint at the folder that a mistyped --state or --data meant, found beside, in or above the given one. It
+ * starts with a space, so that it can follow another sentence, and is empty if there is no hint.
+ */
 export function folderMeant(flag: Flag, given: string): string {
   const folder = path.resolve(given);
   if (flag === "--state" && holdsData("--data", folder))
@@ -66,7 +67,10 @@ export function folderMeant(flag: Flag, given: string): string {
   return meant ? ` Did you mean ${flag} ${meant}?` : "";
 }
 
-/** Only a warning, since a script may ask before the first scan. Without `ledger`, only a missing one is told of. */
+/**
+ * Warns of a state folder with nothing in it. That is no error, since a script may ask before the first scan.
+ * Without `ledger`, it warns only if the ledger does not exist.
+ */
 export function warnOfEmptyState(state: string, ledger?: Ledger): void {
   // A service that waits for its first drive is in the right folder.
   if (hasLedger(state) && (!ledger || !isBlank(ledger) || writerCommand(state))) return;

@@ -57,7 +57,10 @@ export async function openPublishing(
   return { ledger, ffmpeg, videos, decoder, publisher, voyage, companions, copier, log };
 }
 
-/** Wires the whole pipeline, on the version that is to run. Call `pipeline.detector.release()` when done with it. */
+/**
+ * Wires the whole pipeline, on the version that is to run. Call `pipeline.detector.release()` when done with
+ * it.
+ */
 export async function openPipeline(
   settings: Settings,
   ledger: Ledger,
@@ -65,7 +68,7 @@ export async function openPipeline(
   { isModelGiven = false } = {},
 ): Promise<{ pipeline: Pipeline; versions: Versions }> {
   const workers = settings.workers ?? Math.min(MOST_WORKERS, os.availableParallelism());
-  // Models are proved first, so that settings refused for a model leave no mark on the ledger.
+  // Models are loaded first, so that settings with a bad model leave no mark on the ledger.
   const versions = await Versions.open({ ledger, settings, workers, log, isModelGiven });
   const { providerProblem } = versions.loaded.detector;
   if (providerProblem)

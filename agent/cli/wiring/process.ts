@@ -13,10 +13,13 @@ export function stopSignal(): AbortSignal {
   return controller.signal;
 }
 
-/** For the last children and sockets to go, once all is done. */
+/** How long child processes and sockets get to close once a command is done. */
 export const LINGER_MS = 3000;
 
-/** Even `process.exit` waits for a thread that is stuck on a hung share. Death by signal does not. */
+/**
+ * Kills this process if it is still running after `limitMs`. Even `process.exit` waits for a thread that is
+ * stuck on a hung share, but a signal does not.
+ */
 export function endWithin(limitMs: number): void {
   const die = () => process.removeAllListeners("SIGTERM").kill(process.pid, "SIGTERM");
   setTimeout(die, limitMs).unref();

@@ -23,12 +23,12 @@ export class Reloads {
     });
   }
 
-  /** Aborts when the file holds settings that are worth stopping for. */
+  /** Aborts on SIGHUP, provided that the settings file is valid. */
   get signal(): AbortSignal {
     return this.wanted.signal;
   }
 
-  /** Undefined if they prove wrong only now, as when their model does not load. */
+  /** Passes the new settings to `use`. Undefined if they fail there, as when their model does not load. */
   async take<T>(use: (settings: Settings) => Promise<T>): Promise<T | undefined> {
     this.wanted = new AbortController();
     try {

@@ -18,7 +18,9 @@ import { detectorSettings } from "../../vision/settings.ts";
 import { voyageSettings } from "../../voyage/settings.ts";
 import type { CommonOptions } from "../options.ts";
 
-/** The settings file that lies in `folder`. Each stage declares its own section. */
+/**
+ * The schema of a settings file in `folder`, against which paths resolve. Each stage declares its section.
+ */
 export function settingsSchema(folder: string) {
   return z.strictObject({
     vessel: vesselSchema.optional(),

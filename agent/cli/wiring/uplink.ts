@@ -9,7 +9,7 @@ import { Uplink } from "../../uplink/uplink.ts";
 import { plainLog } from "./process.ts";
 import type { Settings } from "./settings.ts";
 
-export interface Destinations {
+interface Destinations {
   broker?: Broker;
   destinations: Destination[];
 }

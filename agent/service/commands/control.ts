@@ -1,3 +1,6 @@
+// The service is the ledger's one writer, so commands on the box reach it through a socket in the state
+// folder. A connection carries one command and then its final result.
+
 import { once } from "node:events";
 import { chmodSync, closeSync, openSync, rmSync } from "node:fs";
 import net from "node:net";
@@ -9,33 +12,20 @@ import { lookAt } from "../../platform/reach.ts";
 import { type Command, parseJson, type Result, readCommand, resultSchema } from "../../protocol/commands.ts";
 import { type Perform, resultOf } from "./inbox.ts";
 
-// The service is the ledger's one writer, so commands on the box reach it through a socket in the state folder.
-// A connection carries one command and then its final result.
-
 const SOCKET = "control.sock";
 
-/** What `doctor` has the service try for it. They are no commands, since shore must not be able to send them. */
+/** Checks that `doctor` asks the service to run. They are not commands, so shore cannot send them. */
 const trialSchema = z.discriminatedUnion("trial", [
   z.object({ trial: z.literal("paths"), paths: z.array(z.string()) }),
   z.object({ trial: z.literal("broker") }),
 ]);
-export type Trial = z.infer<typeof trialSchema>;
+type Trial = z.infer<typeof trialSchema>;
 
 interface ControlOptions {
   signal: AbortSignal;
   onListening(): void;
-  /** Tries the broker over the service's connection. Undefined while it has none. */
+  /** Tests the broker over the service's own connection. Undefined while that is down. */
   tryBroker?(signal: AbortSignal): Promise<{ address: string; verdict: string } | undefined>;
-}
-
-/** A socket's address may be only 107 bytes long, so it is named through a descriptor of its folder. */
-async function withAddress<T>(stateFolder: string, work: (address: string) => Promise<T>): Promise<T> {
-  const folder = openSync(stateFolder, "r");
-  return work(`/proc/self/fd/${folder}/${SOCKET}`).finally(() => closeSync(folder));
-}
-
-async function readToEnd(socket: net.Socket): Promise<Buffer> {
-  return buffer(socket.iterator({ destroyOnReturn: false }));
 }
 
 /** Answers commands until the signal aborts. Only the ledger's writer may call it. */
@@ -85,7 +75,9 @@ export function serveControl(
   });
 }
 
-/** Has the service on this box run a command or a trial. Undefined if no service is using the state folder. */
+/**
+ * Has the service on this box run a command or a trial. Undefined if no service is using the state folder.
+ */
 export async function askService(
   stateFolder: string,
   request: Command | Trial,
@@ -110,4 +102,14 @@ async function exchange(address: string, request: Command | Trial, signal: Abort
   const id = "trial" in request ? request.trial : request.id;
   const cut: Result = { id, state: "failed", error: "the service stopped before it had answered" };
   return resultSchema.safeParse(parseJson(reply)).data ?? cut;
+}
+
+/** A socket's address may be only 107 bytes long, so it is named through a descriptor of its folder. */
+async function withAddress<T>(stateFolder: string, work: (address: string) => Promise<T>): Promise<T> {
+  const folder = openSync(stateFolder, "r");
+  return work(`/proc/self/fd/${folder}/${SOCKET}`).finally(() => closeSync(folder));
+}
+
+async function readToEnd(socket: net.Socket): Promise<Buffer> {
+  return buffer(socket.iterator({ destroyOnReturn: false }));
 }

@@ -31,7 +31,7 @@ export function draftFootage(
   if (lengthOf(span) > maxFetchSeconds * 1000)
     throw new Error(`at most ${maxFetchSeconds} s can be fetched at a time (commands.maxFetchSeconds)`);
   requireFootage(ledger, camera, span, states);
-  // An event's id leaves out its end.
+  // An event's id does not depend on its end, so the length tells apart two requests with one start.
   const ordinal = lengthOf(span);
   return draft(ledger, { kind: "footage", label: "footage", camera, ...span, shown: span, ordinal });
 }
@@ -56,8 +56,8 @@ function requireFootage(ledger: Ledger, camera: string, span: Span, { isSafeToRe
 }
 
 /**
- * Has an event's clip sent on any link profile, and in place of an excerpt the whole. Resolves, with what a result
- * says of it, once it is queued.
+ * Queues an event's clip for upload, whatever the link profile. An excerpt is replaced by the whole clip.
+ * Resolves with the fields of the command's result once the clip is queued.
  */
 export async function sendClip(ledger: Ledger, id: string, wake: () => void, signal: AbortSignal) {
   const isDraft = (one: string): boolean => getEvent(ledger, one)?.state === "draft";
@@ -83,7 +83,7 @@ export async function sendClip(ledger: Ledger, id: string, wake: () => void, sig
   return { event: id, clip: event.clip, note: event.note };
 }
 
-/** Has the companions that an event lists sent on any link profile. Resolves once they are queued. */
+/** Queues an event's companions for upload, whatever the link profile. Rejects if any cannot be copied. */
 export async function sendCompanions({ ledger, copier }: Pipeline, id: string, options: CopyOptions) {
   const event = getEvent(ledger, id)?.message;
   if (!event) throw new Error(`there is no event "${id}"`);

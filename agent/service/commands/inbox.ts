@@ -13,7 +13,7 @@ const TICK_MS = 60_000;
 /** Carries a command out, and gives the further fields of its result. Safe to repeat. */
 export type Perform = (command: Command, signal: AbortSignal) => Promise<object>;
 
-/** A command's final result. It rejects only if it is stopped, and is then to be run again. */
+/** A command's final result. Rejects only when the signal aborts, and the command must then be run again. */
 export async function resultOf(command: Command, perform: Perform, signal: AbortSignal): Promise<Result> {
   try {
     return { id: command.id, state: "done", ...(await perform(command, signal)) };
@@ -23,14 +23,17 @@ export async function resultOf(command: Command, perform: Perform, signal: Abort
   }
 }
 
-/** Why a command may not run now, if it may not. One whose age cannot be told is not given the benefit of the doubt. */
+/**
+ * Why a command may not run now, or undefined if it may. A dated command is refused if the box's clock is too
+ * uncertain to tell its age.
+ */
 export function untimeliness(command: Command, clock: ClockVerdict, maxAgeHours: number): string | undefined {
   const { issued, expires } = command;
   // A sender who mistakes the zone is out by less than a day.
   const isFromTheFuture = issued !== undefined && Date.parse(issued) > clock.timeMs + DAY_MS;
   const isInDoubt = clock.state === "unknown" || (clock.state === "unconfirmed" && isFromTheFuture);
   if (!isInDoubt) return staleness(command, clock.timeMs, maxAgeHours);
-  // Asking for the status changes nothing, and is how its sender learns of the clock.
+  // `status` always runs: it changes nothing, and is how the sender learns that the clock is wrong.
   if (!(issued || expires) || command.command === "status") return undefined;
   return (
     `the box does not know the time (its clock reads ${isoTime(clock.systemMs)}), so it cannot tell whether this ` +
@@ -38,7 +41,7 @@ export function untimeliness(command: Command, clock: ClockVerdict, maxAgeHours:
   );
 }
 
-export interface InboxParts {
+interface InboxParts {
   ledger: Ledger;
   log: Logger;
   maxAgeHours: number;
@@ -46,7 +49,9 @@ export interface InboxParts {
   onResult(): void;
 }
 
-/** Commands from the broker: each is stored before it is acknowledged, and run to its end once for each id. */
+/**
+ * Commands from the broker: each is stored before it is acknowledged, and run to its end once for each id.
+ */
 export class Inbox {
   private readonly loop: Loop;
   private readonly running = new Map<string, Promise<void>>();

@@ -10,7 +10,7 @@ import type { Watch } from "../sources/watch.ts";
 
 /** What it costs to ask the receiver about one item, at most. */
 const QUESTION_BYTES = 110;
-/** A resync that nobody asked for may use this much of a budget. */
+/** The share of the link's daily or monthly budget that a scheduled resync may use. */
 const BUDGET_SHARE = 0.1;
 
 /** Resyncs inside the service, one at a time. */
@@ -54,7 +54,7 @@ export class Resyncs {
 
   private async recut(file: FileItem, signal: AbortSignal): Promise<boolean> {
     const { pipeline, watch, disk } = this.parts;
-    await watch.untilAcquainted(signal);
+    await watch.untilPolledAll(signal);
     if (!disk.isAboveFloor) return false;
     const { departure, states } = watch;
     try {

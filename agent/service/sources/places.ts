@@ -12,13 +12,13 @@ const RESOLVE_MS = 3000;
 
 /** A drive or a folder that the service is to watch. */
 export interface Place {
-  /** Tells it from the others, and from another drive at the same mount point. */
+  /** Identifies the place, even against another drive that is later mounted at the same root. */
   readonly tag: string;
   readonly root: string;
-  /** Nothing in it can be growing. */
+  /** On a read-only mount, no file can still be growing. */
   readonly readOnly: boolean;
   readonly warning?: string;
-  /** May hang, so look first. */
+  /** Can hang on a dead drive or share, so poll the root first. */
   open(signal: AbortSignal): Promise<Source>;
 }
 
@@ -66,7 +66,9 @@ export function drivePlaces(found: readonly Drive[], drives: Drives): Place[] {
   });
 }
 
-/** The folders that Deckwatch writes to, as written and with links resolved. They are never taken for video. */
+/**
+ * The folders that Deckwatch writes to, as written and with links resolved. They are never taken for video.
+ */
 export async function ownFolders({ state, uplink }: ServiceSettings, signal: AbortSignal): Promise<string[]> {
   const written = [state, ...(uplink.folder ? [uplink.folder] : [])];
   // A dead share never answers, and analysis must not wait for a destination.
@@ -84,7 +86,7 @@ export function distinctPlaces(places: readonly Place[], own: readonly string[])
   );
 }
 
-/** Those of `folders` that lie strictly below `root`, and so have to be passed over in a walk. */
+/** The `folders` that lie strictly below `root`, which a walk from `root` has to skip. */
 export function foldersBelow(root: string, folders: readonly string[]): string[] {
   return folders.filter((folder) => path.relative(root, folder) !== "" && isWithin(root, folder));
 }

@@ -1,7 +1,7 @@
 /**
- * Tells finished files from growing ones. A recording gets a new id whenever its size or time changes, so one
- * whose id two surveys have seen, far enough apart, has settled. A file's own time says nothing: the recorder's
- * clock is not ours.
+ * Tells finished files from growing ones. A recording gets a new id whenever its size or modification time
+ * changes, so it has settled once two surveys `settleMs` apart have seen the same id. The modification time
+ * is not compared with the present, because the recorder's clock may differ from the box's.
  */
 export class Settling {
   private firstSeenMs = new Map<number, number>();
@@ -21,7 +21,7 @@ export class Settling {
     return !this.unsettled.has(id);
   }
 
-  /** When another survey could find one more settled. Infinity if all are. */
+  /** The earliest time at which a survey could find another recording settled. Infinity if all are. */
   get nextSurveyMs(): number {
     let earliestMs = Infinity;
     for (const id of this.unsettled) earliestMs = Math.min(earliestMs, this.firstSeenMs.get(id) ?? 0);

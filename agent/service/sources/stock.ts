@@ -6,7 +6,7 @@ import { retryFailures } from "../../pipeline/recordings/failures.ts";
 import { type Survey, survey } from "../../sources/survey.ts";
 import type { Attachment } from "./watched-source.ts";
 
-/** A log that grows is read again from its top, so it may take only this share of the time. */
+/** A growing log is read again from its start, so reading logs is limited to this share of the time. */
 const LOG_SHARE = 0.05;
 
 /** Brings the ledger up to date with the files on an attached source. */
@@ -34,7 +34,7 @@ export async function takeStock(
   return found;
 }
 
-/** Loads the positions and readings that lie among a source's other files, unless it is too soon to again. */
+/** Loads the logs among a source's other files, or postpones that if `LOG_SHARE` would be exceeded. */
 export async function takeInLogs(
   { voyage, log }: Pipeline,
   { source, id, logs }: Attachment,

@@ -12,33 +12,36 @@ import type { ServiceSettings } from "../settings.ts";
 import { distinctPlaces, drivePlaces, folderPlace, foldersBelow, type Place } from "./places.ts";
 import { type Attachment, WatchedSource } from "./watched-source.ts";
 
-/** How often it asks whether a listed drive has changed, which costs next to nothing. */
+/** How often listed drives are checked for a change. The check is very cheap. */
 const DRIVE_POLL_MS = 1000;
 
-export interface WatchParts {
+interface WatchParts {
   ledger: Ledger;
   settings: ServiceSettings;
-  /** Folders that are never video. */
+  /** Deckwatch's own folders, which are never searched for video. */
   own: readonly string[];
   log: Logger;
   /** A source has come, gone or changed. */
   onChange(): void;
 }
 
-/** Keeps track of which drives and folders are there. Each has its own loop, so one that hangs delays no other. */
+/**
+ * Keeps track of which drives and folders are there. Each has its own loop, so one that hangs delays no
+ * other.
+ */
 export class Watch {
-  /** As they were last listed. */
+  /** The drives of the latest listing. */
   drives: readonly ListedDrive[] = [];
   private readonly lister: Drives;
   private readonly driveLoop: Loop;
   private readonly watches = new Map<string, { source: WatchedSource; loop: Loop; end(): void }>();
   private readonly running = new Set<Promise<void>>();
-  /** Until when a source that left with work unfinished is waited for, on the monotonic clock. */
+  /** For each source that left with work unfinished, when its grace period ends, on the monotonic clock. */
   private readonly awaitedUntilMs = new Map<number, number>();
   private departing = new AbortController();
   private hasListed = false;
   private listAtMs = 0;
-  /** Since when each drive's problem has stood, on the monotonic clock. Infinity once it has been logged. */
+  /** When each drive's problem was first seen, on the monotonic clock. Infinity once it has been logged. */
   private problemsSinceMs = new Map<string, number>();
 
   readonly states: SourceStates = {
@@ -63,18 +66,18 @@ export class Watch {
     return this.sources.flatMap(({ attachment }) => attachment ?? []);
   }
 
-  /** Aborts when any source next goes or hangs, since work on one may be reading from another. */
+  /** Aborts when any source is next removed or hangs, since work on one source may read from another. */
   get departure(): AbortSignal {
     return this.departing.signal;
   }
 
-  /** Whether every source has had its first look. Until then, one that is there would pass for absent. */
-  get isAcquainted(): boolean {
+  /** Whether every source has been polled once. Until then, an attached source would seem absent. */
+  get hasPolledAll(): boolean {
     return this.hasListed && this.sources.every(({ lastPoll }) => lastPoll);
   }
 
-  async untilAcquainted(signal: AbortSignal): Promise<void> {
-    while (!this.isAcquainted) await sleep(100, undefined, { signal });
+  async untilPolledAll(signal: AbortSignal): Promise<void> {
+    while (!this.hasPolledAll) await sleep(100, undefined, { signal });
   }
 
   /** The sources that are still needed, for recordings or for clips. */
@@ -87,7 +90,7 @@ export class Watch {
     return foldersBelow(root, [...this.parts.own, ...this.sources.map(({ place }) => place.root)]);
   }
 
-  /** Looks for drives, and at every source, without waiting for the next poll. */
+  /** Lists the drives and surveys every source at once, and retries what failed before. */
   rescan(): void {
     for (const attachment of this.attachments)
       Object.assign(attachment, { changed: true, retry: true, restsUntilMs: 0 });
@@ -148,7 +151,7 @@ export class Watch {
     }
   }
 
-  /** Makes these the places that are watched. */
+  /** Starts watching the new places in `found`, and stops watching those that it lacks. */
   private follow(found: readonly Place[]): void {
     const places = distinctPlaces(found, this.parts.own);
     for (const [tag, { source, end }] of this.watches) {

@@ -8,34 +8,34 @@ import { Settling } from "./settling.ts";
 
 const POLL_MS_PER_FILE = 2;
 
-/** A source while it is attached, and what the examiner owes it. It starts afresh on every arrival. */
+/** An attached source and the work outstanding on it. Each arrival of the source gets a new one. */
 export interface Attachment {
   readonly source: Source;
-  /** In the ledger. */
+  /** The source's id in the ledger. */
   readonly id: number;
   readonly settling: Settling;
-  /** Whether its logs wait to be read, until when, and which have been complained of. */
+  /** Whether reading the logs has been postponed, until when, and the paths already warned about. */
   readonly logs: { owed: boolean; notBeforeMs: number; refused: Set<string> };
-  /** When to go on with the companions that the last visit left, on the monotonic clock. */
+  /** When to read the companions that the last visit left unread, on the monotonic clock. */
   companionsDueMs: number;
   /** Its files have changed since it was last surveyed. */
   changed: boolean;
-  /** What failed before gets another try. */
+  /** The next survey also retries the recordings and event files that failed. */
   retry: boolean;
-  /** The last visit left recordings that are ready. */
+  /** The last visit ended before it had examined every settled recording. */
   unfinished: boolean;
-  /** A part of it that could not be listed, and so may hold unexamined video. */
+  /** Why a part of the source could not be listed. That part may hold unexamined video. */
   unlisted?: string;
   /** On the monotonic clock: when it was last visited, and until when it is left alone after a failure. */
   visitedAtMs: number;
   restsUntilMs: number;
 }
 
-/** One drive or folder, as the last look found it. */
+/** One drive or folder, as the last poll found it. */
 export class WatchedSource {
   lastPoll: Poll | undefined;
   attachment: Attachment | undefined;
-  /** In the ledger, once it has been attached. */
+  /** The source's id in the ledger, once it has been attached. */
   id: number | undefined;
   private readonly poller: Poller;
 
@@ -47,7 +47,7 @@ export class WatchedSource {
     this.poller = new Poller(place.root, settings.hungSeconds);
   }
 
-  /** How long to wait between looks. A large tree is looked at less often, so that it costs no more than a small. */
+  /** The time between polls. It grows with the number of files, so that a large tree costs no more CPU. */
   get pollMs(): number {
     return Math.max(
       this.settings.pollSeconds * 1000,
@@ -72,7 +72,7 @@ export class WatchedSource {
     this.attachment = undefined;
   }
 
-  /** Notes that there is something new, and opens the source afresh if it has been mounted again. */
+  /** Marks the source as changed, or opens it afresh if it is new or has been mounted again. */
   private async attach(signal: AbortSignal): Promise<void> {
     const { hungSeconds, settleSeconds } = this.settings;
     const { attachment, place } = this;

@@ -7,21 +7,21 @@ import { Loop } from "../loop.ts";
 import { newsOf } from "./status.ts";
 
 const TICK_MS = 2000;
-/** Changes are told at once, up to so many. After that, a box that never settles earns one for each interval. */
+/** The size of a token bucket: this many changes are published at once, and each interval adds a token. */
 const BURST = 40;
-/** Where bytes are dear, routine changes leave this much of the burst to notable ones. */
+/** On a costly link, routine changes leave this many tokens for notable ones. */
 const KEPT_FOR_NOTABLE = 30;
-/** Where the settings give no interval. */
+/** The time between statuses, unless `status.everyMinutes` is set. */
 const INTERVAL_MS = { cheap: 15 * 60_000, dear: 60 * 60_000 };
 /** The shortest interval once routine traffic has had its share of a budget. */
 const SPARING_INTERVAL_MS = 6 * 3_600_000;
 
-export interface ReporterParts {
+interface ReporterParts {
   ledger: Ledger;
   log: Logger;
   uplink: Uplink;
   intervalMs: number | undefined;
-  /** How often sources are looked at. It looks for news no less often. */
+  /** How often sources are polled. The reporter checks for changes at least as often. */
   pollMs: number;
   status(): Status;
 }
@@ -30,7 +30,9 @@ export interface ReporterParts {
 export class Reporter {
   private readonly loop: Loop;
   private told: { news: ReturnType<typeof newsOf>; removable: string[]; atMs: number } | undefined;
-  /** Working out the status costs a pass over every recording, so it is done only when something has happened. */
+  /**
+   * Working out the status costs a pass over every recording, so it is done only when something has happened.
+   */
   private checkedAtChange: number | undefined;
   private credit = BURST;
 
@@ -84,14 +86,14 @@ export class Reporter {
     const status = this.parts.status();
     const news = newsOf(status);
     const removable = status.sources.filter(({ safeToRemove }) => safeToRemove).map(({ root }) => root);
-    // A "safe to remove" that no longer holds is taken back at once, on credit if need be.
+    // A "safe to remove" that no longer holds is withdrawn at once, even with no token left.
     const isRetraction = wasRemovable.some((root) => !removable.includes(root));
     const mayTellRoutine = !isRoutineSpent && credit >= 1 + (isDear ? KEPT_FOR_NOTABLE : 0);
     const isNews =
       (credit >= 1 && news.notable !== this.told?.news.notable) ||
       (mayTellRoutine && news.routine !== this.told?.news.routine);
     if (!isDue && !isRetraction && !isNews) return;
-    // Noted first: if it does not get through, the next connection announces it.
+    // Recorded before publishing. If publishing fails, the next connection announces the status anyway.
     this.told = { news, removable, atMs: performance.now() };
     const isSent = await uplink.publish("status", status, signal);
     this.credit = isSent && !isDue ? credit - 1 : credit;

@@ -54,7 +54,7 @@ export function describeSources(
       id === undefined ? one.key === `folder:${place.root}` : one.id === id,
     );
     if (totals) known.delete(totals);
-    // A drive that looks empty may have all its files in an unplayed journal, so its warning stays.
+    // A drive that looks empty may have all its files in an unreplayed journal, so its warning stays.
     const problem = joined(
       lastPoll && "problem" in lastPoll ? lastPoll.problem : attachment?.unlisted,
       place.warning,
@@ -70,7 +70,10 @@ export function describeSources(
   ];
 }
 
-/** People take out a whole drive, so no part of one is safe to remove until every part is. Adds what is unmounted. */
+/**
+ * People unplug a whole drive, so no volume is safe to remove until every volume on its drive is. Also adds
+ * an entry for each drive that has unmounted volumes.
+ */
 function accountForDrives(sources: readonly SourceStatus[], drives: readonly ListedDrive[]): SourceStatus[] {
   const holds = ({ volumes }: ListedDrive, { root }: SourceStatus): boolean =>
     volumes.some((volume) => volume.root === root);

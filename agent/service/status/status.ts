@@ -24,7 +24,7 @@ import type { Watch } from "../sources/watch.ts";
 import { faultIn } from "../timekeeper.ts";
 import { describeSource, describeSources } from "./source-status.ts";
 
-/** Of the service and of its sources. */
+/** States of the service or a source between which a change is not notable. */
 const ROUTINE_STATES = ["idle", "working", "waiting", "finished"];
 
 /** What the ledger alone can tell. */
@@ -64,7 +64,7 @@ export function storedStatus(ledger: Ledger, uplink: Uplink, totals = sourceTota
   };
 }
 
-/** A recording's length is not known before its turn, so it is judged by the bytes of those that were examined. */
+/** A pending recording has not been probed, so its length is estimated from the examined ones' bit rate. */
 function behindOn(totals: readonly SourceTotals[]): Status["behind"] {
   const waiting = totals.filter(({ pending }) => pending > 0);
   if (waiting.length === 0) return undefined;
@@ -114,8 +114,8 @@ function describeProgress({ bytes, bytesDone, files, filesDone, remainingMs }: P
 }
 
 /**
- * The parts of a status whose change is worth a message. Counts that creep along wait for the next one. What is
- * `routine` changes with every recording that a recorder finishes.
+ * The parts of a status whose change is worth a message. Slowly rising counts are left out, and wait for the
+ * next status. The `routine` part changes with every recording that a recorder finishes.
  */
 export function newsOf(status: Status): { notable: string; routine: string } {
   const { state, reason, paused, sources, progress, link, backlog, lastProblem, warnings, updates } = status;

@@ -7,8 +7,9 @@ import type { Profile } from "./profiles.ts";
 const LONGEST_ABSENCE_MS = 5 * 365 * DAY_MS;
 
 /**
- * How full a budget may be for each use to go on, so that a busy morning cannot silence the day. Routine traffic has
- * the files' share of a month, or it would wait for weeks behind them.
+ * The share of a budget at which each kind of traffic stops, so that a busy morning cannot block catches for
+ * the rest of the day. Routine traffic has the same monthly share as files, or it would wait for weeks behind
+ * them.
  */
 const SHARES = {
   catches: { day: 1, month: 1 },
@@ -18,10 +19,10 @@ const SHARES = {
 };
 export type Use = keyof typeof SHARES;
 
-/** What crosses the link. An update's weights come the other way, on the terms of a file. */
+/** What crosses the link. Downloads of an update's weights are budgeted as files are. */
 export type Traffic = OutboxKind | "update";
 
-/** What belongs to a catch ranks one higher than others of its kind. */
+/** The share of the budget that applies. A catch's messages and files each get the next larger share. */
 export function useOf(kind: Traffic, isCatch = false): Use {
   if (kind === "chain") return "routine";
   if (isMessageKind(kind)) return isCatch ? "catches" : "messages";
@@ -32,7 +33,7 @@ export function sameDay(aMs: number, bMs: number): boolean {
   return Math.floor(aMs / DAY_MS) === Math.floor(bMs / DAY_MS);
 }
 
-/** Those of the counts that still apply at `atMs`. */
+/** The counts as of `atMs`. A count from another day or month becomes zero. */
 function countsAt(counts: Counts, atMs: number): Counts {
   const sameMonth = isoTime(atMs).slice(0, 7) === isoTime(counts.atMs).slice(0, 7);
   return {
@@ -43,8 +44,9 @@ function countsAt(counts: Counts, atMs: number): Counts {
 }
 
 /**
- * Brings the counts up to the present. They start afresh only when time passes into a new day or month.
- * A time that is corrected, either way, takes the counts with it: that neither refills nor locks them.
+ * Brings the counts up to the present. They reset only when time passes into a new day or month. When the
+ * clock is corrected, either way, the counts carry over, so that a correction neither refills nor locks the
+ * budget.
  */
 export function advance(usage: Usage | undefined, nowMs: number): Usage {
   if (!usage) return { dayBytes: 0, monthBytes: 0, atMs: nowMs };
@@ -55,9 +57,12 @@ export function advance(usage: Usage | undefined, nowMs: number): Usage {
   return stepMs < DAY_MS ? { ...usage, ...countsAt(usage, nowMs) } : leapAhead(usage, nowMs);
 }
 
-/** The box was switched off, or its clock is wrong. Only a later correction can tell which. */
+/**
+ * Handles a jump ahead of a day or more. Either the box was off or its clock is wrong, and only a later
+ * correction can tell which, so the counts that are cleared are kept in `leap`.
+ */
 function leapAhead(usage: Usage, nowMs: number): Usage {
-  // Coming back to where the time leapt back from is no passing of days.
+  // A jump that undoes an earlier jump back does not count as days passing.
   const leftMs = usage.leap?.atMs ?? -Infinity;
   const fromMs = leftMs > usage.atMs && nowMs > leftMs - DAY_MS ? Math.min(leftMs, nowMs) : usage.atMs;
   const isAbsence = nowMs - fromMs <= LONGEST_ABSENCE_MS;
@@ -66,7 +71,7 @@ function leapAhead(usage: Usage, nowMs: number): Usage {
   return { ...counts, leap: { dayBytes, monthBytes, atMs: usage.atMs } };
 }
 
-/** What a false leap ahead cleared counts again, as far as its day and month are still running. */
+/** Handles a jump back. Restores what a false jump ahead cleared, if that day or month is still running. */
 function leapBack(usage: Usage, nowMs: number): Usage {
   const cleared = usage.leap && countsAt(usage.leap, nowMs);
   return {

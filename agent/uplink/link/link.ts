@@ -31,7 +31,10 @@ const LEAST_ROOM_BYTES: Record<Use, number> = {
   files: SMALLEST_SLICE_BYTES + HEADROOM_BYTES,
   routine: SMALLEST_SLICE_BYTES + HEADROOM_BYTES,
 };
-/** Often enough to limit what could be rewritten on board, and seldom enough that handshakes cost little. */
+/**
+ * How often the chain is sent by itself on a costly link: often enough to limit how much could be rewritten
+ * on board, and seldom enough that handshakes cost little.
+ */
 const DEAR_CHAIN_MINUTES = 240;
 
 /** Sending has to stop for now, through no fault of the far end. */
@@ -66,9 +69,9 @@ export class Link {
   private readonly now: () => number;
   /** When the bytes spent so far will have left at the capped rate, on the monotonic clock. */
   private clearAtMs = 0;
-  /** Counts that a full disk would not take, by profile. Status must still get out to say that it is full. */
+  /** Counts that could not be saved on a full disk, by profile. The status must still go out to report it. */
   private readonly unsaved = new Map<string, Usage>();
-  private readonly lessons = new Map<string, Learnt>();
+  private readonly learntBySubject = new Map<string, Learnt>();
   private countedBytes = 0;
 
   constructor(
@@ -91,7 +94,9 @@ export class Link {
     });
   }
 
-  /** Chooses a profile until further notice, across restarts. Null goes back to the route and the settings. */
+  /**
+   * Chooses a profile until further notice, across restarts. Null goes back to the route and the settings.
+   */
   choose(name: string | null): void {
     if (name !== null) this.requireProfile(name);
     saveChosenProfile(this.ledger, name);
@@ -111,18 +116,18 @@ export class Link {
     return isMessageKind(kind) || this.profile.files.includes(kind);
   }
 
-  /** Whether the profile in force saves bytes, by a budget or by leaving clips on board. */
+  /** Whether the link is costly: the profile in force has a budget, or leaves clips on board. */
   get isDear(): boolean {
     const { dailyBytes, monthlyBytes, files } = this.profile;
     return (dailyBytes ?? monthlyBytes) !== undefined || !files.includes("clip");
   }
 
-  /** How long the service gathers the chain, when nothing else is to be sent. */
+  /** How long chain entries wait to be batched, when nothing else is to be sent. */
   get chainWaitMs(): number {
     return (this.profile.chainMinutes ?? (this.isDear ? DEAR_CHAIN_MINUTES : 0)) * 60_000;
   }
 
-  /** Why so many bytes cannot go now, if they cannot. */
+  /** Why `bytes` cannot be sent now: no window is open, or the budget is spent. Undefined if they can. */
   hold(use: Use, bytes?: number): string | undefined {
     if (!this.windowOpen) return `no upload window of the ${this.profile.name} profile is open`;
     return this.shortage(use, bytes);
@@ -142,14 +147,16 @@ export class Link {
     return Math.min(throttled, Math.max(HEADROOM_BYTES / 2, this.budgetLeft(use).bytes - HEADROOM_BYTES));
   }
 
-  /** Runs an attempt. Gives what was counted meanwhile as well, if bytes are dear. */
+  /** Runs an attempt. Returns its outcome and the bytes counted meanwhile, or 0 unless the link is costly. */
   async costing<T>(attempt: () => Promise<T>): Promise<[outcome: T, dearBytes: number]> {
     const beforeBytes = this.countedBytes;
     const outcome = await attempt();
     return [outcome, this.isDear ? Math.max(0, this.countedBytes - beforeBytes) : 0];
   }
 
-  /** Stores the time and the start of a new day, which a spent budget would otherwise never see. */
+  /**
+   * Stores the time, and the reset of the counts on a new day. With a spent budget, no send would store it.
+   */
   noteTime(): void {
     const stored = this.lastUsage();
     if (stored && !sameDay(this.usage.atMs, stored.atMs)) this.count(0);
@@ -209,14 +216,14 @@ export class Link {
   }
 
   private learnt(subject: string): Learnt {
-    return this.lessons.get(subject) ?? learntOf<Learnt>(this.ledger, subject) ?? {};
+    return this.learntBySubject.get(subject) ?? learntOf<Learnt>(this.ledger, subject) ?? {};
   }
 
   private learn(subject: string, news: Learnt): void {
     const before = this.learnt(subject);
     const learnt = { ...before, ...news };
     if (JSON.stringify(learnt) === JSON.stringify(before)) return;
-    this.lessons.set(subject, learnt);
+    this.learntBySubject.set(subject, learnt);
     try {
       saveLearnt(this.ledger, subject, learnt);
     } catch (error) {

@@ -29,7 +29,7 @@ const windowSchema = z.strictObject({
 export type UploadWindow = z.infer<typeof windowSchema>;
 
 export const profileSchema = z.strictObject({
-  /** Events and reports always go. */
+  /** The kinds of file that are sent without being asked for. Events and reports are always sent. */
   files: z.array(z.enum(SENT_KINDS)).optional(),
   interfaces: z.array(z.string().min(1)).default([]),
   windows: z.array(windowSchema).default([]),

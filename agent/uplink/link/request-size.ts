@@ -2,15 +2,18 @@
 
 /** A body this small is no larger than its headers, so its size is not why it fails. */
 export const LEAST_BYTES = 500;
-/** Smaller requests waste much on headers, so it takes more than one mishap to go below this. */
+/** Smaller requests waste much on headers, so one unexplained failure does not halve a size this small. */
 const THRIFTY_BYTES = 8000;
-/** After a failure the size grows by a quarter for every so many requests: the more often it has met a limit, the slower. */
+/**
+ * After a failure, the size grows by a quarter each time this many requests succeed. Each relapse makes that
+ * 16 times slower.
+ */
 const PASSES_TO_GROW = 16;
 const MOST_RELAPSES = 2;
-/** A cut that comes only after so many requests' worth loses little, and smaller ones would not avoid it. */
+/** A connection that is cut after this many requests' worth of bytes was not cut because of their size. */
 const RARE_CUT_REQUESTS = 8;
 
-/** Of what the box sends, and of what it asks for. */
+/** The first and the largest request size, for uploads and for downloads. */
 const DIRECTIONS = {
   up: { firstBytes: 32_000, mostBytes: 4_000_000 },
   down: { firstBytes: 64_000, mostBytes: 64_000 },
@@ -22,19 +25,19 @@ export interface Sizing {
   bytes: number;
   /** The size that last failed, until one as large has passed. */
   failedBytes?: number;
-  /** The size that has to pass to clear up the last failure. Another before that is no mishap. */
+  /** The size that must succeed to clear the last failure. Another failure before then counts as a repeat. */
   doubtedBytes?: number;
-  /** How often it has grown back to a size that failed, only to fail again. */
+  /** How often the size has grown back to one that failed, only to fail again. */
   relapses: number;
-  /** Since the size last changed. */
+  /** Successful requests since the size last changed. */
   passes: number;
 }
 
 export interface Failure {
   bytes: number;
-  /** The answer said that it was too large. */
+  /** The server said that the request was too large. */
   isCertain: boolean;
-  /** What its connection had carried before. */
+  /** The bytes that the connection had carried before this request. */
   carriedBytes: number;
 }
 
@@ -62,12 +65,14 @@ export function afterPass(before: Sizing, direction: Direction, bytes: number, t
   return passes + 1 < PASSES_TO_GROW * 16 ** relapses ? { ...sizing, passes: passes + 1 } : resized(1.25);
 }
 
-/** For a request that failed although the far end answers others. Undefined if its size cannot be the cause. */
+/**
+ * For a request that failed although the far end answers others. Undefined if its size cannot be the cause.
+ */
 export function afterFailure(
   before: Sizing,
   { bytes, isCertain, carriedBytes }: Failure,
 ): Sizing | undefined {
-  // One that is larger than was meant could not be divided, so nothing is to be learnt from it.
+  // A request above the intended size is one that could not be split, so its failure shows nothing.
   if (bytes <= LEAST_BYTES || bytes > before.bytes) return undefined;
   if (!isCertain && carriedBytes >= RARE_CUT_REQUESTS * bytes) return undefined;
   const [isAgain, isSmall] = [before.doubtedBytes !== undefined, bytes <= THRIFTY_BYTES];

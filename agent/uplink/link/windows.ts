@@ -5,7 +5,7 @@ const MINUTE_MS = 60_000;
 
 const answers = new WeakMap<UploadWindow, { minute: number; open: boolean }>();
 
-// The clock is asked each time, where a timer would miss a window that began before a restart or a jump.
+// This reads the clock each time. A timer would miss a window that opened before a restart or a clock jump.
 function isOpen(window: UploadWindow, nowMs: number): boolean {
   const minute = Math.floor(nowMs / MINUTE_MS);
   const known = answers.get(window);

@@ -2,7 +2,7 @@ import type { Delivery } from "../../ledger/outbox/deliveries.ts";
 import type { OutboxKind } from "../../ledger/outbox/outbox.ts";
 
 const FIRST_WAIT_MS = 5000;
-/** Tries of one kind come to cost about 10 kB a day, however large its messages are. */
+/** Caps the wait so that retries of one kind cost about 10 kB a day, however large its messages are. */
 const LONGEST_WAIT_MS_PER_BYTE = 8000;
 
 /** The kinds of message that nobody subscribes to at the broker, and when to see whether that has changed. */

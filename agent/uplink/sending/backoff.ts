@@ -6,7 +6,10 @@ const LONGEST_WAIT_MS = 5 * 60_000;
 const LONGEST_RETRY_AFTER_MS = 6 * 3_600_000;
 /** A single drain gives up after this many failures in a row, or this long without progress. */
 const PATIENCE = { failures: 6, waitMs: 75_000 };
-/** From so many failures in a row, the wait doubles from a millisecond for each wasted byte to a second. */
+/**
+ * After this many failures in a row, a retry waits 1 ms for each byte that the last attempt wasted. That
+ * doubles with each failure, up to 1 s a byte, and the wait is at most `longestMs`.
+ */
 const THRIFT = { failures: 3, longestMs: 2 * 3_600_000 };
 
 /** How long to wait after some failures in a row. `jitter`, from 0 to 1, keeps a fleet out of step. */
@@ -21,32 +24,32 @@ export function backoffMs(
   return Math.min(askedMs, LONGEST_RETRY_AFTER_MS) + (Math.min(doubled, LONGEST_WAIT_MS) * (1 + jitter)) / 2;
 }
 
-/** A far end's failures in a row. */
+/** Counts a destination's failures in a row, and works out the backoff. */
 export class Setbacks {
   count = 0;
   private progressAtMs = 0;
 
   constructor(private readonly firstWaitMs?: number) {}
 
-  /** Gives the time to wait. */
+  /** Records a failure, and returns how long to wait before the retry. */
   note(error: unknown): number {
     return backoffMs(++this.count, error, Math.random(), this.firstWaitMs);
   }
 
-  /** The least that the service waits after an attempt that wasted dear bytes, as on a harbour's log-in page. */
+  /** The least wait after an attempt that wasted bytes on a costly link, as on a harbour's log-in page. */
   thriftyMs(wastedBytes: number): number {
     const { failures, longestMs } = THRIFT;
     const msPerByte = this.count < failures ? 0 : Math.min(1000, 2 ** (this.count - failures));
     return Math.min(longestMs, wastedBytes * msPerByte);
   }
 
-  /** Something has got through. */
+  /** Resets the backoff, after something has got through. */
   clear(): void {
     this.count = 0;
     this.progressAtMs = performance.now();
   }
 
-  /** Repeats an attempt, which gives the time to wait if it failed, until it does not or the far end seems down. */
+  /** Retries `attempt` until it succeeds or `PATIENCE` runs out. On failure, it returns the time to wait. */
   async persist(attempt: () => Promise<number | undefined>, signal: AbortSignal): Promise<void> {
     this.clear();
     for (;;) {

@@ -19,13 +19,16 @@ export interface LaneStatus {
   /** Since the uplink was opened. */
   sentItems: number;
   sentBytes: number;
-  /** Items that it is still owed, leaving out kinds that the profile does not send. */
+  /** Items still to be delivered there, apart from kinds that the profile does not send. */
   unsentItems: number;
-  /** Why those have not gone. */
+  /** Why the unsent items have not been delivered. */
   problem: string | null;
 }
 
-/** When one destination is tried, and tried again. Lanes run side by side, so one that is down delays no other. */
+/**
+ * Schedules the attempts and retries for one destination. Lanes run side by side, so a destination that is
+ * down delays no other.
+ */
 export class Lane {
   private readonly sender: Sender;
   private readonly idle = new Nap();
@@ -69,19 +72,19 @@ export class Lane {
     this.idle.wake();
   }
 
-  /** Someone asked: tries everything again at once. */
+  /** Ends any backoff, and retries everything at once. */
   retry(): void {
     this.sender.forgive();
     this.backoff.wake();
     this.idle.wake();
   }
 
-  /** Whether nobody subscribes to a kind that can be done without. Many programs read only the events. */
+  /** Whether a kind other than events has no subscriber. That is no fault: many programs read only events. */
   isUnwanted(kind: OutboxKind): boolean {
     return kind !== "event" && this.sender.audience.lacks(kind);
   }
 
-  /** Why what the destination is owed has not gone. */
+  /** Why the destination's waiting items have not been delivered. */
   get problem(): string | null {
     const { kinds, metered } = this.destination;
     const { link } = this.parts;

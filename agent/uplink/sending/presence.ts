@@ -10,7 +10,9 @@ const LINGER_MS = 5000;
 /** A connection that ends sooner than this counts as a failure, as when two boxes share a name. */
 const SOUND_CONNECTION_MS = 60_000;
 
-/** Keeps the service reachable through the broker: always, or at check-ins where idle connections are billed. */
+/**
+ * Keeps the service reachable through the broker: always, or at check-ins where idle connections are billed.
+ */
 export class Presence {
   private readonly nap = new Nap();
   private connectedAtMs = -Infinity;
@@ -41,14 +43,14 @@ export class Presence {
     while (!signal.aborted) await this.nap.take(await this.step(signal), signal);
   }
 
-  /** The profile has changed. */
+  /** Ends any backoff, as when the profile has changed. */
   retry(): void {
     this.retryAtMs = 0;
     this.broker.forgive();
     this.nap.wake();
   }
 
-  /** Resolves with the time until the next look. */
+  /** Connects or disconnects as the profile asks. Resolves with the time until the next step. */
   private async step(signal: AbortSignal): Promise<number> {
     const { stayConnected, checkInMinutes } = this.link.profile;
     if (this.broker.connected) {

@@ -18,7 +18,7 @@ const FRAMING_BYTES = 150;
 const FIRST_SET_ASIDE_MS = 60_000;
 const LONGEST_SET_ASIDE_MS = 6 * 3_600_000;
 
-/** What to send together from the head of a queue: one file, one suspect, or as many messages as fit. */
+/** The next batch of a queue: one file, one message that keeps failing, or as many messages as fit. */
 export function firstBatch(queue: readonly Delivery[], maxBytes: (last: Delivery) => number): Delivery[] {
   let bytes = 0;
   const end = queue.findIndex((delivery) => {
@@ -29,7 +29,9 @@ export function firstBatch(queue: readonly Delivery[], maxBytes: (last: Delivery
   return end === -1 ? [...queue] : queue.slice(0, Math.max(1, end));
 }
 
-/** What one destination is owed. Putting a long backlog in order is costly, so it is read a page at a time. */
+/**
+ * What one destination is owed. Putting a long backlog in order is costly, so it is read a page at a time.
+ */
 export class Queue {
   private page: Delivery[] = [];
   private pageKey = "";
@@ -42,7 +44,10 @@ export class Queue {
     private readonly terms: Pick<QueueQuery, "priority" | "privateLabels">,
   ) {}
 
-  /** The first entries of `kinds`, in the order in which to send them. Kinds not `carried` go only on request. */
+  /**
+   * The first entries of `kinds`, in the order in which to send them. Kinds not `carried` are sent only on
+   * request. Of the `reserved` kinds, only catches are sent.
+   */
   peek(
     kinds: readonly OutboxKind[],
     carried: readonly OutboxKind[],
@@ -75,7 +80,7 @@ export class Queue {
     this.page = this.page.filter(({ id }) => !ids.has(id));
   }
 
-  /** Passes over an entry for a while: the longer, the more often it has failed. */
+  /** Skips an entry for a while. The wait doubles with each of its failures. */
   setAside(delivery: Delivery): void {
     const forMs = Math.min(LONGEST_SET_ASIDE_MS, FIRST_SET_ASIDE_MS * 2 ** delivery.failures);
     this.restingUntil.set(delivery.id, performance.now() + forMs);

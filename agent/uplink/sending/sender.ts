@@ -17,7 +17,7 @@ import { Audience } from "./audience.ts";
 import { faultOf, loadItem, type StoredItem } from "./items.ts";
 import { firstBatch, KINDS_BY_VALUE, PAGE_ITEMS, Queue } from "./queue.ts";
 
-/** Batches shrink while the link fails, until they fit between two of its cuts. */
+/** Batches shrink while the link keeps dropping, until one can get through between two drops. */
 const BATCH_BYTES = { least: 2000, most: 32_000 };
 
 export interface SenderParts {
@@ -26,13 +26,16 @@ export interface SenderParts {
   log: Logger;
   priority: Readonly<Record<string, number>>;
   privateLabels: PrivateLabels;
-  /** Whether the receiver is also asked, and sent what it lacks. Then a message that nobody heard need not wait. */
+  /**
+   * Whether messages are also confirmed over HTTPS, and resent there if missing. A message that has no
+   * subscriber at the broker then need not be retried.
+   */
   isBackedUp?: boolean;
   isPaused(): boolean;
   onProgress(): void;
 }
 
-/** The item in hand is no longer first: a more valuable one has turned up, or the terms have changed. */
+/** The current item is no longer first in the queue: a more valuable one has come, or the terms changed. */
 class Overtaken extends Error {}
 
 /** Sends one destination what it is owed, a batch at a time, and records the outcomes. */
@@ -45,7 +48,7 @@ export class Sender {
   private batchBytes = BATCH_BYTES.most;
   /** The entry whose file was last found sound, so that resuming does not read it all again. */
   private checkedId: number | undefined;
-  /** When the chain last went, on the monotonic clock. Undefined while it is going. */
+  /** When the chain was last sent, on the monotonic clock. Undefined while sending is under way. */
   private chainRestsSinceMs: number | undefined;
   private hasSentChain = false;
 
@@ -98,14 +101,15 @@ export class Sender {
     const reserved = kinds.filter((kind) => link.shortage(useOf(kind)));
     const carried = kinds.filter((kind) => link.carries(kind));
     const queue = this.queue.peek(kinds, carried, reserved);
-    // Each recording adds to the chain. It goes along with anything else, and by itself only now and then.
+    // Each recording adds to the chain. The chain is sent with any other traffic, but alone only now and
+    // then.
     const isResting = performance.now() - (this.chainRestsSinceMs ?? -Infinity) < link.chainWaitMs;
     if (isResting && queue.length < PAGE_ITEMS && queue.every(({ kind }) => kind === "chain")) return [];
     if (queue.length > 0) this.chainRestsSinceMs = undefined;
     return queue;
   }
 
-  /** What rides along with the first entry keeps to its own share of the budget too. */
+  /** Each entry in a batch must fit its own kind's share of the budget, not only the first entry's. */
   private batchFrom(queue: readonly Delivery[], mostBytes: number): Delivery[] {
     const rooms: Partial<Record<Use, number>> = {};
     return firstBatch(queue, ({ kind, isCatch }) => {
