@@ -1,4 +1,4 @@
-// Joins tracks into animals: through blur and cover, and over the ends of segments and files, all in one way.
+// Joins tracks into animals. The same rules bridge blur, occlusion, and the ends of segments and files.
 
 import type { TrackSummary } from "../events/track-summary.ts";
 import { OVERLAP_MS } from "../events/trajectories.ts";
@@ -8,7 +8,7 @@ import { cheapestPairs } from "../vision/tracking/tracking.ts";
 import { ALIKE, type Appearance, appearanceOf, NO_COLOUR, unlikeness } from "./appearance.ts";
 import { distance, type Point, placeAtRail, type Spot, spotOf, type View } from "./geometry.ts";
 
-/** A track on its camera's timeline, with the `path` of what is followed closely. */
+/** A track on its camera's timeline. It has a `path` if its label can be a catch. */
 export interface FollowedTrack extends TrackSummary {
   id: number;
 }
@@ -16,7 +16,7 @@ export interface FollowedTrack extends TrackSummary {
 export interface Waypoint extends Spot, Appearance {
   timeMs: number;
   score: number;
-  /** As `placeAtRail`. With no line, both are 0. */
+  /** The animal's place relative to the rail, from `placeAtRail`. With no line, both are 0. */
   depth: number;
   past: number;
 }
@@ -30,15 +30,30 @@ export interface Animal {
   path: Waypoint[];
 }
 
+/** The break that a link would bridge, from the end of one track to the start of another. */
+interface Break {
+  from: Waypoint;
+  to: Waypoint;
+  waitMs: number;
+  step: number;
+  length: number;
+  unlike: number;
+  leaving: Velocity | undefined;
+  arriving: Velocity | undefined;
+}
+
 /** For this long, an animal that is seen again where it lay is the same one. */
 export const MEMORY_MS = 60_000;
-/** For this long, one that is lost on the move can be found again. */
+/** For this long, an animal that is lost from view while moving can be picked up again. */
 export const BLIND_MS = 3000;
-/** In this time nothing can take its place. */
+/** A break this short leaves no time for another animal to take the place of the first. */
 const BLINK_MS = 500;
-/** In picture lengths: how fast an animal is thrown, how far, and the least speed that is no trembling of its box. */
+/**
+ * In picture lengths: the top speed (a second) and the range of a thrown animal, and the least speed that is
+ * more than jitter of its box.
+ */
 const MOTION = { fastest: 0.7, farthest: 0.55, least: 0.015 };
-/** In lengths of the animal. */
+/** Two positions this close, in lengths of the animal, are the same place. */
 const SAME_PLACE = 0.6;
 const MOST_UNLIKE = 2 * ALIKE;
 const LEAST_COSINE = 0.2;
@@ -76,7 +91,7 @@ function waypointsOf({ path = [], species }: FollowedTrack, { size, line }: View
   });
 }
 
-/** The velocity at one end of a path. Undefined at rest, or if one sight is all. */
+/** The velocity at one end of a path. Undefined if the animal is at rest, or the path has only one point. */
 export function velocityAt(path: readonly Waypoint[], end: "first" | "last"): Velocity | undefined {
   const inwards = end === "first" ? path : path.toReversed();
   const tip = inwards[0] as Waypoint;
@@ -92,18 +107,6 @@ export function velocityAt(path: readonly Waypoint[], end: "first" | "last"): Ve
   };
 }
 
-/** The two ends that a link would join. */
-interface Break {
-  from: Waypoint;
-  to: Waypoint;
-  waitMs: number;
-  step: number;
-  length: number;
-  unlike: number;
-  leaving: Velocity | undefined;
-  arriving: Velocity | undefined;
-}
-
 /** How unlikely it is that one path continues another. Undefined if it cannot. */
 function costOfLink(earlier: readonly Waypoint[], later: readonly Waypoint[]): number | undefined {
   const [from, to] = [earlier.at(-1) as Waypoint, later[0] as Waypoint];
@@ -111,7 +114,7 @@ function costOfLink(earlier: readonly Waypoint[], later: readonly Waypoint[]): n
   const [step, length] = [distance(from, to), Math.max(from.length, to.length)];
   const isNear = waitMs <= BLIND_MS || step <= SAME_PLACE * length;
   if (!isNear || waitMs < -OVERLAP_MS || (later.at(-1) as Waypoint).timeMs <= from.timeMs) return undefined;
-  // Two that were seen apart at one time are two.
+  // Tracks that are in different places at the same time are different animals.
   const meanwhile = earlier.findLast(({ timeMs }) => timeMs <= to.timeMs) ?? from;
   if (waitMs < 0 && distance(meanwhile, to) > SAME_PLACE * length) return undefined;
   const unlike = unlikeness(appearanceOf(earlier), appearanceOf(later));
@@ -126,7 +129,8 @@ function costInPlace(ends: Break): number | undefined {
   if (step > SAME_PLACE * length) return undefined;
   // Nothing lies still in the sea.
   const mayLie = Math.min(from.depth, to.depth) >= 0 && !leaving;
-  // In the water, one that goes and one that comes are two, and so are one that came and one further out.
+  // In the water, an approaching animal is a new one if the earlier track was leaving, or had come nearer the
+  // boat.
   const isAnother = isComing(arriving) && (isGoing(leaving) || from.depth - to.depth > length / 4);
   const isSoon = waitMs <= BLIND_MS && !isAnother && (mayLie || waitMs <= BLINK_MS || unlike <= ALIKE);
   if (!isSoon && !(mayLie && unlike <= ALIKE)) return undefined;
@@ -134,7 +138,10 @@ function costInPlace(ends: Break): number | undefined {
   return step / length + unlike + aboutTurn + Math.min(1.5, Math.abs(waitMs) / BLIND_MS / 2);
 }
 
-/** A crossing needs continuous motion: whatever was seen of it, at either end, has to point along the leap. */
+/**
+ * The cost of a link between two places. It needs continuous motion: any velocity that was measured, at
+ * either end, has to point along the leap.
+ */
 function costOfLeap(ends: Break): number | undefined {
   const { from, to, waitMs, step, length, unlike, leaving, arriving } = ends;
   const reach = Math.min(MOTION.farthest, length + (MOTION.fastest * waitMs) / 1000);
@@ -142,7 +149,7 @@ function costOfLeap(ends: Break): number | undefined {
   const cosineOf = ({ x, y }: Point): number =>
     (x * (to.x - from.x) + y * (to.y - from.y)) / (Math.hypot(x, y) * step);
   const cosines = [leaving, arriving].flatMap((velocity) => (velocity ? cosineOf(velocity) : []));
-  // One that hung at the rail and is next seen further out has slipped away.
+  // An animal that hung at the rail and is next seen further out has slipped away.
   const slips =
     !leaving && !isComing(arriving) && to.depth < from.depth && from.depth < 0 && waitMs <= BLIND_MS / 2;
   if ((cosines.length === 0 && !slips) || !cosines.every((cosine) => cosine >= LEAST_COSINE))

@@ -3,8 +3,20 @@ import type { Frame } from "../media/frame.ts";
 import { median } from "../platform/collections.ts";
 import type { Box, Colour } from "../protocol/tracks.ts";
 
-/** Whichever way a long animal lies in its box, this much of the middle is mostly animal. */
+export interface Appearance {
+  length: number;
+  colour: Colour;
+  species?: string | undefined;
+}
+
+/** Whichever way a long animal lies in its box, this share of the box, about its centre, is mostly animal. */
 const MIDDLE_SHARE = 0.3;
+/** One animal's boxes and colours differ by about this much from one moment to another. */
+const USUAL = { lengthRatio: 1.25, brightnessLevels: 15, hueLevels: 8 };
+
+/** Two detections of one animal seldom exceed this `unlikeness`. */
+export const ALIKE = 1.5;
+export const NO_COLOUR: Colour = [0, 0, 0];
 
 export function colourIn({ width, height, rgb }: Frame, [left, top, right, bottom]: Box): Colour {
   const middleOf = (from: number, to: number, pixels: number): [first: number, end: number] => {
@@ -22,20 +34,7 @@ export function colourIn({ width, height, rgb }: Frame, [left, top, right, botto
   return [meanOf(0), meanOf(1), meanOf(2)];
 }
 
-export interface Appearance {
-  length: number;
-  colour: Colour;
-  species?: string | undefined;
-}
-
-/** One animal's boxes and colours differ by about this much from one moment to another. */
-const USUAL = { lengthRatio: 1.25, brightnessLevels: 15, hueLevels: 8 };
-
-/** The `unlikeness` that two sights of one animal seldom pass. */
-export const ALIKE = 1.5;
-export const NO_COLOUR: Colour = [0, 0, 0];
-
-/** The usual look of an animal, from at least one sight of it. */
+/** An animal's median appearance. Expects at least one detection of it. */
 export function appearanceOf(sights: readonly Appearance[]): Appearance {
   const usual = (read: (sight: Appearance) => number): number => median(sights.map(read)) as number;
   return {
@@ -45,7 +44,7 @@ export function appearanceOf(sights: readonly Appearance[]): Appearance {
   };
 }
 
-/** About 1 or less for most sights of one animal, and infinite for two species. */
+/** The distance between appearances: mostly 1 or less for one animal, and infinite for two species. */
 export function unlikeness(a: Appearance, b: Appearance): number {
   if (a.species && b.species && a.species !== b.species) return Infinity;
   const [red, green, blue] = a.colour.map(

@@ -1,4 +1,4 @@
-// One animal is one catch. Where the evidence is thin its fate is unknown, and `doubt` says why.
+// Turns animals into catches, one each. Where the evidence is thin, the fate is unknown and `doubt` says why.
 import { median } from "../platform/collections.ts";
 import type { Fate } from "../protocol/event.ts";
 import type { Span } from "../protocol/time.ts";
@@ -9,52 +9,55 @@ import { clarityOf } from "./follow.ts";
 import { distance } from "./geometry.ts";
 
 export interface Catch extends Span {
-  /** When it came over the rail, or nearest to it. */
+  /** When the animal came over the rail, or nearest to it. */
   timeMs: number;
   fate: Fate;
   doubt?: string;
   entry?: Passage | undefined;
-  /** Where the fate is unknown, this may be another's. */
+  /** Where the fate is unknown, this exit may belong to another animal. */
   exit?: Passage | undefined;
-  /** The animal that was seen to come, and then any other that is taken to be it. */
+  /** The animal that was seen to arrive, then any that was seen to leave and is taken to be the same. */
   animals: Animal[];
 }
 
-export interface Evidence {
+interface CatchContext {
   /** The spans in which the camera's footage was examined and its picture was usable. */
   watched: readonly Span[];
   discardWithinMs: number;
-  /** As `counting.confidence`. */
+  /** The setting `counting.confidence`. */
   confidence: number;
 }
 
-/** An animal that is lost from view has to be this much likelier than the next to be the one that went back. */
+/** An exit is put down to one animal only if its cost is this much lower than that of the next likeliest. */
 const CLEAR_LEAD = 0.4;
 /** Footage that ends this soon after a landing says nothing of its fate. */
 const LEAST_WATCHED_MS = 3000;
 /** A thing that is last seen this near the end of the footage was still in view. */
 const STILL_IN_VIEW_MS = 4500;
+/** With no line, an object has this long to move, which tells it from a fitting that looks like a fish. */
+const ARRIVAL_MS = 8000;
+const LEAST_ARRIVAL_HITS = 3;
 
 /** The catches of a camera with a line, in time order. */
-export function findCatches(animals: readonly Animal[], evidence: Evidence): Catch[] {
-  const episodes = animals.flatMap(episodesOf).filter((episode) => isAnimal(episode, evidence));
+export function findCatches(animals: readonly Animal[], context: CatchContext): Catch[] {
+  const episodes = animals.flatMap(episodesOf).filter((episode) => isAnimal(episode, context));
   const isLeaving = ({ story }: Episode): boolean => story === "left" || story === "splash";
   const catches = new Map(
-    episodes.filter((one) => !isLeaving(one)).map((one) => [one, catchOf(one, evidence)]),
+    episodes.filter((one) => !isLeaving(one)).map((one) => [one, catchOf(one, context)]),
   );
   const strays: Catch[] = [];
   for (const leaver of episodes.filter(isLeaving).sort((a, b) => a.timeMs - b.timeMs)) {
     const suspects = [...catches]
       .filter(([, { exit }]) => !exit)
       .flatMap(([episode, found]) => {
-        const cost = costOfPair(episode, leaver, evidence.discardWithinMs);
+        const cost = costOfPair(episode, leaver, context.discardWithinMs);
         return cost === undefined ? [] : [{ found, cost }];
       })
       .sort((a, b) => a.cost - b.cost);
     const likeliest = suspects.filter(({ cost }) => cost - (suspects[0]?.cost ?? 0) < CLEAR_LEAD);
     const [likely, rival] = likeliest;
     if (!likely) {
-      if (leaver.story === "left") strays.push(catchOf(leaver, evidence));
+      if (leaver.story === "left") strays.push(catchOf(leaver, context));
       continue;
     }
     likely.found.exit = leaver.exit;
@@ -67,10 +70,10 @@ export function findCatches(animals: readonly Animal[], evidence: Evidence): Cat
 }
 
 /**
- * In the water, a dark float has the summary of a fish. So what came on past the water has to look like one on deck
- * too, unless it did in most of its samples.
+ * Whether an episode scores well enough to be an animal. In the water, a dark float has the shape of a fish.
+ * So an object that came aboard has to score well on deck too, unless it did in most of its samples.
  */
-function isAnimal({ story, path }: Episode, { confidence }: Evidence): boolean {
+function isAnimal({ story, path }: Episode, { confidence }: CatchContext): boolean {
   if (story === "splash") return true;
   if (story === "released") return clarityOf(scoresOf(path)) >= confidence;
   const aboard = path.filter(({ depth }) => depth > 0);
@@ -81,7 +84,7 @@ function scoresOf(path: readonly Waypoint[]): number[] {
   return path.map(({ score }) => score);
 }
 
-function catchOf(episode: Episode, { watched }: Evidence): Catch {
+function catchOf(episode: Episode, { watched }: CatchContext): Catch {
   const { animal, path, timeMs, entry, exit } = episode;
   const [startMs, endMs] = [(path[0] as Waypoint).timeMs, (path.at(-1) as Waypoint).timeMs];
   return { startMs, endMs, timeMs, entry, exit, animals: [animal], ...fateOf(episode, endMs, watched) };
@@ -109,7 +112,10 @@ function fateOf(
     : { fate: "retained", doubt: "it was still on deck when the footage ended" };
 }
 
-/** How unlikely it is that an animal which was lost from view is the one that left. Undefined if it cannot be. */
+/**
+ * The cost of taking `leaver` for the animal of `episode`, which was lost from view. Undefined if it cannot
+ * be.
+ */
 function costOfPair(episode: Episode, leaver: Episode, withinMs: number): number | undefined {
   const [last, first] = [episode.path.at(-1) as Waypoint, leaver.path[0] as Waypoint];
   const unseenMs = leaver.timeMs - last.timeMs;
@@ -123,19 +129,15 @@ function costOfPair(episode: Episode, leaver: Episode, withinMs: number): number
   return unlike <= 1.5 * ALIKE ? unlike + (isFromItsPlace ? 0 : 0.5) : undefined;
 }
 
-/** With no line, it has this long to show that it is being brought, and is no fitting that looks like a fish. */
-const ARRIVAL_MS = 8000;
-const LEAST_ARRIVAL_HITS = 3;
-
 /** The catches of a camera with no line: what moves into view, or is put on a deck where there was none. */
-export function findArrivals(animals: readonly Animal[], evidence: Evidence): Catch[] {
-  const { watched } = evidence;
+export function findArrivals(animals: readonly Animal[], context: CatchContext): Catch[] {
+  const { watched } = context;
   let seenUntilMs = -Infinity;
   return animals.flatMap((animal): Catch | [] => {
     const { path, tracks } = animal;
     if (
       tracks.reduce((sum, { hits }) => sum + hits, 0) < LEAST_ARRIVAL_HITS ||
-      clarityOf(scoresOf(path)) < evidence.confidence
+      clarityOf(scoresOf(path)) < context.confidence
     )
       return [];
     const [first, last] = [path[0] as Waypoint, path.at(-1) as Waypoint];
@@ -161,8 +163,8 @@ export function findArrivals(animals: readonly Animal[], evidence: Evidence): Ca
 }
 
 /**
- * When an animal first moves away from where it appeared at half its top speed: it is led in slowly, and
- * swung aboard.
+ * The time at which an animal first moves away from where it appeared at half its top speed or more. That
+ * marks the landing, since a fish is led in slowly and then swung aboard.
  */
 function briskestMs(path: readonly Waypoint[]): number {
   const awayOf = (point: Waypoint): number => distance(point, path[0] as Waypoint);

@@ -1,17 +1,17 @@
-// What one animal's path says of it at the rail.
+// Splits one animal's path into episodes at the rail, such as a landing, a discard or a release.
 import { type Animal, velocityAt, type Waypoint } from "./animals.ts";
 
 export interface Passage {
   timeMs: number;
-  /** It was followed from one side of the line to the other, and so is a crossing. */
+  /** The animal was tracked from one side of the line to the other, so this is also a crossing event. */
   isCrossing: boolean;
 }
 
 export interface Episode {
   /**
-   * `landed` came aboard and `discarded` also went back. `released` came to the rail and went away, and `lost`
-   * vanished there. `left` went over the side without having been seen to come. `splash` showed for a moment in the
-   * water, which means something only if an animal has just vanished from the deck.
+   * `landed` came aboard and `discarded` also went back. `released` came to the rail and went away, and
+   * `lost` vanished there. `left` went over the side without having been seen to come. `splash` showed for a
+   * moment in the water, which means something only if an animal has just vanished from the deck.
    */
   story: "landed" | "discarded" | "released" | "lost" | "left" | "splash";
   timeMs: number;
@@ -25,7 +25,9 @@ export interface Episode {
 interface Stay {
   isAboard: boolean;
   path: Waypoint[];
-  /** How it came to this side. Undefined for the first stay, and for a way round an end of the line. */
+  /**
+   * How the animal came to this side. Undefined for the first stay, or if it went round an end of the line.
+   */
   arrival: Passage | undefined;
 }
 
@@ -34,14 +36,17 @@ interface Stay {
 const LINE_WIDTH = 0.02;
 /** How far from the line an animal is still at the rail. */
 const AT_RAIL = 0.13;
-/** A smaller change of depth may be a struggle, or a trembling box. */
+/** A smaller change of depth may be only a struggle, or jitter of the box. */
 const CLEAR_MOVE = 0.05;
 /** An animal that is back on its side this soon has only swung on its line or gaff. */
 const SWING_MS = 2500;
 /** The sea throws up shapes that pass for a fish in a frame or two. */
 const LEAST = { hits: 2, hitsInWater: 3, inWaterMs: 800 };
 
-/** Usually one, or none for what never came near the rail. A thrown fish can hand its track to the next. */
+/**
+ * An animal usually has one episode, or none if it never came near the rail. It has more when the track of a
+ * thrown fish carries on with the next fish.
+ */
 export function episodesOf(animal: Animal): Episode[] {
   const hits = animal.tracks.reduce((sum, track) => sum + track.hits, 0);
   const stays = withoutSwings(staysOf(animal.path));
@@ -92,8 +97,8 @@ function passageBetween(from: Waypoint, to: Waypoint): Passage | undefined {
 }
 
 /**
- * Gives a stay that was only a swing to the side that it interrupts. Swings outboard go first, so a landing
- * keeps its time.
+ * Merges each stay that was only a swing into the stays around it. Outboard swings are merged first, so that
+ * a landing keeps its time.
  */
 function withoutSwings(stays: readonly Stay[]): Stay[] {
   const isSwing = (index: number, isAboard: boolean): boolean => {
@@ -116,7 +121,7 @@ function isAtRail({ depth, past, length }: Waypoint): boolean {
   return Math.abs(depth) <= Math.max(AT_RAIL, length) && past <= length / 2;
 }
 
-/** The side of the boat hides many an animal until it is on the rail. */
+/** An entry with no crossing seen, since the hull hides many animals until they are on the rail. */
 function hoisted(path: readonly Waypoint[]): Passage | undefined {
   const first = path[0] as Waypoint;
   const goesInboard = path.some(
@@ -125,7 +130,7 @@ function hoisted(path: readonly Waypoint[]): Passage | undefined {
   return isOnRail(first) && goesInboard ? { timeMs: first.timeMs, isCrossing: false } : undefined;
 }
 
-/** It hides one that goes back, too, as soon as that is over the rail. */
+/** An exit with no crossing seen, since the hull hides an animal as soon as it is over the rail. */
 function thrown(path: readonly Waypoint[]): Passage | undefined {
   const last = path.at(-1) as Waypoint;
   const wasInboard = path.some(({ depth }) => depth - last.depth >= 2 * CLEAR_MOVE);

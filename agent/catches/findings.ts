@@ -1,4 +1,4 @@
-// Catches as events, and which events hold the files that they share.
+// Turns catches into findings, and decides which findings hold the files that several share.
 
 import { type Finding, idOf, numbered } from "../events/finding.ts";
 import type { CountingLine } from "../events/settings.ts";
@@ -6,18 +6,21 @@ import { FILE_KINDS, type FileKind } from "../protocol/event.ts";
 import { isoTime, lengthOf, type Span, touches, widen } from "../protocol/time.ts";
 import type { FollowedTrack } from "./animals.ts";
 import type { Catch } from "./catches.ts";
-import { shareClips, type Wish } from "./clips.ts";
+import { type ClipRequest, shareClips } from "./clips.ts";
 
 type Subject = Pick<Finding, "camera" | "label" | "analysisId">;
 
-/** What a clip shows before and after a moment, and how much of that it must. */
+/** Milliseconds before and after a moment: what a clip should show (`wanted`), and what it must (`core`). */
 const AROUND = {
   catch: { wanted: [-11_000, 6000], core: [-5000, 3000] },
   discard: { wanted: [-3000, 2000], core: [-2000, 1000] },
 } as const;
 /** A discard that comes later than this after its landing gets an event and a few seconds of its own. */
 const LATE_DISCARD_MS = 14_000;
-/** A longer sighting gets an excerpt. That of a catch lasts while the fish lies on deck, which is not worth sending. */
+/**
+ * A longer sighting gets only an excerpt. A catch's sighting has a lower limit, since it lasts while the fish
+ * lies on deck, which is not worth sending.
+ */
 const SHORT_SIGHTING_MS = { usual: 60_000, ofCatch: 12_000 };
 const SIGHTING_PADDING_MS = 3000;
 const LONGEST_KEYFRAME_GAP_MS = 20_000;
@@ -40,7 +43,7 @@ export function catchFindings(
   subject: Subject,
   line: CountingLine | undefined,
 ): Finding[] {
-  // A discard that may be another's is shown apart too, for a reviewer to decide.
+  // A discard that may belong to another catch also gets its own event, for a reviewer to decide.
   const isApart = ({ exit, timeMs, fate }: Catch): boolean =>
     !!exit && exit.timeMs - timeMs > (fate === "discarded" ? LATE_DISCARD_MS : 0);
   const event = (kind: string, span: Span, { animals }: Catch): Finding => {
@@ -88,7 +91,10 @@ export function catchFindings(
   return [...described, ...discards, ...numbered(crossings.sort((a, b) => a.startMs - b.startMs))];
 }
 
-/** The longest track of the species that at least half of an animal's sights bear out. A blurred glimpse must not name it. */
+/**
+ * The longest track whose species accounts for at least half of an animal's hits. A short, blurred track must
+ * not decide the species.
+ */
 function namingTrackOf(tracks: readonly FollowedTrack[]): FollowedTrack | undefined {
   const hitsOf = (some: readonly FollowedTrack[]): number => some.reduce((sum, { hits }) => sum + hits, 0);
   return tracks
@@ -99,7 +105,10 @@ function namingTrackOf(tracks: readonly FollowedTrack[]): FollowedTrack | undefi
     );
 }
 
-/** Gives each run of catches one clip, which whatever else happens then borrows. Expects one camera and analysis. */
+/**
+ * Gives each run of catches one clip, which the other findings in that time borrow. Expects the findings of
+ * one camera and analysis.
+ */
 export function shareFiles(
   findings: readonly Finding[],
   keyframeGapAt: (timeMs: number) => number,
@@ -113,7 +122,7 @@ export function shareFiles(
       (one) => lengthOf(one.shown ?? one) > SHORT_SIGHTING_MS[catchIn(one) ? "ofCatch" : "usual"],
     ),
   );
-  const wishes = [...catches, ...ofKind("discard"), ...sightings.filter((one) => !long.has(one))].map(
+  const requests = [...catches, ...ofKind("discard"), ...sightings.filter((one) => !long.has(one))].map(
     (finding) => ({
       finding,
       ...spansFor(finding),
@@ -127,7 +136,7 @@ export function shareFiles(
     borrows: { from: idOf(lender), kinds },
   });
   const owners: { span: Span; finding: Finding }[] = [];
-  for (const { span, members } of shareClips(wishes)) {
+  for (const { span, members } of shareClips(requests)) {
     const owner = (members.find(({ isBystander }) => !isBystander) ?? members[0])?.finding as Finding;
     owners.push({ span, finding: owner });
     for (const { finding } of members)
@@ -148,7 +157,7 @@ export function shareFiles(
   return findings.map((finding) => ({ ...finding, ...shares.get(finding) }));
 }
 
-function spansFor(finding: Finding): Pick<Wish, "wanted" | "core"> {
+function spansFor(finding: Finding): Pick<ClipRequest, "wanted" | "core"> {
   const { kind, startMs, endMs, shown = finding, details } = finding;
   if (kind === "sighting") return { wanted: widen(shown, SIGHTING_PADDING_MS), core: shown };
   if (kind === "discard")

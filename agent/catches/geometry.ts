@@ -1,5 +1,5 @@
-// Boxes are fractions of a picture that is not square. Here a unit is its longer side, so a fish keeps its
-// length as it turns.
+// Geometry around the rail. Boxes are fractions of a picture that is not square, so distances here are in
+// picture lengths (its longer side), in which a fish keeps its length as it turns.
 import type { CountingLine } from "../events/settings.ts";
 import type { Size } from "../media/frame.ts";
 import type { Box } from "../protocol/tracks.ts";
@@ -18,7 +18,7 @@ export interface Point {
   y: number;
 }
 
-/** A box's middle, and its diagonal. */
+/** A box's centre, with its diagonal as `length`. */
 export interface Spot extends Point {
   length: number;
 }
@@ -40,7 +40,10 @@ export function distance(a: Point, b: Point): number {
   return Math.hypot(a.x - b.x, a.y - b.y);
 }
 
-/** How far inboard of the rail a point is, and how far past its nearer end. Outboard, `depth` is negative. */
+/**
+ * How far inboard of the rail a point is (`depth`, negative outboard), and how far `past` the line's nearer
+ * end.
+ */
 export function placeAtRail(point: Point, line: CountingLine, size: Size): { depth: number; past: number } {
   const [from, to] = [pointOf(line.from, size), pointOf(line.to, size)];
   const length = distance(from, to);
@@ -53,7 +56,7 @@ export function placeAtRail(point: Point, line: CountingLine, size: Size): { dep
   };
 }
 
-/** As `placeAtRail`, of a box's middle. With no line, it is 0. */
+/** How far inboard of the rail a box's centre is. With no line, it is 0. */
 export function depthOf(box: Box, { line, size }: View): number {
   return line ? placeAtRail(spotOf(box, size), line, size).depth : 0;
 }
@@ -65,7 +68,7 @@ export function onLine(box: Box, line: CountingLine, size: Size): Box {
   return box.map((edge, side) => edge - depth * (side % 2 ? y : x)) as Box;
 }
 
-/** One unit inboard, in fractions of the picture. */
+/** The vector of one picture length straight inboard, in fractions of the picture. */
 function inboardOf(line: CountingLine, size: Size): [number, number] {
   const unit = pointOf([1, 1], size);
   const depthAt = (point: Point): number => placeAtRail(point, line, size).depth;
@@ -73,7 +76,7 @@ function inboardOf(line: CountingLine, size: Size): [number, number] {
   return [(depthAt({ x: 1, y: 0 }) - origin) / unit.x, (depthAt({ x: 0, y: 1 }) - origin) / unit.y];
 }
 
-/** The least box that holds all between two depths along the rail. */
+/** The smallest box that holds the strip along the rail between two depths. */
 export function railBox(line: CountingLine, size: Size, depths: readonly [number, number]): Box {
   const inboard = inboardOf(line, size);
   const corners = [line.from, line.to].flatMap(([x, y]) =>
@@ -85,13 +88,13 @@ export function railBox(line: CountingLine, size: Size, depths: readonly [number
   return widenBox(boxAround(corners), 0, size);
 }
 
-/** Where a box would be after `share` as much of the same motion again. */
+/** Extrapolates a box beyond `to`, by `share` of its move from `from`. */
 export function carriedOn(from: Box, to: Box, share: number): Box {
   const [[x, y], [fromX, fromY]] = [centreOf(to), centreOf(from)];
   return clamped(to.map((edge, side) => edge + share * (side % 2 ? y - fromY : x - fromX)) as Box);
 }
 
-/** A window on one animal, which may be anywhere between some boxes. */
+/** A window on one animal, which may be anywhere between `boxes`. */
 export function windowAround(boxes: readonly Box[], margin: number, size: Size): Window {
   const soughtLength = Math.max(...boxes.map((box) => spotOf(box, size).length));
   return { box: widenBox(boxAround(boxes), margin, size), soughtLength };

@@ -9,7 +9,9 @@ export function kindOfLabel(label: string): "person" | "gear" | "animal" {
   return PEOPLE.test(label) ? "person" : NO_CATCH.test(label) ? "gear" : "animal";
 }
 
-/** Whether things of a label are animals that the boat catches. `counting.labels` has the last word. */
+/**
+ * Whether a label names animals that the boat catches. `counting.labels`, if set, decides for all but people.
+ */
 export function isCatchLabel(
   counting: CountingSettings,
   camera: string,
@@ -18,6 +20,7 @@ export function isCatchLabel(
   const kind = kindOfLabel(label);
   if (kind === "person") return false;
   if (counting.labels) return counting.labels.includes(label);
-  // With no line, any chair that a general model sees being moved would be one.
+  // With no line, only known species and fish count, or any chair that a general model saw moved would be a
+  // catch.
   return lineOf(counting, camera) ? kind === "animal" : hasFaoCode || /fish$/i.test(label);
 }

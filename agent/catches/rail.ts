@@ -1,4 +1,5 @@
-// Finds the rail with no model: the camera is fixed to the deck, so the sea moves in its picture and the deck does not.
+// Finds the rail with no model: the camera is fixed to the deck, so the sea moves in its picture and the deck
+// does not.
 import type { CountingLine } from "../events/settings.ts";
 import type { Frame, Size } from "../media/frame.ts";
 
@@ -7,22 +8,38 @@ type Point = [number, number];
 /** Two small pictures from one camera, a moment apart. */
 export type FramePair = readonly [Frame, Frame];
 
-export type RailProposal = { line: CountingLine; problem: null } | { line: null; problem: string };
+type RailProposal = { line: CountingLine; problem: null } | { line: null; problem: string };
+
+/**
+ * A straight division of the picture. A pixel is outside if it lies less than `reach` pixels along
+ * `direction` from the top left corner.
+ */
+interface Cut {
+  direction: Point;
+  reach: number;
+  outside: number;
+  movingOutside: number;
+}
 
 const FEWEST_PAIRS = 8;
-/** Crew move too, but seldom in one place for all but this share of the time. */
+/**
+ * A pixel's change is this quantile over all pairs. Crew move too, but seldom in one place for all but
+ * this share of the time.
+ */
 const CALM_SHARE = 0.25;
-/** Added to each change, in grey levels, so that next to nothing does not count as many times nothing. */
+/** Added to each change, in grey levels, so that two changes near zero do not have a large ratio. */
 const NOISE_LEVELS = 0.5;
 /** Water changes at least this many times as much as the deck. */
 const LEAST_CONTRAST = 3;
-/** What changes by more is no deck, but calmer water beside foam. */
+/** The stiller part is not deck if it changes by more grey levels than this. It is calm water beside foam. */
 const MOST_DECK_LEVELS = 2.5;
 const DIRECTIONS = 360;
-/** The least share of the picture on each side, and of each side that behaves as it should. */
+/**
+ * The least share of the picture on each side, and the least shares that move outside and are still inside.
+ */
 const LEAST = { side: 0.05, movingOutside: 0.75, stillInside: 0.8 };
 
-/** The straight line that best parts what always moves from what does not, or why there is none. */
+/** The straight line that best separates the ever-moving pixels from the still ones, or why there is none. */
 export function proposeRail(pairs: readonly FramePair[]): RailProposal {
   const refusal = (problem: string): RailProposal => ({ line: null, problem });
   const size = pairs[0]?.[0];
@@ -42,7 +59,10 @@ export function proposeRail(pairs: readonly FramePair[]): RailProposal {
   return { line: lineAcross(size, direction, reach), problem: null };
 }
 
-/** Splits the changes into two groups, by two-means on their logarithms. None moves unless one can be the deck. */
+/**
+ * Which pixels move, by two-means clustering of the logarithms of their changes. None does unless the stiller
+ * cluster can be the deck.
+ */
 function movingAmong(changes: readonly number[]): boolean[] {
   const meanOf = (values: number[]): number => values.reduce((sum, value) => sum + value, 0) / values.length;
   const logs = changes.map((change) => Math.log(change + NOISE_LEVELS));
@@ -81,14 +101,6 @@ function steadyChanges(pairs: readonly FramePair[], { width, height }: Size): nu
       CALM_SHARE,
     ),
   );
-}
-
-/** Outside is all that lies less than `reach` pixels along `direction` from the top left corner. */
-interface Cut {
-  direction: Point;
-  reach: number;
-  outside: number;
-  movingOutside: number;
 }
 
 /** The cut that leaves the fewest pixels on the wrong side. */

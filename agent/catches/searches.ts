@@ -1,4 +1,5 @@
-// Where to look for what a track lacks: before an animal was first seen, and after it was last.
+// Plans extra samples for the parts that a track lacks: before an animal was first seen, and after it was
+// last seen.
 import type { CountingLine } from "../events/settings.ts";
 import type { Size } from "../media/frame.ts";
 import type { Span } from "../protocol/time.ts";
@@ -16,20 +17,20 @@ import {
   windowAround,
 } from "./geometry.ts";
 
-/** A time in which a window is looked at every `stepMs`, whatever it shows. */
+/** A span in which a window is sampled every `stepMs`, whether or not anything is detected there. */
 export interface Search extends Span {
   stepMs: number;
   window: Window;
 }
 
-/** In milliseconds from the end of a track. */
+/** Times are relative to a track's first point (for searches before it) or its last (for those after). */
 const PLANS = {
   /** What turns up on deck was led to the rail, and swung over it. */
   approach: { fromMs: -5000, toMs: 0, stepMs: 900 },
   landing: { fromMs: -1500, toMs: 0, stepMs: 200 },
   /** What vanishes from the deck may have been thrown, and is a blur until it hits the water. */
   throw: { fromMs: 0, toMs: 2000, stepMs: 400 },
-  /** What is lost as it passes the rail shows in one frame of several. */
+  /** An animal that is lost as it passes the rail is detected in only one frame of several. */
   swing: { fromMs: 0, toMs: 800, stepMs: 100 },
   /** Foam hides an animal in the water for a while. */
   rise: { fromMs: -2000, toMs: 0, stepMs: 900 },
@@ -37,16 +38,16 @@ const PLANS = {
 };
 /** An animal may be lost for this long as it is swung aboard. */
 const UNSEEN_MS = 1500;
-/** One that shows in the same place again this soon was only covered. */
+/** An animal that shows in the same place again this soon was only covered. */
 const COVERED_MS = 10_000;
-/** A track that begins where another was this lately is a second box on one animal. */
+/** A track that begins where another track was this recently is a second box on the same animal. */
 const TWIN_MS = 2500;
 
-// These are in lengths of the picture.
+// These distances are in picture lengths.
 const RAIL = { depths: [-0.17, 0.03], margin: 0.06 } as const;
 /** How far an animal strays while it is not seen. */
 const DRIFT = 0.12;
-/** One whose last three sights took it this far inboard is being carried away. */
+/** An animal that moved this far inboard over its last three points is being carried away. */
 const CARRIED = 0.03;
 
 /** The water in which animals are brought up and into which they are thrown, and the rail itself. */
@@ -54,7 +55,9 @@ export function railWindow(line: CountingLine, size: Size, soughtLength: number)
   return { box: widenBox(railBox(line, size, RAIL.depths), RAIL.margin, size), soughtLength };
 }
 
-/** None without a line, as nothing then says where an animal comes from. */
+/**
+ * The searches that some tracks call for. There are none without a line, which says where animals come from.
+ */
 export function searchesFor(tracks: readonly Track[], view: View): Search[] {
   const { line, size } = view;
   if (!line) return [];

@@ -1,4 +1,5 @@
-// Where and when to look between two samples. Only what moved is looked at again, and only around where it was.
+// Chooses further samples between those taken, by bisection. Only what moved is looked at again, in a window
+// around where it was.
 import type { Box } from "../protocol/tracks.ts";
 import { areaOf, boxAround, type Detection, isSamePlace, type Window } from "../vision/detection.ts";
 import { pairUp, type Sample } from "../vision/tracking/tracking.ts";
@@ -18,13 +19,16 @@ import { railWindow, type Search } from "./searches.ts";
 
 export interface WindowedSample extends Sample {
   frame: number;
-  /** Whether all of the picture is accounted for. */
+  /** Whether the detections cover the whole picture, and not only `windows`. */
   isWhole: boolean;
   /** The parts that were looked at closely. */
   windows: readonly Box[];
 }
 
-/** The time between samples of the rail whatever it shows, of what moves at the rail, and of what moves elsewhere. */
+/**
+ * The time between samples: of the rail even when nothing is detected (`watchMs`), of what moves at the rail
+ * (`railMs`), and of what moves elsewhere.
+ */
 export interface Steps {
   watchMs: number;
   railMs: number;
@@ -33,18 +37,24 @@ export interface Steps {
   looksCloser: boolean;
 }
 
-/** A model needs this much of a thing's surroundings, and a second of not looking adds the rest. */
+/**
+ * The surroundings that a model needs around an object, in picture lengths. More is added for each second
+ * between samples.
+ */
 const WINDOW_MARGIN = { least: 0.06, perSecond: 0.05 };
-/** Two boxes this close, in lengths, leave no doubt of the way between them. */
+/** Two boxes this close, in lengths of the animal, need no sample between them. */
 const SHORT_STEP = 0.4;
 /** Two boxes this close are likely one animal, which is then looked for only between them. */
 const LONG_STEP = 2;
-/** A window of this many times the area that an animal needs is no close look at it. */
+/** A window of more than this many times the area that an animal needs does not count as a close look. */
 const LOOSE_WINDOW = 2;
 /** A frame that has had this many windows gets no second look. */
 const MOST_WINDOWS = 4;
 
-/** By frame, what to look at next. Nothing, once the samples tell the story. Expects them in time order. */
+/**
+ * The windows to look at next, by frame. Empty once no more samples are needed. Expects the samples in time
+ * order.
+ */
 export function nextWindows(
   samples: readonly WindowedSample[],
   view: View,
@@ -75,7 +85,9 @@ export function nextWindows(
   return orders;
 }
 
-/** The samples in a search's time that were taken for another purpose, and have yet to serve it. */
+/**
+ * The samples in a search's span, `stepMs` apart, that were taken for another purpose and lack its window.
+ */
 function passedOver(samples: readonly WindowedSample[], search: Search): WindowedSample[] {
   let servedMs = -Infinity;
   return samples.filter(({ offsetMs, windows }) => {
@@ -87,7 +99,7 @@ function passedOver(samples: readonly WindowedSample[], search: Search): Windowe
   });
 }
 
-/** The frames between two that halving could ask for, in order. */
+/** The frames between `before` and `after` that bisection could ask for, in order. */
 export function halvingsBetween(
   before: number,
   after: number,
@@ -109,8 +121,9 @@ function middleOf(before: number, after: number): number {
 }
 
 /**
- * Where `blind` should be looked at again for what its neighbour shows: a model that misses an animal among much
- * else mostly finds it in a small window. `beyond` is the sample on the neighbour's other side.
+ * The windows in which to look again at `blind`, for detections that only `neighbour` has. A model that
+ * misses an animal in a busy picture mostly finds it in a small window. `beyond` is the sample on the
+ * neighbour's other side.
  */
 function secondLooks(
   blind: WindowedSample,
@@ -131,7 +144,7 @@ function secondLooks(
     if (found.has(one) || !(one.strong || isNear)) return [];
     const isMoving = !!from && shortStep(from, one, view) === undefined;
     const isLastStep = !isOverdue(waitMs, isNear ? steps.railMs : steps.elsewhereMs);
-    // One that lies on deck is rightly missing from a window that was opened for another.
+    // An animal that lies on deck is rightly missing from a window that was opened for another animal.
     const mayLie = !isMoving && depthOf(one.box, view) >= 0;
     if (isLastStep ? mayLie && !blind.isWhole : isMoving || !blind.isWhole) return [];
     const expected = from && isLastStep ? carriedOn(from.box, one.box, Math.min(ahead, 1)) : one.box;
@@ -181,12 +194,12 @@ function windowsBetween(
   ];
 }
 
-/** Halving overshoots a step as often as it falls short of it. */
+/** Whether to bisect an interval. The factor leaves intervals longer than `stepMs` as often as shorter. */
 function isOverdue(waitMs: number, stepMs: number): boolean {
   return waitMs > 1.5 * stepMs;
 }
 
-/** Replaces two windows by one around them, wherever that shows the model less. */
+/** Replaces two windows by the one around both, wherever that has no more area than the two together. */
 function joinWindows(windows: readonly Window[]): Window[] {
   const joined: Window[] = [];
   for (const window of windows) {
@@ -212,7 +225,7 @@ function isAtRail(box: Box, { line, size }: View): boolean {
   return !!place && Math.hypot(place.depth, place.past) <= RAIL_REACH + spot.length / 2;
 }
 
-/** The way from one box to another of its label, in lengths, unless it is longer than `most`. */
+/** The distance between two boxes of one label, in lengths of the larger. Undefined if it exceeds `most`. */
 function stepWithin(most: number, a: Detection, b: Detection, { size }: View): number | undefined {
   const [from, to] = [spotOf(a.box, size), spotOf(b.box, size)];
   const step = distance(from, to) / Math.max(from.length, to.length);

@@ -1,3 +1,6 @@
+// Finds the time on a camera's timeline that was not examined or cannot be trusted: gaps, camera faults,
+// overlaps and clock jumps.
+
 import { type CausedSpan, clipTo, joinSpans, lengthOf, type Span, subtract } from "../protocol/time.ts";
 import type { RecordingStatus } from "../sources/recording.ts";
 import { FAULTS } from "./faults.ts";
@@ -17,7 +20,9 @@ export interface Account extends Span {
   unread: CausedSpan[];
   faults: CausedSpan[];
   clockJumpsMs: number[];
-  /** It was examined to make up for a damaged main stream, which it is bound to overlap. */
+  /**
+   * The recording is a substream, examined in place of a damaged main stream, which it is bound to overlap.
+   */
   isSubstream: boolean;
   /** Its date is in doubt, so the time between it and other days' recordings means nothing. */
   isMisdated: boolean;
@@ -27,9 +32,12 @@ export interface Account extends Span {
 
 export const COVERAGE_KINDS = ["gap", "camera-fault", "overlap", "clock-jump"];
 
-/** Names give whole seconds, and recorders take a moment to open the next file. */
+/**
+ * A gap or overlap this short is ignored: file names give whole seconds, and recorders take a moment to open
+ * the next file.
+ */
 export const SEAM_MS = 2000;
-/** What an unreadable file counts as where no later recording bounds it. */
+/** The length assumed for an unreadable file that no later recording bounds. */
 const UNKNOWN_LENGTH_MS = 1000;
 const ONE_CLOCK_MS = 86_400_000;
 export const COVERAGE_LABELS = ["unread", "missing", "overlap", "clock-jump", ...Object.keys(FAULTS)];
@@ -47,7 +55,10 @@ export function findCoverageEvents(accounts: readonly Account[]): Found[] {
   ];
 }
 
-/** Parts the accounts wherever a doubtful date lies far from the next. */
+/**
+ * Splits the accounts wherever a misdated recording lies over a day from its neighbour, so that no gap is
+ * reported there.
+ */
 function onOneClock(accounts: readonly Account[]): Account[][] {
   const runs: Account[][] = [];
   for (const account of accounts) {
@@ -67,7 +78,8 @@ function findGaps(accounts: readonly Account[]): Found[] {
       return account.unread.map((span) => ({ ...span, cause: `${name}: ${span.cause}` }));
     return [{ startMs, endMs: Math.max(endMs, startMs + UNKNOWN_LENGTH_MS), cause: `${name}: ${problem}` }];
   });
-  // What has yet to be examined is no gap. Until its length is known, it may last until the next recording.
+  // A pending recording is not a gap. Until its length is known, it is taken to last until the next
+  // recording.
   const awaited = accounts.flatMap((account, index) => {
     if (account.status !== "pending" || account.examined.length > 0) return [];
     return [

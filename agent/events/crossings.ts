@@ -2,7 +2,7 @@ import { pairUp } from "../vision/tracking/tracking.ts";
 import type { TrackSummary } from "./track-summary.ts";
 import type { Trajectory } from "./trajectories.ts";
 
-export interface Crossing<T> {
+interface Crossing<T> {
   timeMs: number;
   direction: "in" | "out";
   /** Null for something that went out without having been seen to come in. */
@@ -10,7 +10,10 @@ export interface Crossing<T> {
   track: T;
 }
 
-/** The crossings of objects of one label, in time order. In and then out within `discardWithinMs` is a discard. */
+/**
+ * The crossings of objects of one label, in time order. In and then out within `discardWithinMs` is a
+ * discard.
+ */
 export function findCrossings<T extends TrackSummary>(
   trajectories: readonly Trajectory<T>[],
   discardWithinMs: number,
@@ -22,7 +25,8 @@ export function findCrossings<T extends TrackSummary>(
     all.filter(({ direction }) => direction === "in"),
     all.filter(({ direction }) => direction === "out"),
   ];
-  // A fish is often lost from view on deck, so an exit on another track is put down to the latest entry.
+  // A fish is often lost from view on deck, so an exit with no entry on its own trajectory is matched to the
+  // latest entry.
   const discards = pairUp(outs, ins, (exit, entry) => {
     const waitMs = exit.timeMs - entry.timeMs;
     if (waitMs <= 0 || waitMs > discardWithinMs) return undefined;

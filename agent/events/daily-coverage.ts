@@ -13,7 +13,7 @@ import { type Account, findFaultEvents } from "./coverage.ts";
 export interface DayCoverage {
   /** A UTC date. */
   day: string;
-  /** Time under recordings whose length is known. */
+  /** The time covered by recordings whose length is known. */
   recordedMs: number;
   examinedMs: number;
   /** Examined, and without a camera fault. */
@@ -56,7 +56,7 @@ function dayOf(timeMs: number): number {
   return Math.floor(timeMs / DAY_MS) * DAY_MS;
 }
 
-/** Joins the spans and cuts them at each midnight. An empty one still gives its day a place. */
+/** Joins the spans and cuts them at each midnight. A span of no length still gives its day an entry. */
 function byDay(spans: readonly Span[]): Map<number, Span[]> {
   const parts: Span[] = [];
   for (const { startMs, endMs } of joinSpans(spans)) {

@@ -7,15 +7,16 @@ export const FAULTS = {
   blocked: { shortestMs: 10_000, note: "the picture shows no detail; the lens may be covered or fogged" },
   frozen: { shortestMs: 20_000, note: "the picture repeats, without a live camera's noise" },
 } as const;
-export type Fault = keyof typeof FAULTS;
+type Fault = keyof typeof FAULTS;
 
-// The rest may be an on-screen clock.
+// The share of a black picture that is dark. The rest may be an on-screen clock.
 const BLACK_DARKNESS = 0.9;
 const LEAST_DETAIL = 0.005;
-// A live camera's noise changes 40% of the picture or more. An encoder refining a repeated frame soon changes less.
+// A live camera's noise changes 40% of the picture or more. An encoder refining a repeated frame soon changes
+// less.
 const LEAST_LIVE_CHANGE = 0.15;
 
-/** The spans with a useless picture. Each sample stands for its span; they are in time order. */
+/** The spans with a useless picture. Each sample stands for its span. Expects the samples in time order. */
 export function findFaults(samples: readonly (Span & { quality: PictureQuality })[]): CausedSpan[] {
   const faults = samples.map(({ quality }, index) =>
     faultOf(quality, [samples[index - 1]?.quality, samples[index + 1]?.quality]),

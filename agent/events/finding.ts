@@ -2,7 +2,10 @@ import { createHash } from "node:crypto";
 import type { FileKind } from "../protocol/event.ts";
 import type { Span } from "../protocol/time.ts";
 
-/** With `earliestEndMs`, the next clip starts at the keyframe before `endMs`, and this one may end there. */
+/**
+ * A shared clip's span. `earliestEndMs` is set if the next clip starts at the keyframe before `endMs`. This
+ * clip may then end at that keyframe, but not before `earliestEndMs`.
+ */
 export interface SharedSpan extends Span {
   earliestEndMs?: number;
 }
@@ -14,7 +17,7 @@ export interface Finding extends Span {
   label: string;
   /** The analysis whose tracks show it. */
   analysisId?: string;
-  /** Tells apart findings that agree in all of the above, save for their end. */
+  /** Tells apart findings that have the same kind, camera, label, analysis and start. */
   ordinal?: number;
   note?: string;
   /** The part that a clip should show, before padding. */
@@ -22,11 +25,11 @@ export interface Finding extends Span {
   /** Set where the finding is of one track alone, or of the tracks of one animal. */
   trackId?: number;
   trackIds?: number[];
-  /** It is too long for a clip of all that is `shown`. */
+  /** The finding is too long for a clip of all that is `shown`. */
   isLong?: boolean;
-  /** The clip that it holds for itself and its neighbours. */
+  /** The span of a clip that this finding holds for itself and its neighbours. */
   clip?: SharedSpan;
-  /** The files that it takes from another event. */
+  /** The files that this finding takes from another event. */
   borrows?: { from: string; kinds: readonly FileKind[] };
   /** Further fields of the event. */
   details?: Record<string, unknown>;
@@ -38,7 +41,7 @@ export function idOf({ kind, camera, label, analysisId, startMs, ordinal = 0 }: 
   return createHash("sha256").update(identity).digest("hex").slice(0, 20);
 }
 
-/** Gives an ordinal to each, so that those which start together have ids of their own. */
+/** Gives each finding an ordinal, so that findings which start together have different ids. */
 export function numbered(findings: readonly Finding[]): Finding[] {
   const counts = new Map<number, number>();
   return findings.map((finding) => {

@@ -12,7 +12,7 @@ export type CountingLine = z.infer<typeof lineSchema>;
 
 export const countingSettings = z.strictObject({
   lines: z.record(z.string(), lineSchema).default({}),
-  /** Without it, everything but people is counted. */
+  /** The labels to count. By default, everything but people is counted. */
   labels: z.array(z.string()).min(1).optional(),
   /** What an animal has to score, over several samples, to be a catch. */
   confidence: z.number().min(0).max(1).default(0.5),

@@ -3,14 +3,15 @@ import { overlapOf } from "../vision/detection.ts";
 import type { TrackSummary } from "./track-summary.ts";
 import { seenSpanOf, type Trajectory } from "./trajectories.ts";
 
-export interface Sighting extends Span {
+interface Sighting extends Span {
   /** The part worth watching: all of it, unless it ends with a long time in which nothing moves. */
   shown: Span;
 }
 
 /**
- * Joins objects of one label into sightings, and splits those longer than `maxMs`. They are split by the clock, so
- * that earlier footage which arrives late changes only the first part. Earlier releases split `fromStart`.
+ * Joins objects of one label into sightings, and splits those longer than `maxMs`. Splits fall on multiples
+ * of `maxMs` in UTC, so that earlier footage which arrives late changes only the first part. `fromStart`
+ * measures from the sighting's start instead, as in events that earlier releases stored.
  */
 export function findSightings(
   trajectories: readonly Trajectory[],

@@ -1,7 +1,7 @@
 import type { Event } from "../protocol/event.ts";
 import { type Verdict, withVerdictApplied } from "../protocol/verdict.ts";
 
-export interface LabelTotal {
+interface LabelTotal {
   kind: string;
   label: string;
   events: number;
@@ -14,8 +14,8 @@ export interface LabelTotal {
 }
 
 /**
- * Totals per kind and label, or species where one was named, in that order, as reviewers left them. A discard is
- * counted once, where it came in.
+ * Totals after reviewers' verdicts, sorted by kind and then label. A species, where one was named, replaces
+ * the label. A discard is counted once, at its inward crossing.
  */
 export function totalByLabel(events: Iterable<Event & { verdict?: Verdict | null }>): LabelTotal[] {
   const totals = new Map<string, LabelTotal>();

@@ -5,7 +5,7 @@ import { overlapOf } from "../vision/detection.ts";
 import { centreOf, type Track, type TrackPoint } from "../vision/tracking/tracking.ts";
 import type { CountingLine } from "./settings.ts";
 
-export type Side = "inside" | "outside" | "beyond";
+type Side = "inside" | "outside" | "beyond";
 
 /** What events need to know of a track. Its span runs from its first point to its last. */
 export interface TrackSummary extends Span {
@@ -19,7 +19,7 @@ export interface TrackSummary extends Span {
   faoCode?: string;
   /** Each stay on one side of the camera's counting line. */
   sides: (Span & { side: Side })[];
-  /** Of what may be a catch: its points, but for those in the middle of a rest. */
+  /** Only for a track that may be a catch: its points, except those in the middle of a rest. */
   path?: TrackPoint[] | undefined;
 }
 
@@ -27,10 +27,11 @@ export interface SummarisedTrack extends Track {
   summary: TrackSummary;
 }
 
-// A detector's box trembles even on a thing at rest, and is now and then plain wrong.
+// A track is still if `STILL_SHARE` of its boxes have this IoU with its median box. Boxes jitter even on an
+// object at rest, and a few are plain wrong.
 const STILL_OVERLAP = 0.75;
 const STILL_SHARE = 0.9;
-/** Away from its place for this long, a thing has moved, however long it then rests. */
+/** An object that is away from its place for this long has moved, however long it then rests. */
 const MOVED_MS = 4000;
 /** A box whose centre is this near the line, as a fraction of the picture, is on neither side. */
 const LINE_WIDTH = 0.02;

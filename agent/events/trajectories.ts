@@ -2,7 +2,7 @@ import { byStart, type Span } from "../protocol/time.ts";
 import { pairUp, stepBetween } from "../vision/tracking/tracking.ts";
 import type { TrackSummary } from "./track-summary.ts";
 
-/** One object's tracks on a camera's timeline, joined over the edges of files and checkpoints. */
+/** One object's tracks on a camera's timeline, joined across the ends of segments and files. */
 export type Trajectory<T extends TrackSummary = TrackSummary> = T[];
 
 // A recording's start can be a second early, and so overlap the one before.

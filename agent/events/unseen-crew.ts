@@ -1,5 +1,6 @@
-// A camera that is sideways, fogged or unlike anything that the model knows is "examined" and shows nobody.
-// That reads like an empty deck, so it is told apart by what else the camera shows: movement.
+// Warns of a camera on which the model sees no crew. One that is sideways, fogged or unlike anything that the
+// model knows is "examined" and shows nobody, just like an empty deck. Movement in the picture tells the two
+// apart.
 
 import { movementBetween, type PictureQuality } from "../media/decode/picture-quality.ts";
 import type { CameraWarning } from "../protocol/status.ts";
@@ -7,18 +8,21 @@ import { HOUR_MS, lengthOf, type Span } from "../protocol/time.ts";
 
 export interface Movement {
   movingMs: number;
-  /** The part of that in which a person was seen. */
+  /** The part of `movingMs` in which a person was seen. */
   crewedMs: number;
 }
 
 /** A camera is judged by this much of its latest footage. */
 export const JUDGED_SPAN_MS = 3 * 86_400_000;
-/** As a share of the picture. A small person who takes a step changes more. */
+/**
+ * The share of the picture that must change to count as movement. A small person who takes a step changes
+ * more.
+ */
 const LEAST_MOVEMENT = 0.003;
 /** A stray box now and then does not show that the model can see this deck. */
 const LEAST_CREWED_SHARE = 0.002;
 
-/** Each sample stands for its span; they are in time order. */
+/** Each sample stands for its span. Expects the samples in time order. */
 export function movementIn(
   samples: readonly (Span & { quality: PictureQuality; showsPerson: boolean })[],
 ): Movement {

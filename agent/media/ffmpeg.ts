@@ -1,3 +1,5 @@
+// Runs ffmpeg and ffprobe with a stall timeout, and tells a bad input from an interrupted run.
+
 import type { PathLike } from "node:fs";
 import { type FileHandle, open, stat } from "node:fs/promises";
 import { createInterface } from "node:readline";
@@ -24,13 +26,13 @@ export interface Run {
   program: "ffmpeg" | "ffprobe";
   args: readonly string[];
   file?: PathLike;
-  /** Text for its standard input. */
+  /** Text for the program's standard input. */
   input?: string;
   cwd?: string;
   signal: AbortSignal;
-  /** Time without output that is expected, on top of the stall limit. */
+  /** Extra time without output to allow, on top of the stall timeout. */
   patienceMs?: number;
-  /** Hears each line of the log. */
+  /** Called with each line of the log. */
   onLog?(line: string): void;
 }
 
@@ -48,11 +50,11 @@ export class Ffmpeg {
     this.programs = { ffmpeg: locate(settings.path), ffprobe: locate(settings.probePath) };
   }
 
-  /** Differs between any two builds of the programs. */
+  /** A fingerprint of the installed ffmpeg and ffprobe, which differs between any two builds. */
   async describeBuild(): Promise<string> {
     const { signal } = new AbortController();
     const descriptions = (["ffmpeg", "ffprobe"] as const).map(async (program) => {
-      // One that cannot even say its version differs from one that can.
+      // A program that cannot report its version gets an empty one, which differs from a working build's.
       const file = await stat(this.programs[program]).catch(() => undefined);
       const versions = await this.output({ program, args: ["-version"], signal }).catch(() => "");
       return `${file?.size} ${file?.mtimeMs} ${versions}`;
@@ -67,7 +69,8 @@ export class Ffmpeg {
       yield* this.supervise(run, file);
     } catch (error) {
       if (!(error instanceof MediaError && error.message.includes(NO_VSYNC))) throw error;
-      // -fps_mode came with ffmpeg 5.1, and -vsync went with 9. Asking first would cost every version a start.
+      // -fps_mode came with ffmpeg 5.1, and -vsync went with 9. Asking for the version first would cost every
+      // installation an extra start.
       this.knowsVsync = false;
       yield* this.supervise(run, file);
     } finally {
@@ -93,7 +96,7 @@ export class Ffmpeg {
       env: { ...process.env, AV_LOG_FORCE_NOCOLOR: "1" },
       stdio: [run.input === undefined ? "ignore" : "pipe", "pipe", "pipe", file?.fd ?? "ignore"],
     });
-    // If it ends before reading, its exit code says why.
+    // If ffmpeg ends before reading its input, its exit code says why.
     child.stdin?.on("error", () => {}).end(run.input);
     const [stdout, stderr] = [child.stdout as Readable, child.stderr as Readable];
     const closed = new Promise<number | null>((resolve) => child.once("close", resolve));
@@ -131,7 +134,7 @@ export class Ffmpeg {
     let stall = watch();
     try {
       for await (const block of stdout) {
-        // Time that the reader spends on a block is not ffmpeg's.
+        // Time that the caller spends on a block does not count towards the stall timeout.
         clearTimeout(stall);
         yield block;
         stall = watch();

@@ -4,7 +4,7 @@ export const ffmpegSettings = z.strictObject({
   path: z.string().min(1).default("ffmpeg"),
   probePath: z.string().min(1).default("ffprobe"),
   stallSeconds: z.number().positive().default(30),
-  /** Input options for a hardware decoder, by codec. It gets only frames whose damage need not be known. */
+  /** Input options for a hardware decoder, by codec. It is used only where damage need not be detected. */
   decoders: z.record(z.string(), z.array(z.string()).min(1)).default({}),
   rawFramesPerSecond: z.number().positive().max(1000).optional(),
 });

@@ -1,21 +1,22 @@
-// Fits the head that corrects scores: what the base missed on this deck, and what it wrongly took for a person or a fish.
+// Fits the head that corrects scores: for what the base model missed on this deck, and what it wrongly took
+// for a person or a fish.
 import { clarityOf } from "../catches/follow.ts";
 import { groupBy, mean } from "../platform/collections.ts";
 import type { Box } from "../protocol/tracks.ts";
 import { type Embedding, TAUGHT_LABELS, type TaughtLabel, type Thing } from "../vision/taught/embedding.ts";
 import { type Head, MISTAKES, type Mistake } from "../vision/taught/heads.ts";
 import type { Example, Picture } from "./lesson.ts";
-import { fitHead, likenessTo, type Sample, spreadOut } from "./regression.ts";
+import { fitHead, likenessTo, spreadOut, type TrainingPoint } from "./regression.ts";
 import { apartFrom, type StudiedMark, type Study } from "./study.ts";
 import type { Thresholds } from "./trial.ts";
 
-/** What one thing shows about one kind of mistake. */
-interface Evidence {
+/** One thing, as a positive or negative case of one kind of mistake. */
+interface Case {
   embedding: Embedding;
   isMistake: boolean;
-  /** Somebody said so of this very thing. Otherwise it only follows from there being no mark on it. */
+  /** A person marked this very thing. Otherwise `isMistake` is only inferred from the lack of a mark. */
   isMarked: boolean;
-  /** Where it is unmarked. */
+  /** The picture that an unmarked thing is in. */
   picture?: Picture;
 }
 
@@ -26,11 +27,11 @@ export interface Corrections {
 }
 
 const RECIPE = { bandwidth: 0.3, ridge: 0.1, nuisances: [] };
-/** The cosines from which two things are of one kind. */
+/** Thresholds of cosine similarity at which two things are of one kind. */
 const ALIKE = { surely: 0.8, perhaps: 0.7, hardly: 0.5 };
-/** Of each kind of mistake. Every prototype is compared with every thing in every frame. */
+/** Limits for each kind of mistake. A scan compares every prototype with every thing in every frame. */
 const MOST = { mistakes: 70, others: 90, compared: 300, lookedAtAgain: 16 };
-/** What is this near to being missed is taught as if it were. */
+/** An example that scores less than this above its threshold is taught as if it were missed. */
 const SAFE_MARGIN = 0.1;
 
 export function fitCorrections(studies: readonly Study[], thresholds: Thresholds): Corrections {
@@ -40,13 +41,13 @@ export function fitCorrections(studies: readonly Study[], thresholds: Thresholds
   const targets = new Map<Embedding, (number | undefined)[]>();
   const shown = Object.fromEntries(MISTAKES.map((mistake) => [mistake, 0])) as Corrections["shown"];
   for (const label of TAUGHT_LABELS) {
-    const evidence = {
+    const cases = {
       missed: studies.flatMap((study) => onMissing(study, label, faint, doubted)),
       false: studies.flatMap((study) => onFalseAlarms(study, label, thresholds[label], doubted)),
     };
     for (const kind of ["missed", "false"] as const) {
       const mistake = `${kind} ${label}` as const;
-      for (const { embedding, isMistake } of chosenFrom(evidence[kind], label)) {
+      for (const { embedding, isMistake } of chosenFrom(cases[kind], label)) {
         const own = targets.get(embedding) ?? MISTAKES.map(() => undefined);
         targets.set(embedding, own.with(MISTAKES.indexOf(mistake), Number(isMistake)));
         shown[mistake] += Number(isMistake);
@@ -54,11 +55,14 @@ export function fitCorrections(studies: readonly Study[], thresholds: Thresholds
     }
   }
   if (targets.size === 0) return { head: undefined, shown };
-  const samples = [...targets].map(([embedding, own]): Sample => ({ embedding, targets: own }));
-  return { head: fitHead(samples, RECIPE), shown };
+  const points = [...targets].map(([embedding, own]): TrainingPoint => ({ embedding, targets: own }));
+  return { head: fitHead(points, RECIPE), shown };
 }
 
-/** The examples that the base misses, or nearly. A box is judged by its first sight, and a catch by its best. */
+/**
+ * The examples that the base model misses, or nearly. A box is judged by its first picture, and a catch by
+ * its best few.
+ */
 function faintAmong(studies: readonly Study[], thresholds: Thresholds): Set<Example> {
   const sights = groupBy(
     studies.flatMap(({ marks }) => marks),
@@ -78,8 +82,8 @@ function faintAmong(studies: readonly Study[], thresholds: Thresholds): Set<Exam
 }
 
 /**
- * A data set shows each thing once, where a clip shows it from many sides. These are the places that are worth
- * more looks: assorted mistakes, and as many right answers that resemble them.
+ * The places that are worth augmenting: varied mistakes, and as many right answers that resemble them. A data
+ * set needs this because it shows each thing once, where a clip shows it from many sides.
  */
 export function worthAnotherLook(
   studies: readonly Study[],
@@ -103,7 +107,7 @@ export function worthAnotherLook(
   );
   return [
     ...mistakes,
-    ...likest(
+    ...mostAlike(
       places.filter(({ isMistake }) => !isMistake),
       mistakes,
       mistakes.length,
@@ -111,7 +115,7 @@ export function worthAnotherLook(
   ];
 }
 
-function likest<T extends { embedding: Embedding }>(
+function mostAlike<T extends { embedding: Embedding }>(
   items: readonly T[],
   to: readonly T[],
   most: number,
@@ -128,8 +132,8 @@ function thingsOf(marks: readonly StudiedMark[]): Thing[] {
 }
 
 /**
- * A reviewer also rejects a real fish that was counted twice, which must not be learnt as a false alarm. It gives
- * itself away by looking more like the confirmed fish than like anything else that was rejected.
+ * The rejected catches that seem to be real fish counted twice, and so must not be learnt as false alarms.
+ * Each looks more like the confirmed fish than like anything else that was rejected.
  */
 export function countedTwice(studies: readonly Study[]): Set<Example> {
   const marks = studies.flatMap((study) => study.marks).filter(({ example }) => example.isCatch);
@@ -152,7 +156,7 @@ function onMissing(
   label: TaughtLabel,
   faint: Set<Example>,
   doubted: Set<Example>,
-): Evidence[] {
+): Case[] {
   const isOwn = ({ example }: StudiedMark): boolean =>
     (example.label === label && example.isReal) || doubted.has(example);
   const own = marks.filter(isOwn);
@@ -174,7 +178,7 @@ function onFalseAlarms(
   label: TaughtLabel,
   threshold: number,
   doubted: Set<Example>,
-): Evidence[] {
+): Case[] {
   const own = marks.filter(({ example }) => example.label === label);
   return [
     ...own.flatMap(({ example, thing }) =>
@@ -193,18 +197,22 @@ function onFalseAlarms(
   ];
 }
 
-/** Mistakes of every look, and the right answers that lie nearest to them, which keep a correction from spreading. */
-function chosenFrom(evidence: readonly Evidence[], label: TaughtLabel): Evidence[] {
-  const marked = (isMistake: boolean): Evidence[] =>
+/**
+ * The cases to train on: varied mistakes, and the right answers most like them, which keep a correction from
+ * spreading.
+ */
+function chosenFrom(cases: readonly Case[], label: TaughtLabel): Case[] {
+  const marked = (isMistake: boolean): Case[] =>
     spreadOut(
-      evidence.filter((one) => one.isMarked && one.isMistake === isMistake),
+      cases.filter((one) => one.isMarked && one.isMistake === isMistake),
       MOST.compared,
     );
   const [wrong, right] = [marked(true), marked(false)];
-  const suspects = evidence.filter(({ isMistake }) => isMistake);
+  const suspects = cases.filter(({ isMistake }) => isMistake);
   const peers = spreadOut(suspects, MOST.compared);
-  // Data sets leave fish unboxed. A true false alarm is unlike the boxed ones, and turns up again or in an empty picture.
-  const isCredible = ({ isMarked, embedding, picture }: Evidence): boolean => {
+  // Data sets leave some fish unboxed. So an unmarked detection counts as a false alarm only if it is unlike
+  // the boxed ones, and either recurs or is in an empty picture.
+  const isCredible = ({ isMarked, embedding, picture }: Case): boolean => {
     if (isMarked) return true;
     const toRight = likenessTo(right, embedding);
     const again = likenessTo(
@@ -216,11 +224,12 @@ function chosenFrom(evidence: readonly Evidence[], label: TaughtLabel): Evidence
   };
   const mistakes = spreadOut(suspects.filter(isCredible), MOST.mistakes);
   if (mistakes.length === 0) return [];
-  // What looks like a marked mistake may be another, which nobody judged. But whatever passes for a person is rather
-  // like the crew, and they are seldom marked.
+  // An unmarked thing that looks like a marked mistake may be one too, so it is not used as a right answer.
+  // People get a higher threshold, since whatever passes for a person is rather like the crew, who are seldom
+  // marked.
   const alike = label === "person" ? ALIKE.surely : ALIKE.perhaps;
-  const others = evidence.filter(
+  const others = cases.filter(
     ({ isMistake, isMarked, embedding }) => !isMistake && (isMarked || likenessTo(wrong, embedding) < alike),
   );
-  return [...mistakes, ...spreadOut(likest(others, mistakes, 3 * MOST.others), MOST.others)];
+  return [...mistakes, ...spreadOut(mostAlike(others, mistakes, 3 * MOST.others), MOST.others)];
 }

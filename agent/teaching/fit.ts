@@ -1,4 +1,4 @@
-// From studied pictures to heads, with the answers of heads that were fitted without each fold.
+// Fits both heads to the studied pictures, and cross-validates them.
 import { groupBy, mean } from "../platform/collections.ts";
 import type { Embedding } from "../vision/taught/embedding.ts";
 import { type Heads, TAUGHT_VOTE, type TaughtSpecies } from "../vision/taught/heads.ts";
@@ -15,29 +15,31 @@ import {
   type Thresholds,
 } from "./trial.ts";
 
-/** Corrections must mend this many mistakes for each that they make, since the built-in model had that one right. */
+/** Corrections must mend this many mistakes for each new one, which spoils what the base model had right. */
 const LEAST_GAIN_A_LOSS = 3;
 
 export interface Fitted {
   heads: Heads;
   mistakes: Corrections["shown"];
-  /** They made too many mistakes of their own, so the heads have none. */
+  /** The corrections made too many new mistakes, so `heads` has none. */
   areCorrectionsDropped: boolean;
   /** Pairs of species that could not be told apart, and so are not named. */
   lookalikes: [string, string][];
-  /** For the pictures that a trial counts, each by heads that had not learnt from it. */
+  /** The answers for the pictures that the trial counts, each from heads that had not learnt from it. */
   answers: Answer[];
-  /** The share of fish that were given a name when their own species was left out. Null with only one species. */
+  /**
+   * The share of fish that were given a name when their own species was left out. Null with only one species.
+   */
   strangersNamed: number | null;
 }
 
-/** Some pictures, and heads that were fitted on the others. */
+/** One fold of the cross-validation: the pictures left out, and the heads that were fitted on the rest. */
 interface Fold {
   heads: Heads;
   leftOut: Study[];
 }
 
-/** `onStep` is awaited between fits, each of which holds the thread for some seconds. */
+/** `onStep` is awaited between fits, since each fit blocks the event loop for some seconds. */
 export async function fit(
   studies: readonly Study[],
   species: readonly TaughtSpecies[],

@@ -13,6 +13,14 @@ import type { TaughtSpecies } from "../vision/taught/heads.ts";
 
 export const FOLDS = 4;
 
+/** Augmentations, which make one picture stand for several. */
+const VARIATIONS: { turn: Turn; zoom: number }[] = [
+  { turn: { mirrors: true }, zoom: 1.5 },
+  { turn: { inverts: true }, zoom: 1 },
+  { turn: { transposes: true }, zoom: 0.7 },
+  { turn: { transposes: true, mirrors: true, inverts: true }, zoom: 0.5 },
+];
+
 /** What the sources of one run share. */
 export interface SourceParts {
   ffmpeg: Ffmpeg;
@@ -23,10 +31,10 @@ export interface SourceParts {
 /** One animal, person or false alarm that somebody has judged. It may be in several pictures. */
 export interface Example {
   label: TaughtLabel;
-  /** False for what must not be taken for its `label`. */
+  /** False for a negative example, which must not be taken for its `label`. */
   isReal: boolean;
   species: TaughtSpecies | null;
-  /** A catch needs a clearer sight to be counted than a box needs to be shown. */
+  /** The example is a catch, which needs higher scores to be counted than a box needs to be shown. */
   isCatch: boolean;
   /** When a reviewer judged it. */
   judgedAt?: string;
@@ -35,32 +43,35 @@ export interface Example {
 export interface Picture {
   /** For messages. */
   name: string;
-  /** The same for the same pixels, so that their features are worked out once. */
+  /** A cache key that is the same for the same pixels, so that their features are worked out once. */
   key(): Promise<string>;
   read(signal: AbortSignal): Promise<Frame>;
   marks: readonly { example: Example; box: Box }[];
-  /** The labels of which it has every one marked. Of the others, what is unmarked may be anything. */
+  /** The labels of which every instance is marked. For other labels, an unmarked thing may be anything. */
   marksEvery: readonly TaughtLabel[];
-  /** A look around one box will do, enlarged by so much, as when a scan follows an animal. */
+  /**
+   * If set, the model sees only the area around this box, scaled by `zoom`, as when a scan follows an animal.
+   */
   window?: { around: Box; zoom: number } | undefined;
-  /** Each of the `FOLDS` is left out in turn. Near copies of a picture are in its own, or they would flatter a model. */
+  /** The picture's cross-validation fold. Near copies share a fold, or they would flatter a model. */
   fold: number;
   /**
-   * `validation` is never learnt from. `training` has that beside it, so the trial does not count it, though it helps
-   * to set limits. A `variation` is only learnt from.
+   * A `validation` picture is only tested on. A `training` picture has a validation set beside it, so the
+   * trial does not count it, though it helps to set thresholds. `both` is learnt from and counted. A
+   * `variation` is only learnt from.
    */
   use: "training" | "validation" | "both" | "variation";
 }
 
 export interface Lesson {
   pictures: Picture[];
-  /** What a trial leaves out of it, as "whole hauls". */
+  /** What the trial leaves out of training, in words such as "whole hauls". */
   leftOut: string;
-  /** Sentences on how it was read, and on what could not be used. */
+  /** Sentences on how the lesson was read, and on what could not be used. */
   notes: string[];
 }
 
-/** What the base would call a thing of this label. Nothing, for gear. */
+/** The base model's label for a thing of this label. Undefined for gear. */
 export function taughtLabelOf(label: string): TaughtLabel | undefined {
   return ({ person: "person", animal: "fish", gear: undefined } as const)[kindOfLabel(label)];
 }
@@ -78,15 +89,7 @@ export class SpeciesNames {
   }
 }
 
-/** One picture stands for more if it is also seen in these ways. */
-const VARIATIONS: { turn: Turn; zoom: number }[] = [
-  { turn: { mirrors: true }, zoom: 1.5 },
-  { turn: { inverts: true }, zoom: 1 },
-  { turn: { transposes: true }, zoom: 0.7 },
-  { turn: { transposes: true, mirrors: true, inverts: true }, zoom: 0.5 },
-];
-
-/** Other looks at one place of a picture, turned and at other sizes. */
+/** Augmented copies of one place in a picture, turned and at other scales. */
 export function variationsOf(picture: Picture, around: Box): Picture[] {
   const { key, read, marks } = picture;
   return VARIATIONS.map(({ turn, zoom }) => ({
@@ -98,7 +101,10 @@ export function variationsOf(picture: Picture, around: Box): Picture[] {
   }));
 }
 
-/** Divides items, which are in order, into runs of neighbours. Each kind is divided apart, so every fold has some. */
+/**
+ * Assigns ordered items to folds, in runs of neighbours. Each kind is divided separately, so every fold has
+ * some of it.
+ */
 export function foldsOf<T>(items: readonly T[], kindOf: (item: T) => unknown): Map<T, number> {
   return new Map(
     [...groupBy(items, kindOf).values()].flatMap((alike) =>

@@ -1,30 +1,34 @@
-// The arithmetic of both heads: ridge regression on a kernel, which has one exact answer and needs no iterations.
+// The arithmetic of both heads: kernel ridge regression, which has an exact solution and needs no iterations.
 import { CholeskyDecomposition, Matrix, QrDecomposition, SingularValueDecomposition } from "ml-matrix";
 import { groupBy } from "../platform/collections.ts";
 import { dot, type Embedding } from "../vision/taught/embedding.ts";
 import { asStored } from "../vision/taught/file.ts";
-import { type Head, pullBetween, withoutNuisances } from "../vision/taught/heads.ts";
+import { type Head, kernelBetween, withoutNuisances } from "../vision/taught/heads.ts";
 
 /** An embedding, and what each output should be for it. Undefined where any value will do. */
-export interface Sample {
+export interface TrainingPoint {
   embedding: Embedding;
   targets: readonly (number | undefined)[];
 }
 
-export interface Recipe {
+interface Recipe {
   bandwidth: number;
-  /** How far a sample's target may be missed, to keep the answers smooth around it. */
+  /** The regularisation: more of it lets targets be missed further, which keeps the outputs smooth. */
   ridge: number;
   nuisances: readonly Float32Array[];
 }
 
-export function fitHead(samples: readonly Sample[], { bandwidth, ridge, nuisances }: Recipe): Head {
-  const prototypes = samples.map(({ embedding }) => asStored(withoutNuisances(embedding, nuisances)));
-  const outputs = [...(samples[0]?.targets ?? []).keys()];
-  const weights = samples.map(() => new Float32Array(outputs.length));
+/** Each nuisance direction needs this many embeddings to be more than chance. */
+const EMBEDDINGS_PER_NUISANCE = 6;
+const SUBSPACE = { spare: 8, rounds: 4 };
+
+export function fitHead(points: readonly TrainingPoint[], { bandwidth, ridge, nuisances }: Recipe): Head {
+  const prototypes = points.map(({ embedding }) => asStored(withoutNuisances(embedding, nuisances)));
+  const outputs = [...(points[0]?.targets ?? []).keys()];
+  const weights = points.map(() => new Float32Array(outputs.length));
   const rowsOf = (output: number): number[] =>
-    [...samples.keys()].filter((row) => samples[row]?.targets[output] !== undefined);
-  // Outputs that have targets for the same samples share the costly step.
+    [...points.keys()].filter((row) => points[row]?.targets[output] !== undefined);
+  // Outputs with targets for the same points share one Cholesky decomposition, which is the costly step.
   for (const columns of groupBy(outputs, (output) => rowsOf(output).join()).values()) {
     const rows = rowsOf(columns[0] as number);
     if (rows.length === 0) continue;
@@ -33,7 +37,7 @@ export function fitHead(samples: readonly Sample[], { bandwidth, ridge, nuisance
       bandwidth,
       ridge,
     );
-    const targets = rows.map((row) => columns.map((column) => samples[row]?.targets[column] as number));
+    const targets = rows.map((row) => columns.map((column) => points[row]?.targets[column] as number));
     const solved = new CholeskyDecomposition(kernel).solve(new Matrix(targets));
     for (const [index, row] of rows.entries())
       for (const [at, column] of columns.entries())
@@ -46,23 +50,22 @@ function kernelOf(prototypes: readonly Embedding[], bandwidth: number, ridge: nu
   const kernel = Matrix.eye(prototypes.length, prototypes.length, 1 + ridge);
   for (const [row, one] of prototypes.entries()) {
     for (let column = 0; column < row; column++) {
-      const pull = pullBetween(one, prototypes[column] as Embedding, bandwidth);
-      kernel.set(row, column, pull).set(column, row, pull);
+      const closeness = kernelBetween(one, prototypes[column] as Embedding, bandwidth);
+      kernel.set(row, column, closeness).set(column, row, closeness);
     }
   }
   return kernel;
 }
 
-/** A direction needs this many embeddings to be more than chance. */
-const SAMPLES_A_NUISANCE = 6;
-const SUBSPACE = { spare: 8, rounds: 4 };
-
-/** The directions in which embeddings of one kind differ most, each as long as it takes to level it with the rest. */
+/**
+ * The directions in which embeddings of one kind vary most. Each is scaled so that `withoutNuisances` lowers
+ * its variance to the level of the remaining directions.
+ */
 export function nuisancesOf(kinds: readonly (readonly Embedding[])[], most: number): Float32Array[] {
   const deviations = kinds
     .filter((kind) => kind.length > 1)
     .flatMap((kind) => new Matrix(kind.map((one) => [...one])).center("column").to2DArray());
-  const count = Math.min(most, Math.floor(deviations.length / SAMPLES_A_NUISANCE));
+  const count = Math.min(most, Math.floor(deviations.length / EMBEDDINGS_PER_NUISANCE));
   if (count === 0) return [];
   const axes = mainAxesOf(new Matrix(deviations), count + 1);
   const level = Math.max(0, axes[count]?.variance ?? 0);
@@ -77,7 +80,7 @@ export function nuisancesOf(kinds: readonly (readonly Embedding[])[], most: numb
 /** The first principal axes of some rows, by subspace iteration. Finding all of them would take seconds. */
 function mainAxesOf(rows: Matrix, count: number): { direction: number[]; variance: number }[] {
   const columns = rows.transpose();
-  // Any start will do that is not special to the data.
+  // Any starting basis will do that is unrelated to the data.
   let basis = Matrix.from1DArray(
     rows.columns,
     count + SUBSPACE.spare,
@@ -94,12 +97,15 @@ function mainAxesOf(rows: Matrix, count: number): { direction: number[]; varianc
     .map((spread, axis) => ({ direction: directions.getColumn(axis), variance: spread ** 2 }));
 }
 
-/** The cosine with the likest of `others`, or -1 if there are none. */
+/** The highest cosine similarity to any of `others`, or -1 if there are none. */
 export function likenessTo(others: readonly { embedding: Embedding }[], embedding: Embedding): number {
   return others.reduce((best, other) => Math.max(best, dot(other.embedding, embedding)), -1);
 }
 
-/** Up to `most` items that stand for all: each is the one least like those chosen before it. */
+/**
+ * Up to `most` items that represent all, by farthest-point selection: each is the least like those chosen
+ * before it.
+ */
 export function spreadOut<T extends { embedding: Embedding }>(items: readonly T[], most: number): T[] {
   if (items.length <= most) return [...items];
   const likeness = items.map(() => -1);

@@ -10,7 +10,7 @@ import type { StudiedMark } from "./study.ts";
 
 export interface SpeciesCount extends TaughtSpecies {
   examples: number;
-  /** Why it is not taught, where it is not. */
+  /** Why the species is not taught, or null if it is. */
   leftOut: "too few" | "a group" | "too many species" | "a lookalike" | null;
 }
 
@@ -26,12 +26,18 @@ type Crop = { embedding: Embedding };
 const RECIPE = { bandwidth: 0.25, ridge: 0.1 };
 const MOST_NUISANCES = 32;
 const MOST_SPECIES = 150;
-/** What is left of an update for this head's prototypes and weights. */
+/** The part of an update's size limit that is left for this head's prototypes and weights. */
 const BUDGET_BYTES = 560_000;
 const MOST_OTHERS = 150;
-/** Some right answers are given up, so that less of what was never taught gets a name: as many as leave `keeping` of all. */
+/**
+ * The share of right answers that the floor gives up, so that fewer untaught species get a name. Between
+ * `least` and `most`, it is as much as leaves `keeping` of all guesses right.
+ */
 const GIVEN_UP = { least: 0.03, most: 0.08, keeping: 0.8 };
-/** Two species are one to the model if each is taken for the other, and so many of their guesses are wrong. */
+/**
+ * Two species are lookalikes if each is taken for the other `eachWay` times, and this `share` of their
+ * guesses is wrong.
+ */
 const CONFUSED = { eachWay: 2, share: 0.4 };
 const FLOORS = { least: 0.15, most: 0.6, untried: 0.4 };
 
@@ -52,7 +58,10 @@ export function countSpecies(examples: Iterable<Example>): SpeciesCount[] {
   });
 }
 
-/** Its floor is yet to be set by `floorFor`. Undefined if the marks show none of the species. */
+/**
+ * Fits the species head, whose floor is then to be set by `floorFor`. Undefined if the marks show none of the
+ * species.
+ */
 export function fitSpecies(
   marks: readonly StudiedMark[],
   species: readonly TaughtSpecies[],
@@ -75,7 +84,7 @@ export function fitSpecies(
   );
   const kept = named.map((own) => spreadOut(own.flat(), share));
   const others = spreadOut(unlikeAny(cropsOf(-1), named, kept).flat(), MOST_OTHERS);
-  const samples = [...kept, others].flatMap((crops, index) =>
+  const points = [...kept, others].flatMap((crops, index) =>
     crops.map(({ embedding }) => ({
       embedding,
       targets: species.map((_, output) => Number(output === index)),
@@ -85,10 +94,10 @@ export function fitSpecies(
     kept.map((crops) => crops.map(({ embedding }) => embedding)),
     MOST_NUISANCES,
   );
-  return { ...fitHead(samples, { ...RECIPE, nuisances }), species, floor: FLOORS.untried };
+  return { ...fitHead(points, { ...RECIPE, nuisances }), species, floor: FLOORS.untried };
 }
 
-/** The most that any one may have, if all together are to have no more than `room`. */
+/** The highest cap on each of `wants` that keeps their total within `room`. */
 function fairShare(wants: readonly number[], room: number): number {
   let share = Math.min(room, Math.max(...wants));
   while (wants.reduce((sum, want) => sum + Math.min(want, share), 0) > room) share--;
@@ -96,8 +105,8 @@ function fairShare(wants: readonly number[], room: number): number {
 }
 
 /**
- * What was left unnamed shows what the species are not, unless the reviewer merely did not say. So it is passed over
- * if it is as like a species as that one's own examples are to each other.
+ * The unnamed examples that can serve as negatives for every species. A reviewer may merely not have named
+ * one, so it is left out if it is as like a species as that species' own examples are to each other.
  */
 function unlikeAny(
   unnamed: readonly Crop[][],
@@ -134,7 +143,7 @@ export function guessOf(
   };
 }
 
-/** A head will choose between two species that look the same, and sound sure of it. */
+/** The pairs of species that the guesses confuse. A head would still choose between them, confidently. */
 export function lookalikesIn(guesses: readonly Guess[]): [string, string][] {
   const byPair = groupBy(guesses, ({ truth, label }) => JSON.stringify([truth, label]));
   const count = (truth: string, label: string): number =>
@@ -151,13 +160,16 @@ export function lookalikesIn(guesses: readonly Guess[]): [string, string][] {
     });
 }
 
-/** From guesses on examples that were left out. With easy species it is high, and little else passes for one. */
+/**
+ * Chooses the floor from cross-validation guesses. With easy species it is high, so little else passes for
+ * one of them.
+ */
 export function floorFor(guesses: readonly Guess[]): number {
   const margins = guesses.filter(({ truth, label }) => truth === label).map(({ margin }) => margin);
   if (margins.length === 0) return FLOORS.untried;
   const spare = 1 - (GIVEN_UP.keeping * guesses.length) / margins.length;
   const low = quantile(margins, within(GIVEN_UP, spare)) as number;
-  // The lowest of a few lies well above the lowest of those to come.
+  // The lowest of a few margins lies well above the lowest of those to come, so few guesses lower the floor.
   return within(FLOORS, (low * margins.length) / (margins.length + 1));
 }
 

@@ -1,4 +1,5 @@
-// Runs the frozen base over a lesson's pictures, once. All that is fitted and tried afterwards reads only this.
+// Runs the frozen base model over a lesson's pictures once, and caches the features. Fitting and trials then
+// read only those.
 import { randomUUID } from "node:crypto";
 import { mkdir, readFile, rename, writeFile } from "node:fs/promises";
 import path from "node:path";
@@ -25,32 +26,32 @@ import type { Example, Picture } from "./lesson.ts";
 export interface StudiedMark {
   example: Example;
   box: Box;
-  /** The base's own box on it, however low that scored. */
+  /** The base model's own box on the example, however low it scored. */
   thing: Thing | undefined;
-  /** As it is, and then turned. */
+  /** The embeddings of the example's crop: first as it is, then turned. */
   crops: Embedding[];
 }
 
 export interface Study {
   picture: Picture;
-  /** Their boxes are in fractions of the picture. */
+  /** What the base model boxed, with boxes in fractions of the picture. */
   things: Thing[];
   marks: StudiedMark[];
 }
 
-/** Two boxes that overlap this much are of one thing. Reviewers' boxes are looser than a benchmark's. */
+/** Two boxes with this IoU are of one thing. Reviewers' boxes are looser than a benchmark's. */
 export const SAME_THING = 0.35;
 const SAME_BOX = 0.7;
 /** Raise it when what is cached changes its form or its meaning. */
 const CACHE_FORMAT = 1;
-/** In picture lengths, about as much as a scan gives to an animal that it follows. */
+/** The margin around a window, in picture lengths: about what a scan gives an animal that it follows. */
 const SURROUNDINGS = 0.1;
 /** A close-up is shrunk until its subject is this long, as on a deck. That also takes a tenth of the time. */
 const LONGEST_SUBJECT_PX = 200;
 const CROP_TURNS: Turn[] = [{}, { mirrors: true, inverts: true }, { mirrors: true }, { inverts: true }];
 
 export class Studier {
-  /** How many runs of the model the cache has spared, and how many it has not. */
+  /** How many results came from the cache, and how many needed a run of the model. */
   readonly runs = { cached: 0, fresh: 0 };
 
   constructor(
@@ -75,7 +76,7 @@ export class Studier {
     for (const { example, box } of picture.marks) {
       const thing = thingAt(box, example.label, things);
       const crops: Embedding[] = [];
-      // A true box teaches better, but what is only tried gets the box that a scan would have.
+      // Training crops the marked box, which teaches better. Validation crops the box that a scan would have.
       const cropped = (picture.use === "validation" && thing?.box) || box;
       for (const turn of CROP_TURNS.slice(0, cropsOf(example))) {
         const embed = async () =>
@@ -132,7 +133,10 @@ export class Studier {
   }
 }
 
-/** The one that a scan would report, or else the best fit. A fish may lie in a person's arms, whose box is not its own. */
+/**
+ * The thing at a mark that a scan would report, or else the best fit. A fish may lie in a person's arms, so a
+ * thing of the other label counts only if its box fits closely.
+ */
 function thingAt(box: Box, label: TaughtLabel, things: readonly Thing[]): Thing | undefined {
   const fitOf = (thing: Thing): number => overlapOf(thing.box, box);
   const isAnother = (thing: Thing): boolean =>

@@ -20,11 +20,11 @@ import { countSpecies, type SpeciesCount } from "./species.ts";
 import { SAME_THING, Studier, type Study } from "./study.ts";
 import { type Answer, answerWith, type Comparison, compare, outcomesOf, type Thresholds } from "./trial.ts";
 
-export interface Classroom {
-  /** `deck` on the processor. */
+interface TeachingContext {
+  /** The base model, `deck`, on the CPU. */
   base: Model;
   inUse: Detector;
-  /** As `counting.confidence`. */
+  /** The setting `counting.confidence`. */
   catchConfidence: number;
   cacheFolder: string;
   workers: number;
@@ -36,7 +36,7 @@ export type Stage = "studying" | "looking again" | "fitting" | "comparing";
 
 export interface TeachingReport extends Pick<Fitted, "mistakes" | "strangersNamed"> {
   pictures: number;
-  /** The share of the base's work that the cache held. */
+  /** The share of the base model's results that came from the cache. */
   cachedShare: number;
   species: SpeciesCount[];
   trial: Comparison & { modelInUse: string; leftOut: string[] };
@@ -47,21 +47,21 @@ export interface TeachingReport extends Pick<Fitted, "mistakes" | "strangersName
 /** There are no heads if nothing could be learnt. */
 export async function teach(
   lessons: readonly Lesson[],
-  room: Classroom,
+  context: TeachingContext,
 ): Promise<{ heads: Heads | undefined; report: TeachingReport }> {
-  const { base, inUse, signal, onProgress } = room;
+  const { base, inUse, signal, onProgress } = context;
   const { person = 0.5, fish = 0.5 } = base.manifest.confidence;
-  const thresholds = { person, fish, catch: room.catchConfidence };
-  const studier = new Studier(base, room.cacheFolder);
+  const thresholds = { person, fish, catch: context.catchConfidence };
+  const studier = new Studier(base, context.cacheFolder);
   const { studies, unread } = await studyAll(
     lessons.flatMap(({ pictures }) => pictures),
     studier,
-    room,
+    context,
   );
   const variations = worthAnotherLook(studies, thresholds).flatMap(({ picture, box }) =>
     variationsOf(picture, box),
   );
-  const more = await inTurn(variations, "looking again", room, (picture) =>
+  const more = await inTurn(variations, "looking again", context, (picture) =>
     studier.study({ ...picture, use: "variation" }, () => 0, signal),
   );
 
@@ -82,8 +82,8 @@ export async function teach(
   const fair = answers.filter(({ study }) =>
     study.marks.every(({ example }) => example.judgedAt === undefined || example.judgedAt > seenUntil),
   );
-  const rival = await inTurn(fair, "comparing", room, ({ study }) =>
-    answerOf(inUse, study, thresholds, room),
+  const rival = await inTurn(fair, "comparing", context, ({ study }) =>
+    answerOf(inUse, study, thresholds, context),
   );
   const tried = fair.map(({ study }) => study.picture);
   const comparison = compare(
@@ -132,14 +132,14 @@ function examplesIn(pictures: readonly Picture[]): Set<Example> {
   return new Set(pictures.flatMap(({ marks }) => marks.map(({ example }) => example)));
 }
 
-/** In order, with enough under way to keep every worker busy while pictures are decoded. */
+/** Maps `items` in order, with enough at once to keep every worker busy while pictures are decoded. */
 async function inTurn<T, R>(
   items: readonly T[],
   stage: Stage,
-  room: Classroom,
+  context: TeachingContext,
   work: (item: T) => Promise<R>,
 ): Promise<R[]> {
-  const { workers, signal, onProgress } = room;
+  const { workers, signal, onProgress } = context;
   const results: R[] = [];
   for await (const { result } of Readable.from(items).map(async (item) => ({ result: await work(item) }), {
     concurrency: 2 * workers,
@@ -152,7 +152,7 @@ async function inTurn<T, R>(
 async function studyAll(
   pictures: readonly Picture[],
   studier: Studier,
-  room: Classroom,
+  context: TeachingContext,
 ): Promise<{ studies: Study[]; unread: TeachingReport["unread"] }> {
   const sights = groupBy(
     pictures.flatMap(({ marks }) => marks),
@@ -164,18 +164,18 @@ async function studyAll(
     ),
   );
   const hasSpecies = [...sights.keys()].some(({ species }) => species);
-  // Turned crops make up for few examples, each seen once.
+  // An example that is in only one picture is augmented with turned crops, more so in a rare species.
   const turnsOf = (example: Example, { use }: Picture): number => {
     if (!hasSpecies || example.label !== "fish") return 0;
     if (!example.species || use === "validation" || sights.get(example)?.length !== 1) return 1;
     return (counts.get(example.species.label) ?? 0) < EXAMPLES.enough ? 4 : 2;
   };
   const unread: TeachingReport["unread"] = [];
-  const studies = await inTurn(pictures, "studying", room, (picture) =>
+  const studies = await inTurn(pictures, "studying", context, (picture) =>
     studier
-      .study(picture, (example) => turnsOf(example, picture), room.signal)
+      .study(picture, (example) => turnsOf(example, picture), context.signal)
       .catch((error: unknown) => {
-        if (room.signal.aborted || !concernsPicture(error)) throw error;
+        if (context.signal.aborted || !concernsPicture(error)) throw error;
         unread.push({ picture: picture.name, cause: causeOf(error) });
         return undefined;
       }),
@@ -183,12 +183,15 @@ async function studyAll(
   return { studies: studies.filter((study) => study !== undefined), unread };
 }
 
-/** A model on the same base answers from the features. Any other has to look at the picture. */
+/**
+ * A model's answer for a picture. One on the same base answers from the cached features, and any other has to
+ * be run.
+ */
 async function answerOf(
   detector: Detector,
   study: Study,
   thresholds: Thresholds,
-  { base, signal }: Classroom,
+  { base, signal }: TeachingContext,
 ): Promise<Answer> {
   const { model, classifier, taught } = detector;
   const isOnBase = (one = model): boolean => one.manifest.sha256 === base.manifest.sha256;
@@ -211,7 +214,7 @@ async function answerOf(
   return { study, detections, species };
 }
 
-/** `deck` on the processor. The model in use mostly has that already, and loading it takes seconds. */
+/** Gives `deck` on the CPU. The model in use is reused if it is that already, since loading takes seconds. */
 export async function baseBeside(
   inUse: Detector,
   { python, stallSeconds }: DetectorSettings,

@@ -1,4 +1,4 @@
-// Judges a model on pictures that it has not learnt from, and one model beside another.
+// Scores a model on pictures that it has not learnt from, and compares two models.
 import { clarityOf } from "../catches/follow.ts";
 import { groupBy } from "../platform/collections.ts";
 import { speciesKey, usualSpecies } from "../protocol/review/species.ts";
@@ -16,23 +16,23 @@ import {
 import type { Example } from "./lesson.ts";
 import { apartFrom, SAME_THING, type Study } from "./study.ts";
 
-/** The score from which each label's box is shown, and the clarity from which an animal is a catch. */
+/** The score at which each label's box is shown, and the `clarityOf` at which an animal is a catch. */
 export type Thresholds = Record<TaughtLabel | "catch", number>;
 
 /** What a model makes of one picture. */
 export interface Answer {
   study: Study;
   detections: { label: TaughtLabel; score: number; box: Box; strong: boolean }[];
-  /** For each of the picture's marks. */
+  /** The species scores for each of the picture's marks. */
   species: Scores[];
 }
 
 /** A wrong answer is worse than none. */
 const COSTS = { right: 0, unidentified: 1, misnamed: 2, missed: 2, false: 2 } as const;
 export type Outcome = keyof typeof COSTS;
-export type Tally = Record<Outcome, number>;
+type Tally = Record<Outcome, number>;
 
-/** By example, and by picture for the false alarms that no mark is on. */
+/** The outcomes of each example, and of each picture for its false alarms that are on no mark. */
 export type Outcomes = Map<object, Outcome[]>;
 
 export interface Comparison {
@@ -49,7 +49,7 @@ export const LEAST_TRIED = 10;
 /** A lead of this many standard deviations comes by chance one time in twenty. */
 const CLEAR_LEAD = 1.645;
 
-/** What the base would say with these heads, from the features alone. */
+/** What the base model would answer with these heads, worked out from the features alone. */
 export function answerWith(
   { corrections, species: head }: Heads,
   study: Study,
@@ -116,7 +116,7 @@ export function outcomesOf(answers: readonly Answer[], thresholds: Thresholds): 
 
 function outcomeOf({ isReal, species }: Example, isFound: boolean, name: string | undefined): Outcome {
   if (isFound !== isReal) return isReal ? "missed" : "false";
-  // Of a fish that nobody named, no name can be called wrong.
+  // If nobody named a fish's species, no name for it counts as wrong.
   if (!isReal || !species) return "right";
   if (name === undefined) return "unidentified";
   const given = usualSpecies.nameOf({ species: name, faoCode: null });
@@ -135,7 +135,7 @@ function costOf(outcomes: readonly Outcome[] = []): number {
   return outcomes.reduce((sum, outcome) => sum + COSTS[outcome], 0);
 }
 
-/** On how many examples and pictures a model does better than before, and worse, and what it saves in all. */
+/** On how many examples and pictures a model does better than before, and worse, and the total cost saved. */
 export function changesBetween(
   before: Outcomes,
   after: Outcomes,

@@ -15,6 +15,14 @@ import { outputsOf, type SpeciesHead, speciesProbabilities, TAUGHT_VOTE } from "
 /** Each label's probability in one crop. */
 export type Scores = ReadonlyMap<string, number>;
 
+/** What a classifier asks of its model. */
+interface Namer {
+  model: Model;
+  classes: Manifest["classes"];
+  /** Each class's probability. */
+  classify(frame: Frame, box: Box, signal: AbortSignal): Promise<number[]>;
+}
+
 /** The label with the best mean over a track's crops. Nothing if that is below `confidence`. */
 export function vote(crops: readonly Scores[], confidence: number): Species | undefined {
   let best: Species | undefined;
@@ -23,14 +31,6 @@ export function vote(crops: readonly Scores[], confidence: number): Species | un
     if (score >= confidence && score > (best?.score ?? 0)) best = { label, score: Math.min(1, score) };
   }
   return best;
-}
-
-/** What a classifier asks of its model. */
-interface Namer {
-  model: Model;
-  classes: Manifest["classes"];
-  /** Each class's probability. */
-  classify(frame: Frame, box: Box, signal: AbortSignal): Promise<number[]>;
 }
 
 /** Names the species of what the detector found. */
@@ -61,7 +61,7 @@ export class Classifier {
     return new Classifier(settings, { model, classes, classify }, runtime.labelMap);
   }
 
-  /** A taught model's species head, on `deck` as a processor runs it. */
+  /** A classifier from a taught model's species head. `model` is `deck` on the CPU. */
   static taught(head: SpeciesHead, model: Model, labelMap: LabelMap): Classifier {
     const classify: Namer["classify"] = async (frame, box, signal) =>
       speciesProbabilities(outputsOf(head, await embedCrop(model, frame, box, signal)), head.floor);

@@ -6,10 +6,25 @@ export interface Detection {
   label: string;
   score: number;
   box: Box;
-  /** At or above its label's confidence, so it can start a track. A weak one can only continue a track. */
+  /**
+   * The score reaches its label's confidence, so the detection can start a track. A weak one can only
+   * continue a track.
+   */
   strong: boolean;
-  /** Of its middle, where it may be a catch. */
+  /** The mean colour of the box's centre, set only for what may be a catch. */
   colour?: Colour;
+}
+
+/** Two detections of an object that has not moved have at least this IoU, even if one is poor. */
+const SAME_OVERLAP = 0.3;
+
+/**
+ * A part of a picture to look at closely, and how long the smallest thing sought there is, in lengths of the
+ * picture.
+ */
+export interface Window {
+  box: Box;
+  soughtLength: number;
 }
 
 /** Intersection over union: 0 for boxes apart, 1 for the same box. */
@@ -17,9 +32,6 @@ export function overlapOf(a: Box, b: Box): number {
   const shared = sharedArea(a, b);
   return shared && shared / (areaOf(a) + areaOf(b) - shared);
 }
-
-/** Two sights of a thing that has not moved overlap by this much, even if one is poor. */
-const SAME_OVERLAP = 0.3;
 
 export function isSamePlace(a: Box, b: Box): boolean {
   return overlapOf(a, b) >= SAME_OVERLAP;
@@ -53,12 +65,6 @@ export function widenBox([left, top, right, bottom]: Box, margin: number, { widt
   const pixels = margin * Math.max(width, height);
   const [x, y] = [pixels / width, pixels / height];
   return [Math.max(0, left - x), Math.max(0, top - y), Math.min(1, right + x), Math.min(1, bottom + y)];
-}
-
-/** A part of a picture to look at closely, and how long the smallest thing sought there is, in lengths of the picture. */
-export interface Window {
-  box: Box;
-  soughtLength: number;
 }
 
 /** A region of a frame, as fractions of it. */

@@ -1,3 +1,6 @@
+// The detector: it runs a model on frames, and applies each camera's rules and any taught heads to the
+// results.
+
 import type { Frame, Size } from "../media/frame.ts";
 import { type Region, resample, wholeOf } from "../media/pictures/resample.ts";
 import { UsageError } from "../platform/errors.ts";
@@ -33,9 +36,9 @@ export type MaskedDetection = Detection & { mask?: Mask };
 
 export type Found = Proposal & { rawMask?: () => RawMask };
 
-interface Reading {
+interface ReadOptions {
   withMasks?: boolean;
-  /** Gives what scores this share of a weak detection, too. */
+  /** Lowers the score threshold to this share of each label's weak confidence. */
   floorShare?: number;
 }
 
@@ -52,7 +55,10 @@ export class Detector {
     readonly taught: LoadedTaughtModel | undefined,
   ) {}
 
-  /** Loads and proves the model; a broken one is a `UsageError`. Workers start on demand, up to `workers`. */
+  /**
+   * Loads the model and checks it with a trial run; a broken one is a `UsageError`. Workers start on demand,
+   * up to `workers`.
+   */
   static async start(
     settings: DetectorSettings,
     workers: number,
@@ -68,7 +74,7 @@ export class Detector {
       );
     }
     let classifier = await startClassifier(settings, manifest);
-    // A classifier that the settings name goes before the taught species.
+    // A classifier that the settings name takes precedence over the taught species head.
     const species = classifier ? undefined : taught?.heads.species;
     let model: Model | undefined;
     try {
@@ -92,7 +98,7 @@ export class Detector {
       };
       model = await Model.start(plan);
       if (species) {
-        // Crops come in every shape, and a GPU's file takes only one.
+        // Crops come in every shape, and the model's GPU file takes only one.
         const onCpu = model.provider === "cpu" ? model : await Model.start({ ...plan, workers: 1 }, ["cpu"]);
         classifier = Classifier.taught(species, onCpu, settings.labelMap);
       }
@@ -120,12 +126,15 @@ export class Detector {
     return JSON.parse(JSON.stringify(identity));
   }
 
-  /** The one really in use. */
+  /** The execution provider that is really in use. */
   get provider(): string {
     return this.model.provider;
   }
 
-  /** Why that is a slower one than was meant, as a clause. A box that has no GPU and asks for none has no problem. */
+  /**
+   * Why the provider is slower than was meant, as a clause. A machine that has no GPU and asks for none has
+   * no problem.
+   */
   get providerProblem(): string | undefined {
     const gpu = machineGpu();
     const own = providerProblem(this.model, this.settings, gpu);
@@ -164,17 +173,23 @@ export class Detector {
     return this.tilesIn(frame, camera).map((tile) => boxOf(tile, frame));
   }
 
-  /** Best first, weak ones included. Calls may overlap; a frame must stay as it is until its call ends. */
+  /**
+   * A frame's detections, best first, weak ones included. Calls may overlap; a frame must not change until
+   * its call ends.
+   */
   async detect(frame: Frame, camera: string, signal: AbortSignal): Promise<Detection[]> {
     return (await this.find(frame, camera, false, signal)).map(toDetection);
   }
 
-  /** Whether `detectIn` costs less than `detect`. A GPU's runtime prepares itself anew for each size of input. */
+  /**
+   * Whether running the model on part of a frame costs less than on all of it. On a GPU it does not, since
+   * the runtime prepares itself anew for each size of input.
+   */
   takesParts(camera: string): boolean {
     return this.provider === "cpu" && this.model.input.takesAnySize && !this.rulesFor(camera).tiles;
   }
 
-  /** As `detect`, for a still at any size: only the strong detections, with masks in its pixels. */
+  /** Like `detect`, for a still of any size: only the strong detections, with masks in the still's pixels. */
   async examine(picture: Frame, camera: string, signal: AbortSignal): Promise<MaskedDetection[]> {
     const frame = resample(picture, wholeOf(picture), this.frameSize(picture, camera));
     const found = (await this.find(frame, camera, true, signal)).filter(({ strong }) => strong);
@@ -197,27 +212,31 @@ export class Detector {
   }
 
   private find(frame: Frame, camera: string, withMasks: boolean, signal: AbortSignal): Promise<Found[]> {
-    // With tiles the whole frame is looked at too, for what is larger than one.
+    // With tiles the whole frame is looked at too, for objects that are larger than a tile.
     const framings = [wholeOf(frame), ...this.tilesIn(frame, camera)].map((region) =>
       this.model.input.place(region),
     );
     return this.findAt(frame, framings, camera, { withMasks }, signal);
   }
 
-  /** What shows in some regions of a frame, each shown to the model as its framing says. */
+  /** The detections in some regions of a frame, each shown to the model as its framing says. */
   async findAt(
     frame: Frame,
     framings: readonly Framing[],
     camera: string,
-    reading: Reading,
+    options: ReadOptions,
     signal: AbortSignal,
   ): Promise<Found[]> {
-    const read = this.readerFor(frame, camera, reading);
+    const read = this.readerFor(frame, camera, options);
     const passes = await Promise.all(framings.map((framing) => this.model.run(frame, framing, read, signal)));
     return select(passes.flat(), this.rulesFor(camera).agnosticNms);
   }
 
-  private readerFor(frame: Frame, camera: string, { withMasks, floorShare = 1 }: Reading): Reader<Found[]> {
+  private readerFor(
+    frame: Frame,
+    camera: string,
+    { withMasks, floorShare = 1 }: ReadOptions,
+  ): Reader<Found[]> {
     const { labels } = this.rulesFor(camera);
     const floors = new Float32Array(this.model.manifest.classes.length).fill(Infinity);
     const ruleOfClass: LabelRule[] = [];

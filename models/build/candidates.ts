@@ -1,6 +1,9 @@
 import { DataType, type Graph, type OutputPort, type Port } from "./graph.ts";
 
-/** Values in the graph: `boxes` is [pictures, N, 4], corners in pixels, and `scores` is [pictures, N, classes]. */
+/**
+ * Values in the graph: `boxes` is [pictures, N, 4], corners in pixels, and `scores` is [pictures, N,
+ * classes].
+ */
 export interface Candidates {
   readonly classes: readonly string[];
   readonly boxes: string;
@@ -8,6 +11,12 @@ export interface Candidates {
 }
 
 export type Anchor = readonly [widthPx: number, heightPx: number];
+
+export interface EncodedModel {
+  readonly onnx: Uint8Array;
+  /** In the order of its scores. */
+  readonly classes: readonly string[];
+}
 
 /**
  * Boxes from `offsets`, which is [1, rows, columns, anchors, 4]: x and y from the cell's middle, then
@@ -43,7 +52,9 @@ function cellCentres(graph: Graph, cells: string, pitchPx: number): string {
   return graph.op("Add", [along(2, [1, -1, 1, 1], [pitchPx, 0]), along(1, [-1, 1, 1, 1], [0, pitchPx])]);
 }
 
-/** One list of all the parts' candidates. Each scores 0 for the classes that its part does not know. */
+/**
+ * One list of all the parts' candidates. A candidate scores 0 for the classes that its part does not know.
+ */
 export function joinCandidates(graph: Graph, parts: readonly Candidates[]): Candidates {
   const classes = [...new Set(parts.flatMap((part) => part.classes))];
   const scores = parts.map((part) => {
@@ -56,12 +67,6 @@ export function joinCandidates(graph: Graph, parts: readonly Candidates[]): Cand
     boxes: graph.op("Concat", boxes, { axis: 1 }),
     scores: graph.op("Concat", scores, { axis: 1 }),
   };
-}
-
-export interface EncodedModel {
-  readonly onnx: Uint8Array;
-  /** In the order of its scores. */
-  readonly classes: readonly string[];
 }
 
 /** The model in the `deckwatch` layout, whose corners are fractions of the picture. */

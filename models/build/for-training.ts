@@ -1,4 +1,5 @@
-// The steps that models/training leaves to the build, so that each base network and graft is laid out once.
+// The steps that models/training leaves to the build, so that each base network, and each head's place on it,
+// is defined once.
 
 import { readFile, writeFile } from "node:fs/promises";
 import path from "node:path";
@@ -19,7 +20,10 @@ interface Job {
   val: Picture[];
 }
 
-/** Grafts a trained head on, measures it as the agent runs it, and puts its thresholds in the manifest. */
+/**
+ * Attaches a trained head to the base, measures it as the agent runs it, and puts its thresholds in the
+ * manifest.
+ */
 async function finish({ name, folder, weightsFile, classes, val }: Job): Promise<void> {
   const ssd = await loadSsd();
   const head = { weights: await Weights.read(weightsFile), classes };

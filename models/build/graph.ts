@@ -89,7 +89,8 @@ export class Graph {
   /** A value's shape, as floats. */
   sidesOf(value: string): string {
     const sides = this.op("Cast", [this.op("Shape", [value])], { to: DataType.FLOAT });
-    // ONNX Runtime follows a known shape through a cast, and then takes the floats for integers. It stops at Abs.
+    // ONNX Runtime propagates a known shape through a cast, and then takes the floats for integers. Abs stops
+    // the propagation.
     return this.isFixed ? this.op("Abs", [sides]) : sides;
   }
 

@@ -1,14 +1,14 @@
 import type { Weights } from "../../agent/vision/model/safetensors.ts";
 import type { Graph } from "./graph.ts";
 
-/** What the trained heads are made of, with the weights as models/training saves them. */
+/** The layers of the trained heads, with the weights as models/training saves them. */
 export class HeadLayers {
   constructor(
     private readonly graph: Graph,
     private readonly weights: Weights,
   ) {}
 
-  /** A chain of residual 3x3 convolutions. */
+  /** A series of residual 3x3 convolutions. */
   refine(maps: string, name: string, dilations: readonly number[]): string {
     const { graph } = this;
     return dilations.reduce(

@@ -12,7 +12,8 @@ async function buildBuiltInModels(): Promise<void> {
   const { writeNotice } = await import("./model-files.ts");
   const { loadSsd, SSD_NOTICE, writeQuickModel } = await import("./quick/network.ts");
   const { Weights } = await import("../../agent/vision/model/safetensors.ts");
-  // Both are fetched before either model is written, so that a failure leaves no lesser set of models.
+  // Both sets of weights are fetched before either model is written, so that a failure leaves no incomplete
+  // set of models.
   const [dinov2, ssd] = [await loadDinov2(), await loadSsd()];
   await writeNotice(BUILT, [DECK_NOTICE, SSD_NOTICE], ssd.licence);
   const head = { weights: await Weights.read(FISH_HEAD), classes: ["fish"] };

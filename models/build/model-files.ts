@@ -6,7 +6,7 @@ import type { EncodedModel } from "./candidates.ts";
 
 const DEFAULT_CONFIDENCE = 0.5;
 
-export interface ModelPlan extends EncodedModel {
+interface ModelPlan extends EncodedModel {
   readonly name: string;
   /** The same model, in the form that a GPU runs. */
   readonly gpuOnnx?: Uint8Array;

@@ -5,7 +5,7 @@ import type { Examined } from "./detect.ts";
 const THRESHOLDS = Array.from({ length: 15 }, (_, step) => (20 + 5 * step) / 100);
 
 /** Detections, highest score first, each judged right or wrong, and how many things there were to find. */
-export interface Ranking {
+interface Ranking {
   readonly guesses: readonly { readonly score: number; readonly right: boolean }[];
   readonly truthCount: number;
 }

@@ -14,7 +14,7 @@ interface ClassFigures {
   recall: number | null;
 }
 
-export interface Report {
+interface Report {
   pictures: number;
   meanAp50: number;
   classes: ClassFigures[];

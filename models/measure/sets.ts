@@ -5,10 +5,23 @@ import { readManifest } from "../../agent/vision/model/manifest.ts";
 import { detectIn, type Picture } from "./detect.ts";
 import { averagePrecision, countFiring, rank } from "./figures.ts";
 
-/** Enough to say that a thing was found, though its box may be loose. */
+/** The IoU at which a thing counts as found, though its box may be loose. */
 const FOUND_OVERLAP = 0.3;
 
-/** The validation pictures of one of the model card's sets. All that is labelled in `crew` is people, and elsewhere fish. */
+interface Figures {
+  things: number;
+  ap50: number;
+  /** The share of the things that were found. */
+  found: number;
+  falsePerPicture: number;
+  /** How many of the pictures have the label reported in them. */
+  firing: number;
+}
+
+/**
+ * The validation pictures of one of the model card's sets. Every label is a person in `crew`, and a fish in
+ * the other sets.
+ */
 export async function valPictures(dataFolder: string, set: string): Promise<Picture[]> {
   const images = path.join(dataFolder, set, "images/val");
   const pictures = (await readdir(images)).sort().map(async (name) => {
@@ -28,16 +41,6 @@ export async function valPictures(dataFolder: string, set: string): Promise<Pict
 function boxOf(yoloLine: string): Box {
   const [, x = 0, y = 0, width = 0, height = 0] = yoloLine.trim().split(/\s+/).map(Number);
   return [x - width / 2, y - height / 2, x + width / 2, y + height / 2];
-}
-
-export interface Figures {
-  things: number;
-  ap50: number;
-  /** The share of the things that were found. */
-  found: number;
-  falsePerPicture: number;
-  /** How many of the pictures have the label reported in them. */
-  firing: number;
 }
 
 /** How a model does at finding one label in some pictures. All but `ap50` are at its default threshold. */

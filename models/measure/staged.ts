@@ -1,4 +1,5 @@
-// Makes validation pictures harder, in the same way on every run. It shares no code with the training's scenes.
+// Makes validation pictures harder, in the same way on every run. It shares no code with the training's
+// scenes.
 
 import { execFile } from "node:child_process";
 import { readdir, writeFile } from "node:fs/promises";
@@ -17,7 +18,10 @@ interface Sprite extends Size {
   rgba: Buffer;
 }
 
-/** Multiples of the roots of primes spread evenly from 0 to 1, and independently of each other. */
+/**
+ * A repeatable stand-in for a random number: multiples of the roots of primes spread evenly from 0 to 1, and
+ * independently of each other.
+ */
 function spread(index: number, prime: number): number {
   return ((index + 1) * Math.sqrt(prime)) % 1;
 }
@@ -48,7 +52,7 @@ async function decode(file: string, filters: string): Promise<Sprite> {
   return { width: Number(width), height: Number(height), rgba: pam.subarray(header.length) };
 }
 
-/** Each picture, turned clockwise by none to three quarters. */
+/** Each picture, turned clockwise by zero to three quarter turns. */
 export async function turned(pictures: readonly Picture[], folder: string): Promise<Picture[]> {
   const made: Picture[] = [];
   for (const [index, { file: source, labels }] of pictures.entries()) {
@@ -61,7 +65,7 @@ export async function turned(pictures: readonly Picture[], folder: string): Prom
   return made;
 }
 
-/** The lone fish of those photos that have a white ground, which is made transparent. */
+/** Cut-outs from the photos that show one fish on a white background, which is made transparent. */
 export async function fishOnWhite(photos: readonly Picture[]): Promise<Sprite[]> {
   const sprites: Sprite[] = [];
   for (const { file, labels } of photos) {
@@ -99,7 +103,10 @@ export async function cutOutsIn(folder: string): Promise<Sprite[]> {
   return sprites;
 }
 
-/** The scenes, 1280 px long, each with two of the fish at any angle and partly covered. Give no fish for none. */
+/**
+ * The scenes, 1280 px long, each with two of the fish pasted in at any angle and partly covered. With no
+ * `fish`, nothing is pasted.
+ */
 export async function withFish(
   scenes: readonly Picture[],
   fish: readonly Sprite[],
@@ -134,7 +141,10 @@ export async function withFish(
   return made;
 }
 
-/** Even numbers go in the scene's left half, and odd ones in its right. Returns the whole fish's box. */
+/**
+ * Pastes a fish into the scene's left half if `number` is even, or else its right. Returns the whole fish's
+ * box.
+ */
 function paste(scene: Sprite, fish: Sprite, number: number, { shortest, longest }: typeof FISH_PX): Box {
   const solid = Array.from({ length: fish.width * fish.height }, (_, at) => at).filter(
     (at) => (fish.rgba[at * 4 + 3] as number) > 127,
@@ -152,7 +162,8 @@ function paste(scene: Sprite, fish: Sprite, number: number, { shortest, longest 
   const covered = COVERED.least + spread(number, 13) * (COVERED.most - COVERED.least);
   const coverStart = spread(number, 17) * (1 - covered);
 
-  // Each of the scene's pixels takes the mean of the fish's that fall in it. The fish is never enlarged.
+  // Each of the scene's pixels takes the mean of the fish's pixels that fall in it. The fish is never
+  // enlarged.
   const sums = new Map<number, { levels: number[]; count: number }>();
   const box: Box = [1, 1, 0, 0];
   for (const at of solid) {

@@ -1,3 +1,5 @@
+// Chooses the footage for an event, and cuts its clip, still and preview.
+
 import { writeFile } from "node:fs/promises";
 import path from "node:path";
 import { byStart, clipTo, lengthOf, type Span, shift, subtract } from "../../protocol/time.ts";
@@ -25,14 +27,22 @@ import {
   stillRecipe,
 } from "./encode.ts";
 
-export interface Picture extends Size {
+interface Picture extends Size {
   file: string;
 }
+
 export interface Clip extends Picture, Span {}
 
 const CLIP_NAME = "clip.mp4";
 const STILL_NAME = "still.jpg";
 const STENCIL_NAME = "stencil.y4m";
+/** The pixel formats of each codec that all of Apple's players take. */
+const PLAYABLE: Record<string, string[] | undefined> = {
+  h264: ["yuv420p", "yuvj420p"],
+  hevc: ["yuv420p", "yuvj420p", "yuv420p10le"],
+};
+/** A stream copy starts at a keyframe. If that is further back than this, most of the clip is wasted. */
+const LONGEST_LEAD_MS = 60_000;
 
 /** Cuts one event's clip, still and preview into a scratch folder. */
 export class Cutter {
@@ -42,7 +52,10 @@ export class Cutter {
     private readonly signal: AbortSignal,
   ) {}
 
-  /** One MP4 of the pieces, by stream copy where they allow it. Its span is that of the frames it really holds. */
+  /**
+   * One MP4 of the pieces, by stream copy where they allow it. Its span is that of the frames it really
+   * holds.
+   */
   async clip(pieces: readonly Footage[]): Promise<Clip> {
     const { video } = pieces[0] as Footage;
     // A stream that MP4 will not take as it is can still be encoded afresh.
@@ -57,7 +70,10 @@ export class Cutter {
     return this.picture(stillRecipe(shot), STILL_NAME, hidden && (() => hidden), 0);
   }
 
-  /** Both from one ffmpeg, whose start costs more than either. Undefined if they have to be cut one by one. */
+  /**
+   * Cuts both with one ffmpeg, since starting it costs more than either job. Undefined if they have to be cut
+   * separately.
+   */
   async clipWithStill(
     pieces: readonly Footage[],
     shot: Shot,
@@ -137,14 +153,6 @@ function clipOf(file: string, { width, height }: Size, spans: readonly Span[]): 
   return { file, width, height, startMs: Math.round(startMs), endMs: Math.round(endMs) };
 }
 
-/** The pixel formats of each codec that all of Apple's players take. */
-const PLAYABLE: Record<string, string[] | undefined> = {
-  h264: ["yuv420p", "yuvj420p"],
-  hevc: ["yuv420p", "yuvj420p", "yuv420p10le"],
-};
-/** A copy starts at a keyframe. From further back than this, most of what is sent would be of no use. */
-const LONGEST_LEAD_MS = 60_000;
-
 /** The footage that shows `wanted`, in time order and without overlap. Earlier candidates are preferred. */
 export function choosePieces(candidates: readonly Footage[], wanted: Span): Footage[] {
   const pieces: Footage[] = [];
@@ -160,8 +168,8 @@ export function choosePieces(candidates: readonly Footage[], wanted: Span): Foot
 }
 
 /**
- * The pieces up to their last keyframe, if that is at or after `earliestMs`. A clip that starts there
- * repeats nothing.
+ * Ends the pieces at their last keyframe, if that is at or after `earliestMs`. A following clip that starts
+ * at that keyframe then repeats nothing.
  */
 export function upToKeyframe(pieces: readonly Footage[], earliestMs: number): Footage[] {
   const last = pieces.at(-1);
@@ -174,7 +182,7 @@ export function upToKeyframe(pieces: readonly Footage[], earliestMs: number): Fo
 }
 
 /** Whether the pieces can go into one MP4 as they are. */
-export function canCopy(pieces: readonly Footage[]): boolean {
+function canCopy(pieces: readonly Footage[]): boolean {
   const shapes = pieces.map(({ video: v }) => [v.codec, v.width, v.height, v.pixelFormat, v.rotation].join());
   const isCopyable = ({
     codec,

@@ -1,8 +1,17 @@
+// The recipes (ffmpeg options) for an event's clip, still and preview, and the function that runs them.
+
 import { stat } from "node:fs/promises";
 import type { FfmpegCommand } from "fluent-ffmpeg";
 import fluent from "fluent-ffmpeg";
 import { lengthOf, type Span, shift } from "../../protocol/time.ts";
-import { openAt, patienceMsFor, seconds, stampFilters, trimFilter, withoutTrial } from "../decode/seeking.ts";
+import {
+  openAt,
+  patienceMsFor,
+  seconds,
+  stampFilters,
+  trimFilter,
+  withoutStreamInfo,
+} from "../decode/seeking.ts";
 import { type Ffmpeg, GIVEN_FILE, MediaError, type Run } from "../ffmpeg.ts";
 import { fitInside, type Size } from "../frame.ts";
 import { inputGuards } from "../probe/ffprobe.ts";
@@ -31,13 +40,41 @@ export interface Encoding extends Pick<Run, "file" | "cwd" | "patienceMs"> {
   codec: "copy" | "libx264" | "mjpeg";
   outputOptions: string[];
   output: string;
-  /** Fewer frames than this mean that the input gave out. */
+  /** An output with fewer frames than this means that the input could not be read to the end. */
   leastFrames?: number;
-  /** How long an MP4 is to last, whatever ffmpeg makes of its last frame. */
+  /** The duration to write into an MP4, whatever length ffmpeg gives its last frame. */
   lengthMs?: number;
 }
 
+/** What to tell ffmpeg to make one of an event's files. */
+export type Recipe = Omit<Encoding, "output">;
+
+/** `offsets` spans the frames that the recipe really takes, which may differ from those asked for. */
+export type PieceRecipe = Recipe & { offsets: Span };
+export type PictureRecipe = Recipe & { size: Size; filters: string[] };
+
+/** The moment that a still shows. */
+export interface Shot {
+  video: Video;
+  offsetMs: number;
+  maxWidth: number;
+  /** The still is compressed harder, which makes it about a quarter smaller. */
+  isThrifty?: boolean;
+}
+
 const REPEATABLE = ["-map_metadata", "-1", "-fflags", "+bitexact", "-flags", "+bitexact"];
+const H264 = ["-preset", "veryfast", "-pix_fmt", "yuv420p", "-vsync", "vfr", "-threads", "1"];
+const FINE_ENCODER_CLOCK = ["-enc_time_base", "1:90000"];
+const FINE_CLOCK = ["-video_track_timescale", "90000"];
+/**
+ * One tick of the 90 kHz clock, added to a copy's times. Rounding may move them this much, and MP4 hides a
+ * first frame that falls before 0 by however little.
+ */
+const FINE_TICK_MS = 1 / 90;
+/** ffprobe prints times to the microsecond. */
+const PRINTED_ERROR_MS = 0.002;
+const PREVIEW_SIZE = { width: 480, height: 480 };
+const PREVIEW_FRAME_WAIT_SECONDS = 0.16;
 
 /**
  * Writes one video stream alone: no sound, and nothing that would differ between two runs.
@@ -88,33 +125,6 @@ function withEncoding(command: FfmpegCommand, encoding: Encoding, index: number)
     .outputOptions("-map", `${index}:${stream}`, ...REPEATABLE, ...outputOptions, ...container);
 }
 
-// What to tell ffmpeg for each of an event's files, and what that will make.
-
-export type Recipe = Omit<Encoding, "output">;
-
-/** `offsets` are those of the frames that it really takes. */
-export type PieceRecipe = Recipe & { offsets: Span };
-export type PictureRecipe = Recipe & { size: Size; filters: string[] };
-
-/** The moment that a still shows. */
-export interface Shot {
-  video: Video;
-  offsetMs: number;
-  maxWidth: number;
-  /** It is compressed harder, by about a quarter. */
-  isThrifty?: boolean;
-}
-
-const H264 = ["-preset", "veryfast", "-pix_fmt", "yuv420p", "-vsync", "vfr", "-threads", "1"];
-const FINE_ENCODER_CLOCK = ["-enc_time_base", "1:90000"];
-const FINE_CLOCK = ["-video_track_timescale", "90000"];
-/** Rounding may cost a clip's times this much, and MP4 hides a first frame that falls before 0 by however little. */
-const FINE_TICK_MS = 1 / 90;
-/** ffprobe prints times to the microsecond. */
-const PRINTED_ERROR_MS = 0.002;
-const PREVIEW_SIZE = { width: 480, height: 480 };
-const PREVIEW_FRAME_WAIT_SECONDS = 0.16;
-
 export function copyRecipe(piece: Footage): PieceRecipe {
   const { video } = piece;
   const packets = packetsFor(video, offsetsOf(piece));
@@ -138,8 +148,11 @@ export function copyRecipe(piece: Footage): PieceRecipe {
   };
 }
 
-/** The stored frames to copy so that all of `offsets` plays: from the keyframe before, with all they refer to. */
-export function packetsFor(timeline: Timeline, offsets: Span): Span & { count: number } {
+/**
+ * The packets to copy so that all of `offsets` plays: from the keyframe before, with every frame that they
+ * refer to.
+ */
+function packetsFor(timeline: Timeline, offsets: Span): Span & { count: number } {
   const stored = timeline.storedOffsetsMs;
   const keyframe = keyframeAt(timeline, offsets.startMs);
   let last = Math.max(
@@ -163,8 +176,9 @@ export function appleTag(codec: string): string[] {
 }
 
 /**
- * A time in the container that parts a keyframe from the one before. It is halfway, as ffmpeg guesses decoding times
- * after a seek in Matroska. It is on a tick, as ffmpeg 7 rounds -ss to one and would shift the clip by the difference.
+ * A container time between a keyframe and the keyframe before. It is halfway, because ffmpeg guesses decoding
+ * times after a seek in Matroska. It is on a tick, because ffmpeg 7 rounds -ss to one and would shift the
+ * clip by the difference.
  */
 function tickBeforeKeyframe(video: Video, offsetMs: number): number {
   const [key, before] = [keyframeAt(video, offsetMs), keyframeAt(video, offsetMs, 1)];
@@ -193,7 +207,7 @@ export function stillRecipe({ video, offsetMs, maxWidth, isThrifty }: Shot): Pic
   const frame = frameAt(video, offsetMs);
   const size = fitInside(video, { width: Math.min(maxWidth, video.width), height: video.height });
   return {
-    ...decodingFrom(video, frame, withoutTrial(video)),
+    ...decodingFrom(video, frame, withoutStreamInfo(video)),
     filters: [
       ...stampFilters(video),
       trimFilter(video, frame, frame),

@@ -9,7 +9,10 @@ const MOST_WAITING = 8;
 const FILTERS = ["scale='2*trunc(min(iw,1920)/2)':-2"];
 const H264 = ["-preset", "veryfast", "-crf", "23", "-g", "30", "-pix_fmt", "yuv420p", "-vsync", "vfr"];
 
-/** H.264 copies of clips, for browsers. One is made at a time, and the least recently used make room. */
+/**
+ * A cache of H.264 copies of clips, for browsers. Copies are made one at a time, and the least recently used
+ * are evicted.
+ */
 export class PlayableCopies {
   /** By hash, least recently used first. The size is known once the copy is made. */
   private readonly copies = new Map<string, { file: Promise<string>; bytes?: number }>();
@@ -29,7 +32,7 @@ export class PlayableCopies {
     return copy.file;
   }
 
-  /** Stops the work. The folder is its owner's to remove. */
+  /** Stops any conversion. The caller removes the folder. */
   async close(): Promise<void> {
     this.closing.abort();
     await this.turn;

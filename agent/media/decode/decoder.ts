@@ -1,23 +1,27 @@
+// Decodes chosen frames of a video, in hardware where that is set up and works, and otherwise in software.
+
 import type { Logger } from "pino";
 import { type Ffmpeg, InterruptedError, MediaError } from "../ffmpeg.ts";
 import type { Frame, Size } from "../frame.ts";
 import { frameAt, type Video } from "../probe/timeline.ts";
 import { type Pass, planPasses } from "./decoding-plan.ts";
 import { type DecodedFrame, runPass } from "./pass.ts";
-import { canHop, withoutTrial } from "./seeking.ts";
+import { canHop, withoutStreamInfo } from "./seeking.ts";
 
 const WITHOUT_DEBLOCKING = ["-skip_loop_filter", "all"];
-/** Blocks build up from frame to frame, and would come to show in a longer run. */
+/** Without deblocking, artefacts build up from frame to frame, and would show in a longer run. */
 const MOST_FRAMES_WITHOUT_DEBLOCKING = 25;
+const PAIR_APART_MS = 1000;
 
 interface Order {
-  /** Keyframes come in their turn, and not first. Only what is damaged then comes late. */
+  /** Gives frames in time order, not keyframes first. Only damaged frames then come late. */
   inOrder?: boolean;
 }
 
 /**
- * Decodes chosen frames, at `size` and in no set order. Each is valid until the next, and one that cannot be decoded
- * is left out. Every shortcut gets the first try, and what those do not give whole is decoded plainly.
+ * Decodes chosen frames, at `size` and in no set order. A frame is valid only until the next is asked for,
+ * and one that cannot be decoded is left out. Decoding shortcuts are tried first, and any frame that they
+ * miss or give damaged is decoded again without them.
  */
 export class Decoder {
   private readonly trials = new Map<string, boolean>();
@@ -27,7 +31,9 @@ export class Decoder {
     private readonly log: Logger,
   ) {}
 
-  /** Frames that say whether they are damaged. Hardware paints over damage in silence, so software decodes these. */
+  /**
+   * Frames whose `isDamaged` can be trusted. Hardware conceals damage silently, so software decodes these.
+   */
   async *checkedFrames(
     video: Video,
     frames: readonly number[],
@@ -49,7 +55,10 @@ export class Decoder {
     }
   }
 
-  /** By the hardware decoder if there is one, so damage may go unsaid. Software gives any frame that it does not. */
+  /**
+   * Frames from the hardware decoder if there is one, so damage may go unreported. Software decodes any that
+   * it misses.
+   */
   async *frames(
     video: Video,
     frames: readonly number[],
@@ -75,7 +84,8 @@ export class Decoder {
     const decoderOptions = await this.hardwareFor(video, signal);
     if (!decoderOptions) return;
     try {
-      // Told to skip to keyframes, it would decode all that lies between them, and seem to have stalled.
+      // Told to skip to keyframes, a hardware decoder would still decode all between them, and seem to have
+      // stalled.
       for (const pass of planPasses(video, frames, { keyframes: false, hops: canHop(video) }))
         yield* runPass(this.ffmpeg, { video, pass, size, decoderOptions }, signal);
     } catch (error) {
@@ -136,11 +146,14 @@ function softwareShortcuts(video: Video, { runs, keyframesOnly }: Pass, size: Si
     keyframesOnly || runs.every(({ first, last }) => last - first < MOST_FRAMES_WITHOUT_DEBLOCKING);
   return [
     ...(isShort && size.width * 2 <= video.width ? WITHOUT_DEBLOCKING : []),
-    ...(runs.length === 1 ? withoutTrial(video) : []),
+    ...(runs.length === 1 ? withoutStreamInfo(video) : []),
   ];
 }
 
-/** The frame that shows `atMs` into a video, upright and at its full size. A time without one is a `MediaError`. */
+/**
+ * The frame that shows `atMs` into a video, upright and at its full size. A time without one is a
+ * `MediaError`.
+ */
 export async function frameOf(
   decoder: Decoder,
   video: Video,
@@ -156,8 +169,6 @@ export async function frameOf(
   }
   throw new MediaError("it is damaged at that time");
 }
-
-const PAIR_APART_MS = 1000;
 
 /** Up to `count` pairs of frames a second apart, from all through a video. Damaged ones are left out. */
 export async function framePairsOf(

@@ -1,6 +1,6 @@
 import { entryAt, frameAt, type Timeline } from "../probe/timeline.ts";
 
-/** Frames that are decoded in one go, from the keyframe that `first` needs. */
+/** Consecutive frames that are decoded in one go. Decoding starts at the keyframe that `first` needs. */
 export interface FrameRun {
   first: number;
   last: number;
@@ -13,17 +13,17 @@ export interface Pass {
   keyframesOnly: boolean;
 }
 
-export interface Shortcuts {
+interface Shortcuts {
   /** The decoder may skip from keyframe to keyframe. */
   keyframes: boolean;
-  /** One process may seek from run to run. */
+  /** One ffmpeg process may seek from run to run, which is called a hop. */
   hops: boolean;
 }
 
 // Starting ffmpeg again, or seeking within one, costs about as much as decoding this many unwanted frames.
 const FRAMES_WORTH_A_PROCESS = 60;
 const FRAMES_WORTH_A_HOP = 6;
-/** Beyond this many keyframes for each that is wanted, as in MJPEG, hopping beats decoding them all. */
+/** With more keyframes than this for each one wanted, as in MJPEG, seeking beats decoding them all. */
 const KEYFRAMES_WORTH_A_HOP = 6;
 // Keeps the filter that picks the frames well inside Linux's limit for one argument.
 const MAX_FRAMES_PER_PASS = 1500;

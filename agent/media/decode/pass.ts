@@ -1,24 +1,32 @@
+// Runs one ffmpeg process that decodes chosen frames, and matches its pictures to the timestamps in its log.
+
 import { type Ffmpeg, GIVEN_FILE, MediaError, type Run } from "../ffmpeg.ts";
 import type { Frame, Size } from "../frame.ts";
 import { entryAt, indexAt, type Video } from "../probe/timeline.ts";
 import type { Pass } from "./decoding-plan.ts";
 import { hopThrough, openAt, patienceMsFor, stampFilters, stampsAround, trimFilter } from "./seeking.ts";
 
+/** Log lines from two of ffmpeg's threads can run together, so these are matched anywhere in a line. */
+const FRAME_NEWS = /(corrupt decoded frame)|(decoder -> )|\bn: *\d+ pts: *(\S+).*? iskey:(\d)/g;
+
 export interface DecodedFrame extends Frame {
-  /** Its place in the video's `frameOffsetsMs`. */
+  /** The frame's index in the video's `frameOffsetsMs`. */
   number: number;
-  /** The decoder said that it had to make up part of the picture. */
+  /** The decoder reported that it had to conceal errors in the picture. */
   isDamaged: boolean;
 }
 
-export interface PassOrder {
+interface PassOrder {
   video: Video;
   pass: Pass;
   size: Size;
   decoderOptions: readonly string[];
 }
 
-/** Runs one pass. A frame that cannot be decoded is left out. Its memory is used again once the next is asked for. */
+/**
+ * Runs one pass. A frame that cannot be decoded is left out. Each frame's buffer is reused once the next is
+ * asked for.
+ */
 export async function* runPass(
   ffmpeg: Ffmpeg,
   order: PassOrder,
@@ -68,13 +76,10 @@ export async function* runPass(
   yield* paired();
 }
 
-/** Lines from two of ffmpeg's threads can run together, so these are looked for anywhere in one. */
-const FRAME_NEWS = /(corrupt decoded frame)|(decoder -> )|\bn: *\d+ pts: *(\S+).*? iskey:(\d)/g;
-
 /**
- * Reads ffmpeg's log of every frame that it decodes. Damage lasts until the next sound keyframe or refresh.
- * From ffmpeg 7 the decoder runs ahead of the filters, and its warning names no frame. So the warning is laid to
- * the frame that the decoder reports next, and frames reach showinfo in that order.
+ * Reads ffmpeg's log of every frame that it decodes. Damage lasts until the next undamaged keyframe or
+ * refresh. From ffmpeg 7 the decoder runs ahead of the filters, and its warning names no frame. So the
+ * warning is assigned to the frame that the decoder reports next, and frames reach showinfo in that order.
  */
 function frameLogReader(
   video: Video,
@@ -111,7 +116,7 @@ function commandFor({ video, pass, size, decoderOptions }: PassOrder): Pick<Run,
   const [first, last] = [frames[0] as number, frames.at(-1) as number];
   const filters = [
     ...stampFilters(video),
-    // It has to see every frame that the decoder gives.
+    // showinfo comes before trim and select, because it has to log every frame that the decoder gives.
     "showinfo=checksum=0",
     trimFilter(video, first, last),
     `select='${pickExpression(video, frames)}'`,
@@ -132,7 +137,7 @@ function commandFor({ video, pass, size, decoderOptions }: PassOrder): Pick<Run,
   return { args, input: hopping?.list };
 }
 
-/** A binary search, since ffmpeg limits how deeply an expression may nest. */
+/** A `select` expression for the frames: a binary search, since ffmpeg limits how deeply one may nest. */
 function pickExpression(video: Video, frames: readonly number[]): string {
   const half = frames.length >> 1;
   const [start, end] = stampsAround(video, frames[half] as number);

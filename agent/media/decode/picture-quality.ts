@@ -8,7 +8,7 @@ export interface PictureQuality {
   detail: number;
   /** A sparse grey copy, to compare with the next frame's. */
   grey: Uint8Array;
-  /** The same, with less of the noise. */
+  /** A copy like `grey`, averaged to reduce the noise. */
   smooth: Uint8Array;
 }
 
@@ -17,9 +17,9 @@ const GRID_COLUMNS = 100;
 export const CAPTION_SHARE = 0.15;
 const DARK_LEVEL = 24;
 const EDGE_LEVELS = 9;
-/** Deep shadow and glare are flat even on a live camera. */
+/** Levels this near to black or white are clipped, and so do not change even on a live camera. */
 const CLIPPED_LEVELS = 8;
-/** Noise, even at night, and a passing cloud change a cell by less. */
+/** A change of this much in a cell is movement. Noise, even at night, and a passing cloud cause less. */
 const MOVEMENT_LEVELS = 24;
 
 export function measurePicture({ width, height, rgb }: Frame): PictureQuality {
@@ -45,7 +45,7 @@ export function measurePicture({ width, height, rgb }: Frame): PictureQuality {
   return { darkness: dark / grey.length, detail: shareOfEdges(smooth, columns), grey, smooth };
 }
 
-// A cell is held against the mean of its neighbours, so the smooth shading of a covered lens is no edge.
+// A cell is compared with the mean of its neighbours, so the smooth shading of a covered lens is not an edge.
 function shareOfEdges(grey: Uint8Array, columns: number): number {
   let edges = 0;
   const skipped = Math.max(columns, Math.round(grey.length * CAPTION_SHARE));

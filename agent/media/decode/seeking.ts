@@ -3,7 +3,7 @@ import { inputGuards, LONG_SEARCH } from "../probe/ffprobe.ts";
 import { entryAt, frameAt, type Video } from "../probe/timeline.ts";
 import type { FrameRun } from "./decoding-plan.ts";
 
-// The others are searched by timestamp, which can land just past the keyframe that is needed.
+// Other formats are searched by timestamp, which can land just past the keyframe that is needed.
 const INDEXED_FORMATS = ["mov", "matroska"];
 const SLOWEST_DECODE_MS_PER_FRAME = 200;
 
@@ -33,18 +33,22 @@ export function openAt(video: Video, offsetMs: number): string[] {
   return [...options, "-copyts", "-noaccurate_seek", "-seek_timestamp", "1", "-ss", target];
 }
 
-/** Input options that spare ffmpeg the trial decoding with which it opens a file. An MP4's index says enough. */
-export function withoutTrial(video: Video): string[] {
+/**
+ * Input options that spare ffmpeg the trial decoding with which it opens a file. An MP4's index says enough.
+ */
+export function withoutStreamInfo(video: Video): string[] {
   return video.format === "mov" && video.isSeekable ? ["-nofind_stream_info"] : [];
 }
 
-/** Whether ffmpeg's concat reader can hop about in it. Older versions of that lose a rotation. */
+/**
+ * Whether ffmpeg's concat demuxer can seek from run to run in a video. Its older versions lose a rotation.
+ */
 export function canHop(video: Video): boolean {
-  // An AVI holds only decoding times, and the concat reader does not work out the others as the probe did.
+  // An AVI holds only decoding times, and the demuxer does not work out presentation times as the probe did.
   const keepsTimes =
     INDEXED_FORMATS.includes(video.format) ||
     (video.format === "avi" && video.keyframes.every((key) => key.offsetMs === key.decodeOffsetMs));
-  // It seeks by the first stream, whose keyframes need not be another's.
+  // The demuxer seeks by the first stream, whose keyframes need not match those of another.
   return video.isSeekable && video.rotation === 0 && keepsTimes && !video.hasSiblings && !video.opensLate;
 }
 
@@ -82,12 +86,18 @@ export function hopThrough(video: Video, runs: readonly FrameRun[]): { options: 
   return { options, list: entries.join("") };
 }
 
-/** Where filters see a frame: at its offset, or at its number in a video whose frames can only be counted. */
+/**
+ * A frame's mark, by which filters identify it: its offset, or its number if the video's frames can only be
+ * counted.
+ */
 function markOf(video: Video, frame: number): number {
   return video.isSeekable ? (video.frameOffsetsMs[frame] as number) : frame;
 }
 
-/** The stamps between which a frame falls, halfway to its neighbours, so that rounding cannot lose it. */
+/**
+ * The range of stamps that identify a frame. It reaches halfway to each neighbour, so that rounding cannot
+ * lose the frame.
+ */
 export function stampsAround(video: Video, frame: number): [number, number] {
   const mark = markOf(video, frame);
   const before = frame > 0 ? markOf(video, frame - 1) : mark - 2;
@@ -95,7 +105,7 @@ export function stampsAround(video: Video, frame: number): [number, number] {
   return [Math.round((before + mark) * 500), Math.round((mark + after) * 500)];
 }
 
-/** Filters that stamp each frame with its mark in thousandths. */
+/** Filters that set each frame's PTS to its stamp, which is its mark times 1000. */
 export function stampFilters(video: Video): string[] {
   if (video.isSeekable)
     return ["settb=1/1000000", `setpts=(PTS-(${Math.round(video.originMs * 1000)}))/${video.clockRate}`];
@@ -110,7 +120,7 @@ export function trimFilter(video: Video, first: number, last: number): string {
   return `trim=start_pts=${stampsAround(video, first)[0]}:end_pts=${stampsAround(video, last)[1]}`;
 }
 
-/** How long ffmpeg may rightly be silent while it counts its way to a frame. */
+/** How long ffmpeg may give no output while it decodes from the start of an unseekable video to a frame. */
 export function patienceMsFor(video: Video, frame: number): number {
   return video.isSeekable ? 0 : frame * SLOWEST_DECODE_MS_PER_FRAME;
 }

@@ -10,7 +10,7 @@ export type Colour = readonly [red: number, green: number, blue: number];
 export type Pixel = readonly [x: number, y: number];
 
 const { resolve } = createRequire(import.meta.url);
-// A box may have no fonts. scripts/install keeps this one file of the family.
+// The machine may have no fonts. scripts/install keeps this one file of the family.
 const FONT = { file: resolve("source-sans/TTF/SourceSans3-Semibold.ttf"), name: "Source Sans 3 Semi-Bold" };
 
 /** Marks to lay over a picture. What falls outside it is left out. */
@@ -19,7 +19,7 @@ export class Canvas {
   readonly height: number;
   /** The width of a line, which grows with the picture. */
   readonly pen: number;
-  /** Each gives its SVG. */
+  /** Each mark is a function that returns its SVG. */
   private readonly marks: (() => string | Promise<string>)[] = [];
 
   constructor(private readonly picture: Frame) {
@@ -45,7 +45,7 @@ export class Canvas {
     );
   }
 
-  /** Black letters on a plate that stands on `corner`, moved as needed to stay in the picture. */
+  /** Black text on a coloured rectangle whose bottom left is at `corner`, moved to stay in the picture. */
   caption(text: string, corner: Pixel, colour: Colour): void {
     const { pen } = this;
     this.marks.push(async () => {
@@ -59,7 +59,8 @@ export class Canvas {
   }
 
   async toPng(): Promise<Buffer> {
-    // Without this, fontconfig complains on standard error wherever it has no settings or no place for a cache.
+    // Without this, fontconfig complains on standard error wherever it has no settings or no place for a
+    // cache.
     process.env.FONTCONFIG_FILE = installedPath("agent/media/pictures/fonts.conf");
     const sharp = await loadSharp();
     const { width, height, rgb } = this.picture;
@@ -76,7 +77,7 @@ export class Canvas {
   }
 }
 
-/** A PNG of the text in black, cut to its ink. */
+/** A PNG of the text in black, cropped to the letters. */
 async function lettering(text: string, sizePx: number) {
   const sharp = await loadSharp();
   // Pango takes the text for markup.

@@ -1,6 +1,8 @@
 import { loadSharp } from "./sharp.ts";
 
-/** A JPEG, PNG, WebP or TIFF picture's EXIF orientation, from 1 to 8. It is 1, upright, if none can be read. */
+/**
+ * A JPEG, PNG, WebP or TIFF picture's EXIF orientation, from 1 to 8. It is 1, upright, if none can be read.
+ */
 export async function exifOrientation(picture: Buffer): Promise<number> {
   const sharp = await loadSharp();
   try {

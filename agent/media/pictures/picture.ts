@@ -7,7 +7,10 @@ import { exifOrientation } from "./exif.ts";
 const MAX_BYTES = 256 << 20;
 const MAX_PIXELS = 120_000_000;
 
-/** Each of ffmpeg's decoders, by how its files begin. Naming one keeps ffmpeg from taking a file for a playlist. */
+/**
+ * Each of ffmpeg's decoders, by how its files begin. Naming one keeps ffmpeg from taking a file for a
+ * playlist.
+ */
 const SIGNATURES: Record<string, RegExp> = {
   mjpeg: /^\xff\xd8/,
   png: /^\x89PNG/,
@@ -50,7 +53,8 @@ export async function readPicture(ffmpeg: Ffmpeg, file: string, signal: AbortSig
   // default model's scores by up to 0.035.
   const args = [
     ["-nostdin", "-xerror", "-max_pixels", `${MAX_PIXELS}`, "-threads", "1"],
-    // The JPEG decoder would otherwise paint over what is missing, and the rest would pass for the picture.
+    // The JPEG decoder would otherwise conceal missing data, and a damaged picture would pass for a whole
+    // one.
     decoder === "mjpeg" ? ["-err_detect", "explode"] : [],
     ["-noautorotate", "-protocol_whitelist", "file", "-f", "image2", "-pattern_type", "none"],
     [

@@ -6,6 +6,13 @@ export interface Region extends Size {
   readonly top: number;
 }
 
+/** One of the eight ways to mirror a picture or turn it by quarters. Its axes are swapped last. */
+export interface Turn {
+  readonly mirrors?: boolean;
+  readonly inverts?: boolean;
+  readonly transposes?: boolean;
+}
+
 export function wholeOf({ width, height }: Size): Region {
   return { left: 0, top: 0, width, height };
 }
@@ -15,7 +22,10 @@ interface Taps {
   weights: number[];
 }
 
-/** For each of `to` pixels, its shares of `from` pixels: a triangle, widened when shrinking so that none is skipped. */
+/**
+ * For each of `to` output pixels, the weights of the `from` input pixels. The filter is a triangle, widened
+ * when shrinking so that no input pixel is skipped.
+ */
 function tapsFor(from: number, to: number): Taps[] {
   const reach = Math.max(1, from / to);
   return Array.from({ length: to }, (_, index) => {
@@ -29,8 +39,8 @@ function tapsFor(from: number, to: number): Taps[] {
 }
 
 /**
- * Part of a frame at another size, for a model. sharp shrinks up to nine times as fast, but its pixels differ:
- * on eight photos they moved the default model's scores by up to 0.08, and changed the count in one.
+ * Part of a frame at another size, for a model. sharp shrinks up to nine times as fast, but its pixels
+ * differ: on eight photos they moved the default model's scores by up to 0.08, and changed the count in one.
  */
 export function resample(frame: Frame, region: Region, { width, height }: Size): Frame {
   const unchanged = [frame, region].every((size) => size.width === width && size.height === height);
@@ -60,14 +70,8 @@ export function resample(frame: Frame, region: Region, { width, height }: Size):
   return { width, height, rgb };
 }
 
-/** One of the eight ways to mirror a picture or turn it by quarters. Its axes are swapped last. */
-export interface Turn {
-  readonly mirrors?: boolean;
-  readonly inverts?: boolean;
-  readonly transposes?: boolean;
-}
-
-// sharp is no faster on a 1080p frame (30 ms against 28), and a scan with a taught model would have to load it.
+// sharp is no faster on a 1080p frame (30 ms against 28), and a scan with a taught model would have to load
+// it.
 export function turned({ width, height, rgb: source }: Frame, { mirrors, inverts, transposes }: Turn): Frame {
   const rgb = Buffer.allocUnsafe(source.length);
   for (let y = 0, from = 0; y < height; y++) {

@@ -1,4 +1,5 @@
-// Some recorders put several cameras in one file. Others add a small copy of the one camera, for phones.
+// Tells the cameras in one file from substreams. Some recorders put several cameras in a file, and others add
+// a small copy of the one camera, for phones.
 
 import { pino } from "pino";
 import { mean } from "../../platform/collections.ts";
@@ -12,11 +13,11 @@ const COMPARED_AT = [0.1, 0.3, 0.5, 0.7, 0.9];
 const OUT_OF_STEP_MS = 500;
 /** Two pictures of one scene differ by less than this share of the contrast within them. */
 const MOST_DIFFERENCE = 0.2;
-/** Of 255. More is something that only one of them shows. */
+/** Out of 255. A larger difference in one pixel is something that only one of the streams shows. */
 const MOST_IN_ONE_SPOT = 40;
 const CAPTION_ROWS = 2;
 
-/** The streams that are cameras of their own, in the file's order. Of a camera and its smaller copy, the larger stays. */
+/** The streams that are separate cameras, in the file's order. A smaller copy of another is left out. */
 export async function channelsAmong(
   ffmpeg: Ffmpeg,
   streams: readonly Video[],
@@ -33,7 +34,10 @@ export async function channelsAmong(
   return channels;
 }
 
-/** False where it cannot be told, as at night: a copy that is examined costs only time. */
+/**
+ * Whether two streams show one camera. False where that cannot be told, as at night, since examining a copy
+ * costs only time.
+ */
 async function showTheSame(
   decoder: Decoder,
   large: Video,
@@ -59,14 +63,16 @@ async function showTheSame(
     ];
     return Array.from({ length: last - first + 1 }, (_, step) => first + step);
   };
-  const samples = await picturesOf(
+  const thumbnails = await picturesOf(
     small,
     COMPARED_AT.map((share) => frameAt(small, share * small.durationMs)),
   );
-  const originals = await picturesOf(large, [...samples.keys()].flatMap(framesNear));
-  const isFound = ([frame, sample]: [number, Buffer]): boolean =>
-    framesNear(frame).some((near) => originals.has(near) && areAlike(originals.get(near) as Buffer, sample));
-  return samples.size > 0 && [...samples].every(isFound);
+  const originals = await picturesOf(large, [...thumbnails.keys()].flatMap(framesNear));
+  const isFound = ([frame, thumbnail]: [number, Buffer]): boolean =>
+    framesNear(frame).some(
+      (near) => originals.has(near) && areAlike(originals.get(near) as Buffer, thumbnail),
+    );
+  return thumbnails.size > 0 && [...thumbnails].every(isFound);
 }
 
 function areAlike(a: Buffer, b: Buffer): boolean {

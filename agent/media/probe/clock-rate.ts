@@ -1,23 +1,26 @@
-// A video's clock can run too fast or too slow. Sound is timed by counting samples, so its length is a check on that.
+// Checks whether a video's clock runs fast or slow. Sound is timed by counting audio samples, so its length
+// is an independent check.
 import { lengthOf, type Span } from "../../protocol/time.ts";
 import { type Ffmpeg, GIVEN_FILE, unlessRefused } from "../ffmpeg.ts";
 import { inputGuards, LONG_SEARCH } from "./ffprobe.ts";
 import { CUT_OFF, type Timeline, type Video } from "./timeline.ts";
 import { SHORTEST_FRAME_MS } from "./timestamps.ts";
 
-export type ClockCheck = Pick<Video, "clockRate" | "agreesWithSound"> & { doubt?: string | undefined };
+type ClockCheck = Pick<Video, "clockRate" | "agreesWithSound"> & { doubt?: string | undefined };
+
+type StatedRate = () => Promise<number | undefined>;
 
 /** Recorders start and stop the two tracks a moment apart, and their clocks drift a little. */
 const SOUND_SLACK = { ms: 2000, share: 0.01 };
-/** Such as a header that says 10 frames a second where 30 were taken. */
+/** The most that a slow clock lengthens a video, as when a header says 10 frames a second for a true 30. */
 const SLOWEST_CLOCK = 3.1;
 const RATE_SLACK = 0.005;
 const USUAL_RATES = [1, 2, 3, 4, 5, 6, 6.25, 7.5, 8, 10, 12, 12.5, 15, 20, 24, 25, 30, 50, 60];
-/** With room for frames that are stamped as they arrive. */
+/** The highest usual frame rate, with room for the jitter of frames that are stamped as they arrive. */
 const HIGHEST_USUAL_RATE = 70;
 /** A camera that drops a frame now and then is this far from the rate that it is set to. */
 const DROPPED_SHARE = 0.03;
-/** More than a network holds up at a time. */
+/** The peak rate is measured over this many frames, which is more than a network delivers in one burst. */
 const FRAMES_IN_A_RUSH = 100;
 
 /** Whether cameras are commonly set to so many frames a second. */
@@ -25,12 +28,12 @@ export function isUsualRate(rate: number, slack = RATE_SLACK): boolean {
   return USUAL_RATES.some((usual) => Math.abs(rate / usual - 1) <= slack);
 }
 
-/** Whether any camera can be set to it. */
+/** Whether a camera could be set to this frame rate: a usual one, or any whole number. */
 export function isSettableRate(rate: number): boolean {
   return isUsualRate(rate) || Math.abs(rate / Math.round(rate) - 1) <= RATE_SLACK;
 }
 
-/** The frames a second, if each quarter of them comes at the same rate. */
+/** The frame rate, if it is the same in each quarter of the video's frames. */
 export function steadyRateOf({ frameOffsetsMs }: Timeline): number | undefined {
   const step = (frameOffsetsMs.length - 1) >> 2;
   const rateOf = (from: number, to: number): number =>
@@ -43,9 +46,10 @@ export function steadyRateOf({ frameOffsetsMs }: Timeline): number | undefined {
   return isSteady ? Number(rate.toFixed(3)) : undefined;
 }
 
-type StatedRate = () => Promise<number | undefined>;
-
-/** Holds a video's clock against what else the file has. Its encoder's rate is asked for only when something is odd. */
+/**
+ * Checks a video's clock against its sound and its encoder's frame rate. `statedRate` is called only if
+ * something is odd.
+ */
 export async function checkClock(
   timeline: Timeline,
   sound: Span | undefined,
@@ -61,7 +65,10 @@ export async function checkClock(
     : { ...check, doubt: await doubtRate(timeline, statedRate) };
 }
 
-/** Either track may simply have stopped early, so the clock is corrected only if the encoder's rate sides with the sound. */
+/**
+ * Compares the lengths of sound and video. Either may simply have stopped early, so the clock is corrected
+ * only if the encoder's frame rate agrees with the sound.
+ */
 async function checkBySound(
   timeline: Timeline,
   sound: Span,
@@ -76,7 +83,8 @@ async function checkBySound(
     (most, ms, index) => Math.max(most, ms - (frameOffsetsMs[index - 1] ?? ms)),
     0,
   );
-  // The sound may begin late, or go on through a last pause. Mended timestamps were as wrong in the sound.
+  // The sound may begin late, or go on through a last pause. Where the video's timestamps needed mending, the
+  // sound's are as wrong, and prove nothing.
   const overhangMs = sound.endMs - originMs - durationMs;
   if (!isSeekable || Math.abs(overhangMs) <= slackMs + longestWaitMs) return {};
 
@@ -96,8 +104,8 @@ async function checkBySound(
 }
 
 /**
- * A camera may give fewer frames than its encoder states, and many state a wrong rate. So only a rate that no camera is
- * set to, and that is higher than the stated one, speaks against the timestamps.
+ * A camera may give fewer frames than its encoder states, and many state a wrong rate. So only a rate that no
+ * camera is set to, and that is higher than the stated one, speaks against the timestamps.
  */
 async function doubtRate(timeline: Timeline, statedRate: StatedRate): Promise<string | undefined> {
   const { frameOffsetsMs } = timeline;
@@ -118,7 +126,10 @@ async function doubtRate(timeline: Timeline, statedRate: StatedRate): Promise<st
   return `its timestamps give ${isOdd ? "" : "up to "}${stamped} frames a second, but it was encoded at ${encoded}, so its times may be wrong`;
 }
 
-/** The timeline of a video whose clock moves `clockRate` in each true millisecond. Expects nothing to be missing. */
+/**
+ * The timeline of a video whose clock moves `clockRate` in each true millisecond. Expects nothing to be
+ * missing.
+ */
 export function inTrueTime(timeline: Timeline, clockRate: number): Timeline {
   const scale = (ms: number): number => ms / clockRate;
   return {
@@ -134,7 +145,10 @@ export function inTrueTime(timeline: Timeline, clockRate: number): Timeline {
   };
 }
 
-/** The frames a second that an H.264 or H.265 encoder wrote into its stream. ffprobe's rates come from timestamps. */
+/**
+ * The frames a second that an H.264 or H.265 encoder wrote into its stream. ffprobe's rates come from
+ * timestamps.
+ */
 export async function rateInBitstream(
   ffmpeg: Ffmpeg,
   {

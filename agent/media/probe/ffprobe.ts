@@ -1,3 +1,5 @@
+// Runs ffprobe on a file, and parses its report of streams and packets.
+
 import { type Ffmpeg, GIVEN_FILE, MediaError } from "../ffmpeg.ts";
 import type { Packet } from "./timestamps.ts";
 
@@ -18,20 +20,20 @@ const PACKET_LINE =
 /** Input options with which ffmpeg looks for a stream's first keyframe beyond its usual 5 s and 5 MB. */
 export const LONG_SEARCH = ["-analyzeduration", "600000000", "-probesize", "200000000"];
 
+export type Fields = Record<string, string | undefined>;
+
 export interface Stream {
   fields: Fields;
   packets: Packet[];
 }
 
 export interface Report {
-  /** Those that the entries ask about, in the file's order. */
+  /** The streams that the entries ask about, in the file's order. */
   streams: Stream[];
   container: Fields;
-  /** ffprobe met the end of the file in a frame, which it lists as if whole, or in something else. */
+  /** Set if the file ends inside a frame, which ffprobe lists as if whole, or inside other container data. */
   endedIn?: "frame" | "structure" | undefined;
 }
-
-export type Fields = Record<string, string | undefined>;
 
 /** Input options that keep ffmpeg to the one file, and make it time the frames as the probe did. */
 export function inputGuards(format?: string): string[] {
@@ -41,7 +43,8 @@ export function inputGuards(format?: string): string[] {
     "-format_whitelist",
     [CONTAINERS, ...RAW_STREAMS].join(","),
   ];
-  // sortdts has an AVI read by its index. Read in sequence, the frames after any damage would get too early a time.
+  // sortdts makes ffmpeg read an AVI by its index. Read in sequence, the frames after any damage would get
+  // too early a time.
   return [...allowed, "-fflags", "+genpts+sortdts", ...(format ? ["-f", format] : [])];
 }
 
@@ -127,7 +130,7 @@ export function milliseconds(seconds: string | number | undefined): number | und
   return Number.isFinite(timeMs) ? timeMs : undefined;
 }
 
-/** Of a text such as 30000/1001 or 16:9, and 0 if it is none. */
+/** The value of a ratio such as 30000/1001 or 16:9, or 0 if the text is not one. */
 export function ratio(text = ""): number {
   const [above, below] = text.split(/[/:]/).map(Number);
   return above && below ? above / below : 0;

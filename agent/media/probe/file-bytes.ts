@@ -1,9 +1,10 @@
-// Two things that ffprobe does not tell, and that a few bytes of the file do.
+// Reads a few bytes of a file for two facts that ffprobe does not give: whether the file is cut off, and
+// whether its video uses gradual refresh.
 import { open } from "node:fs/promises";
 import type { Packet } from "./timestamps.ts";
 
 const TS_SYNC = 0x47;
-/** Plain, after a time code, and before error correction. */
+/** The sizes of MPEG-TS packets: plain, with a time code in front, and with error correction behind. */
 const TS_PACKETS = [
   { bytes: 188, fromSync: 188 },
   { bytes: 192, fromSync: 188 },
@@ -13,10 +14,11 @@ const JPEG_START = Buffer.from([0xff, 0xd8]);
 const JPEG_END = Buffer.from([0xff, 0xd9]);
 const ASF_FILE_PROPERTIES = Buffer.from("a1dcab8c47a9cf118ee400c00c205365", "hex");
 const START_CODE = Buffer.from([0, 0, 1]);
-/** What lies between a packet's position and its first unit, in the containers that give each unit a length. */
+/** The bytes from a packet's position to its first NAL unit, in containers that give each unit a length. */
 const UNITS_AFTER: Record<string, number | undefined> = { mov: 0, matroska: 4, flv: 16 };
 const KEYFRAMES_TRIED = 5;
 const BLOCK_BYTES = 4096;
+const AVI_HEADER_BYTES = 8;
 
 /** The length of the record that begins a block, in the containers that are one record after another. */
 const RECORD_BYTES: Record<string, ((block: Buffer) => number | undefined) | undefined> = {
@@ -35,11 +37,10 @@ const RECORD_BYTES: Record<string, ((block: Buffer) => number | undefined) | und
     return code > 0x1ba && code <= 0x1ff ? 6 + block.readUInt16BE(4) : undefined;
   },
 };
-const AVI_HEADER_BYTES = 8;
 const RECORD_HEADER_BYTES = 16;
-/** Some writers of FLV leave out the last one. */
+/** Some FLV writers leave out the last record's trailer. */
 const RECORD_TRAILER_BYTES = 4;
-/** More than one frame's worth. */
+/** How many records to follow after the last packet, which is more than one frame takes. */
 const MOST_RECORDS = 2000;
 
 /** Gives the block at a position, which is short at the end of the file. */
@@ -66,7 +67,7 @@ async function withBlocks<T>(
   }
 }
 
-/** Whether a file is cut off, in the containers whose end ffprobe may pass without a word. */
+/** Whether a file is cut off, in the containers for which ffprobe may not report that. */
 export function isTornFile(
   file: string | Buffer,
   format: string,
@@ -90,7 +91,10 @@ export function isTornFile(
   });
 }
 
-/** A file that is padded to a set size ends in no packet at all, and is whole. */
+/**
+ * Whether the file ends part-way through a packet. A file that is padded to a set size ends in no packet at
+ * all, and is whole.
+ */
 function endsInTransportPacket(tail: Buffer): boolean {
   const lastSyncIs = (back: number, step: number): boolean =>
     [0, 1, 2, 3].every((packets) => tail.at(-back - packets * step) === TS_SYNC);
@@ -101,7 +105,10 @@ function endsInTransportPacket(tail: Buffer): boolean {
   );
 }
 
-/** Some cameras pad each picture, or follow it with a line of text. */
+/**
+ * Whether the file ends part-way through a JPEG. Some cameras pad each picture, or follow it with a line of
+ * text.
+ */
 function endsInJpeg(tail: Buffer): boolean {
   const rest = tail.subarray(tail.lastIndexOf(JPEG_END) + 2);
   return rest.includes(JPEG_START) || (!tail.includes(JPEG_END) && rest.some((byte) => byte > 0));
@@ -145,11 +152,11 @@ function unitsByStartCode(block: Buffer): Buffer[] {
   return units;
 }
 
-/** Undefined unless the unit is the first slice of a picture. */
+/** Whether a NAL unit's picture depends on others. Undefined unless the unit is a picture's first slice. */
 function isH264Predicted([header = 0, slice = 0]: Buffer): boolean | undefined {
   const type = header & 0x9f;
   if ((type !== 1 && type !== 5) || slice < 0x80) return undefined;
-  // After the bit for macroblock 0 comes the slice's type, which is 2 or 7 for one that stands alone.
+  // After the bit for macroblock 0 comes the slice's type, which is 2 or 7 for an I slice.
   return type === 1 && slice >> 4 !== 0b1011 && slice !== 0b1000_1000;
 }
 

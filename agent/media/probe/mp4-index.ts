@@ -1,4 +1,5 @@
-// The index of an MP4 that ffmpeg has just written, with one track. What ffmpeg says of it varies by version.
+// Reads and corrects the index (the moov box) of a one-track MP4 that ffmpeg has just written, since ffmpeg's
+// own frame counts and durations vary by version.
 import { type FileHandle, open } from "node:fs/promises";
 
 const HEADER_BYTES = 8;
@@ -6,12 +7,12 @@ const HEADER_BYTES = 8;
 const SAMPLE_ENTRY_BYTES = 8 + 86;
 const CONTAINERS = ["trak", "edts", "mdia", "minf", "stbl"];
 
-/** The content of each box, by its type. They share the index's memory. */
+/** The content of each MP4 box, by its type. Each is a view of the index, so writing to it changes that. */
 type Boxes = Record<string, Buffer | undefined>;
 
 /**
- * Sees to it that every frame in the file is played, and that it ends at `lengthMs`. Gives the number of frames.
- * Expects the index before them.
+ * Corrects the index so that every frame is played and the file ends at `lengthMs`. Returns the number of
+ * frames. Expects the index to come before the frames.
  */
 export async function finishMp4(file: string, lengthMs?: number): Promise<number> {
   const handle = await open(file, "r+");
@@ -89,9 +90,10 @@ function unpackRuns(table: Buffer | undefined): number[] {
 }
 
 /**
- * Players show only what the edit list spans. ffmpeg 4 ends that at the last decoding time, which in slow video with
- * reordered frames is seconds early. ffmpeg 7 gives no length to a last frame that was retimed, and so hides it.
- * Every version lets a copied frame last as long as it did in its source, which before a hole is all of the hole.
+ * Sets the duration in the index, and returns whether it changed. Players show only what the edit list spans.
+ * ffmpeg 4 ends the list at the last decoding time, which in slow video with reordered frames is seconds
+ * early. ffmpeg 7 gives no length to a last frame that was retimed, and so hides it. Every version lets a
+ * copied frame last as long as it did in its source, which before a hole is all of the hole.
  */
 function setLength(
   { mvhd, tkhd, mdhd, elst, stts }: Boxes,
@@ -107,7 +109,7 @@ function setLength(
   const lastStart = (times.reduce((most, time) => Math.max(most, time)) - editStart) * inMovieTicks;
   const usualLength = Math.max(2, lastStart / Math.max(1, times.length - 1));
   const wanted = lengthMs === undefined ? editLength : (lengthMs / 1000) * ticksPerSecond(mvhd);
-  // A length is rounded up, so one tick beyond the frame's start may be none at all.
+  // A duration is rounded up, so one that ends a tick after the last frame's start may not show that frame.
   const length = Math.ceil(wanted > lastStart + 1 ? wanted : lastStart + usualLength);
   if (Math.abs(length - editLength) <= 1 && editLength > lastStart + 1) return false;
 
@@ -115,7 +117,8 @@ function setLength(
   addTime(elst, editAt, added);
   addTime(mvhd, 8 + 2 * widthIn(mvhd), added);
   addTime(tkhd, 12 + 2 * widthIn(tkhd), added);
-  // Some players go by the frames' own lengths. A last one that is unlike the others has a run to itself.
+  // Some players go by the frames' own durations. A last frame whose duration differs has its own run in
+  // stts.
   const lastRunAt = stts.readUInt32BE(4) * 8;
   if (stts.readUInt32BE(lastRunAt) === 1) {
     const lastLength = Math.round((length - lastStart) / inMovieTicks);

@@ -1,3 +1,5 @@
+// Probes a file without decoding it, and describes each video stream: its shape, and the time of every frame.
+
 import { median } from "../../platform/collections.ts";
 import { lengthOf, type Span } from "../../protocol/time.ts";
 import type { Header } from "../../sources/recording.ts";
@@ -32,7 +34,7 @@ const ENTRIES = [
 // Recorders whose clock was never set write the start of some epoch: 1904, 1970 or 2000.
 const EARLIEST_CREATION_MS = Date.UTC(2001, 0);
 
-/** Their records do not end where frames do, so ffprobe lists a frame that is cut off as if it were whole. */
+/** In these formats records do not end where frames do, so ffprobe lists a cut-off frame as if whole. */
 const UNFRAMED = ["mpegts", "mpeg", "mjpeg"];
 
 const USUAL_FRAMES_PER_SECOND = 25;
@@ -56,7 +58,9 @@ export async function probeHeader(
   };
 }
 
-/** Lists every frame of a file's main video stream, without decoding. Throws a `MediaError` with the cause. */
+/**
+ * Lists every frame of a file's main video stream, without decoding. Throws a `MediaError` with the cause.
+ */
 export async function probeVideo(ffmpeg: Ffmpeg, file: string | Buffer, signal: AbortSignal): Promise<Video> {
   return (await probeStreams(ffmpeg, file, signal))[0];
 }
@@ -111,14 +115,14 @@ async function videoOf(
   const rawRate = RAW_STREAMS.includes(format)
     ? (ffmpeg.settings.rawFramesPerSecond ?? declaredRate(listed, fields))
     : undefined;
-  // In a transport stream, ffprobe says the same of a packet that was lost anywhere.
+  // In a transport stream, ffprobe logs the same message for a packet that was lost anywhere in the file.
   const endedIn = format === "mpegts" ? undefined : found.endedIn;
   const isTorn = !!endedIn || (await isTornFile(file, format, lastPacketOf(found)));
   const endsInFrame = isTorn && (endedIn === "frame" || UNFRAMED.includes(format));
   const whole = endsInFrame && listed.at(-2)?.isHidden === false ? listed.slice(0, -1) : listed;
   const packets = rawRate ? evenlySpaced(whole, rawRate) : whole;
   const claims = {
-    // An MP4 that is cut off between fragments declares only those that it holds.
+    // An MP4 that is cut off between fragments declares only the length of the fragments that it holds.
     declaredMs:
       format === "mov" && isTorn && !endedIn ? undefined : declaredLengthMs(format, stream, found.container),
     isTorn,
@@ -132,7 +136,7 @@ async function videoOf(
   const statedRate = (): Promise<number | undefined> => (stated ??= rateInBitstream(ffmpeg, subject, signal));
   let timeline = buildTimeline(packets, claims);
   if (timeline.guesses.length > 0) {
-    // Where all the frames are packed together, only the stream itself can tell their rate.
+    // Where all the frames have nearly the same timestamp, only the bitstream can tell their rate.
     const rate = (await statedRate()) ?? ffmpeg.settings.rawFramesPerSecond ?? USUAL_FRAMES_PER_SECOND;
     timeline = buildTimeline(packets, { ...claims, frameMs: 1000 / rate });
   }
@@ -180,11 +184,15 @@ function spansOf(streams: readonly Stream[]): Span[] {
   return spans.sort((a, b) => lengthOf(b) - lengthOf(a));
 }
 
-/** A raw stream's frames a second, from how long they last. From ffmpeg 6.1, `r_frame_rate` counts H.264's fields. */
+/**
+ * A raw stream's frame rate, from its frames' durations. From ffmpeg 6.1, `r_frame_rate` counts H.264's
+ * fields.
+ */
 function declaredRate(packets: readonly Packet[], stream: Fields): number {
-  // A stream that declares no rate, or only the tick of a fine clock, gets frames far shorter than any camera's.
+  // A stream that declares no rate, or only the tick of a fine clock, gets frames far shorter than any
+  // camera's.
   const durationsMs = packets.map(({ durationMs = 0 }) => durationMs).filter((ms) => ms >= SHORTEST_FRAME_MS);
-  // ffmpeg 4 gives the first few a default length.
+  // ffmpeg 4 gives the first few frames a default duration, so only the second half is used.
   const frameMs = median(durationsMs.slice(durationsMs.length >> 1));
   if (!frameMs) return USUAL_FRAMES_PER_SECOND;
   // Durations are rounded, which would add up over hours. The stated rate is exact.

@@ -1,16 +1,18 @@
+// Builds a video's timeline from its packets, and looks up frames and keyframes by time.
+
 import { median } from "../../platform/collections.ts";
 import type { CausedSpan, Span } from "../../protocol/time.ts";
 import type { Size } from "../frame.ts";
 import { type Expectations, holeLimitMs, LONGEST_HOLE_MS, mendTimes, type Packet } from "./timestamps.ts";
 
-export interface Keyframe {
+interface Keyframe {
   offsetMs: number;
   decodeOffsetMs: number;
-  /** Its place in `Timeline.storedOffsetsMs`. */
+  /** The keyframe's index in `Timeline.storedOffsetsMs`. */
   packet: number;
 }
 
-/** When each frame of a video is shown, as offsets from the start of its file, which is mostly the first. */
+/** When each frame of a video is shown, as offsets from the start of its file (usually its first frame). */
 export interface Timeline {
   /** The container's time for offset 0. */
   originMs: number;
@@ -19,11 +21,13 @@ export interface Timeline {
   /** The same frames in the order that they are stored, hidden ones included. */
   storedOffsetsMs: number[];
   keyframes: Keyframe[];
-  /** Its keyframes hold only a part of a picture, and the frames that follow bring the rest. */
+  /** The video uses gradual refresh: a keyframe holds part of a picture, and later frames bring the rest. */
   isGradual: boolean;
-  /** False where timestamps are absent or had to be mended. Frames can then only be counted from the start. */
+  /**
+   * False where timestamps are absent or had to be mended. Frames can then only be counted from the start.
+   */
   isSeekable: boolean;
-  /** Where the recorder's clock was set. */
+  /** The offsets at which the recorder's clock was changed. */
   clockJumpsMs: number[];
   /** Spans that hold no frames, or none that can be decoded. */
   missing: CausedSpan[];
@@ -35,7 +39,7 @@ export interface Timeline {
 export interface Video extends Timeline, Size {
   file: string | Buffer;
   format: string;
-  /** Its index among all the file's streams. */
+  /** The video's index among all the file's streams. */
   stream: number;
   /** The file holds other video streams too. */
   hasSiblings: boolean;
@@ -53,7 +57,7 @@ export interface Video extends Timeline, Size {
   tickMs: number;
   /** Each frame's size, in the order that they are stored. */
   storedBytes: number[];
-  /** What had to be assumed to give the frames their times, and what speaks against those. */
+  /** What had to be assumed to give the frames their times, and any reason to doubt those times. */
   assumed: string | null;
 }
 
@@ -61,7 +65,7 @@ export interface Video extends Timeline, Size {
 export interface Claims extends Partial<Expectations> {
   /** The length that the container states. */
   declaredMs?: number | undefined;
-  /** The file ends in the middle of something. */
+  /** The file is cut off, in the middle of a frame or of other container data. */
   isTorn?: boolean;
   isGradual?: boolean;
   /** When the file's other video streams begin and end. */
@@ -70,13 +74,16 @@ export interface Claims extends Partial<Expectations> {
 
 export const CUT_OFF = "the file is cut off";
 const DECLARED_LENGTH_SLACK_MS = 1000;
-/** What a file counts as having lost where it does not say. The gap then reaches to the next recording. */
+/** The loss assumed for a cut-off file with no usable length. The gap then reaches to the next recording. */
 const UNKNOWN_LOSS_MS = 1000;
 /** A stream may begin a few frames before its first keyframe. */
 const LATE_KEYFRAME_MS = 2000;
-/** Recorders stop a file's tracks within this of each other. */
+/** Recorders stop a file's streams within this time of each other. */
 const TRACKS_APART_MS = 3000;
-/** A picture is whole by the next keyframe with the usual encoders. One more allows for the others. */
+/**
+ * With gradual refresh, the usual encoders complete a picture by the next keyframe. One more allows for the
+ * others.
+ */
 const KEYFRAMES_TO_REFRESH = 2;
 
 /** Expects at least one visible packet. */
@@ -92,11 +99,12 @@ export function buildTimeline(packets: readonly Packet[], claims: Claims = {}): 
   const waits = frameOffsetsMs.slice(1).map((offset, index) => offset - (frameOffsetsMs[index] as number));
   const usualWaitMs = median(waits) ?? packets[0]?.durationMs ?? 40;
   const endMs = Math.round((frameOffsetsMs.at(-1) as number) + (median(waits.slice(-5)) ?? usualWaitMs));
-  // A length that was worked out from false timestamps is as false.
+  // A declared length that was worked out from wrong timestamps is wrong too.
   const declaredMs = isMended ? undefined : claims.declaredMs && claims.declaredMs + firstMs - originMs;
   const lostMs = lossOf({ ...claims, declaredMs }, endMs, waits.at(-1));
 
-  // With gradual refresh a stream may have no keyframes, and an MP4 without any reads as if all its frames were.
+  // With gradual refresh a stream may have no keyframes, and an MP4 without any reads as if all its frames
+  // were.
   const keys = packets.filter(({ isKey }) => isKey).length;
   const hasKeys = keys > 0 && !(claims.isGradual && keys === packets.length);
   const keyframes = times.flatMap(({ presentMs, decodeMs }, packet) =>
@@ -126,8 +134,9 @@ export function buildTimeline(packets: readonly Packet[], claims: Claims = {}): 
 }
 
 /**
- * A name gives the time at which its file was opened. A recorder may then write sound, or another camera, while it waits
- * for this one's keyframe. Sound that is merely out of step ends early too.
+ * The container's time at which the file was opened, which is the time that its name gives. A recorder may
+ * write sound, or another camera, while it waits for this stream's first keyframe. Sound that also ends early
+ * is merely out of sync, and does not count.
  */
 function startOfFile(video: Span, { sound, siblings = [] }: Claims): number {
   const endsWithVideo = ({ startMs, endMs }: Span): boolean =>
@@ -173,13 +182,13 @@ export function frameAt(timeline: Timeline, offsetMs: number): number {
   return indexAt(timeline.frameOffsetsMs, offsetMs, (frameMs) => frameMs);
 }
 
-/** The last keyframe up to `offsetMs`, or one so many `earlier`. */
+/** The last keyframe at or before `offsetMs`, or the one `earlier` keyframes before that. */
 export function keyframeAt({ keyframes }: Timeline, offsetMs: number, earlier = 0): Keyframe {
   const index = indexAt(keyframes, offsetMs, (keyframe) => keyframe.offsetMs);
   return keyframes[Math.max(0, index - earlier)] as Keyframe;
 }
 
-/** The keyframe from which the picture at `offsetMs` is decoded, or one so many `earlier`. */
+/** The keyframe from which the picture at `offsetMs` is decoded, or the one `earlier` keyframes before. */
 export function entryAt(timeline: Timeline, offsetMs: number, earlier = 0): Keyframe {
   return keyframeAt(timeline, offsetMs, earlier + (timeline.isGradual ? KEYFRAMES_TO_REFRESH : 0));
 }

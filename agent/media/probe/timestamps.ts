@@ -1,4 +1,4 @@
-// Recorders stamp frames by clocks that get set, wrap and stall. This gives each frame a time that can be believed.
+// Mends the timestamps of a video's frames, since recorders' clocks get changed, wrap and stall.
 import { median } from "../../platform/collections.ts";
 
 /** One frame as it is stored. Times are the container's own, in milliseconds. */
@@ -7,52 +7,55 @@ export interface Packet {
   decodeMs: number | undefined;
   durationMs: number | undefined;
   bytes: number;
-  /** Where in the file it begins. */
+  /** The packet's byte position in the file. */
   position?: number | undefined;
   isKey: boolean;
   /** Needed for decoding, but cut from view by an edit list. */
   isHidden: boolean;
 }
 
-export interface Timing {
-  /** Of each packet. */
+interface Timing {
+  /** Each packet's presentation and decoding time. */
   times: { presentMs: number; decodeMs: number }[];
-  /** Some of those are not the container's. */
+  /** Some of `times` differ from the container's. */
   isMended: boolean;
-  /** Where the clock was set, so that it is not known how much time passed. */
+  /** Where the clock was changed, so that it is not known how much time passed. */
   jumpsMs: number[];
-  /** The mends that are guesses. One that the frames on both sides bear out is not among them. */
+  /** Describes each correction that is a guess. One that the frames on both sides confirm is not listed. */
   guesses: string[];
 }
 
 export interface Expectations {
-  /** The wait between frames to go by where the timestamps show none. */
+  /** The time between frames to assume where the timestamps show none. */
   frameMs: number;
   /** When the container's clock starts again from 0. */
   wrapMs?: number | undefined;
-  /** When the sound begins and ends, which can bear out a lone frame at either end. */
+  /** When the sound begins and ends, which can confirm the time of a lone frame at either end. */
   sound?: { startMs: number; endMs: number } | undefined;
 }
 
-/** No camera's frames are closer. */
+/** No camera's frames are closer together than this. */
 export const SHORTEST_FRAME_MS = 4;
 /** No pause within one file is longer. */
 export const LONGEST_HOLE_MS = 86_400_000;
-/** Of MPEG's 33 bits at 90 kHz. */
+/** When MPEG's 33-bit counter at 90 kHz wraps. */
 export const MPEG_WRAP_MS = 2 ** 33 / 90;
-/** Counters that recorders copy into other containers: MPEG's, RTP's, and 32 bits of microseconds or milliseconds. */
+/**
+ * The periods of counters that recorders copy into other containers: MPEG's, RTP's, and 32 bits of
+ * microseconds or milliseconds.
+ */
 const WRAPS_MS = [MPEG_WRAP_MS, 2 ** 32 / 90, 2 ** 32 / 1000, 2 ** 32];
-/** Frames that are stamped as they arrive from a network are this far out all the time. */
+/** Frames that are stamped as they arrive from a network are routinely off by this much. */
 const JITTER_MS = 1000;
 const HOLD_UP_MS = 2000;
 // Cameras slow to a frame a second or so at night. A wait far beyond the usual one is lost video.
 const SHORTEST_HOLE_MS = 3000;
 const HOLE_IN_USUAL_WAITS = 10;
-/** A hole that happens to span the wrap is shorter than this. */
+/** A shorter step is not taken for a wrap. A real hole that happens to span a wrap is shorter than this. */
 const WRAPPED_HOLE_MS = 600_000;
-/** H.264 and H.265 show a frame at most this many after they decode it. */
+/** H.264 and H.265 show a frame at most this many frames after they decode it. */
 const MOST_REORDERED = 16;
-/** Where frames are reordered, one stray time passes to the decoding times of this many. */
+/** Where frames are reordered, one stray timestamp spoils the decoding times of this many frames. */
 const STRAY_FRAMES = 3;
 
 /** A longer wait between frames is a hole. */
@@ -60,7 +63,7 @@ export function holeLimitMs(usualWaitMs: number): number {
   return Math.max(SHORTEST_HOLE_MS, HOLE_IN_USUAL_WAITS * usualWaitMs);
 }
 
-/** Gives every packet both times, in an order that never runs back. */
+/** Gives every packet a presentation time and a decoding time, in an order that never runs back. */
 export function mendTimes(packets: readonly Packet[], expected: Expectations): Timing {
   const written = decodingTimes(packets);
   const given = written.map((timeMs, index) => timeMs - (written[index - 1] ?? timeMs)).slice(1);
@@ -90,7 +93,7 @@ export function mendTimes(packets: readonly Packet[], expected: Expectations): T
 
 function decodingTimes(packets: readonly Packet[]): number[] {
   const first = packets.findIndex(({ decodeMs }) => decodeMs !== undefined);
-  // Matroska holds none, and ffmpeg works them out only from the third frame or so.
+  // Matroska holds no decoding times, and ffmpeg works them out only from the third frame or so.
   const leading = packets[0]?.presentMs !== undefined && first <= MOST_REORDERED ? first : 0;
   let lastMs: number | undefined;
   return packets.map(({ decodeMs, presentMs, durationMs = 40 }, index) => {
@@ -101,7 +104,10 @@ function decodingTimes(packets: readonly Packet[]): number[] {
   });
 }
 
-/** A frame is shown after it is decoded, and before many more are. Otherwise a bit of its timestamp has flipped. */
+/**
+ * A frame is shown after it is decoded, and before many more are. Otherwise a bit of its timestamp has
+ * flipped.
+ */
 function canBeShownAt(shownMs: number, decodes: readonly number[], index: number): boolean {
   const delayMs = shownMs - (decodes[index] as number);
   if (Math.abs(delayMs) <= JITTER_MS) return true;
@@ -134,12 +140,12 @@ class Waits {
     this.usualMs = isSteady ? (median(steady) as number) : isInBursts ? meanMs : expected.frameMs;
   }
 
-  /** A counter that overflows loses a known time. */
+  /** Adds back the period of a counter that has overflowed. */
   unwrap(written: readonly number[]): void {
     const { wrapMs } = this.expected;
     for (const [index, waitMs] of this.ms.entries()) {
       if (Math.abs(waitMs) < WRAPPED_HOLE_MS) continue;
-      // ffmpeg takes any fall to well before a stream's start for a wrap, and so shows it as a leap of hours.
+      // ffmpeg takes any step back to well before a stream's start for a wrap, and shows it as hours forward.
       const [from = 0, to = 0] = written
         .slice(index, index + 2)
         .map((ms) => Math.floor(ms / (wrapMs ?? NaN)));
@@ -148,7 +154,7 @@ class Waits {
     }
   }
 
-  /** Where the clock leaves its course and comes back to it, the frames between belong on that course. */
+  /** Where the clock jumps away and later jumps back by as much, cancels both jumps. */
   closeExcursions(): void {
     let out: number | undefined;
     for (const [index, waitMs] of this.ms.entries()) {
@@ -162,7 +168,10 @@ class Waits {
     }
   }
 
-  /** When time runs back, ffmpeg stamps each frame one tick after the last. Frames held up on a network look alike. */
+  /**
+   * Spreads out runs of frames with almost the same timestamp. When time runs back, ffmpeg stamps each frame
+   * one tick after the last, and frames held up on a network look the same.
+   */
   spreadPacked(): void {
     const isPacked = (index: number): boolean => Math.abs(this.ms[index] ?? NaN) < SHORTEST_FRAME_MS;
     for (let first = 0; first < this.ms.length; first++) {
@@ -182,7 +191,7 @@ class Waits {
     const [before, after] = [spareAt(first - 1), spareAt(end)];
     const room = fits(before) ? [first - 1, end] : fits(after) ? [first, end + 1] : undefined;
     if (room) {
-      // Mending would cost the whole file its seeking, which a short hold-up is not worth.
+      // Mending would make the whole file unseekable, which a short hold-up is not worth.
       if (neededMs <= HOLD_UP_MS) return;
       const taken = ms.slice(...room);
       ms.fill(taken.reduce((sum, waitMs) => sum + waitMs) / taken.length, ...(room as [number, number]));
@@ -199,7 +208,10 @@ class Waits {
     );
   }
 
-  /** A first or last frame that lies far from all the others has no frames beyond it to show where it belongs. */
+  /**
+   * Pulls in a first or last frame that lies far from the others, since no frame beyond it can confirm its
+   * time.
+   */
   pullInEnds(written: readonly number[]): void {
     const { ms, usualMs, expected } = this;
     const inner = ms.slice(STRAY_FRAMES, -STRAY_FRAMES);
@@ -228,7 +240,7 @@ class Waits {
     }
   }
 
-  /** Carries on from the last frame where the clock was set. Gives the waits at which it was. */
+  /** Replaces each jump of the clock by a usual wait. Returns the indices of those waits. */
   bridgeJumps(): number[] {
     const jumps = [...this.ms.keys()].filter((index) => {
       const waitMs = this.ms[index] as number;

@@ -1,4 +1,4 @@
-// What the readers of data sets give, and what they share.
+// The types and helpers that the data set readers share.
 import { readdirSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { causeOf, UsageError } from "../../platform/errors.ts";
@@ -23,7 +23,10 @@ export interface Dataset {
   validation: BoxedPicture[];
 }
 
-/** The pictures in and below a folder, in order. macOS leaves a hidden twin beside each on a shared drive. */
+/**
+ * The pictures in and below a folder, in order. Hidden files are skipped, since macOS leaves one beside each
+ * picture on a shared drive.
+ */
 export function picturesBelow(folder: string): string[] {
   return readdirSync(folder, { recursive: true, encoding: "utf8" })
     .filter((name) => /^[^.].*\.(jpe?g|png|bmp|webp|tiff?)$/is.test(path.basename(name)))

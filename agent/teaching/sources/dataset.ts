@@ -48,7 +48,8 @@ function lessonOf(dataset: Dataset, exampleOf: (name: string) => Example, ffmpeg
   const [training, validation] = apart.length > 0 ? [apart, dataset.validation] : [dataset.validation, []];
   if (training.length === 0) throw new UsageError(`${place} has no pictures.`);
 
-  // A set of fish leaves its people unboxed, whatever classes it lists. One with no boxes shows none of those.
+  // A data set of fish leaves its people unboxed, whatever classes it lists, so only the boxed classes count
+  // as fully marked. A set with no boxes at all is taken to show none of its classes.
   const boxed = new Set([...training, ...validation].flatMap(({ boxes }) => boxes.map(({ name }) => name)));
   const kinds = [...(boxed.size > 0 ? boxed : classes)].map(exampleOf);
   const marksEvery = [...new Set(kinds.filter(({ isReal }) => isReal).map(({ label }) => label))];

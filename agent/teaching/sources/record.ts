@@ -21,12 +21,12 @@ import {
 
 type Shot = Pick<Picture, "name" | "key" | "read"> & { box: Box };
 
-/** Of each species, and of each kind of mistake, the latest so many are enough. */
+/** Only this many of the latest examples are used, of each species and of each kind of mistake. */
 const MOST_OF_A_KIND = 100;
 const FRAMES_A_VIEW = 8;
-/** With fewer, whole hauls cannot be left out, and runs of catches are. */
+/** With fewer hauls than this, the folds are runs of catches instead of whole hauls. */
 const LEAST_HAULS = 3;
-/** As a scan looks: at the whole picture, or at a part of it enlarged. */
+/** The scales at which a scan sees an animal: in an enlarged window, and in the whole picture. */
 const ZOOMS = [1.5, 1];
 /** A box's time is rounded, and may fall just before its frame's. */
 const ROUNDING_MS = 2;
@@ -53,7 +53,7 @@ export async function lessonFromReview(all: readonly Judged[], parts: SourcePart
     else if (frames.length === 0) lacking.clip++;
     const fold = hauls.length >= LEAST_HAULS ? hauls.indexOf(judged.haul) % FOLDS : (runs.get(one) as number);
     const own = shots.map(({ box, ...shot }, index): Picture => {
-      // One whole picture shows what else is on this deck, and must stay as it is.
+      // One picture is kept whole, to show what else is on this deck, whose scores must not change.
       const isWhole = index === shots.length >> 1;
       const window = isWhole ? undefined : { around: box, zoom: ZOOMS[index % ZOOMS.length] as number };
       return { ...shot, marks: [{ example, box }], marksEvery: [], window, fold, use: "both" };
@@ -88,7 +88,10 @@ function examplesOf(judged: Judged, names: SpeciesNames): Example[] {
   return examples;
 }
 
-/** The clearest of each run of a view's points. Those lie closest where it moves, and so looks different. */
+/**
+ * Divides a view's points into runs, and takes the best-scoring frame of each. Points are densest where the
+ * animal moves, and so where its appearance varies.
+ */
 async function framesOf(
   { points, clipAt }: JudgedView,
   { ffmpeg, decoder }: SourceParts,

@@ -69,7 +69,7 @@ function boxOf(
   const pixels = bitmap ? cornersOf(bitmap, where) : (points?.exterior ?? []);
   if (pixels.length === 0) throw new UsageError(`${where}: the ${classTitle} has no points.`);
   const species = tags.find(({ name }) => name.toLowerCase() === "species")?.value;
-  // The last pixel belongs to the shape.
+  // Supervisely's coordinates include the last pixel, hence the + 1.
   return boxAround(
     (typeof species === "string" && species.trim()) || classTitle,
     pixels.flatMap(([x]) => [x / width, (x + 1) / width]),

@@ -3,12 +3,12 @@ import type { Box } from "../../protocol/tracks.ts";
 import { type Detection, isSameThing, sharedArea, widenBox } from "../detection.ts";
 import { type Cell, cellSumsOf, changeOf, copyCells, partsAround, patchesOf } from "./change.ts";
 
-/** `cut` if it reaches the edge of the part in which it was found. */
+/** `cut` is set if the box reaches the edge of the part in which it was found. */
 export type PartialDetection = Detection & { cut: boolean };
 
-export interface Looks {
+interface GatedDetector {
   detect(frame: Frame): Promise<Detection[]>;
-  /** What shows in some parts of a frame. Undefined if it is better to look at the whole. */
+  /** The detections in some parts of a frame. Undefined if it is better to look at the whole frame. */
   detectParts(frame: Frame, parts: readonly Box[]): Promise<PartialDetection[] | undefined>;
 }
 
@@ -16,7 +16,10 @@ interface Known {
   /** Each cell as the detector last saw it, so that a slow change adds up. */
   cells: Uint16Array;
   detections: Detection[];
-  /** Hits that came only once. Repeating one unseen would make an event of a stray frame. */
+  /**
+   * Strong detections that have been made only once. Repeating one without looking would turn a stray frame
+   * into an event.
+   */
   unconfirmed: Detection[];
 }
 
@@ -24,17 +27,17 @@ interface Known {
 export class ChangeGate {
   private known: Known | undefined;
   private skips = 0;
-  /** Where a clock ticks: around cells along the top and bottom that changed, and showed the detector nothing. */
+  /** Where an on-screen clock ticks: around the top and bottom cells that changed, but held no detection. */
   private readonly clock: Box[] = [];
 
   constructor(
     private readonly maxSkips: number,
-    private readonly looks: Looks,
+    private readonly detector: GatedDetector,
   ) {}
 
   /** What is in the frame. A person who stands still is kept, and so is a fish that lies on deck. */
   async detect(frame: Frame): Promise<Detection[]> {
-    if (this.maxSkips === 0) return this.looks.detect(frame);
+    if (this.maxSkips === 0) return this.detector.detect(frame);
     const cells = cellSumsOf(frame);
     const known = this.known ?? { cells, detections: [], unconfirmed: [] };
     const { scene, captions } = changeOf(frame, cells, known.cells);
@@ -44,12 +47,12 @@ export class ChangeGate {
 
     const mayRepeat = this.known && this.skips < this.maxSkips;
     const updated = mayRepeat ? await this.updated(known, frame, changed) : undefined;
-    const detections = updated ?? (await this.looks.detect(frame));
+    const detections = updated ?? (await this.detector.detect(frame));
     this.skips = updated ? this.skips + 1 : 0;
     copyCells(changed, cells, known.cells);
 
     const seen = [...detections, ...known.detections].map(({ box }) => box);
-    // Each digit changes slightly different cells, so a neighbour of the clock's counts.
+    // Each digit changes slightly different cells, so the clock's area is widened to take in its neighbours.
     for (const { box } of unexplained.filter((cell) => !touchesAny(cell.box, seen)))
       this.clock.push(widenBox(box, (box[2] - box[0]) / 4, frame));
     const wasHit = ({ label }: Detection): boolean =>
@@ -59,7 +62,10 @@ export class ChangeGate {
     return detections;
   }
 
-  /** The known detections, with those in the changed parts found anew. Undefined if that takes a look at the whole. */
+  /**
+   * The known detections, with the changed parts detected again. Undefined if the whole frame has to be
+   * looked at.
+   */
   private async updated(
     known: Known,
     frame: Frame,
@@ -75,8 +81,8 @@ export class ChangeGate {
     ];
     if (sought.length === 0) return known.detections;
     // Water that always moves is looked at rather than masked, since fish come out of it.
-    const found = await this.looks.detectParts(frame, partsAround(sought, frame));
-    // What is cut but has not changed is known already.
+    const found = await this.detector.detectParts(frame, partsAround(sought, frame));
+    // A cut detection that has not changed is known already. One that has changed needs the whole frame.
     if (!found || found.some(({ cut, strong, box }) => cut && strong && touchesAny(box, boxes)))
       return undefined;
     const fresh = found.flatMap(({ cut, ...one }) => (cut ? [] : one));

@@ -1,14 +1,32 @@
-// What differs between two pictures from one camera, and which parts of the later one a model must see to explain it.
+// Finds what differs between two pictures from one camera, and which parts of the later one the model has to
+// see.
 
 import { CAPTION_SHARE } from "../../media/decode/picture-quality.ts";
 import type { Frame, Size } from "../../media/frame.ts";
 import type { Box } from "../../protocol/tracks.ts";
 import { areaOf, boxAround, boxOf, sharedArea, widenBox } from "../detection.ts";
 
+/** A cell's index in the sums, and its box in the picture. */
+export interface Cell {
+  index: number;
+  box: Box;
+}
+
+interface Change {
+  scene: Cell[];
+  /**
+   * Changed cells along the top and bottom, away from other changes, if they are few enough to be an
+   * on-screen clock.
+   */
+  captions: Cell[];
+}
+
 const CELL_PIXELS = 6;
-/** Noise and compression move a cell's mean colour by less than this; the smallest findable object by more. */
+/**
+ * Noise and compression move a cell's mean colour by less than this; the smallest findable object by more.
+ */
 const CHANGE_LEVELS = 8;
-/** A sharp edge trembles, so a cell may also move by this share of its contrast with those around it. */
+/** A sharp edge jitters, so a cell may also change by this share of its contrast with its neighbours. */
 const TREMBLE = 0.2;
 /** The share of the picture that may change along the top and bottom, where a clock ticks. */
 const CLOCK_SHARE = 0.005;
@@ -16,9 +34,14 @@ const CLOCK_SHARE = 0.005;
 const BRIDGED_CELLS = 3;
 /** A model misses a thing without this much of its surroundings, in lengths of the picture. */
 const MARGIN = 0.075;
-/** A change of this share of the picture brings its own surroundings, and needs less of a margin. */
+/**
+ * A change that covers this share of the picture includes its own surroundings, and needs less of a margin.
+ */
 const LARGE = { area: 0.1, margin: 0.03 };
-/** At its own size, a small part hides several of every hundred fish that the whole picture shows. */
+/**
+ * A small part is enlarged by up to `most`, until it has `toShare` of a frame's pixels. At its own size, the
+ * model misses several of every hundred fish that it finds in the whole picture.
+ */
 const ENLARGED = { most: 1.4, toShare: 0.2 };
 /** More separate changes than this are rain or flicker, and are taken as one. */
 const MOST_PATCHES = 40;
@@ -44,18 +67,6 @@ export function cellSumsOf({ width, height, rgb }: Frame): Uint16Array {
     }
   }
   return sums;
-}
-
-/** A cell by its place in the sums, and in the picture. */
-export interface Cell {
-  index: number;
-  box: Box;
-}
-
-export interface Change {
-  scene: Cell[];
-  /** Cells along the top and bottom, away from the others, if they are few enough to be a clock's. */
-  captions: Cell[];
 }
 
 export function changeOf(size: Size, now: Uint16Array, before: Uint16Array): Change {
@@ -116,7 +127,10 @@ export function zoomOf(part: Box): number {
   return Math.max(1, Math.min(ENLARGED.most, Math.sqrt(ENLARGED.toShare / areaOf(part))));
 }
 
-/** A model's time for a part, as a share of that for the whole. A transformer's grows faster than the area. */
+/**
+ * The model's time for a part, as a share of its time for the whole frame. A transformer's time grows faster
+ * than the area.
+ */
 export function costOf(part: Box): number {
   const area = areaOf(part) * zoomOf(part) ** 2;
   return 0.02 + 0.49 * area * (1 + area);

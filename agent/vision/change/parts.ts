@@ -10,18 +10,27 @@ import { costOf, partsAround, zoomOf } from "./change.ts";
 import type { PartialDetection } from "./change-gate.ts";
 
 /**
- * A part shows a thing less well than the whole does. So the best candidate that has this share of a weak detection's
- * score, and is small enough to be enlarged, gets a closer look.
+ * An object scores lower in a part than in the whole frame. So the best candidate that reaches this `share`
+ * of the weak threshold, and is small enough to be enlarged, gets a closer look.
  */
 const HINT = { share: 0.4, largest: 0.1 };
-/** Parts that cost more than this share of a whole frame save too little, as the whole may be needed after all. */
+/**
+ * Parts that cost more than this share of a whole frame save too little, as the whole may be needed after
+ * all.
+ */
 const DEAREST_PARTS = 0.85;
-/** A model that takes no longer a picture than this is quick, and its answer for a part is only a hint. */
+/**
+ * A model whose input is no larger than this is quick, so a detection in a part only prompts a look at the
+ * whole frame.
+ */
 const SMALL_MODEL_PX = 320;
 
-/** A window is enlarged by up to this much, since small animals are found far better so. */
+/** A window is enlarged by up to this much, since the model then finds small animals far better. */
 const CLOSE_ZOOM = 1.5;
-/** It is enlarged only until what is sought is this long, or until it has this share of a whole frame's pixels. */
+/**
+ * A window is enlarged only until the object sought is this long, or the window has this share of a whole
+ * frame's pixels.
+ */
 const CLOSE_ENOUGH = { soughtPx: 125, share: 0.45 };
 
 /** The size to scale a camera's frames to before `detectIn`. */
@@ -39,7 +48,10 @@ export function isSparing(detector: Detector, camera: string): boolean {
   return detector.takesParts(camera) && Math.max(width, height) > SMALL_MODEL_PX;
 }
 
-/** As `detect`, for those `labels` that show in some windows of a frame. Only where it `takesParts`. */
+/**
+ * Like `Detector.detect`, for some `labels` in some windows of a frame. Call it only if the detector
+ * `takesParts`.
+ */
 export async function detectIn(
   detector: Detector,
   frame: Frame,
@@ -69,7 +81,10 @@ export async function detectIn(
   ).map(toDetection);
 }
 
-/** What shows in some parts of a frame of `frameSize`. Undefined if it is better to look at the whole. */
+/**
+ * The detections in some parts of a frame of the detector's `frameSize`. Undefined if it is better to look at
+ * the whole.
+ */
 export async function detectParts(
   detector: Detector,
   frame: Frame,

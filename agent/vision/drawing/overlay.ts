@@ -6,7 +6,7 @@ import type { MaskedDetection } from "../detector.ts";
 import { type Area, cornersOf, edgesOf, type Point } from "../selection/areas.ts";
 import type { LabelRule } from "../selection/rules.ts";
 
-export interface Overlay {
+interface Overlay {
   found: readonly MaskedDetection[];
   rules: readonly LabelRule[];
   tiles: readonly Box[];
@@ -50,7 +50,7 @@ function drawAreas(canvas: Canvas, rules: readonly LabelRule[], kind: "watch" | 
   }
 }
 
-/** With a stroke from its middle, square to it, towards the aboard side. */
+/** Draws the line, with a tick at right angles from its middle towards the aboard side. */
 function drawCountingLine(canvas: Canvas, line: NonNullable<Overlay["countingLine"]>): void {
   const [from, to, inside] = [
     pixelOf(canvas, line.from),

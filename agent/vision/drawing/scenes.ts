@@ -3,6 +3,12 @@ import type { Size } from "../../media/frame.ts";
 
 type Colour = readonly [number, number, number];
 type Point = readonly [number, number];
+const FISH: readonly { length: number; back: Colour; flank: Colour }[] = [
+  { length: 130, back: [24, 38, 66], flank: [170, 184, 196] },
+  { length: 104, back: [84, 66, 30], flank: [186, 160, 96] },
+  { length: 116, back: [130, 40, 30], flank: [220, 130, 110] },
+  { length: 144, back: [30, 52, 40], flank: [110, 136, 112] },
+];
 
 /** A picture made of flat shapes, transparent where nothing is drawn. */
 export class Drawing {
@@ -125,13 +131,6 @@ export function drawDeckhand(): Drawing {
     .ellipse([66, 27], [2, 2], boot)
     .stroke([56, 38], [64, 38], 1, [150, 80, 70]);
 }
-
-const FISH: readonly { length: number; back: Colour; flank: Colour }[] = [
-  { length: 130, back: [24, 38, 66], flank: [170, 184, 196] },
-  { length: 104, back: [84, 66, 30], flank: [186, 160, 96] },
-  { length: 116, back: [130, 40, 30], flank: [220, 130, 110] },
-  { length: 144, back: [30, 52, 40], flank: [110, 136, 112] },
-];
 
 /** One of a few fish, head to the left. */
 export function drawFish(kind: number): Drawing {

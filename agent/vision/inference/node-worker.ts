@@ -17,7 +17,8 @@ import {
 
 // The library reads this as it loads, and would otherwise report to its maker.
 process.env.ORT_DISABLE_TELEMETRY = "1";
-// From Node 24 on, the library would wrap halves in this type, which its own native part reads as empty.
+// From Node 24 on, the library would wrap float16 data in this type, which its own native part reads as
+// empty.
 Reflect.deleteProperty(globalThis, "Float16Array");
 const { default: ort } = await import("onnxruntime-node");
 
@@ -47,7 +48,10 @@ function isInstalled(provider: Provider): boolean {
   return readdirSync(binaries, { recursive: true, encoding: "utf8" }).some((file) => file.endsWith(library));
 }
 
-/** A session on the first of `providers` that takes the model. Those before it are added to `refusals`. */
+/**
+ * A session on the first of `providers` that takes the model. Each provider that fails is added to
+ * `refusals`.
+ */
 async function load(
   file: string,
   providers: Provider[],

@@ -1,11 +1,11 @@
-// Whether running on a slower provider is something that the owner should hear of.
+// Decides whether falling back to a slower execution provider should be reported, and words the report.
 import { existsSync, readFileSync } from "node:fs";
 import path from "node:path";
 import type { RuntimeSettings } from "./runtime.ts";
 import type { Provider, Refusal } from "./wire.ts";
 
 /** A Jetson is bought for its GPU. Another machine's may be there only for its screen. */
-export type Gpu = "jetson" | "nvidia" | undefined;
+type Gpu = "jetson" | "nvidia" | undefined;
 
 /** The NVIDIA GPU of the machine whose files lie under `root`. */
 export function machineGpu(root = "/"): Gpu {
@@ -28,10 +28,9 @@ export function describeRefusals(refusals: readonly Refusal[]): string {
 }
 
 /**
- * Why a model runs on a slower provider than was meant, in words that follow its name.
- * `auto` is also the setting of every box that has no GPU,
- * so falling back counts only where something shows that one was meant: a Python, a Jetson, or GPU libraries
- * beside a driver.
+ * Why a model runs on a slower provider than was meant, in words that follow its name. `auto` is also the
+ * setting of every machine with no GPU. So falling back counts only if something shows that a GPU was meant:
+ * the setting `detector.python`, a Jetson, or GPU libraries together with a driver.
  */
 export function providerProblem(
   { provider, refusals }: { provider: Provider; refusals: readonly Refusal[] },
@@ -49,8 +48,8 @@ export function providerProblem(
 /** What to do about a GPU that is not in use. */
 export function gpuRemedy({ python }: Pick<RuntimeSettings, "python">, gpu: Gpu): string {
   if (python !== undefined)
-    return `Give ${python} an onnxruntime-gpu that suits this machine's CUDA, and its user the groups video and render (docs/jetson.md).`;
+    return `Give ${python} an onnxruntime-gpu that suits this machine's CUDA, and its user the groups video and render (docs/boat/jetson.md).`;
   return gpu === "jetson"
-    ? "Install JetPack's onnxruntime-gpu in a Python of its own, and name that in detector.python (docs/jetson.md)."
-    : "Install the NVIDIA driver, CUDA and a Python with onnxruntime-gpu, and name that in detector.python (docs/jetson.md).";
+    ? "Install JetPack's onnxruntime-gpu in a Python of its own, and name that in detector.python (docs/boat/jetson.md)."
+    : "Install the NVIDIA driver, CUDA and a Python with onnxruntime-gpu, and name that in detector.python (docs/boat/jetson.md).";
 }

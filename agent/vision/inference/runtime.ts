@@ -14,7 +14,7 @@ export interface RuntimeSettings {
 export interface ModelFile {
   file: string;
   sha256: string;
-  /** It is made for float16, which TensorRT uses only when told to. */
+  /** The model is made for float16, which TensorRT uses only when told to. */
   isHalf?: boolean;
 }
 
@@ -25,7 +25,9 @@ export function providersFor({ provider }: RuntimeSettings): readonly Provider[]
   return provider === "auto" ? PROVIDERS : [provider];
 }
 
-/** TensorRT also compiles when it first meets a size of input, so any of its runs can take as long as loading. */
+/**
+ * TensorRT also compiles when it first meets a size of input, so any of its runs can take as long as loading.
+ */
 export function runLimitSeconds(provider: Provider, { stallSeconds }: RuntimeSettings): number {
   return provider === "tensorrt" ? Math.max(stallSeconds, LOAD_SECONDS.tensorrt) : stallSeconds;
 }
@@ -57,7 +59,10 @@ export async function startWorker(
   return { worker, ready: await worker.ready(loadLimitSeconds(providers, settings), signal) };
 }
 
-/** A worker may start weeks after the agent did, and another model's results must not pass for this one's. */
+/**
+ * Throws if the model's file has changed. A worker may start weeks after the agent did, and another model's
+ * results must not pass for this one's.
+ */
 export async function checkUnchanged({ file, sha256 }: ModelFile): Promise<void> {
   const found = await sha256OfFile(file).catch((error: unknown) => {
     throw new ModelFault(`it can no longer be read: ${causeOf(error)}`);

@@ -1,4 +1,6 @@
-/** The element types that cross the pipe. Node 20 has no Float16Array, so halves travel as their bits. */
+/**
+ * The element types that cross the pipe. Node 20 has no Float16Array, so float16 values travel as their bits.
+ */
 export const ARRAYS = {
   float32: Float32Array,
   float64: Float64Array,
@@ -8,8 +10,8 @@ export const ARRAYS = {
   int64: BigInt64Array,
 } as const;
 
-export type TensorType = keyof typeof ARRAYS;
-export type TensorData = InstanceType<(typeof ARRAYS)[TensorType]>;
+type TensorType = keyof typeof ARRAYS;
+type TensorData = InstanceType<(typeof ARRAYS)[TensorType]>;
 
 export interface Tensor {
   name: string;
@@ -24,6 +26,8 @@ export interface Output {
   shape: readonly number[];
   data: Float32Array;
 }
+
+const HALF_STEPS = Float64Array.from({ length: 31 }, (_, exponent) => 2 ** (Math.max(exponent, 1) - 25));
 
 /** Hands out the same memory for the same tensor each time, so that a frame allocates none. */
 export class TensorMemory {
@@ -48,8 +52,6 @@ export function toOutput({ name, type, shape, data }: Tensor, memory: TensorMemo
   for (let index = 0; index < floats.length; index++) floats[index] = convert(data[index] as number);
   return { name, shape, data: floats };
 }
-
-const HALF_STEPS = Float64Array.from({ length: 31 }, (_, exponent) => 2 ** (Math.max(exponent, 1) - 25));
 
 export function fromHalf(bits: number): number {
   const [exponent, fraction] = [(bits >> 10) & 31, bits & 1023];

@@ -1,7 +1,7 @@
-// What passes between the agent and an inference worker, in both directions on descriptor 3.
-// A message is a little-endian 32-bit length, that many bytes of JSON, then the bytes of each tensor listed there.
-// The worker speaks first, with `ready`. It answers each message of inputs with one of outputs. Either can be
-// an `error` instead. The first message also lists the `refusals` of the providers that it tried in vain.
+// What passes between the agent and an inference worker, in both directions on descriptor 3. A message is a
+// little-endian 32-bit length, that many bytes of JSON, then the bytes of each tensor listed there. The
+// worker speaks first, with `ready`. It answers each message of inputs with one of outputs. Either can be an
+// `error` instead. The first message also lists the `refusals` of the providers that it tried in vain.
 import type { Tensor, TensorMemory } from "./tensor.ts";
 
 export const WIRE_FD = 3;
@@ -21,7 +21,7 @@ export interface ModelInput {
 export interface Refusal {
   provider: Provider;
   cause: string;
-  /** The runtime does not have it, as opposed to having it and failing. */
+  /** The runtime lacks the provider, as opposed to having it and failing. */
   isMissing?: boolean;
 }
 

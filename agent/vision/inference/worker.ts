@@ -1,3 +1,6 @@
+// The agent's side of one inference process: it starts the process, sends it requests, and notices a crash or
+// a stall.
+
 import type { ChildProcess } from "node:child_process";
 import type { Socket } from "node:net";
 import { createInterface } from "node:readline";
@@ -6,26 +9,26 @@ import { spawnChild } from "../../platform/children.ts";
 import { type Output, type Tensor, TensorMemory, toOutput } from "./tensor.ts";
 import { decode, encode, type Message, type Ready, type Refusal, WIRE_FD } from "./wire.ts";
 
-/** A cause goes ashore in every status. */
+/** A refusal's cause is cut to this length, since it goes ashore in every status message. */
 const LONGEST_CAUSE = 300;
 
 /** The model is at fault, so trying again gives the same answer. The message can follow the model's name. */
 export class ModelFault extends Error {
   constructor(
     message: string,
-    /** Of the providers that the worker tried in vain as it loaded the model. */
+    /** The refusals of the providers that the worker tried as it loaded the model. */
     readonly refusals: readonly Refusal[] = [],
   ) {
     super(message);
   }
 }
 
-/** The worker died or hung, which another try may get past. */
+/** The worker died or hung, so a retry may succeed. */
 export class WorkerLostError extends InterruptedError {}
 
 /** One inference process, which takes one request at a time. After any failure it is gone. */
 export class Worker {
-  /** For a request's inputs, which must stay as they are until it is answered. */
+  /** Memory for a request's inputs, which must not change until the request is answered. */
   readonly inputMemory = new TensorMemory();
   private readonly outputMemory = new TensorMemory();
   private readonly child: ChildProcess;
@@ -58,7 +61,7 @@ export class Worker {
         resolve();
       }),
     );
-    // An idle worker does not keep the agent alive. While one is awaited, a timer does.
+    // An idle worker does not keep the agent alive. While an answer is awaited, the stall timer does.
     for (const handle of [this.child, this.wire, stderr]) handle.unref();
   }
 
@@ -83,7 +86,7 @@ export class Worker {
 
   async stop(): Promise<void> {
     this.fail(lost("was stopped"));
-    // A process stuck in a GPU driver outlives SIGKILL.
+    // A process stuck in a GPU driver outlives SIGKILL, so the wait has a timeout.
     await new Promise<void>((resolve) => {
       const patience = setTimeout(resolve, 5000);
       this.gone.then(() => [clearTimeout(patience), resolve()]);

@@ -1,3 +1,6 @@
+// What a detector layout is (how a family of models takes its input and arranges its outputs), and helpers to
+// decode one.
+
 import type { Size } from "../../media/frame.ts";
 import type { Box } from "../../protocol/tracks.ts";
 import type { Output } from "../inference/tensor.ts";
@@ -5,14 +8,17 @@ import { ModelFault } from "../inference/worker.ts";
 
 type Triple = readonly [number, number, number];
 
-/** Padded about the centre, padded right and below, fed in its own shape, stretched, or cut to the centre. */
+/**
+ * How a picture is fitted to the input, in order: padded about the centre, padded right and below, fed in its
+ * own shape, stretched, or cropped to the centre.
+ */
 export const FITS = ["letterbox", "top-left", "unpadded", "stretch", "crop"] as const;
 
 /** How a model wants its picture. */
 export interface Feed {
   fit: (typeof FITS)[number];
   channels: "rgb" | "bgr";
-  /** A channel's value is (byte / 255 - mean) / std. An input of bytes takes them as they are. */
+  /** A channel's value is (byte / 255 - mean) / std. A uint8 input takes the bytes as they are. */
   mean: Triple;
   std: Triple;
 }
@@ -25,17 +31,17 @@ export interface Candidate {
   score: number;
   /** In the input's pixels. */
   box: Box;
-  /** Its place among the model's boxes. */
+  /** The candidate's index among the model's boxes. */
   row: number;
 }
 
-export interface Reading {
+interface DecodeOptions {
   input: Size;
   /** The lowest score wanted for each of the model's classes; infinite for a class that is not wanted. */
   floors: Float32Array;
 }
 
-/** Values over the whole input, at a coarser pitch. */
+/** Values over the whole input, at a lower resolution. */
 export interface Grid extends Size {
   values: Float32Array;
 }
@@ -43,16 +49,23 @@ export interface Grid extends Size {
 /** One family of detectors: what it is fed, and what its outputs mean. */
 export interface DetectorLayout {
   feed: Feed;
-  /** The overlap at which the family's own code suppresses a box. None if the model gives an object one box. */
+  /**
+   * The IoU threshold of the family's own non-maximum suppression. Absent if the model gives each object one
+   * box.
+   */
   iou?: number;
   /** Throws a `ModelFault` if the outputs are not this layout's. */
-  decode(outputs: readonly Output[], reading: Reading): Candidate[];
-  /** If the model makes masks: the mask of any row, as logits. The function outlives the outputs. */
+  decode(outputs: readonly Output[], options: DecodeOptions): Candidate[];
+  /**
+   * If the model makes masks, a function that gives any row's mask as logits. It stays valid after the
+   * outputs are reused.
+   */
   masks?(outputs: readonly Output[]): ((row: number) => Grid) | undefined;
 }
 
 /**
- * The output called `name`, or else the only one, that has `shape` after its batch of one. Null matches any side.
+ * Finds the output that has `shape` after its batch of one: that called `name`, or else the only one that
+ * fits. Null in `shape` matches any length.
  */
 export function outputOf(
   outputs: readonly Output[],
@@ -139,7 +152,7 @@ export function bestOfRows(
   return candidates;
 }
 
-/** The wanted ones among boxes whose class the model has already chosen. */
+/** The candidates that reach their floors, for a model that has already chosen each box's class. */
 export function listed(
   count: number,
   floors: Float32Array,

@@ -19,7 +19,7 @@ const DETECTORS = {
 
 const CLASSIFIERS = { classifier: probabilityClassifier, "classifier-logits": logitClassifier };
 
-/** As manifests write it. */
+/** A layout's name, as manifests write it. */
 export type LayoutName = keyof typeof DETECTORS | keyof typeof CLASSIFIERS;
 export const LAYOUT_NAMES = Object.keys({ ...DETECTORS, ...CLASSIFIERS }) as LayoutName[];
 

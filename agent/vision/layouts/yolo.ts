@@ -1,3 +1,5 @@
+// The layouts of the YOLO families, with the masks of their segmentation models.
+
 import type { Size } from "../../media/frame.ts";
 import type { Box } from "../../protocol/tracks.ts";
 import type { Output } from "../inference/tensor.ts";
@@ -13,6 +15,14 @@ import {
   PLAIN_FEED,
   sideOf,
 } from "./layout.ts";
+
+const YOLOX_FEED: Feed = {
+  fit: "top-left",
+  channels: "bgr",
+  mean: [0, 0, 0],
+  std: [1 / 255, 1 / 255, 1 / 255],
+};
+const YOLOX_STRIDES = [8, 16, 32];
 
 /** A `-seg` model's second output. Each of its boxes then ends in a weight for each prototype. */
 function prototypesIn(outputs: readonly Output[]): Output | undefined {
@@ -64,7 +74,7 @@ export const yolov5: DetectorLayout = {
   masks: masksFrom("rows"),
 };
 
-/** Also YOLO11 and later, and the `u` models of v5. A column for each box. */
+/** Also YOLO11 and later, and the `u` models of v5. The output has a column for each box. */
 export const yolov8: DetectorLayout = {
   feed: PLAIN_FEED,
   iou: 0.7,
@@ -107,14 +117,6 @@ export const yoloEndToEnd: DetectorLayout = {
   },
   masks: masksFrom("rows"),
 };
-
-const YOLOX_FEED: Feed = {
-  fit: "top-left",
-  channels: "bgr",
-  mean: [0, 0, 0],
-  std: [1 / 255, 1 / 255, 1 / 255],
-};
-const YOLOX_STRIDES = [8, 16, 32];
 
 /** Exported with `--decode_in_inference`. */
 export const yoloxDecoded: DetectorLayout = { feed: YOLOX_FEED, iou: 0.45, decode: yolov5.decode };

@@ -10,7 +10,7 @@ export function modelFile(given: string, folder = "."): string {
   return BUILT_IN.includes(given) ? path.join(FOLDER, `${given}.yaml`) : path.resolve(folder, given);
 }
 
-/** As `modelFile`, for a setting in a file that lies in `folder`. */
+/** A schema that applies `modelFile` to a setting in a file that lies in `folder`. */
 export function modelFrom(folder: string): z.ZodType<string, string> {
   return z
     .string()

@@ -1,3 +1,5 @@
+// Fits a region of a frame to a model's input, and writes it as a tensor.
+
 import { type Frame, fitInside, type Size } from "../../media/frame.ts";
 import { type Region, resample, wholeOf } from "../../media/pictures/resample.ts";
 import { type Tensor, type TensorMemory, toHalf } from "../inference/tensor.ts";
@@ -58,7 +60,7 @@ export class InputWriter {
     );
   }
 
-  /** The size at which a picture is fed. One that already has it is not scaled again. */
+  /** The size at which a picture is fed. A picture that already has that size is not scaled again. */
   fitted(picture: Size): Size {
     return this.feed.fit === "stretch" || this.feed.fit === "crop"
       ? this.size
@@ -80,7 +82,10 @@ export class InputWriter {
     return this.feed.fit === "unpadded";
   }
 
-  /** Up to `batch` pictures, whose inputs are of one size. The places left over hold what they held before. */
+  /**
+   * Writes up to `batch` pictures, whose inputs are of one size. Unused places in the batch keep their old
+   * contents.
+   */
   write(pictures: readonly [Placed, ...Placed[]], memory: TensorMemory): Tensor[] {
     const { width, height } = pictures[0].framing.input;
     const shape = this.planar ? [this.batch, 3, height, width] : [this.batch, height, width, 3];
@@ -133,7 +138,7 @@ export class InputWriter {
   }
 }
 
-/** A region at a scale of one's choice, for a model that takes pictures of any size. */
+/** A framing of a region at any scale, for a model that takes pictures of any size. */
 export function placeAt(region: Region, scale: number): Framing {
   const to = wholeOf({ width: Math.ceil(region.width * scale), height: Math.ceil(region.height * scale) });
   return { from: region, to, input: to };

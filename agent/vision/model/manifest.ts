@@ -1,3 +1,5 @@
+// Reads a model's manifest, from a YAML or JSON file or from the metadata of the ONNX file itself.
+
 import { existsSync } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
 import path from "node:path";
@@ -43,7 +45,7 @@ function manifestSchema(folder: string) {
       })
       .partial()
       .default({}),
-    /** In the model's order. An empty entry stands for an id that it never uses. */
+    /** In the model's order. An empty entry stands for a class id that the model never uses. */
     classes: z.array(labelSchema.optional()).min(1),
     confidence: z.record(z.string(), scoreSchema).default({}),
     labels: z.array(labelSchema).min(1).optional(),
@@ -111,7 +113,7 @@ async function embedded(file: string): Promise<WrittenManifest> {
   } catch (error) {
     if (!(error instanceof ModelFault)) throw error;
     throw new UsageError(
-      `The model ${file} cannot be used alone: ${error.message}. Describe it in a manifest (see docs/detector.md).`,
+      `The model ${file} cannot be used alone: ${error.message}. Describe it in a manifest (see docs/reference/detector.md).`,
     );
   }
 }

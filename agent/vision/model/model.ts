@@ -1,3 +1,6 @@
+// Loads a model on the best provider that works, and runs pictures through a pool of workers, in batches if
+// it takes them.
+
 import type { Frame } from "../../media/frame.ts";
 import { wholeOf } from "../../media/pictures/resample.ts";
 import { UsageError } from "../../platform/errors.ts";
@@ -19,9 +22,9 @@ import type { Feed } from "../layouts/layout.ts";
 import { type Framing, InputWriter, type Placed } from "./input.ts";
 import type { Manifest } from "./manifest.ts";
 
-export interface ModelPlan {
+interface ModelPlan {
   manifest: Manifest;
-  /** The layout's own, which the manifest can overrule. */
+  /** The layout's default, which the manifest can overrule. */
   feed: Feed;
   runtime: RuntimeSettings;
   workers: number;
@@ -31,15 +34,15 @@ export interface ModelPlan {
   prove: Reader<unknown>;
 }
 
-/** Takes what it needs from the outputs at once: their memory is used again. */
+/** Reads a run's outputs. It must copy what it needs at once, since their memory is reused. */
 export type Reader<T> = (outputs: readonly Output[], framing: Framing) => T;
-
-const NEVER = new AbortController().signal;
-const TRIAL_FRAME: Frame = { width: 2, height: 2, rgb: Buffer.alloc(12, 127) };
 
 interface Request extends Placed {
   take(outputs: readonly Output[]): void;
 }
+
+const NEVER = new AbortController().signal;
+const TRIAL_FRAME: Frame = { width: 2, height: 2, rgb: Buffer.alloc(12, 127) };
 
 /** An ONNX model running in worker processes: pictures in, tensors out. */
 export class Model {
@@ -48,15 +51,16 @@ export class Model {
 
   private constructor(
     private readonly plan: ModelPlan,
-    /** Whichever of the manifest's files suits the provider. */
+    /** The manifest's file that suits the provider. */
     readonly loaded: ModelFile,
     readonly provider: Provider,
-    /** Why it does not run on each faster provider that the settings allow. */
+    /** Why the model does not run on each faster provider that the settings allow. */
     readonly refusals: readonly Refusal[],
     readonly input: InputWriter,
     first: Worker,
   ) {
-    // A GPU gains nothing from a second copy, and a batch fills only if every camera waits for the same worker.
+    // A GPU gains nothing from a second copy, and a batch fills only if every camera waits for the same
+    // worker.
     const size = provider === "cpu" && input.batch === 1 ? plan.workers : 1;
     this.pool = new WorkerPool(size, (signal) => this.anotherWorker(signal), first);
   }
@@ -77,7 +81,7 @@ export class Model {
     try {
       const suited = providers.filter((provider) => !gpuFile || provider !== "cpu");
       const started = await startWorker(file, suited, runtime, NEVER).catch((error: unknown) => {
-        // A worker that lives to refuse has tried them all.
+        // A worker that reports a refusal, instead of crashing, has tried every provider that it was given.
         if (error instanceof ModelFault) untried = providers.slice(suited.length);
         throw error;
       });
@@ -87,7 +91,7 @@ export class Model {
       refusals.push(...started.ready.refusals);
       untried = providers.slice(providers.indexOf(provider) + 1);
       const feed = { ...plan.feed, ...manifest.input };
-      // A GPU's file has a fixed size, so it is padded.
+      // The model's GPU file has a fixed input size, so pictures are padded to it.
       if ((gpuFile || plan.padded) && feed.fit === "unpadded") feed.fit = "letterbox";
       const input = new InputWriter(inputs, feed, manifest.input);
       const framing = input.place(wholeOf(TRIAL_FRAME));
@@ -110,7 +114,7 @@ export class Model {
     return this.plan.manifest;
   }
 
-  /** What changes its results. */
+  /** Everything about the model that changes its results. */
   get identity(): object {
     const { sha256, layout, classes, input } = this.plan.manifest;
     return { sha256, layout, classes, input: { ...this.plan.feed, ...input, ...this.input.size } };
@@ -141,7 +145,10 @@ export class Model {
     return this.pool.release();
   }
 
-  /** Other requests that wait ride along. If the run fails, they still have their own turns to come. */
+  /**
+   * Runs `request`, and fills its batch with other waiting requests. If the run fails, those still get their
+   * own turns.
+   */
   private async runBatchWith(request: Request, worker: Worker, signal: AbortSignal): Promise<void> {
     if (!this.waiting.has(request)) return;
     const { width, height } = request.framing.input;
@@ -174,7 +181,7 @@ function partOf(outputs: Output[], index: number, batch: number): Output[] {
   });
 }
 
-/** NaN is below every threshold, so it would pass for an empty deck. */
+/** Throws if an output holds NaN, which is below every threshold, and so would pass for an empty deck. */
 function numeric(outputs: Output[]): Output[] {
   for (const { name, data } of outputs) {
     for (let at = 0; at < data.length; at++) {

@@ -1,4 +1,4 @@
-// onnxruntime-node cannot read a model's metadata.
+// Reads a model's metadata and output shapes from its file, since onnxruntime-node cannot read the metadata.
 import proto, { type onnx as Onnx } from "onnx-proto";
 
 export interface OnnxFacts {

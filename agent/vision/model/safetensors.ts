@@ -1,4 +1,5 @@
-// The safetensors format: the length of a JSON header, that header, and the tensors' bytes. It can hold no code.
+// The safetensors format: the length of a JSON header, that header, and the tensors' bytes. It can hold no
+// code.
 import { readFile } from "node:fs/promises";
 import { z } from "zod";
 import { parseJson } from "../../protocol/commands.ts";
@@ -69,7 +70,7 @@ export class Weights {
   }
 
   floats(name: string): Float32Array {
-    // Copied, as the file does not align them.
+    // The bytes are copied, as the file does not align them.
     return new Float32Array(new Uint8Array(this.find(name, "F32").bytes).buffer);
   }
 

@@ -12,7 +12,9 @@ const CONTROLS: Record<string, string> = { n: "\n", r: "\r", t: "\t" };
 /** The earliest release whose RT-DETR export is known to end in a score and a class. */
 const RT_DETR_LISTS_SINCE = "8.4.190";
 
-/** The names in `{0: 'tuna', 1: "Bigelow's ray"}` or in a list, by id. Nothing if the text is anything else. */
+/**
+ * The names in `{0: 'tuna', 1: "Bigelow's ray"}` or in a list, by id. Nothing if the text is anything else.
+ */
 export function parseNames(text: string): string[] | undefined {
   const body = /^[{[](.*)[}\]]$/s.exec(text.trim())?.[1]?.trim() ?? "";
   const entries = [...body.matchAll(ENTRY)];
@@ -48,7 +50,10 @@ export function describeExport(facts: OnnxFacts): {
   return { layout, classes, input: height ? { width: Number(width), height: Number(height) } : {} };
 }
 
-/** Those that neither the metadata nor the output's shape rules out. Older exports have fewer keys. */
+/**
+ * The layouts that neither the metadata nor the output's shape rules out. Older exports have fewer metadata
+ * keys.
+ */
 function possibleLayouts({ metadata, outputs }: OnnxFacts, classCount: number): LayoutName[] {
   const shape = outputs.get("output0") ?? [...outputs.values()][0] ?? [];
   const task = metadata.get("task");

@@ -35,7 +35,7 @@ function enclosesSomething(area: Area): boolean {
   return edgesOf(area).some(([a, b]) => Math.abs((a[0] - x) * (b[1] - y) - (b[0] - x) * (a[1] - y)) > 1e-9);
 }
 
-/** By the even-odd rule. */
+/** Whether a point lies in a polygon, by the even-odd rule. */
 function contains(area: Area, [x, y]: Point): boolean {
   const crossed = edgesOf(area).filter(
     ([a, b]) => a[1] > y !== b[1] > y && x < a[0] + ((y - a[1]) * (b[0] - a[0])) / (b[1] - a[1]),

@@ -29,13 +29,13 @@ export interface Rules {
   cameras: Map<string, CameraRules>;
 }
 
-/** How `detect` and `gpu` look, unlike a scan. */
+/** How the commands `detect` and `gpu` differ from a scan. */
 export interface RuleOverrides {
   /** Look for every class, unless the settings name labels. */
   everyClass?: boolean;
   /** Stands in for every label's confidence. */
   minScore?: number | undefined;
-  /** Pad pictures as a file for GPUs needs, so that the results can be compared with its. */
+  /** Pad pictures as the model's GPU file needs, so that the CPU's results can be compared with the GPU's. */
   padded?: boolean;
 }
 
@@ -74,7 +74,8 @@ export function resolveRules(
         ...entryOf(camera.perLabel, label),
       };
       const confidence = set.confidence ?? Math.max(...suggested.map((score) => score ?? DEFAULT_CONFIDENCE));
-      // A model that needs no suppression of its own still gives an object several boxes across tiles or classes.
+      // A model that needs no suppression of its own still gives an object several boxes across tiles or
+      // classes.
       const merges = tiled !== null || agnosticNms || classIds.length > 1;
       return {
         label,

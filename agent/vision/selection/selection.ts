@@ -11,9 +11,12 @@ import type { LabelRule } from "./rules.ts";
 export interface Proposal {
   rule: LabelRule;
   score: number;
-  /** As fractions of the frame. It can overhang: each family's own code suppresses before it clamps. */
+  /**
+   * As fractions of the frame. The box can overhang, since each family's own code suppresses before it
+   * clamps.
+   */
   box: Box;
-  /** It reaches an edge of its tile that is not the frame's, so it may be part of something larger. */
+  /** The box reaches an edge of its tile that is not the frame's, so it may be part of something larger. */
   cut: boolean;
   strong: boolean;
 }
@@ -26,10 +29,6 @@ const PART = 0.7;
 export function clamped([left, top, right, bottom]: Box): Box {
   const clamp = (value: number): number => Math.min(1, Math.max(0, value));
   return [clamp(left), clamp(top), clamp(right), clamp(bottom)];
-}
-
-function isEmpty([left, top, right, bottom]: Box): boolean {
-  return right <= left || bottom <= top;
 }
 
 /** Nothing if the candidate has no size, or lies outside the areas watched. */
@@ -55,13 +54,9 @@ export function propose(
   return { rule, score: Math.min(1, score), box, cut, strong: score >= Math.fround(rule.confidence) };
 }
 
-function isPartOf(part: Box, whole: Box): boolean {
-  return sharedArea(part, whole) > PART * areaOf(part);
-}
-
 /**
- * Non-maximum suppression. Strong boxes go before weak ones, so that a weak box never hides a strong one, and whole
- * ones before cut ones. The answer is best first.
+ * Non-maximum suppression. Strong boxes go before weak ones, so that a weak box never hides a strong one, and
+ * whole ones before cut ones. The answer is best first.
  */
 export function select<T extends Proposal>(proposals: T[], agnostic: boolean): T[] {
   const rank = (proposal: Proposal): number =>
@@ -81,4 +76,12 @@ export function select<T extends Proposal>(proposals: T[], agnostic: boolean): T
     if (!isEmpty(clamped(box))) own.shown.push(proposal);
   }
   return [...byLabel.values()].flatMap(({ shown }) => shown).sort((a, b) => b.score - a.score);
+}
+
+function isEmpty([left, top, right, bottom]: Box): boolean {
+  return right <= left || bottom <= top;
+}
+
+function isPartOf(part: Box, whole: Box): boolean {
+  return sharedArea(part, whole) > PART * areaOf(part);
 }

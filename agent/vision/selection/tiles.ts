@@ -2,13 +2,13 @@ import type { Size } from "../../media/frame.ts";
 import type { Region } from "../../media/pictures/resample.ts";
 import type { TileSettings } from "../settings.ts";
 
-/** The size at which `across` windows of the model's own size span a picture's width. */
+/** The size to scale a picture to, so that `across` tiles of the model's input size span its width. */
 export function tiledSize(picture: Size, window: Size, { across, overlap }: TileSettings): Size {
   const width = window.width + (across - 1) * strideOf(window.width, overlap);
   return { width, height: Math.max(1, Math.round((picture.height * width) / picture.width)) };
 }
 
-/** Windows that cover a frame, evenly spaced, each sharing at least `overlap` of itself with the next. */
+/** Tiles that cover a frame, evenly spaced, each sharing at least `overlap` of itself with the next. */
 export function tilesOf(frame: Size, window: Size, overlap: number): Region[] {
   const [width, height] = [Math.min(window.width, frame.width), Math.min(window.height, frame.height)];
   const lefts = startsAlong(frame.width, width, overlap);

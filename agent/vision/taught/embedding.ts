@@ -1,4 +1,4 @@
-// What the built-in model `deck` says of a picture besides its boxes. Taught heads see nothing else.
+// The embeddings that the base model, `deck`, gives besides its boxes. They are all that taught heads see.
 import type { Frame } from "../../media/frame.ts";
 import { resample, turned, wholeOf } from "../../media/pictures/resample.ts";
 import type { Box } from "../../protocol/tracks.ts";
@@ -14,18 +14,21 @@ export const EMBEDDING_LENGTH = 384;
 export const TAUGHT_LABELS = ["person", "fish"] as const;
 export type TaughtLabel = (typeof TAUGHT_LABELS)[number];
 
-/** Of length 1, so that the product of two is the cosine of their angle: near 1 for things that look alike. */
+/**
+ * A unit vector, so that the dot product of two is their cosine similarity: near 1 for things that look
+ * alike.
+ */
 export type Embedding = Float32Array;
 
 /** Something that `deck` boxed, however low it scored it. */
 export interface Thing {
-  /** Its place among the model's boxes. */
+  /** The thing's index among the model's boxes. */
   row: number;
   /** In fractions of the model's input. */
   box: Box;
   scores: Record<TaughtLabel, number>;
   embedding: Embedding;
-  /** It is another box on something that scored higher. */
+  /** This is a second box on a thing that scored higher. */
   isRepeat: boolean;
 }
 
@@ -33,7 +36,7 @@ const REPEAT = { sharedArea: 0.5, similarity: 0.7 };
 /** What scores less than this will never be reported. */
 const FAINT_SCORE = 0.02;
 const PATCH_PX = 14;
-/** Fewer name species clearly worse, and more cost time. */
+/** A crop's size in patches. With fewer, species are named clearly worse, and more cost time. */
 const CROP_PATCHES = 256;
 const LONGEST_CROP_RATIO = 4;
 
@@ -49,7 +52,7 @@ export function normalised(vector: ArrayLike<number>): Embedding {
   return values.map((value) => value / length);
 }
 
-/** What the base takes a thing for, however faintly. */
+/** What the base model takes a thing for, even at a low score. Undefined below `FAINT_SCORE`. */
 export function labelOf({ scores: { person, fish } }: Pick<Thing, "scores">): TaughtLabel | undefined {
   return Math.max(person, fish) < FAINT_SCORE ? undefined : person > fish ? "person" : "fish";
 }
@@ -75,11 +78,14 @@ export function thingsIn(outputs: readonly Output[]): Thing[] {
   return things;
 }
 
-/** What a box holds, from a look at that alone. It tells species apart far better than a `Thing`'s embedding does. */
+/**
+ * The embedding of a box, from a run on its crop alone. It tells species apart far better than a `Thing`'s
+ * embedding does.
+ */
 export function embedCrop(model: Model, frame: Frame, box: Box, signal: AbortSignal): Promise<Embedding> {
   const region = regionOf(box, frame);
   const [long, short] = [Math.max(region.width, region.height), Math.min(region.width, region.height)];
-  // Halfway to a square, so that an eel is still several patches thick.
+  // The crop is resized halfway to a square, so that an eel is still several patches thick.
   const ratio = Math.min(LONGEST_CROP_RATIO, Math.sqrt(long / short));
   const [width, height] = [ratio, 1 / ratio].map(
     (share) => Math.round(Math.sqrt(CROP_PATCHES * share)) * PATCH_PX,

@@ -1,4 +1,5 @@
-// A taught model on disk: `model.yaml`, and beside it one file of weights, which is all that an update carries of it.
+// A taught model on disk: `model.yaml`, and beside it one file of weights, which is all that an update
+// carries of it.
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
@@ -20,11 +21,11 @@ import { type Head, type Heads, MISTAKES } from "./heads.ts";
 /** The built-in model that every taught one sits on. */
 export const TAUGHT_BASE = "deck";
 export const MOST_WEIGHT_BYTES = 900_000;
-/** It changes if `deck`'s embeddings ever do, since heads mean nothing on other ones. */
+/** Change this if `deck`'s embeddings ever change, since heads mean nothing on other embeddings. */
 const FORMAT = "deckwatch-heads-1";
 const FILES = { manifest: "model.yaml", weights: "heads.safetensors" };
 
-export interface TaughtModel {
+interface TaughtModel {
   name: string;
   weights: Buffer;
 }
@@ -89,7 +90,10 @@ export function hashOf(weights: Buffer): string {
   return createHash("sha256").update(weights).digest("hex");
 }
 
-/** A prototype as the file will hold it. Weights are fitted to these, so rounding costs nothing. */
+/**
+ * A prototype rounded to 8 bits, as the file will hold it. Weights are fitted to the rounded values, so
+ * rounding costs nothing.
+ */
 export function asStored(prototype: Embedding): Embedding {
   return normalised(toSteps(prototype));
 }
@@ -148,7 +152,7 @@ function decodeHeads(content: Buffer): Heads {
   if (!description) throw new Error("its heads are not described");
   const rowsOf = (name: string, dtype: "I8" | "F16", width: number): Float32Array[] => {
     const { shape, bytes } = file.find(name, dtype);
-    // Copied, as the file does not align them.
+    // The bytes are copied, as the file does not align them.
     const { buffer } = Uint8Array.from(bytes);
     const values =
       dtype === "I8"

@@ -13,16 +13,19 @@ import {
 } from "./embedding.ts";
 
 /**
- * Kernel regression: each prototype adds its weights to the outputs, as far as an embedding resembles it. For what
- * resembles none, every output is near 0, which means "as the built-in model says" or "unidentified".
+ * Kernel regression: each prototype adds its weights to the outputs, as far as an embedding resembles it. For
+ * what resembles none, every output is near 0, which means "as the built-in model says" or "unidentified".
  */
 export interface Head {
-  /** Directions in which views of one kind differ, as by pose and light. Each is partly taken out of an embedding. */
+  /**
+   * Directions in which views of one kind differ, as by pose and light. Each is partly taken out of an
+   * embedding.
+   */
   nuisances: readonly Float32Array[];
   prototypes: readonly Embedding[];
   /** For each prototype, its weight in each output. */
   weights: readonly Float32Array[];
-  /** The fall in cosine over which a prototype's pull fades by a factor of e. */
+  /** The fall in cosine similarity over which a prototype's kernel value fades by a factor of e. */
   bandwidth: number;
 }
 
@@ -31,7 +34,7 @@ export interface TaughtSpecies {
   faoCode: string | null;
 }
 
-/** It has an output for each species. */
+/** A head with one output for each species. */
 export interface SpeciesHead extends Head {
   species: readonly TaughtSpecies[];
   /** The output at which a species is as likely as none of them. */
@@ -39,10 +42,12 @@ export interface SpeciesHead extends Head {
 }
 
 export interface Heads {
-  /** Its outputs are the `MISTAKES`. */
+  /** This head's outputs are the `MISTAKES`. */
   corrections?: Head | undefined;
   species?: SpeciesHead | undefined;
-  /** When the last of the judgements was made that they learnt from. Earlier ones are no fair test of them. */
+  /**
+   * The time of the last judgement that the heads learnt from. Earlier judgements are no fair test of them.
+   */
   judgedUntil?: string | undefined;
 }
 
@@ -53,11 +58,17 @@ export const TAUGHT_VOTE = { confidence: 0.5, crops: 3 };
 export const MISTAKES = ["missed person", "missed fish", "false person", "false fish"] as const;
 export type Mistake = (typeof MISTAKES)[number];
 
-/** The outputs at which a correction begins, and is whole. Below the first, a score stays exactly as it was. */
+/**
+ * The outputs at which a correction begins, and reaches full strength. Below the first, a score is left
+ * unchanged.
+ */
 const RAMPS = { missed: [0.35, 0.65], false: [0.35, 0.6] } as const;
-/** Many faint likenesses must not add up to a correction, or assorted gear would silence a fish that was never seen. */
+/**
+ * The `reach` of corrections in `outputsOf`. Many faint similarities must not add up to a correction, or
+ * assorted gear would suppress a fish unlike any that was taught.
+ */
 const CORRECTION_REACH = 1.25;
-/** What the built-in model gives to a thing that it sees clearly. */
+/** The score that the built-in model gives to a thing that it sees clearly. */
 const CLEAR_SCORE = 0.8;
 /** A species whose output is a quarter above another's is then four times as likely. */
 const SHARPNESS = 6;
@@ -72,11 +83,14 @@ export function withoutNuisances(embedding: Embedding, nuisances: Head["nuisance
   return normalised(rest);
 }
 
-export function pullBetween(a: Embedding, b: Embedding, bandwidth: number): number {
+export function kernelBetween(a: Embedding, b: Embedding, bandwidth: number): number {
   return Math.exp((dot(a, b) - 1) / bandwidth);
 }
 
-/** With `reach`, no output is more than that many times the pull of the nearest prototype that speaks for it. */
+/**
+ * A head's outputs for an embedding. Each is capped at `reach` times the kernel value of the nearest
+ * prototype that has a positive weight in it.
+ */
 export function outputsOf(
   { nuisances, prototypes, weights, bandwidth }: Head,
   embedding: Embedding,
@@ -85,16 +99,19 @@ export function outputsOf(
   const plain = withoutNuisances(embedding, nuisances);
   const outputs = Array.from(weights[0] ?? [], () => ({ sum: 0, nearest: 0 }));
   for (const [index, prototype] of prototypes.entries()) {
-    const [pull, own] = [pullBetween(plain, prototype, bandwidth), weights[index] as Float32Array];
+    const [closeness, own] = [kernelBetween(plain, prototype, bandwidth), weights[index] as Float32Array];
     for (const [at, output] of outputs.entries()) {
-      output.sum += pull * (own[at] as number);
-      if ((own[at] as number) > 0) output.nearest = Math.max(output.nearest, pull);
+      output.sum += closeness * (own[at] as number);
+      if ((own[at] as number) > 0) output.nearest = Math.max(output.nearest, closeness);
     }
   }
   return outputs.map(({ sum, nearest }) => Math.min(sum, nearest && reach * nearest));
 }
 
-/** A picture's things, with scores raised where they resemble what was missed, and lowered where what was false. */
+/**
+ * A picture's things, with scores raised where they resemble a missed thing, and lowered where they resemble
+ * a false alarm.
+ */
 export function corrected(head: Head, things: readonly Thing[]): Thing[] {
   const judged = things.map((thing) => ({
     thing,
@@ -106,7 +123,8 @@ export function corrected(head: Head, things: readonly Thing[]): Thing[] {
       const raisedTo = (one: (typeof judged)[number]): number =>
         one.thing.isRepeat ? 0 : CLEAR_SCORE * shareOf("missed", label, one.outputs);
       const raised = raisedTo({ thing, outputs });
-      // The base boxes the parts of what it does not know as readily as the whole.
+      // The base model boxes the parts of an unfamiliar thing as readily as the whole, so only the whole is
+      // raised.
       const isPart =
         raised > 0 &&
         judged.some(
@@ -146,7 +164,9 @@ export function highestFloorFor(outputs: readonly number[]): number {
   return Math.max(0, best - others.reduce((sum, one) => sum + one, 0)) ** (1 / SHARPNESS);
 }
 
-/** Each species' probability, from a species head's outputs. What is left of 1 is that of none of them. */
+/**
+ * Each species' probability, from a species head's outputs. The remainder is the probability of none of them.
+ */
 export function speciesProbabilities(outputs: readonly number[], floor: number): number[] {
   const odds = outputs.map((output) => (Math.max(0, output) / floor) ** SHARPNESS);
   const total = odds.reduce((sum, one) => sum + one, 1);

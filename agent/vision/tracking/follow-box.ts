@@ -1,36 +1,43 @@
-// Follows a box that a person drew from frame to frame, by what it looks like. It needs no model, since the box is
-// often of something that the model missed.
+// Follows a box that a person drew from frame to frame, by template matching. It uses no model, since the box
+// is often of something that the model missed.
 import { type Frame, fitInside, type Size } from "../../media/frame.ts";
 import type { Box } from "../../protocol/tracks.ts";
 
 /** The box is compared at this many points across and down. */
 const GRID = 16;
-/** How far it can move between two frames beyond where it was heading, as a share of the picture's width. */
+/**
+ * How far the box can move between two frames beyond where it was heading, as a share of the picture's width.
+ */
 const REACH = 0.09;
-/** How far it can turn between two frames, in radians. */
+/** How far the box can turn between two frames, in radians. */
 const TURN = 0.2;
-/** How quickly it learns which points of the box are background. */
+/** How quickly the points of the box that are background lose their weight. */
 const LEARNING_RATE = 0.3;
 /** A point's colour may differ by this much from when it was drawn, and still be the animal's. */
 const NOISE = 25;
-/** How like its first look it has to be: to be followed on, and to be taken up again after a break. */
+/** How like the drawn template a match has to be: to carry on, and to resume after a break. */
 const LEAST_LIKENESS = { onward: 0.7, again: 0.8 };
-/** For this many frames it may be blurred or covered, before it counts as lost. */
+/** The animal may be blurred or covered for this many frames before it counts as lost. */
 const MOST_UNSEEN = 10;
-/** Where it is no less like itself than this at the expected place, it is not looked for further off. */
+/** If the match at the expected place costs less than this, the wider search is skipped. */
 const AS_EXPECTED = 0.08;
-/** A place is background if it is this much more like itself in the first frame than like the animal. */
+/**
+ * A place is background if it is this much more like the same place in the first frame than like the animal.
+ */
 const UNCHANGED_BY = 0.05;
 const MOST_PIXELS_ACROSS = 400;
 const COLOUR_BITS = 3;
 
 type Point = [x: number, y: number];
-/** Its middle, and how far it has turned since it was drawn. */
+/** The box's centre, and how far it has turned since it was drawn. */
 type Pose = [x: number, y: number, angle: number];
 /** Red, green and blue at each point of the grid. */
-type Look = Float32Array;
+type Patch = Float32Array;
 
-/** The size at which to give it the frames: so small that the grid misses no detail, which also hides blur. */
+/**
+ * The size to scale frames to for `followBox`: so small that the grid misses no detail, which also hides
+ * blur.
+ */
 export function sizeToFollow(picture: Size, box: Box): Size {
   const longestSide = Math.max((box[2] - box[0]) * picture.width, (box[3] - box[1]) * picture.height);
   const width = Math.min(MOST_PIXELS_ACROSS, Math.max(64, (picture.width * 2 * GRID) / longestSide));
@@ -38,8 +45,8 @@ export function sizeToFollow(picture: Size, box: Box): Size {
 }
 
 /**
- * `onward` are the frames after `first`, or before it, nearest first. Gives a box for each, or nothing for one in
- * which it is not seen, until it is lost.
+ * `onward` are the frames after `first`, or before it, nearest first. Yields a box for each, or undefined
+ * where the animal is not seen, and ends when the animal is lost.
  */
 export function* followBox(first: Frame, box: Box, onward: Iterable<Frame>): Generator<Box | undefined> {
   const { width, height } = first;
@@ -52,7 +59,7 @@ export function* followBox(first: Frame, box: Box, onward: Iterable<Frame>): Gen
     ],
   );
   let pose: Pose = [((box[0] + box[2]) / 2) * width, ((box[1] + box[3]) / 2) * height, 0];
-  const drawn = lookAt(first, pose, grid);
+  const drawn = patchAt(first, pose, grid);
   const around = [-1, 0, 1]
     .flatMap((across) =>
       [-1, 0, 1].map((down): Pose => [pose[0] + across * size[0], pose[1] + down * size[1], 0]),
@@ -60,7 +67,7 @@ export function* followBox(first: Frame, box: Box, onward: Iterable<Frame>): Gen
     .filter((_, index) => index !== 4);
   const standsOut = standingOut(
     drawn,
-    around.map((place) => lookAt(first, place, grid)),
+    around.map((place) => patchAt(first, place, grid)),
   );
   const changes = standsOut.map(() => 0);
 
@@ -72,12 +79,12 @@ export function* followBox(first: Frame, box: Box, onward: Iterable<Frame>): Gen
       standsOut.map((weight, point) => weight / (NOISE ** 2 + (changes[point] as number))),
     );
     const cost = (tried: Pose): number => {
-      const look = lookAt(frame, tried, grid, scratch);
-      const alike = likeness(look, drawn, weights);
+      const patch = patchAt(frame, tried, grid, scratch);
+      const alike = likeness(patch, drawn, weights);
       // A rail can pass for a fish's pale flank, but it was there before the fish came.
       const isBackground =
         alike >= LEAST_LIKENESS.onward &&
-        likeness(look, lookAt(first, tried, grid), weights) > alike + UNCHANGED_BY;
+        likeness(patch, patchAt(first, tried, grid), weights) > alike + UNCHANGED_BY;
       return isBackground ? 1 : 1 - alike;
     };
     const expected: Pose = [pose[0] + velocity[0], pose[1] + velocity[1], pose[2]];
@@ -98,7 +105,7 @@ export function* followBox(first: Frame, box: Box, onward: Iterable<Frame>): Gen
       continue;
     }
     [pose, velocity, unseen] = [best, unseen > 0 ? [0, 0] : [best[0] - pose[0], best[1] - pose[1]], 0];
-    const now = lookAt(frame, pose, grid);
+    const now = patchAt(frame, pose, grid);
     for (const [point, change] of changes.entries()) {
       const squares = [0, 1, 2].map(
         (channel) => (Number(now[3 * point + channel]) - Number(drawn[3 * point + channel])) ** 2,
@@ -132,21 +139,21 @@ function turned([x, y]: Point, angle: number): Point {
   return [x * Math.cos(angle) - y * Math.sin(angle), x * Math.sin(angle) + y * Math.cos(angle)];
 }
 
-function lookAt(
+function patchAt(
   { rgb, width, height }: Frame,
   [x, y, angle]: Pose,
   grid: readonly Point[],
-  look: Look = new Float32Array(3 * grid.length),
-): Look {
+  patch: Patch = new Float32Array(3 * grid.length),
+): Patch {
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   for (let point = 0; point < grid.length; point++) {
     const offset = grid[point] as Point;
     const column = Math.min(width - 1, Math.max(0, Math.floor(x + offset[0] * cos - offset[1] * sin)));
     const row = Math.min(height - 1, Math.max(0, Math.floor(y + offset[0] * sin + offset[1] * cos)));
     for (let channel = 0; channel < 3; channel++)
-      look[3 * point + channel] = rgb[3 * (row * width + column) + channel] as number;
+      patch[3 * point + channel] = rgb[3 * (row * width + column) + channel] as number;
   }
-  return look;
+  return patch;
 }
 
 function shares(weights: readonly number[]): number[] {
@@ -154,8 +161,11 @@ function shares(weights: readonly number[]): number[] {
   return weights.map((weight) => weight / total);
 }
 
-/** Their concordance, from -1 to 1: a correlation that a difference in colour or contrast lowers too. */
-function likeness(a: Look, b: Look, weights: readonly number[]): number {
+/**
+ * The concordance of two patches, from -1 to 1: a correlation that a difference in colour or contrast lowers
+ * too.
+ */
+function likeness(a: Patch, b: Patch, weights: readonly number[]): number {
   let [together, spread] = [0, 0];
   for (let channel = 0; channel < 3; channel++) {
     let [meanA, meanB, squares, product] = [0, 0, 0, 0];
@@ -174,11 +184,14 @@ function likeness(a: Look, b: Look, weights: readonly number[]): number {
   return spread > 1e-6 ? together / spread : 1;
 }
 
-/** A box holds background too. Colours that are as common around it as in it count for little. */
-function standingOut(inside: Look, outside: readonly Look[]): number[] {
-  const binsOf = (look: Look): number[] =>
-    Array.from({ length: look.length / 3 }, (_, index) =>
-      look
+/**
+ * A weight for each point of a box, which holds background too. Colours that are as common around the box as
+ * in it count for little.
+ */
+function standingOut(inside: Patch, outside: readonly Patch[]): number[] {
+  const binsOf = (patch: Patch): number[] =>
+    Array.from({ length: patch.length / 3 }, (_, index) =>
+      patch
         .subarray(3 * index, 3 * index + 3)
         .reduce((bin, value) => (bin << COLOUR_BITS) | (value >> (8 - COLOUR_BITS)), 0),
     );
@@ -188,7 +201,10 @@ function standingOut(inside: Look, outside: readonly Look[]): number[] {
   return ours.map((bin) => (shareOf(ours, bin) / (shareOf(ours, bin) + shareOf(theirs, bin))) ** 4);
 }
 
-/** Tries each move and turn up to a reach, by a step. Of poses that are about as good, the nearest wins. */
+/**
+ * A grid search of moves up to `reach` and turns up to `mostTurn`. Of poses that are about as good, the
+ * nearest wins.
+ */
 function bestNear(
   from: Pose,
   [reach, step]: Point,

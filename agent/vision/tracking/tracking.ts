@@ -24,7 +24,7 @@ export interface Sample {
 
 /** How far a strong detection may lie from where a track was expected, in lengths of its box. */
 const REACH_IN_LENGTHS = 1.5;
-/** A weak detection may be anything, so it has to lie on the track. */
+/** A weak detection may be anything, so it needs this IoU with the track's expected box. */
 const WEAK_OVERLAP = 0.3;
 /** Weak detections alone do not carry a track for ever, or a lookalike would join one visit to the next. */
 export const LONGEST_WEAK_RUN_MS = 30_000;
@@ -37,8 +37,8 @@ interface OpenTrack extends Track {
 }
 
 /**
- * Links detections into tracks, after ByteTrack: strong detections choose first, and weak ones then bridge the
- * frames where an object is blurred or half hidden. Expects the samples in time order.
+ * Links detections into tracks, after ByteTrack: strong detections choose first, and weak ones then bridge
+ * the frames where an object is blurred or half hidden. Expects the samples in time order.
  */
 export function linkTracks(samples: readonly Sample[], lostAfterMs: number): Track[] {
   const tracks: OpenTrack[] = [];
@@ -76,7 +76,7 @@ export function pairUp<A, B>(
   return cheapestPairs(candidates);
 }
 
-/** As `pairUp`, from the pairs that are possible. */
+/** Like `pairUp`, from a list of the possible pairs and their costs. */
 export function cheapestPairs<A, B>(candidates: { item: A; partner: B; price: number }[]): Map<A, B> {
   const pairs = new Map<A, B>();
   const taken = new Set<B>();
@@ -108,7 +108,8 @@ function costOf(detection: Detection, track: OpenTrack, offsetMs: number): numbe
   const isSure = detection.strong && track.points.some(({ strong }) => strong);
   if (step === undefined || (!isSure && overlap < WEAK_OVERLAP)) return undefined;
   const staleness = (offsetMs - track.last.offsetMs) / 10_000;
-  // The steps of 10 outweigh every other term, which orders the three rounds of choosing.
+  // The steps of 10 outweigh every other term, so sure matches come first, then other strong detections, then
+  // weak ones.
   return (isSure ? 0 : detection.strong ? 10 : 20) + step + (1 - overlap) + staleness;
 }
 

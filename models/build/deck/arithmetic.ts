@@ -16,6 +16,9 @@ export interface Arithmetic {
   gelu(values: string): string;
 }
 
+/** Weights use seven bits, as the sum of two 8-bit products would saturate on processors without VNNI. */
+const LARGEST_WEIGHT = 63;
+
 function transposed({ weights, bias }: Dense): { values: Float32Array; shape: [number, number] } {
   const [outputs, inputs] = [bias.length, weights.length / bias.length];
   const values = new Float32Array(weights.length);
@@ -56,10 +59,7 @@ export function halfPrecision(graph: Graph): Arithmetic {
   };
 }
 
-/** Weights use seven bits, as the sum of two 8-bit products would saturate on processors without VNNI. */
-const LARGEST_WEIGHT = 63;
-
-/** 8-bit products, with ONNX Runtime's own operators. Inputs are quantised as they come. */
+/** 8-bit matrix products, with ONNX Runtime's own operators. Inputs are quantised dynamically. */
 export function eightBit(graph: Graph): Arithmetic {
   return {
     type: DataType.FLOAT,

@@ -6,7 +6,10 @@ import type { Arithmetic, Dense } from "./arithmetic.ts";
 
 export const PATCH_PX = 14;
 const CHANNELS = 384;
-/** The blocks whose outputs a head reads, counted from 1. The first keeps more of shape, the last more of meaning. */
+/**
+ * The taps: the blocks whose outputs a head reads, counted from 1. The first keeps more of shape, the last
+ * more of meaning.
+ */
 const TAPS = [6, 9, 12];
 
 const BLOCKS = 12;
@@ -15,7 +18,7 @@ const HEADS = { count: 6, width: 64 };
 const TRAINED_SIDE = 37;
 const IMAGENET = { mean: [0.485, 0.456, 0.406], std: [0.229, 0.224, 0.225] };
 
-export interface BaseFeatures {
+interface BaseFeatures {
   /** The taps' patch tokens, each normalised, side by side: float [pictures, rows, columns, channels]. */
   patches: string;
   /** What DINOv2 itself gives out, the class token first: float [pictures, 1 + patches, channels]. */
@@ -52,7 +55,10 @@ class Transformer {
     private readonly weights: Weights,
   ) {}
 
-  /** From uint8 pictures to patches that know their place: [pictures, channels, rows, columns]. */
+  /**
+   * From uint8 pictures to patch embeddings, with position embeddings added: [pictures, channels, rows,
+   * columns].
+   */
   embed(image: string): string {
     const { graph, arithmetic, weights } = this;
     const perChannel = (values: number[]): string => arithmetic.constant(values.map((value) => value * 255));
@@ -68,7 +74,7 @@ class Transformer {
       arithmetic.constant(weights.floats(`${projection}.weight`), [CHANNELS, 3, PATCH_PX, PATCH_PX]),
       arithmetic.constant(weights.floats(`${projection}.bias`)),
     ];
-    // The padding completes the last patch of a side that is no multiple of one.
+    // The padding completes the last patch of a side that is not a multiple of the patch size.
     const pads = [0, 0, PATCH_PX - 1, PATCH_PX - 1];
     const patches = graph.op("Conv", inputs, { strides: [PATCH_PX, PATCH_PX], pads });
 
@@ -82,7 +88,10 @@ class Transformer {
     return graph.op("Add", [patches, graph.op("Cast", [fitted], { to: arithmetic.type })]);
   }
 
-  /** The patches in a row, behind the token that stands for the whole picture: [pictures, tokens, channels]. */
+  /**
+   * The patches as a sequence, after the class token, which stands for the whole picture: [pictures, tokens,
+   * channels].
+   */
   withClassToken(patches: string): string {
     const { graph, weights } = this;
     const place = weights.floats("embeddings.position_embeddings");

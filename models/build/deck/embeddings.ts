@@ -1,9 +1,13 @@
-// What taught heads read: the base's last tokens, for the whole picture and pooled over each likely thing.
+// The outputs that taught heads read: the base's last tokens, for the whole picture and pooled over each
+// likely thing.
 import { EMBEDDING_LENGTH } from "../../../agent/vision/taught/embedding.ts";
 import { DataType, type Graph, type OutputPort } from "../graph.ts";
 import type { HeadCandidates } from "./head.ts";
 
-/** The head boxes even what it has never seen, and scores that above most of the background. */
+/**
+ * How many of the best candidates get an embedding. The head boxes even unfamiliar things, and scores them
+ * above most of the background.
+ */
 const SHORTLIST = 64;
 
 /** `tokens` is [pictures, 1 + patches, channels], with the class token first. */
@@ -15,7 +19,7 @@ export function embeddingOutputs(
   const best = graph.op("ReduceMax", [scores], { axes: [2], keepdims: 0 });
   const patches = graph.op("Gather", [graph.op("Shape", [best]), graph.integers([1], [])]);
   const rows = graph.placesOfLargest(best, graph.op("Min", [patches, graph.integers([SHORTLIST])]));
-  // Rows are picked by a product, which any runtime can do for a batch.
+  // Rows are picked by a matrix product, which any runtime can do for a batch.
   const range = graph.op("Range", [graph.integers([0], []), patches, graph.integers([1], [])]);
   const isPicked = graph.op("Equal", [graph.op("Unsqueeze", [rows, graph.integers([2])]), range]);
   const members = graph.op("MatMul", [graph.op("Cast", [isPicked], { to: DataType.FLOAT }), kin]);

@@ -1,4 +1,5 @@
-// models/training/deck/head.py defines the same network in PyTorch, and explains it: change both together.
+// The box head of `deck`. models/training/deck/head.py defines the same network in PyTorch, and explains it:
+// change both together.
 
 import type { Weights } from "../../../agent/vision/model/safetensors.ts";
 import type { Candidates } from "../candidates.ts";
@@ -14,16 +15,16 @@ const PATCHES_PER_REACH = 6;
 interface Axis {
   /** The columns or rows, from 0. */
   range: string;
-  /** Each one's column or row: [patches, 1]. */
+  /** Each patch's column or row: [patches, 1]. */
   index: string;
-  /** From each to every column or row: [patches, side]. */
+  /** The signed distance from each patch to every column or row: [patches, side]. */
   steps: string;
-  /** 1 in each one's own column or row: [pictures, patches, side]. */
+  /** Each patch's column or row, one-hot: [pictures, patches, side]. */
   marks: string;
 }
 
 export interface HeadCandidates extends Candidates {
-  /** As `kinOf`. */
+  /** Which patches show the same subject, from `kinOf`. */
   readonly kin: string;
 }
 
@@ -93,12 +94,15 @@ function axesOf(graph: Graph, features: string): Axis[] {
   return [along(2, [1, -1]), along(1, [-1, 1])];
 }
 
-/** 1 where a step is 0, shared between neighbours where none is. */
+/** 1 where a step is 0. If no step is exactly 0, the two nearest share the 1 between them. */
 function marksAt(graph: Graph, steps: string): string {
   return graph.op("Relu", [graph.op("Sub", [graph.scalar(1), graph.op("Abs", [steps])])]);
 }
 
-/** From 0 to 1, how surely each patch takes each other for part of its own subject: [pictures, patches, patches]. */
+/**
+ * A patch's kin are the patches that show the same subject. This gives how surely, from 0 to 1: [pictures,
+ * patches, patches].
+ */
 function kinOf(
   graph: Graph,
   axes: readonly Axis[],
@@ -128,7 +132,10 @@ function kinOf(
   return graph.op("HardSigmoid", [logits], { alpha: { float: 0.25 }, beta: { float: 0.5 } });
 }
 
-/** How many kin each patch has, where their middle is from it, their spread, and what the last layers are told of those. */
+/**
+ * For each patch: the number of its kin (`mass`), the offset to their centre, their spread, and the features
+ * of those that the last layers read (`shape`).
+ */
 function momentsOf(
   graph: Graph,
   kin: string,
@@ -138,7 +145,7 @@ function momentsOf(
   const profiles = axes.map(({ marks }) => graph.op("MatMul", [kin, marks]));
   const mass = graph.op("Add", [sum(profiles[0] as string), graph.scalar(0.1)]);
   const meanOf = (term: (steps: string) => string): string => {
-    // Shares first, or the sum could overflow where a GPU chooses float16.
+    // Divide by the mass before summing, or the sum could overflow where a GPU chooses float16.
     const means = axes.map(({ steps }, axis) =>
       sum(graph.op("Mul", [graph.op("Div", [profiles[axis] as string, mass]), term(steps)])),
     );
@@ -158,7 +165,10 @@ function momentsOf(
   return { mass, offsets, spreads, shape };
 }
 
-/** A patch loses its score as far as one with a higher score claims it, however little their boxes overlap. */
+/**
+ * Suppresses duplicates: a patch loses its score as far as it is kin to a higher-scoring one, however little
+ * their boxes overlap.
+ */
 function withoutRepeats(graph: Graph, scores: string, kin: string): string {
   const kept = HEAD_CLASSES.map((_, kind) => {
     const own = graph.slice(scores, kind, kind + 1, 2);

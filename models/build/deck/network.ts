@@ -15,7 +15,7 @@ import { HEAD_CLASSES, headCandidates } from "./head.ts";
 
 /** 48 patches, at which a 16:9 picture is exactly 27 high. */
 const SIDE_PX = 672;
-/** A batch is always run whole, so a larger one would waste more when one camera is all there is. */
+/** A batch is always run whole, so a larger one would waste more when there is only one camera. */
 const GPU_BATCH = 2;
 const SSD_CLASSES = ["boat", "bird"] as const;
 /** models/README.md says how these were chosen. */
@@ -29,11 +29,13 @@ and fish. README.md, in the folder above this one, credits the pictures that the
 and birds, "deck" also contains the network of the model "quick", whose notice follows.
 `;
 
-export interface DeckParts {
+interface DeckParts {
   readonly dinov2: Weights;
   readonly head: Weights;
   readonly ssd: Ssd;
 }
+
+type Shape = readonly [batch: number, height: number | string, width: number | string];
 
 export async function loadDinov2(): Promise<Weights> {
   return Weights.read(await fetchedFile(DINOV2, CACHE));
@@ -52,8 +54,6 @@ export function writeDeckModel(folder: string, parts: DeckParts): Promise<string
     confidence: CONFIDENCE,
   });
 }
-
-type Shape = readonly [batch: number, height: number | string, width: number | string];
 
 function imageOf(shape: Shape): Port {
   return { name: "image", type: DataType.UINT8, shape: [...shape, 3] };
@@ -80,7 +80,7 @@ function boatsAndBirds(graph: Graph, { model }: Ssd, image: string): Candidates 
   return { ...found, boxes: graph.op("Mul", [found.boxes, graph.scalar(2)]) };
 }
 
-/** The base alone, as a processor runs it, giving what the head is trained on. */
+/** The base alone, as it runs on a CPU, giving the features that the head is trained on. */
 export function deckFeatureModel(dinov2: Weights): Uint8Array {
   const [graph, image] = [new Graph(), imageOf([1, "height", "width"])];
   const value = baseFeatures(graph, eightBit(graph), dinov2, image.name).patches;

@@ -1,4 +1,4 @@
-// models/training/head.py defines the same network in PyTorch: change both together.
+// The box head of `quick`. models/training/head.py defines the same network in PyTorch: change both together.
 
 import type { Weights } from "../../../agent/vision/model/safetensors.ts";
 import { type Candidates, decodeBoxes } from "../candidates.ts";

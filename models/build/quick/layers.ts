@@ -1,3 +1,5 @@
+// Converts the layers of SSDLite's TensorFlow graph to ONNX.
+
 import type { Graph, Tensor } from "../graph.ts";
 import type { TfModel, TfNode } from "./tfjs.ts";
 

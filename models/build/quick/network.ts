@@ -35,7 +35,7 @@ export function loadSsd(): Promise<Ssd> {
   }));
 }
 
-export interface QuickPlan {
+interface QuickPlan {
   readonly name: string;
   readonly head: Head;
   readonly confidence: Readonly<Record<string, number>>;
