@@ -1,4 +1,4 @@
-// A drive may leave before the link comes up, so a companion that is to be sent is first copied into the spool.
+// A drive may leave before the link comes up, so a companion to be sent is first copied into the spool.
 
 import { createReadStream } from "node:fs";
 import { writeFile } from "node:fs/promises";
@@ -24,7 +24,7 @@ export interface CopyOptions {
   signal: AbortSignal;
   /** False for a source that is absent, or could hang whoever reads it. */
   isSafeToRead(sourceId: number): boolean;
-  /** Without it, there is taken to be room. */
+  /** If this is absent, the spool is taken to have room. */
   hasRoomFor?(bytes: number): boolean;
   onProgress?(): void;
 }
@@ -49,7 +49,7 @@ export function waitingCopyBytes(ledger: Ledger): number {
 }
 
 export class Copier {
-  /** With `sendsAll`, every companion that an event lists is copied. Otherwise only those that were asked for are. */
+  /** With `sendsAll`, every companion that an event lists is copied. Otherwise only requested ones are. */
   constructor(
     private readonly ledger: Ledger,
     private readonly scratch: { withScratch<T>(work: (folder: string) => Promise<T>): Promise<T> },
@@ -69,7 +69,10 @@ export class Copier {
     }
   }
 
-  /** Has an event's companions sent on any link profile. Gives those that wait for their drive, or for room. */
+  /**
+   * Requests an event's companions, so that they go on any link profile. Returns the names of those that
+   * could not be copied yet, for lack of their source or of room.
+   */
   async request(event: Event, options: CopyOptions): Promise<string[]> {
     const lacking: string[] = [];
     for (const { name, sha256 } of companionFilesOf(event)) {
@@ -81,7 +84,7 @@ export class Copier {
     return lacking;
   }
 
-  /** Copies one afresh, as after pruning. False if it is out of reach. */
+  /** Copies a companion again, as after pruning. False if no source that holds it can be read. */
   async recopy(sha256: string, options: CopyOptions): Promise<boolean> {
     const copy = this.ledger.get<Copy>(`${SELECT} WHERE sha256 = ?`, sha256);
     return !!copy && this.copy(copy, options);
@@ -135,7 +138,7 @@ export class Copier {
       }
       const isSound = (await sha256OfFile(file, signal, onProgress)) === copy.sha256;
       if (isSound) await moveDurably(file, path.join(this.ledger.stateFolder, copy.path));
-      // It is no longer the file that was signed. The next survey reads it afresh.
+      // The original no longer matches its signed hash. Marking it gone makes the next survey read it again.
       else markGone(this.ledger, [original.id]);
       return isSound;
     });

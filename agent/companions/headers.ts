@@ -1,4 +1,5 @@
-// Checks that a companion is what its name says, and that none of it is missing.
+// Checks that a companion is in the format that its name says. Point clouds and volumes are also checked
+// against the length that their header gives.
 
 import { createReadStream } from "node:fs";
 import { Readable, Writable } from "node:stream";
@@ -11,23 +12,48 @@ import { codeOf, messageOf } from "../platform/errors.ts";
 import { parseJson } from "../protocol/commands.ts";
 import type { CompanionKind } from "./kinds.ts";
 
-/** When a photo says that it was taken: what its clock showed, and that clock's offset from UTC if it gives one. */
+/** A photo's EXIF time: what the camera's clock showed, and that clock's offset from UTC if it is given. */
 export interface Taken {
   wallMs: number;
   offsetMinutes?: number;
 }
 
-export interface Content {
+interface Content {
   file: Buffer;
   bytes: number;
-  /** All of it, or of a large file the start. */
+  /** The whole file, or only the start of a large one. */
   head: Buffer;
 }
 
 /** Its message is a clause, such as "its header has no DATA line". */
 export class DamageError extends Error {}
 
-/** Throws `DamageError`. */
+const PCD_HEADER_BYTES = 65_536;
+
+/** The offsets of the fields that give a NIfTI-1 or NIfTI-2 file's length. A header starts with its size. */
+const NIFTI = [
+  { size: 348, magic: { at: 344, text: "n+1" }, dims: 40, dimBytes: 2, bitpix: 72, offset: 108 },
+  { size: 540, magic: { at: 4, text: "n+2" }, dims: 16, dimBytes: 8, bitpix: 14, offset: 168 },
+];
+
+/** Enough to hold the header behind a long gzip comment, yet too little to fill memory when decompressed. */
+const PACKED_HEADER_BYTES = 4096;
+
+const vectorSchema = z.object({ x: z.number(), y: z.number(), z: z.number() });
+
+const cuboidsSchema = z.object({
+  objects: z.array(z.object({ key: z.string(), classTitle: z.string().min(1) })),
+  figures: z.array(
+    z.object({
+      objectKey: z.string(),
+      geometryType: z.literal("cuboid_3d"),
+      geometry: z.object({ position: vectorSchema, dimensions: vectorSchema, rotation: vectorSchema }),
+    }),
+  ),
+});
+export type Cuboids = z.infer<typeof cuboidsSchema>;
+
+/** Throws `DamageError` for a damaged file. Returns a photo's EXIF time, if it has one. */
 export async function checkHeader(
   kind: CompanionKind,
   content: Content,
@@ -45,8 +71,6 @@ function requireLength(found: number, needed: number, unit: string): void {
   if (found < needed)
     throw new DamageError(`it is cut off: its header promises ${needed} ${unit}, and it has ${found}`);
 }
-
-const PCD_HEADER_BYTES = 65_536;
 
 function checkPointCloud({ head, bytes }: Content): void {
   const text = head.toString("latin1", 0, PCD_HEADER_BYTES);
@@ -93,14 +117,6 @@ function countLines(text: Buffer): number {
   return lines;
 }
 
-/** Where each version of NIfTI keeps what tells the file's length. A header starts with its own size. */
-const NIFTI = [
-  { size: 348, magic: { at: 344, text: "n+1" }, dims: 40, dimBytes: 2, bitpix: 72, offset: 108 },
-  { size: 540, magic: { at: 4, text: "n+2" }, dims: 16, dimBytes: 8, bitpix: 14, offset: 168 },
-];
-/** Enough for the header even behind a long gzip comment, and few enough that unpacking them cannot fill the memory. */
-const PACKED_HEADER_BYTES = 4096;
-
 async function checkVolume(content: Content, signal?: AbortSignal): Promise<void> {
   const { head, bytes, file } = content;
   const isPacked = /\.gz$/i.test(file.toString("latin1"));
@@ -132,7 +148,7 @@ async function checkVolume(content: Content, signal?: AbortSignal): Promise<void
   requireLength(isPacked ? await unpackedBytes(content, signal) : bytes, needed, "bytes");
 }
 
-/** Only unpacking all of it shows whether any is missing. */
+/** Decompresses the whole file, which is the only way to tell whether it is truncated. */
 async function unpackedBytes({ head, bytes, file }: Content, signal?: AbortSignal): Promise<number> {
   let count = 0;
   const counter = new Writable({
@@ -192,25 +208,15 @@ function takenIn(exif: Buffer): Taken | undefined {
       ? { wallMs, offsetMinutes: Number(`${sign}1`) * (Number(hours) * 60 + Number(minutes)) }
       : { wallMs };
   } catch {
-    // The picture itself is sound, and its name may well tell its time.
+    // Bad EXIF data is not damage: the picture is intact, and its name may give its time.
     return undefined;
   }
 }
 
-const vectorSchema = z.object({ x: z.number(), y: z.number(), z: z.number() });
-const cuboidsSchema = z.object({
-  objects: z.array(z.object({ key: z.string(), classTitle: z.string().min(1) })),
-  figures: z.array(
-    z.object({
-      objectKey: z.string(),
-      geometryType: z.literal("cuboid_3d"),
-      geometry: z.object({ position: vectorSchema, dimensions: vectorSchema, rotation: vectorSchema }),
-    }),
-  ),
-});
-export type Cuboids = z.infer<typeof cuboidsSchema>;
-
-/** Reads Supervisely's annotation of a point cloud. Other JSON, such as a sensor's notes, has none. Throws `DamageError`. */
+/**
+ * Reads Supervisely's annotation of a point cloud. Other JSON, such as a sensor's notes, gives no cuboids.
+ * Throws `DamageError`.
+ */
 export function readCuboids(content: Buffer): Cuboids {
   const json = parseJson(content);
   if (json === undefined) throw new DamageError("it is not JSON");

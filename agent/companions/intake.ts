@@ -13,7 +13,7 @@ import { joinPath, pathText, type Source, SourceGoneError } from "../sources/sou
 import type { Survey } from "../sources/survey.ts";
 import { checkHeader, DamageError } from "./headers.ts";
 import { type FoundCompanion, findCompanions } from "./kinds.ts";
-import { CompanionNamer, type Moment } from "./naming.ts";
+import { CompanionNamer, type Origin } from "./naming.ts";
 import type { CompanionSettings } from "./settings.ts";
 import {
   addCompanions,
@@ -29,11 +29,14 @@ const FILES_PER_BATCH = 1000;
 const READS_AT_ONCE = 8;
 /** A file up to this size is read in one piece. */
 const HEAD_BYTES = 16 << 20;
-/** What may be read ahead of the video. It spares most events a second revision, and delays none noticeably. */
+/**
+ * Limits on the companions that are read before the video. Reading them first spares most events a second
+ * revision, and within these limits delays none noticeably.
+ */
 const AHEAD = { files: 2000, bytesEach: HEAD_BYTES, limitMs: 1000 };
 /** A drive can hold thousands of bad files, and `deckwatch companions` lists them all. */
 const MOST_WARNINGS = 10;
-const NO_MOMENT: Moment = { device: null, timeMs: null, note: null };
+const NO_ORIGIN: Origin = { device: null, timeMs: null, note: null };
 
 interface Parts {
   ledger: Ledger;
@@ -42,29 +45,29 @@ interface Parts {
   log: Logger;
 }
 
-export interface IntakeOptions {
+interface IntakeOptions {
   signal: AbortSignal;
   /** A file that was written more lately than this may still grow, and is left for the next time. */
   settleMs?: number;
-  /** Asked before each file. Once it is true, the rest are left for the next time. */
+  /** Asked before each file. Once it returns true, the remaining files are left for the next survey. */
   shouldGiveWay?(): boolean;
   onProgress?(): void;
 }
 
-export interface IntakeOutcome {
+interface IntakeOutcome {
   /** Some files are left for the next time. */
   isUnfinished: boolean;
-  /** Those that the drive would not give. They are tried again at the next survey. */
+  /** How many files could not be read. They are tried again at the next survey. */
   unread: number;
 }
 
 type Outcome =
   | { state: "unchanged" | "left" }
   | { state: "read"; file: ReadCompanion }
-  | { state: "renamed"; before: StoredCompanion; after: StoredCompanion }
+  | { state: "updated"; before: StoredCompanion; after: StoredCompanion }
   | { state: "unread"; warning: string };
 
-/** One survey's companions. */
+/** Reads and stores the companions that one survey of a source found. */
 export class CompanionIntake {
   private readonly namer: CompanionNamer;
   private readonly namingKey: string;
@@ -80,7 +83,7 @@ export class CompanionIntake {
     this.namingKey = sha256OfJson(parts.namer.identity).slice(0, 12);
   }
 
-  /** Reads what costs next to nothing. Call it before the video is examined, and `takeAll` afterwards. */
+  /** Reads as many companions as `AHEAD` allows. Call it before examining video, and `takeAll` afterwards. */
   async takeFew(options: IntakeOptions): Promise<void> {
     if (this.survey.companions.length > AHEAD.files) return;
     const untilMs = performance.now() + AHEAD.limitMs;
@@ -100,7 +103,7 @@ export class CompanionIntake {
       survey.companions,
       survey.others.map(({ path }) => path),
     );
-    // New files come first, so that work which keeps giving way still gets to the end.
+    // New files come first, so that an intake that is often interrupted still reaches them all.
     const [fresh, old]: [FoundCompanion[], FoundCompanion[]] = [[], []];
     for (const one of found) (known.delete(one.path.toString("hex")) ? old : fresh).push(one);
 
@@ -127,7 +130,7 @@ export class CompanionIntake {
     addCompanions(ledger, read);
     updateCompanions(
       ledger,
-      outcomes.filter((one) => one.state === "renamed"),
+      outcomes.filter((one) => one.state === "updated"),
     );
     for (const { path, problem } of read) if (problem) this.warn(`${pathText(path)}: ${problem}.`);
     for (const one of outcomes) if (one.state === "unread" && warnsOfUnread) this.warn(one.warning);
@@ -158,7 +161,7 @@ export class CompanionIntake {
         const isAsBefore = before.namingKey === this.namingKey && before.kind === found.kind;
         return isAsBefore
           ? { state: "unchanged" }
-          : { state: "renamed", before, after: this.named({ ...before, ...found }) };
+          : { state: "updated", before, after: this.named({ ...before, ...found }) };
       }
       if (bytes > mostBytes || Math.abs(Date.now() - modifiedMs) < settleMs) return { state: "left" };
       const facts = await readCompanion(found, file, bytes, options);
@@ -177,10 +180,10 @@ export class CompanionIntake {
   private named<T extends FoundCompanion & { modifiedMs: number; taken: string | null }>(file: T) {
     const { modifiedMs, taken, annotates } = file;
     const path = `${this.source.name}/${pathText(file.path)}`;
-    const moment = annotates
-      ? NO_MOMENT
+    const origin = annotates
+      ? NO_ORIGIN
       : this.namer.name({ path, modifiedMs, taken: JSON.parse(taken ?? "null") });
-    return { ...file, ...moment, namingKey: this.namingKey };
+    return { ...file, ...origin, namingKey: this.namingKey };
   }
 }
 

@@ -17,8 +17,8 @@ const VOLUME = /\.nii(\.gz)?$/i;
 const MASK_ENDING = /[-_.](masks?|seg|segmentation|labels?)$/i;
 
 /**
- * Sorts out a survey's companions. Cuboids are JSON, as some logs are, so they are looked for among `others`.
- * Paths are handled as Latin-1, which keeps every byte of a name that is not UTF-8.
+ * Classifies a survey's companions. Cuboids are JSON, as some logs are, so they are looked for among
+ * `others`. Paths are handled as Latin-1, which keeps every byte of a name that is not UTF-8.
  */
 export function findCompanions(companions: readonly Buffer[], others: readonly Buffer[]): FoundCompanion[] {
   const named = (pattern: RegExp): Map<string, Buffer> =>
@@ -44,7 +44,7 @@ export function findCompanions(companions: readonly Buffer[], others: readonly B
 
   const cuboids = others.flatMap((file): FoundCompanion[] => {
     const [, stem] = /^(.*?)(\.pcd)?\.json$/is.exec(file.toString("latin1")) ?? [];
-    // Supervisely keeps them in ann/, beside pointcloud/.
+    // Supervisely keeps cuboids in ann/, beside pointcloud/.
     const cloud =
       stem && (clouds.get(stem) ?? clouds.get(stem.replace(/(?<=^|\/)ann(?=\/[^/]*$)/, "pointcloud")));
     return cloud ? [{ path: file, kind: "cuboids", annotates: cloud }] : [];

@@ -3,16 +3,19 @@ import { Namer, NO_TIME } from "../sources/naming/naming.ts";
 import type { Placement } from "../sources/recording.ts";
 import type { Taken } from "./headers.ts";
 
-/** What made a companion, and when. The note is a doubt about its time, or why it has none. */
-export interface Moment {
+/** The device that made a companion, and when. The note is a doubt about the time, or why there is none. */
+export interface Origin {
   device: string | null;
   timeMs: number | null;
   note: string | null;
 }
 
-/** Names companions as recordings are named. A photo's own date stands in for a video's container. */
+/** Finds a companion's device and time as `Namer` does a recording's. EXIF stands in for the container. */
 export class CompanionNamer {
-  /** The preset or regex in the settings is the video recorder's, and another device may name its files otherwise. */
+  /**
+   * The fallback, which tries every preset. The settings' preset or regex is for the video recorder, and
+   * another device may name its files differently.
+   */
   private readonly anyNamer: Namer;
 
   constructor(private readonly namer: Namer) {
@@ -20,7 +23,7 @@ export class CompanionNamer {
   }
 
   /** `path` is the source's name, and then the path below it. */
-  name(file: { path: string; modifiedMs: number; taken: Taken | null }): Moment {
+  name(file: { path: string; modifiedMs: number; taken: Taken | null }): Origin {
     const taken = file.taken && this.instantOf(file.taken);
     const named = {
       path: file.path.replace(/\.gz$/i, ""),
@@ -28,11 +31,11 @@ export class CompanionNamer {
       header: { createdMs: taken?.startMs ?? null, durationMs: 0 },
     };
     const own = this.namer.name(named);
-    if (own.state === "placed" && own.placement.timeSource === "name") return momentOf(own.placement);
+    if (own.state === "placed" && own.placement.timeSource === "name") return originOf(own.placement);
     const naming = this.anyNamer.name(named);
     if (naming.state === "placed") {
       const { placement } = naming;
-      return momentOf(
+      return originOf(
         placement.timeSource === "container" ? { ...placement, doubt: taken?.doubt } : placement,
       );
     }
@@ -53,6 +56,6 @@ export class CompanionNamer {
   }
 }
 
-function momentOf({ camera, startMs, doubt }: Placement): Moment {
+function originOf({ camera, startMs, doubt }: Placement): Origin {
   return { device: camera, timeMs: startMs, note: doubt ?? null };
 }

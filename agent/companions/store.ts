@@ -10,16 +10,16 @@ import type { Event } from "../protocol/event.ts";
 import { isoTime, joinSpans, type Span } from "../protocol/time.ts";
 import { pathText } from "../sources/source.ts";
 import type { FoundCompanion } from "./kinds.ts";
-import type { Moment } from "./naming.ts";
+import type { Origin } from "./naming.ts";
 
 /** A companion that has been read. The migration that makes its table explains the fields. */
-export interface ReadCompanion extends FoundCompanion, Moment {
+export interface ReadCompanion extends FoundCompanion, Origin {
   sourceId: number;
   bytes: number;
   modifiedMs: number;
   sha256: string;
   problem: string | null;
-  /** JSON. */
+  /** A photo's `Taken`, as JSON. */
   taken: string | null;
   namingKey: string;
 }
@@ -30,6 +30,15 @@ export interface StoredCompanion extends ReadCompanion {
   gone: 0 | 1;
   /** Where its source was last seen. */
   root: string;
+}
+
+export interface CompanionTotals {
+  files: number;
+  /** The companions that no event can list, since their time is unknown. */
+  untimed: number;
+  damaged: number;
+  /** The damaged files that belong to the trip, since they have a time or annotate another file. */
+  damagedWithTime: number;
 }
 
 const SELECT = `
@@ -46,7 +55,7 @@ export function allCompanions(ledger: Ledger): IterableIterator<StoredCompanion>
   return ledger.iterate(`${SELECT} ORDER BY time_ms IS NULL, time_ms, path, id`);
 }
 
-/** The one that lies at a path now. */
+/** The companion that is now at a path. */
 export function companionAt(ledger: Ledger, sourceId: number, path: Buffer): StoredCompanion | undefined {
   return ledger.get(`${SELECT} WHERE source_id = ? AND path = ? AND NOT gone`, sourceId, path);
 }
@@ -55,19 +64,10 @@ export function companionsWithHash(ledger: Ledger, sha256: string): StoredCompan
   return ledger.all(`${SELECT} WHERE sha256 = ? AND NOT gone`, sha256);
 }
 
-/** The ids of those that lie on a source now, by their paths in hex. */
+/** The ids of the companions that are now on a source, keyed by their paths in hex. */
 export function companionIdsOn(ledger: Ledger, sourceId: number): Map<string, number> {
   const sql = "SELECT lower(hex(path)), id FROM companions WHERE source_id = ? AND NOT gone";
   return new Map(ledger.arrays<[string, number]>(sql, sourceId));
-}
-
-export interface CompanionTotals {
-  files: number;
-  /** Those that no event can list, since nothing tells their time. */
-  untimed: number;
-  damaged: number;
-  /** Those of the damaged that have a time, and so belong to the trip. */
-  damagedWithTime: number;
 }
 
 export function companionTotals(ledger: Ledger, sourceId: number): CompanionTotals {
@@ -101,7 +101,7 @@ export function addCompanions(ledger: Ledger, files: readonly ReadCompanion[]): 
   });
 }
 
-/** One entry vouches for a whole batch, since an entry for each of 100,000 photos would fill a satellite link. */
+/** One entry signs a whole batch, since an entry for each of 100,000 photos would fill a satellite link. */
 export function entryOfBatch(batch: number, files: readonly ReadCompanion[]): CompanionsEntry {
   const facts = files.map(({ sourceId, path, bytes, sha256 }) => [
     sourceId,
@@ -112,7 +112,7 @@ export function entryOfBatch(batch: number, files: readonly ReadCompanion[]): Co
   return { kind: "companions", id: `companions-${batch}`, files: files.length, sha256: sha256OfJson(facts) };
 }
 
-/** Stores what new naming settings, or new neighbours, make of companions. */
+/** Stores the kinds, devices and times that changed with the naming settings or the neighbouring files. */
 export function updateCompanions(
   ledger: Ledger,
   changes: readonly { before: StoredCompanion; after: StoredCompanion }[],
@@ -133,7 +133,7 @@ export function updateCompanions(
   });
 }
 
-/** Events go on listing them: a recorder that is short of room must not revise the record. */
+/** Events still list a companion that is gone, so that a recorder that deletes old files revises no event. */
 export function markGone(ledger: Ledger, ids: readonly number[]): void {
   if (ids.length > 0)
     ledger.run(
@@ -151,7 +151,7 @@ function markEventsStale(ledger: Ledger, files: readonly ReadCompanion[]): void 
   for (const span of joinSpans(instants, NEAR_MS)) markDescriptionsStale(ledger, span);
 }
 
-/** The fields in which an event lists the companions of its span. Without any, it has neither. */
+/** The fields in which an event lists the companions in its span. Both are absent if there are none. */
 export function companionsIn(
   ledger: Ledger,
   span: Span,
@@ -161,7 +161,7 @@ export function companionsIn(
     `${SELECT} WHERE time_ms BETWEEN @startMs AND @endMs ORDER BY time_ms, id`,
     { startMs: span.startMs, endMs: span.endMs },
   );
-  // A file that has grown counts as it is now, and one that was copied or moved counts as it was first found.
+  // Of a file's versions, the latest is listed. Of its copies under other paths, the first found is listed.
   const latest = new Map(
     rows.map((row) => [`${row.timeMs} ${row.sourceId} ${row.path.toString("hex")}`, row]),
   );
@@ -173,7 +173,10 @@ export function companionsIn(
   return { companions, unlistedCompanions: distinct.length - companions.length || undefined };
 }
 
-/** At most `most`, spread over the span. Devices share them, so that one's many photos crowd out no other's files. */
+/**
+ * Picks at most `most` rows, spread over the span. Each device and kind gets a share, so that one device's
+ * many photos do not crowd out another's files.
+ */
 function thinned(rows: readonly StoredCompanion[], most: number): StoredCompanion[] {
   const groups = [...groupBy(rows, ({ kind, device }) => `${kind} ${device}`).values()];
   const kept = new Set<StoredCompanion | undefined>();

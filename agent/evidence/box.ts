@@ -8,11 +8,11 @@ import type { Ledger } from "../ledger/ledger.ts";
 import type { Problem } from "../protocol/audit.ts";
 import type { ChainBatch } from "../protocol/chain.ts";
 import { companionRows, problemsOfCompanions, signedCompanionOf } from "./companions.ts";
-import { filesBelow, readingOf } from "./files.ts";
-import type { FileReading, Holdings } from "./holdings.ts";
+import { filesBelow, tryHash } from "./files.ts";
+import type { HashResult, Holdings } from "./holdings.ts";
 import { eventRows, problemsOfRecordings, recordingRows } from "./rows.ts";
 
-/** The ledger and the spool. It only reads, and the service may go on cutting and pruning meanwhile. */
+/** What the ledger and the spool hold. Nothing is written, and the service may go on cutting and pruning. */
 export function holdingsOfBox(ledger: Ledger, signal: AbortSignal): Holdings {
   const { batches, recordings, companions, events, problems, queued } = ledger.transaction(() => ({
     batches: singleBatches(ledger),
@@ -44,14 +44,14 @@ export function holdingsOfBox(ledger: Ledger, signal: AbortSignal): Holdings {
   };
 }
 
-/** Undefined also for a file that is pruned while it is being read. */
+/** Hashes a spooled file. Undefined if it is not in the spool, or is pruned while it is being read. */
 async function readSpooled(
   locate: () => string | null,
   signal: AbortSignal,
-): Promise<FileReading | undefined> {
+): Promise<HashResult | undefined> {
   const file = locate();
-  const reading = file === null ? undefined : await readingOf(file, file, signal);
-  return locate() === file ? reading : undefined;
+  const hashed = file === null ? undefined : await tryHash(file, file, signal);
+  return locate() === file ? hashed : undefined;
 }
 
 function cutTail(last: number, queued: number): Problem[] {
@@ -59,7 +59,7 @@ function cutTail(last: number, queued: number): Problem[] {
   return queued > last ? [{ kind: "missing", subject: "the end of the chain", detail }] : [];
 }
 
-/** Anyone can sign a chain afresh with a key of their own. */
+/** Reports keys other than the box's, since anyone could rewrite a chain and sign it with their own key. */
 function foreignKeys(stateFolder: string, batches: readonly ChainBatch[]): Problem[] {
   const own = readSigningKey(stateFolder)?.publicKey;
   return [...new Set(batches.map(({ key }) => key))]

@@ -1,4 +1,4 @@
-// Holds the companions in a ledger against the chain, and those on a drive against what was signed.
+// Checks the ledger's companion rows against the chain, and a drive's companions against their signed hashes.
 
 import { allCompanions, entryOfBatch, type StoredCompanion } from "../companions/store.ts";
 import type { Ledger } from "../ledger/ledger.ts";
@@ -7,7 +7,7 @@ import { NOT_AS_SIGNED, type Problem } from "../protocol/audit.ts";
 import type { Entry } from "../protocol/chain.ts";
 import { joinPath, pathText, type Source } from "../sources/source.ts";
 import { finderOf } from "./drive.ts";
-import { readingOf } from "./files.ts";
+import { tryHash } from "./files.ts";
 import type { Note, SignedCompanion } from "./holdings.ts";
 
 export function companionRows(ledger: Ledger): StoredCompanion[] {
@@ -35,7 +35,10 @@ export function problemsOfCompanions(rows: readonly StoredCompanion[], entries: 
   ];
 }
 
-/** `source` is the ledger's number for the folder. Without it, files are known only by their paths. */
+/**
+ * Checks a folder's companions. `source` is the ledger's id for the folder. Without it, files are matched by
+ * path against the companions of every source.
+ */
 export async function checkCompanions(
   folder: Source,
   paths: readonly Buffer[],
@@ -58,19 +61,19 @@ export async function checkCompanions(
       continue;
     }
     for (const version of versions) met.add(version);
-    const reading = await readingOf(joinPath(folder.root, file), subject, signal);
+    const hashed = await tryHash(joinPath(folder.root, file), subject, signal);
     const detail =
-      "cause" in reading ? `it cannot be read: ${reading.cause}` : faultOf(reading.sha256, versions);
+      "cause" in hashed ? `it cannot be read: ${hashed.cause}` : faultOf(hashed.sha256, versions);
     if (detail) problems.push({ kind: "altered", subject, detail });
-    if ("sha256" in reading) hashes.add(reading.sha256);
+    if ("sha256" in hashed) hashes.add(hashed.sha256);
   }
 
-  // A copy of a drive is known by what is on it.
+  // A copied drive has no source id, so its source is inferred from the files that matched.
   const sources = new Set([source, ...[...met].map(({ scanned }) => scanned?.sourceId)]);
   const absent = own.filter((one) => one.scanned && sources.has(one.scanned.sourceId) && !met.has(one));
   for (const file of absent.length > 0 ? strangers : []) {
-    const reading = await readingOf(joinPath(folder.root, file), "", signal);
-    if ("sha256" in reading) hashes.add(reading.sha256);
+    const hashed = await tryHash(joinPath(folder.root, file), "", signal);
+    if ("sha256" in hashed) hashes.add(hashed.sha256);
   }
   const oldestKeptMs = [...met].reduce((least, { timeMs }) => Math.min(least, timeMs ?? Infinity), Infinity);
   for (const { path: subject, scanned, timeMs } of absent.filter(({ sha256 }) => !hashes.has(sha256))) {
@@ -90,7 +93,10 @@ export async function checkCompanions(
   return { checked: paths.length - strangers.length, problems, notes };
 }
 
-/** Scanning a changed file again must not clear it. One that has grown, or a name that is used again, is sound. */
+/**
+ * Why a file counts as altered, if it does. Scanning an altered file again must not clear it, but a file that
+ * has grown, or a name that is reused for another time, is not a fault.
+ */
 function faultOf(sha256: string, versions: readonly SignedCompanion[]): string | undefined {
   const match = versions.find((one) => one.sha256 === sha256);
   if (!match) return "it is not what was hashed";

@@ -6,7 +6,7 @@ import type { Problem } from "../protocol/audit.ts";
 import { chainBatchSchema } from "../protocol/chain.ts";
 import { storedNameOf } from "../protocol/companions.ts";
 import { eventSchema, FILE_EXTENSIONS, FILE_KINDS, type FileKind } from "../protocol/event.ts";
-import { filesBelow, readingOf } from "./files.ts";
+import { filesBelow, tryHash } from "./files.ts";
 import type { Holdings } from "./holdings.ts";
 
 /** Whether a box has sent to this folder, as `uplink.folder`. */
@@ -32,7 +32,7 @@ export async function holdingsOfFolder(
     }
     return values;
   }
-  // What a pulled stick leaves half written is no part of the delivery.
+  // Files that a pulled USB stick left half written are not part of the delivery.
   const list = async (name: string) =>
     (await filesBelow(path.join(folder, name))).filter((file) => !file.endsWith(".partial"));
   const fileOf = (id: string, kind: FileKind) =>
@@ -42,7 +42,7 @@ export async function holdingsOfFolder(
   const isMessage = (file: string) => path.basename(file) === "event.json";
   const events = await readAll(files.filter(isMessage), eventSchema);
   const batches = await readAll(await list("chain"), chainBatchSchema);
-  // A later revision may have fewer files, and the folder keeps the earlier one's.
+  // A later revision may have fewer files, and the folder keeps those of the earlier revision.
   const owned = new Set(
     events.flatMap((event) =>
       FILE_KINDS.filter((kind) => event[kind] || event.revision > 1).map((kind) => fileOf(event.id, kind)),
@@ -60,14 +60,14 @@ export async function holdingsOfFolder(
     events,
     async readFile(event, kind) {
       const file = fileOf(event.id, kind);
-      const reading = await readingOf(file, file, signal);
+      const hashed = await tryHash(file, file, signal);
       // A folder takes every file, save those that privacy holds back.
       const mayBeHeld = kind !== "tracks" && kind !== "still" && event.still?.blurred;
-      return mayBeHeld && "cause" in reading && reading.isMissing ? undefined : reading;
+      return mayBeHeld && "cause" in hashed && hashed.isMissing ? undefined : hashed;
     },
     async readCompanion(companion) {
       const file = path.join(folder, storedNameOf(companion));
-      return existsSync(file) ? readingOf(file, file, signal) : undefined;
+      return existsSync(file) ? tryHash(file, file, signal) : undefined;
     },
     ownProblems: async () => problems,
   };

@@ -1,61 +1,24 @@
+// Checks the video files on a drive against the recordings in the signed chain.
+
 import path from "node:path";
 import { groupBy } from "../platform/collections.ts";
 import type { Problem } from "../protocol/audit.ts";
 import type { RecordingEntry } from "../protocol/chain.ts";
-import type { Audit, FileReading, Note } from "./holdings.ts";
+import type { HashResult, HoldingsAudit, Note } from "./holdings.ts";
 import { standingRecordings } from "./rows.ts";
 
 /** A video file, with its path below the folder that is being checked. */
-export type DriveFile = FileReading & { bytes: number };
+export type DriveFile = HashResult & { bytes: number };
 
 type Remark = Problem | Note;
 type Recordings = readonly RecordingEntry[];
 
-function hashOf(file: DriveFile): string | undefined {
-  return "sha256" in file ? file.sha256 : undefined;
-}
-
-/** Finds things by path. The folder that is checked may lie above or below the one that was scanned. */
-export function finderOf<T extends { path: string }>(items: readonly T[]): (wanted: string) => T[] {
-  const byName = groupBy(items, (item) => path.basename(item.path));
-  return (wanted) => {
-    const named = byName.get(path.basename(wanted)) ?? [];
-    const exact = named.filter((item) => item.path === wanted);
-    return exact.length > 0
-      ? exact
-      : named.filter((item) => item.path.endsWith(`/${wanted}`) || wanted.endsWith(`/${item.path}`));
-  };
-}
-
-/**
- * The recordings that belong among `files`. A drive is known by what is on it, since it may be mounted anywhere or
- * copied: it is the source that fits best, with any other that mostly lies there too.
- */
-function expectedAmong(files: readonly DriveFile[], sources: readonly Recordings[]): Recordings {
-  const hashes = new Set(files.map(hashOf));
-  const filesAt = finderOf(files);
-  const present = (recordings: Recordings) => recordings.filter(({ sha256 }) => sha256 && hashes.has(sha256));
-  const [best, ...others] = sources
-    .map((all) => ({
-      all,
-      fit: present(all).length + all.filter((one) => filesAt(one.path).length > 0).length,
-    }))
-    .filter(({ fit }) => fit > 0)
-    .sort((a, b) => b.fit - a.fit || a.all.length - b.all.length)
-    .map(({ all }) => all);
-  const explained = new Set(best?.map(({ sha256 }) => sha256));
-  const liesHere = (all: Recordings) =>
-    present(all).filter(({ sha256 }) => !explained.has(sha256)).length >
-    all.filter(({ gone }) => !gone).length / 2;
-  return [best ?? [], ...others.filter(liesHere)].flat();
-}
-
-/** Names each video file that is altered, missing or added. `source` is the ledger's number for the folder. */
+/** Names each video file that is altered, missing or added. `source` is the ledger's id for the folder. */
 export function checkDrive(
   files: readonly DriveFile[],
-  { chains, signedFiles }: Pick<Audit, "chains" | "signedFiles">,
+  { chains, signedFiles }: Pick<HoldingsAudit, "chains" | "signedFiles">,
   source?: number,
-): Pick<Audit, "problems" | "notes"> {
+): Pick<HoldingsAudit, "problems" | "notes"> {
   const history = chains.flatMap(({ entries }) => entries.filter((entry) => entry.kind === "recording"));
   const sources = chains.flatMap(({ entries }) => [
     ...groupBy(standingRecordings(entries).values(), (one) => one.source),
@@ -97,11 +60,51 @@ export function checkDrive(
   };
 }
 
+function hashOf(file: DriveFile): string | undefined {
+  return "sha256" in file ? file.sha256 : undefined;
+}
+
+/** Finds things by path. The folder that is checked may lie above or below the one that was scanned. */
+export function finderOf<T extends { path: string }>(items: readonly T[]): (wanted: string) => T[] {
+  const byName = groupBy(items, (item) => path.basename(item.path));
+  return (wanted) => {
+    const named = byName.get(path.basename(wanted)) ?? [];
+    const exact = named.filter((item) => item.path === wanted);
+    return exact.length > 0
+      ? exact
+      : named.filter((item) => item.path.endsWith(`/${wanted}`) || wanted.endsWith(`/${item.path}`));
+  };
+}
+
+/**
+ * The recordings that should be among `files`. A drive may be mounted anywhere or copied, so it is identified
+ * by its contents: the source that matches best, and any other with most of its recordings here.
+ */
+function expectedAmong(files: readonly DriveFile[], sources: readonly Recordings[]): Recordings {
+  const hashes = new Set(files.map(hashOf));
+  const filesAt = finderOf(files);
+  const present = (recordings: Recordings) => recordings.filter(({ sha256 }) => sha256 && hashes.has(sha256));
+  const [best, ...others] = sources
+    .map((all) => ({
+      all,
+      fit: present(all).length + all.filter((one) => filesAt(one.path).length > 0).length,
+    }))
+    .filter(({ fit }) => fit > 0)
+    .sort((a, b) => b.fit - a.fit || a.all.length - b.all.length)
+    .map(({ all }) => all);
+  const explained = new Set(best?.map(({ sha256 }) => sha256));
+  const liesHere = (all: Recordings) =>
+    present(all).filter(({ sha256 }) => !explained.has(sha256)).length >
+    all.filter(({ gone }) => !gone).length / 2;
+  return [best ?? [], ...others.filter(liesHere)].flat();
+}
+
 function checkInPlace(file: DriveFile, here: Recordings, history: Recordings): Remark[] {
   const subject = file.path;
   const match = here.find(({ sha256 }) => sha256 === hashOf(file));
   if (match) {
-    // Scanning a file again must not clear it. One that has grown, or a ring's reused name, is another matter.
+    // Scanning an altered file again must not clear it. A file that grew, or a name that a loop recorder
+    // reused, is not a fault.
     const wasOther = history.some(
       (earlier) =>
         earlier.id < match.id &&
@@ -128,7 +131,7 @@ function neverExamined(expected: Recordings): Note[] {
     });
 }
 
-/** A recorder that is short of room deletes its oldest files. One from further on was not its doing. */
+/** A full recorder deletes its oldest files, so those are excused once a scan finds them gone. */
 function explainAbsent(absent: Recordings, expected: Recordings): Remark[] {
   const oldestKeptMs = new Map<string | null, number>();
   for (const { camera, startMs } of expected.filter(({ gone }) => !gone)) {

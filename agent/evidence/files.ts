@@ -3,10 +3,10 @@ import { readdir } from "node:fs/promises";
 import path from "node:path";
 import { causeOf, codeOf } from "../platform/errors.ts";
 import { sha256OfFile } from "../platform/files.ts";
-import type { FileReading } from "./holdings.ts";
+import type { HashResult } from "./holdings.ts";
 
 /** A file's hash or why it has none, under the name by which it is to be reported. */
-export async function readingOf(file: PathLike, name: string, signal: AbortSignal): Promise<FileReading> {
+export async function tryHash(file: PathLike, name: string, signal: AbortSignal): Promise<HashResult> {
   try {
     return { path: name, sha256: await sha256OfFile(file, signal) };
   } catch (error) {

@@ -1,3 +1,5 @@
+// Checks the events and files that a box, a receiver or a delivered folder holds against the signed chain.
+
 import { groupBy } from "../platform/collections.ts";
 import { auditBatches, gapsIn, NOT_AS_SIGNED, type Problem } from "../protocol/audit.ts";
 import { type ChainBatch, type Entry, type EventEntry, lastOf, sha256OfJson } from "../protocol/chain.ts";
@@ -7,19 +9,19 @@ import { type Event, FILE_KINDS, type FileKind } from "../protocol/event.ts";
 /** What a box, a receiver or a delivered folder has of one vessel. */
 export interface Holdings {
   batches: readonly ChainBatch[];
-  /** The latest revision of each, withdrawn ones included. */
+  /** The latest revision of each event, withdrawn ones included. */
   events: Iterable<Event> | AsyncIterable<Event>;
   /** Undefined for a file that need not be here, having been pruned or not sent. */
-  readFile(event: Event, kind: FileKind): Promise<FileReading | undefined>;
-  /** Undefined for one that has not been sent. */
-  readCompanion(file: CompanionFile): Promise<FileReading | undefined>;
+  readFile(event: Event, kind: FileKind): Promise<HashResult | undefined>;
+  /** Undefined for a companion that has no copy here. */
+  readCompanion(file: CompanionFile): Promise<HashResult | undefined>;
   /** Every companion that was hashed. Where this is absent, only those that events list are known. */
   companions?: readonly SignedCompanion[];
-  /** What only this place can be asked. Called last. */
+  /** The checks that apply only to this kind of store. Called last. */
   ownProblems(chains: readonly Chain[]): Promise<Problem[]>;
 }
 
-export type FileReading =
+export type HashResult =
   { path: string; sha256: string } | { path: string; isMissing: boolean; cause: string };
 
 export interface SignedCompanion {
@@ -27,16 +29,16 @@ export interface SignedCompanion {
   sha256: string;
   bytes: number;
   timeMs: number | null;
-  /** What only the box knows. */
+  /** Set only on the box, from its ledger. */
   scanned?: { sourceId: number; isGone: boolean };
 }
 
-export interface Chain {
+interface Chain {
   id: string;
-  /** That of its last batch. */
+  /** The public key that signed the chain's last batch. */
   key: string;
   head: { number: number; hash: string };
-  /** Those that a signature vouches for, in order. */
+  /** The validly signed entries, in order. */
   entries: Entry[];
 }
 
@@ -47,7 +49,7 @@ export interface Note {
   detail: string;
 }
 
-export interface Audit {
+export interface HoldingsAudit {
   chains: Chain[];
   checked: { events: number; files: number };
   /** The hashes of the files of events that are as they were signed. */
@@ -59,8 +61,8 @@ export interface Audit {
 }
 
 /** Checks the chains, then the events against them, then the files against the events. */
-export async function checkHoldings(holdings: Holdings): Promise<Audit> {
-  const audit: Audit = {
+export async function checkHoldings(holdings: Holdings): Promise<HoldingsAudit> {
+  const audit: HoldingsAudit = {
     ...checkChains(holdings.batches),
     checked: { events: 0, files: 0 },
     signedFiles: new Set(),
@@ -74,7 +76,7 @@ export async function checkHoldings(holdings: Holdings): Promise<Audit> {
     unmet.delete(event.id);
     audit.checked.events++;
     if (problem) audit.problems.push({ ...problem, subject: `event ${event.id}` });
-    // An altered event's word on its files is worth nothing.
+    // The file hashes in an altered event cannot be trusted.
     if (problem?.kind !== "altered") await checkFiles(holdings, event, audit, problem?.kind !== "added");
     if (!problem) await checkCopies(holdings, event, audit);
   }
@@ -89,7 +91,7 @@ export async function checkHoldings(holdings: Holdings): Promise<Audit> {
   return audit;
 }
 
-function checkChains(batches: readonly ChainBatch[]): Pick<Audit, "chains" | "problems"> {
+function checkChains(batches: readonly ChainBatch[]): Pick<HoldingsAudit, "chains" | "problems"> {
   const audits = [...groupBy(batches, ({ chain }) => chain)].map(([id, own]) => {
     const { entries, head, problems } = auditBatches(own);
     const runs = own.map((batch) => ({ first: batch.first, last: lastOf(batch) }));
@@ -112,7 +114,12 @@ function problemOfEvent(event: Event, entries: readonly EventEntry[]): Omit<Prob
     : undefined;
 }
 
-async function checkFiles(holdings: Holdings, event: Event, audit: Audit, isSigned: boolean): Promise<void> {
+async function checkFiles(
+  holdings: Holdings,
+  event: Event,
+  audit: HoldingsAudit,
+  isSigned: boolean,
+): Promise<void> {
   for (const kind of FILE_KINDS) {
     const sha256 = event[kind]?.sha256;
     // A shared file is checked with its owner.
@@ -120,22 +127,28 @@ async function checkFiles(holdings: Holdings, event: Event, audit: Audit, isSign
     if (isSigned) audit.signedFiles.add(sha256);
     const name = `the ${kind} of event ${event.id}`;
     const found = await holdings.readFile(event, kind);
-    if (found) checkReading(found, sha256, name, "cut", audit);
+    if (found) checkHash(found, sha256, name, "cut", audit);
     else audit.notes.push({ kind: "absent", subject: name, detail: "it has been pruned, or not sent" });
   }
 }
 
-async function checkCopies(holdings: Holdings, event: Event, audit: Audit): Promise<void> {
+async function checkCopies(holdings: Holdings, event: Event, audit: HoldingsAudit): Promise<void> {
   for (const file of companionFilesOf(event)) {
     const { name, sha256, bytes } = file;
     if (audit.companions.has(name + sha256)) continue;
     audit.companions.set(name + sha256, { path: name, sha256, bytes, timeMs: null });
     const found = await holdings.readCompanion(file);
-    if (found) checkReading(found, sha256, `the companion ${name}`, "hashed", audit);
+    if (found) checkHash(found, sha256, `the companion ${name}`, "hashed", audit);
   }
 }
 
-function checkReading(found: FileReading, sha256: string, name: string, made: string, audit: Audit): void {
+function checkHash(
+  found: HashResult,
+  sha256: string,
+  name: string,
+  made: string,
+  audit: HoldingsAudit,
+): void {
   audit.checked.files++;
   if ("cause" in found) {
     const detail = `${name} cannot be read: ${found.cause}`;

@@ -8,7 +8,7 @@ import { type Problem, subjectOf } from "../protocol/audit.ts";
 import type { Entry, RecordingEntry } from "../protocol/chain.ts";
 import { type Event, eventSchema, FILE_KINDS } from "../protocol/event.ts";
 
-/** The last word of a chain on each recording that has not been removed. */
+/** A chain's latest entry for each recording that has not been removed. */
 export function standingRecordings(entries: readonly Entry[]): Map<number, RecordingEntry> {
   const standing = new Map<number, RecordingEntry>();
   for (const entry of entries) {
@@ -50,13 +50,13 @@ export function problemsOfRecordings(rows: readonly RecordingEntry[], entries: r
   );
 }
 
-/** The events' messages, and wherever the rest of their rows says otherwise. The chain vouches for the messages. */
+/** The events' messages, which the chain signs, and a problem for each row whose other columns disagree. */
 export function eventRows(ledger: Ledger): { events: Event[]; problems: Problem[] } {
   const events: Event[] = [];
   const problems = misfiledEntries(ledger).flatMap((number) => alteredRow(`entry ${number}`, ["subject"]));
   for (const row of publishedRows(ledger)) {
     const message = parseStored(row.message);
-    // As it is stored: the schema would fill in what has been taken out.
+    // The stored value is used, since parsing would fill in defaults for fields that someone has removed.
     const event = eventSchema.safeParse(message).success ? (message as Event) : undefined;
     if (event) events.push(event);
     const fields = event ? faultyFields(row, event, filesOfEvent(ledger, row.id)) : ["message"];
@@ -69,7 +69,7 @@ function faultyFields(row: EventRow, event: Event, files: readonly EventFile[]):
   const { id, kind, camera, label, analysis, withdrawn, replacedBy } = event;
   const [startMs, endMs] = [Date.parse(event.start), Date.parse(event.end)];
   const finding = (parseStored(row.finding) ?? {}) as Finding;
-  // A draft runs ahead of what was published.
+  // A draft's row may be newer than its published message.
   const isSettled = row.state === "published" || row.state === "withdrawn";
   const expected = {
     ...{ id, kind, camera, label, analysis, startMs, stands: Number(!withdrawn && !replacedBy) },

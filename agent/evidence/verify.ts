@@ -11,12 +11,12 @@ import { holdingsOfBox } from "./box.ts";
 import { checkCompanions } from "./companions.ts";
 import { holdingsOfFolder, isDeliveredFolder } from "./delivered.ts";
 import { checkDrive, type DriveFile } from "./drive.ts";
-import { readingOf } from "./files.ts";
+import { tryHash } from "./files.ts";
 import { checkHoldings, type Holdings, type Note } from "./holdings.ts";
 
 /** What `verify` found of one vessel. */
 export interface Report {
-  /** Only ashore. */
+  /** Set only ashore. */
   vessel?: string;
   chains: { id: string; key: string; entries: number; hash: string }[];
   checked: { events: number; files: number; videos: number; companions: number };
@@ -30,9 +30,9 @@ export interface Task {
 }
 
 /** Where a vessel's chain is kept. */
-export interface Keeper {
+interface ChainHolder {
   holdings(): Promise<Holdings>;
-  /** Undefined where none is known, as on a machine that has only a delivered folder. */
+  /** Undefined if no key is known, as on a machine that has only a delivered folder. */
   trustedKeys: string[] | undefined;
   /** The ledger's number for the folder, if that is where a source was scanned. */
   source?: number;
@@ -60,12 +60,12 @@ export async function verifyBox(state: string, task: Task): Promise<Report> {
   }
 }
 
-/** Checks what a keeper holds and any drive against it, or else a delivered folder against its own chain. */
-export async function check(keeper: Keeper, { folder, signal }: Task): Promise<Report> {
+/** Checks what a holder has and any drive against it, or else a delivered folder against its own chain. */
+export async function check(holder: ChainHolder, { folder, signal }: Task): Promise<Report> {
   const isDelivered = folder && isDeliveredFolder(folder.root);
   const holdings = await (isDelivered
-    ? holdingsOfFolder(folder.root, keeper.trustedKeys, signal)
-    : keeper.holdings());
+    ? holdingsOfFolder(folder.root, holder.trustedKeys, signal)
+    : holder.holdings());
   const audit = await checkHoldings(holdings);
   const report = {
     chains: audit.chains.map(({ id, key, head }) => ({ id, key, entries: head.number, hash: head.hash })),
@@ -75,7 +75,7 @@ export async function check(keeper: Keeper, { folder, signal }: Task): Promise<R
   };
   if (!folder || isDelivered) return report;
 
-  const { source } = keeper;
+  const { source } = holder;
   const found = await survey(folder, { signal });
   const files = await readDrive(folder, found, signal);
   const drive = checkDrive(files, audit, source);
@@ -109,7 +109,7 @@ async function readDrive(
     cause: problem,
   }));
   for (const { path, bytes } of recordings) {
-    files.push({ bytes, ...(await readingOf(joinPath(folder.root, path), path.toString(), signal)) });
+    files.push({ bytes, ...(await tryHash(joinPath(folder.root, path), path.toString(), signal)) });
   }
   return files;
 }

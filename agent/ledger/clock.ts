@@ -22,7 +22,7 @@ const BUILDER_SLACK_MS = 86_400_000;
 const BOOT_FILE = "/proc/sys/kernel/random/boot_id";
 
 const BOOT = existsSync(BOOT_FILE) ? readFileSync(BOOT_FILE, "utf8").trim() : "unknown";
-/** This file's own date is that of its build, or of its installation where that does not keep dates. */
+/** This file's modification time is when it was built, or installed if the installer does not keep times. */
 const FLOOR_MS = Math.max(
   EARLIEST_MS,
   Math.floor(statSync(new URL(import.meta.url)).mtimeMs) - BUILDER_SLACK_MS,
@@ -30,14 +30,17 @@ const FLOOR_MS = Math.max(
 
 type Row = Omit<KeptTime, "word"> & { boot: string; uptimeMs: number; word: string | null };
 
-/** The box's one notion of the time of day. Only `keep` and `save` write, so it also serves a ledger opened for reading. */
+/**
+ * The box's one notion of the time of day. Only `keep` and `save` write, so it also serves a ledger opened
+ * for reading.
+ */
 export class Clock {
   private kept: KeptTime;
-  /** When `#kept` was true, on the monotonic clock. */
+  /** When `kept` was last brought up to date, on the monotonic clock. */
   private keptAtMs: number;
   private saved: { verdict: ClockVerdict; atMs: number } | undefined;
 
-  /** Without a ledger, it starts from the date of the release and stores nothing. */
+  /** Without a ledger, the clock starts from the date of the release and stores nothing. */
   constructor(private readonly ledger: Ledger | undefined) {
     this.kept = load(ledger);
     this.keptAtMs = performance.now();
@@ -52,7 +55,7 @@ export class Clock {
     return this.verdict.timeMs;
   }
 
-  /** Undefined where the box knows that it does not know. */
+  /** Undefined while the clock's state is `unknown`. */
   get knownMs(): number | undefined {
     const { state, timeMs } = this.verdict;
     return state === "unknown" ? undefined : timeMs;
@@ -62,14 +65,15 @@ export class Clock {
     this.kept = witnessed(this.tick(), word);
   }
 
-  /** A message has just arrived that its sender dated so. */
+  /** Takes the date of a message that has just arrived as evidence for the system clock. */
   hearOfMessage(sentMs: number): void {
     this.kept = corroborated(this.tick(), sentMs);
   }
 
   /**
-   * Stores the time if there is news of it, or it was last stored `maxAgeMs` ago. A full disk is passed over,
-   * since status must still get out to say so. That would hide a rollback, so in a transaction use `save`.
+   * Stores the time if it has jumped, its state has changed, or it was last stored `maxAgeMs` ago. A full
+   * disk is ignored, since the status that reports it must still go out. Ignoring it would hide a rollback,
+   * so in a transaction use `save`.
    */
   keep(maxAgeMs = SAVE_EVERY_MS): void {
     const [now, saved] = [this.verdict, this.saved];
@@ -102,7 +106,7 @@ export class Clock {
 
 const clocks = new WeakMap<Ledger, Clock>();
 
-/** All who share a ledger share its clock, so that what one hears the others know. */
+/** Each ledger has one clock, so that all its users learn of a witness's report. */
 export function clockOf(ledger: Ledger): Clock {
   const clock = clocks.get(ledger) ?? new Clock(ledger);
   clocks.set(ledger, clock);

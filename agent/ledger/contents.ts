@@ -1,11 +1,11 @@
-// What a ledger holds, by which a mistyped name is told from an empty answer.
+// The names and the period that a ledger holds, so that a mistyped filter can be told from an empty result.
 import type { Span } from "../protocol/time.ts";
 import type { Ledger } from "./ledger.ts";
 
 const NAMES = {
   camera: "SELECT camera AS name FROM recordings UNION SELECT camera FROM events",
   kind: "SELECT kind AS name FROM event_totals",
-  // A label that was looked for is a fair question, though it has not been seen.
+  // A label that the detector looked for is a valid filter, even if it has never been seen.
   label: `SELECT label AS name FROM events
     UNION SELECT atom FROM analyses, json_tree(settings, '$.detector') WHERE key = 'label'`,
   analysis: "SELECT id AS name FROM analyses",

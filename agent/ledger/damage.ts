@@ -7,7 +7,7 @@ import { Ledger, ledgerFile, takeWriterLock } from "./ledger.ts";
 
 const SET_ASIDE = "damaged-";
 
-/** What SQLite finds wrong with a state folder's ledger, if anything. It only reads, so it works beside a writer. */
+/** What SQLite finds wrong with the ledger, if anything. It only reads, so it works beside a writer. */
 export function findDamage(stateFolder: string): string | undefined {
   let database: Database.Database | undefined;
   try {
@@ -15,7 +15,7 @@ export function findDamage(stateFolder: string): string | undefined {
     const verdict = database.pragma("quick_check(1)", { simple: true }) as string;
     return verdict === "ok" ? undefined : verdict.split("\n").at(-1);
   } catch (error) {
-    // Whatever else is in the way, opening the ledger will explain.
+    // Any other error is reported when the ledger is opened.
     return isDamage(error) ? messageOf(error) : undefined;
   } finally {
     database?.close();
@@ -33,8 +33,8 @@ export function openLedger(state: string, log: Logger): Ledger {
   return Ledger.openForWriting(state);
 }
 
-/** Moves the ledger into a new folder, with the spool whose files only it knew of. */
-export function setAside(stateFolder: string): void {
+/** Moves the ledger into a new folder, together with the spool, whose files a new ledger would not know. */
+function setAside(stateFolder: string): void {
   const lock = takeWriterLock(stateFolder);
   try {
     moveAside(stateFolder);

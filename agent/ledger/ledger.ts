@@ -6,7 +6,7 @@ import type { SigningKey } from "../protocol/signatures.ts";
 import { createKeyFile, keyFile, readSigningKey } from "./chain/signing-key.ts";
 import { inCurrentFormat, migrate } from "./migrate.ts";
 
-/** The state folder's database. The queries are functions in the files beside this one. */
+/** The state folder's database. The queries are functions in the other files of this folder. */
 export class Ledger {
   private readonly statements = new Map<string, Database.Statement>();
   private key: SigningKey | undefined;
@@ -46,7 +46,7 @@ export class Ledger {
     }
   }
 
-  /** For the writer. It is made when first needed, and again if it has been lost. */
+  /** Only for the writer. The key is created when first needed, and again if it has been lost. */
   get signingKey(): SigningKey {
     this.key ??= readSigningKey(this.stateFolder) ?? createKeyFile(keyFile(this.stateFolder));
     return this.key;
@@ -95,13 +95,13 @@ export class Ledger {
 }
 
 /** Another process is the state folder's writer. */
-export class LedgerBusyError extends UsageError {}
+class LedgerBusyError extends UsageError {}
 
 export function ledgerFile(stateFolder: string): string {
   return path.join(stateFolder, "ledger.sqlite");
 }
 
-/** False only if there is none. A folder that this user may not look into is an error. */
+/** False only if there is no ledger. Throws if this user may not look into the folder. */
 export function hasLedger(stateFolder: string): boolean {
   try {
     statSync(ledgerFile(stateFolder));
@@ -128,7 +128,10 @@ export function takeWriterLock(stateFolder: string): Database.Database {
   }
 }
 
-/** The command line of the state folder's writer, if this user can see one. Trying the lock could cost a writer its turn. */
+/**
+ * The command line of the state folder's writer, if this user can see one. It reads /proc/locks, since
+ * testing the lock by taking it could lock out a writer that is starting.
+ */
 export function writerCommand(stateFolder: string): string[] | undefined {
   try {
     const { ino } = statSync(path.join(stateFolder, "writer.lock"), { bigint: true });
@@ -153,7 +156,7 @@ function explain(stateFolder: string, error: unknown): UsageError {
   });
 }
 
-/** SQLite does not say that it lacks a permission. Even to read, it may have to make files beside the ledger. */
+/** Finds the permission error that SQLite does not report. Even a reader may have to create the WAL files. */
 function denialIn(stateFolder: string): unknown {
   const file = ledgerFile(stateFolder);
   for (const needed of [stateFolder, file, `${file}-wal`, `${file}-shm`]) {

@@ -29,7 +29,7 @@ export function migrate(database: Database.Database): void {
   runMigrationsAfter(current, database);
 }
 
-/** For readers, which may change nothing: the ledger itself, or an older one's temporary, migrated copy. */
+/** For readers, which may change nothing. An older ledger is migrated in a temporary copy. */
 export function inCurrentFormat(database: Database.Database): Database.Database {
   const current = formatOf(database);
   if (migrations().every(({ format }) => format <= current)) return database;
@@ -43,7 +43,7 @@ export function inCurrentFormat(database: Database.Database): Database.Database 
     return copy;
   } finally {
     database.close();
-    // The copy lives on while it is open, and so cannot be left behind.
+    // The deleted copy stays readable while it is open, and no crash can leave it behind.
     rmSync(folder, { recursive: true });
   }
 }

@@ -30,7 +30,7 @@ export function dropCache(ledger: Ledger): void {
   ledger.run("PRAGMA shrink_memory");
 }
 
-/** Everything that has ever been queued and still stands, sent or not. */
+/** The number of outbox entries, sent or not. */
 export function countOutboxEntries(ledger: Ledger): number {
   return ledger.get<{ count: number }>("SELECT count(*) AS count FROM outbox")?.count ?? 0;
 }
@@ -41,7 +41,7 @@ export function unexaminedIds(ledger: Ledger, sourceId: number): number[] {
   return ledger.all<{ id: number }>(sql, sourceId).map(({ id }) => id);
 }
 
-/** The sources that have pending recordings, or footage within `paddingMs` of an event that is yet to be cut. */
+/** The sources with pending recordings, or footage within `paddingMs` of an event that is yet to be cut. */
 export function unfinishedSourceIds(ledger: Ledger, paddingMs: number): Set<number> {
   const rows = ledger.all<{ id: number }>(
     `SELECT source_id AS id FROM recordings WHERE status = 'pending' AND NOT gone

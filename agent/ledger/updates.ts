@@ -2,7 +2,7 @@ import { isDiskFull } from "../platform/errors.ts";
 import { type Update, type UpdateRefusal, type UpdateState, updateIn } from "../protocol/update.ts";
 import type { Ledger } from "./ledger.ts";
 
-/** The running version, and those to go back to. */
+/** The running version, and the earlier ones that are kept for rollback. */
 const KEPT_VERSIONS = 3;
 const LONGEST_CAUSE = 500;
 
@@ -34,7 +34,7 @@ export function weightsOf(ledger: Ledger, version: number): Buffer {
   return row?.weights ?? Buffer.alloc(0);
 }
 
-/** Stores an update with so much of its weights, in the place of any download. */
+/** Stores an update with as much of its weights as has arrived, replacing any download in progress. */
 export function holdUpdate(
   ledger: Ledger,
   head: string,
@@ -63,7 +63,7 @@ export function setUpdateState(
   ledger.run(sql, state, cause.slice(0, LONGEST_CAUSE), commandId ?? null, version);
 }
 
-/** The switch. Lower versions are forgotten, but for a few to go back to. */
+/** Switches to a version. Lower versions are deleted, except for a few that are kept for rollback. */
 export function activateUpdate(ledger: Ledger, version: number): void {
   ledger.transaction(() => {
     ledger.run("UPDATE updates SET state = 'active', failures = 0 WHERE version = ?", version);
@@ -84,7 +84,7 @@ export function setAtWork(ledger: Ledger, version: number, isAtWork: boolean): v
   }
 }
 
-/** Gives how many there now are in a row. */
+/** Counts a failure of an update, and returns the number of consecutive failures. */
 export function countUpdateFailure(ledger: Ledger, version: number): number {
   const sql = "UPDATE updates SET failures = failures + 1 WHERE version = ? RETURNING failures";
   return ledger.get<{ failures: number }>(sql, version)?.failures ?? 0;
@@ -94,7 +94,7 @@ export function clearUpdateFailures(ledger: Ledger, version: number): void {
   ledger.run("UPDATE updates SET failures = 0 WHERE version = ? AND failures > 0", version);
 }
 
-export type NotedRefusal = UpdateRefusal & { fingerprint: string };
+type NotedRefusal = UpdateRefusal & { fingerprint: string };
 
 export function lastRefusal(ledger: Ledger): NotedRefusal | undefined {
   return ledger.get("SELECT fingerprint, version, cause FROM update_refusal");

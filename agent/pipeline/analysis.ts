@@ -6,10 +6,12 @@ import { examinedByOthers, updateRecording } from "../ledger/recordings/recordin
 import type { Detector } from "../vision/detector.ts";
 import { PROFILES, type Sampling, type SamplingSettings } from "./examine/sampling.ts";
 
-/** Everything that shapes an analysis's results. It is stored, since old results are still joined by it. */
+/**
+ * Everything that shapes an analysis's results. It is stored, since events are derived from old tracks too.
+ */
 export interface AnalysisSettings {
   detector: unknown;
-  /** The sampling. Its key is hashed into the analysis's id, and so keeps its released name. */
+  /** The sampling. The key `pace` is stored and hashed into the analysis's id, so it cannot be renamed. */
   pace: Sampling;
   events: EventSettings;
   counting: CountingSettings;
@@ -44,7 +46,7 @@ export function analysisOf(
   return { id: digestOf(settings), model: detector.modelName, settings };
 }
 
-/** Has whatever another analysis examined on a source examined again. Their earlier results stay. */
+/** Makes pending the recordings of a source that another analysis examined. Their earlier results stay. */
 export function requestReanalysis(ledger: Ledger, sourceId: number, analysisId: string): void {
   ledger.transaction(() => {
     for (const id of examinedByOthers(ledger, sourceId, analysisId))

@@ -4,7 +4,7 @@ import { WorkerLostError } from "../vision/inference/worker.ts";
 
 const ATTEMPTS = 3;
 
-/** Runs `work` again if a child process hangs or is killed, or a share drops out for a moment, a few times at most. */
+/** Retries `work` a few times if a child process hangs or is killed, or a share drops out for a moment. */
 export async function withRetries<T>(work: () => Promise<T>, attemptsLeft = ATTEMPTS): Promise<T> {
   try {
     return await work();
@@ -21,7 +21,7 @@ export function isReadFailure(error: unknown): boolean {
   return isSystemError || error instanceof MediaError || error instanceof InterruptedError;
 }
 
-/** Whether an error in examining a segment may be the model's, rather than the file's, ffmpeg's or the disk's. */
+/** Whether an error in examining a segment may be the model's, and not the file's, ffmpeg's or the disk's. */
 export function isModelFailure(error: unknown): boolean {
   if (error instanceof WorkerLostError) return true;
   return !isReadFailure(error) && !isDiskFull(error) && !isDamage(error);

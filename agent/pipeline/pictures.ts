@@ -31,11 +31,15 @@ export interface PictureJob {
   signal: AbortSignal;
 }
 
+/** The rail finder compares this many pairs of frames, scaled to fit `SMALL`. */
+const PAIRS = 40;
+const SMALL = { width: 160, height: 160 };
+
 export function titleOf({ file, atMs }: Subject): string {
   return atMs === undefined ? file : `${file} at ${atMs / 1000} s`;
 }
 
-/** No two are the same, and none is one of the pictures given. */
+/** A path for each subject's drawing, by title. No two are the same, and none overwrites an input file. */
 export function drawingPaths(subjects: readonly Subject[], folder: string): Map<string, string> {
   const taken = new Set(subjects.map(({ file }) => path.resolve(file)));
   const freeName = (stem: string, count = 1): string => {
@@ -101,9 +105,6 @@ async function draw(
   });
   await writeDrawing(file, drawn);
 }
-
-const PAIRS = 40;
-const SMALL = { width: 160, height: 160 };
 
 /** Proposes a counting line from a video. With `drawIn`, it also writes a picture of the line there. */
 export async function findRail(

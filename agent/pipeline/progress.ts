@@ -6,11 +6,11 @@ export interface Progress {
   /** How much video has been looked through. */
   videoMs: number;
   elapsedMs: number;
-  /** Null until there is something to judge by. */
+  /** Null until there is some progress to estimate from. */
   remainingMs: number | null;
 }
 
-/** Measures the way through a list of recordings by their bytes, since their lengths are not known beforehand. */
+/** Measures progress through a list of recordings in bytes, since their lengths are not known beforehand. */
 export class ProgressMeter {
   private readonly beganAt = performance.now();
   private readonly bytes: number;

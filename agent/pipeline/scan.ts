@@ -22,24 +22,24 @@ import { reviewedCatches } from "./reports/reviewed.ts";
 import type { Intake } from "./voyage/intake.ts";
 import { workThrough } from "./work.ts";
 
-/** The folder as it now stands. Events, catches, bytes to send and warnings are those of the whole state folder. */
+/** The folder as it now stands. Events, catches, bytes to send and warnings cover the whole state folder. */
 export interface ScanSummary {
   complete: boolean;
   recordings: Partial<Record<RecordingStatus, number>>;
-  /** Those that this run found gone before they were examined. */
+  /** How many recordings this run found gone before they were examined. */
   lost: number;
-  /** Those whose times rest on an assumption, or have something against them. */
+  /** How many recordings have times that are assumed or in doubt. */
   inDoubt: number;
   /** All that is not video, companions and logs included. */
   otherFiles: number;
   companions: CompanionTotals & { unread: number };
-  /** Of positions, readings and intervals: those read in this run, and all that cannot be understood. */
+  /** Logs of observations: how many this run read, and how many in all cannot be understood. */
   logs: { loaded: number; refused: number };
   examinedMs: number;
   /** What this run examined, and how long it took. */
   newlyExaminedMs: number;
   elapsedMs: number;
-  /** How much of that had passed when the video was done. Companions are read afterwards. */
+  /** How much of `elapsedMs` had passed when the video was done. Other companions are read afterwards. */
   videoDoneMs: number;
   analysis: string;
   examinedByEarlierAnalyses: number;
@@ -52,8 +52,8 @@ export interface ScanSummary {
   warnings: CameraWarning[];
 }
 
-export interface ScanOptions {
-  /** Also examines what another analysis has. */
+interface ScanOptions {
+  /** Also examines the recordings that another analysis has already examined. */
   reanalyse?: boolean | undefined;
   onProgress(progress: Progress): void;
   signal: AbortSignal;
@@ -112,7 +112,7 @@ function summarise(
   const byStatus = groupBy(recordings, ({ status }) => status);
   const eventsLackingFootage = countIncompleteEvents(ledger);
   const companions = { ...companionTotals(ledger, sourceId), unread: found.unreadCompanions };
-  // A stray picture that nothing ties to the trip is no loss to it.
+  // A damaged picture with no time is not part of the trip, so it does not make the scan incomplete.
   const lostCompanions = isEnabled ? companions.damagedWithTime + companions.unread : 0;
   const sum = (numbers: readonly number[]): number => numbers.reduce((total, number) => total + number, 0);
   return {

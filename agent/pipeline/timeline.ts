@@ -1,3 +1,5 @@
+// The ledger holds results as offsets into recordings. This file lays them on a camera's timeline, in UTC.
+
 import type { Account } from "../events/coverage.ts";
 import { type CameraTime, coverageByDay, type DayCoverage } from "../events/daily-coverage.ts";
 import { placeSummary, type TrackSummary } from "../events/track-summary.ts";
@@ -7,8 +9,6 @@ import { cameras, coverageRows, recordingsIn } from "../ledger/recordings/timeli
 import { type CausedSpan, DAY_MS, joinSpans, type Span, shift, subtract } from "../protocol/time.ts";
 import { doubtsOf, type PlacedRecording } from "../sources/recording.ts";
 import { pathText } from "../sources/source.ts";
-
-// The ledger holds results as offsets into recordings. This file lays them on a camera's timeline, in UTC.
 
 export interface PlacedTrack extends TrackSummary {
   id: number;

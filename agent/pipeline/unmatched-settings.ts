@@ -1,4 +1,4 @@
-// Settings that name a label, a camera or a profile that nothing has. They are warned of and never refused: the
+// Finds settings that name an unknown label, camera or profile. These are warnings and never errors: the
 // camera may be yet to record, an update may bring another model, and a box at sea has to start.
 import { kindOfLabel } from "../catches/labels.ts";
 import { COVERAGE_LABELS } from "../events/coverage.ts";
@@ -24,7 +24,7 @@ export interface NamedSettings {
 }
 
 /** What there is for the settings to name. */
-export interface Known {
+interface Known {
   detector: Pick<Detector, "rulesFor">;
   cameras: readonly string[];
   profiles: readonly string[];
@@ -32,10 +32,10 @@ export interface Known {
 
 const CODECS = ["h264", "hevc", "mjpeg", "mpeg4", "mpeg2video", "mpeg1video", "vp8", "vp9", "av1"];
 const CODEC_ALIASES = new Map(Object.entries({ h265: "hevc", x265: "hevc", avc: "h264" }));
-/** Those from which shore makes hauls and trips, unless a programme names others. */
+/** The kinds of interval from which shore makes hauls and trips, unless a programme names others. */
 const INTERVAL_KINDS = ["haul", "tow", "set", "trip"];
 
-/** A sentence or two for each. */
+/** A warning of a sentence or two for each unmatched setting. */
 export function unmatchedSettings(settings: NamedSettings, known: Known): string[] {
   return [
     ...unmatchedLabels(settings, known),
@@ -128,7 +128,7 @@ export function unmatchedCameras(
   );
 }
 
-/** Any name may be right in these, so only one that is close to a name with a meaning is told of. */
+/** These settings take any name, so a warning is given only for a name that is close to a known one. */
 function misspeltNames({ counting, ffmpeg, uplink, voyage }: NamedSettings, known: Known): string[] {
   const suspect = (setting: string, name: string, meant: string | undefined, effect: string): string[] =>
     meant === undefined ? [] : [`${setting} names "${name}", ${effect}. Did you mean "${meant}"?`];

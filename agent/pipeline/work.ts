@@ -1,3 +1,5 @@
+// Orders a source's pending recordings, and shares them among the workers.
+
 import { catchStartsIn } from "../ledger/events/events.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { getRecording, pendingRecordings, unnamedLookalikes } from "../ledger/recordings/recordings.ts";
@@ -14,12 +16,12 @@ import { orRecordFailure } from "./recordings/failures.ts";
 import { type Identified, identify } from "./recordings/identify.ts";
 import { followFirstChannels } from "./recordings/place.ts";
 
-export interface WorkOptions extends PublishOptions {
+interface WorkOptions extends PublishOptions {
   /** Asked before each recording. One that is not ready, such as a file that still grows, stays pending. */
   isReady?(recording: Recording): boolean;
   /** Takes hauls and the latest footage first, where much is pending. Otherwise the order is that of time. */
   urgentFirst?: boolean;
-  /** Whether files have come since the work began. It then ends within some minutes, to be planned anew. */
+  /** Whether files have arrived since the work began. If so, the work ends early to be replanned. */
   hasNews?(): boolean;
   /** Called whenever anything is read, decoded or published. */
   onProgress?(progress: Progress): void;
@@ -29,7 +31,12 @@ type Round = Iterable<Pick<Recording, "id">>;
 
 const REPLAN_MS = 10 * 60_000;
 
-/** Examines a source's pending recordings, publishing events as it goes. Throws `SourceGoneError` if it is pulled. */
+/** A haul that is in no log is taken to last this long before and after each catch. */
+const AROUND_CATCH_MS = 20 * 60_000;
+
+/**
+ * Examines a source's pending recordings, publishing as it goes. A pulled source throws `SourceGoneError`.
+ */
 export async function workThrough(
   pipeline: Pipeline,
   source: Source,
@@ -93,7 +100,7 @@ export async function workThrough(
     signal.throwIfAborted();
   }
 
-  // Whether a lesser stream or an unnamed file is a duplicate depends on what the others turn out to hold.
+  // Substreams and unnamed files go second, since the other files decide whether they are duplicates.
   const firsts = pending.filter(({ channel }) => channel === 0);
   await runRound(planned(firsts.filter(({ substream }) => !substream)));
   if (!isCutShort)
@@ -105,22 +112,18 @@ export async function workThrough(
   return meter.read();
 }
 
-// A box that has fallen behind examines first what people ashore are waiting for: hauls, and the latest footage.
-
-/** A haul that no log tells of is taken to go on for this long before and after a catch. */
-const AROUND_CATCH_MS = 20 * 60_000;
-
 /** When the crew are known to have been hauling, in or near `span`. */
-export function haulsIn(ledger: Ledger, span: Span): Span[] {
+function haulsIn(ledger: Ledger, span: Span): Span[] {
   const logged = intervalsIn(ledger, span).filter(({ kind }) => kind.toLowerCase() === "haul");
   const catches = catchStartsIn(ledger, widen(span, AROUND_CATCH_MS));
   return [...logged, ...catches.map((timeMs) => widen({ startMs: timeMs, endMs: timeMs }, AROUND_CATCH_MS))];
 }
 
 /**
- * Footage is taken an hour at a time and in order, since an event has to wait for the recordings around it.
- * Recordings that start within an hour of each other, as they are. Otherwise the latest hour of a haul, or failing
- * that the latest hour, and so on. Hauls are asked for each time, as catches come to light. Expects start order.
+ * Orders recordings so that a box that has fallen behind examines first what people ashore are waiting for:
+ * the hours with hauls, latest first, and then the other hours, latest first. Each hour is kept in order,
+ * since an event waits for the recordings around it. Recordings that all start within an hour are not
+ * reordered. `hauls` is called again after each hour, as new catches reveal more hauls. Expects start order.
  */
 export function* urgentFirst<T extends { startMs: number }>(
   recordings: readonly T[],

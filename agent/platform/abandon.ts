@@ -4,22 +4,22 @@ const TIDY_MS = 1500;
 export class TimeoutError extends Error {}
 
 /**
- * Runs work that stops when any of the signals aborts, and leaves it behind if it does not. A file operation
- * on a hung share or a dead drive never returns, and cannot be cancelled.
+ * Runs work that should stop when any of the signals aborts, and stops waiting for it if it does not. A file
+ * operation on a hung share or a dead drive never returns, and cannot be cancelled.
  */
 export async function abandonable<T>(
   signals: readonly AbortSignal[],
   work: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
   for (const signal of signals) signal.throwIfAborted();
-  // In Node 20, `AbortSignal.any` leaves a little behind in a long-lived signal on every call.
+  // In Node 20, `AbortSignal.any` leaks a little memory into a long-lived signal on every call.
   const joined = new AbortController();
   const abort = () => joined.abort(signals.find(({ aborted }) => aborted)?.reason);
   for (const signal of signals) signal.addEventListener("abort", abort);
-  let patience: NodeJS.Timeout | undefined;
+  let timer: NodeJS.Timeout | undefined;
   const givenUp = new Promise<never>((_, reject) =>
     joined.signal.addEventListener("abort", () => {
-      patience = setTimeout(reject, TIDY_MS);
+      timer = setTimeout(reject, TIDY_MS);
     }),
   );
   try {
@@ -27,12 +27,12 @@ export async function abandonable<T>(
   } catch (error) {
     throw joined.signal.aborted ? joined.signal.reason : error;
   } finally {
-    clearTimeout(patience);
+    clearTimeout(timer);
     for (const signal of signals) signal.removeEventListener("abort", abort);
   }
 }
 
-/** As `abandonable`, with a limit on time that ends in a `TimeoutError`. */
+/** As `abandonable`, with a timeout that throws `TimeoutError`. */
 export async function withinMs<T>(
   limitMs: number,
   signal: AbortSignal,

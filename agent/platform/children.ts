@@ -17,15 +17,15 @@ export function findProgram(name: string): string | undefined {
   return folders.map((folder) => path.resolve(folder, name)).find(isProgram);
 }
 
-// Node cannot ask Linux for a parent-death signal, but util-linux's setpriv can, and then becomes the
-// program. Without it, a child ends when it next uses its pipes.
+// Node cannot ask Linux for a parent-death signal. util-linux's setpriv can, and then execs the program.
+// Without setpriv, an orphaned child ends when it next uses its pipes.
 const SETPRIV = ["/usr/bin/setpriv", "/bin/setpriv"].find(isProgram);
 
 /** Starts a program, without a shell, that dies with this process even after `kill -9`. */
 export function spawnChild(program: string, args: readonly string[], options: SpawnOptions): ChildProcess {
   // A child that inherited the socket could speak to systemd in the service's name.
   const { NOTIFY_SOCKET: _, ...env } = options.env ?? process.env;
-  // In a process group of its own, the child is spared the terminal's Ctrl-C, which would look like its failure.
+  // In its own process group, the child is spared the terminal's Ctrl-C, which would look like its failure.
   const settings = { ...options, env, detached: true };
   return SETPRIV
     ? spawn(SETPRIV, ["--pdeathsig", "KILL", "--", program, ...args], settings)

@@ -14,12 +14,12 @@ export function median(numbers: readonly number[]): number | undefined {
   return quantile(numbers, 0.5);
 }
 
-/** The number that this share of them lie below. */
+/** The value below which `share` (0 to 1) of the numbers lie. */
 export function quantile(numbers: readonly number[], share: number): number | undefined {
   return numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length * share)];
 }
 
-/** 0 for none. */
+/** The mean of an empty list is 0. */
 export function mean(numbers: readonly number[]): number {
   return numbers.reduce((sum, number) => sum + number, 0) / Math.max(1, numbers.length);
 }

@@ -28,7 +28,7 @@ export function causeOf(error: unknown): string {
   return SYSTEM_CAUSES[codeOf(error) ?? ""] ?? messageOf(error);
 }
 
-/** This user may not look, which says nothing of what is there. */
+/** The user lacks permission to open a path, so nothing is known of what is there. */
 export class DeniedError extends UsageError {}
 
 /** The error to show if `error` is a lack of permission. `what` is a sentence without its end. */

@@ -29,7 +29,7 @@ export async function moveDurably(finished: string, target: string): Promise<voi
   await sync(path.dirname(target));
 }
 
-/** As `moveDurably`, for all that a folder holds. Unsynced, a stick that is then pulled could hold the files empty. */
+/** As `moveDurably`, for a folder's contents. Without the sync, a pulled USB stick could hold empty files. */
 export async function moveContentsDurably(finished: string, target: string): Promise<void> {
   for (const entry of await readdir(finished, { recursive: true })) await sync(path.join(finished, entry));
   for (const entry of await readdir(finished))
@@ -54,7 +54,7 @@ export async function sha256OfFile(
   onProgress?: () => void,
 ): Promise<string> {
   const hash = createHash("sha256");
-  // One buffer serves throughout. A stream's fresh ones set off a full garbage collection every few blocks.
+  // One buffer is reused. A stream's new buffers cause a full garbage collection every few blocks.
   const block = Buffer.allocUnsafe(1 << 20);
   const handle = await open(file, "r");
   try {

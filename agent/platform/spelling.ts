@@ -3,13 +3,13 @@ import leven from "leven";
 
 const MOST_LISTED = 12;
 
-/** The same whatever its case, accents, punctuation and leading zeros. */
+/** A key for comparing names that ignores case, accents, punctuation and leading zeros. */
 export function looseKey(name: string): string {
   const letters = name.normalize("NFKD").toLowerCase();
   return letters.replace(/[^\p{L}\p{N}]|(?<!\d)0+(?=\d)/gu, "");
 }
 
-/** The known name that is a slip of the finger away. `cam3` is no slip for `cam1`, but another camera. */
+/** The known name within a typo of `written`. Digits must match: `cam3` is not a mistyped `cam1`. */
 export function nearestName(written: string, known: readonly string[]): string | undefined {
   const key = looseKey(written);
   const digitsOf = (name: string): string => name.replace(/\D/g, "");
@@ -21,7 +21,7 @@ export function nearestName(written: string, known: readonly string[]): string |
     .sort((a, b) => a.distance - b.distance)[0]?.name;
 }
 
-/** ` Did you mean "fish"?`, to follow a sentence, or nothing. A part of only one name counts too. */
+/** ` Did you mean "fish"?` to follow a sentence, or "". A sole name containing `written` counts too. */
 export function didYouMean(written: string, known: readonly string[]): string {
   const key = looseKey(written);
   const [whole, another] = known.filter(

@@ -1,14 +1,15 @@
-// Text as people save it. Unicode and Windows-1252 are read. Any other code page must be named, since a few letters
-// are sound in several, and statistical detectors get a tenth of short Chinese names wrong.
+// Decodes text files that people saved. Unicode and Windows-1252 are detected. Any other code page must be
+// named, since a short text is valid in several, and statistical detectors get a tenth of short Chinese names
+// wrong.
 import { isUtf8 } from "node:buffer";
 import iconv from "iconv-lite";
 
-export type TextEncoding = "utf8" | "utf16le" | "utf16be" | "windows1252";
+type TextEncoding = "utf8" | "utf16le" | "utf16be" | "windows1252";
 
-/** Stands for what could not be read. */
+/** Unicode's replacement character, which marks bytes that could not be decoded. */
 const UNREAD = "\ufffd";
 
-/** The encoding of text as people save it, judged from the whole of it or from some whole lines. */
+/** Detects the encoding of a whole file, or of some whole lines from one. */
 export function detectEncoding(bytes: Buffer): TextEncoding {
   const [first, second] = bytes;
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf16le";
@@ -24,8 +25,9 @@ function isMostlyUtf8(bytes: Buffer): boolean {
 }
 
 /**
- * Decodes text, without its byte-order mark. `codePage` is for text that is not Unicode. Without it, a line that
- * makes no sense in Windows-1252 keeps only its ASCII, so check what is used of the text with `isLegible`.
+ * Decodes text, without its byte-order mark. `codePage` is for text that is not Unicode. Without one, a line
+ * that makes no sense in Windows-1252 keeps only its ASCII, so check each value that is used with
+ * `isLegible`.
  */
 export function decodeText(bytes: Buffer, codePage?: string): string {
   const encoding = detectEncoding(bytes);
@@ -56,7 +58,7 @@ export function isLegible(text: string): boolean {
   return !text.includes(UNREAD);
 }
 
-/** Can follow a file's name and line. */
+/** The cause and remedy, worded to follow a file's name and line number. */
 export const ILLEGIBLE =
   "it has letters that are neither Unicode nor Western, as in a Chinese, Japanese, Korean or Cyrillic code page; save the file as UTF-8";
 

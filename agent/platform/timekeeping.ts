@@ -1,16 +1,17 @@
-// What time it is on a box whose clock may be wrong. These decisions are pure; `ledger/clock.ts` applies them.
+// What time it is on a box whose system clock may be wrong. A witness is an outside time source, and its word
+// is the time that it reports. These decisions are pure; `ledger/clock.ts` applies them.
 
 const DAY_MS = 86_400_000;
 /** Times this close count as the same. An answer can take most of a minute over a satellite. */
 const SLACK_MS = 120_000;
-/** No release is older, so neither is the present. */
+/** No release was built before this date, so the present cannot be earlier. */
 export const EARLIEST_MS = Date.UTC(2025, 0, 1);
 /** Longer than a box lies idle, and shorter than the 1024 weeks by which a GPS receiver's date rolls over. */
 const LONGEST_LEAP_MS = 10 * 365 * DAY_MS;
-/** For so long, one witness's word stands against another's. */
+/** For this long after a witness reports the time, a different witness that disagrees is ignored. */
 const WORD_STANDS_MS = DAY_MS;
 
-export type Witness = "gps" | "shore" | "ntp";
+type Witness = "gps" | "shore" | "ntp";
 
 /** A witness's word on what time it is. */
 export interface Word {
@@ -23,20 +24,20 @@ export interface KeptTime {
   timeMs: number;
   /** What the system clock read then. */
   systemMs: number;
-  /** When this release was built or installed. */
+  /** The earliest plausible time: when this release was built or installed. */
   floorMs: number;
-  /** The last word that `timeMs` has been counted from without a break. */
+  /** The latest report of a witness, if `timeMs` has been counted on from it without a break. */
   word?: Word;
 }
 
 /** What is known of the system clock, and the time to go by. */
 export type ClockVerdict = { timeMs: number; systemMs: number } & (
   | { state: "confirmed"; witness: Witness }
-  /** Nothing speaks for it or against it. */
+  /** No witness has confirmed or contradicted the system clock. */
   | { state: "unconfirmed" }
-  /** The time is the witness's. */
+  /** A witness contradicts the system clock, and `timeMs` follows the witness. */
   | { state: "wrong"; witness: Witness }
-  /** It does not fit the latest time seen, and there is no witness. The time is counted on from that one. */
+  /** The clock contradicts the latest time seen, and there is no witness. `timeMs` counts on from there. */
   | { state: "unknown" }
 );
 
@@ -65,8 +66,8 @@ function caughtUp(kept: KeptTime): KeptTime {
 }
 
 /**
- * Takes up the time that an earlier process kept. `runningMs` is how long the machine is known to have run since:
- * from then, in the same boot, and otherwise from its start.
+ * Resumes from the time that an earlier process saved. `runningMs` is how long the machine is known to have
+ * run since: from the save if it was in the same boot, and otherwise from this boot.
  */
 export function resumed(
   kept: KeptTime,
@@ -78,7 +79,7 @@ export function resumed(
   // A ledger may have been copied to a machine that was running long before it was written.
   const isClockLater = !isSameBoot && isAbsence(systemMs - kept.timeMs);
   const timeMs = kept.timeMs + (isClockLater ? 0 : runningMs);
-  // A floor counts once, so that a release installed under a wrong clock can be overruled for good.
+  // Each floor is applied only once, so that one set by a wrong clock at installation can be overruled.
   const leastMs = floorMs === kept.floorMs ? EARLIEST_MS : floorMs;
   return caughtUp({ timeMs: Math.max(timeMs, leastMs), systemMs, floorMs });
 }
@@ -89,24 +90,24 @@ export function ticked(kept: KeptTime, systemMs: number, elapsedMs: number): Kep
   const stepMs = systemMs - kept.systemMs - elapsedMs;
   if (Math.abs(stepMs) <= SLACK_MS)
     return agree(kept.timeMs, kept.systemMs) ? { ...next, timeMs: next.timeMs + stepMs } : caughtUp(next);
-  // A dead battery shows only at boot. A clock that jumps while the box runs has been set, by NTP or by a person.
+  // A dead battery shows only at boot. A clock that jumps while the box runs was set, by NTP or by a person.
   if (!isPlausible(next, systemMs)) return next;
   return { ...next, timeMs: systemMs, word: agree(systemMs, next.timeMs) ? kept.word : undefined };
 }
 
-/** Takes a witness's word, forwards or back, unless it is incredible or outvoted. */
+/** Adopts a witness's time, earlier or later, unless it is implausible or another witness's still holds. */
 export function witnessed(kept: KeptTime, word: Word): KeptTime {
   if (word.timeMs < EARLIEST_MS) return kept;
   if (agree(word.timeMs, kept.systemMs)) return { ...kept, timeMs: kept.systemMs, word };
   const last = kept.word;
-  // Two that disagree must not take turns, or each turn would look like the passing of days.
+  // Witnesses that disagree must not alternate, or each switch would look like the passing of days.
   const isOutvoted = last && last.witness !== word.witness && kept.timeMs - last.timeMs < WORD_STANDS_MS;
   return isOutvoted || !isPlausible(kept, word.timeMs) ? kept : { ...kept, timeMs: word.timeMs, word };
 }
 
 /**
- * A message may have waited for days, so its date is no witness. But one dated just when the system clock says
- * shows that the clock is right, and that the latest time seen was not.
+ * A message may have waited for days, so its date cannot set the time. But a date that matches the system
+ * clock shows that the clock is right, and that the latest time seen was wrong.
  */
 export function corroborated(kept: KeptTime, sentMs: number): KeptTime {
   const isBorneOut = !kept.word && agree(sentMs, kept.systemMs) && sentMs >= kept.floorMs;

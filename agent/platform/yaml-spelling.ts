@@ -1,15 +1,17 @@
+// Corrects, or warns of, the small mistakes that people make in YAML.
+
 import { type Document, isMap, isScalar, isSeq, type Scalar, visit as walk } from "yaml";
 import { z } from "zod";
 
 type Shape = z.core.JSONSchema.JSONSchema;
 
-/** With those of YAML 1.1, which Ansible and Compose have taught many people. */
+/** Includes YAML 1.1's spellings, which many people know from Ansible and Compose. */
 const BOOLEANS = new Map(
   Object.entries({ true: true, yes: true, on: true, false: false, no: false, off: false }),
 );
 
 /**
- * Respells a parsed document where only one reading fits its schema: keys and choices in another letter case,
+ * Corrects a parsed document where only one meaning fits its schema: keys and choices in another letter case,
  * numbers and booleans in quotes, and text that looks like a number.
  */
 export function respell(contents: unknown, schema: z.ZodType): void {
@@ -62,10 +64,10 @@ function folded(value: unknown): string {
   return String(value).normalize("NFKC").toLowerCase();
 }
 
-/** What YAML accepts, but reads otherwise than whoever typed it meant. */
-export function slipsIn(document: Document): { offset: number; doubt: string }[] {
-  const slips: ReturnType<typeof slipsIn> = [];
-  const note = ({ range }: Scalar, doubt: string) => void slips.push({ offset: range?.[0] ?? 0, doubt });
+/** Finds text that is valid YAML, but probably does not mean what its writer intended. */
+export function typosIn(document: Document): { offset: number; doubt: string }[] {
+  const typos: ReturnType<typeof typosIn> = [];
+  const note = ({ range }: Scalar, doubt: string) => void typos.push({ offset: range?.[0] ?? 0, doubt });
   walk(document, {
     Pair(_, { key, value }) {
       // Between braces, a key needs no colon and no value.
@@ -73,7 +75,7 @@ export function slipsIn(document: Document): { offset: number; doubt: string }[]
       const advice = /^\d/.test(String(key.value))
         ? "a comma ends a number, so write it like 0.35 or 2000"
         : "write it like { key: value }, with a space after the colon";
-      // It is not quoted, since it may be part of a secret.
+      // The warning does not quote the text, which may be part of a secret.
       note(key, `a part between the braces has no value, and is passed over; ${advice}`);
     },
     Scalar(_, scalar) {
@@ -81,5 +83,5 @@ export function slipsIn(document: Document): { offset: number; doubt: string }[]
         note(scalar, 'curly quotation marks are read as part of the text; use straight ones, as in "text"');
     },
   });
-  return slips;
+  return typos;
 }

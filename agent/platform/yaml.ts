@@ -5,11 +5,11 @@ import { z } from "zod";
 import { causeOf, explainDenial, messageOf, UsageError } from "./errors.ts";
 import { didYouMean } from "./spelling.ts";
 import { decodeText, ILLEGIBLE, isLegible } from "./text.ts";
-import { keysAt, respell, slipsIn } from "./yaml-spelling.ts";
+import { keysAt, respell, typosIn } from "./yaml-spelling.ts";
 
 const MAX_BYTES = 1 << 20;
 
-/** A path written in a file that lies in `folder`. It comes out absolute. */
+/** The schema of a path written in a file that lies in `folder`. It parses to an absolute path. */
 export function pathFrom(folder: string): z.ZodType<string, string> {
   return z
     .string()
@@ -18,8 +18,8 @@ export function pathFrom(folder: string): z.ZodType<string, string> {
 }
 
 /**
- * Reads YAML or JSON that a person wrote. A fault is a `UsageError` that names the key and its line. What is valid
- * but probably not meant goes to `warn`.
+ * Reads YAML or JSON that a person wrote. A fault is a `UsageError` that names the key and its line. What is
+ * valid but probably not meant goes to `warn`.
  */
 export function readYamlFile<T>(
   file: string,
@@ -33,7 +33,7 @@ export function readYamlFile<T>(
     `${file}, line ${Math.max(1, lineCounter.linePos(offset).line)}`;
   const faultAt = (offset: number, message: string) => new UsageError(`${placeOf(offset)}: ${message}`);
 
-  // A comment may be in any code page.
+  // Only keys and values must be legible, since a comment may be in any code page.
   visit(document, {
     Scalar(_, { value, range }) {
       if (!isLegible(String(value))) throw faultAt(range?.[0] ?? 0, `${ILLEGIBLE}.`);
@@ -42,7 +42,7 @@ export function readYamlFile<T>(
   const [syntaxError] = document.errors;
   if (syntaxError) throw faultAt(syntaxError.pos[0], `this is not valid YAML: ${syntaxError.message}`);
 
-  for (const { offset, doubt } of slipsIn(document)) warn(`${placeOf(offset)}: ${doubt}.`);
+  for (const { offset, doubt } of typosIn(document)) warn(`${placeOf(offset)}: ${doubt}.`);
 
   let result = schema.safeParse(plainValue(file, document));
   if (!result.success) {
@@ -69,8 +69,7 @@ export function readYamlFile<T>(
 function readText(file: string): string {
   try {
     if (statSync(file).size > MAX_BYTES) throw new Error("it is larger than 1 MiB");
-    // Text pasted from a page or a mail brings spaces that do not break, which YAML takes for letters, and
-    // text from a chat the fence around its code.
+    // Pasted text can bring no-break spaces, which YAML takes for letters, and Markdown code fences.
     return decodeText(readFileSync(file))
       .replace(/\r(?!\n)/g, "\n")
       .replaceAll("\u00a0", " ")
@@ -90,7 +89,7 @@ function plainValue(file: string, document: Document): unknown {
   }
 }
 
-/** Where the deepest of `keys` that the document has is written. */
+/** The offset in the text of the key at the path `keys`, or of its nearest ancestor that is present. */
 function offsetOf(document: Document, keys: readonly PropertyKey[]): number {
   let node: unknown = document.contents;
   let offset = 0;

@@ -11,12 +11,12 @@ export interface Problem {
 
 export const NOT_AS_SIGNED = "it is not what the vessel signed";
 
-export interface Audit {
-  /** The entries that a signature vouches for, in order. Of two with one number, the first met stands. */
+interface Audit {
+  /** The validly signed entries, in order. If two have the same number, the first one found is kept. */
   entries: Map<number, Entry | undefined>;
-  /** The highest of them. */
+  /** The number and hash of the last validly signed entry. */
   head: { number: number; hash: string };
-  /** Whatever is wrong with the batches at hand. Gaps between them are for `gapsIn` to find. */
+  /** Faults in the batches that were given. `gapsIn` finds the gaps between batches. */
   problems: Problem[];
 }
 
@@ -30,7 +30,7 @@ export function subjectOf(entry: Entry): string {
   return `recording ${entry.kind === "recording" ? entry.path : entry.id}`;
 }
 
-/** Checks batches of one chain, which may overlap and come in any order, each alone and against the others. */
+/** Checks one chain's batches, which may overlap and come in any order, each alone and against the others. */
 export function auditBatches(batches: Iterable<ChainBatch>): Audit {
   const hashes = new Map([[0, NO_HASH]]);
   const entries = new Map<number, Entry | undefined>();
@@ -62,7 +62,7 @@ export function auditBatches(batches: Iterable<ChainBatch>): Audit {
   };
 }
 
-/** The entries that lie before or between these runs. */
+/** Reports the entries that are missing before or between these runs of entry numbers. */
 export function gapsIn(chain: string, runs: readonly { first: number; last: number }[]): Problem[] {
   const held = runs.map(({ first, last }): Span => ({ startMs: first, endMs: last + 1 }));
   const endMs = held.reduce((most, run) => Math.max(most, run.endMs), 1);

@@ -3,13 +3,15 @@ import { z } from "zod";
 import { sha256Schema } from "./event.ts";
 import { isSignedBy } from "./signatures.ts";
 
-/** What the first entry of a chain follows. */
+/** The `previous` hash of a chain's first entry. */
 export const NO_HASH = "0".repeat(64);
 
 /** An Ed25519 public key. */
 const keySchema = sha256Schema;
 
-/** `tainted`: the row that this entry replaces no longer agreed with the chain when the agent came to change it. */
+/**
+ * `tainted`: the row that this entry replaces no longer agreed with the chain before the agent changed it.
+ */
 const entryFields = { tainted: z.literal(true).optional() };
 
 const recordingEntrySchema = z.object({
@@ -20,7 +22,7 @@ const recordingEntrySchema = z.object({
   source: z.int(),
   path: z.string(),
   bytes: z.int(),
-  /** Null for a file that was never read through, as when it has no name that places it. */
+  /** Null for a file that was never hashed, as when its start time is unknown. */
   sha256: sha256Schema.nullable(),
   status: z.string(),
   gone: z.literal(true).optional(),
@@ -28,7 +30,7 @@ const recordingEntrySchema = z.object({
   startMs: z.int().nullable(),
   durationMs: z.int().nullable(),
   examinedMs: z.int(),
-  /** A digest of the rest of its row, and of what was examined, unread and faulty in it. */
+  /** A digest of the rest of the recording's row, and of its segments with their unread spans and faults. */
   coverage: z.string(),
 });
 export type RecordingEntry = z.infer<typeof recordingEntrySchema>;
@@ -68,7 +70,7 @@ export const chainBatchSchema = z.object({
     .min(1)
     .max(2 ** 48),
   previous: sha256Schema,
-  /** Left as they came, so that an older shore can check a newer boat's. */
+  /** Entries are not parsed here, so that an older shore can verify a newer boat's signature. */
   entries: z.array(z.unknown()).min(1).max(1000),
   signature: z.base64url().max(86),
 });
@@ -108,7 +110,7 @@ export function hashesOf({ previous, entries }: ChainBatch): string[] {
   return hashes;
 }
 
-/** What is signed. Through its hash, it vouches for every entry up to this one. */
+/** The bytes that are signed. Since `hash` is chained, the signature covers every entry up to `number`. */
 export function statementOf(chain: string, number: number, hash: string): Buffer {
   return Buffer.from(`deckwatch-chain-1 ${chain} ${number} ${hash}`);
 }

@@ -3,7 +3,7 @@ import { timeSchema } from "./time.ts";
 
 /** What is amiss with a box's system clock. */
 export const clockFaultSchema = z.looseObject({
-  /** `wrong` by a witness's word, which the box goes by; or `unknown`, where the box cannot tell the time. */
+  /** `wrong` if a witness (a time source) contradicts it, or `unknown` if the box cannot tell the time. */
   state: z.string(),
   /** What the system clock read. */
   reads: timeSchema,

@@ -72,7 +72,7 @@ export const comparisonSchema = z.looseObject({
   problem: z.string().nullable(),
 });
 
-/** A refusal has an id if the message had one to answer to. */
+/** A parsed command, or why it is refused. A refusal has the message's id if it had one. */
 export type Reading = { command: Command } | { id?: string; refusal: string };
 
 export function readCommand(payload: Buffer): Reading {
@@ -87,7 +87,7 @@ export function readCommand(payload: Buffer): Reading {
   return { id, refusal: faults.join("; ").replaceAll("Invalid input: ", "") };
 }
 
-/** Undefined for anything but JSON. In bytes, a byte-order mark is passed over. */
+/** Undefined for anything but JSON. A byte-order mark at the start of a Buffer is ignored. */
 export function parseJson(payload: Buffer | string): unknown {
   try {
     return JSON.parse(typeof payload === "string" ? payload : new TextDecoder().decode(payload));

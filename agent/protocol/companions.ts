@@ -1,4 +1,4 @@
-// Companion files as events list them: what a depth camera, a sonar or a measuring station left beside the video.
+// Companions as events list them: what a depth camera, a sonar or a measuring station left beside the video.
 
 import { z } from "zod";
 import { timeSchema } from "./time.ts";
@@ -15,7 +15,7 @@ const fileSchema = z.looseObject({
 export const companionSchema = fileSchema.extend({
   /** "pointcloud", "volume" or "photo". */
   kind: z.string(),
-  /** What made it, read from its name as a recording's camera is. */
+  /** The device that made the file, read from its path in the same way as a recording's camera. */
   device: z.string(),
   time: timeSchema,
   /** A doubt about its time. */
@@ -24,7 +24,7 @@ export const companionSchema = fileSchema.extend({
   annotations: z.array(fileSchema).optional(),
 });
 
-/** Only a listing gives it a `path`, which is null where it is not on this machine. */
+/** Only commands that list events add `path`. It is null if the file is not on this machine. */
 export type CompanionFile = z.infer<typeof fileSchema> & { path?: string | null };
 export type Companion = z.infer<typeof companionSchema>;
 
@@ -37,7 +37,7 @@ export function companionFilesOf({
   return companions.flatMap((one) => [one, ...(one.annotations ?? [])]);
 }
 
-/** With its dot, and of a packed volume with both parts. */
+/** The extension in lower case, with its dot. A gzipped volume's is `.nii.gz`. */
 export function extensionOf(name: string): string {
   return /(\.nii)?\.\w+$/i.exec(name)?.[0].toLowerCase() ?? "";
 }

@@ -76,7 +76,7 @@ export const lineSchema = z
     "from and to must differ, and inside must lie to one side of the line between them",
   );
 
-/** An event as it crosses the link. Unknown kinds and fields pass, so an older shore can hear a newer boat. */
+/** An event as it is sent. Unknown kinds and fields pass, so an older shore can hear a newer boat. */
 export const eventSchema = z.looseObject({
   id: idSchema,
   /** Counts from 1. Of two messages with one id, the higher revision stands. */
@@ -92,13 +92,13 @@ export const eventSchema = z.looseObject({
   end: timeSchema,
   /** The analysis that saw it; null where no model had a part. */
   analysis: z.string().nullable().default(null),
-  /** A later analysis of the same footage. */
+  /** The id of a later analysis of the same footage, which supersedes this event. */
   replacedBy: z.string().nullable().default(null),
   /** The cause of a gap or fault, or a doubt about the event's time or clip. */
   note: z.string().nullable().default(null),
   position: positionSchema.nullable(),
   ...circumstanceFields,
-  /** The classifier's name for the clearest object, and the FAO code of that or else of the label. */
+  /** The classifier's species for the clearest object, and the FAO code of the species or else the label. */
   species: speciesSchema.optional(),
   faoCode: z.string().optional(),
   /** Of a crossing. */
@@ -110,12 +110,12 @@ export const eventSchema = z.looseObject({
   discardTime: timeSchema.optional(),
   /** Of a catch: the event that shows its discard, where that came too late for its own clip. */
   discardEvent: idSchema.optional(),
-  /** Of a catch: its camera's line, and the name that the settings give to that. */
+  /** Of a catch: its camera's counting line, and the name that the settings give to that rail. */
   line: z.object({ from: pointSchema, to: pointSchema, inside: pointSchema }).optional(),
   rail: z.string().optional(),
   /** Of a sighting whose clip shows only a part of it. */
   excerpt: z.boolean().optional(),
-  /** The recordings under it, and where in each it begins and ends. */
+  /** The recordings that the event spans, and the offsets in each at which it begins and ends. */
   recordings: z
     .array(
       z.object({
@@ -126,7 +126,7 @@ export const eventSchema = z.looseObject({
       }),
     )
     .default([]),
-  /** The companion files whose times fall in it, and how many more there are than it has room to list. */
+  /** The companions whose times fall within the event, and how many more were left out to limit its size. */
   companions: z.array(companionSchema).optional(),
   unlistedCompanions: z.int().optional(),
   still: pictureSchema
@@ -161,7 +161,7 @@ export interface EventFilter {
 
 export type FilterField = "vessel" | "camera" | "kind" | "label" | "species" | "analysis";
 
-/** What a ledger or a receiver holds, to hold a filter against. */
+/** What a ledger or a receiver holds, so that a filter that can match nothing can be explained. */
 export interface Contents {
   namesOf(field: FilterField): Promise<string[]>;
   /** From the first recording or event to the last. */

@@ -30,7 +30,7 @@ export const masksFileSchema = z.object({
 });
 export type MasksFile = z.infer<typeof masksFileSchema>;
 
-/** The pixels of 128 and over are the object. Nothing if there are none. */
+/** Run-length encodes the pixels of 128 and over, which are the object. Undefined if there are none. */
 export function packMask(
   rectangle: Pick<Mask, "left" | "top" | "width" | "height">,
   probabilities: Uint8Array,
@@ -59,7 +59,7 @@ export function bitmapOf({ width, height, runs }: Mask): Buffer {
   return pixels;
 }
 
-/** A byte for each pixel of the mask's rectangle, if they were kept. */
+/** The probability of each pixel of the mask's rectangle as a byte, if probabilities were kept. */
 export function probabilitiesOf({ width, height, probabilities }: Mask): Buffer | undefined {
   if (probabilities === undefined) return undefined;
   return inflateSync(Buffer.from(probabilities, "base64"), { maxOutputLength: width * height });

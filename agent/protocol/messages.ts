@@ -28,7 +28,7 @@ export function idOf(message: Message): string {
   return message.kind === "report" ? message.body.day : message.body.id;
 }
 
-/** Nothing ever takes the place of a batch of the chain, or of an entry of the review log. */
+/** Chain batches and review log entries are never revised, so their revision is always 1. */
 export function revisionOf(message: Message): number {
   return message.kind === "chain" || message.kind === "review" ? 1 : message.body.revision;
 }

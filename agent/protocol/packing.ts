@@ -11,7 +11,7 @@ export function pack(json: Buffer | string): Buffer {
   return brotliCompressSync(json);
 }
 
-/** Undefined if it is not packed, or would grow beyond `mostBytes`. */
+/** Undefined if the bytes are not valid Brotli, or would decompress to more than `mostBytes`. */
 export function unpack(packed: Buffer, mostBytes: number): Buffer | undefined {
   try {
     return brotliDecompressSync(packed, { maxOutputLength: mostBytes });

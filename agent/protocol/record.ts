@@ -1,5 +1,5 @@
-// The catch record: one line for each animal, however many cameras saw it, as reviewers left it. The box and shore
-// make it alike.
+// The catch record: one line for each animal, however many cameras saw it, as reviewers left it. The box and
+// shore both build it with this code.
 import { type Event, FATES, type Fate, type Position } from "./event.ts";
 import type { Condition, Found, Judgement, Mark } from "./review/entries.ts";
 import { momentOf, type Place, placedMs } from "./review/marks.ts";
@@ -9,19 +9,19 @@ import type { Box } from "./tracks.ts";
 import type { Verdict, VerdictChoice } from "./verdict.ts";
 
 /** One camera's event of kind `catch`. */
-export type CatchView = Event & { vessel?: string };
+type CatchView = Event & { vessel?: string };
 
-/** What reviewers have decided, and where in time that now lies. */
+/** What reviewers have decided, and where each mark lies by the present clock and analysis. */
 export interface Review {
-  /** Those that stand. Of two about one thing, the later in this list counts. */
+  /** The judgements that have not been undone. Of two about one thing, the later in this list counts. */
   judgements: readonly Judgement[];
-  /** By mark. */
+  /** Keyed by the mark's id. */
   places: ReadonlyMap<string, Place>;
   species: SpeciesList;
 }
 
 export interface CatchLine<View extends CatchView = CatchView> extends Named {
-  /** That of its first view, or with none, of its mark. */
+  /** The id of the line's first view, or of its mark if it has no view. */
   id: string;
   vessel?: string;
   camera: string | null;
@@ -34,9 +34,9 @@ export interface CatchLine<View extends CatchView = CatchView> extends Named {
   review: "unreviewed" | "confirmed" | "corrected" | "added" | "rejected";
   reviewedBy: string | null;
   reviewedAt: string | null;
-  /** What the model made of it. Null for one that a reviewer added. */
+  /** The species and fate that the model gave. Null for a catch that a reviewer added. */
   found: Found | null;
-  /** It was judged, and the latest analysis has no catch there. */
+  /** The catch was judged, but the latest analysis finds no catch there. */
   unmatched: boolean;
   /** Why its fate is unknown, or another doubt. */
   note: string | null;
@@ -52,7 +52,7 @@ export interface CatchLine<View extends CatchView = CatchView> extends Named {
     height: number;
     points: { time: string; box: Box }[];
   } | null;
-  /** The one that tells most comes first. */
+  /** Views with a known fate come first, and then those with the higher score. */
   views: Pick<View, "id" | "camera" | "time" | "fate" | "score" | "still" | "clip">[];
 }
 
@@ -60,11 +60,11 @@ export interface CatchLine<View extends CatchView = CatchView> extends Named {
 export interface Animal<View extends CatchView = CatchView> {
   views: View[];
   marks: Mark[];
-  /** The last one counts. */
+  /** Only the last judgement counts. */
   judgements: Judgement[];
 }
 
-/** What `catches` and the exports choose lines by. Rejected ones are chosen only by name. */
+/** What `catches` and the exports select lines by. Rejected lines need `verdict: "rejected"`. */
 export interface CatchFilter {
   sinceMs?: number;
   untilMs?: number;
@@ -91,16 +91,16 @@ export interface CatchTotal extends Named {
   count: number;
 }
 
-/** Cameras' clocks differ a little, and each draws the rail in its own place. */
+/** Views this close in time may be one catch: cameras' clocks differ, and so do their counting lines. */
 export const SAME_MOMENT_MS = 3000;
-/** A catch that has no view takes its position from one this near. */
+/** A catch that has no view takes its position from a view this near in time. */
 export const SAME_PLACE_MS = 120_000;
 const LONGEST_NAME = 200;
 export const DRIFTED = "a corrected clock has moved its views apart";
 const UNMATCHED = "the latest analysis has no catch here";
 const NO_REVIEW: Review = { judgements: [], places: new Map(), species: usualSpecies };
 
-/** The lines, in time order, of those of `events` that are catches. Rejected ones are left out. */
+/** The record's lines for the catches among `events`, in time order. Rejected lines are left out. */
 export function catchRecord<View extends CatchView>(
   events: Iterable<View>,
   review = NO_REVIEW,
@@ -146,7 +146,7 @@ function animalsOf<View extends CatchView>(views: readonly View[], review: Revie
     const view = viewById.get(review.places.get(mark.id)?.eventId ?? "");
     if (view) join(of(judgement), of(view));
   }
-  // What the model missed on one camera, it may have found on another.
+  // A catch that the model missed on one camera may have been found on another, so its marks are paired too.
   const unseen = [...new Set(animalOf.values())].flatMap(({ views, marks, judgements }) => {
     const judgement = judgements.at(-1);
     if (views.length > 0 || !judgement || judgement.isApart) return [];
@@ -165,7 +165,7 @@ function latestByMark({ judgements }: Review): { mark: Mark; judgement: Judgemen
   return all.filter((one) => latest.get(one.mark.id) === one);
 }
 
-/** Nearest first, so that in a quick run of catches each finds its own other view. */
+/** Pairs moments that are close in time, nearest first, so that quick catches are not mismatched. */
 function nearPairs<T>(moments: readonly { member: T; timeMs: number }[]): [T, T][] {
   const pairs: { pair: [T, T]; apartMs: number }[] = [];
   for (const [index, { member, timeMs }] of moments.entries()) {
@@ -274,7 +274,7 @@ function whereMarked(lead: Mark, { places }: Review, all: readonly CatchView[]) 
   const [near] = all
     .filter(({ position, start, time = start }) => position && from <= time && time <= to)
     .sort((a, b) => apartMs(a) - apartMs(b));
-  // Once the clock has been corrected, the position that was noted is of another time.
+  // If a clock correction has moved the mark, the position that was stored with it belongs to another time.
   const noted = Math.abs(timeMs - Date.parse(lead.time)) <= SAME_PLACE_MS ? lead.position : null;
   return { id, camera, time: isoTime(timeMs), position: near?.position ?? noted, zones: near?.zones ?? [] };
 }
@@ -288,7 +288,10 @@ function stateOf(judged: Judgement): CatchLine["review"] {
   return isAsFound && !drawn && !isApart && !isMerged ? "confirmed" : "corrected";
 }
 
-/** Either clock may be the wrong one, so only a reviewer can say whether they are still one animal. */
+/**
+ * Warns if a clock correction has moved a catch's views apart. Either camera's clock may be the wrong one, so
+ * only a reviewer can say whether they are still one animal.
+ */
 function driftOf({ judgements }: Animal, { places }: Review): string | undefined {
   const shiftsMs = (judgements.at(-1)?.marks ?? []).map(
     (mark) => placedMs(mark, places) - Date.parse(mark.time),
@@ -314,7 +317,7 @@ function drawnIn({ drawn, marks }: Judgement, { places }: Review): CatchLine["dr
   return { camera: mark.camera, width: drawn.width, height: drawn.height, points };
 }
 
-/** What the judgements come to for each of `events`, by id. All views of a catch share its judgement. */
+/** The verdict on each of `events` that was judged, by id. All views of a catch share its judgement. */
 export function verdictsOf(events: readonly Event[], review: Review): Map<string, Verdict> {
   const verdicts = new Map<string, Verdict>();
   const give = (id: string, { state, by, at }: Judgement, changes: Partial<Verdict>): void =>
@@ -338,7 +341,7 @@ export function verdictsOf(events: readonly Event[], review: Review): Map<string
   return verdicts;
 }
 
-/** Lines are chosen after views have been joined, so that no choice makes one animal two. */
+/** Filters apply after views have been joined into lines, so that no filter can split one animal in two. */
 export function isChosen(line: CatchLine, filter: CatchFilter): boolean {
   const { sinceMs = -Infinity, untilMs = Infinity, camera, label, verdict } = filter;
   const state = line.review === "unreviewed" ? "none" : line.review === "rejected" ? "rejected" : "confirmed";

@@ -18,7 +18,7 @@ export const VESSEL_HEADER = "deckwatch-vessel";
 /** The SHA-256 of a file that the receiver has verified and holds durably. */
 export const RECEIPT_HEADER = "deckwatch-receipt";
 
-/** On the answers to messages: the version of the vessel's assigned update, so that a busy box need never ask. */
+/** Set on responses to messages: the version of the vessel's assigned update, so a busy box need not poll. */
 export const UPDATE_HEADER = "deckwatch-update";
 
 /** tus's status for bytes that do not match their checksum. */
@@ -36,8 +36,8 @@ export const batchReplySchema = z.object({
 });
 export type BatchReply = z.infer<typeof batchReplySchema>;
 
-/** A file is known by its content, so it can arrive before its event. This is also its tus metadata. */
-export const fileKeySchema = z.object({ kind: z.enum(SENT_KINDS), sha256: sha256Schema });
+/** A file is identified by its hash, so it can arrive before its event. This is also its tus metadata. */
+const fileKeySchema = z.object({ kind: z.enum(SENT_KINDS), sha256: sha256Schema });
 export type FileKey = z.infer<typeof fileKeySchema>;
 
 /** A message that is too large for one request is uploaded as a file is. */

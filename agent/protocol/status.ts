@@ -38,11 +38,11 @@ const totalsSchema = z.array(z.looseObject({ kind: z.string(), items: z.int(), b
 export const statusSchema = z.looseObject({
   online: z.boolean(),
   version: z.string(),
-  /** When the rest was true, as far as the box can tell. For a last will, that is when the connection was made. */
+  /** When the status was made, by the box's best time. For a last will, that is when it connected. */
   time: timeSchema,
   /** `idle`, `working`, `paused`, `held` for want of disk space, or `stopped`. */
   state: z.string(),
-  /** Why it is held. */
+  /** Why the state is `held`. */
   reason: z.string().optional(),
   /** `analysis` and `uplink`, as far as a command has paused them. */
   paused: z.array(z.string()),
@@ -54,9 +54,9 @@ export const statusSchema = z.looseObject({
   behind: z
     .looseObject({ recordings: z.int(), videoMs: z.int().nullable(), since: timeSchema.nullable() })
     .optional(),
-  /** How many stand, by kind. */
+  /** The number of events of each kind, leaving out the withdrawn and the replaced. */
   events: z.record(z.string(), z.int()),
-  /** The catch record's lines by fate, in the 24 hours up to the latest. Absent if there has been none. */
+  /** The catch record's lines by fate, in the 24 hours up to the latest catch. Absent if there is none. */
   catches: z
     .object({ until: timeSchema, retained: z.int(), discarded: z.int(), released: z.int(), unknown: z.int() })
     .optional(),
@@ -72,9 +72,9 @@ export const statusSchema = z.looseObject({
   }),
   /** Cameras whose results are in doubt. An earlier release leaves it out. */
   warnings: z.array(warningSchema).optional(),
-  /** Absent until the box has met an update. */
+  /** Absent until the box has been offered an update. */
   updates: updateReportSchema.optional(),
-  /** Absent unless something speaks against the system clock. */
+  /** Absent unless the system clock is wrong or in doubt. */
   clock: clockFaultSchema.optional(),
   provider: z.string().nullable(),
   /** Why the GPU provider that the settings want is not in use. */

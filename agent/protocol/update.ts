@@ -1,5 +1,6 @@
-// An update is one file: a line with the signature, a line of JSON that is signed, and then any weights. Those two
-// lines, its head, name the weights by their hash. So a box can refuse an update before it has paid for the rest.
+// An update is one file: a line with the signature, a line of signed JSON, and then any weights. The two
+// lines are its head, and hold the weights' hash, so a box can refuse an update before it downloads the
+// weights.
 import { sign } from "node:crypto";
 import { z } from "zod";
 import { parseJson } from "./commands.ts";
@@ -13,10 +14,10 @@ export const MOST_UPDATE_BYTES = 999_999;
 const FORMAT = "deckwatch-update-1";
 const HEAD = new RegExp(`^${FORMAT} ([0-9a-f]{64}) ([\\w-]{86})\\n([^\\n]*)\\n$`);
 
-export const versionSchema = z.int().min(1).max(1e9);
-export const modelNameSchema = z.string().min(1).max(200);
+const versionSchema = z.int().min(1).max(1e9);
+const modelNameSchema = z.string().min(1).max(200);
 
-/** All that shore has assigned, and not only what changed. It is strict, so that nothing else can ride along. */
+/** All that shore has assigned, not only what changed. The schema is strict, so nothing else can be sent. */
 export const updateSchema = z.strictObject({
   vessel: vesselSchema,
   version: versionSchema,
@@ -46,17 +47,17 @@ export function splitUpdateFile(file: Buffer): { head: string; weights: Buffer }
   return { head: file.subarray(0, end).toString(), weights: file.subarray(end) };
 }
 
-/** What a head that was signed or checked here holds. */
+/** Parses a head without checking it. Use it only on a head that this machine has signed or verified. */
 export function updateIn(head: string): Update {
   return JSON.parse(head.slice(head.indexOf("\n")));
 }
 
 /** The version is only what the update claims, if that can be read. */
-export const refusalSchema = z.object({ version: versionSchema.nullable(), cause: z.string().max(1000) });
+const refusalSchema = z.object({ version: versionSchema.nullable(), cause: z.string().max(1000) });
 export type UpdateRefusal = z.infer<typeof refusalSchema>;
 
-/** Who a box is, whom it trusts, and the highest version that it has ever held whole. */
-export interface Addressee {
+/** A box's vessel, the key that it trusts, and the highest version that it has ever downloaded in full. */
+interface Addressee {
   vessel: string | undefined;
   key: string | undefined;
   highestVersion: number;
@@ -84,16 +85,16 @@ export function checkHead(head: string, { vessel, key, highestVersion }: Address
 }
 
 /**
- * What has become of an update that was properly signed. It is `ready` once it is whole, and then `active` or
- * `refused` by its trial. The highest active one runs, until it has `failed` at work or is `rolled-back`.
+ * The state of a validly signed update. It is `ready` once downloaded, and its trial then makes it `active`
+ * or `refused`. The highest active version runs, until it has `failed` in use or is `rolled-back`.
  */
 export type UpdateState = "downloading" | "ready" | "active" | "refused" | "failed" | "rolled-back";
 
 /** How a box stands with its updates. Unknown states pass, so an older shore can hear a newer boat. */
 export const updateReportSchema = z.object({
-  /** Null while it runs on its own settings alone. */
+  /** Null while the box runs on its own settings alone. */
   running: z.object({ version: versionSchema, model: modelNameSchema.nullable() }).nullable(),
-  /** The highest version that it has been sent. */
+  /** The highest version that the box has been sent. */
   latest: z
     .object({
       version: versionSchema,
@@ -103,12 +104,15 @@ export const updateReportSchema = z.object({
       bytes: z.int(),
     })
     .nullable(),
-  /** The last that it turned away before any trial, until it takes another. */
+  /** The last update that the box refused before any trial. Cleared when it accepts another. */
   refusal: refusalSchema.nullable(),
 });
 export type UpdateReport = z.infer<typeof updateReportSchema>;
 
-/** What a box and the receiver tell each other: the box's report with its time, and the head of its assigned update. */
+/**
+ * What a box and the receiver tell each other: the box's report with its time, and the head of its assigned
+ * update.
+ */
 export const checkInSchema = z.object({ time: timeSchema, report: updateReportSchema });
 export type CheckIn = z.infer<typeof checkInSchema>;
 export const offerSchema = z.object({ head: z.string().max(MOST_UPDATE_BYTES).nullable() });

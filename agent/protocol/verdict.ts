@@ -13,11 +13,11 @@ export interface Verdict {
   at: string;
 }
 
-/** What can be asked for: events with this verdict, with any, or with none. */
+/** The filters on offer: events with a given verdict, with any, or with none. */
 export const VERDICT_CHOICES = ["confirmed", "rejected", "any", "none"] as const;
 export type VerdictChoice = (typeof VERDICT_CHOICES)[number];
 
-/** The event as its reviewer left it. A reviewer's label replaces the model's, and the species that the model gave. */
+/** The event as its reviewer left it. A reviewer's label replaces the model's label and species. */
 export function withVerdictApplied<T extends Event & { verdict?: Verdict | null }>(event: T): T {
   const { label, faoCode, fate } = event.verdict ?? {};
   return { ...event, ...(label && { label, species: undefined, faoCode }), ...(fate && { fate }) };

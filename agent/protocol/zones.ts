@@ -2,20 +2,21 @@ import { booleanPointInPolygon } from "@turf/boolean-point-in-polygon";
 import type { Position } from "./event.ts";
 
 export type Corner = [lon: number, lat: number];
-type Box = [west: number, south: number, east: number, north: number];
+type Bounds = [west: number, south: number, east: number, north: number];
 
 /** One polygon of a named area. Several may share a name. */
 export interface Zone {
   name: string;
-  polygon: { type: "Polygon"; coordinates: Corner[][]; bbox: Box };
+  polygon: { type: "Polygon"; coordinates: Corner[][]; bbox: Bounds };
 }
 
 /**
- * A part of a polygon's box, with a simpler polygon that is the same within that part. Cells are halved only where
- * a position is asked for, so the index of a whole coastline grows along the vessel's track alone.
+ * A part of a polygon's bounding box, with a simpler polygon that is the same within that part. Cells are
+ * halved only where a position is looked up, so the index of a whole coastline grows only along the vessel's
+ * route.
  */
 interface Cell {
-  box: Box;
+  box: Bounds;
   rings: Corner[][];
   isLeaf: boolean;
   halves: [low?: Cell, high?: Cell];
@@ -47,19 +48,22 @@ function halfAt({ box, rings, halves }: Cell, point: Corner): Cell {
   const axis = east - west > north - south ? 0 : 1;
   const middle = axis === 0 ? (west + east) / 2 : (south + north) / 2;
   const side = point[axis] < middle ? 0 : 1;
-  halves[side] ??= cellOf(rings, box.with(side === 0 ? axis + 2 : axis, middle) as Box);
+  halves[side] ??= cellOf(rings, box.with(side === 0 ? axis + 2 : axis, middle) as Bounds);
   return halves[side];
 }
 
-function cellOf(whole: readonly Corner[][], box: Box): Cell {
+function cellOf(whole: readonly Corner[][], box: Bounds): Cell {
   const rings = whole.map((ring) => simplified(ring, box)).filter((ring) => ring.length > 2);
   const corners = rings.reduce((sum, ring) => sum + ring.length, 0);
   const isLeaf = corners <= LEAF_CORNERS || Math.max(box[2] - box[0], box[3] - box[1]) < LEAF_DEGREES;
   return { box, rings, isLeaf, halves: [] };
 }
 
-/** Cutting off a corner changes only the triangle that it makes with its neighbours, which here misses the box. */
-function simplified(ring: readonly Corner[], box: Box): Corner[] {
+/**
+ * Drops each corner that lies, with both its neighbours, beyond one side of the box. That changes only the
+ * triangle between the three, which is outside the box.
+ */
+function simplified(ring: readonly Corner[], box: Bounds): Corner[] {
   const kept: Corner[] = [];
   for (const [index, corner] of ring.entries()) {
     const [before, after] = [kept.at(-1), ring[index + 1]];
@@ -70,7 +74,7 @@ function simplified(ring: readonly Corner[], box: Box): Corner[] {
 }
 
 /** A bit for each side of the box that a point lies beyond. */
-function sidesOf(point: Corner, box: Box): number {
+function sidesOf(point: Corner, box: Bounds): number {
   const [lon, lat] = point;
   return (lon < box[0] ? 1 : 0) | (lat < box[1] ? 2 : 0) | (lon > box[2] ? 4 : 0) | (lat > box[3] ? 8 : 0);
 }

@@ -9,7 +9,7 @@ import { type Embedding, embedCrop } from "../vision/taught/embedding.ts";
 /** Loading takes seconds, so the worker outlasts a reviewer's short pause. */
 const IDLE_MS = 60_000;
 
-/** It loads the model when it is first asked, and holds no worker while idle. Expects one call at a time. */
+/** Loads the model on first use, and ends its worker when idle. Expects one call at a time. */
 export class Embedder {
   private readonly closing = new AbortController();
   private detector: Promise<Detector> | undefined;
@@ -17,7 +17,7 @@ export class Embedder {
 
   constructor(private readonly ffmpeg: () => Ffmpeg) {}
 
-  /** Undefined if the file is no sound picture. */
+  /** Undefined if the file cannot be decoded as a picture. */
   async embed(file: string, box: Box): Promise<Embedding | undefined> {
     const { signal } = this.closing;
     const frame = await unlessRefused(readPicture(this.ffmpeg(), file, signal));

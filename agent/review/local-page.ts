@@ -26,7 +26,7 @@ import { type Mirror, spoolFiles } from "./mirror.ts";
 import { openReviewTools } from "./tools.ts";
 
 const REFRESH_MS = 3000;
-const STATUS_PATIENCE_MS = 2000;
+const STATUS_TIMEOUT_MS = 2000;
 const NO_SERVICE = 'the service is not running on this box. Start it with "deckwatch run"';
 
 interface PageSettings {
@@ -38,7 +38,7 @@ interface PageSettings {
   detector: DetectorSettings;
 }
 
-interface Box {
+interface PageParts {
   ledger: Ledger;
   settings: PageSettings;
   store: Store;
@@ -47,41 +47,19 @@ interface Box {
   signal: AbortSignal;
 }
 
-function localCourier({ settings, store, mirror, signal }: Box): Courier {
-  return async (vessel, command) => {
-    const { id } = command;
-    // The event that a result names has to be there by the time the page links to it.
-    const keep = (json: Result) => mirror.catchUp().then(() => storeResult(store, { vessel, json }));
-    await keep({ id, state: "running" });
-    // A resync may take hours, so the page learns of the end by asking.
-    askService(settings.state, command, signal)
-      .then((result) => keep(result ?? { id, state: "failed", error: NO_SERVICE }))
-      .catch((error: unknown) => keep({ id, state: "failed", error: messageOf(error) }))
-      .catch(() => {});
-  };
-}
-
-async function noteStatus({ ledger, settings, store, mirror, log, signal }: Box): Promise<void> {
-  const ask = (limited: AbortSignal) =>
-    askService(settings.state, { id: "review", command: "status" }, limited);
-  const answer = await withinMs(STATUS_PATIENCE_MS, signal, ask).catch(() => null);
-  // A service that cannot be asked is not known to be stopped.
-  if (answer === null) return;
-  const json = answer?.status ?? statusWithoutService(ledger, settings.uplink, log);
-  await storeStatus(store, { vessel: mirror.vessel, json, retained: false });
-}
-
-/** Serves the page on loopback, and keeps it up with the ledger until it is stopped. `onReady` gets its link. */
+/**
+ * Serves the page on loopback, and keeps it in step with the ledger until stopped. `onReady` gets its link.
+ */
 export async function serveLocalPage(
-  box: Box,
+  parts: PageParts,
   options: { port: number; reviewer: string; onReady(url: string): void },
 ): Promise<void> {
-  const { ledger, settings, store, mirror, log, signal } = box;
-  // The link is the key: other users of this machine can reach the port too.
+  const { ledger, settings, store, mirror, log, signal } = parts;
+  // The link carries a password, since other users of this machine can reach the port too.
   const account = { name: options.reviewer, password: newSecret() };
   // Links that earlier runs printed stop working.
   for (const { name } of await listReviewers(store.database)) await removeReviewer(store.database, name);
-  await Promise.all([addReviewer(store.database, account), noteStatus(box)]);
+  await Promise.all([addReviewer(store.database, account), noteStatus(parts)]);
 
   const tools = await openReviewTools(settings.ffmpeg);
   const own: BoxParts = {
@@ -95,7 +73,7 @@ export async function serveLocalPage(
       };
     },
   };
-  const review = { tools, files: spoolFiles(ledger), courier: localCourier(box), box: own };
+  const review = { tools, files: spoolFiles(ledger), courier: localCourier(parts), box: own };
   const server = await startServer(store, { host: "127.0.0.1", port: options.port, review }, log).catch(
     (error: unknown) => {
       if (!(error instanceof ShoreError)) throw error;
@@ -107,6 +85,30 @@ export async function serveLocalPage(
   const warn = (error: unknown): void => log.warn(`The page may be behind the ledger: ${messageOf(error)}.`);
   await mirror.report(undefined, signal).catch(warn);
   while (await sleep(REFRESH_MS, true, { signal }).catch(() => false))
-    await Promise.all([mirror.catchUp(), noteStatus(box)]).catch(warn);
+    await Promise.all([mirror.catchUp(), noteStatus(parts)]).catch(warn);
   await Promise.all([server.close(), tools.close()]);
+}
+
+function localCourier({ settings, store, mirror, signal }: PageParts): Courier {
+  return async (vessel, command) => {
+    const { id } = command;
+    // The event that a result names has to be there by the time the page links to it.
+    const keep = (json: Result) => mirror.catchUp().then(() => storeResult(store, { vessel, json }));
+    await keep({ id, state: "running" });
+    // A resync may take hours, so this returns at once and the page polls for the result.
+    askService(settings.state, command, signal)
+      .then((result) => keep(result ?? { id, state: "failed", error: NO_SERVICE }))
+      .catch((error: unknown) => keep({ id, state: "failed", error: messageOf(error) }))
+      .catch(() => {});
+  };
+}
+
+async function noteStatus({ ledger, settings, store, mirror, log, signal }: PageParts): Promise<void> {
+  const ask = (limited: AbortSignal) =>
+    askService(settings.state, { id: "review", command: "status" }, limited);
+  const answer = await withinMs(STATUS_TIMEOUT_MS, signal, ask).catch(() => null);
+  // A service that cannot be asked is not known to be stopped.
+  if (answer === null) return;
+  const json = answer?.status ?? statusWithoutService(ledger, settings.uplink, log);
+  await storeStatus(store, { vessel: mirror.vessel, json, retained: false });
 }

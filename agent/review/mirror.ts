@@ -1,4 +1,5 @@
-// Tells the store of `review` what the box would tell shore, so that one page serves both. The ledger is only read.
+// Copies into the `review` command's store what the box would send to shore, so that one page serves both.
+// The ledger is only read.
 import { open, stat } from "node:fs/promises";
 import { setImmediate as breathe } from "node:timers/promises";
 import { sql } from "kysely";
@@ -34,7 +35,7 @@ export class Mirror {
     private readonly bookmark: Bookmark,
   ) {}
 
-  /** Goes on from where the last run ended, if that was on this ledger. `onProgress` hears how many events are in. */
+  /** Resumes where the last run ended, if that was on this ledger. `onProgress` gets the events copied. */
   static async start(
     ledger: Ledger,
     database: Database,
@@ -87,7 +88,7 @@ export class Mirror {
     if (days.size + chain.length > 0) await this.save(database);
   }
 
-  /** Without `days`, all of them: a position log that came late may have changed any. */
+  /** Stores the daily reports of `days`. The default is all, since a late position log may change any. */
   async report(days: Iterable<string> = eventfulDays(this.ledger), signal?: AbortSignal): Promise<void> {
     for (const day of days) {
       if (signal?.aborted) return;
@@ -97,7 +98,7 @@ export class Mirror {
     }
   }
 
-  /** Moves all to the vessel's present name. Of another ledger, only the review log is kept. */
+  /** Gives every row the vessel's present name. Of another ledger's mirror, only the review log is kept. */
   private async takeOver({ isOurs }: { isOurs: boolean }): Promise<void> {
     const { vessel } = this;
     await this.database.transaction().execute(async (database) => {

@@ -4,17 +4,20 @@ import type { Store } from "../../shore/store/store.ts";
 import { needsUpgrade, reviewFolder } from "../ledger/events/review-log.ts";
 import { messageOf, UsageError } from "../platform/errors.ts";
 
-/** The store of `review` has the form of a receiver's. It is the box's own, whatever fleet the environment names. */
+/**
+ * Opens the `review` command's store, which has a receiver's schema. It is always the one in the state
+ * folder, even if the environment names a fleet's database.
+ */
 export async function withReviewStore<T>(
   stateFolder: string,
   work: (store: Store) => Promise<T>,
 ): Promise<T> {
-  // Loaded only here, since most boxes never have one.
+  // Imported on demand, since most boxes never have a review store.
   const { openStore } = await import("../../shore/store/store.ts");
   const store = await openStore(reviewFolder(stateFolder), { create: true }).catch((error: unknown) => {
     throw new UsageError(messageOf(error));
   });
-  // The service has to read it too, and it does not run as root.
+  // The service has to read the store too, and does not run as root.
   if (process.geteuid?.() === 0) {
     const { uid, gid } = statSync(stateFolder);
     for (const name of [".", ...readdirSync(store.folder)])

@@ -26,43 +26,10 @@ const EXTENSIONS: Partial<Record<FormatName, string>> = {
   geojson: "geojson",
 };
 
-/** A folder as a tar stream, which unpacks to a folder of the same name. */
-function archive(folder: string): Readable {
-  const tar = pack();
-  const addFiles = async (): Promise<void> => {
-    for (const name of (await readdir(folder, { recursive: true })).sort()) {
-      const file = path.join(folder, name);
-      const found = await stat(file);
-      if (!found.isFile()) continue;
-      const entry = tar.entry({ name: path.join(path.basename(folder), name), size: found.size });
-      await pipeline(createReadStream(file), entry);
-    }
-    tar.finalize();
-  };
-  addFiles().catch((error: Error) => tar.destroy(error));
-  return Readable.from(tar, { objectMode: false });
-}
-
-/** `name` is what people know the file by. */
-export async function readLogbookFile(
-  file: string,
-  name: string,
-  { vessel, list, options }: LogbookReading,
-): Promise<Logbook> {
-  const { data, error } = logbookOptionsSchema.safeParse(options);
-  if (!data)
-    throw new Refusal(
-      400,
-      `--${error.issues[0]?.path.join().replace(/[A-Z]/g, "-$&").toLowerCase()}: ${error.issues[0]?.message}.`,
-    );
-  try {
-    return { file: name.slice(0, 200), ...(await readLogbook(file, vessel, list, data)) };
-  } catch (error) {
-    throw error instanceof LogError ? new Refusal(422, `${name}: ${error.message}.`) : error;
-  }
-}
-
-/** The exporters, the logbook's reader, ffmpeg and the model, for the review page. `folder` is theirs alone: they clear it first and last. */
+/**
+ * The exporters, the logbook's reader, ffmpeg and the model, for the review page. `folder` must hold nothing
+ * else, since it is deleted on opening and on closing.
+ */
 export async function openReviewTools(
   settings: FfmpegSettings,
   folder = path.join(os.tmpdir(), `deckwatch-review-${randomUUID()}`),
@@ -113,4 +80,40 @@ export async function openReviewTools(
     playable: (sha256, locate) => copies.of(sha256, locate),
     close: () => Promise.all([copies.close(), viewing.close(), embedder.close()]).then(clear),
   };
+}
+
+/** A folder as a tar stream, which unpacks to a folder of the same name. */
+function archive(folder: string): Readable {
+  const tar = pack();
+  const addFiles = async (): Promise<void> => {
+    for (const name of (await readdir(folder, { recursive: true })).sort()) {
+      const file = path.join(folder, name);
+      const found = await stat(file);
+      if (!found.isFile()) continue;
+      const entry = tar.entry({ name: path.join(path.basename(folder), name), size: found.size });
+      await pipeline(createReadStream(file), entry);
+    }
+    tar.finalize();
+  };
+  addFiles().catch((error: Error) => tar.destroy(error));
+  return Readable.from(tar, { objectMode: false });
+}
+
+/** `name` is the file's name as the user knows it, for messages and the review log. */
+export async function readLogbookFile(
+  file: string,
+  name: string,
+  { vessel, list, options }: LogbookReading,
+): Promise<Logbook> {
+  const { data, error } = logbookOptionsSchema.safeParse(options);
+  if (!data)
+    throw new Refusal(
+      400,
+      `--${error.issues[0]?.path.join().replace(/[A-Z]/g, "-$&").toLowerCase()}: ${error.issues[0]?.message}.`,
+    );
+  try {
+    return { file: name.slice(0, 200), ...(await readLogbook(file, vessel, list, data)) };
+  } catch (error) {
+    throw error instanceof LogError ? new Refusal(422, `${name}: ${error.message}.`) : error;
+  }
 }

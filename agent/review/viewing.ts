@@ -1,4 +1,4 @@
-// What the review page needs of a video beyond playing it, and a box's own recordings cut for it to play.
+// Video work for the review page: single frames, following a drawn box, and clips from a box's recordings.
 
 import { mkdir, mkdtemp, readFile, rm } from "node:fs/promises";
 import path from "node:path";
@@ -101,7 +101,10 @@ export class Viewing {
     });
   }
 
-  /** A span of a camera's own recordings as one MP4. Undefined where they are not attached. `key` names its content. */
+  /**
+   * A span of a camera's recordings as one MP4. Undefined if they are not attached. `key` is a digest of its
+   * footage.
+   */
   cut(ledger: Ledger, camera: string, span: Span): Promise<(Clip & { key: string }) | undefined> {
     return this.inTurn(async (signal) => {
       const needs = needsOf(ledger, camera, span);

@@ -10,8 +10,9 @@ export type Poll =
   | { condition: "empty" | "absent" | "hung"; problem: string };
 
 /**
- * Looks a folder over from a child process. That can be killed when a share hangs, where Node's own calls would
- * each keep one of its few threads for ever, and it lists a large tree in a fraction of their time.
+ * Polls a folder for changes by running `find`. A child process can be killed when a share hangs, whereas
+ * each of Node's own calls would block one of its few threads for ever. `find` also lists a large tree far
+ * faster.
  */
 export class Poller {
   private child: ChildProcess | undefined;
@@ -24,7 +25,7 @@ export class Poller {
   /** Passes over the folders in `except`. */
   async poll(except: readonly string[], signal: AbortSignal): Promise<Poll> {
     const hung: Poll = { condition: "hung", problem: `it has not answered for ${this.hungSeconds} s` };
-    // A process stuck on a dead drive outlives SIGKILL, and one of those is enough.
+    // A process stuck on a dead drive outlives SIGKILL, so no other is started until it ends.
     if (this.child) return hung;
     const silence = new AbortController();
     const timer = setTimeout(() => silence.abort(), this.hungSeconds * 1000);
@@ -40,7 +41,7 @@ export class Poller {
 
   private async list(
     except: readonly string[],
-    patience: NodeJS.Timeout,
+    hungTimer: NodeJS.Timeout,
     signal: AbortSignal,
   ): Promise<Poll> {
     const child = spawnChild("find", findArguments(this.root, except), {
@@ -55,7 +56,7 @@ export class Poller {
     const hash = createHash("sha1");
     let [entries, complaint] = [0, ""];
     child.stdout?.on("data", (block: Buffer) => {
-      patience.refresh();
+      hungTimer.refresh();
       hash.update(block);
       for (let at = block.indexOf(0); at !== -1; at = block.indexOf(0, at + 1)) entries++;
     });

@@ -16,7 +16,7 @@ export interface Placement {
   /** Its start if it belongs to the second pass of a repeated hour. */
   otherStartMs?: number;
   position?: Position;
-  /** A recorder's lesser copy of its main stream. */
+  /** The file is a recorder's low-quality copy of its main stream. */
   substream?: boolean;
   chapter?: number;
 }
@@ -34,17 +34,17 @@ export interface VideoFacts {
   clockJumpsMs: number[];
   /** The longest time from a keyframe to the next. Earlier releases left it out. */
   keyframeGapMs?: number;
-  /** Earlier releases left it out, and held timestamps against nothing. */
+  /** Whether the sound is as long as the video. Earlier releases left it out, and made no such check. */
   agreesWithSound?: boolean;
-  /** Its frames a second, where they come evenly. */
+  /** The frame rate, if the frames are evenly spaced. */
   steadyRate?: number | undefined;
   /** Of a file's first camera: which of the file's other video streams are cameras too. */
   otherChannels?: number[] | undefined;
-  /** A digest of the sizes of its first `frames` frames, by which it is known again once it has grown. */
+  /** A digest of the sizes of the first `frames` frames, which identifies the file after it has grown. */
   opening: { frames: number; digest: string };
 }
 
-/** The fields that change in a recording's life. The files in migrations/ explain them. */
+/** The fields that change in a recording's life. The files in ledger/migrations/ explain them. */
 export interface RecordingFields {
   sourceId: number;
   path: Buffer;
@@ -81,13 +81,13 @@ export function fileOf(recording: Pick<Recording, "root" | "path">): Buffer {
   return joinPath(recording.root, recording.path);
 }
 
-/** Whether a recording's file lies where, and as, the ledger has it. */
+/** Whether a recording's file has the path, size and modification time that the ledger holds. */
 export async function isInPlace(recording: Recording): Promise<boolean> {
   const now = recording.gone ? undefined : await stat(fileOf(recording)).catch(() => undefined);
   return now?.size === recording.bytes && Math.round(now.mtimeMs) === recording.modifiedMs;
 }
 
-/** All that is assumed about a recording's times, or speaks against them. */
+/** Every assumption and doubt about a recording's times. */
 export function doubtsOf({ placement, video, dateDoubt, lengthDoubt }: Recording): string[] {
   return [dateDoubt, placement?.doubt, video?.assumed, lengthDoubt].flatMap((doubt) => doubt || []);
 }

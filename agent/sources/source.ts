@@ -6,9 +6,9 @@ import { causeOf, UsageError } from "../platform/errors.ts";
 
 /** A drive or folder that holds recordings. It is only ever read. */
 export interface Source {
-  /** What it is known by, wherever it is mounted. */
+  /** The source's identity, which is the same wherever it is mounted. */
   readonly key: string;
-  /** Stands for its top folder in names, and so is the camera of files that lie there and name none. */
+  /** Replaces the root folder in naming, so it is the camera of top-level files whose names give none. */
   readonly name: string;
   readonly root: string;
   /** False once it has been pulled. Asked before any failure is blamed on a file. */

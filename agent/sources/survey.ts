@@ -4,23 +4,10 @@ import { type Listing, type SourceFile, type WalkOptions, walk } from "./walk.ts
 
 export interface Survey extends Omit<Listing, "files" | "deferred"> {
   recordings: SourceFile[];
-  /** The paths of point clouds, volumes and photos. There can be so many that their sizes must wait. */
+  /** The paths of point clouds, volumes and photos. There can be so many that their sizes are read later. */
   companions: Buffer[];
   /** Logs, tables and whatever else is not video. */
   others: SourceFile[];
-}
-
-/** Lists a source. It reads no video and changes nothing. */
-export async function survey(source: Source, options: WalkOptions): Promise<Survey> {
-  const isDeferred = (name: string): boolean => COMPANION_EXTENSION.test(name);
-  const { files, deferred, ...rest } = await walk(source.root, { ...options, isDeferred });
-  const found: Survey = { ...rest, recordings: [], companions: deferred, others: [] };
-  for (const file of files) {
-    options.signal.throwIfAborted();
-    ((await isRecording(source.root, file)) ? found.recordings : found.others).push(file);
-  }
-  if (!(await source.isAttached())) throw new SourceGoneError(source);
-  return found;
 }
 
 const VIDEO_EXTENSION =
@@ -37,10 +24,24 @@ const SIGNATURES = [
   /^G.{187}G.{187}G/s,
   /^(DHAV|DAHUA|IMKH|FLV)/,
 ];
+
 // Matroska, ASF, MPEG-PS, and the first parameter set of raw H.264 and H.265.
 const HEX_SIGNATURES = /^(1a45dfa3|3026b275|000001ba|00000001(67|27|09|4001|4601))/;
 
-/** Whether a file is a recording: by its extension, so that a broken one is reported, or else by its first bytes. */
+/** Lists a source. It reads no video and changes nothing. */
+export async function survey(source: Source, options: WalkOptions): Promise<Survey> {
+  const isDeferred = (name: string): boolean => COMPANION_EXTENSION.test(name);
+  const { files, deferred, ...rest } = await walk(source.root, { ...options, isDeferred });
+  const found: Survey = { ...rest, recordings: [], companions: deferred, others: [] };
+  for (const file of files) {
+    options.signal.throwIfAborted();
+    ((await isRecording(source.root, file)) ? found.recordings : found.others).push(file);
+  }
+  if (!(await source.isAttached())) throw new SourceGoneError(source);
+  return found;
+}
+
+/** Tells a recording by its extension, so that a broken one is reported, or else by its first bytes. */
 export async function isRecording(root: string, file: SourceFile): Promise<boolean> {
   const name = file.path.toString("latin1");
   if (VIDEO_EXTENSION.test(name)) return true;

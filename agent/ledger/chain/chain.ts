@@ -12,7 +12,7 @@ import { clockOf } from "../clock.ts";
 import type { Ledger } from "../ledger.ts";
 import { enqueue } from "../outbox/outbox.ts";
 
-/** A batch grows to about this, so that it still fits between two cuts of a poor link. */
+/** A batch grows to about this size, so that it can still be sent between two dropouts of a poor link. */
 const BATCH_BYTES = 4000;
 const ENVELOPE_BYTES = 320;
 
@@ -21,7 +21,7 @@ type Run = { first: number; last: number };
 
 const SELECT = `SELECT chain_id AS chain, public_key AS key, number AS first, previous, entry, signature FROM chain`;
 
-/** Null for text that has been tampered with until it is no longer JSON. It must not stop the agent. */
+/** Parses stored JSON. Gives null if tampering has made it invalid, since that must not stop the agent. */
 export function parseStored(json: string | null): unknown {
   try {
     return JSON.parse(json ?? "null");
@@ -30,7 +30,7 @@ export function parseStored(json: string | null): unknown {
   }
 }
 
-/** The latest entry for a recording or an event, without its mark of taint. Undefined once it has been removed. */
+/** The latest entry for a recording or an event, without its `tainted` flag. Undefined after a removal. */
 export function standingEntry(ledger: Ledger, id: number | string): object | undefined {
   const sql = "SELECT entry FROM chain WHERE subject = ? ORDER BY number DESC LIMIT 1";
   const row = ledger.get<{ entry: string }>(sql, id);
@@ -38,14 +38,15 @@ export function standingEntry(ledger: Ledger, id: number | string): object | und
   return entry?.kind === "removal" ? undefined : entry;
 }
 
-/** Whether the chain's last word on a recording or an event is `entry`. */
+/** Whether `entry` equals the chain's latest entry for a recording or an event. */
 export function agreesWithChain(ledger: Ledger, id: number | string, entry: Entry | undefined): boolean {
   return sha256OfJson(standingEntry(ledger, id)) === sha256OfJson(entry);
 }
 
 /**
- * Signs an entry and queues it. Call it in the transaction that stores what it describes.
- * Without `wasSound`, the agent's next change to a row would put its signature under someone else's edit.
+ * Signs an entry and queues it. Call it in the transaction that stores what the entry describes. `wasSound`
+ * says whether the row agreed with the chain before this change. If not, the entry is marked as tainted, so
+ * that the agent does not put its signature under someone else's edit.
  */
 export function appendEntry(ledger: Ledger, content: Entry, wasSound: boolean): void {
   const { secret, publicKey } = ledger.signingKey;
@@ -63,7 +64,7 @@ export function appendEntry(ledger: Ledger, content: Entry, wasSound: boolean): 
   queueEntry(ledger, number, Buffer.byteLength(json) + 1, head?.key === publicKey);
 }
 
-/** An entry joins the latest batch, unless that is full or has already gone somewhere. */
+/** An entry joins the latest batch, unless that batch is full, has been delivered or has failed. */
 function queueEntry(ledger: Ledger, number: number, bytes: number, hasSameKey: boolean): void {
   const open = ledger.get<{ first: number; bytes: number }>(
     `SELECT body ->> 'first' AS first, bytes FROM outbox
@@ -79,7 +80,7 @@ function queueEntry(ledger: Ledger, number: number, bytes: number, hasSameKey: b
   enqueue(ledger, { kind: "chain", subjectId: String(batch.first), body, bytes: batch.bytes + bytes });
 }
 
-/** Undefined if none of its entries is left. */
+/** The batch for a run of entries. Undefined if none of them is in the ledger. */
 export function batchOf(ledger: Ledger, run: Run): ChainBatch | undefined {
   const rows = ledger.all<Row>(`${SELECT} WHERE number BETWEEN ? AND ? ORDER BY number`, run.first, run.last);
   return rows.length > 0 ? joinRows(rows) : undefined;
@@ -91,7 +92,7 @@ function joinRows(rows: readonly Row[]): ChainBatch {
   return { chain, key, first, previous, entries, signature: (rows.at(-1) as Row).signature };
 }
 
-/** Every entry as a batch of one, so that each is held against its own signature. */
+/** Every entry as a batch of one, so that each is checked against its own signature. */
 export function singleBatches(ledger: Ledger): ChainBatch[] {
   return Array.from(ledger.iterate<Row>(`${SELECT} ORDER BY number`), (row) => joinRows([row]));
 }
@@ -112,7 +113,7 @@ export function chainMessagesAfter(ledger: Ledger, number: number): Message[] {
     .map((body) => ({ kind: "chain", body }));
 }
 
-/** The numbers of entries that are filed under another subject than their own. */
+/** The numbers of the entries whose `subject` column differs from the id in the entry itself. */
 export function misfiledEntries(ledger: Ledger): number[] {
   const sql = "SELECT number FROM chain WHERE subject IS NOT iif(json_valid(entry), entry ->> 'id', subject)";
   return ledger.all<{ number: number }>(sql).map(({ number }) => number);

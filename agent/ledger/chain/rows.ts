@@ -9,7 +9,7 @@ type Row = Omit<RecordingEntry, "kind" | "path" | "gone" | "coverage"> & {
   rest: string;
 };
 
-/** A recording's entry as its rows now read. One that is still waiting for its first verdict has none. */
+/** A recording's entry as its rows now read. Undefined while it is pending and not yet in the chain. */
 export function entryOfRecording(ledger: Ledger, id: number): RecordingEntry | undefined {
   const row = ledger.get<Row>(
     `SELECT id, source_id AS source, path, bytes, sha256, status, gone, camera, start_ms AS startMs,
@@ -59,7 +59,7 @@ export interface EventRow {
   message: string | null;
 }
 
-/** The events that have been published, or that say so. */
+/** The events that have a message, or whose other columns claim that they were published. */
 export function publishedRows(ledger: Ledger): IterableIterator<EventRow> {
   return ledger.iterate(
     `SELECT id, kind, camera, label, analysis_id AS analysis, start_ms AS startMs, end_ms AS endMs, state, stands,

@@ -24,7 +24,7 @@ export function readKeyFile(file: string): SigningKey | undefined {
   }
 }
 
-/** It is synchronous, since the key has to be on disk before the transaction that first uses it commits. */
+/** Synchronous, since the key has to be on disk before the transaction that first uses it commits. */
 export function createKeyFile(file: string): SigningKey {
   const { privateKey } = generateKeyPairSync("ed25519");
   const partial = `${file}.partial`;

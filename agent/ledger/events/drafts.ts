@@ -5,8 +5,8 @@ import type { Span } from "../../protocol/time.ts";
 import type { Ledger } from "../ledger.ts";
 import { FILES_ARE } from "./events.ts";
 
-/** Which events a list of findings speaks for: those of these kinds on this camera that touch the span. */
-export interface Scope extends Span {
+/** The events that a list of findings replaces: those of these kinds on this camera that touch the span. */
+interface Scope extends Span {
   camera: string | null;
   kinds: readonly string[];
 }
@@ -19,7 +19,7 @@ export function eventSpansIn(ledger: Ledger, scope: Scope): (Span & { id: string
   return ledger.all(sql, { ...scope, kinds: JSON.stringify(scope.kinds) });
 }
 
-/** Stores a finding as a draft, unless it has been published just so. Returns the event's id. */
+/** Stores a finding as a draft, unless the same finding is already published. Returns the event's id. */
 export function draft(ledger: Ledger, finding: Finding): string {
   const { kind, camera, label, analysisId = null, startMs, endMs } = finding;
   const id = idOf(finding);
@@ -33,7 +33,9 @@ export function draft(ledger: Ledger, finding: Finding): string {
   return id;
 }
 
-/** Makes `findings` the events of a scope. Others vanish if never published, and are marked obsolete if they were. */
+/**
+ * Makes `findings` the events of a scope. Others vanish if never published, and otherwise become obsolete.
+ */
 export function replaceFindings(ledger: Ledger, scope: Scope, findings: readonly Finding[]): void {
   ledger.transaction(() => {
     const kept = new Set(findings.map((finding) => draft(ledger, finding)));
@@ -44,14 +46,14 @@ export function replaceFindings(ledger: Ledger, scope: Scope, findings: readonly
   });
 }
 
-/** Has the published events that touch `span` described afresh. Only those that then differ get a new revision. */
+/** Makes drafts of the published events that touch `span`. Only a changed message gets a new revision. */
 export function markDescriptionsStale(ledger: Ledger, span: Span, camera?: string): void {
   const sql = `UPDATE events SET state = 'draft' WHERE ${camera === undefined ? "" : "camera = @camera AND"}
     end_ms >= @startMs AND +start_ms <= @endMs AND +state = 'published'`;
   ledger.run(sql, { ...span, camera });
 }
 
-/** Has the events that borrow from one described afresh, and returns their ids. They all touch `span`. */
+/** Makes drafts of the events that borrow from event `id`, and returns their ids. They all touch `span`. */
 export function markBorrowersStale(ledger: Ledger, id: string, camera: string | null, span: Span): string[] {
   const sql = `UPDATE events SET state = 'draft'
     WHERE camera IS @camera AND end_ms >= @startMs AND +start_ms <= @endMs
@@ -60,7 +62,7 @@ export function markBorrowersStale(ledger: Ledger, id: string, camera: string | 
   return ledger.all<{ id: string }>(sql, { ...span, camera, id }).map((row) => row.id);
 }
 
-/** Has one event's files cut afresh. */
+/** Makes a draft of a published event, and marks its files to be cut again. */
 export function markFilesStale(ledger: Ledger, id: string): void {
   ledger.run("UPDATE events SET state = 'draft', cut_key = NULL WHERE id = ? AND state = 'published'", id);
 }

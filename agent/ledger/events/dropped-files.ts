@@ -1,18 +1,18 @@
-// Undelivered files that give way when the spool is full, and their return.
+// Chooses the undelivered files to delete when the spool is full, and those to cut again when there is room.
 import { FILE_KINDS, type FileKind } from "../../protocol/event.ts";
 import type { Ledger } from "../ledger.ts";
 import { FILES_ARE } from "./events.ts";
 import { markPruned, type SpooledFile } from "./files.ts";
 
-/** What can become of a waiting file. */
+/** What decides whether a waiting file will be sent, and whether it could be cut again. */
 export interface Prospects {
-  /** The kinds that go only if someone asks for them. */
+  /** The kinds that are sent only on request. */
   leftOut: readonly FileKind[];
   /** The sources from which files can be cut now. */
   sourceIds: readonly number[];
 }
 
-/** The waiting files of one kind and label, which are sent oldest first. */
+/** A queue: the waiting files of one kind and label, which are sent oldest first. */
 export interface Line {
   kind: FileKind;
   label: string;
@@ -37,7 +37,9 @@ export function waitingLines(ledger: Ledger): Line[] {
   return lines.filter(({ kind }) => FILE_KINDS.includes(kind));
 }
 
-/** The files of a line that will not be sent or can be cut again, newest first. None that was asked for. */
+/**
+ * The files of a queue that will not be sent or can be cut again, newest first. Requested files are spared.
+ */
 export function droppableFiles(
   ledger: Ledger,
   prospects: Prospects,
@@ -52,7 +54,7 @@ export function droppableFiles(
   );
 }
 
-/** Of the events that could be cut again, the one that has waited longest, and how much of it is to be sent. */
+/** The longest-waiting event that could be cut again, and how many of its bytes are to be sent. */
 export function longestWaiting(
   ledger: Ledger,
   prospects: Prospects,
@@ -94,7 +96,7 @@ export function droppedTotals(ledger: Ledger): DroppedTotal[] {
   return ledger.all("SELECT kind, count(*) AS items, sum(bytes) AS bytes FROM dropped_files GROUP BY kind");
 }
 
-/** How much is to be sent of what is in the spool, or is being cut again for it. */
+/** The bytes that are to be sent, of files that are in the spool or are being cut again. */
 export function wantedBytes(ledger: Ledger, prospects: Prospects): number {
   const sql = `SELECT
     (SELECT total(file.bytes) FROM ${WAITING_FILES} WHERE waiting AND ${IS_WANTED})
@@ -104,8 +106,8 @@ export function wantedBytes(ledger: Ledger, prospects: Prospects): number {
 }
 
 /**
- * Events whose dropped files are to be sent and can be cut again, with the size of those. One that has been tried
- * in vain is left to `retryIncompleteFiles`.
+ * The events whose dropped files are to be sent and can be cut again, with the size of those files. An event
+ * whose cut has already failed is left to `retryIncompleteFiles`.
  */
 export function restorableEvents(
   ledger: Ledger,

@@ -9,20 +9,29 @@ import { enqueue, queueLabelOf } from "../outbox/outbox.ts";
 import { pathOfCompanion, pathOfFile } from "./files.ts";
 
 /**
- * A `draft` waits to be published: it is new, its finding has changed, or its description or files are stale. One that
- * was published and is no longer found is `obsolete`, and is `withdrawn` once whatever takes its place is out.
+ * A `draft` waits to be published: it is new, its finding has changed, or its description or files are stale.
+ * A published event that is no longer found is `obsolete`, and is `withdrawn` once its replacements are
+ * published.
  */
 export type EventState = "draft" | "published" | "obsolete" | "withdrawn";
 
 /**
  * Whether an event's files still fit it.
  * - `stale`: they are to be cut when it is next published. An event that has no files stays so.
- * - `incomplete`: some footage was out of reach or unreadable, so they are tried again when a source returns.
- * - `current`: they are kept for as long as `key`, a digest of what they were cut from and for, stays the same.
+ * - `incomplete`: some footage was out of reach or unreadable, so they are retried when a source returns.
+ * - `current`: they are kept while `key`, a digest of what they were cut from and for, stays the same.
  */
 export type FilesState = { state: "stale" } | { state: "incomplete" } | { state: "current"; key: string };
 
-// One column holds all three, so that a partial index finds the incomplete.
+export interface StoredEvent {
+  id: string;
+  state: EventState;
+  finding: Finding;
+  message: Event | null;
+  files: FilesState;
+}
+
+// The `cut_key` column encodes all three states, so that a partial index can find the incomplete events.
 export const FILES_ARE = { incomplete: "cut_key = ''", current: "cut_key != ''" };
 
 function filesStateIn(column: string | null): FilesState {
@@ -32,14 +41,6 @@ function filesStateIn(column: string | null): FilesState {
 
 function columnOf(files: FilesState): string | null {
   return files.state === "current" ? files.key : { stale: null, incomplete: "" }[files.state];
-}
-
-export interface StoredEvent {
-  id: string;
-  state: EventState;
-  finding: Finding;
-  message: Event | null;
-  files: FilesState;
 }
 
 export function getEvent(ledger: Ledger, id: string): StoredEvent | undefined {
@@ -67,7 +68,7 @@ export function eventsTouching(ledger: Ledger, camera: string | null, span: Span
     .flatMap(({ id }) => getEvent(ledger, id) ?? []);
 }
 
-/** Stores how an event now reads. If that is news, it becomes the next revision, and is chained and queued. */
+/** Stores an event's message. If it has changed, it becomes the next revision, and is signed and queued. */
 export function saveMessage(ledger: Ledger, stored: StoredEvent, content: Event, files: FilesState): void {
   const revision = stored.message?.revision ?? 0;
   const isNews = JSON.stringify({ ...content, revision }) !== JSON.stringify(stored.message);
@@ -105,7 +106,10 @@ const FILTERS: Record<keyof EventFilter, string> = {
   analysis: "(analysis_id = @analysis OR @analysis = 'all')",
 };
 
-/** The events that stand, as last published, in start order. Without `findFiles`, every file's path is null. */
+/**
+ * The events that stand (neither withdrawn nor replaced), as last published, in start order. Without
+ * `findFiles`, every file's path is null.
+ */
 export function* listEvents(
   ledger: Ledger,
   filter: EventFilter = {},

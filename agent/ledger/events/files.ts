@@ -1,3 +1,5 @@
+// The ledger's record of the spool's files: where each lies, which event owns it, and which may be pruned.
+
 import path from "node:path";
 import { type Event, type FileKind, ownerOf, type SentKind } from "../../protocol/event.ts";
 import { joinPath, pathText } from "../../sources/source.ts";
@@ -10,6 +12,15 @@ export interface EventFile {
   path: string | null;
   bytes: number;
   sha256: string;
+}
+
+export interface SpooledFile {
+  /** For a companion, this holds the file's hash. */
+  eventId: string;
+  kind: SentKind;
+  /** Below the state folder. */
+  path: string;
+  bytes: number;
 }
 
 export function filesOfEvent(ledger: Ledger, eventId: string): EventFile[] {
@@ -26,7 +37,10 @@ export function pathOfFile(ledger: Ledger, event: Event, kind: FileKind): string
   return event[kind] ? absolutePath(ledger, filesOfEvent(ledger, ownerOf(event, kind)).find(isIt)) : null;
 }
 
-/** Makes `files` an event's files, and queues those that are new or had been dropped. Those it had before are let go. */
+/**
+ * Makes `files` an event's files, and queues those that are new or had been dropped. Files that it no longer
+ * has become loose: they have no owner, and the spool's next sweep deletes them.
+ */
 export function setFilesOfEvent(
   ledger: Ledger,
   event: Pick<Event, "id" | "kind" | "label">,
@@ -61,7 +75,7 @@ export function setFilesOfEvent(
 }
 
 /** Records that a file is in the spool. True if it had been dropped. */
-export function unmarkDropped(ledger: Ledger, eventId: string, kind: FileKind): boolean {
+function unmarkDropped(ledger: Ledger, eventId: string, kind: FileKind): boolean {
   return ledger.run("DELETE FROM dropped_files WHERE event_id = ? AND kind = ?", eventId, kind).changes > 0;
 }
 
@@ -77,20 +91,11 @@ export function looseFiles(ledger: Ledger): string[] {
   return ledger.all<{ path: string }>("SELECT path FROM loose_files").map((row) => row.path);
 }
 
-export interface SpooledFile {
-  /** Of a companion, its hash. */
-  eventId: string;
-  kind: SentKind;
-  /** Below the state folder. */
-  path: string;
-  bytes: number;
-}
-
 export function spoolBytes(ledger: Ledger): number {
   return ledger.get<{ bytes: number }>("SELECT bytes FROM spool_total")?.bytes ?? 0;
 }
 
-/** Records that files have been deleted. Their outbox entries stay, so that `resync` can miss them. */
+/** Records that files have been deleted. Their outbox entries stay, so that `resync` can check for them. */
 export function markPruned(ledger: Ledger, files: readonly Pick<SpooledFile, "eventId" | "kind">[]): void {
   ledger.transaction(() => {
     for (const { eventId, kind } of files) {

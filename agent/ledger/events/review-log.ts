@@ -1,5 +1,5 @@
-// `deckwatch review` works beside the ledger's writer, so it writes its log to a database of its own. The writer
-// copies that into the outbox.
+// `deckwatch review` works beside the ledger's writer, so it writes its log to a database of its own. The
+// writer copies that into the outbox.
 import { existsSync, statSync } from "node:fs";
 import path from "node:path";
 import Database from "better-sqlite3";
@@ -8,10 +8,10 @@ import type { ReviewEntry } from "../../protocol/review/entries.ts";
 import type { Ledger } from "../ledger.ts";
 import { enqueue } from "../outbox/outbox.ts";
 
-/** It lets the outbox's index find the entries. */
+/** The prefix of a review entry's subject id, which lets the outbox's index find these entries. */
 const PREFIX = "review:";
 
-/** The service asks often, and a log seldom changes. */
+/** A cache of the log, which the service reads often and which seldom changes. */
 const lastRead = new WeakMap<Ledger, { stamp: string; entries: ReviewEntry[] }>();
 
 export function reviewFolder(stateFolder: string): string {
@@ -22,7 +22,7 @@ export function reviewFile(stateFolder: string): string {
   return path.join(reviewFolder(stateFolder), "shore.sqlite");
 }
 
-/** Whether the page's database holds verdicts of an earlier release that are not in its log yet, or cannot be read. */
+/** Whether the page's database is unreadable, or holds an earlier release's verdicts outside its log. */
 export function needsUpgrade(stateFolder: string): boolean {
   if (!existsSync(reviewFile(stateFolder))) return false;
   let database: Database.Database | undefined;
@@ -50,7 +50,7 @@ function writtenEntries(ledger: Ledger): ReviewEntry[] {
     }
     return lastRead.get(ledger)?.entries ?? [];
   } catch (error) {
-    // Not as its cause, by which damage here would pass for the ledger's.
+    // The error is not attached as `cause`, or damage to this database would pass for damage to the ledger.
     throw new Error(
       `${file} cannot be read (${causeOf(error)}), so work done in "deckwatch review" is not sent`,
     );
@@ -67,7 +67,7 @@ export function queuedReviewEntries(ledger: Ledger): ReviewEntry[] {
   return queued<{ body: string }>(ledger, "body").map(({ body }) => JSON.parse(body));
 }
 
-/** All of this box's entries, in no set order. If the page's database is lost, those that the outbox has. */
+/** All of this box's entries, in no set order. If the page's database is lost, the outbox's are used. */
 export function reviewLog(ledger: Ledger): ReviewEntry[] {
   try {
     const written = writtenEntries(ledger);
@@ -78,7 +78,7 @@ export function reviewLog(ledger: Ledger): ReviewEntry[] {
   return queuedReviewEntries(ledger);
 }
 
-/** Queues what has been written since the last time. False if nothing has. */
+/** Queues the review entries that are not in the outbox yet. False if there are none. */
 export function queueReviewEntries(ledger: Ledger): boolean {
   const written = writtenEntries(ledger);
   if (written.length === 0) return false;

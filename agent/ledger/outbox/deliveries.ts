@@ -1,3 +1,5 @@
+// What each destination has received from the outbox, and what it is to be sent next.
+
 import { isDeepStrictEqual } from "node:util";
 import type { Ledger } from "../ledger.ts";
 import { CATCH_PREFIX, type OutboxKind } from "./outbox.ts";
@@ -14,7 +16,7 @@ export interface Delivery {
   isCatch: 0 | 1;
 }
 
-/** An entry that has failed this often goes alone, after others of its kind. Any more, and it goes last. */
+/** After this many failures an entry is sent alone, behind others of its kind. After more, it goes last. */
 export const SUSPECT_FAILURES = 2;
 
 const IS_CATCH = `(outbox.label GLOB '${CATCH_PREFIX}*') IS 1`;
@@ -24,7 +26,8 @@ const WITH_DELIVERIES = "outbox LEFT JOIN deliveries ON outbox_id = outbox.id AN
 const REQUESTED =
   "SELECT id FROM requested_files r CROSS JOIN outbox o ON subject_id = event_id AND o.kind = r.kind";
 
-// An entry waits until it has gone somewhere, and everywhere that takes its kind. A pruned file cannot go.
+// An entry waits until at least one destination has it, and so does every destination that takes its kind. A
+// pruned file cannot be sent, and so does not wait.
 const UPDATE_WAITING = `
   UPDATE outbox SET waiting =
     NOT EXISTS (SELECT 1 FROM event_files WHERE event_id = subject_id AND kind = outbox.kind AND path IS NULL)
@@ -33,7 +36,7 @@ const UPDATE_WAITING = `
       OR EXISTS (SELECT destination FROM routes WHERE kind = outbox.kind
         EXCEPT SELECT destination FROM deliveries WHERE outbox_id = outbox.id AND delivered))`;
 
-/** Records which destinations there are. One that is new is owed everything that the box still has. */
+/** Records which destinations take which kinds. A new destination is owed all that the box still has. */
 export function setRoutes(
   ledger: Ledger,
   destinations: readonly { name: string; kinds: readonly OutboxKind[] }[],
@@ -57,7 +60,7 @@ export interface QueueQuery {
   carried: readonly OutboxKind[];
   /** Those of `kinds` of which only catches may go. */
   reserved?: readonly OutboxKind[];
-  /** Within a kind, labels with higher numbers go first. Others count as 0. Among equals, catches do. */
+  /** Within a kind, labels with higher numbers go first, and unlisted ones count as 0. Catches win a tie. */
   priority: Readonly<Record<string, number>>;
   privateLabels: PrivateLabels;
   exceptIds: readonly number[];
@@ -69,8 +72,8 @@ const IS_AFFORDED = `(${IS_CATCH} OR outbox.kind NOT IN (SELECT value FROM json_
 const IS_SENDABLE = `waiting AND delivered IS NOT 1 AND NOT ${IS_WITHHELD}
   AND outbox.id NOT IN (SELECT value FROM json_each(@exceptIds))`;
 
-// Entries of one kind and label go oldest first unless they have failed or been requested, so the rest of a
-// long backlog need not be read.
+// The entries that could be next: the oldest of each kind and label, and any that failed or were requested.
+// The rest of a long backlog need not be read.
 const CONTENDERS = `
   SELECT head.id
   FROM (SELECT kind, label FROM backlog AS outbox
@@ -122,9 +125,8 @@ export function owedTo(
 }
 
 /**
- * A page of every entry, sent or not, whose event or day starts, or which was made, at `sinceMs` or later.
- * What privacy keeps on board is left out, unless it can go once it has been blurred. So are dropped files, which
- * there is no room to cut again.
+ * A page of the entries, sent or not, that date from `sinceMs` or later. Entries that privacy withholds are
+ * left out, unless they can go once blurred. So are dropped files, since there is no room to cut them again.
  */
 export function deliveriesAfter(
   ledger: Ledger,

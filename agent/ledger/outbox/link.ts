@@ -8,7 +8,7 @@ export interface Counts {
 }
 
 export interface Usage extends Counts {
-  /** Where the time last leapt from, and what the leap cleared, in case it proves false. */
+  /** The time before the clock's last jump, and the counts that the jump cleared, in case it proves false. */
   leap?: Counts;
 }
 
@@ -40,7 +40,7 @@ export function saveChosenProfile(ledger: Ledger, name: string | null): void {
   });
 }
 
-/** Whether an earlier release was known to the broker, by a client id that may be longer than today's. */
+/** Whether the MQTT client id of an earlier release, which may be longer than a new one, must be kept. */
 export function keepsClientId(ledger: Ledger): boolean {
   return ledger.get("SELECT 1 FROM keeps_client_id") !== undefined;
 }

@@ -5,7 +5,7 @@ import type { Ledger } from "../ledger.ts";
 
 export type OutboxKind = MessageKind | SentKind;
 
-export type OutboxEntry =
+type OutboxEntry =
   | {
       kind: "event" | FileKind;
       /** The event's id. */
@@ -40,7 +40,7 @@ export type OutboxEntry =
       bytes: number;
     };
 
-/** Entries wait in a line for each label. This gives catches lines of their own. */
+/** Entries wait in one queue for each label. This prefix gives catches queues of their own. */
 export const CATCH_PREFIX = "catch: ";
 
 export function queueLabelOf({ kind, label }: Pick<Event, "kind" | "label">): string {
@@ -70,7 +70,10 @@ export function backlog(ledger: Ledger): { kind: OutboxKind; items: number; byte
   );
 }
 
-/** Has an event's files go on any link profile, first of their kinds. Beside the clip, a preview is not needed. */
+/**
+ * Requests an event's files, so that they go on any link profile, ahead of others of their kinds. The preview
+ * is left out, since the clip goes.
+ */
 export function requestFiles(ledger: Ledger, eventId: string): void {
   ledger.run(
     "INSERT OR IGNORE INTO requested_files SELECT ?, value FROM json_each(?) WHERE value != 'preview'",
@@ -95,10 +98,10 @@ export function latestEntryId(ledger: Ledger, kind: OutboxKind): number | undefi
     ?.id;
 }
 
-export interface EntryContent {
-  /** The event's message, the report, the review log's entry, a companion's name, or which entries of the chain. */
+interface EntryContent {
+  /** The event's message, the report, the review entry, a companion's name, or a range of chain entries. */
   json: string;
-  /** The file's, where the entry is one. Its path is below the state folder, and null once it is pruned. */
+  /** These three are set if the entry is a file. The path is below the state folder, and null once pruned. */
   path: string | null;
   bytes: number | null;
   sha256: string | null;

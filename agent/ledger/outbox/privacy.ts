@@ -7,7 +7,7 @@ export type PrivateLabels = readonly string[] | undefined;
 const IS_UNBLURRED = `outbox.kind IN ('still', 'preview')
   AND (SELECT message ->> ('$.' || outbox.kind || '.blurred') FROM events WHERE id = subject_id) IS NOT 1`;
 
-/** True of what goes only on request, if at all, where privacy is on. It needs only `kind` and `label`. */
+/** True of the entries that privacy allows only on request, or never. It reads only `kind` and `label`. */
 export const IS_ORIGINAL = `outbox.kind IN ('clip', 'companion')
   OR outbox.kind = 'masks' AND outbox.label IN (SELECT value FROM json_each(@people))`;
 

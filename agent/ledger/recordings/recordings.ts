@@ -14,7 +14,8 @@ const JSON_FIELDS = ["placement", "header", "video"];
 const FLAG_FIELDS = ["gone", "retryable"];
 
 function fromRow(row: Record<string, unknown>): Recording {
-  // A BLOB would get an allocation of its own, and a large source's leave the heap too broken up to shrink.
+  // The path is selected as hex. Each BLOB would get its own allocation, and a large source's thousands would
+  // fragment the heap so that it could not shrink.
   row.path = Buffer.from(row.path as string, "hex");
   for (const field of JSON_FIELDS) row[field] = JSON.parse((row[field] as string | null) ?? "null");
   for (const field of FLAG_FIELDS) row[field] = row[field] === 1;
@@ -47,7 +48,7 @@ export function recordingsWithHash(ledger: Ledger, sha256: string): Recording[] 
   return selectRecordings(ledger, "WHERE sha256 = ? ORDER BY id", sha256);
 }
 
-/** The first cameras of a source's files that hold more than one. */
+/** The channel 0 recording of each of a source's files that holds more than one camera. */
 export function recordingsWithChannels(ledger: Ledger, sourceId: number): Recording[] {
   return selectRecordings(
     ledger,
@@ -56,7 +57,7 @@ export function recordingsWithChannels(ledger: Ledger, sourceId: number): Record
   );
 }
 
-/** Enough of a source's pending recordings to plan the work by, oldest first. */
+/** A source's pending recordings, oldest first, with only the fields that planning the work needs. */
 export function pendingRecordings(
   ledger: Ledger,
   sourceId: number,

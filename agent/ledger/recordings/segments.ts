@@ -1,3 +1,5 @@
+// Every time in this file is an offset into a recording.
+
 import type { Segment } from "../../events/coverage.ts";
 import type { SummarisedTrack, TrackSummary } from "../../events/track-summary.ts";
 import type { Movement } from "../../events/unseen-crew.ts";
@@ -7,9 +9,7 @@ import type { Ledger } from "../ledger.ts";
 import { noteChange } from "./recordings.ts";
 import { cameras } from "./timeline.ts";
 
-// Every time in this file is an offset into a recording.
-
-export interface StoredTrack {
+interface StoredTrack {
   id: number;
   analysisId: string;
   /** The start of its segment. */
@@ -18,7 +18,7 @@ export interface StoredTrack {
   summary: TrackSummary;
 }
 
-/** Commits one checkpoint. */
+/** Commits one segment with its tracks, as a checkpoint. */
 export function addSegment(
   ledger: Ledger,
   key: { recordingId: number; analysisId: string },
@@ -66,7 +66,7 @@ export function segmentsOf(ledger: Ledger, recordingId: number, analysisId: stri
     .map((row) => ({ ...row, unread: JSON.parse(row.unread), faults: JSON.parse(row.faults) }));
 }
 
-/** Each camera's totals over the last `spanMs` of its footage, by the analyses that stand. */
+/** Each camera's totals over the last `spanMs` of its footage, by each recording's current analysis. */
 export function latestMovement(ledger: Ledger, spanMs: number): (Movement & { camera: string })[] {
   return cameras(ledger).map((camera) => {
     const totals = ledger.get<Movement>(

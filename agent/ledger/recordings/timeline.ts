@@ -8,7 +8,7 @@ export function cameras(ledger: Ledger): string[] {
   return ledger.all<{ camera: string }>(sql).map(({ camera }) => camera);
 }
 
-// The latest recording to start before the span bounds the search, give or take a day for overlaps.
+// The search begins a day before the last recording that starts ahead of the span, to allow for overlaps.
 const TOUCHING = `camera = @camera AND status != 'duplicate' AND r.end_ms >= @startMs AND r.start_ms BETWEEN
   coalesce((SELECT max(start_ms) FROM recordings WHERE camera = @camera AND start_ms < @startMs), @startMs) - 86400000
   AND @endMs`;
@@ -19,7 +19,7 @@ export function recordingsIn(ledger: Ledger, camera: string, span: Span): Placed
 }
 
 /** A recording, with one of its segments if it has any. `unread` and `faults` are JSON, in offsets. */
-export type CoverageRow = [
+type CoverageRow = [
   id: number,
   startMs: number,
   endMs: number,
@@ -28,7 +28,10 @@ export type CoverageRow = [
   ...segment: [fromMs: number, toMs: number, unread: string, faults: string] | [null, null, null, null],
 ];
 
-/** What the daily totals need of those same recordings. Arrays, since a year of objects takes seconds to build. */
+/**
+ * The rows that daily totals need, for the same recordings as `recordingsIn`. They are arrays, since a year
+ * of objects takes seconds to build.
+ */
 export function coverageRows(ledger: Ledger, camera: string, span: Span): CoverageRow[] {
   return ledger.arrays(
     `SELECT id, r.start_ms, r.end_ms, status,
@@ -40,7 +43,7 @@ export function coverageRows(ledger: Ledger, camera: string, span: Span): Covera
   );
 }
 
-/** A camera's main streams that start in `span`, and so many more on each side, in start order. */
+/** A camera's main streams that start in `span`, and up to `more` on each side of it, in start order. */
 export function recordingsAround(
   ledger: Ledger,
   camera: string,
@@ -70,7 +73,7 @@ export function startsOfSource(
   return ledger.all(sql, sourceId);
 }
 
-/** The latest start on each other source whose date is not in doubt. */
+/** The latest start time on each other source, leaving out recordings whose date is in doubt. */
 export function latestStartsElsewhere(ledger: Ledger, sourceId: number): number[] {
   const sql = `SELECT max(start_ms) AS startMs FROM recordings
                WHERE source_id != ? AND start_ms NOT NULL AND date_doubt IS NULL GROUP BY source_id`;
@@ -89,7 +92,10 @@ export function spanToNeighbours(ledger: Ledger, camera: string, span: Span): Sp
   ) as Span;
 }
 
-/** The sources of pending recordings that may reach into `span`. One of unknown length lasts until the next. */
+/**
+ * The sources of pending recordings that may reach into `span`. A recording of unknown length is taken to
+ * last until the next one starts.
+ */
 export function sourcesPendingIn(ledger: Ledger, camera: string, span: Span): number[] {
   const rows = ledger.all<{ id: number }>(
     `SELECT DISTINCT source_id AS id FROM recordings

@@ -1,3 +1,5 @@
+// The ledger's rows for voyage logs and their imports. An import counts only once it is whole.
+
 import { groupBy } from "../../platform/collections.ts";
 import type { Span } from "../../protocol/time.ts";
 import type { Ledger } from "../ledger.ts";
@@ -6,7 +8,7 @@ export interface Log {
   id: number;
   fileKey: string;
   settingsKey: string;
-  /** 1 if a release that understood less was the last to look at it. */
+  /** 1 if it was last read by an earlier release that understood fewer logs, so it must be read again. */
   isStale: number;
   format: string | null;
   problem: string | null;
@@ -15,7 +17,7 @@ export interface Log {
   observationsSha256: string | null;
 }
 
-export interface ObservationCounts {
+interface ObservationCounts {
   fixes: number;
   readings: number;
   intervals: number;
@@ -34,7 +36,7 @@ export interface ListedLog extends ObservationCounts {
   format: string | null;
   problem: string | null;
   note: string | null;
-  /** By cause, with the fixes that were dropped. */
+  /** How many entries were skipped, by cause. Dropped fixes are included. */
   skipped: Record<string, number>;
   startMs: number | null;
   endMs: number | null;
@@ -80,7 +82,7 @@ export function saveContents(
   );
 }
 
-/** The logs that were understood or have a problem, with the totals of what counts. */
+/** The logs that were understood or have a problem, with the totals of their whole imports. */
 export function listLogs(ledger: Ledger): ListedLog[] {
   const rows = ledger.all<Omit<ListedLog, "skipped"> & { skipped: string }>(
     `SELECT logs.id, root, path, format, problem, note, skipped, total(fixes) AS fixes, total(readings) AS readings,
@@ -134,7 +136,7 @@ export function removeImport(ledger: Ledger, importId: number): void {
   ledger.run("DELETE FROM imports WHERE id = ?", importId);
 }
 
-/** A log's imports that count: all of them, or those of the period that the file now holds. */
+/** A log's whole imports: all of them, or only those since the file was last rotated. */
 export function importsOf(ledger: Ledger, logId: number, which: "all" | "current"): Import[] {
   return selectImports(ledger, "log_id = ? AND whole AND rotated <= ?", logId, Number(which === "all"));
 }

@@ -4,7 +4,7 @@ import type { Ledger } from "../ledger.ts";
 
 export interface StoredFix extends Fix {
   importId: number;
-  /** Why it does not count, if it does not. */
+  /** Why screening dropped the fix, or null if it is kept. */
   dropped: string | null;
 }
 
@@ -69,7 +69,7 @@ export function fixTimeBeyond(ledger: Ledger, timeMs: number, count: number): nu
   return ledger.all<Pick<Fix, "timeMs">>(sql, timeMs, Math.abs(count)).at(-1)?.timeMs;
 }
 
-/** Without a cause, the fix counts again. */
+/** Marks a fix as dropped. A null cause restores it. */
 export function setDropped(ledger: Ledger, { timeMs, importId }: StoredFix, cause: string | null): void {
   if (cause) ledger.run("INSERT OR REPLACE INTO dropped_fixes VALUES (?, ?, ?)", timeMs, importId, cause);
   else ledger.run("DELETE FROM dropped_fixes WHERE time_ms = ? AND import_id = ?", timeMs, importId);
@@ -98,13 +98,13 @@ export function readingNames(ledger: Ledger): string[] {
   return rows.map(({ name }) => name);
 }
 
-/** The reading that stands at a time. */
+/** The latest reading at or before a time, unless its `holdMs` has run out. */
 export function readingAt(ledger: Ledger, name: string, timeMs: number): Reading | undefined {
   const latest = "name = ? AND time_ms <= ? ORDER BY time_ms DESC, value DESC, hold_ms DESC LIMIT 1";
   return selectReadings(ledger, latest, name, timeMs).find((found) => timeMs < found.timeMs + found.holdMs);
 }
 
-/** The readings that stand at some time in `span`, in order. */
+/** The readings that are valid at some time in `span`, in order. */
 export function readingsIn(ledger: Ledger, name: string, { startMs, endMs }: Span): Reading[] {
   const before = readingAt(ledger, name, startMs);
   const within = "name = ? AND time_ms > ? AND time_ms < ? ORDER BY time_ms, value, hold_ms";

@@ -16,7 +16,7 @@ import { isInPlace, type Recording } from "../../sources/recording.ts";
 import { pathText } from "../../sources/source.ts";
 import { isReadFailure, withRetries } from "../errors.ts";
 import type { Videos } from "../recordings/videos.ts";
-import type { FileFields, Need, Order } from "./plan.ts";
+import type { CutOrder, FileFields, Need } from "./plan.ts";
 import type { People } from "./privacy.ts";
 import type { Spool } from "./spool.ts";
 
@@ -44,11 +44,27 @@ export interface Cut {
   problem?: string;
 }
 
-interface Request extends Order {
+interface Request extends CutOrder {
   needs: readonly Need[];
 }
 
-/** Cuts an event's files into the spool from whatever footage is in reach. Undefined if it is better to wait. */
+interface Made {
+  kind: FileKind;
+  file: string;
+  /** The file's fields in the event, except for its size and hash. */
+  facts: Record<string, unknown>;
+}
+
+/** The files that were made, and why any other was not. */
+interface Outcome {
+  made: Made[];
+  problems: string[];
+}
+
+/**
+ * Cuts an event's files into the spool from whatever footage can be read. Undefined if the cut should wait
+ * for a source to return.
+ */
 export async function cutEvent(
   parts: CutParts,
   event: StoredEvent,
@@ -107,39 +123,26 @@ async function makeFiles(
   }
 }
 
-export interface Made {
-  kind: FileKind;
-  file: string;
-  /** Its description, but for size and hash. */
-  facts: Record<string, unknown>;
-}
-
-/** The files that were made, and why any other was not. */
-export interface Outcome {
-  made: Made[];
-  problems: string[];
-}
-
 /**
- * Makes an event's files in `folder`. With no footage, that is only its tracks and masks.
- * It throws if there is no clip. A picture that ffmpeg refuses is no reason to lose the others.
+ * Makes an event's files in `folder`. With no footage, that is only its tracks and masks. Throws if the clip
+ * cannot be cut. A failed still or preview is only a problem, so that the other files are kept.
  */
-export async function cutFiles(
+async function cutFiles(
   { ffmpeg, clips, people }: { ffmpeg: Ffmpeg; clips: ClipSettings; people?: People | undefined },
-  { camera, span, sight, kinds, look }: Order,
+  { camera, span, detected, kinds, stillOptions }: CutOrder,
   footage: readonly Footage[],
   folder: string,
   signal: AbortSignal,
 ): Promise<Outcome> {
   const made: Made[] = [];
   const problems: string[] = [];
-  const best = sight?.best;
-  // A silhouette can give a person away.
+  const best = detected?.best;
+  // With privacy on, masks that include a person are left out, since a silhouette can identify someone.
   const masks = best?.masks?.objects.some(({ label }) => people?.labels.includes(label))
     ? undefined
     : best?.masks;
   for (const [kind, content] of [
-    ["tracks", sight?.tracks],
+    ["tracks", detected?.tracks],
     ["masks", masks],
   ] as const) {
     if (!content || !kinds.includes(kind)) continue;
@@ -157,10 +160,10 @@ export async function cutFiles(
     ? [shows, best.timeMs, best.boxes]
     : [first, first.startMs, []];
   // Masks are exact to the pixel, so their still is not scaled.
-  const shot = { video, offsetMs: stillMs - zeroMs, ...(masks ? { maxWidth: masks.width } : look) };
+  const shot = { video, offsetMs: stillMs - zeroMs, ...(masks ? { maxWidth: masks.width } : stillOptions) };
 
   const cutter = new Cutter(ffmpeg, folder, signal);
-  // What to blur in the still is found in the clip, which then has to come first.
+  // With privacy on, the clip is cut first, since the people to blur in the still are detected in the clip.
   const both = people ? undefined : await withRetries(() => cutter.clipWithStill(pieces, shot));
   const clip = both?.clip ?? (await withRetries(() => cutter.clip(pieces)));
   if (kinds.includes("clip")) made.push(madeVideo("clip", clip));
@@ -198,7 +201,7 @@ function madeVideo(kind: FileKind, { file, startMs, endMs, width, height }: Clip
   return { kind, file, facts: { start: isoTime(startMs), end: isoTime(endMs), width, height, blurred } };
 }
 
-export function describeFiles(made: readonly Made[], files: readonly EventFile[]): FileFields {
+function describeFiles(made: readonly Made[], files: readonly EventFile[]): FileFields {
   const fields = FILE_KINDS.map((kind) => {
     const file = files.find((one) => one.kind === kind);
     const facts = made.find((one) => one.kind === kind)?.facts;
@@ -220,8 +223,8 @@ export async function reachableCopy(
   return undefined;
 }
 
-/** Clips already in the spool. They stand in for a drive that has left, when a late file lengthens an event. */
-export async function spooledFootage(
+/** Clips already in the spool. They stand in for a removed drive, when a late file lengthens an event. */
+async function spooledFootage(
   { ledger, ffmpeg }: { ledger: Ledger; ffmpeg: Ffmpeg },
   camera: string,
   span: Span,

@@ -19,28 +19,23 @@ import { accountOf, tracksAround } from "../timeline.ts";
 export type FileFields = Pick<Event, FileKind>;
 
 /** What to cut for one event. */
-export interface Order {
+export interface CutOrder {
   camera: string;
   /** What the clip should show, padding included. */
   span: SharedSpan;
-  sight: Sight | undefined;
-  /** The others it borrows. */
+  detected: Detected | undefined;
+  /** The kinds of file to cut. The event borrows the other kinds. */
   kinds: readonly FileKind[];
-  look: Pick<Shot, "maxWidth" | "isThrifty">;
+  stillOptions: Pick<Shot, "maxWidth" | "isThrifty">;
 }
 
-export interface FilePlan extends Order {
+export interface FilePlan extends CutOrder {
   needs: Need[];
   borrowed: Partial<FileFields>;
-  /** Set where the event that it borrows from has none of a picture to lend. */
+  /** Set if the lending event lacks the clip or still that this event should borrow. */
   borrowingProblem: string | undefined;
   isExcerpt: boolean;
 }
-
-const EXCERPT_MS = 8000;
-const EXCERPT_STILL_SHARE = 0.75;
-/** A still is cut from a clip, in which the people around it are also looked for. */
-const AROUND_STILL_MS = 6000;
 
 /** The readable parts of one recording that a clip needs. */
 export interface Need {
@@ -48,7 +43,28 @@ export interface Need {
   spans: Span[];
 }
 
-/** Latest first: where two recordings overlap, the later is entered at its start, which is a keyframe. */
+/** What the model saw of an event. */
+export interface Detected {
+  tracks: TracksFile;
+  /** The frame in which the event is clearest, with every box of its label. */
+  best?: {
+    timeMs: number;
+    score: number;
+    boxes: Box[];
+    masks?: MasksFile;
+    names: Pick<Event, "species" | "faoCode">;
+  };
+}
+
+const EXCERPT_MS = 8000;
+const EXCERPT_STILL_SHARE = 0.75;
+/** The length of the clip that is cut only for a still. People to blur are also detected in it. */
+const AROUND_STILL_MS = 6000;
+
+/**
+ * The footage for a span, latest first, so that where two recordings overlap the clip enters the later one at
+ * its start, which is a keyframe.
+ */
 export function needsOf(ledger: Ledger, camera: string, span: Span): Need[] {
   return recordingsIn(ledger, camera, span)
     .map((recording) => {
@@ -67,7 +83,7 @@ export function paddedSpanOf({ shown, analysisId }: Finding, clips: ClipSettings
   return shown && widen(shown, analysisId ? clips.paddingSeconds * 1000 : 0);
 }
 
-/** Undefined for an event that has no files. Expects any event that it borrows from to have been published. */
+/** Undefined for an event with no files. Expects any event that it borrows from to have been published. */
 export function planFiles(
   { ledger, clips }: { ledger: Ledger; clips: ClipSettings },
   { id, finding }: StoredEvent,
@@ -75,19 +91,19 @@ export function planFiles(
   const { camera, kind, isLong } = finding;
   const padded = paddedSpanOf(finding, clips);
   if (!padded || camera === null) return undefined;
-  const sight = sightOf(ledger, finding, padded);
+  const detected = detectedIn(ledger, finding, padded);
   const isExcerpt = !!isLong && !clips.wholeSightings && !isRequested(ledger, id);
   const borrows = isLong && !isExcerpt ? undefined : finding.borrows;
   const lender = borrows && getEvent(ledger, borrows.from)?.message;
   const kinds = FILE_KINDS.filter((one) => !borrows?.kinds.includes(one));
 
   const around = (lengthMs: number): Span =>
-    placeAround(sight?.best?.timeMs ?? padded.startMs, lengthMs, padded);
+    placeAround(detected?.best?.timeMs ?? padded.startMs, lengthMs, padded);
   const span = borrows
     ? around(AROUND_STILL_MS)
     : (finding.clip ?? (isExcerpt ? around(EXCERPT_MS) : padded));
   const lent = lender?.clip && { startMs: Date.parse(lender.clip.start), endMs: Date.parse(lender.clip.end) };
-  // An excerpt of another moment is no picture of a crossing.
+  // A crossing borrows files only if the lender's clip, which may be an excerpt, covers it.
   const isShown = kind !== "crossing" || (!!lent && contains(lent, finding));
   const unlent = borrows?.kinds.filter(
     (one) => (one === "clip" || one === "still") && lender && !lender[one],
@@ -96,9 +112,9 @@ export function planFiles(
     camera,
     span,
     needs: kinds.includes("still") ? needsOf(ledger, camera, span) : [],
-    sight: sight && isExcerpt ? sightWithin(sight, lent ?? span) : sight,
+    detected: detected && isExcerpt ? detectedWithin(detected, lent ?? span) : detected,
     kinds,
-    look: lookOf(kind, isExcerpt, clips),
+    stillOptions: stillOptionsOf(kind, isExcerpt, clips),
     borrowed: Object.fromEntries(
       (borrows?.kinds ?? []).map((one) => [one, lender && isShown ? lentFile(lender, one) : null]),
     ),
@@ -109,8 +125,11 @@ export function planFiles(
   };
 }
 
-/** A haul has a still for every catch and for every few minutes of the crew, and those cross even a satellite link. */
-function lookOf(kind: string, isExcerpt: boolean, clips: ClipSettings): Order["look"] {
+/**
+ * Stills of catches and excerpts are kept small. A haul has one for every catch and for every few minutes of
+ * the crew, and they are sent even over a satellite link.
+ */
+function stillOptionsOf(kind: string, isExcerpt: boolean, clips: ClipSettings): CutOrder["stillOptions"] {
   const isCatch = kind === "catch" || kind === "discard";
   if (!isCatch && !isExcerpt) return { maxWidth: clips.stillWidth };
   const wanted = isCatch ? clips.catchStillWidth : Math.round(clips.catchStillWidth * EXCERPT_STILL_SHARE);
@@ -129,21 +148,8 @@ function placeAround(timeMs: number, lengthMs: number, limits: Span): Span {
   return { startMs, endMs: startMs + lengthMs };
 }
 
-/** What the model saw of an event. */
-export interface Sight {
-  tracks: TracksFile;
-  /** The frame in which it is clearest, with each box of its label. */
-  best?: {
-    timeMs: number;
-    score: number;
-    boxes: Box[];
-    masks?: MasksFile;
-    names: Pick<Event, "species" | "faoCode">;
-  };
-}
-
 /** Gathers the boxes of a finding's label, or of its one object, that lie in `span`. */
-export function sightOf(ledger: Ledger, finding: Finding, span: Span): Sight | undefined {
+function detectedIn(ledger: Ledger, finding: Finding, span: Span): Detected | undefined {
   const { camera, analysisId, label, trackId, shown = finding } = finding;
   const trackIds = trackId === undefined ? finding.trackIds : [trackId];
   if (camera === null || analysisId === undefined) return undefined;
@@ -186,11 +192,11 @@ export function sightOf(ledger: Ledger, finding: Finding, span: Span): Sight | u
   };
 }
 
-/** The same, with only the boxes that a clip of `span` shows. */
-export function sightWithin(sight: Sight, { startMs, endMs }: Span): Sight {
+/** Keeps only the track points that a clip of `span` shows. */
+function detectedWithin(detected: Detected, { startMs, endMs }: Span): Detected {
   const [start, end] = [isoTime(startMs), isoTime(endMs)];
-  const tracks = sight.tracks.tracks
+  const tracks = detected.tracks.tracks
     .map((track) => ({ ...track, points: track.points.filter(({ time }) => start <= time && time <= end) }))
     .filter(({ points }) => points.length > 0);
-  return { ...sight, tracks: { tracks } };
+  return { ...detected, tracks: { tracks } };
 }

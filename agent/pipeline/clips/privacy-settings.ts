@@ -13,7 +13,7 @@ export function privacySettings(folder: string) {
 }
 export type PrivacySettings = z.infer<ReturnType<typeof privacySettings>>;
 
-/** The labels whose masks stay on board. `labels` are the privacy model's, and the analysis may rename them. */
+/** The labels whose masks stay on board. `labels` are the privacy model's, which the analysis may rename. */
 export function privateLabelsOf(
   { blur, labels }: PrivacySettings,
   { rename }: LabelMap,

@@ -23,8 +23,8 @@ interface Parts {
 }
 
 /**
- * Finds the people in a clip, with a detector of its own. The analysis cannot be relied on for that: it may look
- * only for fish, ignore part of the picture, or have passed quickly over the clip's padding.
+ * Finds the people in a clip, with a detector of its own. The analysis cannot be relied on for that: it may
+ * look only for fish, ignore part of the picture, or have passed quickly over the clip's padding.
  */
 export class People {
   private constructor(
@@ -33,7 +33,7 @@ export class People {
     readonly labels: readonly string[],
   ) {}
 
-  /** Proves the model. Of the analysis's settings it takes only the runtime and each camera's tiles. */
+  /** Loads the model once, to check it. Of the analysis's settings it takes only the runtime and tiles. */
   static async start(parts: Parts, privacy: PrivacySettings, analysis: DetectorSettings): Promise<People> {
     const { model, labels, confidence } = privacy;
     const { provider, stallSeconds, python, tiles } = analysis;
@@ -55,7 +55,7 @@ export class People {
     return new People(parts, detector, labels);
   }
 
-  /** What to hide in a clip at `stillMs`, which is in UTC, and if `isWhole` all through it. */
+  /** The areas to blur in a clip: around `stillMs`, which is in UTC, or throughout if `isWhole`. */
   async coverFor(
     clip: Clip,
     { camera, stillMs, isWhole }: { camera: string; stillMs: number; isWhole: boolean },
@@ -92,11 +92,11 @@ export class People {
       const found = await this.detector.detect(frame, camera, signal);
       glimpses.push(...found.map(({ box }) => ({ offsetMs: offsetOf(frame.number), box })));
     }
-    // Anyone could be in a frame that could not be looked at.
+    // A frame that is damaged or could not be decoded may show anyone, so all of it is blurred.
     return glimpses.concat([...frames].map((frame) => ({ offsetMs: offsetOf(frame), box: [0, 0, 1, 1] })));
   }
 
-  /** Where any analysis saw people, however faintly: its model may know this deck better. */
+  /** Where any analysis saw people, however low the score, since its model may know this deck better. */
   private tracked(clip: Clip, camera: string): Glimpse[] {
     const { ledger } = this.parts;
     const span = widen(clip, CARRY_MS);

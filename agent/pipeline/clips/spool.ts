@@ -6,7 +6,9 @@ import { moveDurably, sha256OfFile } from "../../platform/files.ts";
 import { FILE_EXTENSIONS, type FileKind } from "../../protocol/event.ts";
 import { isoTime } from "../../protocol/time.ts";
 
-/** The events' files in the state folder. The ledger knows of each before it appears and until it is gone. */
+/**
+ * The events' files in the state folder. Each is in the ledger from before it arrives until it is deleted.
+ */
 export class Spool {
   private readonly scratch: string;
 
@@ -31,7 +33,7 @@ export class Spool {
     }
   }
 
-  /** Moves finished files in. They count as loose until `setFilesOfEvent` gives them their owner. */
+  /** Moves finished files into the spool. They are loose (ownerless) until `setFilesOfEvent` records them. */
   async admit(
     event: { id: string; startMs: number },
     made: readonly { kind: FileKind; file: string }[],

@@ -18,9 +18,9 @@ import type { Identified } from "../recordings/identify.ts";
 import { planSegments } from "./sampling.ts";
 import { type Examined, examineSegment } from "./segment.ts";
 
-export interface ExamineOptions {
+interface ExamineOptions {
   signal: AbortSignal;
-  /** Hears how far into the recording the work has come. */
+  /** Called with the offset into the recording that the work has reached. */
   onReach(offsetMs: number): void;
 }
 
@@ -86,7 +86,7 @@ async function conclude(
       examinedMs,
       analysisId: analysis.id,
     });
-    // The earlier analysis's events now have a replacement to name.
+    // The earlier analysis's events must be published again, with `replacedBy` set.
     if (recording.analysisId)
       markDescriptionsStale(ledger, { startMs, endMs: startMs + video.durationMs }, camera);
   });

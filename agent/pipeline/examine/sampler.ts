@@ -23,13 +23,14 @@ interface Subject {
   sampling: Sampling;
   /** The labels that are followed closely: catches, and whatever else is counted over the line. */
   followed: readonly string[];
-  /** Only catches are told apart by colour. That of a person changes with every pose. */
+  /** Only catches are told apart by colour, since a person's colour changes with every pose. */
   isCatch(label: string): boolean;
 }
 
 /**
- * The latest frames are kept, so that halving need not decode them again. The model starts on each batch of new ones,
- * and what it is shown depends on no more than so many samples to each side.
+ * A ring buffer keeps the latest `frames` decoded frames, so that bisecting between samples need not decode
+ * them again. Inference starts after each `batch` of new frames. The windows to look at are chosen from at
+ * most `neighbours` samples on each side.
  */
 const RING = { frames: 16, batch: 8, neighbours: 48 };
 
@@ -49,7 +50,8 @@ export class Sampler {
     const { detector, camera, view, sampling } = subject;
     const { signal } = options;
     const spares = sampling.maxSkips > 0 && isSparing(detector, camera);
-    // Tiles and lines are for small things, which change too little of a small model's picture.
+    // Tiles and counting lines are for small objects, whose movement the change gate can miss in a small
+    // model's input.
     const seesAll = detector.rulesFor(camera).tiles || (view.line && !spares);
     this.gate = new ChangeGate(seesAll ? 0 : sampling.maxSkips, {
       detect: (frame) => detector.detect(frame, camera, signal),
@@ -74,8 +76,8 @@ export class Sampler {
     return this.samples.get(frame)?.detections ?? [];
   }
 
-  /** Looks at the whole of each frame, and tells `onSound` of those without damage. */
-  async survey(frames: readonly number[], onSound: (frame: DecodedFrame) => void): Promise<void> {
+  /** Samples the whole of each frame, and calls `onSound` for each frame that decoded without damage. */
+  async sampleChecked(frames: readonly number[], onSound: (frame: DecodedFrame) => void): Promise<void> {
     const { decoder, detector, video, camera } = this.subject;
     const { signal, onFrame } = this.options;
     const size = detector.frameSize(video, camera);
@@ -86,8 +88,8 @@ export class Sampler {
     }
   }
 
-  /** Looks at the whole of each frame. */
-  async lookAt(frames: readonly number[]): Promise<void> {
+  /** Samples the whole of each frame, without checking for damage. */
+  async sampleWhole(frames: readonly number[]): Promise<void> {
     const { decoder, detector, video, camera } = this.subject;
     const { signal, onFrame } = this.options;
     const size = detector.frameSize(video, camera);
@@ -97,7 +99,7 @@ export class Sampler {
     }
   }
 
-  /** Looks between samples until all that is followed moves in short steps, and then for what tracks still lack. */
+  /** Adds samples until every followed object moves in short steps, then searches for what tracks lack. */
   async follow(lostAfterMs: number): Promise<Track[]> {
     const { view, followed } = this.subject;
     if (followed.length === 0) return [];
@@ -112,8 +114,8 @@ export class Sampler {
   }
 
   /**
-   * One decoder goes through the places that need a look, and the model works on the latest frames while the next
-   * are decoded. False if there was nothing that it could do.
+   * One decoding pass over the frames that need sampling. Inference runs on the latest frames while the next
+   * are decoded. False if no inference was run.
    */
   private async lookCloser(searches: readonly Search[]): Promise<boolean> {
     const { decoder, detector, video, camera } = this.subject;
@@ -124,7 +126,7 @@ export class Sampler {
     const handOver = async (): Promise<void> => {
       await work;
       work = this.lookAmong([...ring], searches);
-      // Its failure is thrown by the next wait.
+      // A failure is thrown by the next `await work`, and must not count as unhandled until then.
       work.catch(() => {});
     };
     for await (const frame of decoder.frames(video, frames, size, signal, { inOrder: true })) {
@@ -141,7 +143,7 @@ export class Sampler {
     return this.looks > looksBefore;
   }
 
-  /** The frames that need a look, and all that halving could then ask for between the whole samples around them. */
+  /** The frames to sample, and all that bisecting could then need between the whole samples around them. */
   private framesFor(searches: readonly Search[]): number[] {
     const { video, view } = this.subject;
     const samples = this.followed();
@@ -157,7 +159,7 @@ export class Sampler {
     return [...new Set([...wanted, ...around])].sort((a, b) => a - b);
   }
 
-  /** Does all that can be done with these frames. */
+  /** Runs inference on these frames until none of them has a window left to look at. */
   private async lookAmong(frames: readonly DecodedFrame[], searches: readonly Search[]): Promise<void> {
     const [samples, numbers] = [this.followed(), frames.map(({ number }) => number)];
     const indexOf = (frame: number): number => indexAt(samples, frame, (one) => one.frame);
@@ -189,7 +191,10 @@ export class Sampler {
     return untried.filter((frame) => frame >= first);
   }
 
-  /** Adds what a look at some windows showed, or at the whole. Of two boxes on one thing, the surer stays. */
+  /**
+   * Adds the detections from some windows of a frame, or from all of it. Of two boxes on one object, the one
+   * with the higher score stays.
+   */
   private keep(frame: DecodedFrame, found: readonly Detection[], windows?: readonly Window[]): void {
     const { video, isCatch } = this.subject;
     const earlier = this.samples.get(frame.number);

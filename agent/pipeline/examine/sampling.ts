@@ -4,12 +4,12 @@ import { clipTo, contains, joinSpans, type Span, widen } from "../../protocol/ti
 import type { Track } from "../../vision/tracking/tracking.ts";
 
 export interface Sampling {
-  /** The longest time between two frames of the first, coarse look. */
+  /** The longest time between two samples of the first, coarse pass. */
   intervalMs: number;
-  /** The time between frames at an event's edges, and of what moves at the rail. */
+  /** The time between samples at an event's edges, and (`countingStepMs`) of what moves at the rail. */
   edgeStepMs: number;
   countingStepMs: number;
-  /** Of how many pictures in a row the detector may be shown only what has changed. */
+  /** For how many samples in a row the detector may be shown only the parts that have changed. */
   maxSkips: number;
 }
 
@@ -24,14 +24,14 @@ export const samplingSettings = z.strictObject({
 });
 export type SamplingSettings = z.infer<typeof samplingSettings>;
 
-/** A track survives one coarse frame in which its object is missed. */
-export function lostAfterMs(sampling: Sampling): number {
-  return Math.max(1500, sampling.intervalMs * 2.25);
-}
-
 const SEGMENT_MS = 300_000;
 /** Cameras set to a keyframe every 2 s give 2.002 s, or wander a little. */
 const KEYFRAME_SLACK_MS = 100;
+
+/** Long enough for a track to survive one coarse sample in which its object is missed. */
+export function lostAfterMs(sampling: Sampling): number {
+  return Math.max(1500, sampling.intervalMs * 2.25);
+}
 
 /** Divides a recording into checkpoints of about five minutes, each starting on a keyframe. */
 export function planSegments(timeline: Timeline): Span[] {
@@ -44,7 +44,10 @@ export function planSegments(timeline: Timeline): Span[] {
   return starts.map((startMs, index) => ({ startMs, endMs: starts[index + 1] ?? timeline.durationMs }));
 }
 
-/** Frames at most `intervalMs` apart, keyframes wherever one will do. Each stands for the time until the next. */
+/**
+ * The coarse samples: frames at most `intervalMs` apart, and keyframes where possible. Each stands for the
+ * time until the next.
+ */
 export function coarseFrames(
   timeline: Timeline,
   segment: Span,
@@ -73,7 +76,10 @@ export function coarseFrames(
   return planned;
 }
 
-/** A segment's last frame, unless a coarse one is near it. The next segment cannot look back to find an edge. */
+/**
+ * A segment's last frame, unless a coarse sample is near it. The next segment cannot sample this one's frames
+ * to find where an event began.
+ */
 export function closingFrames(timeline: Timeline, coarse: readonly Span[], sampling: Sampling): number[] {
   const last = coarse.at(-1);
   const frame = last && frameAt(timeline, last.endMs - 1);
@@ -82,7 +88,7 @@ export function closingFrames(timeline: Timeline, coarse: readonly Span[], sampl
     : [];
 }
 
-/** Frames to add at the edges of the activity that the coarse ones showed. */
+/** The frames to sample at the start and end of the activity that the coarse samples showed. */
 export function fineFrames(
   timeline: Timeline,
   segment: Span,

@@ -34,8 +34,8 @@ export interface Examined {
 }
 
 /**
- * Looks through one segment, coarse, fine, and then wherever an animal moves. `onFrame` hears how far the
- * coarse look has come.
+ * Examines one segment: coarse samples first, then fine ones at the edges of activity, then more wherever an
+ * animal moves. `onFrame` is called with the share of the coarse samples that is done.
  */
 export async function examineSegment(
   { decoder, detector, analysis }: Pipeline,
@@ -53,7 +53,7 @@ export async function examineSegment(
     .labels.map(({ label }) => label)
     .filter((label) => isCatch(label) || lineFor(counting, camera, label));
   const coarse = coarseFrames(video, span, sampling.intervalMs);
-  // In very slow video, one frame must still be able to follow on from the last.
+  // At a very low frame rate, a track must still survive from one sample to the next.
   const waitsMs = coarse.flatMap((sample) => subtract(sample, video.missing)).map(lengthOf);
   const lostMs = Math.max(lostAfterMs(sampling), ...waitsMs.map((waitMs) => waitMs + 1));
   const qualities = new Map<number, PictureQuality>();
@@ -67,18 +67,18 @@ export async function examineSegment(
       sampler.samplesOf((label) => !followed.includes(label)),
       lostMs,
     );
-  await sampler.survey(
+  await sampler.sampleChecked(
     coarse.map(({ frame }) => frame),
     (frame) => qualities.set(frame.number, measurePicture(frame)),
   );
-  await sampler.lookAt([
+  await sampler.sampleWhole([
     ...fineFrames(video, span, linked(), sampling),
     ...closingFrames(video, coarse, sampling),
   ]);
-  // What only the closing frame shows has yet to have its edges found.
+  // A track that only the closing frame shows still needs fine samples to find its start.
   const lastCoarseMs = coarse.at(-1)?.startMs ?? 0;
   const late = linked().filter((track) => strongSpanOf(track).startMs > lastCoarseMs);
-  await sampler.lookAt(fineFrames(video, span, late, sampling));
+  await sampler.sampleWhole(fineFrames(video, span, late, sampling));
   const animals = await sampler.follow(lostMs);
   const tracks = [...linked(), ...animals];
 
@@ -99,7 +99,7 @@ export async function examineSegment(
         summary: { ...summary, path: isCatch(track.label) ? pathOf(track, video) : undefined },
       };
     })
-    // A track with no strong point matters only where it may continue one in the next segment or the last.
+    // A track with no confident detection matters only if it may continue one in a neighbouring segment.
     .filter(
       ({ summary }) => summary.hits > 0 || summary.startMs < middle.startMs || summary.endMs > middle.endMs,
     );
@@ -110,11 +110,11 @@ export async function examineSegment(
       faults: findFaults(sound),
       ...(person !== undefined && movementIn(sound)),
     },
-    tracks: await lookClosely({ decoder, detector }, { video, camera }, summarised, signal),
+    tracks: await addSpeciesAndMasks({ decoder, detector }, { video, camera }, summarised, signal),
   };
 }
 
-/** Everything in `span` for which no sound frame stands, with its cause. */
+/** The parts of `span` that no undamaged sample stands for, each with its cause. */
 function unreadIn(
   span: Span,
   sound: readonly Span[],
@@ -131,8 +131,8 @@ function unreadIn(
   return [...clipTo(missing, span), ...damaged].sort(byStart);
 }
 
-/** Adds species, FAO codes and masks to tracks, from their clearest frames at full size. Most models need none. */
-export async function lookClosely(
+/** Adds species, FAO codes and masks from tracks' clearest frames at full size. Most models need none. */
+async function addSpeciesAndMasks(
   { decoder, detector }: Pick<Pipeline, "decoder" | "detector">,
   { video, camera }: { video: Video; camera: string },
   tracks: readonly SummarisedTrack[],

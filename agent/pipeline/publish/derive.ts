@@ -1,3 +1,5 @@
+// Derives findings from a camera's tracks and coverage, wherever its timeline has changed.
+
 import { findAnimals, MEMORY_MS } from "../../catches/animals.ts";
 import { findArrivals, findCatches } from "../../catches/catches.ts";
 import { catchFindings, shareFiles } from "../../catches/findings.ts";
@@ -28,6 +30,17 @@ interface Derivation {
   find(window: Span): Omit<Finding, "camera">[];
 }
 
+/** What deriving events needs for one analysis on one camera. `watched` is its fault-free examined time. */
+interface CameraAnalysis {
+  camera: string;
+  analysisId: string;
+  settings: AnalysisSettings;
+  watched(): Span[];
+}
+
+/** The events that come from what a model saw. */
+const OBJECT_KINDS = ["sighting", "crossing", "catch", "discard"];
+
 const FIRST_MARGIN_MS = 60_000;
 
 /** Works the events out afresh wherever a timeline has changed. They are drafts until they are published. */
@@ -54,7 +67,10 @@ export function deriveEvents(ledger: Ledger): void {
   });
 }
 
-/** A change can raise or settle a doubt about a neighbour's length, which is one more change. */
+/**
+ * Takes the changed spans. A change can raise or settle a doubt about a neighbouring recording's length,
+ * which changes that recording's span too.
+ */
 function takeChanges(ledger: Ledger): (Span & { camera: string })[] {
   const changes = takeChangedSpans(ledger);
   for (const [camera, spans] of groupBy(changes, (span) => span.camera))
@@ -62,7 +78,7 @@ function takeChanges(ledger: Ledger): (Span & { camera: string })[] {
   return [...changes, ...takeChangedSpans(ledger)];
 }
 
-/** How far beyond an event footage can lie and still change it: further, for one that has to do with catches. */
+/** How far outside an event footage can lie and still change it. The distance is longer for catches. */
 export function reachOf(
   { events, counting, pace: sampling }: AnalysisSettings,
   isOfCatches: boolean,
@@ -74,7 +90,7 @@ export function reachOf(
   );
 }
 
-/** Looks ever further around a change, until the events that hang together with it are in full view. */
+/** Derives events in a widening window around a change, until it holds all the events that are affected. */
 function rework(ledger: Ledger, { camera, kinds, reachMs, find }: Derivation, changed: Span): void {
   for (let marginMs = FIRST_MARGIN_MS + reachMs; ; marginMs *= 2) {
     const window = widen(changed, marginMs);
@@ -94,19 +110,7 @@ function rework(ledger: Ledger, { camera, kinds, reachMs, find }: Derivation, ch
   }
 }
 
-// The events of what a model saw on one camera: sightings, crossings and catches.
-
-export const OBJECT_KINDS = ["sighting", "crossing", "catch", "discard"];
-
-/** One analysis's view of one camera. */
-interface Scene {
-  camera: string;
-  analysisId: string;
-  settings: AnalysisSettings;
-  watched(): Span[];
-}
-
-export function findObjectEvents(
+function findObjectEvents(
   ledger: Ledger,
   camera: string,
   window: Span,
@@ -125,11 +129,11 @@ export function findObjectEvents(
         );
         return joinSpans(spans, SEAM_MS);
       };
-      const scene = { camera, analysisId, settings: analyses.get(analysisId) as AnalysisSettings, watched };
+      const context = { camera, analysisId, settings: analyses.get(analysisId) as AnalysisSettings, watched };
       const found = [...groupBy(tracks, ({ label }) => label).values()].flatMap((alike) =>
-        findingsOf(alike, scene),
+        findingsOf(alike, context),
       );
-      return scene.settings.findsCatches ? shareFiles(found, keyframeGapAt) : found;
+      return context.settings.findsCatches ? shareFiles(found, keyframeGapAt) : found;
     },
   );
 }
@@ -137,7 +141,7 @@ export function findObjectEvents(
 /** Expects tracks of one label. */
 function findingsOf(
   tracks: readonly PlacedTrack[],
-  { camera, analysisId, settings, watched }: Scene,
+  { camera, analysisId, settings, watched }: CameraAnalysis,
 ): Finding[] {
   const { events, counting, pace: sampling, findsCatches } = settings;
   const { label, path, recording } = tracks[0] as PlacedTrack;

@@ -6,10 +6,10 @@ import { type Event, eventSchema } from "../../protocol/event.ts";
 import { isoTime, lengthOf, type Span, subtract, totalLength } from "../../protocol/time.ts";
 import { doubtsOf } from "../../sources/recording.ts";
 import { pathText } from "../../sources/source.ts";
-import { type FileFields, needsOf, type Sight } from "../clips/plan.ts";
+import { type Detected, type FileFields, needsOf } from "../clips/plan.ts";
 
-export interface Contents {
-  sight: Sight | undefined;
+interface MessageContents {
+  detected: Detected | undefined;
   files: Partial<FileFields>;
   isExcerpt: boolean;
   /** Why the clip or a picture is missing or incomplete. */
@@ -20,7 +20,11 @@ export interface Contents {
 }
 
 /** An event as it crosses the link. The ledger gives it its revision. */
-export function composeMessage(ledger: Ledger, { id, finding }: StoredEvent, contents: Contents): Event {
+export function composeMessage(
+  ledger: Ledger,
+  { id, finding }: StoredEvent,
+  contents: MessageContents,
+): Event {
   const { kind, camera, label, analysisId, startMs, endMs, shown = finding } = finding;
   const under = (camera === null ? [] : recordingsIn(ledger, camera, shown)).filter(
     ({ placement, durationMs }) => {
@@ -44,7 +48,7 @@ export function composeMessage(ledger: Ledger, { id, finding }: StoredEvent, con
     kind,
     camera,
     label,
-    score: contents.sight?.best?.score ?? null,
+    score: contents.detected?.best?.score ?? null,
     start: isoTime(startMs),
     end: isoTime(endMs),
     analysis: analysisId,
@@ -56,7 +60,7 @@ export function composeMessage(ledger: Ledger, { id, finding }: StoredEvent, con
       return sha256 ? [{ path: pathText(path), sha256, offsetMs, endOffsetMs }] : [];
     }),
     clip: null,
-    ...contents.sight?.best?.names,
+    ...contents.detected?.best?.names,
     ...contents.files,
     ...(contents.isExcerpt && { excerpt: true }),
     ...finding.details,
@@ -66,7 +70,7 @@ export function composeMessage(ledger: Ledger, { id, finding }: StoredEvent, con
   });
 }
 
-/** A person may ask for any span, and must not take its clip for all of it. */
+/** Says how much of a requested span has no footage, so that nobody takes the clip for all of it. */
 function shortfallOf(ledger: Ledger, camera: string, asked: Span): string | undefined {
   const held = needsOf(ledger, camera, asked).flatMap(({ spans }) => spans);
   const lackingMs = totalLength(subtract(asked, held).filter((part) => lengthOf(part) > SEAM_MS));

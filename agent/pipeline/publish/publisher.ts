@@ -26,7 +26,7 @@ import { type FilePlan, paddedSpanOf, planFiles } from "../clips/plan.ts";
 import { deriveEvents, reachOf } from "./derive.ts";
 import { composeMessage } from "./message.ts";
 
-export interface PublisherParts extends CutParts {
+interface PublisherParts extends CutParts {
   log: Logger;
   /** Where the vessel was and what it was doing at a time, as fields of an event. */
   circumstancesAt(timeMs: number): Partial<Event>;
@@ -44,7 +44,7 @@ const NO_FILES = Object.fromEntries(FILE_KINDS.map((kind) => [kind, null]));
 
 /** Turns drafts into events: cuts their files, then commits each with its outbox entries. */
 export class Publisher {
-  /** Several workers publish at once, and each event is one worker's. */
+  /** The ids of the events being published. Several workers publish at once, and each claims its event. */
   private readonly claimed = new Set<string>();
   private readonly ledger: Ledger;
   private dueAt = 0;
@@ -54,7 +54,10 @@ export class Publisher {
     if (parts.people) this.markUnblurredStale();
   }
 
-  /** False for a while after a costly round. An event that lasts for weeks is worked out whole each time. */
+  /**
+   * False for a while after a slow derivation, which keeps deriving to `DERIVING_SHARE` of the time. An event
+   * that lasts for weeks is derived in full each time.
+   */
   get isDue(): boolean {
     return performance.now() >= this.dueAt;
   }
@@ -77,7 +80,7 @@ export class Publisher {
     );
   }
 
-  /** Puts a file back into the spool, as after pruning. False, and nothing changes, if its source is out of reach. */
+  /** Puts a file back into the spool, as after pruning. False, with no change, if its source is absent. */
   async recut(
     file: { kind: FileKind; event: { id: string } } | { kind: "companion"; sha256: string },
     options: PublishOptions,
@@ -95,7 +98,7 @@ export class Publisher {
     return getEvent(this.ledger, eventId)?.files.state === "current";
   }
 
-  /** Cuts again what was cut before privacy was turned on and is unsent, from the spooled clip if need be. */
+  /** Cuts again the unsent files that were cut before privacy was turned on, from the spool if need be. */
   async blurUnsent(options: PublishOptions): Promise<void> {
     await this.forEach(this.markUnblurredStale(), "draft", options.signal, (draft) =>
       this.publishDraft(draft, options),
@@ -159,7 +162,7 @@ export class Publisher {
     if (!this.awaitsRecordings(event.finding, options)) await this.publishDraft(event, options);
   }
 
-  /** An event that borrows files goes out after their owner, and again whenever that does. */
+  /** An event that borrows files is published after their owner, and again whenever the owner is. */
   private async publishDraft(event: StoredEvent, options: PublishOptions): Promise<void> {
     const { ledger, parts } = this;
     const { id, finding, message } = event;
@@ -177,9 +180,9 @@ export class Publisher {
     if (lender()?.message?.revision !== lenderBefore?.message?.revision) return;
     const kept = Object.fromEntries(FILE_KINDS.map((kind) => [kind, message?.[kind] ?? null]));
     const content = composeMessage(ledger, event, {
-      sight: plan?.sight,
+      detected: plan?.detected,
       files: { ...(cut?.fields ?? kept), ...plan?.borrowed },
-      // An excerpt stays one until the whole has been cut.
+      // The event stays marked as an excerpt until its whole clip has been cut.
       isExcerpt: !!plan?.isExcerpt || (!!cut?.problem && !!message?.excerpt),
       clipProblem: [cut?.problem, plan?.borrowingProblem].filter(Boolean).join("; "),
       circumstances: parts.circumstancesAt(finding.startMs),
@@ -203,7 +206,7 @@ export class Publisher {
     return !!this.parts.people && plan.kinds.includes("still") && !!message?.still && !message.still.blurred;
   }
 
-  /** An event is withdrawn only once whatever takes its place is out, so that shore is never without both. */
+  /** Withdraws an event only after its replacements are published, so shore always has one or the other. */
   private withdraw(event: StoredEvent): void {
     const { ledger } = this;
     const { finding, message } = event;
@@ -221,8 +224,11 @@ function filesStateAfter(plan: FilePlan | undefined, cut: Cut | undefined): File
   return cut?.problem ? { state: "incomplete" } : { state: "current", key: keyOf(plan) };
 }
 
-/** What an event's files are cut from and for. `kinds` is left out where it is all of them, so that keys of earlier releases still fit. */
-function keyOf({ needs, sight, kinds }: FilePlan): string {
+/**
+ * A digest of what an event's files are cut from and for. `kinds` is left out if it has every kind, so that
+ * the keys that earlier releases stored still match.
+ */
+function keyOf({ needs, detected, kinds }: FilePlan): string {
   const footage = needs.map(({ recording, spans }) => [recording.sha256, spans]);
-  return digestOf([footage, sight ?? null, ...(kinds.length < FILE_KINDS.length ? [kinds] : [])]);
+  return digestOf([footage, detected ?? null, ...(kinds.length < FILE_KINDS.length ? [kinds] : [])]);
 }

@@ -1,3 +1,5 @@
+// Records which recordings a survey found new, moved, grown or gone.
+
 import { SEAM_MS } from "../../events/coverage.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import {
@@ -15,10 +17,13 @@ import { pathText, type Source } from "../../sources/source.ts";
 import type { Survey } from "../../sources/survey.ts";
 import type { SourceFile } from "../../sources/walk.ts";
 import type { Pipeline } from "../pipeline.ts";
-import { LOST, STILL_WRITTEN, takeBack } from "./failures.ts";
+import { LOST, markPresent, STILL_WRITTEN } from "./failures.ts";
 import { namedFile } from "./place.ts";
 
-/** Brings the ledger's list of a source's recordings in line with a survey. Counts those that went unexamined. */
+/**
+ * Brings the ledger's list of a source's recordings in line with a survey. `lost` counts the recordings that
+ * vanished before they were examined.
+ */
 export function recordSurvey(
   pipeline: Pipeline,
   source: Source,
@@ -39,19 +44,21 @@ export function recordSurvey(
       // A file that is missing from an incomplete listing may well still be there.
       .filter(({ path }) => found.problems.length === 0 || foundPaths.has(path.toString("latin1")));
 
-    const lost = letGo(pipeline, source, vanished, added);
+    const lost = recordVanished(pipeline, source, vanished, added);
     for (const file of added) addRecording(ledger, { ...file, sourceId });
     const firsts = known.filter(({ channel }) => channel === 0);
     for (const [key, { id, gone }] of new Map(firsts.map((one) => [keyOf(one), one])))
-      if (gone && foundKeys.has(key)) takeBack(ledger, id);
+      if (gone && foundKeys.has(key)) markPresent(ledger, id);
     return { sourceId, lost };
   });
 }
 
-// A recorder that is short of room deletes its oldest files, examined or not. Their time must stay accounted for.
-
-/** Records that these files of a source are gone, or have become one of `added`. Counts those that still waited. */
-export function letGo(
+/**
+ * Records that these files of a source are gone, or have become one of `added`, and returns how many were
+ * lost unexamined. A recorder that is short of room deletes its oldest files, examined or not, and their time
+ * must stay accounted for.
+ */
+function recordVanished(
   { ledger, namer, log }: Pick<Pipeline, "ledger" | "namer" | "log">,
   source: Source,
   vanished: readonly Recording[],
@@ -62,26 +69,27 @@ export function letGo(
     const naming = namer.name(namedFile(source, file, null));
     return naming.state === "placed" ? naming.placement : undefined;
   };
-  // A move keeps a file's size and time. Growing, or being renamed once closed, keeps the start in its name.
-  const marksOf = (file: SourceFile): string[] => {
+  // A moved file keeps its size and time. A file that grows, or is renamed on closing, keeps its named start.
+  const fingerprintsOf = (file: SourceFile): string[] => {
     const named = placementOf(file);
     const start =
       named?.timeSource === "name" ? [`${named.camera} ${named.startMs} ${!!named.substream}`] : [];
     return [`${file.bytes} ${file.modifiedMs}`, ...start];
   };
-  const marks = new Set(added.flatMap(marksOf));
+  const fingerprints = new Set(added.flatMap(fingerprintsOf));
   const bytesAt = new Map(added.map(({ path, bytes }) => [path.toString("latin1"), bytes]));
-  // Otherwise a name proves little, since a ring uses its names again.
+  // The same path shows growth only for an unplaced or unfinished file, since a loop recorder reuses names.
   const hasGrown = ({ path, bytes, placement, problem }: Recording): boolean =>
     (bytesAt.get(path.toString("latin1")) ?? -1) >= bytes && (!placement || problem === STILL_WRITTEN);
 
   let lost = 0;
   for (const recording of vanished) {
     const { id, status, analysisId, problem } = recording;
-    const carriesOn = hasGrown(recording) || marksOf(recording).some((mark) => marks.has(mark));
+    const carriesOn =
+      hasGrown(recording) || fingerprintsOf(recording).some((fingerprint) => fingerprints.has(fingerprint));
     if (!analysisId && (carriesOn || status === "duplicate")) removeRecording(ledger, id);
     else if (status !== "pending") updateRecording(ledger, id, { gone: true });
-    // It was to be examined again, and now cannot be.
+    // The recording was waiting to be examined again, so its earlier result stands.
     else if (analysisId)
       updateRecording(ledger, id, { gone: true, status: problem ? "partial" : "examined" });
     else {
@@ -112,7 +120,7 @@ function recordLoss(ledger: Ledger, { id, durationMs }: Recording): void {
   updateRecording(ledger, id, { gone: true, status: "partial", problem: LOST, analysisId, examinedMs });
 }
 
-/** Forgets the files, gone unread, that `found` turns out to be: grown, or on another source. */
+/** Removes the recordings that vanished unexamined and turn out to be `found`, grown or on another source. */
 export function dropForerunners(ledger: Ledger, found: PlacedRecording): void {
   const { camera, startMs, substream } = found.placement;
   for (const other of recordingsIn(ledger, camera, widen({ startMs, endMs: startMs }, SEAM_MS))) {

@@ -1,4 +1,4 @@
-// Holds recordings against each other, and has their events say what comes of it.
+// Checks recordings' dates and lengths against each other, and has their events republished with any doubt.
 import path from "node:path";
 import { doubtDates, doubtLengths, type Length, NEIGHBOURS } from "../../events/doubts.ts";
 import { type Clock, clockOf } from "../../ledger/clock.ts";
@@ -43,7 +43,7 @@ export function checkLengths(ledger: Ledger, camera: string, span: Span): void {
   const before = around.filter(({ placement }) => placement.startMs < span.startMs).length;
   const after = around.filter(({ placement }) => placement.startMs > span.endMs).length;
   const doubts = doubtLengths(around.map(lengthOfRecording));
-  // The outer ones are there as witnesses, and their own neighbours are out of sight.
+  // The outer recordings are only for comparison: their own neighbours were not loaded.
   for (
     let index = Math.max(0, before - NEIGHBOURS);
     index < around.length - Math.max(0, after - NEIGHBOURS);

@@ -12,7 +12,7 @@ import type { Pipeline } from "../pipeline.ts";
 import { presentOf } from "./doubts.ts";
 import { namedFile } from "./place.ts";
 
-export interface Understanding {
+interface Understanding {
   /** Below the source. */
   path: string;
   placement: Placement | null;

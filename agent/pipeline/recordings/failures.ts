@@ -16,24 +16,27 @@ import { isReadFailure } from "../errors.ts";
 import type { Pipeline } from "../pipeline.ts";
 
 export const LOST = "it was deleted or overwritten before it could be examined";
-
-class FileChangedError extends Error {}
-
 export const STILL_WRITTEN = "it is still being written, or has just been moved";
 const WRITE_PAUSE_MS = 2000;
+
+const digests = new WeakMap<Ffmpeg, Promise<string>>();
+
+class FileChangedError extends Error {}
 
 export function requireContent({ bytes }: Recording): void {
   if (bytes === 0) throw new MediaError("the file is empty");
 }
 
-/** Throws if the source has gone. That is asked last, so that a pulled drive is never taken for a changed file. */
+/**
+ * Throws if the source has gone. That check comes last, so a pulled drive never passes for a changed file.
+ */
 async function hasChanged(source: Source, recording: Recording): Promise<boolean> {
   const isUnchanged = await isInPlace(recording);
   if (!(await source.isAttached())) throw new SourceGoneError(source);
   return !isUnchanged;
 }
 
-/** Throws unless what was read from a recording's file can be trusted. Call it before any result is stored. */
+/** Throws unless what was read from a recording's file can be trusted. Call it before storing any result. */
 export async function confirmInPlace(source: Source, recording: Recording): Promise<void> {
   if (await hasChanged(source, recording)) throw new FileChangedError();
 }
@@ -49,7 +52,7 @@ export async function orRecordFailure<T>(
     return await work();
   } catch (error) {
     if (!isReadFailure(error) && !(error instanceof FileChangedError)) throw error;
-    // A file written a moment ago gets the chance to show that it still grows.
+    // Waits after a very recent write, to see whether the file is still growing.
     const ageMs = Math.abs(Date.now() - recording.modifiedMs);
     if (ageMs < WRITE_PAUSE_MS) await sleep(WRITE_PAUSE_MS - ageMs);
     if (!(await hasChanged(source, recording)) && !(error instanceof FileChangedError)) {
@@ -67,9 +70,10 @@ export async function orRecordFailure<T>(
   }
 }
 
-const digests = new WeakMap<Ffmpeg, Promise<string>>();
-
-/** A digest of the programs that read recordings. It is worked out only once something has failed. */
+/**
+ * A digest of ffmpeg's build and Deckwatch's code, so that failed recordings are retried when either changes.
+ * It is computed only once something has failed.
+ */
 export function readersDigest(ffmpeg: Ffmpeg): Promise<string> {
   const digest = digests.get(ffmpeg) ?? ffmpeg.describeBuild().then((build) => digestOf([build, ownCode()]));
   digests.set(ffmpeg, digest);
@@ -97,16 +101,16 @@ export async function retryFailures({ ledger, ffmpeg, analysis }: Pipeline, sour
   });
 }
 
-/** Has a recording examined afresh. Call it in a transaction. */
-export function tryAgain(ledger: Ledger, { id, analysisId }: Recording): void {
+/** Resets a recording to pending, to be examined from its start. Call it in a transaction. */
+function tryAgain(ledger: Ledger, { id, analysisId }: Recording): void {
   const unexamined = { problem: null, retryable: false, namingKey: null, analysisId: null, examinedMs: 0 };
   updateRecording(ledger, id, { ...unexamined, status: "pending" });
-  // Only now: the chain would take segments that vanish under a recording for tampering.
+  // Segments are deleted after the update, or the chain would take their loss for tampering.
   if (analysisId) forgetSegments(ledger, id, analysisId);
 }
 
 /** Records that a recording's file is there after all. */
-export function takeBack(ledger: Ledger, id: number): void {
+export function markPresent(ledger: Ledger, id: number): void {
   updateRecording(ledger, id, { gone: false });
   const recording = getRecording(ledger, id);
   if (recording?.problem === LOST) tryAgain(ledger, recording);

@@ -1,3 +1,5 @@
+// Hashes and probes a recording, and decides whether it is new, a copy, or a known file that moved or grew.
+
 import { SEAM_MS } from "../../events/coverage.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import {
@@ -25,7 +27,7 @@ import { digestOf } from "../analysis.ts";
 import { withRetries } from "../errors.ts";
 import type { Pipeline } from "../pipeline.ts";
 import { dropForerunners } from "./discover.ts";
-import { confirmInPlace, requireContent, takeBack } from "./failures.ts";
+import { confirmInPlace, markPresent, requireContent } from "./failures.ts";
 import { followFirstChannel, shouldMove } from "./place.ts";
 import type { Channel } from "./videos.ts";
 
@@ -34,7 +36,7 @@ export interface Identified {
   video: Video;
 }
 
-export interface IdentifyOptions {
+interface IdentifyOptions {
   signal: AbortSignal;
   onActivity?(): void;
   /** False for a source that could hang whoever reads it. */
@@ -83,7 +85,7 @@ export async function identify(
   return { recording: identified, video };
 }
 
-/** Whether an earlier release, or another ffmpeg, made something else of a recording's file. */
+/** Whether an earlier release, or another ffmpeg, probed a different length, timing or set of cameras. */
 function isReadOtherwise({ durationMs, video: facts }: Recording, video: Channel): boolean {
   const [before, now] = [facts, factsOf(video)].map((one) => digestOf([one?.assumed, one?.otherChannels]));
   return durationMs !== video.durationMs || before !== now;
@@ -104,7 +106,7 @@ function isPlaced(recording: Recording): recording is PlacedRecording {
   return recording.placement !== null;
 }
 
-/** Marks a copy as a duplicate, and lets a moved file carry on as the recording it was. Returns the id that stands. */
+/** Marks a copy as a duplicate, or gives a moved file back its earlier recording. Returns the id to use. */
 async function resolveCopies(
   ledger: Ledger,
   found: Recording & { sha256: string },
@@ -124,7 +126,7 @@ async function resolveCopies(
   ledger.transaction(() => {
     removeRecording(ledger, found.id);
     updateRecording(ledger, original.id, { sourceId, path, modifiedMs, namingKey });
-    takeBack(ledger, original.id);
+    markPresent(ledger, original.id);
     if (placement && shouldMove(original.placement, placement))
       updateRecording(ledger, original.id, { placement, dateDoubt: found.dateDoubt });
   });
@@ -173,7 +175,7 @@ function recordVideo(ledger: Ledger, { id, placement }: PlacedRecording, video: 
       video: factsOf(video),
       problem: null,
     });
-    // In the hour that repeats, a time that is taken leaves the other.
+    // In the hour that repeats when summer time ends, an overlapping recording takes its other start.
     const isTaken = known.some(
       (other) =>
         !outgrown.includes(other) &&
@@ -191,7 +193,8 @@ function spanOf({ placement, durationMs }: PlacedRecording): Span {
   return { startMs: placement.startMs, endMs: placement.startMs + (durationMs ?? 0) };
 }
 
-// Headers change as a file grows, but frames do not, save for the last, which may be half written.
+// A digest that identifies a file after it has grown. Its headers change, but the sizes of its frames do not,
+// except for the last, which may be half written.
 function openingOf(
   { storedBytes }: Video,
   frames = Math.max(1, storedBytes.length - 1),

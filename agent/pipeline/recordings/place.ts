@@ -1,3 +1,5 @@
+// Places recordings: gives each a camera and a start time.
+
 import type { Ledger } from "../../ledger/ledger.ts";
 import {
   addRecording,
@@ -17,7 +19,7 @@ import { digestOf } from "../analysis.ts";
 import { withRetries } from "../errors.ts";
 import type { Pipeline } from "../pipeline.ts";
 import { checkDates } from "./doubts.ts";
-import { orRecordFailure, requireContent, takeBack } from "./failures.ts";
+import { markPresent, orRecordFailure, requireContent } from "./failures.ts";
 
 type Parts = Pick<Pipeline, "ledger" | "ffmpeg" | "namer" | "log">;
 
@@ -30,7 +32,7 @@ export function namedFile(
   return { path: `${source.name}/${pathText(file.path)}`, modifiedMs, header, placement };
 }
 
-/** Gives a camera and a start to a source's new recordings, and to the others if the naming settings have changed. */
+/** Places a source's new recordings, and the others too if the naming settings have changed. */
 export async function placeRecordings(
   parts: Parts,
   source: Source,
@@ -75,7 +77,7 @@ async function readHeader(
     requireContent(recording);
     return withRetries(() => probeHeader(parts.ffmpeg, fileOf(recording), signal));
   };
-  // Where results or a verdict are already in, a failed probe may not undo them.
+  // A failed probe must not overwrite the status of a recording that is already examined or unreadable.
   const isJudged = recording.analysisId !== null || recording.status === "unreadable";
   const header = await (isJudged
     ? probe().catch(() => undefined)
@@ -101,7 +103,7 @@ function applyNaming({ ledger, log }: Parts, recording: Recording, naming: Namin
   }
 }
 
-/** A recording follows its name and the settings, but never from a time in a name to a weaker one. */
+/** Whether to move a recording to a new placement. A start from its name never yields to a weaker source. */
 export function shouldMove(from: Placement | null, to: Placement): boolean {
   if (!from) return true;
   if (from.timeSource === "name" && to.timeSource !== "name") return false;
@@ -109,8 +111,8 @@ export function shouldMove(from: Placement | null, to: Placement): boolean {
 }
 
 /**
- * A file that holds several cameras is a recording of each. The first is found, named and moved like any file. This
- * gives the others rows of their own, with the same file and start.
+ * A file that holds several cameras has a recording for each. The first is found, named and moved like any
+ * file. This gives the others rows of their own, with the same file and start.
  */
 export function followFirstChannel(ledger: Ledger, first: Recording): void {
   const { sourceId, path, bytes, modifiedMs, sha256, video } = first;
@@ -125,7 +127,7 @@ export function followFirstChannel(ledger: Ledger, first: Recording): void {
         updateRecording(ledger, id, { dateDoubt: first.dateDoubt });
       if (digestOf(known?.placement ?? null) !== digestOf(placement))
         updateRecording(ledger, id, { placement });
-      if (known?.gone) takeBack(ledger, id);
+      if (known?.gone) markPresent(ledger, id);
     });
   }
 }

@@ -6,10 +6,10 @@ import { fileOf, type Recording } from "../../sources/recording.ts";
 
 const REMEMBERED = 12;
 
-/** A recording's video. Of a file's first camera, it also tells which other streams are cameras. */
+/** A recording's video. For a file's first camera, `otherChannels` lists the other cameras' streams. */
 export type Channel = Video & { otherChannels: number[] };
 
-/** Probes recordings, and remembers the last few: their clips are cut soon after they are examined. */
+/** Probes recordings, and caches the last few, since their clips are cut soon after they are examined. */
 export class Videos {
   private readonly recent = new Map<string, Channel>();
 

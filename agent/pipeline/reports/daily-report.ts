@@ -13,7 +13,7 @@ import { rounded } from "../../voyage/track.ts";
 import { coverageIn } from "../timeline.ts";
 import { reviewedCatches, withVerdicts } from "./reviewed.ts";
 
-export type DailyReport = ReturnType<typeof dailyReport>;
+type DailyReport = ReturnType<typeof dailyReport>;
 
 const TRACK_STEP_MS = 30 * 60_000;
 const FAULT_KINDS = ["gap", "camera-fault"];
@@ -29,7 +29,8 @@ export function dailyReport(ledger: Ledger, day: string) {
   const catches = totalCatches(reviewedCatches(ledger, span));
   return {
     day,
-    // Doubts and catches are left out where there are none, so that the reports of earlier releases are not sent again.
+    // Doubts and catches are left out where there are none, so that the reports of earlier releases are not
+    // sent again.
     coverage: coverageIn(ledger, span).map(({ day: _, inDoubt, ...camera }) => ({
       ...camera,
       inDoubt: inDoubt || undefined,
@@ -71,8 +72,9 @@ export function queueReport(ledger: Ledger, report: DailyReport): boolean {
 }
 
 /**
- * Queues the report of each finished day that is new or has changed, and returns those days. Where the time is
- * unknown, every day counts as finished: a report that went early is revised, but one withheld may never go.
+ * Queues the report of each finished day that is new or has changed, and returns those days. Where the time
+ * is unknown, every day counts as finished: a report that went early is revised, but one withheld may never
+ * go.
  */
 export async function queueDueReports(
   ledger: Ledger,

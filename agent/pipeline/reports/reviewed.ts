@@ -11,7 +11,7 @@ import { usualSpecies } from "../../protocol/review/species.ts";
 import { type Span, widen } from "../../protocol/time.ts";
 import type { Verdict } from "../../protocol/verdict.ts";
 
-/** Events this far outside a span can still bear on its lines. */
+/** Events this far outside a span can still affect the catch record's lines within it. */
 const MARGIN_MS = 180_000;
 
 /** The catches and judged events of a span, or of all time, and the judgements about them. */
@@ -59,7 +59,7 @@ export function reviewedCatches(ledger: Ledger, span?: Span): CatchLine<ListedEv
   return reviewedLines(ledger, span).filter(({ review }) => review !== "rejected");
 }
 
-/** Gives events their verdicts, if anything has been reviewed on this box. `span` holds their starts. */
+/** Gives events their verdicts, if anything was reviewed on this box. The events must start in `span`. */
 export function* withVerdicts<T extends Event>(
   ledger: Ledger,
   events: Iterable<T>,

@@ -29,7 +29,7 @@ export function circumstancesAt(
   timeMs: number,
 ): Circumstances {
   const nextMs = timeMs + 1;
-  // A recorder that sets its clock by a receiver that has rolled over is as early as the log was.
+  // A recorder that sets its clock by a GPS with week rollover is 1024 weeks behind the corrected log.
   const motion = motionNear(ledger, settings, timeMs) ?? motionNear(ledger, settings, timeMs + ROLLOVER_MS);
   const intervals = intervalsIn(ledger, { startMs: timeMs, endMs: nextMs });
   const readings = readingNames(ledger).flatMap((name) => readingAt(ledger, name, timeMs) ?? []);
@@ -37,7 +37,7 @@ export function circumstancesAt(
     position: motion?.position ?? null,
     speedKnots: motion?.speedKnots ?? null,
     zones: motion ? zonesAt(zones, motion.position) : [],
-    // Without its end, which moves while a haul goes on, and would have each event sent again and again.
+    // An interval's end is left out. It moves while a haul goes on, and each move would resend every event.
     intervals: intervals.map(({ kind, name, startMs }) => ({ kind, name, start: isoTime(startMs) })),
     readings: Object.fromEntries(readings.map(({ name, value }) => [name, value])),
   };

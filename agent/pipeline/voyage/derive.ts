@@ -24,7 +24,7 @@ const HOURS_PER_TRANSACTION = 12;
 
 interface HourSummary {
   marks: Mark[];
-  /** For each threshold in the settings. */
+  /** For each threshold in the settings, the spans in which it is met. */
   active: Span[][];
 }
 
@@ -50,7 +50,7 @@ export async function derive(
           hasWork ? summarise(ledger, spanOfHour(hour), settings, zones) : undefined,
         );
       }
-      // Together with the last hour, so that a power cut cannot come between them.
+      // Concludes in the last hour's transaction, so that a power cut cannot come between the two.
       if (!hasChangedHours(ledger)) conclude(ledger, settings);
     });
     await breathe(undefined, { signal });

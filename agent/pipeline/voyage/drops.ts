@@ -1,5 +1,6 @@
-// Screens the stored track, and says what came of it. All logs and gpsd are screened together, so that it makes no
-// difference how the fixes were spread over files, or in which order those came.
+// Screens the stored fixes for impossible or disputed positions, and words the warnings. All logs and gpsd
+// are screened together, so it makes no difference how the fixes were spread over files, or in which order
+// they came.
 import { markDescriptionsStale } from "../../ledger/events/drafts.ts";
 import type { Ledger } from "../../ledger/ledger.ts";
 import { pathOfImport } from "../../ledger/voyage/logs.ts";
@@ -33,8 +34,9 @@ export class Drops {
   constructor(private readonly ledger: Ledger) {}
 
   /**
-   * Judges afresh every fix whose verdict may rest on those in `changed`, and has the events within `reachMs` of a
-   * new verdict described again. Returns the hours that have one. Call it in a transaction.
+   * Screens again every fix that those in `changed` could affect. Events within `reachMs` of a fix that is
+   * newly dropped or restored become drafts. Returns the hours that hold such a fix. Call it in a
+   * transaction.
    */
   rescreen(changed: Span, reachMs: number): number[] {
     const { ledger } = this;

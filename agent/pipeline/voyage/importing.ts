@@ -1,3 +1,5 @@
+// Writes one log's observations to the ledger, so that they take effect all together or not at all.
+
 import { createHash } from "node:crypto";
 import { setImmediate as breathe } from "node:timers/promises";
 import type { Ledger } from "../../ledger/ledger.ts";
@@ -27,7 +29,7 @@ export interface LogFile extends Pick<Log, "fileKey" | "settingsKey"> {
   path: Buffer;
 }
 
-/** Makes a log that has been read count. Call it in a transaction. Returns the imports that came or went. */
+/** Puts a staged log into effect. Call it in a transaction. Returns the imports added or removed. */
 export type Commit = () => Import[];
 
 export interface Staged {
@@ -42,7 +44,7 @@ export interface Staged {
 export const BATCH_OBSERVATIONS = 10_000;
 const HOURS_PER_SWEEP = 6;
 
-/** Observations on their way into the ledger, where they do not count until they are marked whole. */
+/** Writes observations to the ledger in batches. Queries ignore them until their import is marked whole. */
 export class Staging {
   private readonly tally = new Tally();
   private importId: number | undefined;
@@ -53,7 +55,7 @@ export class Staging {
     private readonly file: Pick<LogFile, "sourceId" | "path">,
   ) {}
 
-  /** Writes what waits. Undefined if there have been no observations at all. */
+  /** Writes the waiting observations. Returns the import so far, or undefined if it has no observations. */
   write(): Import | undefined {
     const { ledger, file } = this;
     const observations = this.waiting.splice(0);
@@ -70,7 +72,7 @@ export class Staging {
   }
 }
 
-/** Reads a log to its end. Of one that has only grown, only the new observations are stored. */
+/** Reads a log to its end. If the log has only grown, only its new observations are stored. */
 export async function stageLog(
   ledger: Ledger,
   file: LogFile,
@@ -103,7 +105,7 @@ export async function stageLog(
   }
 }
 
-/** Notes that a file was looked at in vain. What it gave before still counts. */
+/** Records an attempt to read a file that gave nothing. Its earlier observations stay in effect. */
 export function attempted(ledger: Ledger, file: LogFile, problem: string | null): Commit {
   return () => {
     saveAttempt(ledger, { ...file, id: rememberLog(ledger, file.sourceId, file.path), problem });
@@ -111,7 +113,7 @@ export function attempted(ledger: Ledger, file: LogFile, problem: string | null)
   };
 }
 
-/** Takes back all that a log gave. */
+/** Withdraws all of a log's observations. */
 export function forgotten(ledger: Ledger, id: number): Commit {
   return () => {
     const gone = importsOf(ledger, id, "all");
@@ -128,7 +130,7 @@ export function forgotten(ledger: Ledger, id: number): Commit {
   };
 }
 
-/** Stages all but the first `held` observations. Undefined, with nothing staged, if those are not as they were. */
+/** Stages all but the first `held` observations. Undefined, with nothing staged, if those have changed. */
 async function stageBeyond(
   log: OpenedLog,
   staging: Staging,
@@ -155,7 +157,7 @@ async function stageBeyond(
   return observations < held ? undefined : { observations, observationsSha256: hash.digest("hex") };
 }
 
-/** A corrected log replaces what it gave before. A file that was reused for another period does not. */
+/** A corrected log replaces its earlier imports. A log that was rotated to another period keeps them. */
 function supersede(ledger: Ledger, logId: number, added: Span | undefined, isSameFile: boolean): Import[] {
   const current = importsOf(ledger, logId, "current");
   const overlaps = ({ startMs, endMs }: Span): boolean =>
@@ -168,7 +170,7 @@ function supersede(ledger: Ledger, logId: number, added: Span | undefined, isSam
   return isCorrection ? current : [];
 }
 
-/** Deletes the rows that do not count. No import may be under way. */
+/** Deletes the imports that are not whole, with their observations. No import may be under way. */
 export async function sweep(ledger: Ledger, signal: AbortSignal): Promise<void> {
   for (const { id, hours } of importsNotWhole(ledger)) {
     while (hours.length > 0) {
@@ -189,7 +191,7 @@ export function hourOf(timeMs: number): number {
   return Math.floor(timeMs / HOUR_MS);
 }
 
-/** How many observations there were, and of when. */
+/** Counts observations, and notes the span and the hours that they cover. */
 export class Tally {
   private readonly totals = { fixes: 0, readings: 0, intervals: 0, startMs: Infinity, endMs: -Infinity };
   private readonly hours = new Set<number>();

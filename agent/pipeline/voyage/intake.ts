@@ -1,3 +1,5 @@
+// Chooses which files to read as voyage logs, and commits them in groups.
+
 import { access, constants, realpath, stat } from "node:fs/promises";
 import type { Logger } from "pino";
 import { clockOf } from "../../ledger/clock.ts";
@@ -101,7 +103,7 @@ export async function importFile(
   commitAll(parts, [staged.commit]);
 }
 
-/** Commits, and in the same transaction has the events that this may change described afresh. */
+/** Runs the commits, and in the same transaction makes drafts of the events that they may change. */
 export function commitAll({ ledger, settings }: IntakeParts, commits: readonly Commit[]): void {
   ledger.transaction(() => {
     const changed = commits.flatMap((commit) => commit());
@@ -163,7 +165,10 @@ async function stage(
   return staged;
 }
 
-/** Whether an earlier release looked at this very file and holds nothing of it. If it could read it, it was forgotten. */
+/**
+ * Whether an earlier release read this same file and stored nothing from it. If the file is in a format that
+ * the release knew, the user must have removed it with `voyage forget`.
+ */
 function wasLeftOut(known: Log | undefined, { sourceId, fileKey, settingsKey }: LogFile): boolean {
   const isUnchanged = sourceId !== null && known?.fileKey === fileKey && known.settingsKey === settingsKey;
   return isUnchanged && known.format === null && known.problem === null;

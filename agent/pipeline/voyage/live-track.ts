@@ -31,7 +31,7 @@ export class LiveTrack {
     const timeMs = corrected(given.timeMs, era);
     if (last && Math.abs(timeMs - last.timeMs) < STEP_MS) return false;
     const staging = last && hourOf(last.timeMs) === hourOf(timeMs) ? last.staging : new Staging(ledger, GPSD);
-    // If the transaction fails, it may take the staging's import with it.
+    // If the transaction fails, the staging's import may be rolled back, so the staging must not be reused.
     this.last = undefined;
     this.note = noteOnDate(given.timeMs, era) ?? null;
     ledger.transaction(() => {

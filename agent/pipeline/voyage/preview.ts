@@ -10,9 +10,11 @@ import { screen } from "../../voyage/screening.ts";
 import { isIgnored, type LogSettings, type VoyageSettings } from "../../voyage/settings.ts";
 import { Tally } from "./importing.ts";
 
-export type Contents = Omit<ListedLog, "id" | "root" | "path">;
+type LogContents = Omit<ListedLog, "id" | "root" | "path">;
 
-export const NO_CONTENTS: Contents = {
+export type NamedContents = LogContents & { path: string };
+
+const NO_CONTENTS: LogContents = {
   format: null,
   problem: null,
   note: null,
@@ -24,38 +26,36 @@ export const NO_CONTENTS: Contents = {
   skipped: {},
 };
 
-// A log is never held whole, so its fixes are screened in lots.
-const LOT_FIXES = 100_000;
+// A log is never held in memory whole, so its fixes are screened in batches of this size.
+const SCREENING_BATCH_FIXES = 100_000;
 
-/** What loading a file would give, if no other log had a say. Undefined for an unrelated file. Throws `LogError`. */
+/** What loading this file alone would give. Undefined for an unrelated file. Throws `LogError`. */
 export async function preview(
   path: Buffer,
   settings: LogSettings,
   signal: AbortSignal,
-): Promise<Contents | undefined> {
+): Promise<LogContents | undefined> {
   const log = await openLog(path, settings, signal, Date.now());
   if (!log) return undefined;
   const tally = new Tally();
-  const lot: (Fix & { importId: number })[] = [];
+  const unscreened: (Fix & { importId: number })[] = [];
   let impossible = 0;
-  const screenLot = (): void => {
-    impossible += screen(lot.splice(0).sort((a, b) => a.timeMs - b.timeMs)).size;
+  const screenBatch = (): void => {
+    impossible += screen(unscreened.splice(0).sort((a, b) => a.timeMs - b.timeMs)).size;
   };
   for await (const batch of log.batches) {
-    if (lot.length >= LOT_FIXES) screenLot();
+    if (unscreened.length >= SCREENING_BATCH_FIXES) screenBatch();
     for (const observation of batch) {
       tally.add(observation);
-      if ("lat" in observation && observation.timeMs !== lot.at(-1)?.timeMs)
-        lot.push({ ...observation, importId: 0 });
+      if ("lat" in observation && observation.timeMs !== unscreened.at(-1)?.timeMs)
+        unscreened.push({ ...observation, importId: 0 });
     }
   }
-  screenLot();
+  screenBatch();
   const { fixes, ...totals } = { ...NO_CONTENTS, ...tally.read() };
   const skipped = { ...log.skips.counts, ...(impossible > 0 && { impossible }) };
   return { ...totals, fixes: fixes - impossible, format: log.format, skipped, note: log.skips.note };
 }
-
-export type NamedContents = Contents & { path: string };
 
 /** The ledger's logs, with absolute paths. */
 export function logsIn(ledger: Ledger): (NamedContents & Pick<ListedLog, "id">)[] {

@@ -23,18 +23,14 @@ import {
 } from "./intake.ts";
 import { LiveTrack } from "./live-track.ts";
 
-/** A faulty receiver would otherwise fill the journal. */
+/** The least time between warnings about gpsd's fixes, so a faulty receiver does not fill the journal. */
 const GPSD_WARNING_MS = 3_600_000;
-
-function keyOf(value: unknown): string {
-  return createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, 16);
-}
 
 /** Takes in what is known of the vessel's movements and work. The events that it changes become drafts. */
 export class Voyage {
   private readonly parts: IntakeParts;
   private readonly zones: Zone[];
-  /** Imports take turns, because each clears away what is not whole. */
+  /** Imports run one at a time, because each ends by deleting the imports that are not whole. */
   private turn: Promise<unknown> = Promise.resolve();
 
   constructor(ledger: Ledger, settings: VoyageSettings, log: Logger) {
@@ -85,7 +81,7 @@ export class Voyage {
     return this.inTurn(options.signal, () => importFile(this.parts, file, options));
   }
 
-  /** Takes back all that some logs gave. A file on a source is loaded again only once it changes. */
+  /** Withdraws these logs' observations. A file on a source is loaded again only once it changes. */
   forget(logIds: readonly number[], signal: AbortSignal): Promise<void> {
     const commits = logIds.map((id) => forgotten(this.parts.ledger, id));
     return this.inTurn(signal, async () => commitAll(this.parts, commits));
@@ -128,4 +124,8 @@ export class Voyage {
     this.turn = done.catch(() => {});
     return done;
   }
+}
+
+function keyOf(value: unknown): string {
+  return createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, 16);
 }

@@ -1,5 +1,5 @@
-// The review log: all that people have decided about a vessel's footage. An entry never changes, so the log of a box
-// and that of shore join by taking every entry of both.
+// The review log: all that people have decided about a vessel's footage. An entry never changes, so the log
+// of a box and that of shore join by taking every entry of both.
 import { z } from "zod";
 import { FATES, idSchema, lineSchema, pointSchema, positionSchema, sha256Schema } from "../event.ts";
 import { timeSchema } from "../time.ts";
@@ -15,7 +15,7 @@ const LONGEST_OFFSET_MS = 1000 * 86_400_000;
 
 const textSchema = z.string().max(512);
 
-/** A moment of footage, which no clock can move: a recording's hash, and an offset into it. */
+/** A moment of footage as a recording's hash and an offset, which a clock correction does not change. */
 const spotSchema = z.object({
   recording: z.string().max(64),
   offsetMs: z.int().min(-LONGEST_OFFSET_MS).max(LONGEST_OFFSET_MS),
@@ -28,13 +28,13 @@ const markSchema = z.object({
   kind: textSchema,
   label: textSchema,
   camera: textSchema.nullable(),
-  /** By the clock as it was set then. */
+  /** The time by the camera's clock setting when the mark was made. */
   time: timeSchema,
-  /** Two, where it lies near the end of a recording. */
+  /** There are two spots if the moment lies near the join between two recordings. */
   spots: z.array(spotSchema).min(1).max(2),
-  /** How far off an event may be and still be the same one: at most half the way to its neighbour. */
+  /** How far in time an event may be from the mark and still match it: at most halfway to the next event. */
   reachMs: z.int().min(0).max(10_000),
-  /** The event that was judged, and the analysis and clock that it came from. Null for a catch that was added. */
+  /** The judged event. `basis` is a digest of its analysis and clock. Null for an added catch. */
   event: z.object({ id: idSchema, basis: textSchema }).nullable(),
   box: boxSchema.nullable(),
   position: positionSchema.nullable(),
@@ -74,7 +74,10 @@ const drawnSchema = z.object({
 
 const signed = z.object({ id: idSchema, by: textSchema, at: timeSchema });
 
-/** All that its reviewer holds to be so, and not only what changed. For other kinds than catch, `species` is a label. */
+/**
+ * A judgement states every field, not only those that changed. For events other than catches, `species` holds
+ * a label.
+ */
 const judgementSchema = signed.extend({
   type: z.literal("judgement"),
   marks: z.array(markSchema).min(1).max(64),
@@ -82,9 +85,9 @@ const judgementSchema = signed.extend({
   ...namedFields,
   ...particularsSchema.shape,
   drawn: drawnSchema.nullable(),
-  /** What the model had made of it. Null for a catch that was added. */
+  /** The species and fate that the model had given. Null for a catch that a reviewer added. */
   found: foundSchema.nullable(),
-  /** It was split from a neighbour, and is not to be joined with it again. */
+  /** The catch was split from a neighbour, and must not be joined with it again. */
   isApart: z.boolean(),
 });
 export type Judgement = z.infer<typeof judgementSchema>;
@@ -99,10 +102,9 @@ const periodSchema = signed.extend({
   name: textSchema.nullable(),
   start: boundSchema,
   end: boundSchema,
-  /** There was none then, whatever the imported intervals say. */
+  /** The reviewer says that there was no haul or trip then, whatever the imported intervals say. */
   isVoid: z.boolean(),
 });
-export type PeriodEntry = z.infer<typeof periodSchema>;
 
 const loggedRowSchema = z.object({
   ...namedFields,

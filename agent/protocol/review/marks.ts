@@ -1,5 +1,5 @@
-// Ties judgements to the footage, and finds the events that now stand for them. Event ids and times change with the
-// clock and the analysis. A recording's hash and an offset do not.
+// Ties judgements to the footage, and finds the events that now stand for them. Event ids and times change
+// with the clock and the analysis. A recording's hash and an offset do not.
 import { sha256OfJson } from "../chain.ts";
 import type { Event } from "../event.ts";
 import { isoTime } from "../time.ts";
@@ -12,7 +12,7 @@ export interface Place {
   timeMs: number;
 }
 
-/** A mark's time by the present clock, or as it was noted if it has no place. */
+/** A mark's time by the present clock, or its stored time if it is not in `places`. */
 export function placedMs({ id, time }: Mark, places: ReadonlyMap<string, Place>): number {
   return places.get(id)?.timeMs ?? Date.parse(time);
 }
@@ -26,7 +26,10 @@ export function momentOf({ kind, time, start }: Event): number {
   return Date.parse((kind === "catch" && time) || start);
 }
 
-/** An event's moment in its first and last recordings, the nearer first. With none, its id stands in for one. */
+/**
+ * An event's moment as an offset into its first and last recordings, the nearer first. An event without
+ * recordings uses its own id in place of a recording's hash.
+ */
 export function spotsOf(event: Event): [Spot, ...Spot[]] {
   const [first, last] = [event.recordings[0], event.recordings.at(-1)];
   if (!first) return [{ recording: event.id, offsetMs: 0 }];
@@ -45,7 +48,10 @@ function isAlike(subject: Subject, event: Event): boolean {
   return subject.kind === event.kind && (subject.kind === "catch" || subject.label === event.label);
 }
 
-/** A share of the way to the nearest of `neighbours`, so that a judgement never passes to the next animal. */
+/**
+ * A mark's `reachMs`: a share of the time to the nearest similar event, so that a judgement never passes to
+ * the next animal.
+ */
 export function reachAmong(
   subject: Subject,
   timeMs: number,
@@ -78,13 +84,13 @@ export function markOf(event: Event, nearby: readonly Event[]): Mark {
 interface Pair {
   mark: Mark;
   event: Event;
-  /** How much later the event is. */
+  /** How much later than the mark the event is. */
   laterMs: number;
 }
 
 /**
- * Places each mark, by id. One that no event matches keeps to its recording, whose start `startOf` may know.
- * Expects events that stand.
+ * Places each mark, by id. A mark that no event matches is timed from its recording's start, if `startOf`
+ * knows that. Expects only events that are neither withdrawn nor replaced.
  */
 export function placeMarks(
   marks: readonly Mark[],
@@ -120,7 +126,7 @@ function pairsOf(marks: readonly Mark[], events: Iterable<Event>): Pair[] {
     const [spot] = spotsOf(event);
     for (const { mark, offsetMs } of byRecording.get(spot.recording) ?? []) {
       const laterMs = spot.offsetMs - offsetMs;
-      // A catch that was added at the very moment of another has no reach at all.
+      // A catch that was added at the very moment of another has a reach of 0, and must not match that event.
       const isInReach = Math.abs(laterMs) < mark.reachMs || (laterMs === 0 && mark.event !== null);
       if (isInReach && isAlike(mark, event) && streamOf(mark) === streamOf(event))
         pairs.push({ mark, event, laterMs });
@@ -150,7 +156,7 @@ function boxesApart(a: Box | null, b: Box | undefined): number {
   return a && b ? Math.hypot(...a.map((edge, side) => edge - (b[side] as number))) : 1;
 }
 
-/** Marks from two analyses or clocks may be of one animal. Two from the same were two animals. */
+/** Whether two marks may match one event. Two from the same analysis and clock are of different animals. */
 function mayShare(a: Mark, b: Mark): boolean {
   return a.event !== null && b.event !== null && a.event.basis !== b.event.basis;
 }

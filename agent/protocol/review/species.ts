@@ -25,7 +25,7 @@ export interface ListedSpecies {
 const NO_NAMES = ["fish", "unidentified", "unidentifiedfish", "unknown", "unk"];
 const MOST_SUGGESTED = 5;
 
-/** The same whatever its case, accents, spaces and punctuation. */
+/** A key for comparing names that ignores case, accents, spaces and punctuation. */
 function keyOf(text: string): string {
   return text
     .normalize("NFKD")
@@ -66,7 +66,7 @@ export class SpeciesList {
   private findOne(text: string): Named | undefined {
     const key = keyOf(text);
     if (NO_NAMES.includes(key)) return UNIDENTIFIED;
-    // A plural is of a name, never of a code: "sals" is not SAL.
+    // Only names have plurals, never codes: "sals" is not SAL.
     const singulars = [key.replace(/s$/, ""), key.replace(/es$/, "")].filter(
       (one) => one.length > 3 || one === "ray",
     );
@@ -74,7 +74,7 @@ export class SpeciesList {
     return found && { species: found.name, faoCode: found.code };
   }
 
-  /** The list's own name for something that is already named. What it does not know stays as it is. */
+  /** Gives a species the list's name for it. A species that is not in the list keeps its name. */
   nameOf(named: Named): Named {
     const { species, faoCode } = named;
     if (faoCode !== null) return { species: this.byCode.get(faoCode)?.name ?? species, faoCode };

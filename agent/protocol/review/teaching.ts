@@ -6,12 +6,12 @@ import type { Named } from "./species.ts";
 export const EXAMPLES = { least: 3, enough: 10 };
 
 /** A file that is on this machine. */
-export interface HeldMedia {
+interface HeldMedia {
   file: string;
   sha256: string;
 }
 
-/** One camera's sight of something that was judged. */
+/** One camera's view of something that was judged. */
 export interface JudgedView {
   /** In time order. A reviewer's boxes have no score. */
   points: { timeMs: number; box: Box; score?: number }[];
@@ -24,11 +24,11 @@ export interface JudgedView {
 export interface Judged extends Named {
   isCatch: boolean;
   isRejected: boolean;
-  /** What the model took it for. For a sighting, `species` is the label that the reviewer gave it instead. */
+  /** The model's label. For a sighting, `species` is the label that the reviewer gave instead. */
   label: string;
   judgedAt: string;
-  /** The same for all of one haul. */
+  /** A key that all the catches of one haul share. */
   haul: string;
-  /** Fetches their files. */
+  /** Fetches the views' files. */
   views(): Promise<JudgedView[]>;
 }

@@ -1,6 +1,7 @@
 /**
- * The species that ship with the product, a line each: FAO ASFIS code, the code of the group that it belongs to,
- * then its name and any other names. `!` marks what is protected in most fisheries; a group passes that on.
+ * The species that ship with the product, a line each: FAO ASFIS code, the code of the group that it belongs
+ * to, then its name and any other names. `!` marks what is protected in most fisheries; a group passes that
+ * on.
  */
 export const USUAL_SPECIES = `
 MZZ --- other fish; other; others; other species; marine fishes; OTH

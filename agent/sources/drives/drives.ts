@@ -17,16 +17,16 @@ import {
   volumesOf,
 } from "./volumes.ts";
 
-const PATIENCE_MS = 30_000;
-/** Linux's number for it, which Node has no name for. */
+const LISTING_TIMEOUT_MS = 30_000;
+/** Linux's errno for a card reader with no card, which Node has no name for. */
 const ENOMEDIUM = -123;
 
 export interface ListedDrive extends Drive {
-  /** Whether it still has the partitions and mounts that it was listed with. This does not touch the drive. */
+  /** Whether its partitions and mounts are still as they were listed. This does not touch the drive. */
   isCurrent(): boolean;
 }
 
-/** Finds the attached drives. drivelist names the disks, and lsblk adds the filesystems and images that it omits. */
+/** Finds the attached drives. drivelist names the disks, and lsblk adds filesystems and disk images. */
 export class Drives {
   private last: { listing: string; disks: BlockDevice[] } | undefined;
 
@@ -37,7 +37,7 @@ export class Drives {
     // Read first, so that a change during the listing shows afterwards.
     const notes = readMountNotes();
     const lines = deviceLines(notes);
-    const disks = await withinMs(PATIENCE_MS, signal, (limited) => this.disks(limited)).catch(
+    const disks = await withinMs(LISTING_TIMEOUT_MS, signal, (limited) => this.disks(limited)).catch(
       (error: unknown) => {
         signal.throwIfAborted();
         throw new Error(`Drives cannot be listed: ${messageOf(error).trim()}`);
@@ -72,7 +72,7 @@ export class Drives {
   }
 }
 
-/** What the kernel and mount-drive say of a disk and its partitions, out of all that they say. */
+/** The lines of `deviceLines` that are about one disk and its partitions. */
 function stampOf({ device }: Drive, lines: readonly string[]): string {
   const disk = path.basename(device);
   const own = new RegExp(`\\b${disk}(${/\d$/.test(disk) ? "p" : ""}\\d+)?\\b`);
@@ -86,7 +86,7 @@ function deviceLines(notes: MountNotes): string[] {
   ];
 }
 
-// The kernel asks a reader for its card only every two seconds, or when the device is opened.
+// Opens the device, since the kernel otherwise checks a card reader for its card only every two seconds.
 async function isEmptyReader(device: string): Promise<boolean> {
   try {
     await (await open(device, "r")).close();

@@ -1,15 +1,15 @@
-// systemd/mount-drive runs as root, apart from the service, and leaves word of what it did in files.
+// systemd/mount-drive runs as root, apart from the service, and records what it did in files.
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import path from "node:path";
 
-export interface MountNote {
+interface MountNote {
   /** Differs for each mount, even of cards that have the same UUID. */
   id: string;
   /** What `mount` said, if it failed. */
   complaint: string;
 }
 
-/** By the device's kernel name, such as `sdb1`. `sdb.swapping` stands while a reader's old card is being let go. */
+/** By the device's kernel name, such as `sdb1`. `sdb.swapping` exists while an old card is unmounted. */
 export type MountNotes = ReadonlyMap<string, MountNote>;
 
 export function readMountNotes(): MountNotes {

@@ -34,7 +34,7 @@ export interface Volume {
   name: string;
   root: string;
   device: string;
-  /** Nothing on it can be growing. */
+  /** The device is read-only, so no file on it can be growing. */
   readOnly: boolean;
   /** Changes when Deckwatch mounts the device anew. */
   mountId?: string;
@@ -50,7 +50,7 @@ export interface Drive {
   warning?: string;
 }
 
-// The last are where overlayroot and live systems keep the disk that lies under the root.
+// Mount points of the system. Overlayroot and live systems mount their underlying disk at the last three.
 const SYSTEM_PLACE = /^\/((usr|var|home|boot(\/.*)?|efi|media\/root-r[ow]|run\/live\/.*|cdrom))?$/;
 /** Snap packages and the like. */
 const PACKAGE_FILESYSTEMS = ["squashfs", "erofs"];
@@ -68,8 +68,9 @@ const FILELESS_PARTITIONS = [
 const SLACK_BYTES = 128 * 2 ** 20;
 
 /**
- * The devices under the system's own folders, by number and by name, from /proc/self/mountinfo. lsblk shows
- * one mount point for each device, which inside a hardened unit need not be the telling one.
+ * The devices mounted at the system's own folders, by number and by name, from /proc/self/mountinfo. lsblk
+ * shows only one mount point for each device, and inside a hardened systemd unit that may not be the
+ * system's.
  */
 export function systemDevices(mountinfo: string): Set<string> {
   const mounts = mountinfo.split("\n").map((line) => line.split(" "));
@@ -155,7 +156,7 @@ function volumeOf(device: BlockDevice, disk: BlockDevice, notes: MountNotes): Vo
   };
 }
 
-/** A device that is divided, or unlocked, is accounted for by its children. */
+/** A partitioned device, or an unlocked encrypted one, is accounted for by its children. */
 function isUnread({ mountpoint, children, fstype, parttype }: BlockDevice): boolean {
   if (mountpoint || children?.length) return false;
   return fstype
@@ -171,7 +172,7 @@ function whyUnmounted({ name, fstype }: BlockDevice, notes: MountNotes): string 
   return `holds ${fstype}, which Deckwatch does not mount by itself`;
 }
 
-/** What `mount` said, which may be once for each driver that was tried. */
+/** Picks the cause out of `mount`'s output, which may hold a complaint from each driver that was tried. */
 function explain(complaint: string): string {
   const lines = complaint.split("\n").filter((line) => !/^(FUSE exfat|\s|$)/.test(line));
   const cause = lines.find((line) => !line.includes("unknown filesystem type"));
@@ -184,7 +185,7 @@ function explain(complaint: string): string {
     .slice(0, 120);
 }
 
-// Some recorders write straight to the disk, behind a small partition. So does a lost partition look.
+// Some recorders write straight to the disk, beyond a small partition. A lost partition looks the same.
 function unpartitionedWarning({ size, children = [] }: BlockDevice): string | undefined {
   const partitions = children.filter(({ parttype }) => parttype);
   const outside = partitions.reduce((left, partition) => left - (partition.size ?? Infinity), size ?? 0);

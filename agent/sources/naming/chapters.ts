@@ -1,6 +1,6 @@
 import type { NamedFile, Namer, Naming } from "./naming.ts";
 
-/** Names files with an eye on their siblings: the chapters of a GoPro recording can share one creation time. */
+/** Times each GoPro chapter from the one before, since a recording's chapters can share a creation time. */
 export class Chapters {
   private readonly byPath: Map<string, NamedFile>;
 

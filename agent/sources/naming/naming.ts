@@ -6,7 +6,7 @@ import type { NamingSettings } from "../settings.ts";
 import { compilePattern } from "./custom-pattern.ts";
 import { type Groups, type ReadTime, timeFromEpoch, timeInZone, wallClockFrom } from "./name-time.ts";
 import { plainCamera } from "./plain-camera.ts";
-import { type PlainReading, readPlainTime } from "./plain-time.ts";
+import { type PlainMatch, readPlainTime } from "./plain-time.ts";
 import { type NamePattern, PRESET_NAMES, PRESETS } from "./presets.ts";
 
 export interface NamedFile {
@@ -15,7 +15,7 @@ export interface NamedFile {
   modifiedMs: number;
   /** Null until the file has been probed. */
   header: Header | null;
-  /** Where it lies now, if anywhere. */
+  /** The recording's present placement, if it has one. */
   placement?: Placement | null | undefined;
 }
 
@@ -28,14 +28,14 @@ interface Match {
   preset: string;
   clock: NamePattern["clock"];
   groups: Groups;
-  plain?: PlainReading;
+  plain?: PlainMatch;
 }
 
 type Timing = (ReadTime & Pick<Placement, "timeSource">) | Exclude<Naming, { state: "placed" }>;
 
 export const NO_TIME =
   "neither its name nor its container tells its start; set --regex, or naming.useFileTimes";
-/** Raise it when names are read anew, so that what an earlier release left unnamed gets another try. */
+/** Raise this when the naming rules change, to retry the files that an earlier release left unnamed. */
 const RULES = 2;
 
 /** Works out a file's camera and start. It reads nothing but its arguments. */
@@ -50,7 +50,7 @@ export class Namer {
     this.custom = settings.regex === undefined ? undefined : compilePattern(settings.regex);
   }
 
-  /** All that decides what a name gives. */
+  /** Everything besides the file that decides the result. When it changes, files are named again. */
   get identity(): unknown {
     return { ...this.settings, cameras: this.cameras, rules: RULES };
   }
@@ -61,7 +61,7 @@ export class Namer {
     if ("state" in timing) return timing;
 
     const groups = match?.groups ?? {};
-    // A Mac writes an accent as a letter of its own, which would make two cameras of one.
+    // macOS writes an accent as a separate combining character, which would make two cameras of one.
     const written = (
       [groups.recorder, groups.camera].filter(Boolean).join("_") || path.basename(path.dirname(file.path))
     ).normalize();
@@ -89,7 +89,7 @@ export class Namer {
     const match = this.matchPreset(file.path);
     if (preset === "plain") return this.matchPlain(file.path);
     if (preset !== "auto" || (match && !isMisread(match))) return match;
-    // An earlier release placed it by its container. Moving it would withdraw its events, and send them again.
+    // An earlier release placed the file by its container. Moving it would withdraw and resend its events.
     if (!match && file.placement && !file.placement.preset) return undefined;
     return this.matchPlain(file.path) ?? match;
   }
@@ -106,7 +106,7 @@ export class Namer {
       [...this.cameras, ...Object.keys({ ...aliases, ...clockOffsetSeconds })].some((one) =>
         isSame(one, name),
       );
-    // Settings that were written for the folder as camera must go on applying.
+    // If the settings name the folder as a camera, and not the camera in the file's name, the folder is used.
     const folder = path.basename(path.dirname(file)).normalize();
     const groups = {
       camera: isSet(folder) && !isSet(camera) ? folder : camera,
@@ -138,7 +138,7 @@ export class Namer {
     return "state" in own ? named : own;
   }
 
-  private timeFromPlain(plain: PlainReading, match: Match): Timing {
+  private timeFromPlain(plain: PlainMatch, match: Match): Timing {
     if ("problem" in plain) return { state: "unnamed", problem: plain.problem };
     const { wallMs, offsetMinutes, unsureOffset, doubt } = plain.time;
     const local = this.inRecorderZone(wallMs, match, "name");
@@ -163,7 +163,7 @@ export class Namer {
   }
 
   private timeFromFile({ header, modifiedMs }: NamedFile, match: Match | undefined): Timing {
-    // Whoever names a pattern wants to hear of files that do not fit it.
+    // A user who sets a preset or regex is told of files that do not fit it, with no container fallback.
     const mayUseContainer = match !== undefined || (!this.custom && this.settings.preset === "auto");
     if (!header && (mayUseContainer || this.settings.useFileTimes)) return { state: "needs-probe" };
     if (mayUseContainer && header?.createdMs)

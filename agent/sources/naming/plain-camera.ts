@@ -3,7 +3,7 @@ import { CUT } from "./plain-time.ts";
 
 const anyOf = (words: string): string => `(?:${words.trim().split(/\s+/).join("|")})`;
 
-/** What programs call any recording, and say of its cause or its state. */
+/** Words in file names that name no camera: terms for a recording, its trigger or its state, and weekdays. */
 const COMMON = anyOf(`
   vid video videos vídeo vidéo mov movie movies mvi img pxl dji grmn gopr dsc dscn rec recs record records recorded recording recordings
   clip clips file files capture output out segment seg part pt chunk take screen whatsapp signal export footage dcim
@@ -19,7 +19,7 @@ const UUID = /[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/gi;
 /** A dash camera ends a name with a counter or the kind of recording, and then the lens: `0012F`, `NR`. */
 const LENS = /(?<=[-_\0])(?:\d+[NEPM]?([A-Z])|[NEPM]([FRI]))$/;
 
-export interface PlainCamera {
+interface PlainCamera {
   camera: string;
   isSubstream: boolean;
 }
@@ -45,7 +45,7 @@ function wordsOf(name: string): string {
   for (const { 0: word, index } of text.matchAll(/\d+(?:\.\d+){3}|[\p{L}\p{M}\p{N}]+/gu)) {
     const gap = text.slice(last.end, index);
     const before = gap.includes(CUT) ? "" : last.word;
-    // Nothing that follows the time is needed to tell `cam1` from the others, unless it has two lenses.
+    // After a numbered camera such as `cam1`, words after the time are dropped, except for a lens's letter.
     const isSpare = index > timeAt && word.length > 1 && NUMBERED.test(text.slice(0, timeAt));
     const isKept = !isSpare && isPartOfCamera(word, before, index < timeAt);
     if (isKept) camera += (camera && (last.isKept && /^[-_. #']+$/.test(gap) ? gap : "_")) + word;
@@ -67,7 +67,7 @@ function isPartOfCamera(word: string, before: string, isBeforeTime: boolean): bo
   return !/^(?=.*\d)[\da-f]{4,}$|^[a-f]{6,}$|[b-df-hj-np-tv-xz]{5}/i.test(word);
 }
 
-/** The nearest folder that is not for a date, an hour or a kind of recording. The source's own name is the last. */
+/** The nearest folder that is not for a date, an hour or a kind of recording, or else the source's name. */
 function folderOf(folders: readonly string[]): string {
   const datesFrom = folders.findIndex(
     (folder) => folder.includes(CUT) || /^20\d\d([-_.]?\d\d){0,3}$/.test(folder),

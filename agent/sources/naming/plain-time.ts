@@ -1,11 +1,11 @@
-// Finds the date and time in a path that no preset knows. Where two readings fit, it takes neither.
+// Finds the date and time in a path that no preset knows. An ambiguous date is reported, never guessed.
 import { Info } from "luxon";
 import { type Groups, wallClockFrom } from "./name-time.ts";
 
 export const DATE_ORDERS = ["day-first", "month-first", "year-first"] as const;
-export type DateOrder = (typeof DATE_ORDERS)[number];
+type DateOrder = (typeof DATE_ORDERS)[number];
 
-export interface PlainTime {
+interface PlainTime {
   /** What a wall clock showed, counted as if it were in UTC. */
   wallMs: number;
   /** Where the name gives its zone. */
@@ -15,8 +15,8 @@ export interface PlainTime {
   doubt?: string | undefined;
 }
 
-/** `rest` is the path with `CUT` in place of its dates and times. `isWeak` yields to the container's time. */
-export type PlainReading = { rest: string; isWeak?: boolean } & ({ time: PlainTime } | { problem: string });
+/** `rest` is the path with `CUT` in place of its dates and times. With `isWeak`, a container's time wins. */
+export type PlainMatch = { rest: string; isWeak?: boolean } & ({ time: PlainTime } | { problem: string });
 export const CUT = "\0";
 
 const LANGUAGES = ["en", "fr", "es", "pt", "de", "it", "nl", "nb", "da", "sv", "is", "ru"];
@@ -43,13 +43,13 @@ const HALF_AFTER = raw`(?:[-_ ]?(?<half>[ap])\.?m\b|[-_ ]?(?<halfToo>[ap])m(?=_)
 const ZONE = raw`(?:[-_ ]?(?<zone>${Object.keys(ZONES).join("|")})(?![a-z]))?`;
 const OFFSET = raw`(?:[_ ]?(?<offset>\+\d\d?(?:[-_:.]?(?:00|30|45))?|(?<=UTC|GMT|:\d\d(?:\.\d+)?)-\d\d?(?:[-_:.]?[03]0)?|-(?:0[1-9]|1[0-2])[-_:]?[03]0(?![-_:.]\d\d(?!\d)))(?![\da-z]))?`;
 
-/** Times that are plain wherever they stand. */
+/** Forms that can only be a time of day, wherever they stand. */
 const FULL_TIMES = [
   raw`${HOUR}(?<mark>[-_.: ])${MINUTE}\k<mark>${SECOND}(?:\k<mark>(?<thousandths>\d{3}))?${FRACTION}`,
   raw`${PADDED_HOUR}${MINUTE}${SECOND}(?<thousandths>\d{2,3}|\d{6})?${FRACTION}`,
   raw`${HOUR}[h時时시点點][-_ ]?(?<minute>[0-5]?\d)(?:(?:min|[m分분])(?:[-_ ]?(?<second>[0-5]?\d)${FRACTION}[s秒초]?)?)?`,
 ].map((time) => raw`${time}(?!\d)`);
-/** Times that only a date just before them makes plain. */
+/** Forms that count as a time only straight after a date. */
 const SHORT_TIMES = [
   raw`${HOUR}(?<mark>[-_.:])(?<minute>[0-5]?\d)\k<mark>(?<second>[0-5]?\d)(?![\da-y])`,
   raw`(?:${PADDED_HOUR}[-_.: ]${MINUTE})(?![\dx])`,
@@ -118,7 +118,7 @@ function compile() {
   };
 }
 let compiled: ReturnType<typeof compile> | undefined;
-// Most boxes never need them, and the names of months take a while to load.
+// Compiled on first use: most boxes never need these patterns, and the names of months are slow to load.
 const patterns = () => (compiled ??= compile());
 
 interface Found {
@@ -128,7 +128,7 @@ interface Found {
   texts: string[];
 }
 
-/** The readings that account for the most digits. So in `03-01-2025 to 03-14-2025` the end settles the start. */
+/** The matches that cover the most digits. So in `03-01-2025 to 03-14-2025` the end settles the order. */
 function find(text: string, forms: readonly Form[]): Found[] {
   const found = forms.flatMap(({ order, regex }) => {
     const texts = text.match(regex);
@@ -147,8 +147,8 @@ function cut(text: string, [found]: readonly { texts: string[]; groups?: Groups 
   return (found?.texts ?? []).reduce((rest, piece) => rest.replace(piece, blank), text);
 }
 
-/** Undefined if the path holds no date and time. It starts with the source's name, and has no extension. */
-export function readPlainTime(path: string, order: DateOrder | undefined): PlainReading | undefined {
+/** `path` starts with the source's name, and has no extension. Undefined if it holds no date and time. */
+export function readPlainTime(path: string, order: DateOrder | undefined): PlainMatch | undefined {
   const text = path
     .normalize()
     .replace(/[０-９]/g, (digit) => digit.normalize("NFKC"))
@@ -180,7 +180,7 @@ export function readPlainTime(path: string, order: DateOrder | undefined): Plain
   return { ...reading, isWeak: true, rest: cut(text, session) };
 }
 
-/** Where the whole time of day is in the name. `days` are the readings of the folders' date. */
+/** Parses a file name that holds the whole time of day. `days` are the possible dates of its folders. */
 function readName(name: string, days: readonly Found[]): { found: Found[]; rest: string } | undefined {
   const [stamps, dates] = [find(name, patterns().stamps), find(name, patterns().dates)];
   const undated = cut(name, dates);

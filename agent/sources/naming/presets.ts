@@ -1,5 +1,5 @@
 export interface NamePattern {
-  /** Its named groups are listed in docs/recordings.md. */
+  /** Its named groups are listed in docs/reference/recordings.md. */
   readonly regex: RegExp;
   /** The zone that the recorder writes. A pattern without time groups leaves the time to the container. */
   readonly clock: "utc" | "local";
