@@ -1,4 +1,4 @@
-/** Something that whoever runs the receiver has to put right. The message says what. */
+/** An error that the receiver's operator has to put right. The message says how. */
 export class ShoreError extends Error {}
 
 /** A request that is turned down. The page and the commands show the message as it is. */
@@ -16,8 +16,8 @@ export function reasonOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** Stops waiting for `work`, which itself goes on, and fails with `complaint`. */
-export function inTime<T>(work: Promise<T>, limitMs: number, complaint: string): Promise<T> {
+/** Rejects with `complaint` after `limitMs`. The work itself is not cancelled. */
+export function withTimeout<T>(work: Promise<T>, limitMs: number, complaint: string): Promise<T> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(() => reject(new Error(complaint)), limitMs);
     work.then(resolve, reject).finally(() => clearTimeout(timer));

@@ -14,17 +14,17 @@ import { reviewRoutes } from "./review/routes/routes.ts";
 import type { Store } from "./store/store.ts";
 
 const REQUESTS_PER_SECOND = 200;
-/** A link that is cut without a word leaves its connection open. A slow one must be left alone. */
-const SILENCE_MS = 120_000;
+/** A link that drops silently leaves its connection open. Only idle time is limited, to spare slow links. */
+const IDLE_TIMEOUT_MS = 120_000;
 
 export interface ServerOptions {
   host: string;
   port: number;
   /** PEM text. With `ca`, a client has to show a certificate from that authority as well as its token. */
   tls?: { cert?: string; key?: string; ca?: string };
-  /** The way to the vessels, where there is a broker. */
+  /** Sends commands to the vessels, where there is a broker. */
   subscriber?: Subscriber;
-  /** Of each vessel. */
+  /** The rate limit for each vessel. */
   requestsPerSecond?: number;
   metricsToken?: string;
   /** Addresses and networks of proxies, whose X-Forwarded headers are believed. */
@@ -33,7 +33,7 @@ export interface ServerOptions {
   review?: Partial<ReviewParts>;
 }
 
-export interface Server {
+interface Server {
   url: string;
   close(): Promise<void>;
 }
@@ -52,11 +52,15 @@ export async function startServer(store: Store, options: ServerOptions, log: Log
     // A vessel resumes where it was cut off, so nothing is gained by waiting for an upload to end.
     forceCloseConnections: true,
     serverFactory(handler) {
-      const limits = { requestTimeout: 0, headersTimeout: SILENCE_MS, keepAliveTimeout: SILENCE_MS };
+      const limits = {
+        requestTimeout: 0,
+        headersTimeout: IDLE_TIMEOUT_MS,
+        keepAliveTimeout: IDLE_TIMEOUT_MS,
+      };
       const server = tls
         ? createHttpsServer({ ...limits, ...tls, requestCert: tls.ca !== undefined }, handler)
         : createHttpServer(limits, handler);
-      return server.setTimeout(SILENCE_MS);
+      return server.setTimeout(IDLE_TIMEOUT_MS);
     },
   });
   const health = new Health(store);

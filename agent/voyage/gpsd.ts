@@ -12,11 +12,11 @@ export interface GpsdAddress {
 }
 
 const WATCH = '?WATCH={"enable":true,"json":true};\n';
-const SILENCE_MS = 60_000;
-const FIRST_WAIT_MS = 250;
-const LONGEST_WAIT_MS = 30_000;
+const IDLE_TIMEOUT_MS = 60_000;
+const FIRST_RETRY_MS = 250;
+const LONGEST_RETRY_MS = 30_000;
 
-/** gpsd's fixes until the signal aborts. It reconnects, and logs each outage once. */
+/** Yields gpsd's fixes until the signal aborts. Reconnects with backoff, and logs each outage once. */
 export async function* gpsdFixes(
   address: GpsdAddress,
   log: Logger,
@@ -34,11 +34,11 @@ export async function* gpsdFixes(
     }
     if (failures === 0 && !signal.aborted)
       log.warn(`gpsd at ${address.host}:${address.port}: ${cause}. Trying again until it gives fixes.`);
-    await sleep(Math.min(LONGEST_WAIT_MS, FIRST_WAIT_MS * 2 ** failures), null, { signal }).catch(() => {});
+    await sleep(Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** failures), null, { signal }).catch(() => {});
   }
 }
 
-/** The time of gpsd's next fix. Without a fix, a receiver gives only what its own clock says. */
+/** The time of gpsd's next fix. A report without a fix has only the receiver's clock, and is ignored. */
 export async function gpsdTimeMs(address: GpsdAddress, signal: AbortSignal): Promise<number | undefined> {
   for await (const { timeMs } of watch(address, signal)) return timeMs;
   return undefined;
@@ -48,7 +48,7 @@ async function* watch(address: GpsdAddress, signal: AbortSignal): AsyncGenerator
   const socket = net.connect(address).setEncoding("utf8");
   const close = (): void => void socket.destroy();
   signal.addEventListener("abort", close);
-  socket.setTimeout(SILENCE_MS, () => socket.destroy(new Error("it has been silent for a minute")));
+  socket.setTimeout(IDLE_TIMEOUT_MS, () => socket.destroy(new Error("it has been silent for a minute")));
   socket.write(WATCH);
   try {
     let rest = "";

@@ -11,7 +11,7 @@ export interface Fix extends Position {
 export interface Reading {
   name: string;
   timeMs: number;
-  /** How long it stands if no other follows. */
+  /** How long the value stays valid if no other reading follows. */
   holdMs: number;
   value: number | boolean | string;
 }

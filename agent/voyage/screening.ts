@@ -1,25 +1,31 @@
-// Which fixes cannot be true. A vessel cannot jump, so wherever its track does, the fixes on one side are wrong.
+// Finds the fixes that cannot be true. A vessel cannot jump, so wherever its track does, the fixes on one
+// side are wrong.
 
 import { groupBy } from "../platform/collections.ts";
 import type { Fix } from "./observations.ts";
 import { canReach, metresBetween, reachMetres } from "./track.ts";
 
-/** A fix that its neighbours rule out, or one of two from different logs that rule out each other. */
+/** A fix is impossible if its neighbours rule it out, and disputed if another log's fix contradicts it. */
 export type DropCause = "impossible" | "disputed";
 
-/** A fix's verdict rests on those this near in time, and on this many more to either side. */
+/** Whether a fix is dropped depends on the fixes within `ms` of it, and on `fixes` more to either side. */
 export const CONTEXT = { ms: 90 * 60_000, fixes: 30 };
 
-/** A stray run is dropped if it has no more fixes than this, or lasts no longer than one of the two limits below. */
+/** A stray run of fixes is dropped if it has no more than this many, or is within a time limit below. */
 const MOST_STRAY_FIXES = 10;
-/** For a run after which the track goes on from where it left off, or which lies far away. */
+/** The limit for a run that lies far away, or after which the track resumes where it left off. */
 const LONGEST_STRAY_MS = 3_600_000;
-/** For any other: the receiver may have been wrong before the jump, and be right now. */
+/** The limit for any other run. It is short, since the fixes before the jump may be the wrong ones. */
 const LONGEST_DOUBTFUL_MS = 300_000;
 /** No receiver is this far out merely from poor reception. */
 const FAR_METRES = 20_000;
 
-/** The fixes to drop. Expects time order. Those of one `importId` are from one log. */
+interface Run {
+  fixes: number;
+  ms: number;
+}
+
+/** The fixes to drop, each with its cause. Expects time order. Fixes with one `importId` are from one log. */
 export function screen<T extends Fix & { importId: number }>(fixes: readonly T[]): Map<T, DropCause> {
   const dropped = new Map<T, DropCause>();
   const drop = (some: readonly T[], cause: DropCause): void => {
@@ -32,7 +38,7 @@ export function screen<T extends Fix & { importId: number }>(fixes: readonly T[]
   for (const track of tracks.values()) drop(strayFixes(track), "impossible");
   if (tracks.size === 1) return dropped;
 
-  // Nothing tells which log is right. One with many more fixes keeps enough of them to give positions.
+  // Nothing shows which log is right, so both fixes go. A much denser log keeps enough to give positions.
   const merged = fixes.filter((fix) => !dropped.has(fix));
   for (const [index, fix] of merged.entries()) {
     const before = merged[index - 1];
@@ -51,7 +57,7 @@ function isJump(from: Fix | undefined, to: Fix | undefined): boolean {
   return from !== undefined && to !== undefined && !canReach(from, to);
 }
 
-/** Numbers the tracks. Logs that follow one another, as a recorder's files do, are one track. */
+/** Gives each log a track number. Logs that follow one another, as a recorder's files do, share a track. */
 function tracksOf(fixes: readonly (Fix & { importId: number })[]): Map<number, number> {
   const endsMs: number[] = [];
   const trackOf = new Map<number, number>();
@@ -64,7 +70,7 @@ function tracksOf(fixes: readonly (Fix & { importId: number })[]): Map<number, n
   return trackOf;
 }
 
-/** The short runs that a track jumps to or from. A jump between two long runs stands, since either may be right. */
+/** The short runs that a track jumps to or from. Two long runs are both kept, since either may be right. */
 function strayFixes<T extends Fix>(track: readonly T[]): T[] {
   const kept: T[] = [];
   const strays: T[] = [];
@@ -74,11 +80,11 @@ function strayFixes<T extends Fix>(track: readonly T[]): T[] {
     else if (ahead > 0) for (const end = next + ahead; next < end; next++) strays.push(track[next] as T);
     else kept.push(track[next++] as T);
   }
-  // Where two places take turns, the one that was kept is no likelier than the other.
+  // If a track alternates between two places about evenly, neither can be trusted, so all of it is dropped.
   return strays.length > MOST_STRAY_FIXES && strays.length > 0.9 * kept.length ? [...track] : strays;
 }
 
-/** How many fixes to drop behind or ahead of the jump from the last that was kept to `track[next]`. */
+/** How many fixes to drop behind or ahead of the jump from the last kept fix to `track[next]`. */
 function blame(
   kept: readonly Fix[],
   track: readonly Fix[],
@@ -102,12 +108,7 @@ function blame(
   return {};
 }
 
-interface Run {
-  fixes: number;
-  ms: number;
-}
-
-/** The fixes that hang together from `start`: up to a jump, or a silence in which one of `metres` could hide. */
+/** The unbroken run of fixes from `start`. It ends at a jump, or a gap that could hide a jump of `metres`. */
 function runFrom(track: readonly Fix[], start: number, step: 1 | -1, metres: number): Run {
   const first = track[start] as Fix;
   let [last, fixes] = [first, 1];

@@ -7,16 +7,16 @@ import { timezoneSchema } from "../sources/settings.ts";
 const DATE_ORDERS = ["day-first", "month-first"] as const;
 
 const name = z.string().trim().min(1);
-/** One column, a column of dates and one of times of day, or a column for each part of them. */
+/** The columns of a time: one for all of it, one each for date and time of day, or one for each part. */
 const timeColumns = z.union([name.transform((one) => [one]), z.array(name).min(1).max(6)]);
-/** From a reading's name to its column. */
+/** Maps each reading's name to its column. */
 const readingColumns = z.record(name, name).default({});
 const seconds = z
   .number()
   .min(0)
   .max(7 * 86_400);
 
-/** How to read what a table leaves open. */
+/** How to read a table's ambiguous times, dates and numbers. */
 export const conventionsSchema = z.strictObject({
   timezone: timezoneSchema.optional(),
   dateOrder: z.enum(DATE_ORDERS).optional(),
@@ -103,7 +103,7 @@ export type VoyageSettings = z.infer<ReturnType<typeof voyageSettings>>;
 export type LogSettings = Conventions &
   Pick<VoyageSettings, "codePage" | "firstYear" | "streams" | "intervals" | "zones">;
 
-/** `path` is below a source. */
+/** `path` is relative to a source's root. */
 export function isIgnored(path: string, { ignore }: VoyageSettings): boolean {
   return ignore.some((part) => path.toLowerCase().includes(part.toLowerCase()));
 }

@@ -2,7 +2,7 @@ import { isoTime, joinSpans, lengthOf, type Span } from "../protocol/time.ts";
 import type { Interval, Reading } from "./observations.ts";
 import type { Threshold } from "./settings.ts";
 
-/** When a reading was within a threshold's limits, or a status was on. Expects readings in time order. */
+/** The spans in which a reading was within a threshold's limits, or a status was on. Expects time order. */
 export function activeSpans(readings: readonly Reading[], threshold: Threshold): Span[] {
   const { above = -Infinity, below = Infinity } = threshold;
   const spans = readings.flatMap(({ timeMs, holdMs, value }, index) => {
@@ -23,7 +23,7 @@ export function intervalsFrom(
     .map((span) => ({ kind, name: nameByStart(kind, span.startMs), ...span }));
 }
 
-/** A name that stays the same when an earlier log arrives, as a running number would not. */
+/** Names an interval by its start. A running number would change when an earlier log arrives. */
 export function nameByStart(kind: string, startMs: number): string {
   return `${kind} ${isoTime(startMs).slice(0, 16)}Z`;
 }

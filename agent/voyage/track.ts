@@ -3,12 +3,12 @@ import type { Fix } from "./observations.ts";
 
 export const KNOTS_PER_METRE_A_SECOND = 3600 / 1852;
 export const METRES_PER_DEGREE = 111_195;
-/** How long a fix stands for the vessel's position where there is none to interpolate towards. */
+/** How near in time a fix must be to give the vessel's position, when interpolation is not possible. */
 export const NEAR_MS = 120_000;
 
 /** Faster than any working boat. */
 const TOP_KNOTS = 70;
-/** What poor reception, two antennas and times that are rounded can add up to. */
+/** The error allowed for poor reception, two antennas and rounded times together. */
 const JITTER_METRES = 300;
 
 export interface Motion {
@@ -58,7 +58,7 @@ export function cosine(degrees: number): number {
   return Math.cos((degrees * Math.PI) / 180);
 }
 
-/** Between neighbouring fixes the sea is flat. */
+/** Uses a flat-earth approximation, which is good enough between neighbouring fixes. */
 export function metresBetween(from: Position, to: Position): number {
   const east = wrapLongitude(to.lon - from.lon) * cosine((from.lat + to.lat) / 2);
   return Math.sqrt(east ** 2 + (to.lat - from.lat) ** 2) * METRES_PER_DEGREE;

@@ -8,7 +8,7 @@ import { type Zone, zonesAt } from "./zones.ts";
 
 export const ZONE_EVENT_KINDS = ["zone-entry", "zone-exit"];
 
-/** How a fix lies to the zones: clearly inside some, and too near the edge of some to tell. */
+/** A fix, with the zones that it is clearly inside, and the zones whose edge is too near to tell. */
 export interface Mark extends Position {
   timeMs: number;
   inside: string[];
@@ -22,7 +22,7 @@ interface Stay {
   last: Mark;
 }
 
-/** Marks a track at its ends and on both sides of every change. */
+/** Keeps a track's first and last fixes, and the fixes on both sides of every change of zones. */
 export function markTrack(track: readonly Fix[], zones: readonly Zone[], marginMetres: number): Mark[] {
   const marks = track.map((fix) => markOf(fix, zones, marginMetres));
   const keys = marks.map(({ inside, onEdge }) => JSON.stringify([inside, onEdge]));
@@ -44,12 +44,12 @@ function markOf({ timeMs, lat, lon }: Fix, zones: readonly Zone[], marginMetres:
   return { timeMs, lat, lon, inside, onEdge: touched.filter((name) => !inside.includes(name)) };
 }
 
-/** Entries and exits. One counts if the vessel then stays on that side for `dwellMs`. Expects time order. */
+/** Finds entries and exits after which the vessel stays on that side for `dwellMs`. Expects time order. */
 export function findZoneEvents(marks: readonly Mark[], dwellMs: number, maxGapMs: number): Finding[] {
   return [...new Set(marks.flatMap(({ inside }) => inside))].flatMap((label) => {
     const stays = staysOf(marks, label);
     const findings: Finding[] = [];
-    // Where a track begins, the vessel was not seen to arrive.
+    // A track that begins inside a zone is not an entry, since the vessel was not seen to arrive.
     let wasInside = stays[0]?.isInside;
     for (const [index, { isInside, first, last }] of stays.entries()) {
       const { timeMs } = first;

@@ -1,3 +1,4 @@
+// Reads zones, such as closed areas, from GeoJSON, KML and KMZ files.
 import { readFileSync, statSync } from "node:fs";
 import path from "node:path";
 import iconv from "iconv-lite";
@@ -106,7 +107,7 @@ function areasInGeoJson(file: string, text: string): Area[] {
   }));
 }
 
-/** A placemark's polygons, and its paths that end where they began. Pins are only labels. */
+/** Reads each placemark's polygons and closed paths. Pins are only labels. */
 function areasInKml(file: string, text: string): Area[] {
   const areas: Area[] = [];
   let area: Area = { name: undefined, polygons: [] };
@@ -116,7 +117,7 @@ function areasInKml(file: string, text: string): Area[] {
   };
   const ringOf = (coordinates: string): Corner[] => {
     const corners = coordinates.replace(/\s*,\s*/g, ",").split(/\s+/);
-    // More than three numbers are decimal commas, or corners that have run together.
+    // A corner with more than three numbers has decimal commas, or has run into the next corner.
     const numbers = corners.map((one) =>
       /^[^,]+(,[^,]+){1,2},?$/.test(one) ? one.split(",").map(Number) : [],
     );
@@ -163,7 +164,7 @@ function parseJson(file: string, text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    // The second byte of a Japanese or Chinese letter may be that of a backslash.
+    // In Japanese and Chinese code pages a letter's second byte may equal a backslash, which breaks JSON.
     throw unreadable(file, illegibilityOf(text) ?? causeOf(error));
   }
 }

@@ -27,7 +27,7 @@ export async function holdingsAshore(store: Store, vessel: string, signal: Abort
   };
 }
 
-/** A bucket is not listed. */
+/** The files on disk that have no receipt. Files in a bucket are not checked. */
 async function strayFiles({ database, folder }: Store, vessel: string): Promise<Problem[]> {
   const below = path.join(folder, "files", vessel);
   const entries = existsSync(below) ? await readdir(below, { recursive: true, withFileTypes: true }) : [];

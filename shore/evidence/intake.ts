@@ -1,3 +1,4 @@
+// Stores the batches of a vessel's signed chain as they arrive, and checks its events against them.
 import { auditBatches, NOT_AS_SIGNED } from "../../agent/protocol/audit.ts";
 import {
   type ChainBatch,
@@ -15,7 +16,7 @@ import { IS_SIGNED } from "./state.ts";
 const UNPLACED = { camera: null, start_ms: null, end_ms: null, examined_ms: 0 };
 const IDS_AT_ONCE = 500;
 
-/** Takes in the chain's batches among `messages`, and holds events against it. Call it once those are stored. */
+/** Stores the chain batches among `messages`, and checks events against the chain. Store the events first. */
 export async function takeEvidence(
   database: Database,
   vessel: string,
@@ -28,12 +29,12 @@ export async function takeEvidence(
     await database.transaction().execute((transaction) => storeBatch(transaction, vessel, body));
     for (const entry of body.entries.map(readEntry)) if (entry?.kind === "event") eventIds.add(entry.id);
   }
-  // After the commits, so that of two replicas with an event and its entry, at least one sees both.
+  // Compared after the commits: if two replicas get an event and its chain entry, at least one sees both.
   for (const ids = [...eventIds]; ids.length > 0; )
     await compareEvents(database, vessel, ids.splice(0, IDS_AT_ONCE));
 }
 
-/** Call it in the transaction that stores the events. `takeEvidence` strikes out those that are signed. */
+/** Lists events as unsigned, in the transaction that stores them. `takeEvidence` removes the signed ones. */
 export async function noteUnsigned(database: Database, vessel: string, events: readonly { id: string }[]) {
   const stored = database
     .selectFrom("events")
@@ -102,7 +103,10 @@ async function storeBatch(database: Database, vessel: string, batch: ChainBatch)
   if (hashes.length > 0) await followRecordings(database, vessel, hashes);
 }
 
-/** The write also makes other replicas wait with this vessel's batches until the transaction ends. */
+/**
+ * Pins the vessel's first chain and key, and returns them. The write also locks the row, so other replicas
+ * wait with this vessel's batches until the transaction ends.
+ */
 function pinAndLock(database: Database, vessel: string, { chain, key }: ChainBatch) {
   return database
     .insertInto("first_chains")
@@ -192,7 +196,7 @@ async function compareEvents(database: Database, vessel: string, ids: readonly s
       .where("id", "in", ids)
       .where(IS_SIGNED)
       .execute();
-  // Under the lock, or it could deadlock with a replica that is storing the same events.
+  // Without the record's lock, this could deadlock with a replica that is storing the same events.
   await withRecordLocked(database, vessel, signed);
   const sound = new Set(
     pairs.filter(({ body, sha256 }) => sha256OfJson(JSON.parse(body)) === sha256).map(({ id }) => id),

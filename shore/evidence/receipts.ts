@@ -1,7 +1,7 @@
 import type { FileKey } from "../../agent/protocol/routes.ts";
 import type { Database } from "../store/database.ts";
 
-/** Remembers that a file was taken, so that `verify` can tell one that has vanished from one that never came. */
+/** Records a file's arrival, so that `verify` can tell a file that has vanished from one that never came. */
 export async function noteReceipt(
   database: Database,
   vessel: string,

@@ -13,25 +13,9 @@ import { hasReceipt } from "./receipts.ts";
 
 const PAGE_ROWS = 1000;
 
-/** The vessels from which a batch or an event has come. */
-export async function vesselsHeard(database: Database): Promise<string[]> {
-  const rows = await database
-    .selectFrom("chain_batches")
-    .select("vessel")
-    .union(database.selectFrom("events").select("vessel"))
-    .orderBy("vessel")
-    .execute();
-  return rows.map(({ vessel }) => vessel);
-}
-
-export async function acceptedKeys(database: Database, vessel: string): Promise<string[]> {
-  const query = database.selectFrom("chains").select("key");
-  return (await query.where((where) => where.and({ vessel, accepted: 1 })).execute()).map(({ key }) => key);
-}
-
 /** One vessel's batches, events and files as they are stored, with nothing taken on trust. */
 export class Records {
-  /** Rows that could not be read, or that disagree with their own message, among those met so far. */
+  /** The rows read so far that could not be parsed, or whose columns disagree with their message. */
   readonly problems: Problem[] = [];
 
   constructor(
@@ -72,7 +56,7 @@ export class Records {
     if (rows.length === PAGE_ROWS) yield* this.events(rows.at(-1)?.id);
   }
 
-  /** Undefined if it has not arrived. */
+  /** Hashes a stored file. Undefined if the file has not arrived. */
   async readFile(key: FileKey, signal: AbortSignal) {
     const { database, files } = this.store;
     const wasTaken = await hasReceipt(database, this.vessel, key);
@@ -96,4 +80,20 @@ export class Records {
     });
     return [];
   }
+}
+
+/** The vessels from which a batch or an event has come. */
+export async function vesselsHeard(database: Database): Promise<string[]> {
+  const rows = await database
+    .selectFrom("chain_batches")
+    .select("vessel")
+    .union(database.selectFrom("events").select("vessel"))
+    .orderBy("vessel")
+    .execute();
+  return rows.map(({ vessel }) => vessel);
+}
+
+export async function acceptedKeys(database: Database, vessel: string): Promise<string[]> {
+  const query = database.selectFrom("chains").select("key");
+  return (await query.where((where) => where.and({ vessel, accepted: 1 })).execute()).map(({ key }) => key);
 }

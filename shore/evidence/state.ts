@@ -3,27 +3,19 @@ import { gapsIn, type Problem } from "../../agent/protocol/audit.ts";
 import { ShoreError } from "../errors.ts";
 import type { Database } from "../store/database.ts";
 
-/** How a vessel's chains looked as they arrived. `verify` checks them afresh, and the files too. */
-export interface ChainSummary {
-  /** The worst that applies: `incomplete` has gaps or unsigned events, and `unaccepted` has a new key or a new chain. */
+/** The state of a vessel's chains, as checked on arrival. `verify` checks them afresh, and the files too. */
+interface ChainSummary {
+  /** The worst that applies. `incomplete`: gaps or unsigned events. `unaccepted`: a new key or chain. */
   state: "sound" | "incomplete" | "unaccepted" | "altered";
   entries: number;
-  /** A chain's gaps count as one, as do the unsigned events. */
+  /** All of a chain's gaps count as one problem, as do all the unsigned events. */
   problems: number;
 }
 
 export const IS_SIGNED = sql<boolean>`exists (select 1 from chain_events signed where signed.vessel = unsigned_events.vessel
   and signed.id = unsigned_events.id and signed.revision = unsigned_events.revision)`;
 
-function unsignedTotals(database: Database) {
-  return database
-    .selectFrom("unsigned_events")
-    .select(({ fn }) => ["vessel", fn.countAll<number>().as("count")])
-    .where(({ not }) => not(IS_SIGNED))
-    .groupBy("vessel");
-}
-
-/** By vessel. One that has sent no entries is absent. */
+/** Keyed by vessel. A vessel that has sent no entries is absent. */
 export async function chainSummaries(database: Database): Promise<Map<string, ChainSummary>> {
   const summaries = new Map<string, ChainSummary>();
   const note = (vessel: string, state: ChainSummary["state"], problems: number, entries = 0): void => {
@@ -48,19 +40,6 @@ export async function chainSummaries(database: Database): Promise<Map<string, Ch
   for (const { vessel, accepted } of chains) note(vessel, "unaccepted", Number(!accepted));
   for (const { vessel, count } of faults) note(vessel, "altered", count);
   return summaries;
-}
-
-function chainTotals(database: Database) {
-  return database
-    .selectFrom("chains")
-    .select(({ fn }) => [
-      "vessel",
-      "chain",
-      fn.sum<number>("entries").as("entries"),
-      fn.max("last").as("last"),
-      fn.min("accepted").as("accepted"),
-    ])
-    .groupBy(["vessel", "chain"]);
 }
 
 export async function chainProblems(database: Database, vessel: string): Promise<Problem[]> {
@@ -114,4 +93,25 @@ export async function acceptKey(database: Database, vessel: string, key: string)
   throw new ShoreError(
     `Nothing signed with that key has come from ${vessel}. "deckwatch verify" on the box prints its key.`,
   );
+}
+
+function unsignedTotals(database: Database) {
+  return database
+    .selectFrom("unsigned_events")
+    .select(({ fn }) => ["vessel", fn.countAll<number>().as("count")])
+    .where(({ not }) => not(IS_SIGNED))
+    .groupBy("vessel");
+}
+
+function chainTotals(database: Database) {
+  return database
+    .selectFrom("chains")
+    .select(({ fn }) => [
+      "vessel",
+      "chain",
+      fn.sum<number>("entries").as("entries"),
+      fn.max("last").as("last"),
+      fn.min("accepted").as("accepted"),
+    ])
+    .groupBy(["vessel", "chain"]);
 }

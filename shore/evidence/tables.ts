@@ -7,19 +7,19 @@ interface OfChain {
 
 declare module "../store/database.ts" {
   interface Tables {
-    /** The chain and key with which a vessel was first heard. They are trusted without being accepted. */
+    /** The first chain and key that each vessel sent. They are trusted without `accept-key`. */
     first_chains: OfChain & { key: string };
-    /** Each key that has signed a chain, with how many entries it brought, and the highest. */
+    /** Each key that has signed a chain, with its count of entries and its highest entry number. */
     chains: OfChain & { key: string; accepted: number; entries: number; last: number };
-    /** Every batch as it came, sound or not. The other tables only index these. */
+    /** Every batch as it arrived, valid or not. The other chain tables only index these batches. */
     chain_batches: OfChain & { id: string; first: number; last: number; body: string; received_ms: number };
     chain_events: { vessel: string; id: string; revision: number; sha256: string };
-    /** Events whose entry had not arrived when they did. */
+    /** Events that arrived before their chain entry. */
     unsigned_events: { vessel: string; id: string; revision: number };
     /** What was found altered on arrival. */
     chain_faults: { vessel: string; subject: string; detail: string };
     receipts: FileKey & { vessel: string };
-    /** Each recording as of its latest entry. One with no place on a timeline has no camera and no times. */
+    /** Each recording as of its latest entry. Camera and times are null if it has no place on a timeline. */
     recordings: OfChain & {
       id: number;
       entry: number;
@@ -27,7 +27,7 @@ declare module "../store/database.ts" {
       start_ms: number | null;
       end_ms: number | null;
       examined_ms: number;
-      /** Empty for a file that was never read through. */
+      /** Empty for a file that was never read to its end. */
       sha256: string | null;
     };
   }

@@ -11,19 +11,10 @@ import type { Bucket } from "./bucket.ts";
 import { BucketUploads } from "./bucket-uploads.ts";
 
 const COPY_KEPT_MS = 86_400_000;
-/** S3 answers HEAD alike for a missing object and a missing bucket, so one object is always there. */
+/** S3 answers HEAD alike for a missing object and a missing bucket, so `check` looks for this object. */
 const MARKER = "deckwatch.txt";
 
 class WrongHash extends Error {}
-
-async function* verified(content: AsyncIterable<Buffer>, sha256: string): AsyncGenerator<Buffer> {
-  const hash = createHash("sha256");
-  for await (const chunk of content) {
-    hash.update(chunk);
-    yield chunk;
-  }
-  if (hash.digest("hex") !== sha256) throw new WrongHash();
-}
 
 /** Files in an S3-compatible bucket, which is itself the record of what is held. */
 export class BucketFiles implements Files {
@@ -100,4 +91,13 @@ export class BucketFiles implements Files {
     if ((await this.bucket.sizeOf(MARKER)) !== undefined) return;
     await this.bucket.put(MARKER, Buffer.from("A Deckwatch receiver keeps its files here.\n"));
   }
+}
+
+async function* verified(content: AsyncIterable<Buffer>, sha256: string): AsyncGenerator<Buffer> {
+  const hash = createHash("sha256");
+  for await (const chunk of content) {
+    hash.update(chunk);
+    yield chunk;
+  }
+  if (hash.digest("hex") !== sha256) throw new WrongHash();
 }

@@ -12,24 +12,9 @@ declare module "../store/database.ts" {
   }
 }
 
-/** Regroups bytes into pieces of `PART_BYTES`. Only the last is shorter, and it may be empty. */
-async function* inParts(source: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  let held: Buffer[] = [];
-  let bytes = 0;
-  for await (const chunk of source) {
-    held.push(chunk);
-    for (bytes += chunk.length; bytes >= PART_BYTES; bytes -= PART_BYTES) {
-      const joined = Buffer.concat(held);
-      held = [joined.subarray(PART_BYTES)];
-      yield joined.subarray(0, PART_BYTES);
-    }
-  }
-  yield Buffer.concat(held);
-}
-
 /**
- * Unfinished uploads that any replica can continue. Each piece is an object, and counts once the database
- * lists it. That takes the place of a lock: of two pieces for one offset, only the first is listed.
+ * Unfinished uploads that any replica can continue. Each piece is an object in the bucket, and counts once
+ * the database lists it. No lock is needed: of two pieces for one offset, only the first is listed.
  */
 export class BucketUploads extends DataStore {
   override extensions = TUS_EXTENSIONS;
@@ -121,4 +106,19 @@ export class BucketUploads extends DataStore {
     await this.bucket.remove(object);
     throw ERRORS.INVALID_OFFSET;
   }
+}
+
+/** Regroups bytes into pieces of `PART_BYTES`. Only the last is shorter, and it may be empty. */
+async function* inParts(source: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  let held: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of source) {
+    held.push(chunk);
+    for (bytes += chunk.length; bytes >= PART_BYTES; bytes -= PART_BYTES) {
+      const joined = Buffer.concat(held);
+      held = [joined.subarray(PART_BYTES)];
+      yield joined.subarray(0, PART_BYTES);
+    }
+  }
+  yield Buffer.concat(held);
 }

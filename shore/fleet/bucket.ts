@@ -13,12 +13,12 @@ import { reasonOf } from "../errors.ts";
 import type { ByteRange } from "../store/files.ts";
 import type { BucketSettings } from "./settings.ts";
 
-const ANSWER_MS = 30_000;
+const TIMEOUT_MS = 30_000;
 /** S3 wants at least 5 MiB in every part but the last, and some stores want them all the same size. */
 export const PART_BYTES = 5 << 20;
 
-/** What is not stated, the SDK looks for in `AWS_` variables, in ~/.aws, or at a cloud's metadata address. */
-const STATED = {
+/** Set explicitly, or the SDK would look in `AWS_` variables, in ~/.aws, or at a cloud's metadata address. */
+const CLIENT_CONFIG = {
   defaultsMode: "standard",
   retryMode: "standard",
   maxAttempts: 1,
@@ -33,69 +33,11 @@ const STATED = {
   useDualstackEndpoint: false,
   useFipsEndpoint: false,
   userAgentAppId: "deckwatch",
-  // fetch refuses to send it.
+  // fetch refuses to send an Expect header.
   expectContinueHeader: false,
 } satisfies S3ClientConfig;
 
-// Only the code is kept of an error's text, since the rest can quote the access key.
-class BucketRefusal extends Error {
-  constructor(
-    readonly status: number,
-    readonly code?: string,
-  ) {
-    const hint = status === 403 ? "; check the key, its rights and the region" : "";
-    super(`the bucket answered ${status}${code ? ` (${code})` : ""}${hint}`);
-  }
-}
-
-function refusalIn(error: unknown): unknown {
-  const { $metadata, Code } = error as { $metadata?: { httpStatusCode?: number }; Code?: string };
-  return $metadata?.httpStatusCode ? new BucketRefusal($metadata.httpStatusCode, Code) : error;
-}
-
-/** Only the answer's start is timed, since a large file may be read slowly. */
-async function fetchInTime(request: string | URL | Request): Promise<Response> {
-  const late = new AbortController();
-  const timer = setTimeout(() => late.abort(new Error("it did not answer in time")), ANSWER_MS);
-  try {
-    return await fetch(request, { signal: late.signal, redirect: "manual" });
-  } catch (error) {
-    const cause = error instanceof Error && error.cause ? error.cause : error;
-    throw new Error(`the bucket cannot be reached (${reasonOf(cause)})`);
-  } finally {
-    clearTimeout(timer);
-  }
-}
-
-function clientFor({ url, region, accessKeyId, secretAccessKey }: BucketSettings): S3Client {
-  // Its notice that later versions need Node 22 would break into the JSON log. The version is pinned.
-  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
-  const client = new S3Client({
-    ...STATED,
-    region,
-    credentials: { accessKeyId, secretAccessKey },
-    endpoint: url,
-    // A request's `Bucket` is then the URL, so it may name the bucket in its host or its path, and have a prefix.
-    bucketEndpoint: true,
-    requestHandler: new FetchHttpHandler({ customFetch: fetchInTime }),
-  });
-  client.middlewareStack.add((next, { commandName }) => async (request) => {
-    try {
-      const answer = await next(request);
-      // Completing an upload can fail after its status of 200 has been sent, which the SDK does not always see.
-      if (commandName === "CompleteMultipartUploadCommand" && !("ETag" in answer.output))
-        throw new BucketRefusal(200);
-      return answer;
-    } catch (error) {
-      // `Upload` would report a failure to clear up in place of the failure that led to it.
-      if (commandName === "AbortMultipartUploadCommand") return { output: { $metadata: {} }, response: {} };
-      throw refusalIn(error);
-    }
-  });
-  return client;
-}
-
-/** The few S3 calls that the receiver needs. Retrying is left to the vessel, which has to be able to anyway. */
+/** The few S3 calls that the receiver needs. None is retried, since the vessel has to retry anyway. */
 export class Bucket {
   private readonly client: S3Client;
 
@@ -140,4 +82,63 @@ export class Bucket {
   private placeOf(name: string) {
     return { Bucket: this.settings.url, Key: name };
   }
+}
+
+function clientFor({ url, region, accessKeyId, secretAccessKey }: BucketSettings): S3Client {
+  // The SDK's notice that later versions need Node 22 would corrupt the JSON log. Its version is pinned.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
+  const client = new S3Client({
+    ...CLIENT_CONFIG,
+    region,
+    credentials: { accessKeyId, secretAccessKey },
+    endpoint: url,
+    // `Bucket` is then a URL, which may name the bucket in its host or its path, and may have a prefix.
+    bucketEndpoint: true,
+    requestHandler: new FetchHttpHandler({ customFetch: fetchWithTimeout }),
+  });
+  client.middlewareStack.add((next, { commandName }) => async (request) => {
+    try {
+      const answer = await next(request);
+      // Completing an upload can fail after its status of 200 has been sent, which the SDK does not always
+      // see.
+      if (commandName === "CompleteMultipartUploadCommand" && !("ETag" in answer.output))
+        throw new BucketRefusal(200);
+      return answer;
+    } catch (error) {
+      // `Upload` would report a failed abort in place of the error that caused the abort.
+      if (commandName === "AbortMultipartUploadCommand") return { output: { $metadata: {} }, response: {} };
+      throw refusalIn(error);
+    }
+  });
+  return client;
+}
+
+/** The timeout covers only the response's headers, since a large body may be read slowly. */
+async function fetchWithTimeout(request: string | URL | Request): Promise<Response> {
+  const late = new AbortController();
+  const timer = setTimeout(() => late.abort(new Error("it did not answer in time")), TIMEOUT_MS);
+  try {
+    return await fetch(request, { signal: late.signal, redirect: "manual" });
+  } catch (error) {
+    const cause = error instanceof Error && error.cause ? error.cause : error;
+    throw new Error(`the bucket cannot be reached (${reasonOf(cause)})`);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+// Keeps only the status and code of an S3 error, since its text can quote the access key.
+class BucketRefusal extends Error {
+  constructor(
+    readonly status: number,
+    readonly code?: string,
+  ) {
+    const hint = status === 403 ? "; check the key, its rights and the region" : "";
+    super(`the bucket answered ${status}${code ? ` (${code})` : ""}${hint}`);
+  }
+}
+
+function refusalIn(error: unknown): unknown {
+  const { $metadata, Code } = error as { $metadata?: { httpStatusCode?: number }; Code?: string };
+  return $metadata?.httpStatusCode ? new BucketRefusal($metadata.httpStatusCode, Code) : error;
 }

@@ -1,26 +1,26 @@
 import { randomUUID } from "node:crypto";
 import type { Database } from "../store/database.ts";
 
-/** A replica that has not renewed for this long is taken for dead. A mistake only causes repeats. */
+/** A replica that has not renewed for this long is presumed dead. A wrong guess only repeats messages. */
 export const LEASE_MS = 10_000;
 
 declare module "../store/database.ts" {
   interface Tables {
-    /** `adopted` is 1 where the holder only stands in, until a new replica wants a session. */
+    /** `adopted` is 1 where the holder took over a dead replica's session, which a new replica may claim. */
     broker_sessions: { number: number; holder: string; adopted: number; renewed_ms: number };
   }
 }
 
 /**
- * Which replica attends to which of the broker's sessions. A broker goes on dealing messages to the
- * session of a replica that has gone, so the others take it over, and replicas need no lasting names.
+ * Decides which replica holds which MQTT session. A broker keeps queueing messages for the session of a
+ * replica that has gone, so another replica takes it over. Replicas therefore need no lasting names.
  */
 export class Leases {
   private readonly holder = randomUUID();
 
   constructor(private readonly database: Database) {}
 
-  /** The numbers of the sessions that this replica is to be connected to: its own, and any left behind. */
+  /** Returns the numbers of the sessions that this replica should connect to: its own, and any it adopted. */
   async renew(nowMs: number): Promise<number[]> {
     const sessions = this.database.updateTable("broker_sessions");
     await sessions.set({ renewed_ms: nowMs }).where("holder", "=", this.holder).execute();
@@ -36,7 +36,7 @@ export class Leases {
     return this.renew(nowMs);
   }
 
-  /** Lets the others take over at once. */
+  /** Expires this replica's leases, so that other replicas take over at once. */
   async release(): Promise<void> {
     await this.database
       .updateTable("broker_sessions")

@@ -1,4 +1,5 @@
-// Nothing here outlives a transaction or is asked for at log-in, so any mode of a pooler such as PgBouncer will do.
+// Opens PostgreSQL. No state outlives a transaction or is requested at log-in, so a pooler such as PgBouncer
+// works in any mode.
 import {
   CompiledQuery,
   type DatabaseConnection,
@@ -17,72 +18,6 @@ import type { PostgresSettings } from "./settings.ts";
 const CONNECTIONS = 10;
 const MIGRATION_LOCK = 0x4465636b;
 
-/** PostgreSQL's text cannot hold NUL, and a label with one must not block the messages behind it. */
-class NulFreeCompiler extends PostgresQueryCompiler {
-  protected override addParameter(value: unknown): void {
-    super.addParameter(typeof value === "string" ? value.replaceAll("\0", "\ufffd") : value);
-  }
-}
-
-class Driver extends PostgresDriver {
-  /** A replica that freezes must not keep its locks from the others. */
-  override async beginTransaction(connection: DatabaseConnection): Promise<void> {
-    await connection.executeQuery(
-      CompiledQuery.raw("begin; set local idle_in_transaction_session_timeout = '60s'"),
-    );
-  }
-}
-
-/** Kysely locks the session, which a pooler may swap. This lock ends with the transaction that the migration joins. */
-class Adapter extends PostgresAdapter {
-  override async acquireMigrationLock(database: Kysely<unknown>): Promise<void> {
-    await sql`begin; select pg_advisory_xact_lock(${sql.lit(MIGRATION_LOCK)})`.execute(database);
-  }
-
-  override async releaseMigrationLock(): Promise<void> {}
-}
-
-/** pg binds the log-in to the TLS connection where the server offers that, but cannot be told to insist. */
-class BindingClient extends pg.Client {
-  constructor(config?: pg.ClientConfig) {
-    super(config);
-    let isOffered = false;
-    const insist = (): void => {
-      if (isOffered) return;
-      this.connection.stream.destroy(
-        new Error("its URL has channel_binding=require, which the server does not offer"),
-      );
-    };
-    this.connection.on("authenticationSASL", ({ mechanisms }: { mechanisms: string[] }) => {
-      isOffered = mechanisms.includes("SCRAM-SHA-256-PLUS");
-    });
-    for (const step of ["SASL", "CleartextPassword", "MD5Password", "Ok"])
-      this.connection.on(`authentication${step}`, insist);
-  }
-}
-
-function createPool({ channelBinding, ...settings }: PostgresSettings): pg.Pool {
-  // Times, counts and sums all fit a double, and SQLite gives them as numbers too.
-  const types = new pg.TypeOverrides();
-  for (const type of [pg.types.builtins.INT8, pg.types.builtins.NUMERIC]) types.setTypeParser(type, Number);
-  const pool = new pg.Pool({
-    application_name: "deckwatch",
-    connectionTimeoutMillis: 20_000,
-    ...settings,
-    enableChannelBinding: channelBinding !== undefined,
-    Client: channelBinding === "require" ? BindingClient : pg.Client,
-    // Without one, pg would look in PGPASSWORD and ~/.pgpass.
-    password: settings.password || "none",
-    types,
-    max: CONNECTIONS,
-    keepAlive: true,
-    keepAliveInitialDelayMillis: 30_000,
-  });
-  // A broken connection fails its query and is replaced. Unheard, its error would end the process.
-  const ignore = () => {};
-  return pool.on("error", ignore).on("connect", (client) => client.on("error", ignore));
-}
-
 /** Connects, and migrates as needed. Replicas may do so at the same time. */
 export async function openPostgres(settings: PostgresSettings, mode: { create: boolean }): Promise<Database> {
   const dialect: Dialect = {
@@ -99,5 +34,74 @@ export async function openPostgres(settings: PostgresSettings, mode: { create: b
   } catch (error) {
     await database.destroy();
     throw error;
+  }
+}
+
+function createPool({ channelBinding, ...settings }: PostgresSettings): pg.Pool {
+  // Times, counts and sums all fit a double, and SQLite gives them as numbers too.
+  const types = new pg.TypeOverrides();
+  for (const type of [pg.types.builtins.INT8, pg.types.builtins.NUMERIC]) types.setTypeParser(type, Number);
+  const pool = new pg.Pool({
+    application_name: "deckwatch",
+    connectionTimeoutMillis: 20_000,
+    ...settings,
+    enableChannelBinding: channelBinding !== undefined,
+    Client: channelBinding === "require" ? BindingClient : pg.Client,
+    // Without a password, pg would look in PGPASSWORD and ~/.pgpass.
+    password: settings.password || "none",
+    types,
+    max: CONNECTIONS,
+    keepAlive: true,
+    keepAliveInitialDelayMillis: 30_000,
+  });
+  // A broken connection fails its query and is replaced. Without a listener, its error would end the process.
+  const ignore = () => {};
+  return pool.on("error", ignore).on("connect", (client) => client.on("error", ignore));
+}
+
+/** PostgreSQL's text cannot hold NUL, and a label with one must not block the messages behind it. */
+class NulFreeCompiler extends PostgresQueryCompiler {
+  protected override addParameter(value: unknown): void {
+    super.addParameter(typeof value === "string" ? value.replaceAll("\0", "\ufffd") : value);
+  }
+}
+
+class Driver extends PostgresDriver {
+  /** The timeout stops a frozen replica from holding its locks for ever. */
+  override async beginTransaction(connection: DatabaseConnection): Promise<void> {
+    await connection.executeQuery(
+      CompiledQuery.raw("begin; set local idle_in_transaction_session_timeout = '60s'"),
+    );
+  }
+}
+
+/**
+ * Kysely's migration lock belongs to the session, which a pooler may swap. This lock belongs to a
+ * transaction, which the migration then joins.
+ */
+class Adapter extends PostgresAdapter {
+  override async acquireMigrationLock(database: Kysely<unknown>): Promise<void> {
+    await sql`begin; select pg_advisory_xact_lock(${sql.lit(MIGRATION_LOCK)})`.execute(database);
+  }
+
+  override async releaseMigrationLock(): Promise<void> {}
+}
+
+/** Enforces channel_binding=require. pg uses channel binding if the server offers it, but cannot insist. */
+class BindingClient extends pg.Client {
+  constructor(config?: pg.ClientConfig) {
+    super(config);
+    let isOffered = false;
+    const insist = (): void => {
+      if (isOffered) return;
+      this.connection.stream.destroy(
+        new Error("its URL has channel_binding=require, which the server does not offer"),
+      );
+    };
+    this.connection.on("authenticationSASL", ({ mechanisms }: { mechanisms: string[] }) => {
+      isOffered = mechanisms.includes("SCRAM-SHA-256-PLUS");
+    });
+    for (const step of ["SASL", "CleartextPassword", "MD5Password", "Ok"])
+      this.connection.on(`authentication${step}`, insist);
   }
 }

@@ -6,7 +6,7 @@ export interface PostgresSettings {
   password: string;
   /** The server's certificate is always checked, against `ca` (PEM text) if that is given. */
   ssl: false | { ca?: string };
-  /** Whether the log-in proves that nobody stands between the two ends of the TLS connection. */
+  /** Channel binding makes the log-in prove that nobody is intercepting the TLS connection. */
   channelBinding?: "prefer" | "require";
   application_name?: string;
   connectionTimeoutMillis?: number;
@@ -15,7 +15,7 @@ export interface PostgresSettings {
 }
 
 export interface BucketSettings {
-  /** What an object's name is appended to, after a slash. */
+  /** The base URL. An object's URL is this, a slash and the object's name. */
   url: string;
   region: string;
   accessKeyId: string;

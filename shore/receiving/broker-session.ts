@@ -13,17 +13,20 @@ import { reasonOf } from "../errors.ts";
 export interface Broker {
   url: string;
   options?: IClientOptions;
-  /** In place of MQTT.js's own. */
+  /** Replaces MQTT.js's `connect`. */
   connect?(url: string, options: IClientOptions): MqttClient;
 }
 
-/** MQTT has no word for the end of a queue. A broker sends one without a pause, so this much silence stands for it. */
+/**
+ * MQTT does not signal the end of a queue. A broker sends it without pausing, so this much silence means that
+ * the queue is empty.
+ */
 const DRAINED_MS = 3000;
 const IDENTIFIER_REJECTED = 2;
 
 interface SessionParts {
   clientId: string;
-  /** None, for a session that is only to be emptied. */
+  /** The topic filters to subscribe to. Empty for a session that is only to be drained. */
   filters: string[];
   /** The message is acknowledged once this resolves. */
   receive(packet: IPublishPacket): Promise<void>;
@@ -33,13 +36,13 @@ interface SessionParts {
 /** One persistent session, in which the broker keeps messages while nobody is connected to it. */
 export class BrokerSession {
   readonly client: MqttClient;
-  /** Resolves once subscribed, or once the first attempt has failed; it goes on trying either way. */
+  /** Resolves once subscribed, or once the first attempt has failed. The client keeps retrying either way. */
   readonly started: Promise<void>;
   isSubscribed = false;
   private storing = Promise.resolve();
   private lastProblem: string | undefined;
-  /** Rises with each connection and each message. */
-  private happenings = 0;
+  /** Counts connections and messages, so that `drained` can tell whether any came while it waited. */
+  private activityCount = 0;
 
   constructor(
     private readonly broker: Broker,
@@ -56,7 +59,7 @@ export class BrokerSession {
     this.client.handleMessage = (packet, acknowledge) => this.handle(packet, acknowledge);
     this.started = new Promise((resolve) => {
       this.client.once("close", resolve);
-      // On every connection, because a broker that lost its data has lost the subscription too.
+      // Subscribes on every connection, because a broker that lost its data has lost the subscription too.
       this.client.on("connect", () => this.subscribe(resolve));
     });
   }
@@ -66,15 +69,15 @@ export class BrokerSession {
     await this.storing;
   }
 
-  /** Takes what the broker has kept in this session, and then has the broker forget it. */
+  /** Drains the messages that the broker has queued for this session, then deletes the session. */
   async retire(signal: AbortSignal): Promise<void> {
     // A broker that refuses the id has no such session.
-    const neverWas = new AbortController();
+    const noSuchSession = new AbortController();
     this.client.on("error", (error) => {
-      if (error instanceof ErrorWithReasonCode && error.code === IDENTIFIER_REJECTED) neverWas.abort();
+      if (error instanceof ErrorWithReasonCode && error.code === IDENTIFIER_REJECTED) noSuchSession.abort();
     });
-    await this.drained(signal, neverWas.signal).finally(() => this.close());
-    if (neverWas.signal.aborted) return;
+    await this.drained(signal, noSuchSession.signal).finally(() => this.close());
+    if (noSuchSession.signal.aborted) return;
     const cleaner = this.connect({ clientId: this.parts.clientId, clean: true, reconnectPeriod: 0 });
     await once(cleaner as never, "connect", { signal }).finally(() => cleaner.end(true));
   }
@@ -84,22 +87,22 @@ export class BrokerSession {
     return (broker.connect ?? connect)(broker.url, { ...broker.options, ...options });
   }
 
-  private async drained(signal: AbortSignal, neverWas: AbortSignal): Promise<void> {
-    for (let isQuiet = false; !isQuiet && !neverWas.aborted; ) {
+  private async drained(signal: AbortSignal, noSuchSession: AbortSignal): Promise<void> {
+    for (let isQuiet = false; !isQuiet && !noSuchSession.aborted; ) {
       await this.storing;
-      const before = this.happenings;
+      const before = this.activityCount;
       await sleep(DRAINED_MS, undefined, { signal });
-      // The answer shows that the silence was the broker's, and not the network's.
+      // An answer to this no-op shows that the queue is empty, and not that the network is down.
       const answered = new Promise<boolean>((resolve) => {
         if (this.client.connected) this.client.unsubscribe("deckwatch", (error) => resolve(!error));
         setTimeout(resolve, DRAINED_MS, false).unref();
       });
-      isQuiet = (await answered) && this.happenings === before;
+      isQuiet = (await answered) && this.activityCount === before;
     }
   }
 
   private subscribe(done: () => void): void {
-    this.happenings++;
+    this.activityCount++;
     if (this.parts.filters.length === 0) return;
     this.client.subscribe(this.parts.filters, { qos: 1 }, (error) => {
       if (error) this.complain(error);
@@ -113,7 +116,7 @@ export class BrokerSession {
   private handle(packet: IPublishPacket, acknowledge: () => void): void {
     const { client } = this;
     const { stream } = client;
-    this.happenings++;
+    this.activityCount++;
     this.storing = this.parts.receive(packet).then(
       // On a later connection, the same packet id may stand for another message.
       () => void (client.stream === stream && client.connected && acknowledge()),

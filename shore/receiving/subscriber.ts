@@ -5,7 +5,7 @@ import type { Logger } from "pino";
 import { z } from "zod";
 import { parseJson } from "../../agent/protocol/commands.ts";
 import { parseTopic, type Topic, topicOf } from "../../agent/protocol/topics.ts";
-import { inTime, reasonOf } from "../errors.ts";
+import { reasonOf, withTimeout } from "../errors.ts";
 import { LEASE_MS, Leases } from "../fleet/leases.ts";
 import type { Courier } from "../review/parts.ts";
 import { Reminders } from "../review/requests.ts";
@@ -13,13 +13,13 @@ import type { Store } from "../store/store.ts";
 import { type Broker, BrokerSession } from "./broker-session.ts";
 import { HEARD_TOPICS, receive } from "./handlers.ts";
 
-const PUBLISH_MS = 10_000;
+const PUBLISH_TIMEOUT_MS = 10_000;
 
-function filtersFor(group: string | undefined): string[] {
-  // Retained messages never reach a shared subscription, so every replica hears every status.
-  return HEARD_TOPICS.map((topic) =>
-    group && topic !== "status" ? `$share/${group}/${topicOf("+", topic)}` : topicOf("+", topic),
-  );
+/** Resolves once subscribed, or once the first attempt has failed. The client keeps retrying either way. */
+export async function subscribe(store: Store, broker: Broker, log: Logger): Promise<Subscriber> {
+  const subscriber = new Subscriber(store, broker, await receiverName(store), log);
+  await subscriber.start();
+  return subscriber;
 }
 
 /** Takes every vessel's messages from a broker. Replicas divide them between themselves. */
@@ -54,12 +54,12 @@ export class Subscriber {
     await Promise.all([...this.sessions.values()].map(({ started }) => started));
   }
 
-  /** Sends JSON at QoS 1. Resolves once the broker has answered, and rejects if it is away. */
+  /** Sends JSON at QoS 1. Resolves once the broker acknowledges it, and rejects if the broker is down. */
   async publish(vessel: string, topic: Topic, payload: object): Promise<void> {
     const client = this.liveClient();
     if (!client) throw new Error("The broker cannot be reached.");
     const published = client.publishAsync(topicOf(vessel, topic), JSON.stringify(payload), { qos: 1 });
-    await inTime(published, PUBLISH_MS, "The broker did not answer in time.");
+    await withTimeout(published, PUBLISH_TIMEOUT_MS, "The broker did not answer in time.");
   }
 
   async close(): Promise<void> {
@@ -95,7 +95,7 @@ export class Subscriber {
       const session = this.open(`${this.name}${number}`, filters);
       this.sessions.set(number, session);
       if (number !== 0) continue;
-      // Only once this session is subscribed, so that each message is in an old one or in this.
+      // Old sessions are retired only once this one is subscribed, so that no message falls between them.
       this.retiring ??= this.retireLongIds(session).catch((error: unknown) => {
         if (!this.closing.signal.aborted)
           this.log.warn(
@@ -114,7 +114,10 @@ export class Subscriber {
     });
   }
 
-  /** An earlier release had longer client ids, in whose sessions the broker has kept what came during the upgrade. */
+  /**
+   * Drains and deletes the sessions of an earlier release, which had longer client ids. They hold the
+   * messages that came during the upgrade.
+   */
   private async retireLongIds(successor: BrokerSession): Promise<void> {
     const { database } = this.store;
     const { signal } = this.closing;
@@ -143,13 +146,20 @@ export class Subscriber {
   }
 }
 
+function filtersFor(group: string | undefined): string[] {
+  // Retained messages never reach a shared subscription, so every replica subscribes to every status.
+  return HEARD_TOPICS.map((topic) =>
+    group && topic !== "status" ? `$share/${group}/${topicOf("+", topic)}` : topicOf("+", topic),
+  );
+}
+
 function isOnline({ payload }: IPublishPacket): boolean {
   return z.object({ online: z.literal(true) }).safeParse(parseJson(payload)).success;
 }
 
 /**
- * A name that lasts as long as the data does, and that nobody can guess. With a session's number it is a client id,
- * which a broker need not take beyond 23 characters.
+ * An unguessable name that is stored with the data. With a session's number it makes a client id, and a
+ * broker need not accept ids of more than 23 characters.
  */
 async function receiverName({ database }: Store): Promise<string> {
   const { value } = await database
@@ -159,11 +169,4 @@ async function receiverName({ database }: Store): Promise<string> {
     .returning("value")
     .executeTakeFirstOrThrow();
   return value;
-}
-
-/** Resolves once subscribed, or once the first attempt has failed; it goes on trying either way. */
-export async function subscribe(store: Store, broker: Broker, log: Logger): Promise<Subscriber> {
-  const subscriber = new Subscriber(store, broker, await receiverName(store), log);
-  await subscriber.start();
-  return subscriber;
 }

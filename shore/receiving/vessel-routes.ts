@@ -17,19 +17,14 @@ import { holdsMessage, MAX_BODY_BYTES, readMessage, storeMessages } from "./mess
 import { uploadRoutes } from "./upload-routes.ts";
 import { bearerToken, vesselWithToken } from "./vessels.ts";
 
-/** So that one long question does not take every connection to the database or the bucket. */
+/** Limits concurrency, so that one long query cannot take every connection to the database or bucket. */
 const LOOK_UPS_AT_ONCE = 8;
 
 declare module "fastify" {
   interface FastifyRequest {
-    /** Whose token the request carries. */
+    /** The vessel whose token the request carries. */
     vessel: string;
   }
-}
-
-async function holds({ database, files }: Store, vessel: string, item: ItemKey): Promise<boolean> {
-  if ("id" in item) return holdsMessage(database, vessel, item);
-  return (await files.find(vessel, item))?.bytes === item.bytes;
 }
 
 interface VesselParts {
@@ -37,44 +32,6 @@ interface VesselParts {
   health: Health;
   counts: MessageCounts;
   requestsPerSecond: number;
-}
-
-/** Refuses strangers and floods before their request's body is read. */
-async function admitVessels(app: FastifyInstance, { store, requestsPerSecond }: VesselParts): Promise<void> {
-  await app.register(rateLimit, { global: false });
-  // By vessel, not by address: a satellite provider puts many boats behind one.
-  const countRequest = app.createRateLimit({
-    max: requestsPerSecond,
-    timeWindow: 1000,
-    keyGenerator: ({ vessel }) => vessel,
-  });
-  app.decorateRequest("vessel", "");
-  app.addHook("onRequest", async (request, reply) => {
-    const token = bearerToken(request.headers.authorization);
-    const vessel = token && (await vesselWithToken(store.database, token));
-    if (!vessel) return reply.code(401).header("www-authenticate", "Bearer").send("The token is not known.");
-    if ((request.headers[VESSEL_HEADER] ?? vessel) !== vessel) {
-      return reply.code(403).send(`The token belongs to the vessel ${vessel}.`);
-    }
-    request.vessel = vessel;
-    const limit = await countRequest(request);
-    if (!limit.isAllowed && limit.isExceeded) {
-      return reply
-        .code(429)
-        .header("retry-after", 1)
-        .send(`The limit is ${requestsPerSecond} requests a second.`);
-    }
-  });
-}
-
-function takePackedJson(app: FastifyInstance): void {
-  const parse = app.getDefaultJsonParser("error", "error");
-  app.removeContentTypeParser("application/json");
-  app.addContentTypeParser<Buffer>("application/json", { parseAs: "buffer" }, (request, body, done) => {
-    const json = request.headers["content-encoding"] === PACKING ? unpack(body, MAX_BODY_BYTES) : body;
-    if (json) parse(request, json.toString(), done);
-    else done(Object.assign(new Error("The body is not Brotli, or holds too much."), { statusCode: 400 }));
-  });
 }
 
 /** The routes that vessels call. The token alone decides whose data a request reads and writes. */
@@ -117,4 +74,47 @@ export async function vesselRoutes(app: FastifyInstance, parts: VesselParts): Pr
 
   updateRoutes(app, store.database);
   await app.register(uploadRoutes, { database: store.database, files: store.files, health, takeMessages });
+}
+
+async function holds({ database, files }: Store, vessel: string, item: ItemKey): Promise<boolean> {
+  if ("id" in item) return holdsMessage(database, vessel, item);
+  return (await files.find(vessel, item))?.bytes === item.bytes;
+}
+
+/** Refuses unknown tokens, and vessels over the rate limit, before the request's body is read. */
+async function admitVessels(app: FastifyInstance, { store, requestsPerSecond }: VesselParts): Promise<void> {
+  await app.register(rateLimit, { global: false });
+  // The limit is by vessel, not by address: a satellite provider puts many boats behind one address.
+  const countRequest = app.createRateLimit({
+    max: requestsPerSecond,
+    timeWindow: 1000,
+    keyGenerator: ({ vessel }) => vessel,
+  });
+  app.decorateRequest("vessel", "");
+  app.addHook("onRequest", async (request, reply) => {
+    const token = bearerToken(request.headers.authorization);
+    const vessel = token && (await vesselWithToken(store.database, token));
+    if (!vessel) return reply.code(401).header("www-authenticate", "Bearer").send("The token is not known.");
+    if ((request.headers[VESSEL_HEADER] ?? vessel) !== vessel) {
+      return reply.code(403).send(`The token belongs to the vessel ${vessel}.`);
+    }
+    request.vessel = vessel;
+    const limit = await countRequest(request);
+    if (!limit.isAllowed && limit.isExceeded) {
+      return reply
+        .code(429)
+        .header("retry-after", 1)
+        .send(`The limit is ${requestsPerSecond} requests a second.`);
+    }
+  });
+}
+
+function takePackedJson(app: FastifyInstance): void {
+  const parse = app.getDefaultJsonParser("error", "error");
+  app.removeContentTypeParser("application/json");
+  app.addContentTypeParser<Buffer>("application/json", { parseAs: "buffer" }, (request, body, done) => {
+    const json = request.headers["content-encoding"] === PACKING ? unpack(body, MAX_BODY_BYTES) : body;
+    if (json) parse(request, json.toString(), done);
+    else done(Object.assign(new Error("The body is not Brotli, or holds too much."), { statusCode: 400 }));
+  });
 }

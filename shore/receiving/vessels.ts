@@ -7,7 +7,7 @@ function hashOf(token: string): string {
   return createHash("sha256").update(token).digest("hex");
 }
 
-/** Returns the vessel's token, which cannot be had again. With `replace`, any earlier one stops working. */
+/** Returns the vessel's token, which cannot be shown again. With `replace`, an earlier one stops working. */
 export async function addVessel(database: Database, name: string, { replace = false } = {}): Promise<string> {
   const token = `dw_${randomBytes(24).toString("hex")}`;
   const hashed = { token_sha256: hashOf(token) };
@@ -24,7 +24,7 @@ export async function addVessel(database: Database, name: string, { replace = fa
   throw new ShoreError(`The vessel ${name} has a token already. Add --replace to end it and get a new one.`);
 }
 
-/** Ends the vessel's token. What it has sent stays. */
+/** Revokes the vessel's token. The data that it has sent is kept. */
 export async function revokeVessel(database: Database, name: string): Promise<void> {
   const update = database.updateTable("vessels").set({ token_sha256: null }).where("name", "=", name);
   if (await update.returning("name").executeTakeFirst()) return;

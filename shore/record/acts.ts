@@ -1,4 +1,4 @@
-// Whatever a person does to a record becomes entries in its review log, under their name.
+// Writes each change that a person makes to a catch record into its review log, under their name.
 
 import { randomBytes } from "node:crypto";
 import { type ReviewEntry, reviewEntrySchema } from "../../agent/protocol/review/entries.ts";
@@ -9,7 +9,7 @@ import { IS_UNDONE, logOf, rowsFor, standingEntries } from "./log.ts";
 import { marksOf } from "./placing.ts";
 import { withRecordLocked, writeEntries } from "./upkeep.ts";
 
-/** Who acts, and on whose record. */
+/** The reviewer who makes a change, and the vessel whose record it is. */
 export interface Author {
   database: Database;
   vessel: string;
@@ -23,7 +23,10 @@ export function newId(): string {
   return randomBytes(10).toString("hex");
 }
 
-/** Signs what `decide` drafts, with the record held still meanwhile. Gives the entries' ids, by which to undo them. */
+/**
+ * Runs `decide` with the record locked, and writes its drafts to the log under the author's name. Returns the
+ * entries' ids, which `undo` takes.
+ */
 export function act({ database, vessel, by }: Author, decide: (transaction: Database) => Promise<Draft[]>) {
   return withRecordLocked(database, vessel, async (transaction): Promise<string[]> => {
     const drafts = await decide(transaction);
@@ -31,7 +34,7 @@ export function act({ database, vessel, by }: Author, decide: (transaction: Data
       .select(({ fn }) => fn.max<number | null>("at_ms").as("latestMs"))
       .where("from_box", "=", 0)
       .executeTakeFirstOrThrow();
-    // The later act has to count, even if the clock has gone back or another replica's is ahead.
+    // A later entry must sort later, even if the clock has gone back or another replica's clock is ahead.
     const atMs = Math.max(Date.now(), (latestMs ?? 0) + 1);
     const entries = drafts.map((draft) => {
       const { data, error } = reviewEntrySchema.safeParse({ ...draft, id: newId(), by, at: isoTime(atMs) });
@@ -56,7 +59,7 @@ export function undo(author: Author, ids: readonly string[]): Promise<string[]> 
       .execute();
     if (rows.length === 0)
       throw new Refusal(404, "There is no such entry to undo, or it has been undone already.");
-    // A judgement holds all that was believed, so a later one would carry on whatever an earlier one changed.
+    // A judgement holds every field, so a later one on the same marks would keep the undone change.
     const marks = marksOf(database, author.vessel);
     const named = await marks.where("entry_id", "in", ids).execute();
     const sharing = await rowsFor(

@@ -8,7 +8,7 @@ import type { Database } from "../store/database.ts";
 import type { Files } from "../store/files.ts";
 
 const PAGE_LINES = 1000;
-/** A drawn box stands for a frame this near to one of its own. */
+/** A drawn box is used for a picture if it was drawn on a frame within this time of it. */
 const SAME_FRAME_MS = 300;
 const SPECIES_KEY = sql`coalesce(fao_code, species, 'unidentified')`;
 
@@ -29,7 +29,7 @@ export type CatchSelection = z.infer<typeof catchFilterSchema> & {
   until?: number;
 };
 
-/** The size of a catch's picture, and the animal's box in it. Without a size, it is a whole frame. */
+/** The size of a catch's picture, and the animal's box in it. With no size, the picture is a whole frame. */
 export interface Picture {
   id: string;
   width: number | null;
@@ -37,7 +37,7 @@ export interface Picture {
   box: Box | null;
 }
 
-/** Rejected lines are among them, unless `review` says otherwise. */
+/** Includes rejected catches, unless `review` says otherwise. */
 function matching(database: Database, { vessel, since, until, review, species, fate }: CatchSelection) {
   let query = database.selectFrom("catches");
   if (vessel !== undefined) query = query.where("vessel", "=", vessel);
@@ -50,7 +50,7 @@ function matching(database: Database, { vessel, since, until, review, species, f
   return review ? query.where("review", "=", review) : query;
 }
 
-/** The lines in time order, with the rejected ones. With `files`, those on this machine have their paths. */
+/** The catches in time order, rejected ones included. With `files`, stills and clips get local paths. */
 export async function* listCatches(
   database: Database,
   selection: CatchSelection,
@@ -107,8 +107,8 @@ export async function linesWithIds(
 }
 
 /**
- * The ids of the matches that come after a line, or before it, nearest first. That line need not match any longer
- * itself, as when it has just been judged.
+ * The ids of the matching catches after or before the catch `id`, nearest first. That catch need not match
+ * any longer itself, as when it has just been judged.
  */
 export async function idsBeyond(
   database: Database,
@@ -133,8 +133,8 @@ export async function idsBeyond(
 }
 
 /**
- * The reviewed catches of each species, and the rejected ones, with how many of their kind there are. The latest of
- * every kind come first, then the next latest, and so on.
+ * The reviewed catches, grouped by species, with all rejected ones as a further group. Each row has its
+ * group's size. The latest of every group come first, then the next latest, and so on.
  */
 export function examplesInTurn(database: Database, vessel: string) {
   const kind = sql`partition by case when review <> 'rejected' then ${SPECIES_KEY} end`;
@@ -156,7 +156,7 @@ export function nearestDrawn({ time, still, drawn }: CatchLine) {
     .sort((a, b) => a.apartMs - b.apartMs)[0];
 }
 
-/** Its still, or failing that the frame at its time. A reviewer's box takes the place of the model's. */
+/** A catch's picture is its still, or else the frame at its time. A reviewer's box replaces the model's. */
 export function pictureOf(line: CatchLine): Picture {
   const { id, camera, still, drawn } = line;
   const nearest = drawn?.camera === camera ? nearestDrawn(line) : undefined;

@@ -12,7 +12,7 @@ export interface Step {
   type: ReviewEntry["type"];
   by: string;
   at: string;
-  /** What it is about, such as "catch on stern at ...", by the clock as it was then. */
+  /** Such as "catch on stern at ...". The time does not follow later corrections of the clock. */
   subject: string;
   change: string;
   undone: boolean;
@@ -20,7 +20,7 @@ export interface Step {
 
 /** A judgement that no event of the latest analysis matches. */
 export interface Unmatched {
-  /** Of the catch, or of the judgement where it is of another kind of event. */
+  /** The catch's id, or for any other kind of event, the judgement's id. */
   id: string;
   kind: string;
   camera: string | null;
@@ -29,54 +29,9 @@ export interface Unmatched {
   by: string;
 }
 
-type Account = ReturnType<typeof asFound> & { marks?: Judgement["marks"] };
+type Description = ReturnType<typeof asFound> & { marks?: Judgement["marks"] };
 
-function changesIn(now: Judgement, before: Account | undefined): string[] {
-  const was: Account = before ?? asFound(now.found);
-  const isCatch = now.marks[0]?.kind === "catch";
-  if (now.state === "rejected") return ["rejected"];
-  const changes = [
-    !before && isCatch && !now.found && "added",
-    before?.state === "rejected" && "restored",
-    now.isApart && !was.isApart && (before || now.found) && "split",
-    now.marks.length > (was.marks?.length ?? new Set(now.marks.map(({ camera }) => camera)).size) && "merged",
-    speciesKey(now) !== speciesKey(was) &&
-      (isCatch
-        ? `species ${was.species ?? "unidentified"} to ${now.species ?? "unidentified"}`
-        : `label ${now.species ?? "as the model's"}`),
-    now.fate !== was.fate && `fate ${was.fate} to ${now.fate}`,
-    now.count !== was.count && `count ${was.count} to ${now.count}`,
-    now.lengthCm !== was.lengthCm && (now.lengthCm === null ? "no length" : `length ${now.lengthCm} cm`),
-    now.condition !== was.condition && `condition ${now.condition ?? "not known"}`,
-    now.comment !== was.comment && (now.comment === null ? "no comment" : `comment "${now.comment}"`),
-    JSON.stringify(now.drawn) !== JSON.stringify(was.drawn) && (now.drawn ? "box drawn" : "box removed"),
-  ].filter((change) => typeof change === "string");
-  return changes.length > 0 ? changes : ["confirmed"];
-}
-
-function describe(entry: ReviewEntry, before: Judgement | undefined): Pick<Step, "subject" | "change"> {
-  switch (entry.type) {
-    case "judgement": {
-      const { kind, camera, time } = entry.marks[0] as Judgement["marks"][number];
-      return { subject: `${kind} on ${camera} at ${time}`, change: changesIn(entry, before).join(", ") };
-    }
-    case "period": {
-      const subject = [entry.kind, entry.name].filter(Boolean).join(" ");
-      return {
-        subject,
-        change: `${entry.isVoid ? "none" : "set"} from ${entry.start.time} to ${entry.end.time}`,
-      };
-    }
-    case "logbook":
-      return { subject: "logbook", change: `loaded ${entry.file}` };
-    case "camera":
-      return { subject: `camera ${entry.camera}`, change: "line and masks drawn" };
-    case "undo":
-      return { subject: "log", change: `undid ${entry.entries.join(", ")}` };
-  }
-}
-
-/** Earliest first: the whole log, or the judgements that name any of these marks. */
+/** The whole log, or only the judgements that name any of these marks, earliest first. */
 export async function historyOf(
   database: Database,
   vessel: string,
@@ -136,4 +91,49 @@ export async function unmatchedOf(database: Database, vessel: string, limit = 2 
     return { id, kind, camera, time: isoTime(row.time_ms), judgement: `${state}: ${species ?? label}`, by };
   });
   return [...catches, ...others].sort((a, b) => a.time.localeCompare(b.time)).slice(0, limit);
+}
+
+function describe(entry: ReviewEntry, before: Judgement | undefined): Pick<Step, "subject" | "change"> {
+  switch (entry.type) {
+    case "judgement": {
+      const { kind, camera, time } = entry.marks[0] as Judgement["marks"][number];
+      return { subject: `${kind} on ${camera} at ${time}`, change: changesIn(entry, before).join(", ") };
+    }
+    case "period": {
+      const subject = [entry.kind, entry.name].filter(Boolean).join(" ");
+      return {
+        subject,
+        change: `${entry.isVoid ? "none" : "set"} from ${entry.start.time} to ${entry.end.time}`,
+      };
+    }
+    case "logbook":
+      return { subject: "logbook", change: `loaded ${entry.file}` };
+    case "camera":
+      return { subject: `camera ${entry.camera}`, change: "line and masks drawn" };
+    case "undo":
+      return { subject: "log", change: `undid ${entry.entries.join(", ")}` };
+  }
+}
+
+function changesIn(now: Judgement, before: Description | undefined): string[] {
+  const was: Description = before ?? asFound(now.found);
+  const isCatch = now.marks[0]?.kind === "catch";
+  if (now.state === "rejected") return ["rejected"];
+  const changes = [
+    !before && isCatch && !now.found && "added",
+    before?.state === "rejected" && "restored",
+    now.isApart && !was.isApart && (before || now.found) && "split",
+    now.marks.length > (was.marks?.length ?? new Set(now.marks.map(({ camera }) => camera)).size) && "merged",
+    speciesKey(now) !== speciesKey(was) &&
+      (isCatch
+        ? `species ${was.species ?? "unidentified"} to ${now.species ?? "unidentified"}`
+        : `label ${now.species ?? "as the model's"}`),
+    now.fate !== was.fate && `fate ${was.fate} to ${now.fate}`,
+    now.count !== was.count && `count ${was.count} to ${now.count}`,
+    now.lengthCm !== was.lengthCm && (now.lengthCm === null ? "no length" : `length ${now.lengthCm} cm`),
+    now.condition !== was.condition && `condition ${now.condition ?? "not known"}`,
+    now.comment !== was.comment && (now.comment === null ? "no comment" : `comment "${now.comment}"`),
+    JSON.stringify(now.drawn) !== JSON.stringify(was.drawn) && (now.drawn ? "box drawn" : "box removed"),
+  ].filter((change) => typeof change === "string");
+  return changes.length > 0 ? changes : ["confirmed"];
 }

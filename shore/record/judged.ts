@@ -1,5 +1,6 @@
-// What reviewers have judged, with the boxes and the footage that show it, for teaching. It goes by the events that
-// they saw: a model that has learnt to pass over a false alarm finds it no longer, and the next must learn it too.
+// Gathers what reviewers have judged, with its boxes and footage, for teaching. It uses the events that the
+// reviewers saw: a model that has learnt to ignore a false alarm no longer reports it, but the next model
+// must learn from it too.
 import { readFile } from "node:fs/promises";
 import { parseJson } from "../../agent/protocol/commands.ts";
 import type { Event } from "../../agent/protocol/event.ts";
@@ -15,7 +16,7 @@ import { listCatches, pictureOf } from "./catches.ts";
 import { standingEntries } from "./log.ts";
 import { parsed } from "./placing.ts";
 
-type Holder = Store & { vessel: string };
+type VesselStore = Store & { vessel: string };
 type Points = JudgedView["points"];
 
 /** The vessels on which anything may have been judged. */
@@ -31,9 +32,9 @@ export async function judgedVessels({ database }: Store): Promise<string[]> {
 
 /** A vessel's judged catches in time order, and then its judged sightings. */
 export async function judgedOn(store: Store, vessel: string): Promise<Judged[]> {
-  const [{ database }, holder] = [store, { ...store, vessel }];
+  const [{ database }, vesselStore] = [store, { ...store, vessel }];
   const hauls = haulsOf(await factsOf(database, vessel));
-  // What was rejected may lie between hauls, and goes with the one before.
+  // A rejected catch may lie between hauls, and is counted with the haul before it.
   const haulAt = (time: string): string =>
     `${vessel} ${Math.max(
       0,
@@ -48,11 +49,11 @@ export async function judgedOn(store: Store, vessel: string): Promise<Judged[]> 
   for await (const line of listCatches(database, { vessel })) {
     const { id, species, faoCode, review, reviewedAt, time, views } = line;
     if (reviewedAt === null) continue;
-    // A line with no view goes by the id of its mark.
+    // A catch that no event matches has its mark's id, which leads to the events that were judged.
     const ids = views.length > 0 ? views.map((view) => view.id) : eventIdsOf(byMark.get(id)?.judgement);
     judged.push({
       ...{ isCatch: true, isRejected: review === "rejected", label: "fish", species, faoCode },
-      ...{ judgedAt: reviewedAt, haul: haulAt(time), views: () => viewsOfCatch(holder, line, ids) },
+      ...{ judgedAt: reviewedAt, haul: haulAt(time), views: () => viewsOfCatch(vesselStore, line, ids) },
     });
   }
   const bySighting = new Map(
@@ -75,7 +76,7 @@ export async function judgedOn(store: Store, vessel: string): Promise<Judged[]> 
         judgedAt: at,
         haul: haulAt(mark.time),
       },
-      views: () => viewsOfSighting(holder, eventIdsOf(judgement), isRejected),
+      views: () => viewsOfSighting(vesselStore, eventIdsOf(judgement), isRejected),
     });
   }
   return judged;
@@ -85,7 +86,7 @@ function eventIdsOf(judgement: Judgement | undefined): string[] {
   return (judgement?.marks ?? []).flatMap(({ event }) => event?.id ?? []);
 }
 
-async function eventsWith({ database, vessel }: Holder, ids: readonly string[]): Promise<Event[]> {
+async function eventsWith({ database, vessel }: VesselStore, ids: readonly string[]): Promise<Event[]> {
   if (ids.length === 0) return [];
   const query = database
     .selectFrom("events")
@@ -95,36 +96,40 @@ async function eventsWith({ database, vessel }: Holder, ids: readonly string[]):
   return parsed(await query.orderBy("id").execute());
 }
 
-/** On the camera where a reviewer drew a box, that takes the place of the model's. */
-async function viewsOfCatch(holder: Holder, line: CatchLine, ids: readonly string[]): Promise<JudgedView[]> {
+/** On a camera where a reviewer drew boxes, they replace the model's. */
+async function viewsOfCatch(
+  vesselStore: VesselStore,
+  line: CatchLine,
+  ids: readonly string[],
+): Promise<JudgedView[]> {
   const { drawn } = line;
   const views: JudgedView[] = [];
   if (drawn) {
     const { box } = pictureOf(line);
     const still = line.still && box && line.camera === drawn.camera ? { ...line.still, boxes: [box] } : null;
     const points = drawn.points.map(({ time, box }) => ({ timeMs: Date.parse(time), box }));
-    views.push(await viewOf(holder, { camera: drawn.camera, still }, points));
+    views.push(await viewOf(vesselStore, { camera: drawn.camera, still }, points));
   }
-  for (const event of await eventsWith(holder, ids)) {
+  for (const event of await eventsWith(vesselStore, ids)) {
     if (event.camera !== drawn?.camera)
-      views.push(await viewOf(holder, event, (await tracksOf(holder, event)).flat()));
+      views.push(await viewOf(vesselStore, event, (await tracksOf(vesselStore, event)).flat()));
   }
   return views;
 }
 
-/** A rejected sighting is wrong in every track. One that stands is only known to be right in its clearest. */
+/** Every track of a rejected sighting is wrong. Of a confirmed one, only the best track is surely right. */
 async function viewsOfSighting(
-  holder: Holder,
+  vesselStore: VesselStore,
   ids: readonly string[],
   isRejected: boolean,
 ): Promise<JudgedView[]> {
   const bestOf = (points: Points): number => points.reduce((best, { score = 0 }) => Math.max(best, score), 0);
-  const views = (await eventsWith(holder, ids)).map(async (event) => {
-    const tracks = (await tracksOf(holder, event)).sort((a, b) => bestOf(b) - bestOf(a));
+  const views = (await eventsWith(vesselStore, ids)).map(async (event) => {
+    const tracks = (await tracksOf(vesselStore, event)).sort((a, b) => bestOf(b) - bestOf(a));
     const { still } = event;
     const isOfIt = still?.owner === undefined && (isRejected || still?.boxes.length === 1);
     return viewOf(
-      holder,
+      vesselStore,
       { ...event, still: isOfIt ? still : null },
       tracks.slice(0, isRejected ? undefined : 1).flat(),
     );
@@ -132,7 +137,7 @@ async function viewsOfSighting(
   return Promise.all(views);
 }
 
-async function tracksOf({ files, vessel }: Holder, { tracks }: Event): Promise<Points[]> {
+async function tracksOf({ files, vessel }: VesselStore, { tracks }: Event): Promise<Points[]> {
   const file = tracks && (await files.localCopy(vessel, { kind: "tracks", sha256: tracks.sha256 }));
   const content = file ? tracksFileSchema.safeParse(parseJson(await readFile(file))).data : undefined;
   return (content?.tracks ?? []).map(({ points }) =>
@@ -141,11 +146,11 @@ async function tracksOf({ files, vessel }: Holder, { tracks }: Event): Promise<P
 }
 
 async function viewOf(
-  holder: Holder,
+  vesselStore: VesselStore,
   { camera, still }: Pick<Event, "camera" | "still">,
   points: Points,
 ): Promise<JudgedView> {
-  const { database, files, vessel } = holder;
+  const { database, files, vessel } = vesselStore;
   const box = still?.boxes[0];
   const stillFile = box && (await files.localCopy(vessel, { kind: "still", sha256: still.sha256 }));
   const inOrder = points.toSorted((a, b) => a.timeMs - b.timeMs);
@@ -156,7 +161,7 @@ async function viewOf(
     .where((where) => where.and({ vessel, camera: camera ?? "", withdrawn: 0 }))
     .where((where) => where.between("start_ms", startMs - CLIPS_WITHIN_MS, endMs + CLIPS_WITHIN_MS))
     .orderBy("id");
-  // Of any analysis. A preview will not do: it has too few frames to hold those that the boxes belong to.
+  // Clips of any analysis will do. A preview has too few frames to include those that the boxes belong to.
   const clips = parsed(await near.execute()).flatMap(({ clip }) => clip ?? []);
   return {
     points: inOrder,

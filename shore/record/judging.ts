@@ -1,4 +1,4 @@
-// What a reviewer can do to catches and other events. The page and the commands both come here.
+// The actions that a reviewer can take on catches and other events. The page and the commands both use them.
 
 import { z } from "zod";
 import type { Event } from "../../agent/protocol/event.ts";
@@ -26,9 +26,12 @@ import { bodiesOf, marksOf, parsed } from "./placing.ts";
 import { speciesOf } from "./programme.ts";
 import { contextOf } from "./rework.ts";
 
-type Account = Omit<Judgement, "id" | "by" | "at" | "marks">;
+type Description = Omit<Judgement, "id" | "by" | "at" | "marks">;
 
-/** Less than half the way to its neighbour, since to take that one's event would lose an animal unnoticed. */
+/**
+ * An added catch matches events within this share of the time to its nearest neighbour. It is under a half,
+ * since matching the neighbour's event would lose an animal unnoticed.
+ */
 const ADDED_REACH = 1 / 3;
 
 export const labelSchema = z
@@ -37,12 +40,12 @@ export const labelSchema = z
   .trim()
   .regex(/^\P{Cc}{1,100}$/u, "A label is one line of 1 to 100 characters.");
 
-/** What is left out stays as it is. With nothing, it confirms. */
+/** A field that is left out stays as it is. An empty change confirms the catch. */
 export const changeSchema = z
   .strictObject({
     ...particularsSchema.shape,
     state: z.enum(["confirmed", "rejected"]),
-    /** A code or a name. Null takes it away. */
+    /** An FAO code or a name. Null makes the catch unidentified. */
     species: labelSchema.nullable(),
     drawn: z
       .strictObject({
@@ -56,7 +59,7 @@ export const changeSchema = z
   .partial();
 export type Change = z.infer<typeof changeSchema>;
 
-export function asFound(found: Found | null): Account {
+export function asFound(found: Found | null): Description {
   const blank = { count: 1, lengthCm: null, condition: null, comment: null, drawn: null, isApart: false };
   return {
     type: "judgement",
@@ -69,7 +72,7 @@ export function asFound(found: Found | null): Account {
   };
 }
 
-/** A reviewer's word for an event. For a fish, any name or code of a species comes to the same. */
+/** Resolves a label that a reviewer typed. For a fish, every name and code of a species gives one result. */
 export function labelFor(event: Event, text: string, list: SpeciesList): Named {
   const isFish = event.kind === "catch" || event.label === "fish" || !!(event.species ?? event.faoCode);
   const listed = isFish ? list.find(text) : undefined;
@@ -90,27 +93,27 @@ function requireSpecies(text: string | null, list: SpeciesList): Named {
   );
 }
 
-function accountOf({ line, animal }: Caught): Account {
+function descriptionOf({ line, animal }: Caught): Description {
   const judged = animal.judgements.at(-1);
   if (!judged) return asFound(line.found);
-  const { id: _id, by: _by, at: _at, marks: _marks, ...account } = judged;
-  return account;
+  const { id: _id, by: _by, at: _at, marks: _marks, ...description } = judged;
+  return description;
 }
 
 function changed(
-  account: Account,
+  description: Description,
   marks: Mark[],
   { species, drawn, state, ...particulars }: Change,
   { list, places }: Pick<Caught, "list" | "places">,
 ): Draft {
   const given = Object.entries(particulars).filter(([, value]) => value !== undefined);
-  // A remark does not bring back what was rejected.
+  // A comment alone does not restore a rejected catch.
   const isRemark =
     given.map(([name]) => name).join() === "comment" && species === undefined && drawn === undefined;
   const draft = {
-    ...account,
+    ...description,
     ...Object.fromEntries(given),
-    state: state ?? (isRemark ? account.state : "confirmed"),
+    state: state ?? (isRemark ? description.state : "confirmed"),
     marks,
   };
   if (species !== undefined) Object.assign(draft, requireSpecies(species, list));
@@ -124,7 +127,7 @@ function changed(
   return { ...draft, drawn: { mark: mark.id, width, height, points } };
 }
 
-/** Judges catches, or other events that a model found. For those, `species` is the right label. */
+/** Judges catches, or other events that a model found. For other events, `species` is the corrected label. */
 export function judge(author: Author, ids: readonly string[], change: Change): Promise<string[]> {
   const { vessel } = author;
   return act(author, async (database) => {
@@ -134,7 +137,7 @@ export function judge(author: Author, ids: readonly string[], change: Change): P
       if (event && event.kind !== "catch") drafts.push(await judgeOther(database, vessel, event, change));
       else {
         const caught = await requireCatch(database, vessel, id);
-        drafts.push(changed(accountOf(caught), caught.animal.marks, change, caught));
+        drafts.push(changed(descriptionOf(caught), caught.animal.marks, change, caught));
       }
     }
     return drafts;
@@ -190,7 +193,7 @@ export async function addCatch(author: Author, at: { camera: string; timeMs: num
     const position = parsed(await beside.limit(1).execute())[0]?.position ?? null;
     const subject = { kind: "catch", label: "fish", camera };
     const reachMs = reachAmong(subject, timeMs, events, ADDED_REACH);
-    // Whoever adds one beside another camera's catch means a second animal.
+    // A catch that is added at the same moment as another camera's catch is meant as a second animal.
     const isApart = events.some(
       (one) =>
         one.kind === "catch" && one.camera !== camera && Math.abs(momentOf(one) - timeMs) <= SAME_MOMENT_MS,
@@ -212,7 +215,7 @@ export async function addCatch(author: Author, at: { camera: string; timeMs: num
   return { id, entries };
 }
 
-/** Several lines are one animal. What the first does not say, the others fill in. */
+/** Merges several catches into one animal. Fields that the first lacks are filled in from the others. */
 export function merge(author: Author, ids: readonly string[]): Promise<string[]> {
   return act(author, async (database) => {
     const byLine = new Map<string, Caught>();
@@ -221,14 +224,14 @@ export function merge(author: Author, ids: readonly string[]): Promise<string[]>
       byLine.set(caught.line.id, caught);
     }
     const all = [...byLine.values()];
-    const accounts = all
-      .map(accountOf)
+    const descriptions = all
+      .map(descriptionOf)
       .sort((a, b) => Number(a.state === "rejected") - Number(b.state === "rejected"));
-    const [first, second] = accounts;
+    const [first, second] = descriptions;
     if (!first || !second) throw new Refusal(409, "Merging takes two different catches.");
-    const { species, faoCode } = accounts.find((one) => one.species !== null) ?? first;
-    const known = <Key extends keyof Account>(key: Key): Account[Key] =>
-      (accounts.find((one) => one[key] !== null && one[key] !== "unknown") ?? first)[key];
+    const { species, faoCode } = descriptions.find((one) => one.species !== null) ?? first;
+    const known = <Key extends keyof Description>(key: Key): Description[Key] =>
+      (descriptions.find((one) => one[key] !== null && one[key] !== "unknown") ?? first)[key];
     return [
       {
         ...{ ...first, state: "confirmed", species, faoCode, fate: known("fate"), found: known("found") },
@@ -236,7 +239,7 @@ export function merge(author: Author, ids: readonly string[]): Promise<string[]>
         comment: known("comment"),
         count: Math.max(
           first.count,
-          ...accounts.filter(({ state }) => state !== "rejected").map(({ count }) => count),
+          ...descriptions.filter(({ state }) => state !== "rejected").map(({ count }) => count),
         ),
         marks: all.flatMap(({ animal }) => animal.marks),
       },
@@ -244,12 +247,12 @@ export function merge(author: Author, ids: readonly string[]): Promise<string[]>
   });
 }
 
-/** One line is several animals: each view becomes a catch, or if there is only one, a second is put beside it. */
+/** Splits a catch into one animal for each view. A catch with a single view gets a second beside it. */
 export function split(author: Author, id: string): Promise<string[]> {
   return act(author, async (database): Promise<Draft[]> => {
     const caught = await requireCatch(database, author.vessel, id);
     const { animal, list, places } = caught;
-    const account: Account = { ...accountOf(caught), state: "confirmed", isApart: true };
+    const description: Description = { ...descriptionOf(caught), state: "confirmed", isApart: true };
     const viewOf = (mark: Mark) =>
       animal.views.find(
         ({ id }) => id === (places.get(mark.id) ? places.get(mark.id)?.eventId : mark.event?.id),
@@ -261,30 +264,30 @@ export function split(author: Author, id: string): Promise<string[]> {
     }
     if (parts.size === 1) {
       const twin = { ...(animal.marks[0] as Mark), id: newId(), event: null, box: null };
-      const { species, faoCode, fate } = account;
+      const { species, faoCode, fate } = description;
       return [
-        { ...account, count: Math.max(1, account.count - 1), marks: animal.marks },
+        { ...description, count: Math.max(1, description.count - 1), marks: animal.marks },
         { ...asFound(null), species, faoCode, fate, isApart: true, marks: [twin] },
       ];
     }
     return [...parts.values()].map((marks, index) => {
       const view = viewOf(marks[0] as Mark);
-      const found = view ? foundIn([view], list) : marks[0]?.event ? account.found : null;
-      // What the reviewer had not changed is each view's own again.
+      const found = view ? foundIn([view], list) : marks[0]?.event ? description.found : null;
+      // A species or fate that the reviewer had not changed reverts to what the model found in this view.
       const own = found &&
-        account.found && {
-          ...(speciesKey(account) === speciesKey(account.found) && {
+        description.found && {
+          ...(speciesKey(description) === speciesKey(description.found) && {
             species: found.species,
             faoCode: found.faoCode,
           }),
-          ...(account.fate === account.found.fate && { fate: found.fate }),
+          ...(description.fate === description.found.fate && { fate: found.fate }),
         };
       return {
-        ...account,
+        ...description,
         ...own,
         found,
         marks,
-        count: index === 0 ? Math.max(1, account.count - parts.size + 1) : 1,
+        count: index === 0 ? Math.max(1, description.count - parts.size + 1) : 1,
       };
     });
   });

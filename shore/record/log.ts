@@ -1,4 +1,5 @@
-// Reads the review log. A box's entries come with a vessel's token, so they never outweigh or undo those made here.
+// Reads the review log. Entries from a box are vouched for only by a vessel's token, so they never override
+// or undo entries made here.
 import { sql } from "kysely";
 import type { EntryOf, ReviewEntry } from "../../agent/protocol/review/entries.ts";
 import type { Database } from "../store/database.ts";
@@ -11,12 +12,12 @@ interface Row {
 export const IS_UNDONE = sql<boolean>`exists (select 1 from undoings where undoings.vessel = review_log.vessel
   and undoings.entry_id = review_log.id and undoings.from_box <= review_log.from_box)`;
 
-/** SQLite takes 32,766 parameters, and PostgreSQL twice that. */
+/** Splits a list for queries, since SQLite takes at most 32,766 parameters, and PostgreSQL twice that. */
 export function* pagesOf<T>(items: Iterable<T>, size = 500): Generator<T[]> {
   for (const all = [...items]; all.length > 0; ) yield all.splice(0, size);
 }
 
-/** The rows of a query that is asked about a page of `keys` at a time. */
+/** Runs a query for each page of `keys`, and joins the rows. */
 export async function rowsFor<Key, T>(
   keys: Iterable<Key>,
   query: (page: Key[]) => { execute(): Promise<T[]> },
@@ -35,7 +36,7 @@ export function entryFrom({ body, from_box }: Row): ReviewEntry {
   return from_box ? { ...entry, by: `${entry.by} (on the box)` } : entry;
 }
 
-/** Of two entries about one thing, the later in this order counts. */
+/** Sorts the box's entries first, then by time. Of two entries about one thing, the later-sorted wins. */
 function inOrder(rows: readonly Row[]): ReviewEntry[] {
   return rows
     .map((row) => {
@@ -46,7 +47,7 @@ function inOrder(rows: readonly Row[]): ReviewEntry[] {
     .map(({ entry }) => entry);
 }
 
-/** The entries of a type that have not been undone, or those of them among `ids`, weakest first. */
+/** The entries of a type that have not been undone, among `ids` if given. Later ones override earlier. */
 export async function standingEntries<Type extends ReviewEntry["type"]>(
   database: Database,
   vessel: string,

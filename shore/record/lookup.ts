@@ -1,4 +1,4 @@
-// From what a person names, an id or a time, to the catch or the footage that it stands for.
+// Resolves an id or a time that a person gives to the catch, event or footage that it refers to.
 
 import { type Animal, type CatchLine, linesOf, type Review } from "../../agent/protocol/record.ts";
 import type { Spot } from "../../agent/protocol/review/entries.ts";
@@ -9,10 +9,17 @@ import type { Database } from "../store/database.ts";
 import { bodiesOf, eventsNear, marksOf, parsed } from "./placing.ts";
 import { contextOf } from "./rework.ts";
 
-/** Events this near a moment tell of its recording, its position and its neighbours. */
+/** Events this near a moment are used to find its recording, its position and its neighbours. */
 export const NEARBY_MS = 60_000;
 
-/** What an id stands for now. That of a withdrawn or replaced event leads to whatever has taken its place. */
+export interface Caught {
+  line: CatchLine;
+  animal: Animal;
+  list: SpeciesList;
+  places: Review["places"];
+}
+
+/** Resolves an id. The id of a withdrawn or replaced event leads to the mark or event that took its place. */
 export async function resolve(database: Database, vessel: string, id: string) {
   const row = database.selectFrom("events").select("body").where("vessel", "=", vessel).where("id", "=", id);
   const [named] = parsed(await row.execute());
@@ -24,7 +31,7 @@ export async function resolve(database: Database, vessel: string, id: string) {
   if (marked) return { id: marked.mark_id, timeMs: marked.time_ms };
   if (named) {
     const near = await eventsNear(database, vessel, spotsOf(named));
-    // It has to be the only one in reach, since its own neighbours are no longer known.
+    // The match must be the only one in reach, since the old event's neighbours are no longer known.
     const matches = near.filter(
       (one) => [...placeMarks([markOf(named, [])], [one], () => 0).values()][0]?.eventId,
     );
@@ -37,14 +44,7 @@ export async function resolve(database: Database, vessel: string, id: string) {
   );
 }
 
-export interface Caught {
-  line: CatchLine;
-  animal: Animal;
-  list: SpeciesList;
-  places: Review["places"];
-}
-
-/** By the id of the line, or of any of its views. */
+/** Finds a catch by its own id, or by the id of any of its views. */
 export async function requireCatch(database: Database, vessel: string, wanted: string): Promise<Caught> {
   const { id, timeMs } = await resolve(database, vessel, wanted);
   const { events, review } = await contextOf(database, vessel, { startMs: timeMs, endMs: timeMs });
@@ -52,14 +52,14 @@ export async function requireCatch(database: Database, vessel: string, wanted: s
     [...views, ...marks].some((one) => one.id === id),
   );
   if (!found) throw new Refusal(404, `${wanted} is not a catch of ${vessel}.`);
-  // The marks that a view has are kept, so that a judgement made on a box still meets this one.
+  // A view's existing marks are reused, so that a judgement made on a box refers to the same marks.
   const marked = new Set(found.animal.marks.map((mark) => review.places.get(mark.id)?.eventId));
   const fresh = found.animal.views.filter((view) => !marked.has(view.id)).map((view) => markOf(view, events));
   const animal = { ...found.animal, marks: [...found.animal.marks, ...fresh] };
   return { line: found.line, animal, list: review.species, places: review.places };
 }
 
-/** A time as a spot in the camera's recording that holds it, or else in the nearest within `reachMs`. */
+/** Converts a time to an offset in the camera's recording of it, or else in the nearest within `reachMs`. */
 export async function spotAt(
   database: Database,
   { vessel, camera, timeMs, reachMs }: { vessel: string; camera: string; timeMs: number; reachMs: number },
@@ -76,7 +76,7 @@ export async function spotAt(
     Math.max(Number(row.start_ms) - timeMs, timeMs - Number(row.end_ms));
   const [nearest] = recordings.sort((a, b) => apartMs(a) - apartMs(b));
   if (nearest?.sha256) return { recording: nearest.sha256, offsetMs: timeMs - Number(nearest.start_ms) };
-  // The signed record, which lists the recordings, may come later than the events.
+  // The chain, which lists the recordings, may arrive after the events, so a nearby event is used instead.
   const beside = bodiesOf(database, vessel)
     .where((where) => where.between("moment_ms", timeMs - NEARBY_MS, timeMs + NEARBY_MS))
     .where("camera", "=", camera)
@@ -86,7 +86,7 @@ export async function spotAt(
   return event && spot && { ...spot, offsetMs: spot.offsetMs + timeMs - momentOf(event) };
 }
 
-/** Ids are hashes, and two vessels with the same camera's name can share one. */
+/** The vessel that has this id. Ids are hashes, so two vessels whose cameras share a name can share an id. */
 export async function vesselWith(database: Database, id: string): Promise<string> {
   const vessels = (await database.selectFrom("record_locks").select("vessel").execute()).map(
     ({ vessel }) => vessel,

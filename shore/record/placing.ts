@@ -1,4 +1,4 @@
-// Finds, in the database, the events that stand for each judgement's marks.
+// Matches each judgement's marks with the stored events. A mark is the moment of footage that was judged.
 import type { Event } from "../../agent/protocol/event.ts";
 import type { Spot } from "../../agent/protocol/review/entries.ts";
 import { LONGEST_REACH_MS, placeMarks } from "../../agent/protocol/review/marks.ts";
@@ -6,15 +6,15 @@ import { joinSpans, type Span, widen } from "../../agent/protocol/time.ts";
 import type { Database } from "../store/database.ts";
 import { rowsFor, standingEntries } from "./log.ts";
 
-/** Spots this near each other cost one query. */
+/** Spots this near each other are read in one query. */
 const READ_TOGETHER_MS = 120_000;
-/** A start beyond this is no date, and must not keep a vessel's messages from being stored. */
+/** A later start is not a real date. It is ignored, so that it cannot block a vessel's messages. */
 const LATEST_MS = Date.UTC(9000, 0);
 
-/** Offsets into a recording. */
-export type Footage = Span & { recording: string };
+/** A span of one recording, as offsets into it. */
+type Footage = Span & { recording: string };
 
-/** The events that stand. `parsed` reads its rows. */
+/** Selects the bodies of the events that are neither withdrawn nor replaced. `parsed` reads the rows. */
 export function bodiesOf(database: Database, vessel: string) {
   return database
     .selectFrom("events")
@@ -36,7 +36,7 @@ export function marksOf(database: Database, vessel: string) {
   return database.selectFrom("marks").selectAll().where("vessel", "=", vessel);
 }
 
-/** When each of these recordings starts, as far as the vessel's signed record says. */
+/** The start of each of these recordings, by hash, as the vessel's chain gives it. */
 export async function startsOf(
   database: Database,
   vessel: string,
@@ -49,7 +49,7 @@ export async function startsOf(
       .where("vessel", "=", vessel)
       .where("sha256", "in", page),
   );
-  // Not in the query, where it would lead SQLite to the index of starts.
+  // Filtered here, since the same condition in the query would make SQLite choose the index of starts.
   return new Map(
     rows.flatMap(({ sha256, start_ms }) =>
       start_ms === null || Math.abs(start_ms) > LATEST_MS ? [] : [[sha256, start_ms]],
@@ -57,7 +57,7 @@ export async function startsOf(
   );
 }
 
-/** The events that stand within reach of any of these spots. */
+/** The current events within reach of any of these spots. */
 export async function eventsNear(
   database: Database,
   vessel: string,
@@ -76,7 +76,7 @@ export async function eventsNear(
   return events.flat();
 }
 
-/** Matches the marks near some footage with events afresh. Gives the times, old and new, of those that changed. */
+/** Matches the marks near some footage with events again. Returns each changed mark's old and new time. */
 export async function placeAgain(
   database: Database,
   vessel: string,
@@ -93,7 +93,7 @@ export async function placeAgain(
         return one.recording === recording && apartMs <= reaches * LONGEST_REACH_MS;
       }),
     );
-  // An event that one mark lets go may fall to its neighbour, whose own rivals lie further off still.
+  // An event that one mark loses may pass to the next mark, whose own competitors lie further off still.
   const [rows, rivals] = [within(3), within(5)];
   if (rows.length === 0) return [];
   const rivalIds = new Set(rivals.map(({ mark_id }) => mark_id));

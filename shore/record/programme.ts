@@ -1,4 +1,4 @@
-// A monitoring programme's own rules. They lie in the database, so that the page and every command go by the same.
+// A monitoring programme's own rules. They are in the database, so the page and every command share them.
 import { z } from "zod";
 import { type ListedSpecies, SpeciesList, usualSpecies } from "../../agent/protocol/review/species.ts";
 import type { Zone } from "../../agent/protocol/zones.ts";
@@ -21,7 +21,7 @@ export const rulesSchema = z.strictObject({
     .prefault({}),
   hauls: z
     .strictObject({
-      /** The first of these kinds of interval that a vessel has is its hauls. */
+      /** A vessel's hauls are its intervals of the first of these kinds that it has. */
       kinds: names.default(["haul", "tow", "set"]),
       lullMinutes: z.number().min(1).max(2880).default(120),
       steamingKnots: z.number().positive().default(7),
@@ -33,9 +33,9 @@ export type Rules = z.infer<typeof rulesSchema>;
 
 export type ProgrammeZone = Zone & { isClosed: boolean };
 
-export interface Programme {
+interface Programme {
   rules: Rules;
-  /** They add to the usual ones, and take the place of any with the same code. */
+  /** These add to the built-in species, and replace any with the same code. */
   species: ListedSpecies[];
   zones: ProgrammeZone[];
 }
@@ -85,7 +85,7 @@ export async function zonesOf(database: Database, ofBox: readonly Zone[] = []): 
   });
 }
 
-/** A list of thousands is not indexed afresh for each message. */
+/** Cached, so that a list of thousands of species is not indexed again for each message. */
 let lastList = { json: "[]", list: usualSpecies };
 
 export async function speciesOf(database: Database): Promise<SpeciesList> {

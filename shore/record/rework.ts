@@ -1,4 +1,4 @@
-// Works out the stored lines and verdicts of a few minutes again.
+// Recomputes the stored catches and verdicts for the few minutes around a change.
 import type { Event } from "../../agent/protocol/event.ts";
 import {
   type CatchLine,
@@ -17,24 +17,37 @@ import { pagesOf, rowsFor, standingEntries } from "./log.ts";
 import { bodiesOf, marksOf, parsed } from "./placing.ts";
 import { speciesOf } from "./programme.ts";
 
-/** Changes this near each other are worked out together. */
+/** Changes this near each other are recomputed together. */
 const JOINED_WITHIN_MS = 3_600_000;
-/** How far from a change a line can be touched by it. */
+/** How far in time from a change a catch can be affected by it. */
 const INFLUENCE_MS = SAME_PLACE_MS + LONGEST_REACH_MS;
 /** PostgreSQL cannot index a row of more than 2,700 bytes. */
 const MOST_INDEXED_BYTES = 900;
 
-/** As much of a list as an index can hold, as JSON. Null for none. */
-export function indexable(items: readonly unknown[]): string | null {
-  const json = JSON.stringify(items);
-  return items.length === 0
-    ? null
-    : Buffer.byteLength(json) > MOST_INDEXED_BYTES
-      ? indexable(items.slice(0, -1))
-      : json;
+type Context = Awaited<ReturnType<typeof contextOf>>;
+
+/** Recomputes the catches and verdicts around these times, and around any marks in the same judgements. */
+export async function rework(database: Database, vessel: string, timesMs: readonly number[]): Promise<void> {
+  const partnersMs: number[][] = [];
+  for (const { startMs, endMs } of spansAround(timesMs)) {
+    const near = database
+      .selectFrom("marks")
+      .select("entry_id")
+      .where("vessel", "=", vessel)
+      .where((where) => where.between("time_ms", startMs, endMs));
+    const partners = (await marksOf(database, vessel).where("entry_id", "in", near).execute()).map(
+      (row) => row.time_ms,
+    );
+    partnersMs.push(partners.filter((timeMs) => timeMs < startMs || timeMs > endMs));
+  }
+  for (const span of spansAround([...timesMs, ...partnersMs.flat()])) {
+    const context = await contextOf(database, vessel, span);
+    await storeLines(database, vessel, span, context);
+    await storeVerdicts(database, vessel, span, context);
+  }
 }
 
-/** All that the lines and verdicts of a span depend on. */
+/** Loads all that the catches and verdicts of a span depend on. */
 export async function contextOf(
   database: Database,
   vessel: string,
@@ -74,10 +87,20 @@ export async function contextOf(
   const events = [...views, ...parsed(await rowsFor(matched, (ids) => bodies.where("id", "in", ids)))];
   const places = new Map(rows.map((row) => [row.mark_id, { eventId: row.event_id, timeMs: row.time_ms }]));
   return {
-    // No field of a message may stand in for these.
+    // Set last, so that fields of these names in a vessel's message cannot override them.
     events: events.map((event) => ({ ...event, vessel, verdict: undefined })),
     review: { judgements, places, species: await speciesOf(database) },
   };
+}
+
+/** A list as JSON, cut short to fit in an index. Null for an empty list. */
+export function indexable(items: readonly unknown[]): string | null {
+  const json = JSON.stringify(items);
+  return items.length === 0
+    ? null
+    : Buffer.byteLength(json) > MOST_INDEXED_BYTES
+      ? indexable(items.slice(0, -1))
+      : json;
 }
 
 function spansAround(timesMs: readonly number[]): Span[] {
@@ -85,34 +108,14 @@ function spansAround(timesMs: readonly number[]): Span[] {
   return joinSpans(spans, JOINED_WITHIN_MS);
 }
 
-/** Works out the lines and verdicts around these times, and around whatever was judged together with them. */
-export async function rework(database: Database, vessel: string, timesMs: readonly number[]): Promise<void> {
-  const partnersMs: number[][] = [];
-  for (const { startMs, endMs } of spansAround(timesMs)) {
-    const near = database
-      .selectFrom("marks")
-      .select("entry_id")
-      .where("vessel", "=", vessel)
-      .where((where) => where.between("time_ms", startMs, endMs));
-    const partners = (await marksOf(database, vessel).where("entry_id", "in", near).execute()).map(
-      (row) => row.time_ms,
-    );
-    partnersMs.push(partners.filter((timeMs) => timeMs < startMs || timeMs > endMs));
-  }
-  for (const span of spansAround([...timesMs, ...partnersMs.flat()])) {
-    const context = await contextOf(database, vessel, span);
-    await storeLines(database, vessel, span, context);
-    await storeVerdicts(database, vessel, span, context);
-  }
-}
-
-type Context = Awaited<ReturnType<typeof contextOf>>;
-
 function isIn({ startMs, endMs }: Span, timeMs: number): boolean {
   return startMs <= timeMs && timeMs <= endMs;
 }
 
-/** It goes by the model's account alone, so a catch keeps its place in the list while it is being judged. */
+/**
+ * How urgently a catch needs review. It goes by what the model found, so the catch keeps its place in the
+ * list while it is being judged.
+ */
 function doubtOf({ unmatched, found, views, note }: CatchLine): number {
   const score = Math.max(0, ...views.map((view) => Math.min(1, view.score ?? 0)));
   return (
@@ -142,7 +145,7 @@ async function storeLines(database: Database, vessel: string, span: Span, { even
   const removal = database.deleteFrom("catches").where("vessel", "=", vessel);
   await removal.where((where) => where.between("time_ms", span.startMs, span.endMs)).execute();
   for (const page of pagesOf(rows)) {
-    // A line that has moved here may still lie where it was.
+    // A catch whose time has moved into this span may still have a row at its old time.
     await removal
       .where(
         "id",
@@ -158,7 +161,7 @@ async function storeLines(database: Database, vessel: string, span: Span, { even
   }
 }
 
-/** An event that no longer stands keeps the verdict that it last had. */
+/** An event that was withdrawn or replaced keeps its last verdict. */
 async function storeVerdicts(database: Database, vessel: string, span: Span, { events, review }: Context) {
   const verdicts = verdictsOf(events, review);
   const rows = events.flatMap((event): Tables["verdicts"][] => {

@@ -2,7 +2,7 @@ import type { Fate } from "../../agent/protocol/event.ts";
 import type { CatchLine } from "../../agent/protocol/record.ts";
 import type { ReviewEntry } from "../../agent/protocol/review/entries.ts";
 
-// Only `review_log` holds anything of its own. The rest follows from it and from the events.
+// Only `review_log` is primary data. The other tables are derived from it and from the events.
 declare module "../store/database.ts" {
   interface Tables {
     review_log: {
@@ -10,13 +10,13 @@ declare module "../store/database.ts" {
       id: string;
       type: ReviewEntry["type"];
       at_ms: number;
-      /** It came over the link, with a vessel's token. */
+      /** 1 if the entry came over the link, with a vessel's token. */
       from_box: number;
       body: string;
     };
-    /** An undoing may arrive before the entry that it undoes. */
+    /** An undo may arrive before the entry that it undoes. */
     undoings: { vessel: string; entry_id: string; undo_id: string; from_box: number };
-    /** Each spot of each judgement's marks, and where the mark now lies. */
+    /** A row for each spot of each judgement's marks, with the mark's present event and time. */
     marks: {
       vessel: string;
       entry_id: string;
@@ -27,7 +27,7 @@ declare module "../store/database.ts" {
       event_id: string | null;
       time_ms: number;
     };
-    /** The catch record, with its rejected lines. */
+    /** The catch record, rejected catches included. */
     catches: {
       vessel: string;
       id: string;

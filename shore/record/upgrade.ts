@@ -1,4 +1,4 @@
-// Brings what an earlier release stored into the record. Each step can be cut short and taken up again.
+// Brings what an earlier release stored into the record. Each step can be interrupted and resumed.
 import { chainBatchSchema, readEntry, sha256OfJson } from "../../agent/protocol/chain.ts";
 import { parseJson } from "../../agent/protocol/commands.ts";
 import { type Event, eventSchema } from "../../agent/protocol/event.ts";
@@ -19,7 +19,7 @@ const NEIGHBOURS_WITHIN_MS = 40_000;
 /** Quick where there is nothing to do. */
 export async function upgradeRecord(database: Database): Promise<void> {
   await hashRecordings(database);
-  // Verdicts come first, since working out the events' verdicts clears any that are not in the log.
+  // Verdicts are logged first, since `placeEvents` deletes any verdict that is not in the log.
   while (await logVerdicts(database));
   while (await placeEvents(database));
 }
@@ -62,7 +62,10 @@ async function hashRecordings(database: Database): Promise<void> {
   }
 }
 
-/** Verdicts on events that have since been withdrawn or replaced come too, and so find their footage again. */
+/**
+ * Moves a page of old verdicts into the review log. Verdicts on withdrawn or replaced events are included,
+ * and so are matched with their footage again.
+ */
 async function logVerdicts(database: Database): Promise<boolean> {
   const old = database.selectFrom("verdicts").selectAll().where("from_log", "is", null);
   const first = await old.limit(1).executeTakeFirst();
@@ -100,14 +103,14 @@ async function judgementsFrom(database: Database, row: Tables["verdicts"]): Prom
     .where("withdrawn", "=", Number(event.withdrawn))
     .execute();
   const list = await speciesOf(database);
-  const signed = {
+  const authorship = {
     id: sha256OfJson([event_id, reviewer, given_ms]).slice(0, 20),
     by: reviewer,
     at: isoTime(given_ms),
   };
   const named = new_label === null ? {} : labelFor(event, new_label, list);
   const found = event.kind === "catch" ? foundIn([event], list) : null;
-  return [{ ...asFound(found), ...signed, marks: [markOf(event, eventsIn(nearby))], state, ...named }];
+  return [{ ...asFound(found), ...authorship, marks: [markOf(event, eventsIn(nearby))], state, ...named }];
 }
 
 async function placeEvents(database: Database): Promise<boolean> {
@@ -135,7 +138,7 @@ async function placeEvents(database: Database): Promise<boolean> {
   return true;
 }
 
-/** Works every line out again, as after the list of species has changed. */
+/** Recomputes every catch, as is needed after the list of species has changed. */
 export async function reworkAll(database: Database): Promise<void> {
   const rows = await database
     .selectFrom("catches")

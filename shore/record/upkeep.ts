@@ -1,5 +1,5 @@
-// Keeps the stored record in step with the events and the review log. Whatever changes one of those works out the
-// few minutes around the change again, in the same transaction, so no reader has to go through a whole trip.
+// Keeps the stored record in step with the events and the review log. A change to either recomputes the few
+// minutes around it, in the same transaction, so no reader has to go through a whole trip.
 
 import type { Event } from "../../agent/protocol/event.ts";
 import type { Judgement, ReviewEntry } from "../../agent/protocol/review/entries.ts";
@@ -37,7 +37,7 @@ export function recordColumnsOf(event: Event) {
   };
 }
 
-/** Runs `store`, which may or may not replace earlier revisions with `events`, and follows what it did. */
+/** Runs `store`, which may replace earlier revisions with `events`, then updates the record to match. */
 export function withEventsArriving(
   database: Database,
   vessel: string,
@@ -66,7 +66,7 @@ export function withEventsArriving(
   });
 }
 
-/** Moves the marks that no event matches along with their recordings, whose starts may have changed. */
+/** Moves unmatched marks along with their recordings, whose starts may have changed. */
 export function followRecordings(
   database: Database,
   vessel: string,
@@ -78,7 +78,7 @@ export function followRecordings(
   });
 }
 
-/** Adds entries to the log, and follows what they say. One that is there already changes nothing. */
+/** Adds entries to the review log, and updates the record. An entry that is there already changes nothing. */
 export function writeEntries(
   database: Database,
   vessel: string,

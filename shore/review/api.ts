@@ -46,12 +46,12 @@ export interface Session {
 
 export interface UpdateStanding {
   assigned: { version: number; model: string | null; cameras: string[]; by: string; at: string } | null;
-  /** Null while it runs on its own settings, or has not said. */
+  /** Null while the box runs on its own settings, or has not reported. */
   running: UpdateReport["running"];
-  /** Of the assigned version: `waiting`, `downloading`, `ready`, `running`, `refused`, `failed` or `rolled-back`. */
+  /** Of the assigned version: waiting, downloading, ready, running, refused, failed or rolled-back. */
   state: string | null;
   cause: string | null;
-  /** Another update than the assigned one, that the box has turned away. */
+  /** The box's refusal of an update other than the assigned one. */
   otherRefusal: UpdateReport["refusal"];
 }
 
@@ -59,7 +59,7 @@ export interface VesselSummary {
   name: string;
   contactMs: number | null;
   status: Status | null;
-  /** Lines of the catch record. */
+  /** The catches in the record that have not been rejected. */
   catches: number;
   unreviewedCatches: number;
   detections: number;
@@ -81,12 +81,12 @@ export interface VesselDetail extends VesselSummary {
   evidenceProblems: string[];
 }
 
-/** Neighbours that would share a column of the timeline, as one. */
-export interface Mark extends Span {
+/** The events of one camera and kind that start in the same column of the timeline, drawn as one. */
+export interface TimelineMark extends Span {
   camera: string | null;
   kind: string;
   count: number;
-  /** One of them. */
+  /** The id of one of the events. */
   id: string;
 }
 
@@ -97,10 +97,10 @@ export interface Examined extends Span {
 
 export interface Timeline {
   examined: Examined[];
-  marks: Mark[];
+  marks: TimelineMark[];
 }
 
-export interface Track {
+export interface VesselTrack {
   line: Fix[];
   events: (Fix & { id: string; count: number })[];
 }
@@ -117,7 +117,7 @@ export interface EventPage {
 
 export interface HeldEvent {
   event: ReviewedEvent;
-  /** The files that can be had here. */
+  /** The kinds of the event's files that are available here. */
   held: FileKind[];
 }
 
@@ -141,30 +141,30 @@ export interface CatchPage {
 export interface ExampleSet extends Named {
   isRejected: boolean;
   count: number;
-  /** Of the latest few. */
+  /** The pictures of the latest few. */
   pictures: Picture[];
 }
 
 /** Why a catch cannot be compared with others: it has no box, or its picture is not here or is damaged. */
-export type Setback = "unboxed" | "absent" | "unreadable";
+export type CropFailure = "unboxed" | "absent" | "unreadable";
 
-/** How far the embeddings that a ranking needs have come. */
+/** The progress of the embeddings that a ranking needs. */
 export interface Comparing {
   ready: number;
   pending: number;
-  leftOut: Record<Setback, number>;
-  /** Why the pending ones are not being worked on. */
+  leftOut: Record<CropFailure, number>;
+  /** Why the pending embeddings are not being computed. */
   problem: string | null;
 }
 
 export type RankedCatch = ShownCatch & { reason?: string };
 
-/** Catches in an order that goes by their looks, as far as those are ready. */
+/** Catches ordered by visual similarity, as far as their embeddings are ready. */
 export interface Ranking {
   catches: RankedCatch[];
-  /** How many were looked at. */
+  /** How many catches were considered. */
   considered: number;
-  /** How many match the filter, where that is too many to look at. */
+  /** How many match the filter, if there were too many to consider them all. */
   total: number | null;
   comparing: Comparing;
 }
@@ -177,13 +177,16 @@ export interface CatchDetail extends Neighbours {
   beside: ShownCatch[];
 }
 
-/** The entries by which to undo an act, and the lines as it left them, in the order in which they were named. */
+/**
+ * The result of a reviewer's action: the log entries that would undo it, and the catches as it left them, in
+ * the order in which they were named.
+ */
 export interface Acted {
   entries: string[];
   catches: ShownCatch[];
 }
 
-/** Video that holds a moment. `path` is below the vessel's. */
+/** A video that contains a given moment. `path` is relative to the vessel's API path. */
 export interface Piece {
   kind: "clip" | "preview" | "source";
   path: string;
@@ -193,16 +196,16 @@ export interface Piece {
   height: number;
 }
 
-/** A camera that may have footage of a moment, and its line. */
+/** A camera that may have footage of a moment, and its counting line. */
 export interface CameraAt {
   camera: string;
   line: CameraSetup["line"];
 }
 
 export interface CameraDetail extends CameraSetup {
-  /** Who drew it. Null if it is the one in use on the box. */
+  /** Who drew this setup, and when. Null if it is the setup in use on the box. */
   drawn: { by: string; at: string } | null;
-  /** A picture to draw on, below the vessel's path. */
+  /** A picture to draw on. `path` is relative to the vessel's API path. */
   picture: { path: string; width: number; height: number } | null;
   /** Whether a drawing can go to the vessel from here, as an update. */
   isSendable: boolean;
@@ -218,7 +221,7 @@ export interface VesselRequest {
 
 export interface ExportOutcome {
   exported: number;
-  /** What it is that was exported. */
+  /** The noun for what `exported` counts. */
   counts: string;
   leftOut: Record<string, number>;
   failed: number;

@@ -24,7 +24,7 @@ export interface EventFiles {
   localCopy(vessel: string, key: EventFileKey): Promise<string | undefined>;
 }
 
-/** Resolves once the command is on its way. Its results come by `storeResult`. */
+/** Sends a command to a vessel, and resolves once it is on its way. `storeResult` receives the results. */
 export type Courier = (vessel: string, command: Command) => Promise<void>;
 
 export interface ExportJob {
@@ -41,14 +41,17 @@ export interface ExportJob {
 export interface LogbookReading {
   vessel: string;
   list: SpeciesList;
-  /** As a person gave them. */
+  /** The options as a person gave them, not yet validated. */
   options: unknown;
 }
 
-/** What needs ffmpeg, the model, the exporters or the readers of tables, which shore may not import. */
+/**
+ * The features that need ffmpeg, the model, the exporters or the table readers. They are passed in, since
+ * shore may not import those.
+ */
 export interface Tools {
   formats: ExportFormat[];
-  /** Lends `deliver` the export as one file. */
+  /** Makes the export as one file, which lasts only until `deliver` resolves. */
   export(
     job: ExportJob,
     deliver: (made: { fileName: string; content: Readable; outcome: ExportOutcome }) => Promise<void>,
@@ -61,16 +64,16 @@ export interface Tools {
     frame(file: string, offsetMs: number): Promise<Buffer>;
     follow(file: string, offsetMs: number, box: Box): Promise<{ offsetMs: number; box: Box }[]>;
   };
-  /** What a box of a picture looks like, as a vector of length 1. Undefined if the picture cannot be read. */
+  /** The embedding of a box in a picture, as a unit vector. Undefined if the picture cannot be read. */
   embed(picture: Buffer, box: Box): Promise<Float32Array | undefined>;
   readLogbook(name: string, content: Buffer, reading: LogbookReading): Promise<Logbook>;
 }
 
-/** What only a box has. */
+/** The parts that exist only when the page is served on a box. */
 export interface BoxParts {
   zones: readonly Zone[];
   setupOf(camera: string): CameraSetup;
-  /** A span of a camera's own recordings, if they are attached. `key` names its content. */
+  /** Cuts a span from a camera's own recordings, if they are attached. `key` identifies the cut's content. */
   cut(
     camera: string,
     span: Span,

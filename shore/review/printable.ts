@@ -1,4 +1,4 @@
-// The trip report as one HTML file that needs nothing else, and runs nothing.
+// The trip report as one self-contained HTML file, with no scripts.
 import { readFile } from "node:fs/promises";
 import path from "node:path";
 import { linesWithIds } from "../record/catches.ts";

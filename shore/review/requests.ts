@@ -1,3 +1,4 @@
+// The commands that reviewers send to vessels, with their results and retries.
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
@@ -25,9 +26,12 @@ declare module "../store/database.ts" {
 }
 
 const MOST_LISTED = 30;
-/** As old as a box lets a command be, unless it is set otherwise. */
+/** The age at which a box refuses a command, by default. */
 const EXPIRY_MS = 24 * 3_600_000;
-/** A vessel that has just connected needs this long to answer what the broker kept for it. It stays for longer. */
+/**
+ * The time that a vessel gets, after connecting, to answer the commands that the broker queued for it. It
+ * stays connected for longer than this.
+ */
 const ANSWER_MS = 2000;
 
 /** A reviewer may ask for data, but not pause a vessel or change how it works. */
@@ -44,7 +48,7 @@ function commandFrom(body: unknown): Command {
   return command;
 }
 
-/** Stored before it is sent, since the answer may reach another replica at once. */
+/** Stores a request before sending it, since the answer may reach another replica at once. */
 export async function makeRequest(
   { database, courier }: ReviewParts,
   { vessel, reviewer, body }: { vessel: string; reviewer: string; body: unknown },
@@ -67,7 +71,10 @@ export async function makeRequest(
   return command;
 }
 
-/** Only the vessel that was asked can answer, and an ending stands. Gives the reason if it is not a result. */
+/**
+ * Stores a result from the vessel that was asked, unless the request is already done or failed. Returns the
+ * reason if the message is not a result.
+ */
 export async function storeResult(
   { database }: { database: Database },
   { vessel, json }: { vessel: string; json: unknown },
@@ -97,7 +104,7 @@ export async function listRequests(database: Database, vessel: string): Promise<
     .execute();
   return rows.map((row) => {
     const command: Command = JSON.parse(row.command);
-    // This is not stored, since an answer that comes later is the truth.
+    // Expiry is not stored, so that an answer that comes late still counts.
     if (row.state === "sent" && Date.now() - row.askedMs > EXPIRY_MS) {
       const error = "it has expired, with no answer from the vessel in a day";
       return { ...row, command, state: "failed", result: { id: command.id, state: "failed", error } };
@@ -107,14 +114,15 @@ export async function listRequests(database: Database, vessel: string): Promise<
 }
 
 /**
- * Sends open requests again, since a broker can lose one or its answer. A box runs each id once, and answers a repeat
- * with its result. Repeats cost airtime, so they go only to a vessel that is online, and ever more seldom.
+ * Retries open requests, since a broker can lose a request or its answer. A box runs each id once, and
+ * answers a repeat with its result. Retries cost airtime, so they back off, and go only to a vessel that is
+ * online.
  */
 export class Reminders {
   private readonly closing = new AbortController();
-  /** By vessel. */
+  /** The retry that is scheduled for each vessel. */
   private readonly pending = new Map<string, Promise<void>>();
-  /** By vessel, and then by request. */
+  /** When each request was last retried, by vessel and then by request id. */
   private readonly repeatedMs = new Map<string, Map<string, number>>();
 
   constructor(

@@ -11,7 +11,7 @@ declare module "../store/database.ts" {
   }
 }
 
-/** What an account may see and do. With neither, it is everything. */
+/** What an account may see and do. With neither field, it has full access. */
 export interface Access {
   vessels?: string[];
   readOnly?: boolean;
@@ -58,7 +58,10 @@ export function maySee({ vessels }: Access, vessel: string): boolean {
   return vessels?.includes(vessel) ?? true;
 }
 
-/** With `replace`, an earlier password stops working and its sessions end. Its limits stay, unless others are given. */
+/**
+ * With `replace`, an earlier password stops working and its sessions end. The account keeps its access
+ * limits, unless others are given.
+ */
 export async function addReviewer(
   database: Database,
   { name, password, ...access }: Reviewer & { password: string },
@@ -79,7 +82,7 @@ export async function addReviewer(
   });
 }
 
-/** Ends the account and its sessions. Its verdicts stay. False if there was none. */
+/** Deletes the account and its sessions, but not its verdicts. False if there was no such account. */
 export async function removeReviewer(database: Database, name: string): Promise<boolean> {
   const { numDeletedRows } = await database
     .deleteFrom("reviewers")
@@ -89,7 +92,7 @@ export async function removeReviewer(database: Database, name: string): Promise<
   return numDeletedRows > 0n;
 }
 
-/** It holds from the account's next request. */
+/** Takes effect from the account's next request. */
 export async function setAccess(database: Database, name: string, access: Access): Promise<void> {
   await database.updateTable("reviewers").set(columnsOf(access)).where("name", "=", name).execute();
 }

@@ -1,4 +1,4 @@
-// What a receiver holds, by which a mistyped name is told from an empty answer.
+// The names and times that a receiver holds, so that a mistyped filter can be told from an empty result.
 import { sql } from "kysely";
 import type { Contents, FilterField } from "../../agent/protocol/event.ts";
 import { isAmong } from "../review/queries/verdicts.ts";
@@ -13,7 +13,7 @@ const COLUMNS: Record<FilterField, string[]> = {
   analysis: ["events.analysis"],
 };
 
-/** Of one vessel, or of the fleet. */
+/** The contents of one vessel, or without `vessel`, of the fleet. */
 export function contentsAshore(database: Database, vessel?: string): Contents {
   const ofVessel = isAmong("vessel", vessel === undefined ? undefined : [vessel]);
   return {

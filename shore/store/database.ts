@@ -37,7 +37,10 @@ interface EventRow extends MessageRow {
   lon: number | null;
   analysis: string | null;
   replaced_by: string | null;
-  /** Its moment, by the clock and in its recording. Null until what an earlier release stored has been upgraded. */
+  /**
+   * The event's moment, as a time and as an offset in a recording. Null in rows that an earlier release
+   * stored, until they are upgraded.
+   */
   moment_ms: number | null;
   recording: string | null;
   offset_ms: number | null;
@@ -55,7 +58,7 @@ export interface Tables {
 
 export type Database = Kysely<Tables>;
 
-/** Only reads. Without `create`, a database that no receiver has used is refused too. */
+/** Refuses a newer release's database, without writing. Without `create`, refuses an unused one too. */
 export async function requireKnownSchema(database: Database, { create }: { create: boolean }): Promise<void> {
   const tables = await database.introspection.getTables({ withInternalKyselyTables: true });
   if (!tables.some(({ name }) => name === DEFAULT_MIGRATION_TABLE)) {

@@ -10,7 +10,10 @@ export type ShoreFilter = EventFilter & { vessel?: string };
 
 const PAGE_ROWS = 1000;
 
-/** The events that stand, in start order. Files in a bucket are copied here, or without `fetchFiles` have no path. */
+/**
+ * The events that are not withdrawn, in start order. Files in a bucket are copied here, or without
+ * `fetchFiles` get no path.
+ */
 export async function* listEvents(
   store: Store,
   filter: ShoreFilter = {},

@@ -6,27 +6,15 @@ import { FileStore } from "@tus/file-store";
 import type { FileKey } from "../../agent/protocol/routes.ts";
 import { type ByteRange, type Files, hashOf, nameOf, TUS_EXTENSIONS, UNFINISHED_KEPT_MS } from "./files.ts";
 
-/** Whether the file has this hash. If so, it is on the disk itself by the time this resolves. */
-async function verifyAndFlush(file: string, sha256: string): Promise<boolean> {
-  if ((await hashOf(createReadStream(file))) !== sha256) return false;
-  await flush(file);
-  return true;
-}
-
-async function flush(fileOrFolder: string): Promise<void> {
-  const handle = await open(fileOrFolder);
-  await handle.sync().finally(() => handle.close());
-}
-
 /** Files on a disk. The folder itself is the record of what is held. */
 export class FolderFiles implements Files {
-  /** Where uploads grow. It is on the same filesystem, so that a finished one is only renamed. */
+  /** Holds unfinished uploads. It is on the same filesystem, so that a finished upload is only renamed. */
   private readonly uploadFolder: string;
   readonly uploads: FileStore;
 
   constructor(private readonly dataFolder: string) {
     this.uploadFolder = path.join(dataFolder, "uploads");
-    // The store would make it too, but later, and end the process if it could not.
+    // tus's FileStore would create the folder too, but later, and would end the process if that failed.
     mkdirSync(this.uploadFolder, { recursive: true });
     this.uploads = new FileStore({
       directory: this.uploadFolder,
@@ -95,4 +83,16 @@ export class FolderFiles implements Files {
     await flush(folder);
     if (folder !== this.dataFolder) await this.flushFoldersAbove(folder);
   }
+}
+
+/** Whether the file has this hash. If so, it is synced to disk before this resolves. */
+async function verifyAndFlush(file: string, sha256: string): Promise<boolean> {
+  if ((await hashOf(createReadStream(file))) !== sha256) return false;
+  await flush(file);
+  return true;
+}
+
+async function flush(fileOrFolder: string): Promise<void> {
+  const handle = await open(fileOrFolder);
+  await handle.sync().finally(() => handle.close());
 }

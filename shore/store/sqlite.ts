@@ -16,7 +16,8 @@ export async function openSqlite(dataFolder: string, mode: { create: boolean }):
     await requireKnownSchema(database, mode);
     await switchToWal(sqlite);
     sqlite.pragma("synchronous = FULL");
-    // Kysely takes no lock and no transaction for SQLite, so a kill or a second process could leave half a schema.
+    // Kysely takes no lock and no transaction for SQLite, so a kill or a second process could leave half a
+    // schema.
     await sql`BEGIN IMMEDIATE`.execute(database);
     await migrate(database);
     await sql`COMMIT`.execute(database);

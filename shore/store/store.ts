@@ -11,7 +11,7 @@ import { openSqlite, sqliteFile } from "./sqlite.ts";
 
 /** Everything that the receiver keeps. */
 export interface Store {
-  /** On this machine. Replicas do not share it, so only what can be made again is put there directly. */
+  /** A local folder. Replicas do not share it, so only what can be made again is put there directly. */
   folder: string;
   /** Whether the database and the files are elsewhere, with other replicas using them too. */
   shared: boolean;
@@ -22,7 +22,7 @@ export interface Store {
 
 type Parts = Pick<Store, "database" | "files">;
 
-/** In the folder, or with `fleet` in PostgreSQL and a bucket. */
+/** Opens the store in the folder, or with `fleet`, in PostgreSQL and a bucket. */
 export async function openStore(
   dataFolder: string,
   { create, fleet }: { create: boolean; fleet?: FleetSettings },

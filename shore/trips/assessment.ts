@@ -1,10 +1,10 @@
-// Holds each haul of a trip against the logbook, the zones and the video that there is of it.
+// Checks each haul of a trip against the logbook, the zones and its video coverage.
 import type { Position } from "../../agent/protocol/event.ts";
 import { clipTo, isoTime, lengthOf, type Span, totalLength, widen } from "../../agent/protocol/time.ts";
 import { zonesAt } from "../../agent/protocol/zones.ts";
 import { isClosedByName } from "../record/programme.ts";
 import { compare, type SpeciesRow, type Video } from "./comparison.ts";
-import type { Facts, Seen } from "./facts.ts";
+import type { Facts, RecordedCatch } from "./facts.ts";
 import { type Logged, loggedHauls, type Pairing, Pairings, spanOf, withTimesRead } from "./pairing.ts";
 import {
   DAY_MS,
@@ -27,7 +27,7 @@ export interface Trip extends Period {
   unplaced: Logged[];
 }
 
-export interface CameraCoverage {
+interface CameraCoverage {
   camera: string;
   usableMs: number;
   missingShare: number;
@@ -51,7 +51,7 @@ export interface HaulReport extends PeriodReport {
   /** Null where no logbook covers the trip. */
   isLogged: boolean | null;
   species: SpeciesRow[];
-  /** On the first of several hauls that the logbook does not tell apart, their comparison as one. */
+  /** The joint comparison of hauls that the logbook does not tell apart. Only the first of them has it. */
   together: { hauls: string[]; species: SpeciesRow[] } | null;
   notes: string[];
   risk: Risk;
@@ -61,14 +61,14 @@ export interface Assessment {
   trip: PeriodReport;
   risk: Risk;
   hauls: HaulReport[];
-  /** The whole trip's. */
+  /** The comparison for the whole trip. */
   species: SpeciesRow[];
   coverage: CameraCoverage[];
   zones: { name: string; isClosed: boolean }[];
   notes: string[];
 }
 
-/** A haul whose ends nobody has stated may have gone on unseen, unless there is video for this long on each side. */
+/** A haul with estimated ends may have gone on unseen, unless there is video for this long on each side. */
 const MARGIN_MS = 30 * MINUTE_MS;
 /** Recordings end a frame or two early. */
 const WHOLE_SHARE = 0.99;
@@ -76,7 +76,7 @@ const ZONE_STEP_MS = 5 * MINUTE_MS;
 const CLOSE_ENOUGH_MS = 15 * MINUTE_MS;
 const SHARKS = "SKH";
 
-/** With `period`, that is the only trip. */
+/** A vessel's trips, with their hauls paired with the logbook's. With `period`, that is the only trip. */
 export function tripsIn(facts: Facts, period?: Span): Trip[] {
   const hauls = haulsOf(facts);
   const logged = withTimesRead(loggedHauls(facts.logbooks), hauls, facts.species);
@@ -111,98 +111,6 @@ export function tripsIn(facts: Facts, period?: Span): Trip[] {
   }));
 }
 
-/** A trip that was estimated from its footage began and ended with a passage, on which the cameras may have been off. */
-export function voyageOf(trip: Period, { rules }: Facts): Span {
-  return trip.source === "activity" ? widen(trip, (rules.hauls.tripBreakDays * DAY_MS) / 4) : trip;
-}
-
-function describe({ name, startMs, endMs, source, correction }: Period, number: number): PeriodReport {
-  return {
-    number,
-    name: name ?? String(number),
-    start: isoTime(startMs),
-    end: isoTime(endMs),
-    source,
-    correction,
-  };
-}
-
-function coverageOf({ usable }: Facts, cameras: readonly string[], span: Span): CameraCoverage[] {
-  return cameras.map((camera) => {
-    const usableMs = totalLength(
-      clipTo(usable.get(camera)?.filter((one) => overlapMs(one, span) > 0) ?? [], span),
-    );
-    return { camera, usableMs, missingShare: Math.round((1 - usableMs / lengthOf(span)) * 1e4) / 1e4 };
-  });
-}
-
-/** How much of a haul could be seen. The logbook's times count as its ends where they fit it. */
-function videoOf(facts: Facts, cameras: readonly string[], haul: Haul, logged: readonly Logged[]) {
-  const fitting = logged.flatMap((one) => {
-    const span = one.end !== null && !one.isWholeDay && !one.isAhead && spanOf(one);
-    return span && overlapMs(span, haul) > 0 ? [span] : [];
-  });
-  const isGuessed = haul.source === "activity" || haul.source === "logbook";
-  const known = isGuessed ? extentOf([haul, ...fitting]) : haul;
-  const near = isGuessed && fitting.length === 0 ? widen(haul, MARGIN_MS) : known;
-  const possible = extentOf([near, ...(isGuessed ? logged.flatMap(({ window }) => window ?? []) : [])]);
-  // A fault beside a haul whose ends are not known is taken to be in it.
-  const faults = facts.faults.filter(({ camera }) => cameras.includes(camera ?? ""));
-  const coverage = coverageOf(facts, cameras, extentOf([known, ...clipTo(faults, possible)]));
-  const shares = coverageOf(facts, cameras, possible).map(({ missingShare }) => 1 - missingShare);
-  const isBlind =
-    haul.catches.length === 0 && coverageOf(facts, cameras, near).every(({ usableMs }) => usableMs === 0);
-  const video: Video = isBlind
-    ? "none"
-    : shares.length > 0 && shares.every((share) => share >= WHOLE_SHARE)
-      ? "whole"
-      : "partial";
-  return { video, coverage, isOpenEnded: video === "partial" && lengthOf(possible) > lengthOf(known) };
-}
-
-/** The zones that the vessel named, and those of the programme that its positions lie in. */
-function zonesIn({ zones, fixes }: Facts, span: Span, catches: readonly Seen[]): string[] {
-  const named = [...new Set(catches.map((one) => one.zones ?? "[]"))].flatMap((json): string[] =>
-    JSON.parse(json),
-  );
-  const places =
-    zones.length > 0 ? [...catches, ...within(fixes, span)].filter(({ lat }) => lat !== null) : [];
-  const thinned = new Map(
-    places.map((place) => [Math.floor(place.timeMs / ZONE_STEP_MS), place as Position]),
-  );
-  return [...new Set([...named, ...[...thinned.values()].flatMap((place) => zonesAt(zones, place))])].sort();
-}
-
-function isClosed({ zones, rules }: Facts, name: string): boolean {
-  return isClosedByName(name, rules) || zones.some((zone) => zone.name === name && zone.isClosed);
-}
-
-function worstOf(videos: readonly Video[]): Video {
-  const [first = "none"] = videos;
-  return videos.every((video) => video === first) ? first : "partial";
-}
-
-function notesOn(
-  haul: Haul,
-  { logged }: Pairing,
-  { video, isOpenEnded }: ReturnType<typeof videoOf>,
-): string[] {
-  const spans = logged.flatMap((one) => (one.isWholeDay ? [] : (spanOf(one) ?? [])));
-  const isAhead = logged.some((one) => one.isAhead);
-  const apartMs = spans.length > 0 ? -overlapMs(extentOf(spans), haul) : 0;
-  return [
-    video === "none" && "There is no examined video of this haul, so nothing can be said of its catch.",
-    isOpenEnded &&
-      "Its ends are not known, and the video around it is not whole, so there may have been more catches.",
-    isAhead && "The logbook's times fit best as those of setting or towing, before the fish came aboard.",
-    !isAhead &&
-      apartMs > CLOSE_ENOUGH_MS &&
-      `The logbook's time for it lies ${Math.round(apartMs / MINUTE_MS)} min from the video's.`,
-    logged.some(({ start, window }) => start === null && !window) &&
-      "The logbook gives no date for it, so it was matched by name or number.",
-  ].filter((note) => note !== false);
-}
-
 export function assess(trip: Trip, facts: Facts): Assessment {
   const { rules, species: list } = facts;
   const hauls = trip.pairings.flatMap((pairing) => pairing.hauls).sort((a, b) => a.startMs - b.startMs);
@@ -217,7 +125,8 @@ export function assess(trip: Trip, facts: Facts): Assessment {
     ].some((span) => overlapMs(span, trip) > 0);
   const catching = new Set(catches.map(({ camera }) => camera));
   const cameras = [...facts.usable.keys()].filter((camera) => catching.has(camera) || isOnTrip(camera));
-  // A camera in the wheelhouse says nothing of the catch, and cannot vouch for a rail's that is covered.
+  // Only cameras that have seen a catch count, if any has: a wheelhouse camera cannot make up for a covered
+  // one at the rail.
   const atRail = cameras.filter((camera) => facts.catches.some((one) => one.camera === camera));
   const watching = atRail.length > 0 ? atRail : cameras;
   const periods = new Map(hauls.map((haul, index) => [haul, describe(haul, index + 1)]));
@@ -226,7 +135,7 @@ export function assess(trip: Trip, facts: Facts): Assessment {
   const assessed = trip.pairings.flatMap((pairing) => {
     const views = pairing.hauls.map((haul) => videoOf(facts, watching, haul, pairing.logged));
     const rows = hasLogbook ? pairing.logged.flatMap((one) => one.rows) : null;
-    // Several hauls of one day, of which the video has fewer, cannot all have been seen.
+    // If the logbook has more hauls on a day than the video has, the video cannot be whole.
     const isShort = pairing.logged.filter(({ isWholeDay }) => isWholeDay).length > pairing.hauls.length;
     const video = worstOf(views.map((view) => (isShort && view.video === "whole" ? "partial" : view.video)));
     const compared = compare(
@@ -328,4 +237,96 @@ export function assess(trip: Trip, facts: Facts): Assessment {
         `The logbook names ${[...strange].join(", ")}, which the list of species lacks. An animal that seems omitted may be one of those.`,
     ].filter((note) => note !== false),
   };
+}
+
+/** Widens an estimated trip to take in its passages out and home, on which the cameras may have been off. */
+export function voyageOf(trip: Period, { rules }: Facts): Span {
+  return trip.source === "activity" ? widen(trip, (rules.hauls.tripBreakDays * DAY_MS) / 4) : trip;
+}
+
+function describe({ name, startMs, endMs, source, correction }: Period, number: number): PeriodReport {
+  return {
+    number,
+    name: name ?? String(number),
+    start: isoTime(startMs),
+    end: isoTime(endMs),
+    source,
+    correction,
+  };
+}
+
+function coverageOf({ usable }: Facts, cameras: readonly string[], span: Span): CameraCoverage[] {
+  return cameras.map((camera) => {
+    const usableMs = totalLength(
+      clipTo(usable.get(camera)?.filter((one) => overlapMs(one, span) > 0) ?? [], span),
+    );
+    return { camera, usableMs, missingShare: Math.round((1 - usableMs / lengthOf(span)) * 1e4) / 1e4 };
+  });
+}
+
+/** A haul's video coverage. The logbook's times extend an estimated haul, where they overlap it. */
+function videoOf(facts: Facts, cameras: readonly string[], haul: Haul, logged: readonly Logged[]) {
+  const fitting = logged.flatMap((one) => {
+    const span = one.end !== null && !one.isWholeDay && !one.isAhead && spanOf(one);
+    return span && overlapMs(span, haul) > 0 ? [span] : [];
+  });
+  const isGuessed = haul.source === "activity" || haul.source === "logbook";
+  const known = isGuessed ? extentOf([haul, ...fitting]) : haul;
+  const near = isGuessed && fitting.length === 0 ? widen(haul, MARGIN_MS) : known;
+  const possible = extentOf([near, ...(isGuessed ? logged.flatMap(({ window }) => window ?? []) : [])]);
+  // A fault beside a haul whose ends are not known is taken to be in it.
+  const faults = facts.faults.filter(({ camera }) => cameras.includes(camera ?? ""));
+  const coverage = coverageOf(facts, cameras, extentOf([known, ...clipTo(faults, possible)]));
+  const shares = coverageOf(facts, cameras, possible).map(({ missingShare }) => 1 - missingShare);
+  const isBlind =
+    haul.catches.length === 0 && coverageOf(facts, cameras, near).every(({ usableMs }) => usableMs === 0);
+  const video: Video = isBlind
+    ? "none"
+    : shares.length > 0 && shares.every((share) => share >= WHOLE_SHARE)
+      ? "whole"
+      : "partial";
+  return { video, coverage, isOpenEnded: video === "partial" && lengthOf(possible) > lengthOf(known) };
+}
+
+/** The zones that the vessel named, and those of the programme that its positions lie in. */
+function zonesIn({ zones, fixes }: Facts, span: Span, catches: readonly RecordedCatch[]): string[] {
+  const named = [...new Set(catches.map((one) => one.zones ?? "[]"))].flatMap((json): string[] =>
+    JSON.parse(json),
+  );
+  const places =
+    zones.length > 0 ? [...catches, ...within(fixes, span)].filter(({ lat }) => lat !== null) : [];
+  const thinned = new Map(
+    places.map((place) => [Math.floor(place.timeMs / ZONE_STEP_MS), place as Position]),
+  );
+  return [...new Set([...named, ...[...thinned.values()].flatMap((place) => zonesAt(zones, place))])].sort();
+}
+
+function isClosed({ zones, rules }: Facts, name: string): boolean {
+  return isClosedByName(name, rules) || zones.some((zone) => zone.name === name && zone.isClosed);
+}
+
+function worstOf(videos: readonly Video[]): Video {
+  const [first = "none"] = videos;
+  return videos.every((video) => video === first) ? first : "partial";
+}
+
+function notesOn(
+  haul: Haul,
+  { logged }: Pairing,
+  { video, isOpenEnded }: ReturnType<typeof videoOf>,
+): string[] {
+  const spans = logged.flatMap((one) => (one.isWholeDay ? [] : (spanOf(one) ?? [])));
+  const isAhead = logged.some((one) => one.isAhead);
+  const apartMs = spans.length > 0 ? -overlapMs(extentOf(spans), haul) : 0;
+  return [
+    video === "none" && "There is no examined video of this haul, so nothing can be said of its catch.",
+    isOpenEnded &&
+      "Its ends are not known, and the video around it is not whole, so there may have been more catches.",
+    isAhead && "The logbook's times fit best as those of setting or towing, before the fish came aboard.",
+    !isAhead &&
+      apartMs > CLOSE_ENOUGH_MS &&
+      `The logbook's time for it lies ${Math.round(apartMs / MINUTE_MS)} min from the video's.`,
+    logged.some(({ start, window }) => start === null && !window) &&
+      "The logbook gives no date for it, so it was matched by name or number.",
+  ].filter((note) => note !== false);
 }

@@ -1,8 +1,8 @@
-// Sets what was logged beside what was seen, by species.
+// Compares the logbook's catch with the catch that was seen on video, by species.
 import { bySpecies, countByFate, type FateCounts } from "../../agent/protocol/record.ts";
 import type { LoggedRow } from "../../agent/protocol/review/entries.ts";
 import { type Named, type SpeciesList, speciesKey } from "../../agent/protocol/review/species.ts";
-import type { Seen } from "./facts.ts";
+import type { RecordedCatch } from "./facts.ts";
 
 /**
  * - `omitted`: it was seen, and nothing in the logbook can stand for it.
@@ -16,48 +16,32 @@ export type Agreement =
 
 export interface SpeciesRow extends Named {
   isProtected: boolean;
-  /** Null with no logbook, or where that gives only a weight. */
+  /** Null with no logbook, or where the logbook gives only a weight. */
   logged: number | null;
   loggedKg: number | null;
   /** Null where the logbook does not say what was kept. */
   loggedRetained: number | null;
-  /** The animals in the record. Null where there is no video to have seen any on. */
+  /** The animals in the catch record. Null where there is no video, so none could have been seen. */
   seen: number | null;
   /** Those of them that a reviewer has judged. */
   reviewed: number | null;
   fates: FateCounts;
-  /** Null with no logbook. */
+  /** How well the logbook agrees with the video. Null with no logbook. */
   finding: Agreement | null;
-  /** How many are not accounted for, on whichever side the finding says. */
+  /** How many animals are not accounted for. `finding` says on which side. */
   difference: number;
 }
 
 export type Video = "whole" | "partial" | "none";
 
 interface Tally extends Named {
-  seen: Seen[];
+  seen: RecordedCatch[];
   rows: LoggedRow[];
-}
-
-function sum(numbers: readonly (number | null)[]): number {
-  return numbers.reduce<number>((total, one) => total + (one ?? 0), 0);
-}
-
-function talliesOf(catches: readonly Seen[], rows: readonly LoggedRow[], list: SpeciesList): Tally[] {
-  const tallies = new Map<string, Tally>();
-  const tallyOf = ({ species, faoCode }: Named): Tally => {
-    const key = speciesKey({ species, faoCode });
-    if (!tallies.has(key)) tallies.set(key, { species, faoCode, seen: [], rows: [] });
-    return tallies.get(key) as Tally;
-  };
-  for (const one of catches) if (one.review !== "rejected") tallyOf(one).seen.push(one);
-  for (const row of rows) if (row.count || row.weightKg) tallyOf(list.nameOf(row)).rows.push(row);
-  return [...tallies.values()].sort(bySpecies);
 }
 
 /** `rows` is null where there is no logbook, and empty where it has nothing for these catches. */
 export function compare(
-  catches: readonly Seen[],
+  catches: readonly RecordedCatch[],
   rows: readonly LoggedRow[] | null,
   video: Video,
   list: SpeciesList,
@@ -80,7 +64,7 @@ export function compare(
     return { tally, seen, logged, isWeighed, left, isVague: false };
   });
 
-  // Then what is named only by its group, or not at all, on either side. Named animals are served first.
+  // Next, match the animals that either side names only by group, or not at all. The closest names go first.
   const distance = (seen: Named, logged: Named): number => {
     const [up, down] = [list.lineage(seen.faoCode), list.lineage(logged.faoCode)];
     if (seen.species === null) return 20;
@@ -135,4 +119,24 @@ export function compare(
       ...{ fates, finding, difference },
     };
   });
+}
+
+function talliesOf(
+  catches: readonly RecordedCatch[],
+  rows: readonly LoggedRow[],
+  list: SpeciesList,
+): Tally[] {
+  const tallies = new Map<string, Tally>();
+  const tallyOf = ({ species, faoCode }: Named): Tally => {
+    const key = speciesKey({ species, faoCode });
+    if (!tallies.has(key)) tallies.set(key, { species, faoCode, seen: [], rows: [] });
+    return tallies.get(key) as Tally;
+  };
+  for (const one of catches) if (one.review !== "rejected") tallyOf(one).seen.push(one);
+  for (const row of rows) if (row.count || row.weightKg) tallyOf(list.nameOf(row)).rows.push(row);
+  return [...tallies.values()].sort(bySpecies);
+}
+
+function sum(numbers: readonly (number | null)[]): number {
+  return numbers.reduce<number>((total, one) => total + (one ?? 0), 0);
 }

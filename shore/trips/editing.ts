@@ -27,18 +27,26 @@ export interface LogbookOutcome {
   /** The entry of the review log. Null for a dry run. */
   id: string | null;
   hauls: number;
-  /** How many of them found a haul on the video, and how many hauls of earlier logbooks they replace. */
+  /** `matched` hauls were found on the video, and `replaced` hauls of earlier logbooks are superseded. */
   matched: number;
   replaced: number;
   start: string | null;
   end: string | null;
   species: Pick<SpeciesRow, "species" | "faoCode" | "logged" | "loggedKg">[];
   notes: string[];
-  /** Where it disagrees with the video. */
+  /** Where the logbook disagrees with the video. */
   mismatches: Reason[];
 }
 
-/** `trip` is where hauls without a date belong, which is otherwise the latest. */
+export const periodSchema = z.strictObject({
+  kind: z.enum(["haul", "trip"]),
+  name: labelSchema.nullable().default(null),
+  start: z.iso.datetime({ offset: true }),
+  end: z.iso.datetime({ offset: true }),
+  isVoid: z.boolean().default(false),
+});
+
+/** Loads a logbook. Hauls without a date go to `trip`, or by default to the latest trip. */
 export async function takeLogbook(
   author: Author,
   { notes, ...logbook }: Logbook,
@@ -92,15 +100,10 @@ export async function takeLogbook(
   };
 }
 
-export const periodSchema = z.strictObject({
-  kind: z.enum(["haul", "trip"]),
-  name: labelSchema.nullable().default(null),
-  start: z.iso.datetime({ offset: true }),
-  end: z.iso.datetime({ offset: true }),
-  isVoid: z.boolean().default(false),
-});
-
-/** A haul's ends are tied to the footage of its catches, and move with their clock. A trip's are not. */
+/**
+ * Sets a haul or trip. A haul's ends are tied to its catches' footage, so they move if that camera's clock is
+ * corrected. A trip's ends do not.
+ */
 export function setPeriod(
   author: Author,
   { start, end, ...period }: z.infer<typeof periodSchema>,

@@ -1,4 +1,4 @@
-// The record as the exports take it: its lines, and the trip and haul of each.
+// The catch record as the exporters take it: its catches, and the trip and haul of each.
 import type { CatchFilter, CatchLine, ExportedRecord } from "../../agent/protocol/record.ts";
 import { listCatches } from "../record/catches.ts";
 import type { Database } from "../store/database.ts";
@@ -7,7 +7,7 @@ import { factsOf } from "./facts.ts";
 import { longlineDraft } from "./longline.ts";
 import { haulsIn } from "./report.ts";
 
-/** Nothing is read until a format asks for it. Without `vessel`, it is the fleet's. */
+/** Nothing is read until a format asks for it. Without `vessel`, the record is the whole fleet's. */
 export function exportedRecord(
   database: Database,
   vessel: string | undefined,

@@ -1,4 +1,4 @@
-// Gathers what hauls, trips and reports are made from. All that follows from it is pure.
+// Loads the data from which hauls, trips and reports are made, so that dividing and assessing them is pure.
 import { sql } from "kysely";
 import { z } from "zod";
 import { type Event, type Fate, positionSchema } from "../../agent/protocol/event.ts";
@@ -27,8 +27,8 @@ export interface Fix {
   lon: number;
 }
 
-/** A line of the record, without its files. */
-export interface Seen extends Named {
+/** A catch in the record, without its files. */
+export interface RecordedCatch extends Named {
   id: string;
   timeMs: number;
   review: CatchLine["review"];
@@ -47,28 +47,28 @@ export interface Interval extends Span {
   name: string | null;
 }
 
-/** A haul or trip that a reviewer set, by the present clock. */
-export interface Correction extends Interval {
+/** A haul or trip that a reviewer set, with any later correction of the clock applied. */
+interface Correction extends Interval {
   id: string;
   isVoid: boolean;
 }
 
-export interface Incident extends Span {
+interface Incident extends Span {
   kind: string;
   camera: string | null;
   label: string;
 }
 
 export interface Facts {
-  /** In time order, with the rejected ones. */
-  catches: Seen[];
+  /** In time order, rejected catches included. */
+  catches: RecordedCatch[];
   intervals: Interval[];
-  /** These two are weakest first. */
+  /** In both of these lists, later entries override earlier ones. */
   corrections: Correction[];
   logbooks: LogbookEntry[];
   /** By camera: footage that was examined, and has no gap or fault. In time order. */
   usable: Map<string, Span[]>;
-  /** Recordings that are not counted on at all. */
+  /** Recordings that do not count as coverage at all. */
   unusable: (Span & { camera: string | null })[];
   recorded: Span[];
   faults: Incident[];
@@ -109,10 +109,6 @@ export const dailyReportSchema = z.object({
   track: listOf(z.tuple([z.number(), lat, lon])),
 });
 export type DailyReport = z.infer<typeof dailyReportSchema>;
-
-export function fixesIn(day: string, { track }: DailyReport): Fix[] {
-  return track.map(([second, lat, lon]) => ({ timeMs: Date.parse(day) + second * 1000, lat, lon }));
-}
 
 export async function factsOf(
   database: Database,
@@ -159,7 +155,7 @@ export async function factsOf(
   const unusable: Facts["unusable"] = [];
   const usable = [...cameras].sort().map((camera): [string, Span[]] => {
     const broken = faults.filter((fault) => fault.camera === camera);
-    // Where no gap says which part of a recording went unexamined, none of it is counted on.
+    // If no gap says which part of a recording went unexamined, none of it counts as coverage.
     const isAccountedFor = (one: Span & { examinedMs: number }): boolean => {
       const unexaminedMs =
         lengthOf(one) - one.examinedMs - Math.max(SEAM_MS, lengthOf(one) * UNSAMPLED_SHARE);
@@ -188,7 +184,11 @@ export async function factsOf(
   };
 }
 
-/** Only a daily report gives an interval's end. Until one does, it lasts to its last event. */
+export function fixesIn(day: string, { track }: DailyReport): Fix[] {
+  return track.map(([second, lat, lon]) => ({ timeMs: Date.parse(day) + second * 1000, lat, lon }));
+}
+
+/** Only a daily report gives an interval's end. Until one arrives, the interval ends at its last event. */
 function intervalsFrom(
   events: readonly { intervals: string | null; lastMs: number }[],
   reports: readonly DailyReport[],
@@ -197,7 +197,7 @@ function intervalsFrom(
   const note = ({ kind, name, start }: Event["intervals"][number], endMs: number): void => {
     const key = JSON.stringify([kind, name, start]);
     const startMs = Date.parse(start);
-    // One that its table does not name is called by its kind and start, which says nothing here.
+    // An unnamed interval arrives named by its kind and start, which is of no use in a report.
     const given = name.includes(start.slice(0, 10)) ? null : name;
     known.set(key, {
       kind: kind.toLowerCase(),

@@ -1,5 +1,5 @@
-// The record in the shape of the Pacific Community's longline format for electronic monitoring. It is a draft: many
-// of that format's mandatory fields need an analyst, and are left null or out.
+// The record in the shape of the Pacific Community's longline format for electronic monitoring. It is a
+// draft: many of that format's mandatory fields need an analyst, and are left null or out.
 import type { Position } from "../../agent/protocol/event.ts";
 import type { CatchLine } from "../../agent/protocol/record.ts";
 import type { Condition } from "../../agent/protocol/review/entries.ts";
@@ -17,6 +17,50 @@ const CONDITION_CODES: Record<Condition, string> = {
   dead: "D",
 };
 const NEAR_FIX_MS = 30 * MINUTE_MS;
+
+/**
+ * The trips that hold any of `lines`, with a catch for each animal. An animal's number does not depend on
+ * which lines are chosen.
+ */
+export function longlineDraft(
+  vessel: string,
+  facts: Facts,
+  trips: readonly Trip[],
+  lines: readonly CatchLine[],
+): object[] {
+  const byId = new Map(lines.map((line) => [line.id, line]));
+  const digitsOf = (timeMs: number): string => secondOf(timeMs).replace(/\D/g, "");
+  const isWanted = (trip: Trip): boolean =>
+    haulsIn(trip).some(({ catches }) => catches.some(({ id }) => byId.has(id)));
+  return trips.filter(isWanted).map((trip) => {
+    const em_trip_id = vessel.toUpperCase().replace(/[^A-Z0-9]/g, "") + digitsOf(trip.startMs).slice(0, 8);
+    const hauls = haulsIn(trip).filter(({ source }) => source !== "logbook");
+    const em_set = hauls.map((haul, index) => {
+      const earliestMs = Math.max(hauls[index - 1]?.startMs ?? 0, haul.startMs - 2 * DAY_MS);
+      const set = facts.intervals.findLast(
+        ({ kind, startMs, endMs }) => kind === "set" && startMs > earliestMs && endMs <= haul.startMs,
+      );
+      const em_set_id = em_trip_id + digitsOf((set ?? haul).startMs);
+      const animals = haul.catches.flatMap(({ id, review, count }) =>
+        Array<string>(review === "rejected" ? 0 : count).fill(id),
+      );
+      return {
+        ...{ em_set_id, set_number: index + 1, set_start_datetime: set ? secondOf(set.startMs) : null },
+        em_set_log: setLog(facts, haul, set),
+        em_catch: animals.flatMap((id, number) => {
+          const line = byId.get(id);
+          return line ? [catchOf(line, `${em_set_id}C${String(number + 1).padStart(4, "0")}`)] : [];
+        }),
+      };
+    });
+    // The first and last footage are not a departure and a return.
+    const stated = (timeMs: number): string | null => (trip.source === "activity" ? null : secondOf(timeMs));
+    return {
+      ...{ em_trip_id, vessel_name: vessel, drc_em_software: "Deckwatch" },
+      ...{ trip_start_datetime: stated(trip.startMs), return_datetime: stated(trip.endMs), em_set },
+    };
+  });
+}
 
 function secondOf(timeMs: number): string {
   return `${isoTime(timeMs).slice(0, 19)}Z`;
@@ -74,45 +118,4 @@ function catchOf(line: CatchLine, id: string) {
       .filter(Boolean)
       .join(" "),
   };
-}
-
-/** The trips that hold any of `lines`, with a catch for each animal. Its number is the same whichever are chosen. */
-export function longlineDraft(
-  vessel: string,
-  facts: Facts,
-  trips: readonly Trip[],
-  lines: readonly CatchLine[],
-): object[] {
-  const byId = new Map(lines.map((line) => [line.id, line]));
-  const digitsOf = (timeMs: number): string => secondOf(timeMs).replace(/\D/g, "");
-  const isWanted = (trip: Trip): boolean =>
-    haulsIn(trip).some(({ catches }) => catches.some(({ id }) => byId.has(id)));
-  return trips.filter(isWanted).map((trip) => {
-    const em_trip_id = vessel.toUpperCase().replace(/[^A-Z0-9]/g, "") + digitsOf(trip.startMs).slice(0, 8);
-    const hauls = haulsIn(trip).filter(({ source }) => source !== "logbook");
-    const em_set = hauls.map((haul, index) => {
-      const earliestMs = Math.max(hauls[index - 1]?.startMs ?? 0, haul.startMs - 2 * DAY_MS);
-      const set = facts.intervals.findLast(
-        ({ kind, startMs, endMs }) => kind === "set" && startMs > earliestMs && endMs <= haul.startMs,
-      );
-      const em_set_id = em_trip_id + digitsOf((set ?? haul).startMs);
-      const animals = haul.catches.flatMap(({ id, review, count }) =>
-        Array<string>(review === "rejected" ? 0 : count).fill(id),
-      );
-      return {
-        ...{ em_set_id, set_number: index + 1, set_start_datetime: set ? secondOf(set.startMs) : null },
-        em_set_log: setLog(facts, haul, set),
-        em_catch: animals.flatMap((id, number) => {
-          const line = byId.get(id);
-          return line ? [catchOf(line, `${em_set_id}C${String(number + 1).padStart(4, "0")}`)] : [];
-        }),
-      };
-    });
-    // The first and last footage are not a departure and a return.
-    const stated = (timeMs: number): string | null => (trip.source === "activity" ? null : secondOf(timeMs));
-    return {
-      ...{ em_trip_id, vessel_name: vessel, drc_em_software: "Deckwatch" },
-      ...{ trip_start_datetime: stated(trip.startMs), return_datetime: stated(trip.endMs), em_set },
-    };
-  });
 }

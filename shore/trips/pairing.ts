@@ -1,5 +1,5 @@
-// Finds the hauls on the video that the logbook's hauls speak of. Skippers round their times, give only the day or
-// the time of setting, or only number their hauls.
+// Pairs the logbook's hauls with the hauls on the video. Skippers round their times, give only the day or the
+// time of setting, or only number their hauls.
 
 import type { LogbookEntry, LoggedHaul } from "../../agent/protocol/review/entries.ts";
 import type { SpeciesList } from "../../agent/protocol/review/species.ts";
@@ -11,23 +11,23 @@ export type Logged = LoggedHaul & {
   logbook: LogbookEntry;
   /** Its logbook's times are of setting or towing, and the fish come aboard after them. */
   isAhead?: boolean;
-  /** When its fish may have come aboard, where that is more than the hauls that it was paired with. */
+  /** When its fish may have come aboard, if that is wider than the hauls that it was paired with. */
   window?: Span;
 };
 
-/** What is compared as one. It has several hauls where the logbook does not tell them apart. */
+/** Hauls and logbook entries that are compared as one. There are several hauls if the logbook lumps them. */
 export interface Pairing {
   hauls: Haul[];
   logged: Logged[];
 }
 
-type Reading = { read: Logged[]; misfit: number };
+type Interpretation = { read: Logged[]; misfit: number };
 
 const ROUNDING_MS = 10 * MINUTE_MS;
 const NEAR_MS = 3 * HOUR_MS;
 /** A longline is hauled within a day of being set. */
 const SOAK_MS = DAY_MS;
-/** Times are taken as they stand, unless reading them as those of setting leaves at most this share of the misfit. */
+/** Times are read as those of setting only if that cuts the misfit to below this share. */
 const CLEARLY_BETTER = 0.8;
 
 export function spanOf({ start, end }: LoggedHaul): Span | undefined {
@@ -42,7 +42,7 @@ function periodOf({ hauls, tripTime }: LogbookEntry): Span {
   return extentOf(tripTime === null ? spans : [...spans, { startMs: tripMs, endMs: tripMs + 1 }]);
 }
 
-/** A later logbook replaces what earlier ones say of its period, and all of an earlier reading of the same file. */
+/** A later logbook replaces earlier ones' hauls in its period, and all of an earlier load of its file. */
 export function loggedHauls(logbooks: readonly LogbookEntry[]): Logged[] {
   return logbooks.reduce<Logged[]>((sofar, logbook) => {
     const period = periodOf(logbook);
@@ -59,8 +59,8 @@ function nameKey(name: string | null): string | undefined {
 }
 
 /**
- * A logbook seldom says whether its times are of hauling, or of the setting or towing before that. Each is tried both
- * ways as a whole, so one haul's figures cannot choose a haul that suits them.
+ * A logbook seldom says whether its times are of hauling, or of the setting or towing before that. Each
+ * logbook is tried both ways as a whole, so that no single entry can pick the haul that suits its figures.
  */
 export function withTimesRead(
   logged: readonly Logged[],
@@ -87,7 +87,7 @@ export function withTimesRead(
         )
         .reduce((sum, { difference }) => sum + difference, 0);
       return { read, misfit };
-    }) as [Reading, Reading];
+    }) as [Interpretation, Interpretation];
     return (asSet.misfit < CLEARLY_BETTER * asHauled.misfit ? asSet : asHauled).read;
   });
 }
@@ -107,7 +107,7 @@ export class Pairings {
     return [...this.of.keys()].sort(byStart);
   }
 
-  /** Each finds its hauls, or else becomes one, of which there may be no video at all. */
+  /** Pairs each dated entry with hauls. An entry that matches none becomes a haul, perhaps with no video. */
   takeDated(logged: readonly Logged[]): void {
     const dated = logged.flatMap((one) => {
       const span = spanOf(one);
@@ -125,15 +125,18 @@ export class Pairings {
         .sort((a, b) => overlapMs(b, span) - overlapMs(a, span))
         .slice(0, 1);
 
-    type Way = (one: Logged, span: Span) => Haul[];
-    const byName: Way = (one, span) =>
+    type Matcher = (one: Logged, span: Span) => Haul[];
+    const byName: Matcher = (one, span) =>
       nearest(
         span,
         hauls.filter(({ name }) => name !== null && nameKey(name) === nameKey(one.name)),
         SOAK_MS,
       );
-    /** The first that begins between one's end and the next one's, within a day. A tow's catch is sorted during the next. */
-    const afterwards: Way = (_one, span) => {
+    /**
+     * The first free haul that begins between this entry's end and the next entry's end, within a day. A
+     * tow's catch is sorted during the next tow.
+     */
+    const afterwards: Matcher = (_one, span) => {
       const [fromMs, untilMs] = [
         span.endMs - ROUNDING_MS,
         Math.min(nextAfter(span).endMs - ROUNDING_MS, span.endMs + SOAK_MS),
@@ -142,21 +145,21 @@ export class Pairings {
         .filter((haul) => isFree(haul) && fromMs <= haul.startMs && haul.startMs < untilMs)
         .slice(0, 1);
     };
-    // From the surest sign to the weakest, so that a guess never takes a haul that is certainly another's.
-    const meanwhile: Way[] = [
+    // The surest matches come first, so that a guess never takes a haul that is certainly another entry's.
+    const meanwhile: Matcher[] = [
       (_one, span) => {
         const inside = hauls.filter((haul) => overlapMs(haul, span) * 2 >= lengthOf(haul));
         return inside.length > 0 ? inside : nearest(span, hauls, 0);
       },
       (_one, span) => nearest(span, hauls.filter(isFree), ROUNDING_MS),
       (_one, span) => nearest(span, hauls.filter(isFree), NEAR_MS),
-      // A row with a time alone may be of one fish, in a haul that others have found already.
+      // An entry with no end may be for one fish, in a haul that other entries have already matched.
       (one, span) => (one.end === null ? nearest(span, hauls, ROUNDING_MS) : []),
     ];
     let left = dated.filter(({ one, span }) => !this.pair([one], byName(one, span)));
-    for (const way of [...meanwhile, afterwards]) {
-      const applies = (one: Logged): boolean => !one.isWholeDay && (way === afterwards || !one.isAhead);
-      left = left.filter(({ one, span }) => !(applies(one) && this.pair([one], way(one, span))));
+    for (const matcher of [...meanwhile, afterwards]) {
+      const applies = (one: Logged): boolean => !one.isWholeDay && (matcher === afterwards || !one.isAhead);
+      left = left.filter(({ one, span }) => !(applies(one) && this.pair([one], matcher(one, span))));
     }
     for (const { one, span } of left) {
       const endMs = Math.max(span.endMs + NEAR_MS, Math.min(nextAfter(span).startMs, span.startMs + SOAK_MS));
@@ -183,8 +186,8 @@ export class Pairings {
   }
 
   /**
-   * By name, or else by number if the video has as many hauls. Failing both, they are of the whole trip. Gives them
-   * back if that has no hauls.
+   * Pairs undated entries by name, or else by number if the video has as many hauls. Failing both, they are
+   * paired with the whole trip. Returns the entries left unpaired because the trip has no hauls.
    */
   takeUndated(logged: readonly Logged[], ofTrip: readonly Haul[], trip: Span): Logged[] {
     const named = logged.map(({ name }) =>

@@ -17,7 +17,7 @@ import {
   tripsIn,
   voyageOf,
 } from "./assessment.ts";
-import type { DailyReport, Facts, Fix, Seen } from "./facts.ts";
+import type { DailyReport, Facts, Fix, RecordedCatch } from "./facts.ts";
 import { DAY_MS, extentOf, type Haul, overlapMs, within } from "./periods.ts";
 import type { Risk } from "./risk.ts";
 
@@ -31,11 +31,11 @@ export interface TripSummary extends PeriodReport {
   risk: Risk;
 }
 
-export interface DayReport {
+interface DayReport {
   day: string;
   /** From the vessel's daily report. Null if that has not arrived. */
   coverage: DailyReport["coverage"] | null;
-  /** These two are as reviewers left them. */
+  /** The catches and the totals are both as reviewers left them. */
   catches: CatchTotal[];
   totals: { kind: string; label: string; events: number }[];
 }
@@ -46,7 +46,7 @@ export interface TripReport extends Omit<Assessment, "hauls"> {
   /** How many trips the vessel has. */
   trips: number;
   totals: CatchTotal[];
-  /** Lines of the record, and the entries of the vessel's review log that came from its box. */
+  /** Counts of the record's catches, and of the review log's entries that came from the vessel's box. */
   review: {
     catches: number;
     reviewed: number;
@@ -57,14 +57,17 @@ export interface TripReport extends Omit<Assessment, "hauls"> {
   };
   hauls: (HaulReport & { pictures: (Picture & { species: string | null })[] })[];
   track: Fix[];
-  /** The longest, in time order, and how many there are in all. */
+  /** The longest faults, in time order. `faultCount` counts them all. */
   faults: { kind: string; label: string; camera: string | null; start: string; end: string }[];
   faultCount: number;
   days: DayReport[];
   logbooks: { id: string; file: string; by: string; at: string }[];
 }
 
-/** A trip's name, else its number, or a period. "#2" is a number whatever the names. With neither, it is the latest trip that has video. */
+/**
+ * Chooses a trip by name, else by number, or as a period. "#2" is always a number. The default is the latest
+ * trip that has video.
+ */
 export interface TripChoice {
   trip?: string;
   since?: number;
@@ -73,57 +76,6 @@ export interface TripChoice {
 
 const MOST = { reasons: 3, faults: 100, picturesOfSpecies: 2, pictures: 200, days: 400 };
 const TRACK_STEP_MS = 10 * 60_000;
-
-export function haulsIn({ pairings }: Trip): Haul[] {
-  return pairings.flatMap(({ hauls }) => hauls).sort((a, b) => a.startMs - b.startMs);
-}
-
-function catchesIn(trip: Trip): Seen[] {
-  return haulsIn(trip).flatMap(({ catches }) => catches.filter(({ review }) => review !== "rejected"));
-}
-
-/** The riskiest first. */
-export function summariseTrips(vessel: string, facts: Facts): TripSummary[] {
-  const summaries = tripsIn(facts).map((trip): TripSummary => {
-    const [{ trip: period, risk, hauls }, catches] = [assess(trip, facts), catchesIn(trip)];
-    return {
-      ...{ vessel, ...period, hauls: hauls.length, catches: catches.length },
-      unreviewed: catches.filter(({ review }) => review === "unreviewed").length,
-      hasLogbook: hauls.some(({ isLogged }) => isLogged !== null) || trip.unplaced.length > 0,
-      risk: { ...risk, reasons: risk.reasons.slice(0, MOST.reasons) },
-    };
-  });
-  return summaries.sort(byRisk);
-}
-
-export function byRisk(a: TripSummary, b: TripSummary): number {
-  return b.risk.rating - a.risk.rating || b.start.localeCompare(a.start);
-}
-
-export function chooseTrip(vessel: string, facts: Facts, { trip: wanted, since, until }: TripChoice) {
-  const trips = tripsIn(facts);
-  if (trips.length === 0) throw new Refusal(404, `Nothing has arrived from ${vessel} to make a trip of.`);
-  if (since !== undefined || until !== undefined) {
-    const { startMs, endMs } = extentOf(trips);
-    const period = { startMs: since ?? startMs, endMs: until ?? endMs };
-    if (lengthOf(period) <= 0)
-      throw new Refusal(
-        400,
-        `The period is empty. ${vessel} has trips from ${isoTime(startMs)} to ${isoTime(endMs)}.`,
-      );
-    return { trip: tripsIn(facts, period)[0] as Trip, trips };
-  }
-  const trip =
-    wanted === undefined
-      ? (trips.findLast((one) => facts.recorded.some((span) => overlapMs(span, one) > 0)) ?? trips.at(-1))
-      : (trips.find(({ name }) => name === wanted) ??
-        trips.find(({ number }) => [`${number}`, `#${number}`].includes(wanted)));
-  if (trip) return { trip, trips };
-  throw new Refusal(
-    404,
-    `${vessel} has no trip ${wanted}. Its trips are numbered from 1 to ${trips.length}.`,
-  );
-}
 
 export async function reportOf(
   database: Database,
@@ -139,10 +91,11 @@ export async function reportOf(
     within(facts.catches, span),
     await picturesOf(database, vessel, hauls, assessment.hauls),
   ];
-  const count = (review: Seen["review"]): number => all.filter((one) => one.review === review).length;
+  const count = (review: RecordedCatch["review"]): number =>
+    all.filter((one) => one.review === review).length;
   const faults = facts.faults.filter((fault) => overlapMs(fault, span) > 0);
   const longest = new Set(faults.toSorted((a, b) => lengthOf(b) - lengthOf(a)).slice(0, MOST.faults));
-  const places = catches.filter((one): one is Seen & Fix => one.lat !== null);
+  const places = catches.filter((one): one is RecordedCatch & Fix => one.lat !== null);
   const thinned = new Map(
     places.map(({ timeMs, lat, lon }) => [Math.floor(timeMs / TRACK_STEP_MS), { timeMs, lat, lon }]),
   );
@@ -181,7 +134,58 @@ export async function reportOf(
   };
 }
 
-/** For each haul, a few of each species. Where there are too many, the riskiest hauls get theirs. */
+/** The riskiest first. */
+export function summariseTrips(vessel: string, facts: Facts): TripSummary[] {
+  const summaries = tripsIn(facts).map((trip): TripSummary => {
+    const [{ trip: period, risk, hauls }, catches] = [assess(trip, facts), catchesIn(trip)];
+    return {
+      ...{ vessel, ...period, hauls: hauls.length, catches: catches.length },
+      unreviewed: catches.filter(({ review }) => review === "unreviewed").length,
+      hasLogbook: hauls.some(({ isLogged }) => isLogged !== null) || trip.unplaced.length > 0,
+      risk: { ...risk, reasons: risk.reasons.slice(0, MOST.reasons) },
+    };
+  });
+  return summaries.sort(byRisk);
+}
+
+export function haulsIn({ pairings }: Trip): Haul[] {
+  return pairings.flatMap(({ hauls }) => hauls).sort((a, b) => a.startMs - b.startMs);
+}
+
+function catchesIn(trip: Trip): RecordedCatch[] {
+  return haulsIn(trip).flatMap(({ catches }) => catches.filter(({ review }) => review !== "rejected"));
+}
+
+export function byRisk(a: TripSummary, b: TripSummary): number {
+  return b.risk.rating - a.risk.rating || b.start.localeCompare(a.start);
+}
+
+export function chooseTrip(vessel: string, facts: Facts, { trip: wanted, since, until }: TripChoice) {
+  const trips = tripsIn(facts);
+  if (trips.length === 0) throw new Refusal(404, `Nothing has arrived from ${vessel} to make a trip of.`);
+  if (since !== undefined || until !== undefined) {
+    const { startMs, endMs } = extentOf(trips);
+    const period = { startMs: since ?? startMs, endMs: until ?? endMs };
+    if (lengthOf(period) <= 0)
+      throw new Refusal(
+        400,
+        `The period is empty. ${vessel} has trips from ${isoTime(startMs)} to ${isoTime(endMs)}.`,
+      );
+    return { trip: tripsIn(facts, period)[0] as Trip, trips };
+  }
+  const trip =
+    wanted === undefined
+      ? (trips.findLast((one) => facts.recorded.some((span) => overlapMs(span, one) > 0)) ?? trips.at(-1))
+      : (trips.find(({ name }) => name === wanted) ??
+        trips.find(({ number }) => [`${number}`, `#${number}`].includes(wanted)));
+  if (trip) return { trip, trips };
+  throw new Refusal(
+    404,
+    `${vessel} has no trip ${wanted}. Its trips are numbered from 1 to ${trips.length}.`,
+  );
+}
+
+/** A few pictures of each species for each haul. If there are too many, the riskiest hauls come first. */
 async function picturesOf(
   database: Database,
   vessel: string,
@@ -213,7 +217,7 @@ async function daysOf(database: Database, vessel: string, facts: Facts, span: Sp
     .select(({ fn }) => [day.as("day"), "kind", SHOWN_LABEL.as("shown"), fn.countAll<number>().as("events")])
     .where("start_ms", ">=", first * DAY_MS)
     .where("start_ms", "<", (first + count) * DAY_MS)
-    // The record has the catches, once each.
+    // Catches are counted from the catch record instead, which has each animal once.
     .where("kind", "not in", ["catch", "discard", "crossing"])
     .where(sql<boolean>`coalesce(state, '') <> 'rejected'`)
     .groupBy([day, "kind", SHOWN_LABEL])

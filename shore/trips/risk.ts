@@ -2,13 +2,13 @@
 import type { Rules } from "../record/programme.ts";
 import type { SpeciesRow } from "./comparison.ts";
 
-export type Factor = keyof Rules["weights"];
+type Factor = keyof Rules["weights"];
 
 export interface Reason {
   kind: Factor;
-  /** A factor with no reason is at 1. */
+  /** A factor that has no reason is at level 1. */
   level: 2 | 3;
-  /** The haul's name. Null for one of the whole trip. */
+  /** The haul's name. Null for a reason that concerns the whole trip. */
   haul: string | null;
   text: string;
 }
@@ -19,13 +19,13 @@ export interface Risk {
   reasons: Reason[];
 }
 
-/** Among reasons of equal weight, the higher `gravity` comes first. */
+/** A reason before it is ranked. Among reasons of equal weight, the higher `gravity` comes first. */
 export type Ground = Omit<Reason, "haul"> & { haul?: string; gravity?: number };
 
 const FACTORS: readonly Factor[] = ["mismatch", "protectedSpecies", "closedArea", "missingVideo"];
-/** The shares of missing video above which it is at 2, and at 3. */
+/** The shares of missing video above which that factor is at level 2, and at level 3. */
 const MISSING_BANDS = [0.05, 0.1] as const;
-/** A count that is out by more than this share is at 3. */
+/** A count that is wrong by more than this share is at level 3. */
 const FAR_OUT = 0.2;
 
 export function rate(grounds: readonly Ground[], weights: Rules["weights"]): Risk {
@@ -69,7 +69,7 @@ export function logbookGrounds(rows: readonly SpeciesRow[], isShark: (row: Speci
     ];
     switch (finding) {
       case "omitted":
-        // The model may have taken gear for a fish, so what nobody has named or judged is less sure.
+        // The model may have taken gear for a fish, so an unidentified, unreviewed catch gets a lower level.
         if (species === null)
           return mismatch(row.reviewed ? 3 : 2, 0, `${seenOf(row)}, and not in the logbook`);
         return mismatch(3, 10, `${seenOf(row)}, and omitted from the logbook`);

@@ -1,5 +1,5 @@
-// What shore assigns to a vessel. Every change is a new signed version, going back included, since a box takes no
-// version twice. Updates are small, so they lie in the database, where every replica has them.
+// Assigns updates to a vessel. Every change is a new signed version, even a rollback, since a box takes no
+// version twice. Updates are small, so they are stored in the database, where every replica has them.
 import { createHash } from "node:crypto";
 import type { SigningKey } from "../../agent/protocol/signatures.ts";
 import {
@@ -29,7 +29,7 @@ declare module "../store/database.ts" {
       assigned_by: string;
       assigned_ms: number;
     };
-    /** Once for all the versions and vessels that share them. */
+    /** Weights are stored once, however many versions and vessels share them. */
     update_weights: { sha256: string; content: Buffer };
   }
 }
@@ -43,18 +43,25 @@ interface Model {
   weights: Buffer;
 }
 
-/** What is left out stays as it was, and false goes back to the box's own. */
-export interface Assignment {
+/** A field that is left out stays as it is, and false restores the box's own setting. */
+interface Assignment {
   model?: Model | false;
-  /** Whose drawings to send: one camera's, or all that there are. */
+  /** Which cameras' lines and masks to send: `only` one camera's, or all. */
   cameras?: { only?: string } | false;
 }
 
 const OWN_SETTINGS = { model: null, cameras: [], follows: null };
 
+type Decide = (
+  database: Database,
+  /** Latest first. */
+  earlier: Version[],
+  report: UpdateReport | undefined,
+) => Promise<Omit<Version, "version">>;
+
 export function assign(signer: Signer, { model, cameras }: Assignment): Promise<Update> {
   return addVersion(signer, async (database, earlier, report) => {
-    // A new line must not bring back a model that the box has given up.
+    // Assigning a new counting line must not bring back a model that the box has given up.
     const base = earlier.find(({ version }) => !report || !isGivenUp(version, report));
     const kept = base ?? OWN_SETTINGS;
     const drawn = cameras ? await drawingsOf(database, signer.vessel, cameras.only) : [];
@@ -67,7 +74,7 @@ export function assign(signer: Signer, { model, cameras }: Assignment): Promise<
   });
 }
 
-/** Whether a box has gone back from a version, or never got it to run. */
+/** Whether a box has rolled back from a version, or never got it to run. */
 function isGivenUp(version: number, { running, latest }: UpdateReport): boolean {
   if (!latest || !["refused", "failed", "rolled-back"].includes(latest.state)) return false;
   return version === latest.version || (version < latest.version && version > (running?.version ?? 0));
@@ -82,20 +89,13 @@ export function rollBack(signer: Signer): Promise<Update> {
   });
 }
 
-type Decide = (
-  database: Database,
-  /** Latest first. */
-  earlier: Version[],
-  report: UpdateReport | undefined,
-) => Promise<Omit<Version, "version">>;
-
 function addVersion({ database: shared, vessel, by, key }: Signer, decide: Decide): Promise<Update> {
   return withRecordLocked(shared, vessel, async (database) => {
     const rows = await versionsOf(database, vessel).select(["head", "follows"]).execute();
     const earlier = rows.map(({ head, follows }) => ({ ...updateIn(head), follows }));
     const report = (await reportsOf(database, [vessel])).get(vessel);
     const { model, cameras, follows } = await decide(database, earlier, report);
-    // The box is ahead if this database was restored from a backup.
+    // The box may report a higher version, if this database was restored from a backup.
     const version = Math.max(earlier[0]?.version ?? 0, report?.latest?.version ?? 0) + 1;
     const { data: update, error } = updateSchema.safeParse({ vessel, version, model, cameras });
     if (error)

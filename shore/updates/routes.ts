@@ -11,7 +11,7 @@ import type { Database } from "../store/database.ts";
 import { versionsOf } from "./assigning.ts";
 import { storeCheckIn } from "./standing.ts";
 
-/** Names the version of the vessel's update in an answer's headers, and gives its head. */
+/** Puts the version of the vessel's latest update in a response header, and returns its signed head. */
 export async function mentionUpdate(database: Database, reply: FastifyReply): Promise<string | null> {
   const latest = await versionsOf(database, reply.request.vessel)
     .select(["version", "head"])

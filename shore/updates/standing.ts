@@ -1,4 +1,4 @@
-// How each vessel stands with its updates: what it is assigned, beside what it last said that it runs.
+// Each vessel's update state: what it is assigned, beside what it last reported running.
 import type { Status } from "../../agent/protocol/status.ts";
 import { isoTime } from "../../agent/protocol/time.ts";
 import { type CheckIn, type UpdateReport, updateIn } from "../../agent/protocol/update.ts";
@@ -8,7 +8,7 @@ import type { Database } from "../store/database.ts";
 
 declare module "../store/database.ts" {
   interface Tables {
-    /** The latest of each vessel, as JSON. */
+    /** Each vessel's latest check-in, as JSON. */
     update_check_ins: { vessel: string; body: string };
   }
 }
@@ -22,7 +22,7 @@ export async function storeCheckIn(database: Database, vessel: string, checkIn: 
     .execute();
 }
 
-/** A report comes with a check-in, or in the status. The later counts, since a last will can be days old. */
+/** Each vessel's report, from its check-in or its status. The later wins: a last will can be days old. */
 export async function reportsOf(
   database: Database,
   only?: readonly string[],
@@ -51,7 +51,7 @@ function standingOf(assigned: UpdateStanding["assigned"], report: UpdateReport |
   return { ...standing, state: "waiting" };
 }
 
-/** Of every vessel that is assigned an update or has reported on them, or of those among `only`. */
+/** The state of every vessel that is assigned an update or has reported on one. `only` limits the vessels. */
 export async function updateStandings(
   database: Database,
   only?: readonly string[],

@@ -3,19 +3,19 @@ import type { Fate } from "../../protocol/event.ts";
 import type { Named, SpeciesList } from "../../protocol/review/species.ts";
 import { wordsOf } from "../logs/columns.ts";
 
-/** A column of numbers: of the row's species, or in a logbook with a column for each, of its own. */
+/** A column of counts or weights. `named` is its species, if the logbook has a column for each species. */
 export interface Amount {
   index: number;
   heading: string;
   named: Named | undefined;
   fate: Fate | null;
-  /** Null where it counts animals. */
+  /** Null for a column that counts animals. */
   kgPerUnit: number | null;
-  /** It is of all that was caught, and what the other columns say went back has to be taken off. */
+  /** The column gives the whole catch, so the discards and releases in other columns must be subtracted. */
   isGross: boolean;
 }
 
-/** A date, a time of day, or both in one. */
+/** The indexes of a date's column and a time's column. Either column may hold both. */
 export interface Moment {
   date?: number;
   time?: number;
@@ -26,11 +26,11 @@ export interface Columns {
   vessel?: number;
   fate?: number;
   unit?: number;
-  /** The code's comes before the name's. */
+  /** The column of species codes comes before the column of names. */
   species: number[];
   start: Moment;
   end: Moment;
-  /** The time of setting, where `start` is that of hauling and has only the set's date. */
+  /** The column of setting times, where `start` is the time of hauling but has only the set's date. */
   setTime?: number;
   amounts: Amount[];
   unread: string[];
@@ -42,7 +42,7 @@ interface Timed {
   side: "start" | "end";
   part: "date" | "time";
   of: "set" | "haul" | undefined;
-  /** It says "date", "start" or "end". A "day" may be a number, and a "tow time" a duration. */
+  /** The heading says "date", "start" or "end". A "day" may be a number, and a "tow time" a duration. */
   isPlain: boolean;
 }
 
@@ -77,52 +77,6 @@ const KG_PER_UNIT = new Map([
   ...["lb", "lbs", "pounds"].map((unit) => [unit, 0.453_592_37] as const),
   ...["t", "mt", "tonnes", "tons"].map((unit) => [unit, 1000] as const),
 ]);
-
-export function unitInKg(unit: string): number | undefined {
-  return KG_PER_UNIT.get(unit.toLowerCase());
-}
-
-function isOf(topic: Topic, word: string): boolean {
-  return WORDS[topic].split(" ").includes(word);
-}
-
-export function fateIn(words: readonly string[]): Fate | undefined {
-  return FATE_WORDS.find(([, names]) => words.some((word) => names.split(" ").includes(word)))?.[0];
-}
-
-/** A word, its initial, or a regional code such as RGG or DTS, whose first letter says kept or discarded. */
-export function parseFate(cell: string): Fate | undefined {
-  const words = wordsOf(cell);
-  if (words.includes("not") || words.includes("no")) return undefined;
-  const word = words.join("");
-  if (/^(unknown|unk|u)$/.test(word)) return "unknown";
-  const isCode = /^[A-Z]{3}$/.test(cell) || word.length === 1;
-  return (
-    fateIn(words) ??
-    (isCode ? ({ r: "retained", k: "retained", d: "discarded" } as const)[word.charAt(0)] : undefined)
-  );
-}
-
-/** Each column's heading, with that of the group which the row above puts it in. */
-function headingsOf(header: readonly string[], above: readonly string[], list: SpeciesList): string[] {
-  let group = "";
-  return header.map((own, index) => {
-    const [words, over] = [wordsOf(own), above[index] ?? ""];
-    // A heading that spans several columns stands only over the first of them. One in the corner may be a title.
-    if (over) group = index > 0 || list.find(over) || fateIn(wordsOf(over)) ? over : "";
-    else if (words.includes("total")) group = "";
-    const isOfTimes = wordsOf(group).every((word) => isAny(["set", "haul", "start", "end"], word));
-    const amount = amountOf(words, list);
-    const fits = isOfTimes
-      ? words.every((word) => isAny(["date", "time", "filler"], word))
-      : amount && (!amount.named || fateIn(wordsOf(group)));
-    return own === "" ? over : group && fits ? `${group} ${own}` : own;
-  });
-}
-
-function isAny(topics: readonly Topic[], word: string): boolean {
-  return topics.some((topic) => isOf(topic, word));
-}
 
 export function readColumns(header: readonly string[], above: readonly string[], list: SpeciesList): Columns {
   const columns: Columns = { species: [], start: {}, end: {}, amounts: [], unread: [] };
@@ -159,7 +113,7 @@ export function readColumns(header: readonly string[], above: readonly string[],
     else if (fates.size > 1 && !fates.has(undefined)) columns.fate ??= index;
     else if (heading !== "") columns.unread.push(heading);
   }
-  // Beside a column for each species, a name is the vessel's or the skipper's.
+  // Where each species has its own column, a column "name" holds the vessel's or the skipper's name.
   if (!columns.amounts.some(({ named }) => named)) columns.species.push(...names);
 
   const [moments, amounts] = [momentsIn(timed), withoutSums(columns)];
@@ -178,7 +132,24 @@ export function readColumns(header: readonly string[], above: readonly string[],
   };
 }
 
-/** Fish come aboard during the haul, so its times are better than the set's. */
+/** Each column's heading, prefixed with its group's heading from the row above where that applies. */
+function headingsOf(header: readonly string[], above: readonly string[], list: SpeciesList): string[] {
+  let group = "";
+  return header.map((own, index) => {
+    const [words, over] = [wordsOf(own), above[index] ?? ""];
+    // A group's heading stands only over its first column. Text in the top left corner may be a title.
+    if (over) group = index > 0 || list.find(over) || fateIn(wordsOf(over)) ? over : "";
+    else if (words.includes("total")) group = "";
+    const isOfTimes = wordsOf(group).every((word) => isAny(["set", "haul", "start", "end"], word));
+    const amount = amountOf(words, list);
+    const fits = isOfTimes
+      ? words.every((word) => isAny(["date", "time", "filler"], word))
+      : amount && (!amount.named || fateIn(wordsOf(group)));
+    return own === "" ? over : group && fits ? `${group} ${own}` : own;
+  });
+}
+
+/** Chooses the time columns. Fish come aboard during the haul, so its times are preferred to the set's. */
 function momentsIn(timed: readonly Timed[]): Pick<Columns, "start" | "end" | "setTime"> {
   const best = (
     side: Timed["side"],
@@ -219,12 +190,28 @@ function amountOf(
     ? undefined
     : (list.find(rest.join(" ")) ?? list.find(`${rest.slice(0, -1).join(" ")} (${rest.at(-1)})`));
   const fates = new Set(words.flatMap((word) => fateIn([word]) ?? []));
-  // Discarded and released go into one column of numbers, but "retained or discarded" heads one of words.
+  // "Discarded or released" heads a column of numbers, but "retained or discarded" a column of words.
   const isOfWords =
     (fates.has("retained") && fates.size > 1) || words.every((word) => isOf("condition", word));
   if (isOfWords || (!isBare && !named)) return undefined;
   const isGross = fates.size === 0 && words.some((word) => isOf("gross", word));
   return { named, fate: fateIn(words) ?? null, kgPerUnit: isWeight ? (unit ?? 1) : null, isGross };
+}
+
+/** Drops the columns that total other columns, since they would count each animal twice. */
+function withoutSums({ amounts, species }: Columns): Amount[] {
+  const own = amounts.filter(({ named }) => (species.length === 0) === (named !== undefined));
+  return own.flatMap((amount): Amount[] => {
+    const others = own.filter((other) => isAlike(other, amount));
+    if (amount.fate !== null) return [amount];
+    if (others.some(({ fate }) => fate === "retained")) return [];
+    // Beside a column of discards, a column that names no fate holds the retained catch.
+    return [
+      others.some(({ fate }) => fate !== null)
+        ? { ...amount, fate: "retained" }
+        : { ...amount, isGross: false },
+    ];
+  });
 }
 
 /** Whether two columns measure the same species in the same way. */
@@ -234,7 +221,7 @@ export function isAlike(a: Amount, b: Amount): boolean {
   );
 }
 
-/** Two columns that nothing tells apart, of which one must be something else. */
+/** The columns that share a species, measure, fate and condition with another, so must have been misread. */
 export function twinsIn(amounts: readonly Amount[]): Amount[] {
   const stateOf = ({ fate, heading }: Amount): string =>
     [fate, ...wordsOf(heading).filter((word) => isOf("condition", word))].join();
@@ -243,18 +230,31 @@ export function twinsIn(amounts: readonly Amount[]): Amount[] {
   );
 }
 
-/** A column that adds up others would count each animal twice. */
-function withoutSums({ amounts, species }: Columns): Amount[] {
-  const own = amounts.filter(({ named }) => (species.length === 0) === (named !== undefined));
-  return own.flatMap((amount): Amount[] => {
-    const others = own.filter((other) => isAlike(other, amount));
-    if (amount.fate !== null) return [amount];
-    if (others.some(({ fate }) => fate === "retained")) return [];
-    // Beside a column of discards, a plain one is of what was kept.
-    return [
-      others.some(({ fate }) => fate !== null)
-        ? { ...amount, fate: "retained" }
-        : { ...amount, isGross: false },
-    ];
-  });
+export function unitInKg(unit: string): number | undefined {
+  return KG_PER_UNIT.get(unit.toLowerCase());
+}
+
+export function fateIn(words: readonly string[]): Fate | undefined {
+  return FATE_WORDS.find(([, names]) => words.some((word) => names.split(" ").includes(word)))?.[0];
+}
+
+/** Reads a fate as a word, an initial, or a regional code such as RGG or DTS (R is retained, D discarded). */
+export function parseFate(cell: string): Fate | undefined {
+  const words = wordsOf(cell);
+  if (words.includes("not") || words.includes("no")) return undefined;
+  const word = words.join("");
+  if (/^(unknown|unk|u)$/.test(word)) return "unknown";
+  const isCode = /^[A-Z]{3}$/.test(cell) || word.length === 1;
+  return (
+    fateIn(words) ??
+    (isCode ? ({ r: "retained", k: "retained", d: "discarded" } as const)[word.charAt(0)] : undefined)
+  );
+}
+
+function isOf(topic: Topic, word: string): boolean {
+  return WORDS[topic].split(" ").includes(word);
+}
+
+function isAny(topics: readonly Topic[], word: string): boolean {
+  return topics.some((topic) => isOf(topic, word));
 }

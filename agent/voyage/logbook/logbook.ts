@@ -1,4 +1,4 @@
-// Reads a skipper's logbook: a row for each species of a haul, a row for each fish, or a column for each species.
+// Reads a skipper's logbook: a row for each fish or each species of a haul, or a column for each species.
 
 import { createHash } from "node:crypto";
 import { z } from "zod";
@@ -19,7 +19,7 @@ const SUMMARY = /summary|total/i;
 const NO_HEADER =
   'no row reads as its header; it needs a column "species" beside one such as "count", "retained" or "kg", or else a column for each species';
 
-/** Throws a `LogError` that names the line and the cause. Nothing is taken from a file with a row that is unclear. */
+/** Throws a `LogError` that names the line and the cause. One unclear row refuses the whole file. */
 export async function readLogbook(file: string, vessel: string, list: SpeciesList, options: LogbookOptions) {
   const { bytes, sheets, others } = await readSheets(
     file,
@@ -68,7 +68,7 @@ export async function readLogbook(file: string, vessel: string, list: SpeciesLis
   if (hauls.length === 0) throw new LogError(`it has no rows of ${vessel} below its header`);
   if (hauls.reduce((sum, { rows }) => sum + Math.max(1, rows.length), 0) > MOST_LOGGED_ROWS)
     throw new LogError(`it has more than ${MOST_LOGGED_ROWS} entries; split it by trip`);
-  // A second reading of one file replaces the first, unless it is of another sheet.
+  // Loading a file again replaces its earlier load, by this hash, unless another sheet is chosen.
   const sha256 = createHash("sha256")
     .update(bytes)
     .update(options.sheet?.toLowerCase() ?? "")

@@ -1,4 +1,4 @@
-// A table that a person saved, as CSV or XLSX, as rows of text.
+// Reads a CSV or XLSX file that a person saved, as rows of text.
 
 import { readFile, stat } from "node:fs/promises";
 import { causeOf } from "../../platform/errors.ts";
@@ -13,19 +13,19 @@ export interface Sheet {
   /** Null for a CSV file. */
   name: string | null;
   header: Row;
-  /** The row above the header, which may say what groups of its columns are. */
+  /** The row above the header, which may hold headings for groups of columns. */
   above: string[];
   rows: Row[];
 }
 
-export const MOST_BYTES = 8 << 20;
+const MOST_BYTES = 8 << 20;
 const MOST_ROWS_ABOVE_HEADER = 50;
-
-export class IllegibleError extends LogError {}
 
 type IsHeader = (cells: readonly string[], above: readonly string[]) => boolean;
 
-/** Each sheet that has a row which `isHeader` accepts, from that row down, and the names of those that have none. */
+export class IllegibleError extends LogError {}
+
+/** Reads each sheet from the first row that `isHeader` accepts. `others` names the sheets with none. */
 export async function readSheets(
   file: string,
   isHeader: IsHeader,

@@ -1,4 +1,4 @@
-// Reads a programme's own list of species, such as a cut of the FAO's ASFIS table.
+// Reads a programme's own list of species, such as an extract of the FAO's ASFIS table.
 import { faoCodeSchema, type ListedSpecies, usualSpecies } from "../../protocol/review/species.ts";
 import { wordsOf } from "../logs/columns.ts";
 import { LogError } from "../logs/faults.ts";
@@ -13,7 +13,7 @@ const HEADINGS = {
   protected: /^(is)?protected$/,
 };
 
-/** Throws a `LogError`. What a row leaves empty stays as the usual list has it. */
+/** Throws a `LogError`. A cell that is left empty takes its value from the built-in list of species. */
 export async function readSpeciesTable(file: string): Promise<ListedSpecies[]> {
   const under = (heading: RegExp, header: readonly string[], cells = header): string[] =>
     header.flatMap((name, index) => (heading.test(wordsOf(name).join("")) && cells[index]) || []);

@@ -1,3 +1,4 @@
+// Reads the rows of one logbook sheet into hauls, each with its species, fates, counts and weights.
 import { FATES } from "../../protocol/event.ts";
 import type { LoggedHaul, LoggedRow } from "../../protocol/review/entries.ts";
 import { type Named, type SpeciesList, speciesKey } from "../../protocol/review/species.ts";
@@ -45,10 +46,10 @@ export class SheetReader {
   private readonly rows: Row[];
   private readonly times: TimeReader;
   private readonly decimalMark: DecimalMark | undefined;
-  /** Beside K for kept, R is released. */
+  /** The fate column uses K for kept, so R means released and not retained. */
   private readonly usesK: boolean;
-  /** The cells that say that a number is not known, and where. */
-  private readonly gaps: string[] = [];
+  /** The cells that mark a number as unknown, each with its place, for a note to the user. */
+  private readonly unknownCells: string[] = [];
 
   constructor(
     private readonly sheet: Sheet,
@@ -99,7 +100,7 @@ export class SheetReader {
     const hauls = new Map<string, LoggedHaul>();
     let [above, aboveMs]: [string[], number] = [[], 0];
     for (const row of this.rows) {
-      // What is the same for a whole haul is often written, or merged, only on its first row.
+      // Values that hold for a whole haul are often written only on its first row, or in merged cells.
       const cells = row.cells.map((cell) => (DITTO.test(cell) ? "" : cell));
       const isBegun = [haul, start.date, start.time].some(
         (index = -1) => cells[index] && cells[index] !== above[index],
@@ -130,22 +131,22 @@ export class SheetReader {
         for (const one of this.rowsOf({ ...row, cells })) addTo(logged.rows, one);
       } catch (error) {
         if (!(error instanceof LogError)) throw error;
-        // The readers of logs name settings, whose place the command's flags take here.
+        // The log readers' errors name settings, but a logbook takes those options as command-line flags.
         const flags = error.message
           .replace("voyage.dateOrder", "--date-order")
           .replace("voyage.decimalMark", "--decimal-mark");
         throw new LogError(`${this.placeOf(row)}: ${flags}`);
       }
     }
-    const [gap, ...others] = this.gaps;
-    if (gap)
+    const [firstUnknown, ...others] = this.unknownCells;
+    if (firstUnknown)
       this.notes.push(
-        `${gap} was taken as empty${others.length > 0 ? `, with ${others.length} more like it` : ""}.`,
+        `${firstUnknown} was taken as empty${others.length > 0 ? `, with ${others.length} more like it` : ""}.`,
       );
     return [...hauls.values()];
   }
 
-  /** A workbook's numbers come with a point, whatever mark its text has. */
+  /** A workbook's numeric cells arrive with a decimal point, whatever mark its text cells use. */
   private isStoredNumber(cell: string): boolean {
     return this.sheet.name !== null && String(Number(cell)) === cell;
   }
@@ -154,7 +155,7 @@ export class SheetReader {
     return this.sheet.name === null ? `line ${line}` : `sheet "${this.sheet.name}", row ${line}`;
   }
 
-  /** A column of "No." before the species counts the rows, if its numbers run on or another counts the animals. */
+  /** A "No." column before the species numbers the rows, if it is consecutive or another has the counts. */
   private isRowNumber(amount: Amount, cells: readonly string[]): boolean {
     const { species, amounts } = this.columns;
     if (!JUST_A_NUMBER.test(amount.heading) || amount.index > Math.min(...species)) return false;
@@ -211,7 +212,7 @@ export class SheetReader {
     return kept;
   }
 
-  /** A file may hold a fleet. One vessel alone is taken to be this one, however its name is written. */
+  /** A file may cover a fleet. If it names only one vessel, that is taken to be ours, however it is spelt. */
   private isOurs(cells: readonly string[]): boolean {
     const { vessel: index } = this.columns;
     if (index === undefined) return true;
@@ -261,7 +262,7 @@ export class SheetReader {
     if (amounts.length === 0) return named ? [{ ...named, fate: rowFate, count: 1, weightKg: null }] : [];
 
     const cellOf = ({ index }: Amount): string => cells[index] ?? "";
-    // A weight is often a formula, and the count beside it says enough.
+    // A weight is often a formula. If it gives an error, the count beside it is enough.
     const isSpare = (amount: Amount): boolean =>
       amount.kgPerUnit !== null &&
       amounts.some(
@@ -272,7 +273,7 @@ export class SheetReader {
       (one) => !isBlank(cellOf(one)) && !(isErrorCell(cellOf(one)) && isSpare(one)),
     );
     for (const amount of amounts.filter((one) => !given.includes(one) && !NO_CATCH.test(cellOf(one) || "-")))
-      this.gaps.push(`"${cellOf(amount)}" under "${amount.heading}" on ${this.placeOf(row)}`);
+      this.unknownCells.push(`"${cellOf(amount)}" under "${amount.heading}" on ${this.placeOf(row)}`);
     if (named && given.length === 0) {
       if (amounts.length === 1)
         throw new LogError(`it gives no number for "${named.species}"; write 0 if there were none`);
@@ -310,7 +311,7 @@ export class SheetReader {
   }
 }
 
-/** A count and a weight side by side are of the same animals. A weight that does not say is of those that were kept. */
+/** Joins a count and a weight of the same animals. A weight with no fate goes with the retained count. */
 function withWeightsJoined(rows: readonly LoggedRow[]): LoggedRow[] {
   const counted = rows
     .filter(({ count }) => count !== null)

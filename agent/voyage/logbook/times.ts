@@ -1,4 +1,4 @@
-// When a logbook's row says that its haul was.
+// Reads the start and end of a haul from a logbook's row.
 
 import type { LoggedHaul } from "../../protocol/review/entries.ts";
 import { DAY_MS, isoTime } from "../../protocol/time.ts";
@@ -8,7 +8,7 @@ import { isBlank } from "../logs/numbers.ts";
 import type { TimeReader } from "../logs/times.ts";
 import type { Columns, Moment } from "./columns.ts";
 
-export type When = Pick<LoggedHaul, "start" | "end" | "isWholeDay">;
+type When = Pick<LoggedHaul, "start" | "end" | "isWholeDay">;
 
 const BARE_CLOCK =
   /^(\d\d?)[.,]?(\d\d)(?: ?(?:h|hrs?|hours)\.?)?( ?[ap]\.?m\.?)?( ?(?:z|utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?| ?\+\d\d?(?::?\d\d)?)?$/i;
@@ -18,7 +18,7 @@ const DATE_AND_REST =
 /** "0940-1310", in the one column that a paper logbook has for a haul's time. */
 const RANGE = /^(\d\d?[:.h]?\d\d) ?(?:[-–—/]|to) ?(\d\d?[:.h]?\d\d)$/i;
 
-/** A row whose date was left to the one above comes no earlier than that one, at `earliestMs`. */
+/** `earliestMs` is for a row that inherits its date from the row above, and so cannot be earlier than it. */
 export function whenOf(
   cells: readonly string[],
   { start, end, setTime }: Pick<Columns, "start" | "end" | "setTime">,
@@ -40,7 +40,7 @@ export function whenOf(
       isWholeDay: true,
     };
 
-  // What runs past midnight has the date on which it began.
+  // A haul that runs past midnight is logged under the date on which it began.
   const isClock = (index: number | undefined): boolean => clockOf(cells[index ?? -1] ?? "") !== undefined;
   const notBefore = (timeMs: number, leastMs: number): number =>
     timeMs + DAY_MS * Math.max(0, Math.ceil((leastMs - timeMs) / DAY_MS));
@@ -54,7 +54,7 @@ export function whenOf(
   return { start: isoTime(startMs), end: isoTime(endMs), isWholeDay: false };
 }
 
-/** A moment's cells as one text. A time of day alone takes `fallbackDate`. */
+/** Joins the date and time cells into one text. A time of day alone takes `fallbackDate`. */
 function textOf(cells: readonly string[], { date, time }: Moment, fallbackDate: string) {
   const [dateCell, timeCell] = [date, time].map((index) =>
     isBlank(cells[index ?? -1] ?? "") ? "" : withColon(cells[index ?? -1] ?? ""),
@@ -79,7 +79,7 @@ function clockOf(cell: string): string | undefined {
   return minutes && `${hours}:${minutes}${half}${zone}`;
 }
 
-/** "26/03/2025 0940" with a colon in its time. */
+/** Puts a colon into the time of a cell such as "26/03/2025 0940". */
 function withColon(cell: string): string {
   const [, date, rest = ""] = DATE_AND_REST.exec(cell) ?? [];
   const clock = date && clockOf(rest);
@@ -87,8 +87,8 @@ function withColon(cell: string): string {
 }
 
 /**
- * A spreadsheet takes 0040 for the number 40, and midnight for a whole number of days. Other cells, such as 1310 or
- * 45742.4, show whether that has happened.
+ * Restores the zeros that a spreadsheet drops: it stores 0040 as 40, and midnight as a whole number of days.
+ * Other cells, such as 1310 or 45742.4, show whether that has happened.
  */
 export function withZerosRestored(rows: readonly Row[], { start, end, setTime }: Columns): Row[] {
   const clocks = [start.time, end.time, setTime];

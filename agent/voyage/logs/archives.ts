@@ -1,4 +1,4 @@
-// Files that hold others: ZIP, KMZ and XLSX.
+// Reads the formats that are ZIP archives: ZIP, KMZ and XLSX.
 import { strFromU8, strToU8, unzipSync, zipSync } from "fflate";
 import { causeOf } from "../../platform/errors.ts";
 import type { Row } from "./csv.ts";
@@ -13,7 +13,7 @@ const MOST_WORKBOOK_BYTES = 64 << 20;
 const FIRST_REAL_YEAR = 1905;
 const UNCALCULATED = /<c r="(\w+)"(?: s="\d+"| t="n")*><f[^<>]*>(?:[^<>]*<\/f>)?(?:<v ?\/>|<v><\/v>)?<\/c>/g;
 
-/** The files in a ZIP or KMZ whose names match, without the copies of attributes that a Mac adds. */
+/** The files in a ZIP or KMZ whose names match, without the "._" metadata files that macOS adds. */
 export function unzip(bytes: Buffer, names: RegExp): [name: string, bytes: Buffer][] {
   let total = 0;
   const filter = ({ name, originalSize }: { name: string; originalSize: number }): boolean => {
@@ -42,7 +42,7 @@ export async function readWorkbook(bytes: Buffer): Promise<{ name: string; rows:
     if ([...entries.values()].reduce((sum, size) => sum + size) > MOST_WORKBOOK_BYTES)
       throw new Error("it holds more than 64 MiB");
     return (await readXlsx(withErrorsAsText(bytes))).map(({ sheet, data }) => {
-      // Midnight is a date alone, unless others in its column have a time of day.
+      // A midnight is read as a date with no time, unless other cells in its column have a time of day.
       const timed = new Set(
         data.flatMap((cells) => cells.flatMap((cell, column) => (hasClock(cell) ? column : []))),
       );
@@ -55,7 +55,10 @@ export async function readWorkbook(bytes: Buffer): Promise<{ name: string; rows:
   }
 }
 
-/** read-excel-file gives an error, or a formula that was saved without its result, as an empty cell, which counts as 0. */
+/**
+ * Rewrites error cells, and formulas saved without a result, as text. read-excel-file would give them as
+ * empty cells, which count as 0.
+ */
 function withErrorsAsText(bytes: Buffer): Buffer {
   const files = unzipSync(bytes);
   for (const [name, content] of Object.entries(files)) {
@@ -75,7 +78,7 @@ function hasClock(cell: unknown): boolean {
 function textOf(cell: unknown, isTimed: boolean): string {
   if (!(cell instanceof Date)) return tidyText(String(cell ?? ""));
   if (Number.isNaN(cell.getTime())) return "not a date";
-  // Fractions of a day are not exact.
+  // A spreadsheet stores times as inexact fractions of a day, so they are rounded to the second.
   const [day = "", clock] = new Date(Math.round(cell.getTime() / 1000) * 1000)
     .toISOString()
     .slice(0, 19)

@@ -19,6 +19,8 @@ const SPEED_UNITS: [RegExp, number][] = [
   [/\bmph\b/, 1.609344 / 1.852],
 ];
 
+type PositionColumns = Record<"lat" | "lon", string> & Partial<Record<"speed" | "date" | "clock", string>>;
+
 /** A column's name in lower-case words, without accents or punctuation. */
 export function wordsOf(name: string): string[] {
   const plain = name.normalize("NFKD").replace(/\p{M}/gu, "");
@@ -30,7 +32,7 @@ function withoutUnit(name: string): string {
   return name.normalize("NFKC").replace(BRACKETS, " ");
 }
 
-/** Where a header has the column of this name, in any case or spacing, with or without a unit in brackets. */
+/** The index of the column with this name, ignoring case, spacing and any unit in brackets. */
 export function findColumn(header: readonly string[], name: string): number | undefined {
   const keyOf = (text: string): string => wordsOf(text).join("");
   for (const names of [header, header.map(withoutUnit)]) {
@@ -43,8 +45,6 @@ export function findColumn(header: readonly string[], name: string): number | un
   }
   return undefined;
 }
-
-type PositionColumns = Record<"lat" | "lon", string> & Partial<Record<"speed" | "date" | "clock", string>>;
 
 /** The position columns of a header, by their usual names. */
 export function guessPositionColumns(header: readonly string[]): PositionColumns | undefined {
@@ -83,13 +83,13 @@ export function hemisphereColumn(header: readonly string[], axis: "lat" | "lon")
   return index < 0 ? undefined : index;
 }
 
-/** What to multiply a speed by, going by the unit in a text. Without one, speeds are knots. */
+/** The factor that converts a speed to knots, going by the unit in a text. The default unit is knots. */
 export function knotsPerUnit(text: string): number {
   const words = wordsOf(text).join(" ");
   return SPEED_UNITS.find(([pattern]) => pattern.test(words))?.[1] ?? 1;
 }
 
-/** The zone in a name like "Time (UTC+12)", or "local" if it says only that. */
+/** The time zone in a heading like "Time (UTC+12)", or "local" if the heading says only that. */
 export function zoneNamedBy(name: string): string | undefined {
   const offset = /(?:utc|gmt) ?([+-]\d\d?(?::\d\d)?)/i.exec(name)?.[1];
   if (offset) return `UTC${offset}`;

@@ -17,20 +17,6 @@ export interface Header extends Row {
 const DELIMITERS = [",", ";", "\t", "|"];
 const MOST_LINES_ABOVE_HEADER = 50;
 
-function parseRecords(text: string, delimiter: string): string[][] {
-  // Without quotes there is nothing to parse, and splitting is several times as fast.
-  const records: string[][] = text.includes('"')
-    ? parse(text, {
-        delimiter,
-        record_delimiter: "\n",
-        relax_column_count: true,
-        relax_quotes: true,
-        ltrim: delimiter !== "\t",
-      })
-    : linesOf(text).map((line) => line.split(delimiter));
-  return records.map((cells) => cells.map((cell) => cell.trim()));
-}
-
 /** Every way to read one of a text's first lines as a header, from the top. */
 export function* possibleHeaders(head: string): Generator<Header> {
   const lines = head.split("\n");
@@ -48,7 +34,7 @@ export function* possibleHeaders(head: string): Generator<Header> {
 
 /**
  * The rows below a header, a batch at a time. Empty rows, remarks and repeats of the header are left out.
- * With `isLineByLine`, no cell spans lines, so a stray quotation mark spoils only its own.
+ * With `isLineByLine`, no cell spans lines, so a stray quotation mark spoils only its own line.
  */
 export async function* rowsBelow(
   file: TextFile,
@@ -76,6 +62,20 @@ export async function* rowsBelow(
   if (text !== "") throw new LogError(`a quotation mark on or below line ${line} is never closed`);
 }
 
+function parseRecords(text: string, delimiter: string): string[][] {
+  // Without quotes there is nothing to parse, and splitting is several times as fast.
+  const records: string[][] = text.includes('"')
+    ? parse(text, {
+        delimiter,
+        record_delimiter: "\n",
+        relax_column_count: true,
+        relax_quotes: true,
+        ltrim: delimiter !== "\t",
+      })
+    : linesOf(text).map((line) => line.split(delimiter));
+  return records.map((cells) => cells.map((cell) => cell.trim()));
+}
+
 function parseLines(text: string, delimiter: string): string[][] {
   const tryToParse = (some: string): string[][] | undefined => {
     try {
@@ -90,7 +90,7 @@ function parseLines(text: string, delimiter: string): string[][] {
   return lines.flatMap((one) => tryToParse(one) ?? parseRecords(one.replaceAll('"', ""), delimiter));
 }
 
-/** Undefined if the text ends inside quotes, as where a comment of several lines spans two pieces. */
+/** Undefined if the text ends inside quotes, as when a cell of several lines spans two pieces of the file. */
 function parseIfClosed(text: string, delimiter: string, line: number): string[][] | undefined {
   try {
     return parseRecords(text, delimiter);

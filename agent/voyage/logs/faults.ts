@@ -1,27 +1,8 @@
 import { causeOf, codeOf } from "../../platform/errors.ts";
 import type { Fix } from "../observations.ts";
 
-/** A log cannot be understood. The message can follow the file's name. */
-export class LogError extends Error {}
-
-/** One value cannot be understood. Whether its file is refused is up to the reader. */
-export class BadValueError extends LogError {
-  constructor(value: string, complaint: string) {
-    super(`"${value.length > 60 ? `${value.slice(0, 60)}...` : value}" ${complaint}`);
-  }
-}
-
 export const UNRECOGNISED =
   "it is not NMEA, GPX, KML or a table of positions, and has the columns of nothing in voyage.streams or voyage.intervals";
-
-/** What to tell of a file that could not be loaded, if anything. Rethrows an error that is not the file's. */
-export function problemOf(error: unknown, name: string): string | undefined {
-  if (error instanceof LogError) return error.message;
-  if (!(error instanceof Error && "syscall" in error)) throw error;
-  // Only its name can tell whether a file that cannot be read is a log.
-  const mayBeLog = /\.(nmea|gpx|kml|kmz|csv|tsv|txt|log)$/i.test(name) && codeOf(error) !== "ENOENT";
-  return mayBeLog ? `it cannot be read: ${causeOf(error)}` : undefined;
-}
 
 type SkipCause =
   | "no fix"
@@ -34,15 +15,34 @@ type SkipCause =
   | "bad checksum"
   | "unreadable";
 
+/** A log cannot be understood. The message is worded to follow the file's name. */
+export class LogError extends Error {}
+
+/** One value cannot be understood. The caller decides whether to skip it or to refuse the file. */
+export class BadValueError extends LogError {
+  constructor(value: string, complaint: string) {
+    super(`"${value.length > 60 ? `${value.slice(0, 60)}...` : value}" ${complaint}`);
+  }
+}
+
+/** The message for a file that failed to load, if it deserves one. Rethrows errors not caused by the file. */
+export function problemOf(error: unknown, name: string): string | undefined {
+  if (error instanceof LogError) return error.message;
+  if (!(error instanceof Error && "syscall" in error)) throw error;
+  // When a file cannot be read, only its name can tell whether it is a log.
+  const mayBeLog = /\.(nmea|gpx|kml|kmz|csv|tsv|txt|log)$/i.test(name) && codeOf(error) !== "ENOENT";
+  return mayBeLog ? `it cannot be read: ${causeOf(error)}` : undefined;
+}
+
 /** The entries of a log that were left out. */
 export class Skips {
   readonly counts: Partial<Record<SkipCause, number>> = {};
-  /** Where and how the first damaged entry is damaged. */
+  /** The place and the fault of the first damaged entry. */
   firstDamage: string | undefined;
 
   private readonly notes = new Set<string>();
 
-  /** What a person should know of the log. It can follow the file's name. */
+  /** The warnings about the log, worded to follow the file's name. */
   get note(): string | null {
     return [...this.notes].join("; ") || null;
   }
@@ -64,7 +64,7 @@ export class Skips {
     this.firstDamage ??= `${typeof where === "number" ? `line ${where}` : where}: ${fault}`;
   }
 
-  /** Runs `read`. A bad value is counted, and gives undefined. */
+  /** Runs `read`. A `BadValueError` is counted as an unreadable entry, and gives undefined. */
   tolerate<T>(where: number | string, read: () => T): T | undefined {
     try {
       return read();

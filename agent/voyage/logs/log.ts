@@ -1,3 +1,4 @@
+// Recognises a log's format by its content, and opens it as batches of observations.
 import { readFile, stat } from "node:fs/promises";
 import { stringify } from "csv-stringify/sync";
 import { ILLEGIBLE, isLegible } from "../../platform/text.ts";
@@ -20,7 +21,7 @@ type Context = LogSettings & { nowMs?: number };
 interface Recognised {
   format: "nmea" | "gpx" | "tcx" | "kml" | "geojson" | "gpsd" | "thalos" | "csv" | "xlsx";
   batches: AsyncIterable<Observation[]> | Iterable<Observation[]>;
-  /** Whether every release has known it for a log. */
+  /** Every release has recognised this kind of file as a log. */
   isPlain?: boolean;
 }
 
@@ -34,12 +35,15 @@ export interface OpenedLog extends Recognised {
 const XLS_MAGIC = "\xd0\xcf\x11\xe0";
 const LOG_NAME = /\.(nmea|nma|gpx|tcx|kml|geojson|json|csv|tsv|txt|log)$/i;
 const MAKERS_FORMAT = /\.(fit|gdb|adm|usr|fsh|sl[23]|ubx)$/i;
-/** The numbers of its position messages, as canboat and as gateways print them. */
+/** Matches NMEA 2000's position messages (PGN 129025 and 129029), as canboat and gateways print them. */
 const NMEA_2000 = /,\d,12902[59],\d+,255,|"pgn": ?12902[59]\b|\b[01][9D]F80[15][\dA-F]{2}[ #]/;
 const CLOCK = /\d:\d\d:\d\d|\d[T ]\d\d:\d\d|(?<![\d.])1\d{9}/;
 const DEGREES = /(?<![\d.]|\d:)-?\d{1,3}\.\d{4,}/g;
 
-/** Recognises a log by its content. Undefined for any other file. With `nowMs`, rolled-over dates are corrected. */
+/**
+ * Recognises a log by its content, and gives undefined for any other file. With `nowMs`, dates that suffered
+ * a GPS week rollover are corrected.
+ */
 export async function openLog(
   path: Buffer,
   settings: LogSettings,
@@ -107,7 +111,7 @@ function seemsToHoldTrack(head: string): boolean {
   const isNamed = /\blat(itude)?\b.*\b(lon|lng|long|longitude)\b|\b(position|coordinates)\b/i.test(
     head.slice(0, 2000).replace(/[_\n]/g, " "),
   );
-  // Under other names they may be anything, such as voltages.
+  // Under other headings the numbers may be anything, such as voltages.
   const isNameless = !/\p{L}{4}/u.test(first) && (CLOCK.test(first) || !isLegible(first));
   if (!CLOCK.test(head) || !(isNamed || isNameless) || head.includes('Polygon"')) return false;
   const numbers = (head.match(DEGREES) ?? [])
@@ -119,7 +123,7 @@ function seemsToHoldTrack(head: string): boolean {
   return numbers.length >= 6 && numbers.filter(isSteady).length * 2 > numbers.length;
 }
 
-/** XLS and ODS keep their columns' names as text. */
+/** Looks for position headings in an XLS or ODS file. Neither is parsed, but both store headings as text. */
 async function isUnreadSheetOfPositions(path: Buffer, { magic }: TextFile): Promise<boolean> {
   const isWorkbook = [ZIP_MAGIC, XLS_MAGIC].includes(magic) && /\.(xls|ods)$/i.test(pathText(path));
   if (!isWorkbook || (await stat(path)).size > MOST_PACKED_BYTES) return false;
@@ -129,7 +133,7 @@ async function isUnreadSheetOfPositions(path: Buffer, { magic }: TextFile): Prom
   return /(?<![a-z])lat(itude)?(?![a-z]).{0,300}(?<![a-z])(lon|lng|long|longitude)(?![a-z])/is.test(text);
 }
 
-/** The logs in a KMZ, a ZIP or a workbook, as one. */
+/** Reads all the logs in a KMZ, a ZIP or a workbook as one log. */
 async function recogniseArchive(
   path: Buffer,
   settings: Context,
@@ -144,7 +148,7 @@ async function recogniseArchive(
     const bytes = await readFile(path);
     files = isWorkbook ? await sheetsAsCsv(bytes) : unzip(bytes, LOG_NAME);
   } catch (error) {
-    // Only a KMZ's name says that it holds positions.
+    // A KMZ is sure to be about positions, so its failure is reported. Other archives may be unrelated.
     if (isKmz || !(error instanceof LogError)) throw error;
     return undefined;
   }
@@ -163,7 +167,7 @@ async function sheetsAsCsv(bytes: Buffer): Promise<[name: string, bytes: Buffer]
   return sheets.map(({ name, rows }) => [name, Buffer.from(stringify(rows.map(({ cells }) => cells)))]);
 }
 
-/** Where most entries are unreadable, the few that were read were probably misread. */
+/** Refuses a log in which most entries are unreadable, since the rest were probably misread. */
 async function* unlessMostlyDamaged(
   { format, batches }: Recognised,
   skips: Skips,
@@ -176,7 +180,7 @@ async function* unlessMostlyDamaged(
   const { unreadable = 0, "no fix": withoutFix = 0, "0,0 fix": zeros = 0 } = skips.counts;
   const sound = observations + withoutFix + zeros;
   if (skips.firstDamage && (sound === 0 || unreadable > sound)) throw new LogError(skips.firstDamage);
-  // A Thalos recorder has a file for each fix that it lacks.
+  // A Thalos recorder writes a file even when it has no fix, so such a file needs no warning.
   if (observations === 0 && !skips.note && format !== "thalos" && Object.keys(skips.counts).length > 0)
     skips.tell("none of its entries has a fix or a value");
 }

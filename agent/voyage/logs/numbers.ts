@@ -11,6 +11,16 @@ const WITH_MARK: Record<DecimalMark, RegExp> = {
   ",": /^[+-]?((\d+|[1-9]\d{0,2}([. '’]\d{3})+)(,\d*)?|,\d+)(e[+-]?\d+)?$/i,
 };
 
+const PART = String.raw`(\d+(?:\.\d*)?(?:e[+-]?\d+)?|\.\d+)`;
+const DEGREES = new RegExp(
+  `^([a-z]?) ?([+-]?)${PART}(?:[ °:d-]{1,3}${PART}(?:[ ':-]{1,3}${PART})?)?[ °'"]{0,4}([a-z]?)$`,
+);
+const AXES = {
+  latitude: { letters: "ns", least: -90, most: 90 },
+  // Pacific fleets often give longitudes from 0 to 360.
+  longitude: { letters: "ew", least: -180, most: 360 },
+};
+
 /** Whether a cell says that there is no value. */
 export function isBlank(cell: string): boolean {
   return /^(-*|n\/?a|#n\/a|nan|null|none)$/i.test(cell);
@@ -23,7 +33,7 @@ export function isErrorCell(cell: string): boolean {
   );
 }
 
-/** Undoes full-width digits, and the minus signs of typographers and accountants. */
+/** Normalises full-width digits, typographic minus signs, and accountants' negatives: "(5)" and "5-". */
 function plainSigns(text: string): string {
   return text
     .normalize("NFKC")
@@ -32,7 +42,7 @@ function plainSigns(text: string): string {
     .replace(/^\(([\d.,]+)\)$|^([\d.,]+)-$/, "-$1$2");
 }
 
-/** Parts "12.5 bar" into its number and its unit. */
+/** Splits "12.5 bar" into its number and its unit. */
 export function splitUnit(cell: string): { digits: string; unit: string } {
   if (PLAIN.test(cell)) return { digits: cell, unit: "" };
   const text = plainSigns(cell);
@@ -40,7 +50,7 @@ export function splitUnit(cell: string): { digits: string; unit: string } {
   return { digits: text.slice(0, unit?.index), unit: unit?.[1] ?? "" };
 }
 
-/** The decimal mark that a number proves, if it can be read in only one way. */
+/** The decimal mark of a number, if the number can be read in only one way. */
 export function decimalMarkOf(cell: string): DecimalMark | undefined {
   const { digits } = splitUnit(cell);
   const [withPoint, withComma] = [WITH_MARK["."].test(digits), WITH_MARK[","].test(digits)];
@@ -58,19 +68,9 @@ export function parseNumber(digits: string, mark: DecimalMark | undefined): numb
   throw new BadValueError(digits, `is not a number${hint}`);
 }
 
-const PART = String.raw`(\d+(?:\.\d*)?(?:e[+-]?\d+)?|\.\d+)`;
-const DEGREES = new RegExp(
-  `^([a-z]?) ?([+-]?)${PART}(?:[ °:d-]{1,3}${PART}(?:[ ':-]{1,3}${PART})?)?[ °'"]{0,4}([a-z]?)$`,
-);
-const AXES = {
-  latitude: { letters: "ns", least: -90, most: 90 },
-  // Pacific fleets often count on past 180.
-  longitude: { letters: "ew", least: -180, most: 360 },
-};
-
 /** Reads decimal degrees, degrees and minutes with or without seconds, or NMEA's ddmm.mm. */
 export function parsePosition(lat: string, lon: string): Position {
-  // A spreadsheet drops leading zeros, so 324.6 is degrees and minutes if its latitude is.
+  // A spreadsheet drops leading zeros, so a longitude of 324.6 is taken as ddmm.mm if its latitude is.
   const digitsOf = (cell: string): number => /^\D{0,2}(\d{3,5})[.,]\d/.exec(cell)?.[1]?.length ?? 0;
   const isPacked = digitsOf(lat) === 4 || (digitsOf(lat) === 3 && digitsOf(lon) > 3);
   return {

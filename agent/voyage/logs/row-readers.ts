@@ -1,3 +1,4 @@
+// Turns one row of a table into fixes, readings or an interval, by a mapping of its columns.
 import { ILLEGIBLE, isLegible } from "../../platform/text.ts";
 import { DAY_MS, lengthOf } from "../../protocol/time.ts";
 import type { Observation, Reading } from "../observations.ts";
@@ -13,24 +14,73 @@ import { TimeReader } from "./times.ts";
 
 export type RowReader = (cells: readonly string[]) => Observation[];
 
-/** What the readers of one table go by. */
-export interface Table {
+/** What the row readers of one table share. */
+interface Table {
   header: readonly string[];
   /** The row of units below the header, if there is one. */
   units: readonly string[];
-  /** Its first rows. */
+  /** The table's first rows, from which formats are guessed. */
   rows: readonly Row[];
   conventions: Conventions;
   skips: Skips;
 }
 
-/** Stands for an error cell that has been counted. It is blank. */
+/** Replaces an error cell once it has been counted. `isBlank` accepts it. */
 export const ERROR_CELL = "#n/a";
 
-// A status is often logged only when it changes.
+// How long a reading stays valid by default. A status is often logged only when it changes.
 const HOLD_SECONDS = { measurements: 600, statuses: 86_400, comments: 600 };
 const MAX_COMMENT_LENGTH = 500;
 const LONGEST_INTERVAL_MS = 1000 * DAY_MS;
+
+export function streamReader(table: Table, mapping: StreamMapping): RowReader {
+  const timeOf = timeReader(table, mapping.time);
+  const fixesOf = mapping.lat ? positionReader(table, mapping) : undefined;
+  const columns = (["measurements", "statuses", "comments"] as const).flatMap((kind) =>
+    Object.entries(mapping[kind]).map(([name, column]) => ({
+      name,
+      kind,
+      holdMs: Math.round((mapping.holdSeconds ?? HOLD_SECONDS[kind]) * 1000),
+      cellOf: cellReader(table, column),
+      parse: valueReader(table, kind),
+    })),
+  );
+  return (cells) => {
+    const timeMs = timeOf(cells);
+    const observations = fixesOf?.(cells, timeMs) ?? [];
+    for (const { name, kind, holdMs, cellOf, parse } of columns) {
+      const cell = cellOf(cells);
+      if (!isBlank(cell)) observations.push({ name, timeMs, holdMs, value: parse(cell) });
+      else if (kind !== "comments" && cell !== ERROR_CELL) table.skips.add("no value");
+    }
+    return observations;
+  };
+}
+
+export function intervalReader(table: Table, mapping: IntervalMapping): RowReader {
+  const [startOf, endOf] = [timeReader(table, mapping.start, "start"), timeReader(table, mapping.end, "end")];
+  const [nameOf, kindOf] = [cellReader(table, mapping.name), cellReader(table, mapping.kindColumn)];
+  const endCellOf = cellReader(table, mapping.end.at(-1));
+  const sharesDate =
+    mapping.end.length > 1 &&
+    mapping.end.length === mapping.start.length &&
+    dateColumnsOf(mapping.end).every((name, index) => name === mapping.start[index]);
+  return (cells) => {
+    const startMs = startOf(cells);
+    if (isBlank(endCellOf(cells))) {
+      table.skips.add("no end");
+      return [];
+    }
+    const writtenEndMs = endOf(cells);
+    const span = { startMs, endMs: writtenEndMs + (sharesDate && writtenEndMs < startMs ? DAY_MS : 0) };
+    if (lengthOf(span) < 0) throw new BadValueError(endCellOf(cells), "is before the interval's start");
+    if (lengthOf(span) > LONGEST_INTERVAL_MS)
+      throw new BadValueError(endCellOf(cells), "is more than 1,000 days after the interval's start");
+    const kind = mapping.kind ?? keywordOf(kindOf(cells));
+    if (!kind) throw new LogError(`"${mapping.kindColumn}" is empty`);
+    return [{ kind, name: textOf(nameOf(cells)) || nameByStart(kind, startMs), ...span }];
+  };
+}
 
 function cellReader({ header }: Table, name: string | undefined): (cells: readonly string[]) => string {
   const column = name === undefined ? undefined : findColumn(header, name);
@@ -88,7 +138,7 @@ function positionReader(table: Table, mapping: StreamMapping) {
     }
     const { digits, unit } = splitUnit(speed(cells));
     const knots = Number(digits.replace(",", ".") || Number.NaN) * (unit ? knotsPerUnit(unit) : columnFactor);
-    // AIS says 102.3 for "unknown". Where there is no speed, the track gives one.
+    // AIS says 102.3 for "unknown". A missing speed is later worked out from neighbouring fixes.
     const speedKnots = knots >= 0 && knots < 100 ? knots : null;
     const fix = skips.unlessZero({ timeMs, ...parsePosition(latitude, longitude), speedKnots });
     return fix ? [fix] : [];
@@ -125,53 +175,4 @@ function parseStatus(cell: string): boolean {
   if (/^(1([.,]0+)?|on|true|yes|y)$/.test(word)) return true;
   if (/^(0([.,]0+)?|off|false|no|n)$/.test(word)) return false;
   throw new BadValueError(cell, "is not a status; write on or off, 1 or 0, true or false, yes or no");
-}
-
-export function streamReader(table: Table, mapping: StreamMapping): RowReader {
-  const timeOf = timeReader(table, mapping.time);
-  const fixesOf = mapping.lat ? positionReader(table, mapping) : undefined;
-  const columns = (["measurements", "statuses", "comments"] as const).flatMap((kind) =>
-    Object.entries(mapping[kind]).map(([name, column]) => ({
-      name,
-      kind,
-      holdMs: Math.round((mapping.holdSeconds ?? HOLD_SECONDS[kind]) * 1000),
-      cellOf: cellReader(table, column),
-      parse: valueReader(table, kind),
-    })),
-  );
-  return (cells) => {
-    const timeMs = timeOf(cells);
-    const observations = fixesOf?.(cells, timeMs) ?? [];
-    for (const { name, kind, holdMs, cellOf, parse } of columns) {
-      const cell = cellOf(cells);
-      if (!isBlank(cell)) observations.push({ name, timeMs, holdMs, value: parse(cell) });
-      else if (kind !== "comments" && cell !== ERROR_CELL) table.skips.add("no value");
-    }
-    return observations;
-  };
-}
-
-export function intervalReader(table: Table, mapping: IntervalMapping): RowReader {
-  const [startOf, endOf] = [timeReader(table, mapping.start, "start"), timeReader(table, mapping.end, "end")];
-  const [nameOf, kindOf] = [cellReader(table, mapping.name), cellReader(table, mapping.kindColumn)];
-  const endCellOf = cellReader(table, mapping.end.at(-1));
-  const sharesDate =
-    mapping.end.length > 1 &&
-    mapping.end.length === mapping.start.length &&
-    dateColumnsOf(mapping.end).every((name, index) => name === mapping.start[index]);
-  return (cells) => {
-    const startMs = startOf(cells);
-    if (isBlank(endCellOf(cells))) {
-      table.skips.add("no end");
-      return [];
-    }
-    const writtenEndMs = endOf(cells);
-    const span = { startMs, endMs: writtenEndMs + (sharesDate && writtenEndMs < startMs ? DAY_MS : 0) };
-    if (lengthOf(span) < 0) throw new BadValueError(endCellOf(cells), "is before the interval's start");
-    if (lengthOf(span) > LONGEST_INTERVAL_MS)
-      throw new BadValueError(endCellOf(cells), "is more than 1,000 days after the interval's start");
-    const kind = mapping.kind ?? keywordOf(kindOf(cells));
-    if (!kind) throw new LogError(`"${mapping.kindColumn}" is empty`);
-    return [{ kind, name: textOf(nameOf(cells)) || nameByStart(kind, startMs), ...span }];
-  };
 }

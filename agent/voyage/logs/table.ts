@@ -1,3 +1,4 @@
+// Reads a log that is a table: finds its header and the mappings that fit it, then reads its rows.
 import { ILLEGIBLE, isLegible } from "../../platform/text.ts";
 import type { Observation } from "../observations.ts";
 import type { Conventions, IntervalMapping, LogSettings, StreamMapping } from "../settings.ts";
@@ -17,7 +18,7 @@ interface Reader {
   isTolerant: boolean;
 }
 
-export interface Layout {
+interface Layout {
   header: Header;
   mappings: Mapping[];
 }
@@ -26,22 +27,7 @@ const LIKE_A_TIME =
   /\d:\d\d|\b1\d{9}|\b20\d\d[01]\d[0-3]\d|\b\d{1,4}([-/.])\d\d?\1\d{2,4}\b|\b20\d\d[,;\t]\d\d?[,;\t]\d\d?\b/;
 const TOTALS = /^((grand |sub)?totals?|sum|summe|average|mean):?$/i;
 
-function timeColumnsOf(mapping: Mapping): string[] {
-  return "time" in mapping ? mapping.time : [...mapping.start, ...mapping.end];
-}
-
-function readingColumnsOf(mapping: Mapping): string[] {
-  if (!("time" in mapping)) return [];
-  return [mapping.measurements, mapping.statuses, mapping.comments].flatMap(Object.values);
-}
-
-function valueColumnsOf(mapping: Mapping): string[] {
-  const own =
-    "time" in mapping ? [mapping.lat, mapping.lon, mapping.speed] : [mapping.name, mapping.kindColumn];
-  return [...own.filter((name) => name !== undefined), ...readingColumnsOf(mapping)];
-}
-
-/** Finds a table's header, and the mappings that fit it. Undefined if the text is no table of ours. */
+/** Finds a table's header, and the column mappings that fit it. Undefined if the text is not such a table. */
 export function findLayout(head: string, settings: LogSettings): Layout | undefined {
   let nearMiss: string | undefined;
   const wantsOtherScripts = /\P{ASCII}/u.test(JSON.stringify([settings.streams, settings.intervals]));
@@ -52,7 +38,7 @@ export function findLayout(head: string, settings: LogSettings): Layout | undefi
     const guessed = mappings.some((mapping) => "time" in mapping && mapping.lat)
       ? undefined
       : guessPositionColumns(header.cells);
-    // A logbook's positions are of its sets, and are not a track.
+    // In a table of intervals, such as a logbook, positions are the sets' and not the vessel's track.
     const time = guessed ? guessTimeColumns(header.cells, guessed.date, guessed.clock) : [];
     if (guessed && time.length > 0 && mappings.every((mapping) => "time" in mapping)) {
       const { timezone, dateOrder } = mappings[0] ?? {};
@@ -88,8 +74,8 @@ export function findLayout(head: string, settings: LogSettings): Layout | undefi
 }
 
 /**
- * Reads a table. A track can spare a few bad rows. A bad reading or interval refuses it, since the others may then be
- * misread too. Error cells and fragments of rows cast no such doubt.
+ * Reads a table. Bad rows of positions are skipped. A bad reading or interval refuses the whole table, since
+ * the other rows may be misread too. Error cells and truncated rows are only skipped.
  */
 export async function* readTable(
   file: TextFile,
@@ -104,7 +90,7 @@ export async function* readTable(
   const isLineByLine = mappings.every(isTrack);
   const allRows = (): AsyncGenerator<Row[]> => rowsBelow(file, header, { isLineByLine });
   const usedColumns = [...new Set([...timeColumns, ...columnsOf(header, mappings.flatMap(valueColumnsOf))])];
-  // Without one of these, the rest of a row means nothing.
+  // A row with an error in one of these columns cannot be used at all.
   const kindNames = mappings.flatMap((one) => ("time" in one ? [] : (one.kindColumn ?? [])));
   const keyColumns = [...timeColumns, ...columnsOf(header, kindNames)];
   let readers: Reader[] | undefined;
@@ -134,6 +120,21 @@ export async function* readTable(
   }
 }
 
+function timeColumnsOf(mapping: Mapping): string[] {
+  return "time" in mapping ? mapping.time : [...mapping.start, ...mapping.end];
+}
+
+function readingColumnsOf(mapping: Mapping): string[] {
+  if (!("time" in mapping)) return [];
+  return [mapping.measurements, mapping.statuses, mapping.comments].flatMap(Object.values);
+}
+
+function valueColumnsOf(mapping: Mapping): string[] {
+  const own =
+    "time" in mapping ? [mapping.lat, mapping.lon, mapping.speed] : [mapping.name, mapping.kindColumn];
+  return [...own.filter((name) => name !== undefined), ...readingColumnsOf(mapping)];
+}
+
 function isTrack(mapping: Mapping): boolean {
   return "time" in mapping && readingColumnsOf(mapping).length === 0;
 }
@@ -157,7 +158,7 @@ function readRow(
   const observations: Observation[] = [];
   for (const { read, isTolerant } of readers) {
     const readAll = (): Observation[] => {
-      // Decimal commas in a file of commas shift every later cell.
+      // Unquoted decimal commas in a comma-separated file shift every later cell.
       if (cells.findLastIndex(Boolean) < header.cells.length) return read(cells);
       throw new BadValueError(cells.join(header.delimiter), "has more cells than the header");
     };
@@ -180,7 +181,7 @@ function columnsOf(header: Header, names: readonly string[]): number[] {
   return names.flatMap((name) => findColumn(header.cells, name) ?? []);
 }
 
-/** What a mapping says, or else what the table's own values prove, or else what the settings say. */
+/** Takes each convention from the mapping, else from unambiguous cells, else from the settings. */
 async function conventionsOf(
   allRows: () => AsyncIterable<Row[]>,
   header: Header,

@@ -15,15 +15,15 @@ const MAX_FILE_BYTES = 16 * 2 ** 30;
 
 type Blocks = () => AsyncIterable<Buffer> | Iterable<Buffer>;
 
-/** A text file of any size, in whichever encoding and line ends it was saved with. */
+/** A text file of any size, in whichever encoding and line endings it was saved with. */
 export class TextFile {
   /** Its first 64 KiB. */
   readonly head: string;
-  /** Its first four bytes, which tell most files that are not text. */
+  /** Its first four bytes, which identify most binary formats. */
   readonly magic: string;
   private readonly wideEncoding: string | undefined;
 
-  /** `blocks` is unset if `headBytes` is all of it. */
+  /** `blocks` is undefined if `headBytes` is the whole file. */
   private constructor(
     headBytes: Buffer,
     private readonly codePage: string | undefined,
@@ -31,7 +31,7 @@ export class TextFile {
   ) {
     this.magic = headBytes.toString("latin1", 0, 4);
     const encoding = detectEncoding(headBytes);
-    // A serial line may begin with a stray zero, which is not UTF-16.
+    // A log of a serial port may begin with a stray zero byte, which does not make it UTF-16.
     const isWide =
       encoding.startsWith("utf16") && !/^.?\0[^\0]{16}/s.test(headBytes.toString("latin1", 0, 18));
     this.wideEncoding = isWide ? encoding : undefined;
@@ -39,7 +39,7 @@ export class TextFile {
     this.head = this.decode(narrow.subarray(0, (blocks && endOfLines(narrow)) || undefined));
   }
 
-  /** `codePage` is for text that is not Unicode. Without it, that is Windows-1252. A gzipped file is unpacked. */
+  /** `codePage` is for text that is not Unicode, and defaults to Windows-1252. A gzipped file is unpacked. */
   static async open(path: Buffer, codePage: string | undefined, signal: AbortSignal): Promise<TextFile> {
     const handle = await open(path, "r");
     try {
@@ -71,7 +71,10 @@ export class TextFile {
     );
   }
 
-  /** The text in pieces that end with a line, or with a tag or a comma for markup, which may be all on one line. */
+  /**
+   * Yields the text in pieces that end at a line's end. Markup may be one long line, so its pieces end after
+   * a tag or a comma.
+   */
   async *pieces(unit: "lines" | "markup" = "lines"): AsyncGenerator<string> {
     if (!this.blocks) return yield this.head;
     const narrow = this.narrower();
@@ -83,10 +86,10 @@ export class TextFile {
         unit === "lines" ? endOfLines(bytes) : bytes.lastIndexOf(">") + 1 || bytes.lastIndexOf(",") + 1;
       rest = bytes.subarray(end);
       isOverlong = (isOverlong && end === 0) || rest.length > MAX_LINE_BYTES;
-      // What is left of such a line is read as one damaged entry.
+      // Only the tail of an overlong line is kept, and is read as one damaged entry.
       if (isOverlong) rest = rest.subarray(-100);
       hasLines ||= end > 0;
-      // Each piece is judged afresh: the first letter that is not ASCII may come late.
+      // The encoding is detected for each piece, since the first letter that is not ASCII may come late.
       if (end > 0) yield this.decode(bytes.subarray(0, end));
     }
     if (isOverlong && !hasLines) throw new LogError("it is one line, longer than 1 MiB");
@@ -108,7 +111,7 @@ export class TextFile {
     return text.replace(/\r{1,2}\n|\r/g, "\n").replace(/[\x1a\ufeff]/g, "");
   }
 
-  /** Turns UTF-16 into UTF-8, and takes out the zeros and the erased flash that a power cut leaves. */
+  /** Turns UTF-16 into UTF-8, and removes the zeros and 0xFF runs (erased flash) that a power cut leaves. */
   private narrower(): (block: Buffer) => Buffer {
     const wide = this.wideEncoding ? iconv.getDecoder(this.wideEncoding) : undefined;
     return (block) => {
@@ -119,7 +122,7 @@ export class TextFile {
   }
 }
 
-/** What cannot be unpacked at all cannot be told from an unrelated file. */
+/** The first unpacked block. Empty if unpacking fails at once, since the file may then not be a log. */
 async function unpackedStart(packed: Buffer): Promise<Buffer> {
   try {
     for await (const block of gunzipped([packed])) return block;
@@ -129,7 +132,7 @@ async function unpackedStart(packed: Buffer): Promise<Buffer> {
   return Buffer.alloc(0);
 }
 
-/** A file that was cut short gives what it holds. */
+/** A truncated file yields as much as it holds. */
 async function* gunzipped(blocks: ReturnType<Blocks>): AsyncGenerator<Buffer> {
   const gunzip = createGunzip({ chunkSize: HEAD_BYTES, finishFlush: constants.Z_SYNC_FLUSH });
   let bytes = 0;
@@ -144,12 +147,12 @@ async function* gunzipped(blocks: ReturnType<Blocks>): AsyncGenerator<Buffer> {
   }
 }
 
-// A carriage return at the very end may be half of a pair.
+// A carriage return at the very end is not counted, since its line feed may be in the next block.
 function endOfLines(bytes: Buffer): number {
   return Math.max(bytes.lastIndexOf("\n"), bytes.subarray(0, -1).lastIndexOf("\r")) + 1;
 }
 
-/** A name or comment, the same however it was typed. */
+/** Normalises a name or comment, so that it compares equal however it was typed. */
 export function tidyText(text: string): string {
   return stripVTControlCharacters(text)
     .replaceAll("\0", "")

@@ -5,7 +5,7 @@ import { wordsOf } from "./columns.ts";
 type Part = "year" | "month" | "day" | "dayOfYear" | "date" | "clock" | "hour" | "minute" | "second";
 
 /** How a column writes times of day as bare digits. A spreadsheet drops their leading zeros. */
-export type BareClock = "hhmm" | "hhmmss";
+type BareClock = "hhmm" | "hhmmss";
 
 const PARTS: [Part, RegExp][] = [
   ["year", /^(year|yr|y{2,4}|jahr|annee|an[no]?o|ar|年|год|년)$/],
@@ -16,9 +16,9 @@ const PARTS: [Part, RegExp][] = [
   ["minute", /^(minutes?|minutos?|mins?|mi|mn|分|минута|분)$/],
   ["second", /^(seconds?|secs?|ss|sekunde|seconde|segundos?|秒|секунда|초)$/],
 ];
-/** More than mistakes would make. */
+/** This many cells above 2400 are too many to be typing mistakes. */
 const MANY_CELLS = 20;
-/** For columns with other names, by how many there are. */
+/** The order that is assumed for columns whose names are not recognised. */
 const USUAL_ORDER: Part[] = ["year", "month", "day", "hour", "minute", "second"];
 
 function partsNamedBy(names: readonly string[]): (Part | undefined)[] {
@@ -33,7 +33,7 @@ function partsNamedBy(names: readonly string[]): (Part | undefined)[] {
   return parts.map((part, index) => (stems[index] === "mm" && parts[index - 1] === "hour" ? "minute" : part));
 }
 
-/** The columns that give a header's rows their time. `date` and `clock` are those with the usual names, if any. */
+/** Guesses which columns hold a row's time. `date` and `clock` are any columns with the usual names. */
 export function guessTimeColumns(header: readonly string[], date?: string, clock?: string): string[] {
   const parts = partsNamedBy(header);
   const named = (...wanted: Part[]): string[] | undefined => {
@@ -76,7 +76,7 @@ export function dateColumnsOf(names: readonly string[]): string[] {
   );
 }
 
-/** What the bare digits in a column are, going by its name and by some of its cells. */
+/** Whether a column's bare digits are hhmm or hhmmss, going by its name and by some of its cells. */
 export function bareClockOf(name: string, cells: readonly string[]): BareClock | undefined {
   const bare = cells.flatMap((cell) => /^(\d{1,6})(?:[.,]\d+)?$/.exec(cell.normalize("NFKC"))?.[1] ?? []);
   const count = (isSo: (digits: string) => boolean): number => bare.filter(isSo).length;
@@ -86,7 +86,7 @@ export function bareClockOf(name: string, cells: readonly string[]): BareClock |
       (count(({ length }) => length > 4) * 3 >= bare.length ||
         count((digits) => +digits > 2400) >= MANY_CELLS));
   if (!hasSeconds) return count(({ length }) => length > 2) > 0 || /hhmm/i.test(name) ? "hhmm" : undefined;
-  // Seconds since midnight look alike, but often end in 60 to 99.
+  // Seconds since midnight look like hhmmss, but often end in 60 to 99.
   const odd = count((digits) => !/^[0-2]\d[0-5]\d[0-5]\d$/.test(digits.padStart(6, "0")));
   return odd <= Math.ceil(bare.length / 50) && !/sec|\(s\)/i.test(name) ? "hhmmss" : undefined;
 }
@@ -123,7 +123,7 @@ export function timeJoiner(
       ? `${padded("hour", 2)}:${padded("minute", 2)}:${padded("second", 2) ?? "00"}`
       : "";
     const written = cellOf("clock") ?? "";
-    // A column of dates may stand beside whole timestamps, and a spreadsheet may give dates a midnight.
+    // The time column may hold whole timestamps, and a spreadsheet may append a midnight to each date.
     if (/^\d{9}|\d[-/]\d+[-/]\d{1,4}[ T]|^[45]\d{4}[.,]\d{4}/.test(written)) return written;
     const time = clock || clockText(written, bareClock);
     const year = padded("year", 2)?.replace(/^\d\d$/, "20$&");

@@ -1,3 +1,4 @@
+// Parses dates and times, in the many spellings that loggers and spreadsheets use.
 import { DAY_MS } from "../../protocol/time.ts";
 import { timeFromEpoch, timeInZone } from "../../sources/naming/name-time.ts";
 import type { Conventions } from "../settings.ts";
@@ -20,7 +21,66 @@ const YEAR_LAST = /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)/;
 const DAY_AND_NAME = /^(?<day>\d\d?)(?:st|nd|rd|th)?[ ./-]*(?<name>[a-z]{3,9})[ .,/-]*(?<year>\d{4}|\d\d)$/;
 const NAME_AND_DAY = /^(?<name>[a-z]{3,9})[ ./-]*(?<day>\d\d?)(?:st|nd|rd|th)?[ ,/-]+(?<year>\d{4}|\d\d)$/;
 
-/** The order of day and month that a date proves, if it can be read in only one way. */
+/** Reads the times of one column, in the spellings that loggers and spreadsheets use. */
+export class TimeReader {
+  // Neighbouring rows share their date and UTC offset. Both are cached, since they are most of the cost.
+  private date = { text: "", midnightMs: Number.NaN };
+  private offsets = { quarter: Number.NaN, firstMs: 0, secondMs: 0 };
+  private previousMs = -Infinity;
+
+  constructor(private readonly conventions: Conventions) {}
+
+  /** A date alone is refused, unless `dateAlone` says which end of that day it means. */
+  read(cell: string, dateAlone?: "start" | "end"): number {
+    const timeMs = cell.length > 64 ? Number.NaN : this.parse(cell, dateAlone);
+    if (!(timeMs >= 0)) {
+      const order = hasYearLast(cell) && this.conventions.dateOrder;
+      throw new BadValueError(cell, `is not a ${order ? `${order} ` : ""}date and time`);
+    }
+    this.previousMs = timeMs;
+    return timeMs;
+  }
+
+  private parse(cell: string, dateAlone?: "start" | "end"): number {
+    const written = cell.normalize("NFKC").toLowerCase().replace(/\s+/g, " ").trim();
+    if (/^(\d{9,10}|\d{13})([.,]\d+)?$/.test(written) && !/^20[2-9]\d[01]\d[0-3]\d[0-2]\d$/.test(written))
+      return timeFromEpoch(written.replace(",", "."))?.startMs ?? Number.NaN;
+    if (/^\d{5}([.,]\d+)?$/.test(written) && !(dateAlone && written.length === 5)) {
+      const days = Number(written.replace(",", ".")) - SPREADSHEET_DAY_OF_1970;
+      return this.fromWallClock(Math.round(days * 86_400) * 1000);
+    }
+    const text = withColons(written);
+    const clock = CLOCK.exec(text);
+    if (!clock && !dateAlone) return Number.NaN;
+    const midnightMs = this.midnight(text.slice(0, clock?.index));
+    if (!clock) return this.fromWallClock(midnightMs + (dateAlone === "end" ? DAY_MS : 0));
+    const wallMs = midnightMs + timeOfDayMs(clock);
+    const [utc, offset] = clock.slice(6);
+    return offset ? wallMs - offsetMs(offset) : utc ? wallMs : this.fromWallClock(wallMs);
+  }
+
+  private midnight(text: string): number {
+    if (text !== this.date.text) {
+      this.date = { text, midnightMs: parseDate(text.replace(/,$| at$/, ""), this.conventions.dateOrder) };
+    }
+    return this.date.midnightMs;
+  }
+
+  private fromWallClock(wallMs: number): number {
+    const { timezone } = this.conventions;
+    if (!timezone || Number.isNaN(wallMs)) return wallMs;
+    const quarter = wallMs - (wallMs % QUARTER_HOUR_MS);
+    if (quarter !== this.offsets.quarter) {
+      const { startMs, otherStartMs = startMs } = timeInZone(quarter, timezone);
+      this.offsets = { quarter, firstMs: quarter - startMs, secondMs: quarter - otherStartMs };
+    }
+    // An hour repeats when summer time ends. A time that steps back is taken to be in its second pass.
+    const firstPassMs = wallMs - this.offsets.firstMs;
+    return firstPassMs >= this.previousMs ? firstPassMs : wallMs - this.offsets.secondMs;
+  }
+}
+
+/** The order of day and month in a date, if the date can be read in only one way. */
 export function dateOrderOf(cell: string): DateOrder {
   const [, first = 0, , second = 0] = YEAR_LAST.exec(cell) ?? [];
   return +first > 12 ? "day-first" : +second > 12 ? "month-first" : undefined;
@@ -92,63 +152,4 @@ function withColons(written: string): string {
   // In "March 26 2025", the last four digits are the year.
   if (date && !/^\D*\d\d?$/.test(date)) return `${date} ${hours}:${minutes}${zone}`;
   return text.replace(COMPACT, "$1 $2$3$4").replace(COLONLESS_CLOCK, "$1:$2:$3");
-}
-
-/** Reads the times of one column, in the spellings that loggers and spreadsheets use. */
-export class TimeReader {
-  // Neighbouring rows share their date and their offset, and working those out is most of the cost.
-  private date = { text: "", midnightMs: Number.NaN };
-  private offsets = { quarter: Number.NaN, firstMs: 0, secondMs: 0 };
-  private previousMs = -Infinity;
-
-  constructor(private readonly conventions: Conventions) {}
-
-  /** A date alone is refused, unless `dateAlone` says which end of that day it means. */
-  read(cell: string, dateAlone?: "start" | "end"): number {
-    const timeMs = cell.length > 64 ? Number.NaN : this.parse(cell, dateAlone);
-    if (!(timeMs >= 0)) {
-      const order = hasYearLast(cell) && this.conventions.dateOrder;
-      throw new BadValueError(cell, `is not a ${order ? `${order} ` : ""}date and time`);
-    }
-    this.previousMs = timeMs;
-    return timeMs;
-  }
-
-  private parse(cell: string, dateAlone?: "start" | "end"): number {
-    const written = cell.normalize("NFKC").toLowerCase().replace(/\s+/g, " ").trim();
-    if (/^(\d{9,10}|\d{13})([.,]\d+)?$/.test(written) && !/^20[2-9]\d[01]\d[0-3]\d[0-2]\d$/.test(written))
-      return timeFromEpoch(written.replace(",", "."))?.startMs ?? Number.NaN;
-    if (/^\d{5}([.,]\d+)?$/.test(written) && !(dateAlone && written.length === 5)) {
-      const days = Number(written.replace(",", ".")) - SPREADSHEET_DAY_OF_1970;
-      return this.fromWallClock(Math.round(days * 86_400) * 1000);
-    }
-    const text = withColons(written);
-    const clock = CLOCK.exec(text);
-    if (!clock && !dateAlone) return Number.NaN;
-    const midnightMs = this.midnight(text.slice(0, clock?.index));
-    if (!clock) return this.fromWallClock(midnightMs + (dateAlone === "end" ? DAY_MS : 0));
-    const wallMs = midnightMs + timeOfDayMs(clock);
-    const [utc, offset] = clock.slice(6);
-    return offset ? wallMs - offsetMs(offset) : utc ? wallMs : this.fromWallClock(wallMs);
-  }
-
-  private midnight(text: string): number {
-    if (text !== this.date.text) {
-      this.date = { text, midnightMs: parseDate(text.replace(/,$| at$/, ""), this.conventions.dateOrder) };
-    }
-    return this.date.midnightMs;
-  }
-
-  private fromWallClock(wallMs: number): number {
-    const { timezone } = this.conventions;
-    if (!timezone || Number.isNaN(wallMs)) return wallMs;
-    const quarter = wallMs - (wallMs % QUARTER_HOUR_MS);
-    if (quarter !== this.offsets.quarter) {
-      const { startMs, otherStartMs = startMs } = timeInZone(quarter, timezone);
-      this.offsets = { quarter, firstMs: quarter - startMs, secondMs: quarter - otherStartMs };
-    }
-    // In the hour that repeats when summer time ends, a log's clock steps back as it begins the second pass.
-    const firstPassMs = wallMs - this.offsets.firstMs;
-    return firstPassMs >= this.previousMs ? firstPassMs : wallMs - this.offsets.secondMs;
-  }
 }

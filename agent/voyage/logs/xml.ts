@@ -4,13 +4,13 @@ import { SaxesParser } from "saxes";
 /** Names are in lower case, without their prefix. */
 export interface XmlHandlers {
   open?(name: string, attributes: Record<string, string>): void;
-  /** `text` is the element's own, if it holds no others. */
+  /** `text` is the element's content, if it has no child elements. */
   close(name: string, text: string, parent: string | undefined): void;
   /** Reading goes on, unless this throws. */
   fault(message: string): void;
 }
 
-/** The parser would take all that follows one, up to the next semicolon, as an entity's name. */
+/** The parser would take everything from a bare "&" to the next semicolon as an entity's name. */
 const BARE_AMPERSAND = /&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\da-f]+);)(?![^<]*\]\]>)/gi;
 
 function localName(name: string): string {
@@ -57,7 +57,7 @@ export class XmlReader {
     return this;
   }
 
-  /** Finds fault with a text that lacks its end. */
+  /** Reports a fault if the text is truncated. */
   end(): void {
     this.parser.close();
   }

@@ -1,3 +1,4 @@
+// The page of one event, and the player's tools that a catch's page shares with it.
 import type { EventDetail, HeldEvent, Neighbours, VesselRequest } from "../api.ts";
 import {
   kindName,
@@ -24,6 +25,56 @@ const ARRIVAL_CHECK_MS = 3000;
 const FOOTAGE_MARGIN_MS = 30_000;
 
 type Requests = Awaited<ReturnType<typeof requestsTo>>;
+
+export async function eventView(scope: Scope, id: string, signal: AbortSignal): Promise<View> {
+  const { vessel } = scope;
+  const load = () => get<EventDetail>(filteredPath(scope, "events", id), signal);
+  const concernsIt = ({ command }: VesselRequest) =>
+    command.command === "fetch" || ("event" in command && command.event === id);
+  const [detail, requests] = await Promise.all([load(), requestsTo(vessel, signal, concernsIt)]);
+  const { event } = detail;
+  const playing = await player(
+    vessel,
+    [await angleOf(vessel, detail, signal)],
+    Date.parse(event.start),
+    signal,
+  );
+
+  const back = `#/${filteredPath(scope)}`;
+  const buttons = keyedButtons();
+  const [previous, next] = steps(buttons, detail, (to) => eventLink(scope, to));
+  const moveOn = (isJudged: boolean) => {
+    if (!signal.aborted) (isJudged && detail.next ? () => next.click() : reload)();
+  };
+  const verdict = event.score !== null && judging(vessel, event, buttons, moveOn);
+  listenForKeys({ ...buttons.keys, ...playing.keys, escape: () => location.assign(back) }, signal);
+
+  const asCatch =
+    event.kind === "catch" &&
+    h("a", { class: "button primary", href: `#/${vesselPath(vessel, "catches", id)}` }, "Open the catch");
+  const title = h("h1", {}, labelOf(event), " ", quiet(kindName(event.kind)));
+  return {
+    title: `${labelOf(event)} · ${vessel}`,
+    trail: [
+      ["Fleet", "#/"],
+      [vessel, back],
+    ],
+    content: [
+      h("div", { class: "head" }, title, h("div", { class: "actions" }, asCatch, previous, next)),
+      h(
+        "div",
+        { class: "viewer" },
+        h(
+          "div",
+          { class: "screen" },
+          playing.element,
+          footageTools(vessel, detail, playing, requests, load, signal),
+        ),
+        h("div", { class: "side" }, verdict, details(detail), requests.element),
+      ),
+    ],
+  };
+}
 
 function details({ event }: EventDetail): HTMLElement {
   const { position, species, speedKnots, score } = event;
@@ -54,7 +105,7 @@ function details({ event }: EventDetail): HTMLElement {
   return card("Details", facts(entries));
 }
 
-/** What lies below the player: what it is showing, and the ways to more. It shows an awaited clip as that arrives. */
+/** The caption and buttons below the player. While a clip is awaited, the view polls for it and reloads. */
 export function footageTools(
   vessel: string,
   shown: HeldEvent | undefined,
@@ -131,54 +182,4 @@ export function steps(
   ] as const;
   Object.assign(keys, { p: keys.arrowleft, n: keys.arrowright });
   return buttons;
-}
-
-export async function eventView(scope: Scope, id: string, signal: AbortSignal): Promise<View> {
-  const { vessel } = scope;
-  const load = () => get<EventDetail>(filteredPath(scope, "events", id), signal);
-  const concernsIt = ({ command }: VesselRequest) =>
-    command.command === "fetch" || ("event" in command && command.event === id);
-  const [detail, requests] = await Promise.all([load(), requestsTo(vessel, signal, concernsIt)]);
-  const { event } = detail;
-  const playing = await player(
-    vessel,
-    [await angleOf(vessel, detail, signal)],
-    Date.parse(event.start),
-    signal,
-  );
-
-  const back = `#/${filteredPath(scope)}`;
-  const buttons = keyedButtons();
-  const [previous, next] = steps(buttons, detail, (to) => eventLink(scope, to));
-  const moveOn = (isJudged: boolean) => {
-    if (!signal.aborted) (isJudged && detail.next ? () => next.click() : reload)();
-  };
-  const verdict = event.score !== null && judging(vessel, event, buttons, moveOn);
-  listenForKeys({ ...buttons.keys, ...playing.keys, escape: () => location.assign(back) }, signal);
-
-  const asCatch =
-    event.kind === "catch" &&
-    h("a", { class: "button primary", href: `#/${vesselPath(vessel, "catches", id)}` }, "Open the catch");
-  const title = h("h1", {}, labelOf(event), " ", quiet(kindName(event.kind)));
-  return {
-    title: `${labelOf(event)} · ${vessel}`,
-    trail: [
-      ["Fleet", "#/"],
-      [vessel, back],
-    ],
-    content: [
-      h("div", { class: "head" }, title, h("div", { class: "actions" }, asCatch, previous, next)),
-      h(
-        "div",
-        { class: "viewer" },
-        h(
-          "div",
-          { class: "screen" },
-          playing.element,
-          footageTools(vessel, detail, playing, requests, load, signal),
-        ),
-        h("div", { class: "side" }, verdict, details(detail), requests.element),
-      ),
-    ],
-  };
 }

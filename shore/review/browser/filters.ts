@@ -18,7 +18,8 @@ function isTime(control: Control): boolean {
 }
 
 function controlsFor({ labels, cameras, kinds }: VesselDetail, filter: URLSearchParams): [string, Control][] {
-  // A link may name a value that the vessel lacks. It is offered all the same, so the form shows what applies.
+  // A link may name a value that the vessel lacks. It is offered all the same, so the form shows what
+  // applies.
   const oneOf = (name: string, values: string[], textOf = (value: string) => value) => {
     const offered = [...new Set([...values, ...filter.getAll(name)])];
     return choice(name, [["", "All"], ...offered.map((value) => [value, textOf(value)] as const)]);
@@ -35,7 +36,7 @@ function controlsFor({ labels, cameras, kinds }: VesselDetail, filter: URLSearch
   ];
 }
 
-/** The form that edits `filter` in place. `change` sets parts of it from elsewhere; "" clears one. */
+/** The form that edits `filter` in place. The returned `change` sets fields from code; "" clears a field. */
 export function filterForm(vessel: VesselDetail, filter: URLSearchParams, onChange: () => void) {
   const labelled = controlsFor(vessel, filter);
   const controls = labelled.map(([, control]) => control);

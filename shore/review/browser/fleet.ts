@@ -39,7 +39,7 @@ export async function fleetView(signal: AbortSignal): Promise<View> {
   };
   const refresh = async () => {
     fleet = await get("fleet", signal);
-    // Drawing afresh would take the keyboard's place in the list away.
+    // Redrawing would take the keyboard focus out of the list.
     if (!list.contains(document.activeElement)) draw();
   };
   search.addEventListener("input", draw);

@@ -6,7 +6,7 @@ import { announce, ask, card, field, quiet, verdictBadge } from "./parts.ts";
 import { vesselPath } from "./places.ts";
 import { get, mayChange, send } from "./server.ts";
 
-/** The verdict on an event, and the buttons that give one. `onSaved` hears whether one now stands. */
+/** An event's verdict, and the buttons that give one. `onSaved` is told whether there is now a verdict. */
 export function judging(
   vessel: string,
   event: ReviewedEvent,
@@ -14,7 +14,7 @@ export function judging(
   onSaved: (isJudged: boolean) => void,
 ): HTMLElement {
   const path = vesselPath(vessel, "events", event.id, "verdict");
-  // Once judged, the event may no longer match the filter, and Previous would pass it by.
+  // Kept for a link back: once judged, the event may no longer match the filter, so Previous would skip it.
   const here = location.hash;
   let isSaving = false;
 

@@ -1,7 +1,7 @@
 import { button } from "./parts.ts";
 
-/** By the key's name in lower case, with "shift+" before an arrow's. */
-export type Keys = Record<string, (() => unknown) | undefined>;
+/** Actions, keyed by the key's name in lower case. A shifted arrow key has the prefix "shift+". */
+type Keys = Record<string, (() => unknown) | undefined>;
 
 /** Holding one of these down repeats it. */
 const REPEATING = /arrow|^[,.]$/;
@@ -10,7 +10,7 @@ export function listenForKeys(actions: Keys, signal: AbortSignal): void {
   const onKey = (event: KeyboardEvent): void => {
     const key = (event.shiftKey && event.key.startsWith("Arrow") ? "shift+" : "") + event.key.toLowerCase();
     const target = event.target as Element;
-    // A field takes its letters, and a focused control takes the keys that work it.
+    // Shortcuts yield to typing in a field, and to the keys that operate a focused control.
     const isTaken = target.closest(
       key === " " || key === "enter"
         ? "input:not([type=range]), select, button, a.button, nav a"
@@ -24,7 +24,7 @@ export function listenForKeys(actions: Keys, signal: AbortSignal): void {
   addEventListener("keydown", onKey, { signal });
 }
 
-/** Makes buttons that a key works too, and gathers those keys. */
+/** Makes buttons that have keyboard shortcuts, and collects the shortcuts in `keys`. */
 export function keyedButtons() {
   const keys: Keys = {};
   function keyed(
@@ -35,7 +35,7 @@ export function keyedButtons() {
   ): HTMLButtonElement {
     const made = button(text, action, shown);
     keys[key] = () => made.click();
-    // Or the space bar would press it again, and not play the video.
+    // A clicked button must lose the focus, or the space bar would press it again and not play the video.
     made.addEventListener("pointerup", () => made.blur());
     return made;
   }

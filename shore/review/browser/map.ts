@@ -8,7 +8,7 @@ import { get } from "./server.ts";
 
 let land: ReturnType<typeof landIn> | undefined;
 
-/** A map that pans and zooms. Nothing if no position is known. */
+/** A map that pans and zooms. Undefined if no position is known. */
 export async function drawMap(charted: Charted, signal: AbortSignal): Promise<HTMLElement | undefined> {
   if (charted.track.length + charted.dots.length === 0) return undefined;
   land ??= landIn(await (await fetch("assets/land-50m.json", { signal })).json());

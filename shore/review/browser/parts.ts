@@ -1,3 +1,4 @@
+// The page's shared components, such as cards, tables, forms and dialogs.
 import type { Box } from "../../../agent/protocol/tracks.ts";
 import type { Verdict } from "../api.ts";
 import { percent, reasonOf } from "../shared/wording.ts";
@@ -6,7 +7,7 @@ import { vesselPath } from "./places.ts";
 
 export interface View {
   title: string;
-  /** The links that lead to it. */
+  /** The breadcrumb links that lead to the view. */
   trail?: [text: string, href: string][];
   content: Child[];
 }
@@ -115,14 +116,14 @@ export function drawBox([left, top, right, bottom]: Box, caption?: string): HTML
   return place(box, { left, top, width: right - left, height: bottom - top });
 }
 
-/** Says what just happened, for a moment. */
+/** Shows a brief toast that says what just happened. */
 export function announce(text: string, tone: Tone = "plain", link?: HTMLElement): void {
   const toast = h("p", { class: tone }, text, link);
   document.querySelector("#toasts")?.replaceChildren(toast);
   setTimeout(() => toast.remove(), tone === "plain" ? 4000 : 10_000);
 }
 
-/** A form that is sent once at a time, and shows why if that fails. */
+/** A form that ignores a second submit while one is pending, and shows the error if `submit` fails. */
 export function form(content: Child[], buttons: Child[], submit: () => Promise<unknown>): HTMLFormElement {
   const problem = h("p", { class: "problem", role: "alert" });
   const element = h("form", {}, ...content, problem, h("div", { class: "actions" }, ...buttons));
@@ -137,7 +138,7 @@ export function form(content: Child[], buttons: Child[], submit: () => Promise<u
   return element;
 }
 
-/** It closes once `submit` has succeeded, unless that gives false. */
+/** Opens a modal dialog. It closes once `submit` succeeds, unless `submit` resolves to false. */
 export function ask(
   title: string,
   action: string,

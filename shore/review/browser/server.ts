@@ -1,6 +1,6 @@
 import type { Session } from "../api.ts";
 
-/** The server's answer, in words for the person. Status 0 means that there was none. */
+/** An error response from the server, worded for the user. Status 0 means that the server did not answer. */
 export class Refusal extends Error {
   constructor(
     message: string,
@@ -42,7 +42,7 @@ export async function send<T>(
   return (await call(path, { method, headers, body: JSON.stringify(body) })).json();
 }
 
-/** Repeats `work` while the view lasts and the tab shows. A failed round leaves what is shown as it is. */
+/** Repeats `work` while the view is open and the tab is visible. A failure leaves the view as it is. */
 export function poll(everyMs: number, signal: AbortSignal, work: () => Promise<unknown>): void {
   setTimeout(async () => {
     if (signal.aborted) return;

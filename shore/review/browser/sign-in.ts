@@ -31,7 +31,10 @@ export function signInView(onSignedIn: () => unknown): View {
   return { title: "Sign in", content: [panel] };
 }
 
-/** The link that `deckwatch review` prints. Only on this machine, or a link could sign one in as another. */
+/**
+ * Signs in by the link that `deckwatch review` prints. It works only on 127.0.0.1, since elsewhere a crafted
+ * link could sign a person in to someone else's account.
+ */
 export async function signInByLink(): Promise<Session | undefined> {
   const { name, password, vessel } = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
   if (!name || !password || location.hostname !== "127.0.0.1") return undefined;

@@ -1,4 +1,4 @@
-// How a vessel stands, in the same words on the fleet's list and on its own page.
+// Describes a vessel's state, in the same words on the fleet's list and on its own page.
 import type { VesselSummary } from "../api.ts";
 import { ago, countOf, duration, sentenceCase, size, utc } from "../shared/wording.ts";
 import { type Child, h } from "./dom.ts";
@@ -46,7 +46,7 @@ function backlog(vessel: VesselSummary): Child {
   return twoLines(toSend, pending > 0 && `${countOf(pending, "file")} to examine`);
 }
 
-// A recording is reported only once the vessel has worked on it, so those that wait are not in the share.
+// A recording is reported only once the vessel has worked on it, so pending files are not in the share.
 function coverage(vessel: VesselSummary): Child {
   const { recordedMs, examinedMs } = vessel;
   if (recordedMs === 0) return quiet("Not reported");
@@ -74,14 +74,14 @@ function evidence({ evidence }: VesselSummary): Child {
   return twoLines(badge(...EVIDENCE[state]), problems > 0 && countOf(problems, "problem"));
 }
 
-// Where there are catches they are the work, and their sightings and crossings need no verdicts of their own.
+// If a vessel has catches, only they need review: their sightings and crossings need no verdicts.
 function toReview({ catches, unreviewedCatches, detections, unreviewed }: VesselSummary): Child {
   if (catches > 0) return twoLines(unreviewedCatches.toLocaleString("en"), `of ${countOf(catches, "catch")}`);
   if (detections === 0) return quiet("Nothing yet");
   return twoLines(unreviewed.toLocaleString("en"), `of ${countOf(detections, "detection")}`);
 }
 
-/** What has become of the assigned update, unless it runs. */
+/** The state of the assigned update. Undefined if there is none, or it is running. */
 export function assignedUpdate({ updates }: VesselSummary): [text: string, tone: Tone] | undefined {
   if (!updates?.assigned || !updates.state || updates.state === "running") return undefined;
   const [words, tone] = UPDATE_STATES[updates.state] ?? [updates.state, "plain"];

@@ -9,7 +9,7 @@ export function labelOf({ label, verdict }: ReviewedEvent): string {
   return verdict?.label ?? label;
 }
 
-/** A frame of the picture's own shape, so that boxes in fractions of it lie true. */
+/** A frame with the picture's aspect ratio, so that boxes given as fractions line up with the picture. */
 export function frame(
   { width, height }: { width: number; height: number },
   ...content: Child[]

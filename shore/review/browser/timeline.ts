@@ -1,5 +1,5 @@
 import type { Span } from "../../../agent/protocol/time.ts";
-import type { Examined, Mark, Timeline } from "../api.ts";
+import type { Examined, Timeline, TimelineMark } from "../api.ts";
 import { countOf, duration, kindName, utc } from "../shared/wording.ts";
 import { h, place } from "./dom.ts";
 import { eventLink, type Scope } from "./places.ts";
@@ -33,9 +33,38 @@ interface Axis {
   span: Span;
   scope: Scope;
   zoom(span: Span): void;
-  /** Takes the place of dragging: a click names a camera and a time. */
+  /** If given, a click picks a camera and a time, and dragging does not zoom. */
   pick?(camera: string, timeMs: number): void;
   hint?: string;
+}
+
+/** A lane for each camera. Time that no recording covers is shown as not known, never as empty. */
+export function drawTimeline({ examined, marks }: Timeline, cameras: string[], axis: Axis): HTMLElement {
+  const ofVessel = marks.some(({ camera }) => camera === null) ? [null] : [];
+  const lanes = [...cameras, ...ofVessel].flatMap((name) => {
+    const lane = h(
+      "div",
+      { class: name === null ? "lane" : "lane unknown" },
+      ...examined
+        .filter(({ camera, examinedMs }) => camera === name && examinedMs > 0)
+        .map((one) => band(axis, one)),
+      ...marks.filter(({ camera }) => camera === name).map((one) => mark(axis, one)),
+    );
+    zoomOnDrag(axis, lane, name);
+    return [h("span", { class: "lane-name", title: name ?? undefined }, name ?? "Vessel"), lane];
+  });
+  const legend = Object.entries(LEGEND).map(([style, text]) => h("li", {}, h("i", { class: style }), text));
+  return h(
+    "div",
+    { class: "timeline" },
+    h(
+      "p",
+      { class: "quiet" },
+      `${utc(axis.span.startMs)} to ${utc(axis.span.endMs)} UTC. ${axis.hint ?? "Drag to zoom."}`,
+    ),
+    h("div", { class: "lanes" }, ...lanes, h("span"), ticks(axis)),
+    h("ul", { class: "legend" }, ...legend),
+  );
 }
 
 function shareOf({ span }: Axis, timeMs: number): number {
@@ -45,7 +74,7 @@ function shareOf({ span }: Axis, timeMs: number): number {
 function lay(axis: Axis, element: HTMLElement, { startMs, endMs }: Span): HTMLElement {
   const left = shareOf(axis, startMs);
   place(element, { width: shareOf(axis, endMs) - left });
-  // What has no length and comes last would otherwise lie just outside its lane.
+  // A mark of no length at the very end would otherwise lie just outside its lane.
   element.style.setProperty("left", `min(${left * 100}%, 100% - ${LEAST_MARK_PIXELS}px)`);
   return element;
 }
@@ -58,7 +87,7 @@ function band(axis: Axis, examined: Examined): HTMLElement {
 }
 
 // Marks are for the pointer. The keyboard reaches the same events in the list, and zooms with From and To.
-function mark(axis: Axis, one: Mark): HTMLElement {
+function mark(axis: Axis, one: TimelineMark): HTMLElement {
   const title = `${countOf(one.count, kindName(one.kind).toLowerCase())} from ${utc(one.startMs)}`;
   const attributes = { class: STYLES.get(one.kind) ?? "event", title, tabindex: -1, draggable: "false" };
   const open = one.count === 1 ? { href: eventLink(axis.scope, one.id) } : { onclick: () => axis.zoom(one) };
@@ -111,33 +140,4 @@ function ticks(axis: Axis): HTMLElement {
   for (let timeMs = Math.ceil(startMs / stepMs) * stepMs; shareOf(axis, timeMs) < 0.97; timeMs += stepMs)
     scale.append(place(h("span", {}, tickText(timeMs, stepMs)), { left: shareOf(axis, timeMs) }));
   return scale;
-}
-
-/** A lane for each camera. Time that no recording accounts for is left bare: it is not known, not empty. */
-export function drawTimeline({ examined, marks }: Timeline, cameras: string[], axis: Axis): HTMLElement {
-  const ofVessel = marks.some(({ camera }) => camera === null) ? [null] : [];
-  const lanes = [...cameras, ...ofVessel].flatMap((name) => {
-    const lane = h(
-      "div",
-      { class: name === null ? "lane" : "lane unknown" },
-      ...examined
-        .filter(({ camera, examinedMs }) => camera === name && examinedMs > 0)
-        .map((one) => band(axis, one)),
-      ...marks.filter(({ camera }) => camera === name).map((one) => mark(axis, one)),
-    );
-    zoomOnDrag(axis, lane, name);
-    return [h("span", { class: "lane-name", title: name ?? undefined }, name ?? "Vessel"), lane];
-  });
-  const legend = Object.entries(LEGEND).map(([style, text]) => h("li", {}, h("i", { class: style }), text));
-  return h(
-    "div",
-    { class: "timeline" },
-    h(
-      "p",
-      { class: "quiet" },
-      `${utc(axis.span.startMs)} to ${utc(axis.span.endMs)} UTC. ${axis.hint ?? "Drag to zoom."}`,
-    ),
-    h("div", { class: "lanes" }, ...lanes, h("span"), ticks(axis)),
-    h("ul", { class: "legend" }, ...legend),
-  );
 }

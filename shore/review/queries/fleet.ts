@@ -1,3 +1,4 @@
+// The queries that summarise the fleet, and describe one vessel.
 import { sql } from "kysely";
 import { Refusal } from "../../errors.ts";
 import { chainProblems, chainSummaries } from "../../evidence/state.ts";
@@ -18,7 +19,67 @@ const NOTHING = {
   examinedMs: 0,
 };
 
-/** Each gives part of a summary, for the vessels that it knows of. */
+/** Summarises, in name order, every vessel that has a token or has been heard from. `only` limits them. */
+export async function summariseFleet(database: Database, only?: readonly string[]): Promise<VesselSummary[]> {
+  const fleet = new Map<string, VesselSummary>();
+  const parts: (Partial<VesselSummary> & { name: string })[] = (await partsOf(database, only)).flat();
+  const chains = await chainSummaries(database);
+  const standings = await updateStandings(database, only);
+  for (const part of parts) {
+    const known = fleet.get(part.name);
+    const contactMs = Math.max(known?.contactMs ?? 0, part.contactMs ?? 0) || null;
+    const evidence = chains.get(part.name) ?? null;
+    const updates = standings.get(part.name) ?? null;
+    fleet.set(part.name, { ...NOTHING, status: null, evidence, updates, ...known, ...part, contactMs });
+  }
+  return [...fleet.values()].sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
+}
+
+export async function describeVessel(database: Database, name: string): Promise<VesselDetail> {
+  const [summary] = await summariseFleet(database, [name]);
+  if (!summary) throw unknownVessel(name);
+  const extent = [sql<number>`min(start_ms)`.as("startMs"), sql<number>`max(end_ms)`.as("endMs")] as const;
+  const events = await standingEvents(database, name)
+    .select(["camera", "kind", SHOWN_LABEL.as("shown"), ...extent])
+    .groupBy(["camera", "kind", SHOWN_LABEL])
+    .execute();
+  const recordings = await database
+    .selectFrom("recordings")
+    .select(["camera", ...extent])
+    .where("vessel", "=", name)
+    .where("start_ms", "is not", null)
+    .groupBy("camera")
+    .execute();
+  const problems = (await chainProblems(database, name)).slice(0, MOST_PROBLEMS);
+  const all = [...events, ...recordings];
+  const startMs = all.reduce((least, one) => Math.min(least, one.startMs), Number.POSITIVE_INFINITY);
+  // One more millisecond, since a period excludes its end and must include the last event.
+  const endMs = all.reduce((most, one) => Math.max(most, one.endMs + 1), startMs);
+  return {
+    ...summary,
+    cameras: sorted(all.map(({ camera }) => camera)),
+    kinds: sorted(events.map(({ kind }) => kind)),
+    labels: sorted(events.map(({ shown }) => shown)),
+    span: all.length > 0 ? { startMs, endMs } : null,
+    evidenceProblems: problems.map(({ subject, detail }) => `${subject}: ${detail}`),
+  };
+}
+
+export async function requireVessel(database: Database, name: string): Promise<void> {
+  const byToken = await database.selectFrom("vessels").select("name").where("name", "=", name).execute();
+  if (byToken.length > 0) return;
+  for (const table of ["events", "recordings", "reports", "statuses"] as const) {
+    const query = database.selectFrom(table).select("vessel").where("vessel", "=", name);
+    if (await query.limit(1).executeTakeFirst()) return;
+  }
+  throw unknownVessel(name);
+}
+
+export function unknownVessel(name: string): Refusal {
+  return new Refusal(404, `No vessel called ${name} is known here.`);
+}
+
+/** Runs the queries that each give some fields of a summary, for the vessels that have such rows. */
 function partsOf(database: Database, only: readonly string[] | undefined) {
   const isWanted = (column: string) => isAmong(column, only);
   const catches = database
@@ -70,66 +131,6 @@ function partsOf(database: Database, only: readonly string[] | undefined) {
   ]);
 }
 
-/** Every vessel that has a token or has been heard from, or those of them among `only`, by name. */
-export async function summariseFleet(database: Database, only?: readonly string[]): Promise<VesselSummary[]> {
-  const fleet = new Map<string, VesselSummary>();
-  const parts: (Partial<VesselSummary> & { name: string })[] = (await partsOf(database, only)).flat();
-  const chains = await chainSummaries(database);
-  const standings = await updateStandings(database, only);
-  for (const part of parts) {
-    const known = fleet.get(part.name);
-    const contactMs = Math.max(known?.contactMs ?? 0, part.contactMs ?? 0) || null;
-    const evidence = chains.get(part.name) ?? null;
-    const updates = standings.get(part.name) ?? null;
-    fleet.set(part.name, { ...NOTHING, status: null, evidence, updates, ...known, ...part, contactMs });
-  }
-  return [...fleet.values()].sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
-}
-
-export function unknownVessel(name: string): Refusal {
-  return new Refusal(404, `No vessel called ${name} is known here.`);
-}
-
-export async function requireVessel(database: Database, name: string): Promise<void> {
-  const byToken = await database.selectFrom("vessels").select("name").where("name", "=", name).execute();
-  if (byToken.length > 0) return;
-  for (const table of ["events", "recordings", "reports", "statuses"] as const) {
-    const query = database.selectFrom(table).select("vessel").where("vessel", "=", name);
-    if (await query.limit(1).executeTakeFirst()) return;
-  }
-  throw unknownVessel(name);
-}
-
 function sorted(values: (string | null)[]): string[] {
   return [...new Set(values)].filter((value) => value !== null).sort();
-}
-
-export async function describeVessel(database: Database, name: string): Promise<VesselDetail> {
-  const [summary] = await summariseFleet(database, [name]);
-  if (!summary) throw unknownVessel(name);
-  const extent = [sql<number>`min(start_ms)`.as("startMs"), sql<number>`max(end_ms)`.as("endMs")] as const;
-  const events = await standingEvents(database, name)
-    .select(["camera", "kind", SHOWN_LABEL.as("shown"), ...extent])
-    .groupBy(["camera", "kind", SHOWN_LABEL])
-    .execute();
-  const recordings = await database
-    .selectFrom("recordings")
-    .select(["camera", ...extent])
-    .where("vessel", "=", name)
-    .where("start_ms", "is not", null)
-    .groupBy("camera")
-    .execute();
-  const problems = (await chainProblems(database, name)).slice(0, MOST_PROBLEMS);
-  const all = [...events, ...recordings];
-  const startMs = all.reduce((least, one) => Math.min(least, one.startMs), Number.POSITIVE_INFINITY);
-  // Past the last start, since a period leaves its own end out.
-  const endMs = all.reduce((most, one) => Math.max(most, one.endMs + 1), startMs);
-  return {
-    ...summary,
-    cameras: sorted(all.map(({ camera }) => camera)),
-    kinds: sorted(events.map(({ kind }) => kind)),
-    labels: sorted(events.map(({ shown }) => shown)),
-    span: all.length > 0 ? { startMs, endMs } : null,
-    evidenceProblems: problems.map(({ subject, detail }) => `${subject}: ${detail}`),
-  };
 }

@@ -1,4 +1,4 @@
-// Finds video of a moment: a clip that has arrived, on a box the recording itself, or else a preview.
+// Finds video of a moment: a clip that has arrived, else (on a box) the recording itself, else a preview.
 import { buffer } from "node:stream/consumers";
 import type { Event } from "../../../agent/protocol/event.ts";
 import type { CatchLine } from "../../../agent/protocol/record.ts";
@@ -14,17 +14,17 @@ export interface Moment {
   timeMs: number;
 }
 
-type Holdings = Pick<ReviewParts, "database" | "files" | "box">;
+type FootageParts = Pick<ReviewParts, "database" | "files" | "box">;
 
 export type LocatedPiece = Piece & { key: string; locate(): Promise<string> };
 
 /** A clip that holds a moment belongs to an event that starts this near it. */
 export const CLIPS_WITHIN_MS = 12 * 60_000;
-/** A recording is cut for the page this much at a time. */
+/** On a box, recordings are cut for the page in pieces of this length. */
 const SLOT_MS = 30_000;
 
 async function eventPiece(
-  { files }: Holdings,
+  { files }: FootageParts,
   { vessel, timeMs }: Moment,
   events: Event[],
   kind: "clip" | "preview",
@@ -54,7 +54,7 @@ async function eventPiece(
 }
 
 export async function sourcePiece(
-  { box }: Holdings,
+  { box }: FootageParts,
   { camera, timeMs }: Moment,
 ): Promise<LocatedPiece | undefined> {
   const startMs = Math.floor(timeMs / SLOT_MS) * SLOT_MS;
@@ -74,9 +74,12 @@ export async function sourcePiece(
   };
 }
 
-/** For what `isPassedOn`, as a report is, a vessel that blurs its crew gives only its blurred previews. */
+/**
+ * `isPassedOn` is for footage that goes to others, as in a report. If the vessel blurs its crew, only blurred
+ * previews are then used.
+ */
 export async function pieceAt(
-  parts: Holdings,
+  parts: FootageParts,
   moment: Moment,
   { isPassedOn = false } = {},
 ): Promise<LocatedPiece | undefined> {
@@ -100,7 +103,7 @@ export async function pieceAt(
   );
 }
 
-/** As a JPEG, if there is video of it and something to decode that with. */
+/** The frame at a moment, as a JPEG. Undefined without video of it, or without the tools to decode that. */
 export async function frameAt(
   parts: ReviewParts,
   moment: Moment,
@@ -119,7 +122,7 @@ export async function pictureBytes(
   const { id, still, camera, time } = line;
   const key = still && ({ kind: "still", sha256: still.sha256, eventId: still.owner ?? id } as const);
   if (key) return (await parts.files.find(vessel, key)) && buffer(await parts.files.read(vessel, key));
-  // A report without one picture is better than none.
+  // A frame that cannot be decoded is left out, so that it does not fail the whole report.
   return camera === null
     ? undefined
     : frameAt(parts, { vessel, camera, timeMs: Date.parse(time) }, { isPassedOn: true }).catch(

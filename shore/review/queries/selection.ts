@@ -83,7 +83,7 @@ export async function countOf(database: Database, selection: Selection): Promise
   return (await query.executeTakeFirstOrThrow()).count;
 }
 
-/** The id of the match before or after an event, which need not match any longer itself. */
+/** The id of the matching event before or after `event`, which need not match any longer itself. */
 export async function neighbourOf(
   database: Database,
   selection: Selection,

@@ -8,7 +8,7 @@ declare module "../../store/database.ts" {
   }
 }
 
-/** Keeps a vessel's latest status. Gives the reason if it is not one. */
+/** Stores a vessel's latest status. Returns the reason if the message is not a status. */
 export async function storeStatus(
   { database }: { database: Database },
   { vessel, json, retained }: { vessel: string; json: unknown; retained: boolean },
@@ -16,7 +16,7 @@ export async function storeStatus(
   const status = statusSchema.safeParse(json).data;
   if (!status) return "it is not a status";
   const body = JSON.stringify(status);
-  // The broker's kept copy is no sign of life now. It proves only that there was contact at the time it states.
+  // A retained message is no sign of life now. It proves only that there was contact at the time it states.
   const contact_ms = retained ? Math.min(Date.now(), Date.parse(status.time)) : Date.now();
   const isNews = sql<boolean>`statuses.body <> excluded.body`;
   // A last will states when its connection was made, which may be days before the vessel was last heard.

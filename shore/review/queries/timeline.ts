@@ -3,7 +3,7 @@ import { z } from "zod";
 import { isoTime } from "../../../agent/protocol/time.ts";
 import type { Database } from "../../store/database.ts";
 import { dailyReportSchema, FAULT_KINDS, fixesIn } from "../../trips/facts.ts";
-import type { Examined, Fix, Timeline, Track } from "../api.ts";
+import type { Examined, Fix, Timeline, VesselTrack } from "../api.ts";
 import { instantSchema, matching, type Selection } from "./selection.ts";
 
 const ALL_TIME = { since: 0, until: Date.UTC(9999, 0) };
@@ -12,14 +12,14 @@ const COLUMNS = 400;
 export const periodSchema = z.object({
   since: instantSchema,
   until: instantSchema,
-  /** The track runs on past the period, as where the vessel steamed with its cameras off. */
+  /** Returns the whole track, not just the period's, to show where the vessel went with its cameras off. */
   whole: z.stringbool().optional(),
 });
 type Period = Selection & z.infer<typeof periodSchema>;
 
-/** Which column of the picture a row starts in. However many rows there are, the answer stays small. */
+/** The timeline column in which a row starts. Grouping by it keeps the answer small, however many rows. */
 function columnIn({ since, until }: Period) {
-  // A literal, since SQLite would take a parameter for a fraction and not round the quotient.
+  // A literal, since SQLite would bind a parameter as a float, and then not do integer division.
   return sql`start_ms / ${sql.lit(Math.max(1, Math.ceil((until - since) / COLUMNS)))}`;
 }
 
@@ -56,7 +56,7 @@ async function examinedIn(database: Database, period: Period): Promise<Examined[
     .execute();
 }
 
-/** Events follow the filter. Gaps and faults never do, or filtered footage would look sounder than it is. */
+/** Events follow the filter. Gaps and faults follow only its camera, or footage would look too sound. */
 export async function timelineOf(database: Database, period: Period): Promise<Timeline> {
   const { vessel, camera } = period;
   const [examined, faults, events] = await Promise.all([
@@ -81,7 +81,7 @@ async function reportedLine(database: Database, { vessel, since, until }: Period
     .filter(({ timeMs }) => timeMs >= since && timeMs <= until);
 }
 
-export async function trackOf(database: Database, period: Period): Promise<Track> {
+export async function trackOf(database: Database, period: Period): Promise<VesselTrack> {
   const events = matching(database, period)
     .where("lat", "is not", null)
     .select(({ fn }) => [

@@ -1,4 +1,4 @@
-// Events beside their verdicts. The record's upkeep writes those, from the review log.
+// Queries of events with their verdicts. record/rework.ts derives the verdicts from the review log.
 import { type Nullable, sql } from "kysely";
 import type { Fate } from "../../../agent/protocol/event.ts";
 import { isoTime } from "../../../agent/protocol/time.ts";
@@ -32,7 +32,7 @@ declare module "../../store/database.ts" {
       event_id: string;
       /** The label only names the species of what the model had rightly called a fish. */
       is_naming: number | null;
-      /** Null for one that an earlier release stored, until it has been put in the review log. */
+      /** Null for a verdict that an earlier release stored, until it has been put in the review log. */
       from_log: number | null;
     };
   }
@@ -58,13 +58,13 @@ export function eventsWithVerdicts(database: Database) {
     );
 }
 
-/** As above, without those that were withdrawn or that a later analysis replaced. */
+/** As `eventsWithVerdicts`, without the events that were withdrawn or that a later analysis replaced. */
 export function standingEvents(database: Database, vessel?: string) {
   const standing = eventsWithVerdicts(database).where("withdrawn", "=", 0).where("replaced_by", "is", null);
   return vessel === undefined ? standing : standing.where("events.vessel", "=", vessel);
 }
 
-/** Without `vessels`, all are. */
+/** The condition that `column` is one of `vessels`. Without `vessels`, it is always true. */
 export function isAmong(column: string, vessels: readonly string[] | undefined) {
   if (!vessels) return sql<boolean>`1 = 1`;
   return vessels.length > 0
@@ -76,7 +76,10 @@ export function countWhere(condition: ReturnType<typeof sql>) {
   return sql<number>`count(*) filter (where ${condition})`;
 }
 
-/** By the model's label. A relabelled event counts against the model, unless that only names a fish's species. */
+/**
+ * Precision for each of the model's labels. A new label counts against the model, unless it only names a
+ * fish's species.
+ */
 export async function precisionByLabel(
   database: Database,
   vessels?: readonly string[],

@@ -26,7 +26,7 @@ import { heldOf } from "./files.ts";
 
 const PAGE_CATCHES = 60;
 const MOST_UNMATCHED = 200;
-/** Enough for a box through a clip. */
+/** Enough for a drawn box that is tracked through a whole clip. */
 const ROOMY = { bodyLimit: 64 << 10 };
 
 const querySchema = catchFilterSchema

@@ -9,7 +9,7 @@ import { fileKeysOf } from "./files.ts";
 
 const paramsSchema = z.object({ format: z.string() });
 
-/** A page at a time, since an open cursor would hold SQLite's one connection for the whole export. */
+/** Reads a page at a time, since an open cursor would hold SQLite's one connection for the whole export. */
 async function* eventsOf({ database, files }: ReviewParts, selection: Selection): ExportJob["events"] {
   const { vessel } = selection;
   for (let after: string | undefined, isDone = false; !isDone; ) {
@@ -43,7 +43,7 @@ export function exportRoutes(app: FastifyInstance, parts: ReviewParts): void {
       exporting.set(request.reviewer.name, left);
       const release = () =>
         exporting.get(request.reviewer.name) === left && exporting.delete(request.reviewer.name);
-      // Nothing is sent until the export is whole, which may take longer than a connection's allowed silence.
+      // Nothing is sent until the export is complete, which may outlast the connection's idle timeout.
       request.socket.setTimeout(0);
       const closed = new Promise((resolve) => reply.raw.once("close", resolve)).then(() => left.abort());
       const { vessel, kind, verdict, since: sinceMs, until: untilMs, camera, label } = selection;

@@ -8,7 +8,7 @@ import type { ByteRange } from "../../store/files.ts";
 import type { EventFileKey, ReviewParts } from "../parts.ts";
 import { eventParams, requireEvent } from "../queries/selection.ts";
 
-// By kind and never by content, so that no file of a vessel's can pass for a page or a script.
+// Content types go by kind and never by content, so that no vessel's file can pass for a page or a script.
 const TYPES: Record<FileKind, string> = {
   still: "image/jpeg",
   tracks: "application/json",
@@ -32,7 +32,7 @@ export function fileKeysOf(event: Event): (EventFileKey & { kind: FileKind })[] 
   );
 }
 
-/** The kinds of an event's files that can be had here. */
+/** The kinds of an event's files that are available here. */
 export async function heldOf(files: ReviewParts["files"], vessel: string, event: Event): Promise<FileKind[]> {
   const held = fileKeysOf(event).map(async (key) => ((await files.find(vessel, key)) ? key.kind : []));
   return (await Promise.all(held)).flat();

@@ -29,64 +29,8 @@ const fraction = z.number().min(0).max(1);
 const drawnBoxSchema = z
   .tuple([fraction, fraction, fraction, fraction])
   .refine(([left, top, right, bottom]) => right - left >= 0.005 && bottom - top >= 0.005, "it is too small");
-/** The latest events among which to look for a picture of a camera's, and for its line. */
+/** How many of a camera's latest events are searched for a picture, and for its counting line. */
 const LATEST_EVENTS = 40;
-
-function momentOf({ params, query }: FastifyRequest): Moment {
-  const { camera, time } = momentSchema.parse(query);
-  return { ...vesselParams.parse(params), camera, timeMs: time };
-}
-
-function required<T>(found: T | undefined): T {
-  if (found === undefined) throw new Refusal(404, "No footage of that moment is here.");
-  return found;
-}
-
-/** What ffmpeg says of a video is for the reviewer to read, and is no fault of the server's. */
-function decoding<T>(work: Promise<T>): Promise<T> {
-  return work.catch((error: unknown) => {
-    throw error instanceof Refusal ? error : new Refusal(422, `The video cannot be read: ${reasonOf(error)}`);
-  });
-}
-
-function described({ key: _key, locate: _locate, ...piece }: LocatedPiece): Piece {
-  return piece;
-}
-
-async function cameraDetail(parts: ReviewParts, vessel: string, camera: string): Promise<CameraDetail> {
-  const { database, files, box } = parts;
-  const latest = bodiesOf(database, vessel).where("camera", "=", camera).where("score", "is not", null);
-  const events = parsed(await latest.orderBy("start_ms", "desc").limit(LATEST_EVENTS).execute());
-  const recording = await database
-    .selectFrom("recordings")
-    .select("start_ms")
-    .where((where) => where.and({ vessel, camera }))
-    .orderBy("start_ms", "desc")
-    .limit(1)
-    .executeTakeFirst();
-
-  let picture: CameraDetail["picture"] = null;
-  for (const timeMs of [events[0] && Date.parse(events[0].start), recording?.start_ms]) {
-    if (picture || !timeMs || !parts.tools) continue;
-    const piece = await pieceAt(parts, { vessel, camera, timeMs }).catch(() => undefined);
-    if (!piece || piece.kind === "preview") continue;
-    const path = `footage/frame?${new URLSearchParams({ camera, time: isoTime(timeMs) })}`;
-    picture = { path, width: piece.width, height: piece.height };
-  }
-  for (const event of events) {
-    if (picture || !event.still || !(await heldOf(files, vessel, event)).includes("still")) continue;
-    picture = { path: `events/${event.id}/still`, width: event.still.width, height: event.still.height };
-  }
-
-  const drawn = (await standingEntries(database, vessel, "camera")).findLast(
-    (entry) => entry.camera === camera,
-  );
-  const shown = { picture, isSendable: parts.updateKey !== undefined };
-  if (drawn) return { line: drawn.line, masks: drawn.masks, drawn: { by: drawn.by, at: drawn.at }, ...shown };
-  const counted = events.find(({ line }) => line);
-  const line = counted?.line ? { ...counted.line, rail: counted.rail } : null;
-  return { ...(box?.setupOf(camera) ?? { line, masks: [] }), drawn: null, ...shown };
-}
 
 export function footageRoutes(app: FastifyInstance, parts: ReviewParts): void {
   const { database, tools, box } = parts;
@@ -172,8 +116,64 @@ export function footageRoutes(app: FastifyInstance, parts: ReviewParts): void {
     const { vessel, version } = await assign(signer, {
       cameras: { only: cameraSchema.parse(request.query).camera },
     });
-    // The command only hurries things: without it, the box hears of the update with its next message.
+    // The command only speeds things up: without it, the box hears of the update with its next message.
     await parts.courier?.(vessel, { id: randomUUID(), command: "update" }).catch(() => {});
     return { version };
   });
+}
+
+async function cameraDetail(parts: ReviewParts, vessel: string, camera: string): Promise<CameraDetail> {
+  const { database, files, box } = parts;
+  const latest = bodiesOf(database, vessel).where("camera", "=", camera).where("score", "is not", null);
+  const events = parsed(await latest.orderBy("start_ms", "desc").limit(LATEST_EVENTS).execute());
+  const recording = await database
+    .selectFrom("recordings")
+    .select("start_ms")
+    .where((where) => where.and({ vessel, camera }))
+    .orderBy("start_ms", "desc")
+    .limit(1)
+    .executeTakeFirst();
+
+  let picture: CameraDetail["picture"] = null;
+  for (const timeMs of [events[0] && Date.parse(events[0].start), recording?.start_ms]) {
+    if (picture || !timeMs || !parts.tools) continue;
+    const piece = await pieceAt(parts, { vessel, camera, timeMs }).catch(() => undefined);
+    if (!piece || piece.kind === "preview") continue;
+    const path = `footage/frame?${new URLSearchParams({ camera, time: isoTime(timeMs) })}`;
+    picture = { path, width: piece.width, height: piece.height };
+  }
+  for (const event of events) {
+    if (picture || !event.still || !(await heldOf(files, vessel, event)).includes("still")) continue;
+    picture = { path: `events/${event.id}/still`, width: event.still.width, height: event.still.height };
+  }
+
+  const drawn = (await standingEntries(database, vessel, "camera")).findLast(
+    (entry) => entry.camera === camera,
+  );
+  const shown = { picture, isSendable: parts.updateKey !== undefined };
+  if (drawn) return { line: drawn.line, masks: drawn.masks, drawn: { by: drawn.by, at: drawn.at }, ...shown };
+  const counted = events.find(({ line }) => line);
+  const line = counted?.line ? { ...counted.line, rail: counted.rail } : null;
+  return { ...(box?.setupOf(camera) ?? { line, masks: [] }), drawn: null, ...shown };
+}
+
+function momentOf({ params, query }: FastifyRequest): Moment {
+  const { camera, time } = momentSchema.parse(query);
+  return { ...vesselParams.parse(params), camera, timeMs: time };
+}
+
+function required<T>(found: T | undefined): T {
+  if (found === undefined) throw new Refusal(404, "No footage of that moment is here.");
+  return found;
+}
+
+/** Turns a decoding error into a 422, since the reviewer should read it and the server is not at fault. */
+function decoding<T>(work: Promise<T>): Promise<T> {
+  return work.catch((error: unknown) => {
+    throw error instanceof Refusal ? error : new Refusal(422, `The video cannot be read: ${reasonOf(error)}`);
+  });
+}
+
+function described({ key: _key, locate: _locate, ...piece }: LocatedPiece): Piece {
+  return piece;
 }

@@ -1,3 +1,4 @@
+// Serves the review page and registers its API, with the routes for the fleet and for events.
 import path from "node:path";
 import helmet from "@fastify/helmet";
 import staticFiles from "@fastify/static";
@@ -43,6 +44,42 @@ const verdictSchema = z.discriminatedUnion("state", [
   z.strictObject({ state: z.literal("confirmed"), label: labelSchema.nullish() }),
   z.strictObject({ state: z.literal("rejected"), label: z.null().optional() }),
 ]);
+
+/** The review page, which holds no data and is open to all, and its API, which needs a reviewer's session. */
+export async function reviewRoutes(app: FastifyInstance, parts: ReviewParts): Promise<void> {
+  await app.register(helmet, {
+    contentSecurityPolicy: { useDefaults: false, directives: POLICY },
+    strictTransportSecurity: { includeSubDomains: false },
+    xFrameOptions: { action: "deny" },
+  });
+  await app.register(staticFiles, {
+    root: [ASSETS, SCRIPTS, path.dirname(COAST)],
+    prefix: "/assets/",
+    index: false,
+    suppressWarning: true,
+  });
+  app.get("/", (_request, reply) => reply.sendFile("index.html", ASSETS));
+  await app.register(apiRoutes, parts);
+}
+
+async function apiRoutes(app: FastifyInstance, parts: ReviewParts): Promise<void> {
+  app.addHook("onRoute", (route) => {
+    route.bodyLimit ??= MAX_BODY_BYTES;
+  });
+  app.addHook("onRequest", async (_request, reply) => void reply.header("cache-control", "no-store"));
+  await requireSession(app, parts);
+  for (const addRoutes of [
+    fleetRoutes,
+    eventRoutes,
+    catchRoutes,
+    teachingRoutes,
+    tripRoutes,
+    footageRoutes,
+    fileRoutes,
+    exportRoutes,
+  ])
+    addRoutes(app, parts);
+}
 
 function fleetRoutes(app: FastifyInstance, parts: ReviewParts): void {
   const { database } = parts;
@@ -101,40 +138,4 @@ function eventRoutes(app: FastifyInstance, { database, files }: ReviewParts): vo
     );
     return {};
   });
-}
-
-async function apiRoutes(app: FastifyInstance, parts: ReviewParts): Promise<void> {
-  app.addHook("onRoute", (route) => {
-    route.bodyLimit ??= MAX_BODY_BYTES;
-  });
-  app.addHook("onRequest", async (_request, reply) => void reply.header("cache-control", "no-store"));
-  await requireSession(app, parts);
-  for (const addRoutes of [
-    fleetRoutes,
-    eventRoutes,
-    catchRoutes,
-    teachingRoutes,
-    tripRoutes,
-    footageRoutes,
-    fileRoutes,
-    exportRoutes,
-  ])
-    addRoutes(app, parts);
-}
-
-/** The review page, which holds no data and is open to all, and its API, which needs a reviewer's session. */
-export async function reviewRoutes(app: FastifyInstance, parts: ReviewParts): Promise<void> {
-  await app.register(helmet, {
-    contentSecurityPolicy: { useDefaults: false, directives: POLICY },
-    strictTransportSecurity: { includeSubDomains: false },
-    xFrameOptions: { action: "deny" },
-  });
-  await app.register(staticFiles, {
-    root: [ASSETS, SCRIPTS, path.dirname(COAST)],
-    prefix: "/assets/",
-    index: false,
-    suppressWarning: true,
-  });
-  app.get("/", (_request, reply) => reply.sendFile("index.html", ASSETS));
-  await app.register(apiRoutes, parts);
 }

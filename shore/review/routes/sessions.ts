@@ -23,7 +23,7 @@ declare module "fastify" {
     reviewer: Reviewer;
   }
   interface FastifyContextConfig {
-    /** The route is no GET, but changes nothing of a vessel's, so a read-only account may use it. */
+    /** The route is not a GET, but changes no vessel's data, so a read-only account may use it. */
     isHarmless?: boolean;
   }
 }
@@ -38,7 +38,7 @@ function csrfOf(token: string): string {
   return sha256Of(`csrf ${token}`);
 }
 
-// Browsers keep cookies by host alone, so two pages on one machine need two names.
+// Browsers keep cookies by host and ignore the port, so two servers on one machine need different names.
 function cookieName({ port }: FastifyRequest): string {
   return port ? `deckwatch-${port}` : "deckwatch";
 }
@@ -47,7 +47,7 @@ function tokenOf(request: FastifyRequest): string {
   return request.cookies[cookieName(request)] ?? "";
 }
 
-/** Adds signing in and out, and from then on lets into `app` only what a session's account may see and do. */
+/** Adds the routes for signing in and out, and makes every route of `app` check the session and access. */
 export async function requireSession(app: FastifyInstance, { database, tools }: ReviewParts): Promise<void> {
   const describe = ({ name, readOnly = false }: Reviewer, token: string): Session => {
     return { name, readOnly, csrf: csrfOf(token), formats: tools?.formats ?? [] };
@@ -65,7 +65,7 @@ export async function requireSession(app: FastifyInstance, { database, tools }: 
     const isWriting = method !== "GET" && method !== "HEAD";
     if (isWriting && (headers["sec-fetch-site"] ?? "same-origin") !== "same-origin")
       throw new Refusal(403, "The request came from another site.");
-    // No other site can send the JSON that signing in takes, since no cross-origin request is ever allowed.
+    // Signing in needs no CSRF token: it takes JSON, which no other site can send without CORS.
     if (method === "POST" && routeOptions.url === PATH) return;
     const token = tokenOf(request);
     const reviewer = token && (await reviewerWithSession(database, token));
@@ -88,7 +88,7 @@ export async function requireSession(app: FastifyInstance, { database, tools }: 
     const reviewer = token && (await reviewerWithSession(database, token));
     if (!token || !reviewer) throw new Refusal(401, "The name or the password is wrong.");
     reply.setCookie(cookieName(request), token, {
-      // Without a path, the cookie keeps to the API's, whatever prefix a proxy gives it.
+      // With no path given, the cookie applies to the API's path, whatever prefix a proxy gives that.
       httpOnly: true,
       sameSite: "strict",
       secure: request.protocol === "https" || request.headers.origin?.startsWith("https:"),

@@ -1,4 +1,4 @@
-// The map: land, zones, the track and what happened along it. It needs nothing from outside.
+// Draws the map: land, zones, the track and what happened along it. It needs no tile server.
 import {
   type GeoPermissibleObjects,
   type GeoProjection,
@@ -18,11 +18,11 @@ export interface Charted {
 }
 
 /** A pan and zoom, as d3-zoom gives it. */
-export type Viewpoint = { x: number; y: number; k: number };
+type Viewpoint = { x: number; y: number; k: number };
 
 export const CHART = { width: 600, height: 340, margin: 36 };
 const LEAST_DEGREES = 0.04;
-/** Reports give a fix every half hour. Across a longer silence, a line would be a guess. */
+/** Reports give a fix every half hour. Across a longer gap than this, a line would be a guess. */
 const LONGEST_LEG_MS = 2 * 3_600_000;
 const GRID_STEPS = [0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30];
 const MOST_LABELS = 30;
@@ -43,7 +43,8 @@ export function chartOf({
   const { width, height, margin } = CHART;
   const [lon, lat] = geoCentroid({ type: "MultiPoint", coordinates: points });
   const least = [-1, 1].map((side) => [lon + side * LEAST_DEGREES, lat + side * LEAST_DEGREES]);
-  // Turned to the track's middle, the map is whole across the 180th meridian. Edges stay straight, as zones' are.
+  // Centring on the track keeps the map whole across the 180th meridian. Edges are drawn straight, as zones'
+  // edges are.
   const projection = geoMercator()
     .rotate([-lon, 0])
     .precision(0)
@@ -113,7 +114,7 @@ export function chartOf({
   return { draw, leastZoom: Math.min(1, width / (2 * Math.PI * scale)) };
 }
 
-/** d3 takes a ring that runs the other way for all the rest of the globe. */
+/** Winds a ring clockwise, since d3 takes an anticlockwise ring to mean all the rest of the globe. */
 function clockwise(ring: number[][]): GeoPermissibleObjects {
   const polygon = { type: "Polygon" as const, coordinates: [ring] };
   return geoArea(polygon) > 2 * Math.PI ? { ...polygon, coordinates: [ring.toReversed()] } : polygon;

@@ -1,4 +1,4 @@
-// Elements as plain values, for what is shown both on the page and in a file. Text never becomes markup.
+// Elements as plain values, for what is shown both on the page and in a file. Text is always escaped.
 
 export interface Markup {
   tag: string;

@@ -21,7 +21,7 @@ import {
 
 type Haul = TripReport["hauls"][number];
 
-export interface Surroundings {
+interface Surroundings {
   chart: Markup | undefined;
   /** Undefined for a picture that is not there. */
   pictureUrl(id: string): string | undefined;
@@ -36,8 +36,42 @@ const SOURCES = {
   logbook: "known only from the logbook",
 };
 const MOST_REASONS = 40;
-/** A crop shows this much more than the box, and never less than this share of the picture's width. */
+/** A crop is `margin` times the box, at least `least` of the picture's width, with aspect ratio `shape`. */
 const CROP = { margin: 1.5, least: 0.2, shape: 4 / 3 };
+
+export function reportSections(report: TripReport, surroundings: Surroundings): Markup[] {
+  const { hauls, species, zones, madeAt } = report;
+  const ranked = hauls
+    .toSorted((a, b) => b.risk.rating - a.risk.rating)
+    .map((haul) => [
+      el("span", { "data-jump": haul.number }, haul.name),
+      riskBadge(haul.risk),
+      utc(haul.start),
+      haul.video === "none"
+        ? "No video"
+        : String(haul.species.reduce((sum, { seen }) => sum + (seen ?? 0), 0)),
+      haul.risk.reasons[0]?.text ?? "",
+    ]);
+  const named = zones.map(({ name, isClosed }) => (isClosed ? `${name} (closed)` : name));
+  const track = section(
+    "Track and zones",
+    surroundings.chart ?? el("p", {}, "No position is known."),
+    named.length > 0 && quiet(`Zones: ${named.join(", ")}`),
+  );
+  return [
+    el("div", { class: "pair" }, summary(report), track),
+    ...(hauls.length > 1
+      ? [
+          section("The whole trip", speciesTable(species)),
+          section("Hauls by risk", table(["Haul", "Rating", "Start (UTC)", "Seen", "First reason"], ranked)),
+        ]
+      : []),
+    ...hauls.map((haul) => haulSection(haul, surroundings)),
+    coverageSection(report),
+    daysSection(report),
+    quiet(`Made by Deckwatch on ${utc(madeAt)} UTC. What no reviewer has judged is a model's estimate.`),
+  ];
+}
 
 export function titleOf({ vessel, trip }: TripReport): string {
   return `${vessel}: trip ${trip.name}`;
@@ -252,38 +286,4 @@ function daysSection({ days }: TripReport): Markup {
       .join("; "),
   ]);
   return section("Daily reports", table(["Day", "Usable video", "Catch", "Other events"], rows));
-}
-
-export function reportSections(report: TripReport, surroundings: Surroundings): Markup[] {
-  const { hauls, species, zones, madeAt } = report;
-  const ranked = hauls
-    .toSorted((a, b) => b.risk.rating - a.risk.rating)
-    .map((haul) => [
-      el("span", { "data-jump": haul.number }, haul.name),
-      riskBadge(haul.risk),
-      utc(haul.start),
-      haul.video === "none"
-        ? "No video"
-        : String(haul.species.reduce((sum, { seen }) => sum + (seen ?? 0), 0)),
-      haul.risk.reasons[0]?.text ?? "",
-    ]);
-  const named = zones.map(({ name, isClosed }) => (isClosed ? `${name} (closed)` : name));
-  const track = section(
-    "Track and zones",
-    surroundings.chart ?? el("p", {}, "No position is known."),
-    named.length > 0 && quiet(`Zones: ${named.join(", ")}`),
-  );
-  return [
-    el("div", { class: "pair" }, summary(report), track),
-    ...(hauls.length > 1
-      ? [
-          section("The whole trip", speciesTable(species)),
-          section("Hauls by risk", table(["Haul", "Rating", "Start (UTC)", "Seen", "First reason"], ranked)),
-        ]
-      : []),
-    ...hauls.map((haul) => haulSection(haul, surroundings)),
-    coverageSection(report),
-    daysSection(report),
-    quiet(`Made by Deckwatch on ${utc(madeAt)} UTC. What no reviewer has judged is a model's estimate.`),
-  ];
 }

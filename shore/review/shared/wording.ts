@@ -11,6 +11,12 @@ export const AGREEMENTS: Record<Agreement, string> = {
   unchecked: "cannot be checked",
 };
 
+const UNITS = [
+  ["d", 86_400_000, 3],
+  ["h", 3_600_000, 2],
+  ["min", 60_000, 2],
+] as const;
+
 export function speciesName({ species, faoCode }: Named): string {
   return species === null ? "unidentified" : faoCode ? `${species} (${faoCode})` : species;
 }
@@ -39,12 +45,6 @@ export function fieldTime(time: number | string): string {
 export function utc(time: number | string): string {
   return fieldTime(time).replace("T", " ");
 }
-
-const UNITS = [
-  ["d", 86_400_000, 3],
-  ["h", 3_600_000, 2],
-  ["min", 60_000, 2],
-] as const;
 
 export function duration(lengthMs: number, { inDays = true } = {}): string {
   const [unit, unitMs] = UNITS.slice(inDays ? 0 : 1).find(([, ms, least]) => lengthMs >= ms * least) ?? [

@@ -1,9 +1,10 @@
-// Orders catches by their looks, and says why. Pure functions, though the long ones pause for the server's other work.
-import { setImmediate as breathe } from "node:timers/promises";
+// Ranks catches by the similarity of their embeddings, with a reason for each. The functions are pure, but
+// the long ones yield to the event loop.
+import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import type { CatchLine } from "../../../agent/protocol/record.ts";
 import { EXAMPLES } from "../../../agent/protocol/review/teaching.ts";
 
-/** A catch, with its embedding if that has been worked out. */
+/** A catch, with its embedding if that has been computed. */
 export interface Seen {
   id: string;
   /** From `kindOf`. */
@@ -27,12 +28,116 @@ const [REJECTED, UNIDENTIFIED] = ["what was rejected", "unidentified fish"];
 const ALIKE = 0.5;
 /** One pair in ten of the same species is more alike than this. */
 const MUCH_ALIKE = 0.72;
-/** A catch is in doubt if its nearest kind leads the next by less than this, and between them at less than half. */
+/**
+ * A catch is in doubt if its nearest kind leads the next by less than this. Under half of this, its reason
+ * says that it lies between the two.
+ */
 const CLEAR_LEAD = 0.2;
-/** What a waiting catch counts for beyond 1: if it is wholly in doubt, and if its species has no examples. */
+/** An unreviewed catch weighs 1, plus up to this much for doubt, and for a species short of examples. */
 const WEIGHTS = { doubt: 3, shortage: 1 };
-/** An example is held against this many of a kind, so that two with the same wrong name do not vouch for each other. */
-const WITNESSES = 3;
+/** An example is compared with this many of each kind, so two with one wrong name cannot back each other. */
+const NEAREST_NEIGHBOURS = 3;
+
+/** The chosen catch, and then the others, nearest first. */
+export function lookAlikes(chosen: Seen, others: readonly Seen[]): Ranked[] {
+  if (!isEmbedded(chosen)) return [];
+  const nearest = others
+    .filter(isEmbedded)
+    .map((other) => ({ id: other.id, likeness: likenessOf(chosen, other) }))
+    .sort((a, b) => b.likeness - a.likeness)
+    .map(({ id, likeness }) => ({ id, reason: `Likeness ${Math.max(0, likeness).toFixed(2)}` }));
+  return [{ id: chosen.id, reason: "The one you chose" }, ...nearest];
+}
+
+/**
+ * Sorts examples so that those most like another kind and least like their own come first. Those with no
+ * embedding come last. `others` are further examples to compare them with.
+ */
+export async function oddOnesFirst(examples: readonly Seen[], others: readonly Seen[]): Promise<Ranked[]> {
+  const kinds = byKind([...examples, ...others]);
+  const judged = await mapWithPauses(examples.filter(isEmbedded), (example) => {
+    const likenesses = likenessesOf(example, kinds, NEAREST_NEIGHBOURS);
+    // The only example of its kind is odd only if it is more like another kind than `ALIKE`.
+    const own = likenesses.find(({ kind }) => kind === example.kind)?.likeness ?? ALIKE;
+    const rival = likenesses.find(({ kind }) => areAtOdds(kind, example.kind));
+    const oddness = (rival?.likeness ?? 0) - own;
+    return {
+      id: example.id,
+      oddness,
+      reason: rival && oddness > 0 ? `Looks more like ${rival.kind}` : undefined,
+    };
+  });
+  return [
+    ...judged.sort((a, b) => b.oddness - a.oddness).map(({ id, reason }) => ({ id, reason })),
+    ...examples.filter((one) => !isEmbedded(one)).map(({ id }) => ({ id })),
+  ];
+}
+
+/**
+ * Picks the catches whose review would teach most, greedily. Each pick is the catch that brings the most
+ * unreviewed catches nearer to an example, where doubtful catches and scarce species weigh more. A pick then
+ * counts as an example, so the next differs from it.
+ */
+export async function suggest(
+  waiting: readonly Seen[],
+  examples: readonly Seen[],
+  most: number,
+): Promise<Ranked[]> {
+  const [pool, kinds] = [waiting.filter(isEmbedded), byKind(examples)];
+  const table = await tableOf(pool);
+  const appraised = await mapWithPauses(pool, (one, at) => ({
+    ...appraise(one, kinds),
+    id: one.id,
+    at,
+    row: table[at] as Float32Array,
+  }));
+  const weights = Float32Array.from(appraised, ({ weight }) => weight);
+  /** Each catch's similarity to its nearest example. */
+  const covered = Float32Array.from(appraised, ({ likeness }) => likeness);
+  function gainOf({ row }: { row: Float32Array }): number {
+    let gain = 0;
+    for (let at = 0; at < row.length; at++) {
+      const nearer = (row[at] as number) - (covered[at] as number);
+      if (nearer > 0) gain += (weights[at] as number) * nearer;
+    }
+    return gain;
+  }
+
+  const suggested: Ranked[] = [];
+  const left = [...appraised];
+  while (suggested.length < most) {
+    const gains = left.map(gainOf);
+    const [best] = left.splice(gains.indexOf(Math.max(...gains)), 1);
+    if (!best) break;
+    const { id, reason, row } = best;
+    const alike = left.filter(({ at }) => (row[at] as number) > Math.max(ALIKE, covered[at] as number));
+    suggested.push({ id, reason: alike.length > 0 ? `${reason}; typical of ${alike.length} more` : reason });
+    covered.set(covered.map((likeness, at) => Math.max(likeness, row[at] as number)));
+    await yieldToEventLoop();
+  }
+  return suggested;
+}
+
+/** Compares an unreviewed catch with the examples, to give its weight and the reason to review it. */
+function appraise(one: Embedded, kinds: Kinds) {
+  const likenesses = likenessesOf(one, kinds, 1);
+  const [{ kind, count, likeness } = { kind: UNIDENTIFIED, count: 0, likeness: 0 }] = likenesses;
+  const rival = likenesses.find((other) => areAtOdds(other.kind, kind));
+  const doubt = rival ? Math.max(0, 1 - (likeness - rival.likeness) / CLEAR_LEAD) : 0;
+  const shortage = isSpecies(kind) ? Math.max(0, 1 - count / EXAMPLES.enough) : 0;
+  const reasons = [
+    likeness < ALIKE && "Unlike anything reviewed",
+    doubt > 0.5 && `Between ${kind} and ${rival?.kind}`,
+    shortage > 0 && `Like ${kind}, which is short of examples`,
+  ];
+  return {
+    likeness,
+    weight: 1 + WEIGHTS.doubt * doubt + WEIGHTS.shortage * shortage,
+    reason:
+      reasons.find((reason) => reason !== false) ??
+      `${likeness < MUCH_ALIKE ? "Only partly like" : "Like"} ${kind}`,
+  };
+}
 
 /** What a reviewed catch is an example of, in words that fit a sentence. */
 export function kindOf({
@@ -47,7 +152,10 @@ function isEmbedded(one: Seen): one is Embedded {
   return one.embedding !== undefined;
 }
 
-/** As `map`. A ranking takes up to a million comparisons, and vessels' requests must not wait for them all. */
+/**
+ * As `map`, but yields after each item. A ranking takes up to a million comparisons, and vessels' requests
+ * must not wait for them all.
+ */
 async function mapWithPauses<T, Result>(
   items: readonly T[],
   work: (item: T, at: number) => Result,
@@ -55,16 +163,16 @@ async function mapWithPauses<T, Result>(
   const results: Result[] = [];
   for (const [at, item] of items.entries()) {
     results.push(work(item, at));
-    await breathe();
+    await yieldToEventLoop();
   }
   return results;
 }
 
-/** The cosine between two embeddings: near 1 for things that look alike. */
+/** The cosine similarity of two embeddings: near 1 for things that look alike. */
 function likenessOf({ embedding: a }: Embedded, { embedding: b }: Embedded): number {
   const product = (at: number): number => (a[at] as number) * (b[at] as number);
   let sum = 0;
-  // Four at a time takes half as long, and an embedding's length is a multiple of that.
+  // Unrolling by four halves the time, and an embedding's length is a multiple of four.
   for (let at = 0; at < a.length; at += 4)
     sum += product(at) + product(at + 1) + product(at + 2) + product(at + 3);
   return sum;
@@ -87,7 +195,7 @@ function areAtOdds(a: string, b: string): boolean {
   return a !== b && (a === REJECTED || b === REJECTED || (isSpecies(a) && isSpecies(b)));
 }
 
-/** How much it looks like each kind, as the mean over that kind's `nearest` examples. The most alike comes first. */
+/** A catch's similarity to each kind, as the mean over that kind's `nearest` examples, highest first. */
 function likenessesOf(one: Embedded, kinds: Kinds, nearest: number) {
   const likenesses = kinds.flatMap(({ kind, count, embedded }) => {
     const all = embedded.filter((other) => other !== one).map((other) => likenessOf(one, other));
@@ -97,63 +205,7 @@ function likenessesOf(one: Embedded, kinds: Kinds, nearest: number) {
   return likenesses.sort((a, b) => b.likeness - a.likeness);
 }
 
-/** The chosen catch, and then the others, nearest first. */
-export function lookAlikes(chosen: Seen, others: readonly Seen[]): Ranked[] {
-  if (!isEmbedded(chosen)) return [];
-  const nearest = others
-    .filter(isEmbedded)
-    .map((other) => ({ id: other.id, likeness: likenessOf(chosen, other) }))
-    .sort((a, b) => b.likeness - a.likeness)
-    .map(({ id, likeness }) => ({ id, reason: `Likeness ${Math.max(0, likeness).toFixed(2)}` }));
-  return [{ id: chosen.id, reason: "The one you chose" }, ...nearest];
-}
-
-/**
- * Examples, with those first that look most like another kind and least like their own. Those that cannot be compared
- * come last. `others` are further examples to hold them against.
- */
-export async function oddOnesFirst(examples: readonly Seen[], others: readonly Seen[]): Promise<Ranked[]> {
-  const kinds = byKind([...examples, ...others]);
-  const judged = await mapWithPauses(examples.filter(isEmbedded), (example) => {
-    const likenesses = likenessesOf(example, kinds, WITNESSES);
-    // The only example of its kind is odd only if it is really like another.
-    const own = likenesses.find(({ kind }) => kind === example.kind)?.likeness ?? ALIKE;
-    const rival = likenesses.find(({ kind }) => areAtOdds(kind, example.kind));
-    const oddness = (rival?.likeness ?? 0) - own;
-    return {
-      id: example.id,
-      oddness,
-      reason: rival && oddness > 0 ? `Looks more like ${rival.kind}` : undefined,
-    };
-  });
-  return [
-    ...judged.sort((a, b) => b.oddness - a.oddness).map(({ id, reason }) => ({ id, reason })),
-    ...examples.filter((one) => !isEmbedded(one)).map(({ id }) => ({ id })),
-  ];
-}
-
-/** What the examples make of a catch that waits. */
-function appraise(one: Embedded, kinds: Kinds) {
-  const likenesses = likenessesOf(one, kinds, 1);
-  const [{ kind, count, likeness } = { kind: UNIDENTIFIED, count: 0, likeness: 0 }] = likenesses;
-  const rival = likenesses.find((other) => areAtOdds(other.kind, kind));
-  const doubt = rival ? Math.max(0, 1 - (likeness - rival.likeness) / CLEAR_LEAD) : 0;
-  const shortage = isSpecies(kind) ? Math.max(0, 1 - count / EXAMPLES.enough) : 0;
-  const reasons = [
-    likeness < ALIKE && "Unlike anything reviewed",
-    doubt > 0.5 && `Between ${kind} and ${rival?.kind}`,
-    shortage > 0 && `Like ${kind}, which is short of examples`,
-  ];
-  return {
-    likeness,
-    weight: 1 + WEIGHTS.doubt * doubt + WEIGHTS.shortage * shortage,
-    reason:
-      reasons.find((reason) => reason !== false) ??
-      `${likeness < MUCH_ALIKE ? "Only partly like" : "Like"} ${kind}`,
-  };
-}
-
-/** The likeness of each to each. */
+/** The matrix of pairwise similarities. */
 function tableOf(all: readonly Embedded[]): Promise<Float32Array[]> {
   const table = all.map(() => new Float32Array(all.length));
   return mapWithPauses(table, (row, a) => {
@@ -163,48 +215,4 @@ function tableOf(all: readonly Embedded[]): Promise<Float32Array[]> {
     }
     return row;
   });
-}
-
-/**
- * The catches whose review would teach most. Each is the one that brings the most waiting catches nearer to an example,
- * where those in doubt or of a scarce species count for more. It then counts as an example itself, so the next differs.
- */
-export async function suggest(
-  waiting: readonly Seen[],
-  examples: readonly Seen[],
-  most: number,
-): Promise<Ranked[]> {
-  const [pool, kinds] = [waiting.filter(isEmbedded), byKind(examples)];
-  const table = await tableOf(pool);
-  const appraised = await mapWithPauses(pool, (one, at) => ({
-    ...appraise(one, kinds),
-    id: one.id,
-    at,
-    row: table[at] as Float32Array,
-  }));
-  const weights = Float32Array.from(appraised, ({ weight }) => weight);
-  /** How like its nearest example each one is. */
-  const covered = Float32Array.from(appraised, ({ likeness }) => likeness);
-  function gainOf({ row }: { row: Float32Array }): number {
-    let gain = 0;
-    for (let at = 0; at < row.length; at++) {
-      const nearer = (row[at] as number) - (covered[at] as number);
-      if (nearer > 0) gain += (weights[at] as number) * nearer;
-    }
-    return gain;
-  }
-
-  const suggested: Ranked[] = [];
-  const left = [...appraised];
-  while (suggested.length < most) {
-    const gains = left.map(gainOf);
-    const [best] = left.splice(gains.indexOf(Math.max(...gains)), 1);
-    if (!best) break;
-    const { id, reason, row } = best;
-    const alike = left.filter(({ at }) => (row[at] as number) > Math.max(ALIKE, covered[at] as number));
-    suggested.push({ id, reason: alike.length > 0 ? `${reason}; typical of ${alike.length} more` : reason });
-    covered.set(covered.map((likeness, at) => Math.max(likeness, row[at] as number)));
-    await breathe();
-  }
-  return suggested;
 }

@@ -1,37 +1,37 @@
-// Which day each NMEA fix is from. Most sentences give only a time of day, and a logger may be off for any number of
-// days between two lines. A fix whose day nothing shows gets none.
+// Works out the date of each NMEA fix. Most sentences give only a time of day, and a logger may be off for
+// any number of days between two lines. A fix is left undated if nothing shows its day.
 import { DAY_MS, HOUR_MS } from "../../../protocol/time.ts";
 import { inEraOf } from "./rollover.ts";
-import type { Said } from "./sentences.ts";
+import type { SentenceData } from "./sentences.ts";
 import type { Stamp } from "./stamps.ts";
 
-export interface Entry extends Said {
-  /** The sentence's, such as GGA. */
+export interface Entry extends SentenceData {
+  /** The sentence's type, such as GGA. */
   type?: string;
   stamp?: Stamp;
 }
 
-/** What the entries before a batch leave to it. */
+/** The state that earlier batches pass on to the next. */
 export interface Past {
   timeMs?: number;
-  /** How far the receiver's time was ahead of the logger's stamps. */
+  /** How far the receiver's time was ahead of the logger's timestamps. */
   skewMs?: number;
-  /** From the file's name, or its folder's. */
+  /** The time in the file's name, or in its folder's. */
   name?: Stamp;
-  /** The present, if it is known. */
+  /** The present time, if it is known. */
   nowMs?: number;
 }
 
 export interface Dating {
-  /** For each entry. */
+  /** Each entry's time, or undefined if it could not be dated. */
   timesMs: Times;
-  /** The skew that holds at each entry. */
+  /** How far the receiver's time is ahead of the logger's timestamps, at each entry. */
   skewsMs: Times;
-  /** The first date that had rolled over. */
+  /** The first date that was corrected for a GPS week rollover. */
   rollover?: [writtenMs: number, timeMs: number];
-  /** Where the log was first taken to go on, on the same day, after a stop. */
+  /** The first time at which logging was assumed to have resumed on the same day after a stop. */
   resumedMs?: number;
-  /** Whether stamps were of no use because their zone may lie on either side of the date line. */
+  /** Some timestamps were unusable, because their time zone may lie on either side of the date line. */
   needsZone?: boolean;
 }
 
@@ -40,9 +40,9 @@ type Times = (number | undefined)[];
 const MINUTE_MS = 60_000;
 /** Instruments that repeat a fix lag by up to this. */
 const LAG_MS = MINUTE_MS;
-/** A longer silence is a stop, which may hide whole days. */
+/** A longer gap between entries counts as a stop in logging, which may hide whole days. */
 const LONGEST_STEP_MS = 2 * HOUR_MS + LAG_MS;
-/** How well two clocks agree that tell the same time. */
+/** Two clocks that differ by no more than this are taken to agree. */
 const NEAR_MS = 10 * MINUTE_MS;
 const LOOK_AHEAD = 5;
 
@@ -62,7 +62,7 @@ function nearest(clockMs: number, nearMs: number): number {
   return clockMs + Math.round((nearMs - clockMs) / DAY_MS) * DAY_MS;
 }
 
-/** How long it is from one time of day to the next, which may lag a little. */
+/** The time from one time of day to the next. It is negative if the next lags by up to `LAG_MS`. */
 function stepMs(fromMs: number, toMs: number): number {
   return ((((toMs - fromMs + LAG_MS) % DAY_MS) + DAY_MS) % DAY_MS) - LAG_MS;
 }
@@ -72,23 +72,23 @@ function byReceiver(entries: readonly Entry[], past: Past, dating: Dating): void
   for (const [index, { clockMs, midnightMs }] of entries.entries())
     if (clockMs !== undefined && midnightMs !== undefined)
       dated.push({ index, timeMs: midnightMs + clockMs });
-  // A second instrument may have the true date. One in the future is a fault of its own.
+  // A second instrument may have the true date, which reveals a rollover. Future dates are not trusted.
   const ifPast = (timeMs = 0): number => (timeMs < (past.nowMs ?? Infinity) + DAY_MS ? timeMs : 0);
   const latestMs = dated.reduce(
     (mostMs, { timeMs }) => Math.max(mostMs, ifPast(timeMs)),
     ifPast(past.timeMs),
   );
   for (const one of dated) {
-    const witnessMs = Math.max(
+    const referenceMs = Math.max(
       latestMs,
       ifPast(entries[one.index]?.stamp?.timeMs),
       ifPast(past.name?.timeMs),
     );
-    const timeMs = inEraOf(one.timeMs, witnessMs);
+    const timeMs = inEraOf(one.timeMs, referenceMs);
     if (timeMs !== one.timeMs) dating.rollover ??= [one.timeMs, timeMs];
     one.timeMs = timeMs;
   }
-  // Some receivers change the date a moment late at midnight. A date counts unless those around it rule it out.
+  // Some receivers change the date late at midnight, so a date that its neighbours contradict is ignored.
   let lastMs = past.timeMs;
   for (const [order, { index, timeMs }] of dated.entries()) {
     const fromMs = lastMs ?? timeMs;
@@ -98,7 +98,7 @@ function byReceiver(entries: readonly Entry[], past: Past, dating: Dating): void
   }
 }
 
-/** A logger's clock may be wrong, or local. The entries that have their times show by how much. */
+/** A logger's clock may be wrong, or on local time. The entries that are already dated give its offset. */
 function skewsOf(entries: readonly Entry[], past: Past, timesMs: Times): Times {
   const measured = entries.map(({ stamp }, index) => {
     const timeMs = timesMs[index];
@@ -126,7 +126,7 @@ function byStamps(entries: readonly Entry[], past: Past, dating: Dating): void {
   }
 }
 
-/** A sentence without even a time of day has only its stamp. */
+/** Dates the sentences that lack even a time of day, by the logger's timestamp alone. */
 function dateUntimed(entries: readonly Entry[], past: Past, dating: Dating): void {
   dating.skewsMs = skewsOf(entries, past, dating.timesMs);
   for (const [index, { stamp, clockMs, second }] of entries.entries()) {
@@ -141,7 +141,7 @@ export function atSecond(nearMs: number, second: number | undefined): number {
   return second * 1000 + Math.round((nearMs - second * 1000) / MINUTE_MS) * MINUTE_MS;
 }
 
-/** A stamp counts if it is about the sentence's time of day, in UTC or in some zone. */
+/** Dates a sentence by a timestamp that is near its time of day, in UTC or in some time zone. */
 function byStamp({ clockMs = 0, place }: Entry, stamp: Stamp, dating: Dating): number | undefined {
   const timeMs = nearest(clockMs, stamp.timeMs);
   const aheadMs = stamp.timeMs - timeMs;
@@ -209,7 +209,7 @@ function between(
   const back = counted(afterMs && -afterMs, mirrored)
     .map((timeMs) => timeMs && -timeMs)
     .reverse();
-  // Where the two counts differ, whole days lie hidden in some step, and most likely in the longest.
+  // Where counting forward and back disagree, whole days are hidden in some step, most likely the longest.
   const all = [beforeMs ?? 0, ...clocksMs, afterMs ?? 0];
   const steps = all.slice(1).map((timeMs, index) => stepMs(all[index] ?? 0, timeMs));
   const stop = steps.indexOf(steps.reduce((a, b) => Math.max(a, b)));
@@ -218,7 +218,10 @@ function between(
   );
 }
 
-/** Counts on from a known time, up to the first stop. With `dating`, a stop that ends on the same day is bridged. */
+/**
+ * Counts forward from a known time, up to the first stop in logging. With `dating`, it continues past a stop
+ * that ends on the same day.
+ */
 function counted(fromMs: number | undefined, clocksMs: readonly number[], dating?: Dating): Times {
   let lastMs = fromMs;
   return clocksMs.map((clockMs, index) => {

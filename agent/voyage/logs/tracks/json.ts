@@ -1,4 +1,4 @@
-// Tracks as gpsd's reports, and as GeoJSON.
+// Reads a vessel's track from gpsd's JSON reports, or from GeoJSON.
 import { z } from "zod";
 import { positionSchema } from "../../../protocol/event.ts";
 import type { Fix } from "../../observations.ts";
@@ -30,15 +30,7 @@ const features = z.union([
   feature,
 ]);
 
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-}
-
-/** Undefined for a line that is no report of a fix. */
+/** Undefined for a line that does not report a fix. */
 export function fixOfGpsd(line: string): Fix | undefined {
   const report = line.includes("TPV") && fixReport.safeParse(parseJson(line.slice(line.indexOf("{")))).data;
   if (!report || (report.lat === 0 && report.lon === 0)) return undefined;
@@ -62,7 +54,7 @@ export async function* readGpsd(file: TextFile, skips: Skips): AsyncGenerator<Fi
   }
 }
 
-/** Whether a text is GeoJSON that holds lines, or points with times. Areas are zones, and other points are marks. */
+/** Whether a text is GeoJSON with lines or timed points. Polygons are zones, and other points waypoints. */
 export function isGeoJsonTrack(head: string): boolean {
   if (!/^\s*\{/.test(head) || !head.includes('"geometry"')) return false;
   const hasTimes = head.match(/\w+(?="\s*:)/g)?.some((key) => TIME_KEY.test(key));
@@ -92,4 +84,12 @@ export async function* readGeoJson(file: TextFile, skips: Skips): AsyncGenerator
       });
     return skips.tolerate(`point ${index + 1}`, read) ?? [];
   });
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
 }

@@ -11,12 +11,12 @@ import { provenOrder, type Stamp, StampReader, yearLastDates } from "./stamps.ts
 
 const ANY_SENTENCE = /[$!][A-Z][A-Z\d]{3,5},/;
 const CHECKED_SENTENCES = /[$!][A-Z][A-Z\d]{3,5},[^$!*\n]*\*[\dA-Fa-f]{2}/g;
-// Without a checksum, a sentence ends where something that it cannot hold begins.
+// Without a checksum, a sentence ends at the first character that no sentence can contain.
 const WANTED_SENTENCE = String.raw`${WANTED}(?:[^$!*]*(\*[\dA-Fa-f]{2})|[^$!*\s;"]*)`;
 const STAMP_AS_FIELD = /,(\d{10}|20\d\d-).*/;
-/** No manual quotes this many. */
+/** A file with this many sentences is a log, since no manual quotes so many. */
 const MANY_SENTENCES = 20;
-/** Entries are dated in batches, each with a view of what follows. No receiver sends the date more rarely. */
+/** Entries are dated in batches, with a look-ahead. Every receiver sends the date at least this often. */
 const BATCH = { entries: 8000, ahead: 2000 };
 
 /** Whether a text is a log of sentences, as opposed to a manual that quotes one. */
@@ -26,7 +26,7 @@ export function isNmea(head: string): boolean {
   return quoting.length * 3 > lines.length || (head.match(CHECKED_SENTENCES) ?? []).length >= MANY_SENTENCES;
 }
 
-/** `path` may hold the date of a log whose lines do not. */
+/** `path` may give the date, for a log whose lines have none. */
 export async function* readNmea(
   file: TextFile,
   path: string,
@@ -49,16 +49,16 @@ class NmeaReader {
   // `matchAll` would copy the pattern for each of millions of lines.
   private readonly wanted = new RegExp(WANTED_SENTENCE, "g");
   private readonly stamps: StampReader;
-  /** The addresses that have come with a checksum, and so must always. */
+  /** The addresses, such as $GPGGA, that have come with a checksum, and so must always have one. */
   private readonly checked = new Set<string>();
   private readonly entries: Entry[] = [];
   private readonly found: Omit<Dating, "timesMs" | "skewsMs"> = {};
   private past: Past;
   private line = 0;
   private fixes = 0;
-  /** A stamp on a line of its own, which is for the next entry. */
+  /** A timestamp from a line of its own, which applies to the next entry. */
   private standing: Stamp | undefined;
-  /** The latest time of day, until a sentence that has none takes it. */
+  /** The latest time of day, kept for the next sentence that has none. It is used only once. */
   private spareClockMs: number | undefined;
   private firstUndated: string | undefined;
 
@@ -154,7 +154,7 @@ class NmeaReader {
     else if ((entry.stamp?.kind ?? "day") === "day") {
       const { spareClockMs } = this;
       this.spareClockMs = undefined;
-      // A position that is given again, with no time between, is no loss.
+      // A position with no time since the last one only repeats it, and is dropped without being counted.
       if (spareClockMs === undefined && this.entries.at(-1)?.clockMs !== undefined) return;
       entry.clockMs = spareClockMs && atSecond(spareClockMs, entry.second);
       entry.midnightMs = undefined;
@@ -162,7 +162,7 @@ class NmeaReader {
     this.entries.push(entry);
   }
 
-  /** Dates the entries, and gives up the first `count`, as one fix for each instant. */
+  /** Dates the entries, then removes the first `count` and returns them as one fix for each instant. */
   private take(count: number): Fix[] {
     const { timesMs, skewsMs, ...found } = dateEntries(this.entries, this.past);
     Object.assign(this.found, { ...found, ...this.found });
@@ -181,7 +181,7 @@ class NmeaReader {
       if (known) known.speedKnots ??= place.speedKnots;
       else fixes.set(timeMs, { timeMs, lat: place.lat, lon: place.lon, speedKnots: place.speedKnots });
     }
-    // After a stop that nothing dates, the time before it says nothing of what follows.
+    // After a stop in logging that could not be dated, the last known time must not date the next batch.
     const isLost = timesMs.slice(Math.max(0, count - 100)).every((timeMs) => timeMs === undefined);
     this.past = { nowMs: this.past.nowMs, timeMs: isLost ? undefined : lastMs, skewMs: skewsMs[count - 1] };
     this.fixes += fixes.size;

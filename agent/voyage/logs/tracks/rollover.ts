@@ -1,29 +1,29 @@
-// GPS counts weeks in ten bits, so a receiver that outlives its firmware's epoch gives dates 1,024 weeks early.
+// GPS counts weeks in ten bits, so a receiver that outlives its firmware's epoch is 1,024 weeks behind.
 
 import { DAY_MS, isoTime } from "../../../protocol/time.ts";
 import type { Observation } from "../../observations.ts";
 
 const YEAR_MS = 365.25 * DAY_MS;
 export const ROLLOVER_MS = 1024 * 7 * DAY_MS;
-/** A date is taken to have rolled over if putting that right makes it this recent. */
+/** A date is taken to have rolled over if correcting it brings it this near to the present. */
 const RECENT_MS = 5 * YEAR_MS;
-/** What the box's own clock may lag by. */
+/** How far the box's own clock may be behind. */
 const SLACK_MS = 30 * DAY_MS;
 
-export interface Era {
+interface Era {
   nowMs: number;
-  /** No log is from before it. */
+  /** No log is older than this year. */
   firstYear?: number;
 }
 
-/** Puts a date right where a sounder one, such as its logger's, shows that it has rolled over. */
-export function inEraOf(timeMs: number, witnessMs: number): number {
-  if (witnessMs < timeMs) return timeMs;
-  const movedMs = timeMs + Math.round((witnessMs - timeMs) / ROLLOVER_MS) * ROLLOVER_MS;
-  return Math.abs(movedMs - witnessMs) < YEAR_MS ? movedMs : timeMs;
+/** Corrects a rollover that a more reliable time, such as the logger's timestamp, reveals. */
+export function inEraOf(timeMs: number, referenceMs: number): number {
+  if (referenceMs < timeMs) return timeMs;
+  const movedMs = timeMs + Math.round((referenceMs - timeMs) / ROLLOVER_MS) * ROLLOVER_MS;
+  return Math.abs(movedMs - referenceMs) < YEAR_MS ? movedMs : timeMs;
 }
 
-/** Puts a date right where only the present, or the settings, can show that it has rolled over. */
+/** Corrects a rollover that only the present time or `firstYear` can reveal. */
 export function corrected(timeMs: number, { nowMs, firstYear }: Era): number {
   const latestMs = nowMs + SLACK_MS;
   if (firstYear !== undefined) {
@@ -38,7 +38,7 @@ export function describeRollover(writtenMs: number, timeMs: number): string {
   return `its dates were ${((timeMs - writtenMs) / ROLLOVER_MS) * 1024} weeks early, as after a GPS week rollover, so ${dayOf(writtenMs)} was read as ${dayOf(timeMs)}`;
 }
 
-/** What a person should know of a fix's date, if anything. */
+/** The warning that a fix's date deserves, if any. */
 export function noteOnDate(writtenMs: number, era: Era): string | undefined {
   const timeMs = corrected(writtenMs, era);
   if (timeMs !== writtenMs)
@@ -52,7 +52,7 @@ export function noteOnDate(writtenMs: number, era: Era): string | undefined {
   return `it has fixes dated ${dayOf(timeMs)}, as after a GPS week rollover or from a clock that was never set${era.firstYear ? "" : "; voyage.firstYear corrects a rollover"}`;
 }
 
-/** Corrects a log's fixes, and the readings that share their rows. */
+/** Corrects rollovers in a log's fixes, and in the readings that share their rows. */
 export async function* withTrueDates(
   batches: AsyncIterable<Observation[]>,
   era: Era,

@@ -1,13 +1,13 @@
-// What one NMEA 0183 sentence says of the vessel's own position, and of the time.
-// The library's sentence parsers date GGA by today's clock, and read an empty speed as zero.
+// Reads the vessel's own position, and the time, from one NMEA 0183 sentence. nmea-simple's sentence parsers
+// are not used: they date GGA by today's clock, and read an empty speed as zero.
 import { parseLatitude, parseLongitude } from "nmea-simple/dist/helpers.js";
 import type { Fix } from "../../observations.ts";
 import { BadValueError, type Skips } from "../faults.ts";
 import { midnightOf } from "../times.ts";
 
-export type Place = Omit<Fix, "timeMs">;
+type Place = Omit<Fix, "timeMs">;
 
-export interface Said {
+export interface SentenceData {
   place?: Place;
   /** The UTC time of day. */
   clockMs?: number;
@@ -18,7 +18,7 @@ export interface Said {
 
 type Fields = readonly string[];
 
-/** Where a sentence has what. A position takes four fields. */
+/** The indexes of a sentence's fields. A position takes four fields. */
 interface Layout {
   clock?: number;
   position?: number;
@@ -26,11 +26,11 @@ interface Layout {
   /** As ddmmyy or ddmmyyyy. */
   date?(fields: Fields): string | undefined;
   isValid?(fields: Fields): boolean;
-  /** With fewer, a sentence that has no checksum was cut short. */
+  /** A sentence with no checksum and fewer fields than this is truncated. */
   fields: number;
 }
 
-/** Modes that say that a position is invalid, typed in or simulated. GGA says the same with 0, 7 and 8. */
+/** The mode letters for a position that is invalid, typed in or simulated. GGA uses 0, 7 and 8 for these. */
 const NO_FIX = /^[NMS]+$/;
 const COORDINATES = /^\d{0,2}[0-5]\d(\.\d*)?,[NS],\d{0,3}[0-5]\d(\.\d*)?,[EW]$/;
 const TIME_OF_DAY = /^([01]\d|2[0-3])([0-5]\d)([0-6]\d(?:\.\d*)?)?$/;
@@ -40,7 +40,7 @@ const FIRST_TRUE_MS = Date.UTC(1981, 0);
 const isActive = (status = "", mode = ""): boolean => status === "A" && !NO_FIX.test(mode);
 const twoDigits = (field = ""): string => field.padStart(2, "0");
 
-/** By type, or for a maker's own sentence by its address and subtype. */
+/** Keyed by sentence type, or for a proprietary sentence by its address and subtype. */
 const LAYOUTS: Record<string, Layout> = {
   RMC: {
     clock: 1,
@@ -70,15 +70,26 @@ const LAYOUTS: Record<string, Layout> = {
   VDO: { fields: 7 },
 };
 
-/** The sentences that are read. A line's other sentences, such as other vessels' VDM, are no fixes. */
+/** Matches the sentences that are read. Others, such as other vessels' VDM, are not this vessel's fixes. */
 export const WANTED = String.raw`[$!](?:[A-OQ-Z][A-Z\d](RMC|GGA|GNS|GLL|RMA|ZDA|VDO)|(PGRMF|PUBX,0[04]|PASHR,POS|PTNL,GGK)),`;
+
+/** The first bit of each field in AIS position reports, by message type, from ITU-R M.1371. */
+const CLASS_A = { speed: 50, lon: 61, lat: 89, second: 137 };
+const CLASS_B = { speed: 46, lon: 57, lat: 85, second: 133 };
+const REPORTS: Record<string, typeof CLASS_A> = {
+  1: CLASS_A,
+  2: CLASS_A,
+  3: CLASS_A,
+  B: CLASS_B,
+  C: CLASS_B,
+};
 
 export function isComplete(type: string, fields: Fields): boolean {
   return fields.length >= (LAYOUTS[type]?.fields ?? 0);
 }
 
-/** Undefined, and counted, if the sentence has no fix. Throws `BadValueError`. */
-export function readSentence(type: string, fields: Fields, skips: Skips): Said | undefined {
+/** A sentence with no fix gives undefined, and is counted in `skips`. Throws `BadValueError`. */
+export function readSentence(type: string, fields: Fields, skips: Skips): SentenceData | undefined {
   if (type === "VDO") return readOwnShip(fields, skips);
   const { clock = -1, position, speed = -1, date, isValid } = LAYOUTS[type] as Layout;
   let place: Place | undefined;
@@ -113,18 +124,7 @@ function dateOf(text = ""): number | undefined {
   return midnightMs >= FIRST_TRUE_MS ? midnightMs : undefined;
 }
 
-/** The first bit of each field in AIS position reports, by message type, from ITU-R M.1371. */
-const CLASS_A = { speed: 50, lon: 61, lat: 89, second: 137 };
-const CLASS_B = { speed: 46, lon: 57, lat: 85, second: 133 };
-const REPORTS: Record<string, typeof CLASS_A> = {
-  1: CLASS_A,
-  2: CLASS_A,
-  3: CLASS_A,
-  B: CLASS_B,
-  C: CLASS_B,
-};
-
-function readOwnShip({ 2: part, 5: payload = "" }: Fields, skips: Skips): Said | undefined {
+function readOwnShip({ 2: part, 5: payload = "" }: Fields, skips: Skips): SentenceData | undefined {
   const report = REPORTS[payload.charAt(0)];
   if (!report || part !== "1") return undefined;
   if (!/^[0-W`-w]{24,}$/.test(payload)) throw new BadValueError(payload, "is not an AIS position report");
@@ -137,7 +137,8 @@ function readOwnShip({ 2: part, 5: payload = "" }: Fields, skips: Skips): Said |
     (unsigned(from, count) - unsigned(from, 1) * 2 ** count) / 600_000;
   const [lat, lon] = [degrees(report.lat, 27), degrees(report.lon, 28)];
   const [tenths, second] = [unsigned(report.speed, 10), unsigned(report.second, 6)];
-  // "Not available" is 91 and 181 degrees. Second 61 says that the position was typed in, and 63 that there is none.
+  // "Not available" is 91 and 181 degrees. Second 61 says that the position was typed in, and 63 that there
+  // is none.
   if (Math.abs(lat) > 90 || Math.abs(lon) > 180 || second === 61 || second === 63)
     return void skips.add("no fix");
   const place = skips.unlessZero({ lat, lon, speedKnots: tenths < 1022 ? tenths / 10 : null });

@@ -1,4 +1,4 @@
-// The time that a logger wrote beside a sentence, or into a file's name.
+// Reads the timestamp that a logger wrote beside a sentence, or into a file's name.
 import type { Conventions } from "../../settings.ts";
 import { BadValueError, LogError } from "../faults.ts";
 import { dateOrderOf, TimeReader } from "../times.ts";
@@ -34,7 +34,7 @@ const ONLY_A_HEADING = /^\W*((log|date|day|utc|start(ed)?|opened|on)\W*)*$/i;
 /** A logger without a battery wakes in 1970 or 2000. */
 const FIRST_TRUE_MS = Date.UTC(2002, 0);
 
-/** The stamps in a text that could have their day or their month first. */
+/** The timestamps' dates in a text that end with the year, and so may have the day or the month first. */
 export function yearLastDates(text: string): string[] {
   return text.match(STAMP_WITH_YEAR_LAST) ?? [];
 }
@@ -44,7 +44,7 @@ export function provenOrder(text: string): Conventions["dateOrder"] {
 }
 
 export class StampReader {
-  /** Why some stamps could not be read, if a setting would help. */
+  /** Why some timestamps could not be read, if a setting would help. */
   doubt: string | undefined;
   private readonly times: TimeReader;
   private readonly days: TimeReader;
@@ -55,13 +55,13 @@ export class StampReader {
     this.days = new TimeReader({ dateOrder: conventions.dateOrder });
   }
 
-  /** The first stamp in a text, wherever it stands. */
+  /** The first timestamp anywhere in a text. */
   find(text: string): Stamp | undefined {
     if (text !== this.last.text) this.last = { text, stamp: this.tryToFind(text) };
     return this.last.stamp;
   }
 
-  /** For a line without a sentence. A date amid other words may be that of some firmware. */
+  /** For a line without a sentence. A date among other words is ignored, since it may be a firmware's. */
   findInRemark(text: string): Stamp | undefined {
     const stamp = this.find(text);
     return stamp?.kind !== "day" || ONLY_A_HEADING.test(text.replace(DATE_ALONE, "")) ? stamp : undefined;

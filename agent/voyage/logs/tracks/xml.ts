@@ -1,4 +1,4 @@
-// Tracks as GPX, TCX and KML. A file may lack its end.
+// Reads a vessel's track from GPX, TCX or KML. A truncated file is accepted.
 import type { Fix } from "../../observations.ts";
 import { KNOTS_PER_METRE_A_SECOND } from "../../track.ts";
 import { LogError, type Skips } from "../faults.ts";
@@ -9,8 +9,11 @@ import { type XmlHandlers, XmlReader } from "../xml.ts";
 
 type Point = Partial<Record<"lat" | "lon" | "time" | "speed" | "fix", string>>;
 
-/** Hands over each point of a track, and tells of each place that is only marked. */
+/** Makes a format's handlers. They call `add` for each track point, and `mark` for a waypoint or an area. */
 type Dialect = (add: (point: Point) => void, mark: () => void) => Omit<XmlHandlers, "fault">;
+
+export const UNTIMED =
+  "its track has no times, so it cannot say where the vessel was when; export it again with times, or the active track rather than a saved one";
 
 const POINT_PARTS: Record<string, keyof Point> = {
   time: "time",
@@ -20,10 +23,10 @@ const POINT_PARTS: Record<string, keyof Point> = {
   longitudedegrees: "lon",
 };
 
-/** A time in these is that of the view, not of the place. */
+/** A time inside these KML elements belongs to the viewpoint, not to the place. */
 const VIEW = /^(lookat|camera)$/;
 
-/** TCX too. Waypoints and routes are plans, not where the vessel was. */
+/** Reads GPX and TCX. Waypoints and routes are plans, and do not say where the vessel was. */
 export const gpx: Dialect = (add, mark) => {
   let point: Point | undefined;
   const isPoint = (name: string): boolean => name === "trkpt" || name === "trackpoint";
@@ -41,7 +44,7 @@ export const gpx: Dialect = (add, mark) => {
   };
 };
 
-/** A track is a list of times beside one of positions, or a placemark for each fix. A line has no times. */
+/** A KML track is parallel lists of times and positions, or a placemark for each fix. A line has no times. */
 export const kml: Dialect = (add, mark) => {
   let [whens, coords]: [string[], string[]] = [[], []];
   let placemark: { time?: string; point?: string } = {};
@@ -58,7 +61,7 @@ export const kml: Dialect = (add, mark) => {
     close(name, text, parent) {
       if (parent === "track" && (name === "when" || name === "coord")) {
         const index = (name === "when" ? whens : coords).push(text) - 1;
-        // Each pair counts at once, since a track may be cut short.
+        // Each pair is added as soon as it is complete, since the file may be truncated.
         if (index < whens.length && index < coords.length) add(pointOf(coords[index] ?? "", whens[index]));
       } else if ((name === "when" || name === "begin") && !isInView) placemark.time = text;
       else if (VIEW.test(name)) isInView = false;
@@ -78,9 +81,6 @@ export const kml: Dialect = (add, mark) => {
   };
 };
 
-export const UNTIMED =
-  "its track has no times, so it cannot say where the vessel was when; export it again with times, or the active track rather than a saved one";
-
 export async function* readXml(file: TextFile, dialect: Dialect, skips: Skips): AsyncGenerator<Fix[]> {
   const times = new TimeReader({});
   const fixes: Fix[] = [];
@@ -92,7 +92,7 @@ export async function* readXml(file: TextFile, dialect: Dialect, skips: Skips): 
   };
   const reader: XmlReader = new XmlReader({
     ...dialect(add, () => seen.marks++),
-    // One broken tag makes every later one seem out of place.
+    // Only the first fault is counted, since one broken tag makes every later tag seem out of place.
     fault: (message) => seen.faults++ === 0 && skips.addDamage("unreadable", reader.line, message),
   });
   for await (const piece of file.pieces("markup")) {
@@ -102,7 +102,7 @@ export async function* readXml(file: TextFile, dialect: Dialect, skips: Skips): 
   if (seen.timed === 0 && seen.untimed > 0) throw new LogError(UNTIMED);
   if (seen.timed === 0 && seen.marks > 0)
     skips.tell("it holds only waypoints, routes or areas, which do not say where the vessel was");
-  // KML draws a line through its points, which is no second track.
+  // KML often repeats its points as an untimed line, so only GPX's untimed points deserve a warning.
   if (dialect === gpx && seen.untimed > 0) {
     skips.counts["no time"] = seen.untimed;
     skips.tell(`${seen.untimed} of its track points have no times`);

@@ -1,4 +1,4 @@
-// What a reviewer does to catches, alike in the grid and on a catch's own page.
+// The actions that a reviewer takes on catches, shared by the grid and a catch's own page.
 import type { ListedSpecies } from "../../../../agent/protocol/review/species.ts";
 import type { Change } from "../../../record/judging.ts";
 import type { Acted, CatchTotal, ShownCatch } from "../../api.ts";
@@ -22,7 +22,7 @@ const TONES: Record<ShownCatch["review"], Tone> = {
   rejected: "bad",
 };
 
-/** What this page has done, latest last, and where. */
+/** The undo stack, latest last. `place` is the address at which the action was taken. */
 const done: { vessel: string; entries: string[]; place: string }[] = [];
 let turn: Promise<unknown> = Promise.resolve();
 let listed: Promise<ListedSpecies[]> | undefined;
@@ -35,7 +35,7 @@ export function complain(error: unknown): void {
   announce(`That was not saved. ${reasonOf(error)}`, "bad");
 }
 
-/** Acts go one at a time, so they count in the order of their keys however fast those come. */
+/** Queues requests, so that they take effect in the order of the key presses, however fast those come. */
 function inTurn<T>(work: () => Promise<T>): Promise<T> {
   const result = turn.then(work);
   turn = result.catch(() => {});
@@ -51,7 +51,7 @@ export function perform(vessel: string, action: string, body: object): Promise<A
   });
 }
 
-/** Takes back the last thing done on this vessel, and goes to where that was. Failing that, `otherwise`. */
+/** Undoes the last action on this vessel and goes to its page. With no such action, undoes `otherwise`. */
 export function undoLast(vessel: string, otherwise?: string): Promise<void> {
   return inTurn(async () => {
     const last = done.at(-1)?.vessel === vessel ? done.pop() : undefined;
@@ -72,7 +72,10 @@ function allSpecies(): Promise<ListedSpecies[]> {
   return listed;
 }
 
-/** The species on the number keys. One keeps its key from day to day, until a tenth takes that of the least recent. */
+/**
+ * The species on the number keys. Each keeps its key between visits, until a tenth species replaces the least
+ * recently used.
+ */
 class QuickSpecies {
   private readonly key: string;
 
@@ -84,7 +87,7 @@ class QuickSpecies {
     return JSON.parse(localStorage.getItem(this.key) ?? "[]");
   }
 
-  /** At first they are the vessel's commonest. */
+  /** On first use, fills the keys with the vessel's commonest species. */
   async seed(signal: AbortSignal): Promise<void> {
     if (this.stored.length > 0) return;
     const totals = await get<CatchTotal[]>(vesselPath(this.vessel, "totals"), signal);
@@ -106,7 +109,10 @@ class QuickSpecies {
   }
 }
 
-/** A field that finds a species by any part of its code or names. Its value is the marked match, or null if it is empty. */
+/**
+ * A field that finds a species by any part of its code or names. Its value is the highlighted match, else the
+ * typed text, or null if the field is empty.
+ */
 function speciesField(all: readonly ListedSpecies[]) {
   const input = h("input", {
     autocomplete: "off",
@@ -152,7 +158,7 @@ function speciesField(all: readonly ListedSpecies[]) {
         .map(({ one }) => one),
       0,
     ];
-    // "Fish" means that it is not known, and is not the start of a search.
+    // These words mean that the species is unknown, and are not the start of a search.
     if (/^(fish|unknown|unidentified)$/.test(typed)) matches = [];
     paint();
   });
@@ -236,7 +242,7 @@ export function askForDetails(line: ShownCatch, save: (change: Change) => Promis
     condition: (condition.value || null) as Change["condition"],
     comment: comment.value.trim() || null,
   });
-  // Only what was changed, since it may go to several catches that each have details of their own.
+  // Only changed fields are sent, since the change may go to several catches with details of their own.
   const before = new Map(Object.entries(valuesOf()));
   ask("Details", "Save", fields, async () => {
     const changed = Object.entries(valuesOf()).filter(([name, value]) => value !== before.get(name));
@@ -246,8 +252,8 @@ export function askForDetails(line: ShownCatch, save: (change: Change) => Promis
 }
 
 /**
- * The buttons and keys that judge. `apply` hears whether the change settles a catch. A fate does not, so that the
- * species can follow it.
+ * The buttons and keys that judge. `apply` is told whether the change finishes the catch, so that the view
+ * moves on. A fate does not, so that a species can be given after it.
  */
 export async function judgingButtons(
   vessel: string,

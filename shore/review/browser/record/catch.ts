@@ -38,143 +38,6 @@ const LEAD_IN_MS = 2000;
 /** Views that lie further apart than this were judged as one before a camera's clock was changed. */
 const IN_STEP_MS = 3000;
 
-function drawnBoxes({ drawn }: ShownCatch): Angle["boxesAt"] {
-  const boxesAt = boxesOverTime({
-    tracks: [{ label: "", points: (drawn?.points ?? []).map((point) => ({ ...point, score: 1 })) }],
-  });
-  return (timeMs) => boxesAt(timeMs).map(({ box }) => ({ box, caption: "drawn" }));
-}
-
-async function anglesOf(vessel: string, { line, views }: CatchDetail, signal: AbortSignal): Promise<Angle[]> {
-  const seen = await Promise.all(
-    views.map(async (view) => {
-      const skewMs = Date.parse(view.event.time ?? line.time) - Date.parse(line.time);
-      return { ...(await angleOf(vessel, view, signal)), skewMs: Math.abs(skewMs) > IN_STEP_MS ? skewMs : 0 };
-    }),
-  );
-  const unseen = {
-    camera: line.camera ?? "",
-    line: null,
-    still: h("div", { class: "blank" }, "No footage of it is here"),
-  };
-  // Two views on one camera, once merged, are one picture.
-  const angles =
-    seen.length > 0
-      ? seen.filter(({ camera }, index) => seen.findIndex((one) => one.camera === camera) === index)
-      : [unseen];
-  return angles.map((angle) =>
-    line.drawn?.camera === angle.camera ? { ...angle, boxesAt: drawnBoxes(line) } : angle,
-  );
-}
-
-function factsOf(scope: Scope, { line, views }: CatchDetail): HTMLElement {
-  const { time, discardTime, count, lengthCm, condition, comment, found, position, zones, note } = line;
-  const discard = views.find(({ event }) => event.discardEvent)?.event.discardEvent;
-  const wentBack = discardTime && `${utc(discardTime)} UTC`;
-  const cameras = line.views.map(({ camera, score }) => `${camera} (${score?.toFixed(2)})`);
-  return facts([
-    ["At the rail", `${utc(time)} UTC`],
-    [
-      "Went back",
-      discard
-        ? h(
-            "a",
-            { href: eventLink({ ...scope, filter: new URLSearchParams() }, discard) },
-            wentBack ?? "Perhaps: see the discard",
-          )
-        : wentBack,
-    ],
-    ["Count", count > 1 && String(count)],
-    ["Length", lengthCm !== null && `${lengthCm} cm`],
-    ["Condition", condition && sentenceCase(condition)],
-    ["Comment", comment],
-    ["Model", found ? `${sentenceCase(speciesName(found))}, ${found.fate}` : "Missed it"],
-    ["Seen by", cameras.join(", ")],
-    ["Position", position && `${latitude(position.lat, 4)} ${longitude(position.lon, 4)}`],
-    ["Zones", zones.join(", ")],
-    ["Note", note && sentenceCase(note)],
-  ]);
-}
-
-function historyCard(history: Step[]): Child {
-  const items = history
-    .toReversed()
-    .map(({ change, by, at, undone }) =>
-      h(
-        "li",
-        { class: undone ? "undone" : "" },
-        h("span", {}, sentenceCase(change), undone && " (undone)"),
-        quiet(`${by}, ${utc(at)} UTC`),
-      ),
-    );
-  return items.length > 0 && card("History", h("ul", { class: "requests" }, ...items));
-}
-
-/** The first call lets a box be drawn or corrected on the frame that is shown. The second follows it through the clip. */
-function boxDrawer(
-  vessel: string,
-  playing: Player,
-  line: () => ShownCatch,
-  save: (drawn: Drawn) => Promise<unknown>,
-) {
-  let end: ReturnType<ReturnType<Player["main"]>["beginBox"]> | undefined;
-  const cancel = () => {
-    const box = end?.();
-    end = undefined;
-    playing.main().say("");
-    return box;
-  };
-  async function toggle(): Promise<void> {
-    const screen = playing.main();
-    if (!screen.video) return announce("A box is drawn on the video, and none is here.", "bad");
-    if (!end) {
-      playing.pause();
-      end = screen.beginBox();
-      return screen.say("Drag a box around the animal, then press Draw box again.");
-    }
-    const [box, timeMs] = [cancel(), playing.nowMs()];
-    if (!box) return;
-    screen.say("Following it through the clip…");
-    const followed = await send<Drawn>(
-      "POST",
-      `${vesselPath(vessel, "footage", "follow")}?${screen.at(timeMs)}`,
-      { box },
-    ).finally(() => screen.say(""));
-    // A correction holds from its own frame on, and fills in only what was not drawn before that.
-    const drawnOn = followed.points.findLast(({ time }) => Date.parse(time) <= timeMs)?.time ?? "";
-    const { drawn } = line();
-    const kept =
-      drawn?.camera === followed.camera ? drawn.points.filter(({ time }) => time < drawnOn).slice(-200) : [];
-    const points = [...kept, ...followed.points.filter(({ time }) => time > (kept.at(-1)?.time ?? ""))];
-    await save({ ...followed, points });
-    screen.angle.boxesAt = drawnBoxes(line());
-    screen.paint({ afresh: true });
-    announce(
-      `The box is followed for ${duration(Date.parse(points.at(-1)?.time ?? "") - Date.parse(points[0]?.time ?? ""))}.`,
-    );
-  }
-  return {
-    toggle: () => toggle().catch((error: unknown) => announce(reasonOf(error), "bad")),
-    cancel,
-    isDrawing: () => end !== undefined,
-  };
-}
-
-function askToMerge(vessel: string, { line, beside }: CatchDetail): void {
-  const apartMs = (other: ShownCatch): number => Date.parse(other.time) - Date.parse(line.time);
-  const options = beside
-    .toSorted((a, b) => Math.abs(apartMs(a)) - Math.abs(apartMs(b)))
-    .map((other) => {
-      const when = `${duration(Math.abs(apartMs(other)))} ${apartMs(other) < 0 ? "before" : "after"}`;
-      return [other.id, `${when}, on ${other.camera}: ${speciesName(other)}, ${other.fate}`] as const;
-    });
-  const other = choice("other", options);
-  ask("Merge", "Merge", [field("The same animal as the catch", other)], () =>
-    perform(vessel, "merge", { ids: [line.id, other.value] }).then(reload),
-  );
-  document.querySelector<HTMLElement>("dialog .primary")?.focus();
-}
-
 export async function catchView(scope: Scope, id: string, signal: AbortSignal): Promise<View> {
   const { vessel } = scope;
   const load = () => get<CatchDetail>(filteredPath(scope, "catches", id), signal);
@@ -293,4 +156,141 @@ export async function catchView(scope: Scope, id: string, signal: AbortSignal): 
       ),
     ],
   };
+}
+
+function drawnBoxes({ drawn }: ShownCatch): Angle["boxesAt"] {
+  const boxesAt = boxesOverTime({
+    tracks: [{ label: "", points: (drawn?.points ?? []).map((point) => ({ ...point, score: 1 })) }],
+  });
+  return (timeMs) => boxesAt(timeMs).map(({ box }) => ({ box, caption: "drawn" }));
+}
+
+async function anglesOf(vessel: string, { line, views }: CatchDetail, signal: AbortSignal): Promise<Angle[]> {
+  const seen = await Promise.all(
+    views.map(async (view) => {
+      const skewMs = Date.parse(view.event.time ?? line.time) - Date.parse(line.time);
+      return { ...(await angleOf(vessel, view, signal)), skewMs: Math.abs(skewMs) > IN_STEP_MS ? skewMs : 0 };
+    }),
+  );
+  const unseen = {
+    camera: line.camera ?? "",
+    line: null,
+    still: h("div", { class: "blank" }, "No footage of it is here"),
+  };
+  // Two merged views from one camera are shown as one picture.
+  const angles =
+    seen.length > 0
+      ? seen.filter(({ camera }, index) => seen.findIndex((one) => one.camera === camera) === index)
+      : [unseen];
+  return angles.map((angle) =>
+    line.drawn?.camera === angle.camera ? { ...angle, boxesAt: drawnBoxes(line) } : angle,
+  );
+}
+
+function factsOf(scope: Scope, { line, views }: CatchDetail): HTMLElement {
+  const { time, discardTime, count, lengthCm, condition, comment, found, position, zones, note } = line;
+  const discard = views.find(({ event }) => event.discardEvent)?.event.discardEvent;
+  const wentBack = discardTime && `${utc(discardTime)} UTC`;
+  const cameras = line.views.map(({ camera, score }) => `${camera} (${score?.toFixed(2)})`);
+  return facts([
+    ["At the rail", `${utc(time)} UTC`],
+    [
+      "Went back",
+      discard
+        ? h(
+            "a",
+            { href: eventLink({ ...scope, filter: new URLSearchParams() }, discard) },
+            wentBack ?? "Perhaps: see the discard",
+          )
+        : wentBack,
+    ],
+    ["Count", count > 1 && String(count)],
+    ["Length", lengthCm !== null && `${lengthCm} cm`],
+    ["Condition", condition && sentenceCase(condition)],
+    ["Comment", comment],
+    ["Model", found ? `${sentenceCase(speciesName(found))}, ${found.fate}` : "Missed it"],
+    ["Seen by", cameras.join(", ")],
+    ["Position", position && `${latitude(position.lat, 4)} ${longitude(position.lon, 4)}`],
+    ["Zones", zones.join(", ")],
+    ["Note", note && sentenceCase(note)],
+  ]);
+}
+
+function historyCard(history: Step[]): Child {
+  const items = history
+    .toReversed()
+    .map(({ change, by, at, undone }) =>
+      h(
+        "li",
+        { class: undone ? "undone" : "" },
+        h("span", {}, sentenceCase(change), undone && " (undone)"),
+        quiet(`${by}, ${utc(at)} UTC`),
+      ),
+    );
+  return items.length > 0 && card("History", h("ul", { class: "requests" }, ...items));
+}
+
+/** The first `toggle` lets a box be drawn or corrected on this frame. The next tracks it through the clip. */
+function boxDrawer(
+  vessel: string,
+  playing: Player,
+  line: () => ShownCatch,
+  save: (drawn: Drawn) => Promise<unknown>,
+) {
+  let end: ReturnType<ReturnType<Player["main"]>["beginBox"]> | undefined;
+  const cancel = () => {
+    const box = end?.();
+    end = undefined;
+    playing.main().say("");
+    return box;
+  };
+  async function toggle(): Promise<void> {
+    const screen = playing.main();
+    if (!screen.video) return announce("A box is drawn on the video, and none is here.", "bad");
+    if (!end) {
+      playing.pause();
+      end = screen.beginBox();
+      return screen.say("Drag a box around the animal, then press Draw box again.");
+    }
+    const [box, timeMs] = [cancel(), playing.nowMs()];
+    if (!box) return;
+    screen.say("Following it through the clip…");
+    const followed = await send<Drawn>(
+      "POST",
+      `${vesselPath(vessel, "footage", "follow")}?${screen.at(timeMs)}`,
+      { box },
+    ).finally(() => screen.say(""));
+    // A correction replaces the boxes from its own frame on. Before that frame, it only adds to those drawn.
+    const drawnOn = followed.points.findLast(({ time }) => Date.parse(time) <= timeMs)?.time ?? "";
+    const { drawn } = line();
+    const kept =
+      drawn?.camera === followed.camera ? drawn.points.filter(({ time }) => time < drawnOn).slice(-200) : [];
+    const points = [...kept, ...followed.points.filter(({ time }) => time > (kept.at(-1)?.time ?? ""))];
+    await save({ ...followed, points });
+    screen.angle.boxesAt = drawnBoxes(line());
+    screen.paint({ afresh: true });
+    announce(
+      `The box is followed for ${duration(Date.parse(points.at(-1)?.time ?? "") - Date.parse(points[0]?.time ?? ""))}.`,
+    );
+  }
+  return {
+    toggle: () => toggle().catch((error: unknown) => announce(reasonOf(error), "bad")),
+    cancel,
+    isDrawing: () => end !== undefined,
+  };
+}
+
+function askToMerge(vessel: string, { line, beside }: CatchDetail): void {
+  const apartMs = (other: ShownCatch): number => Date.parse(other.time) - Date.parse(line.time);
+  const options = beside
+    .toSorted((a, b) => Math.abs(apartMs(a)) - Math.abs(apartMs(b)))
+    .map((other) => {
+      const when = `${duration(Math.abs(apartMs(other)))} ${apartMs(other) < 0 ? "before" : "after"}`;
+      return [other.id, `${when}, on ${other.camera}: ${speciesName(other)}, ${other.fate}`] as const;
+    });
+  const other = choice("other", options);
+  ask("Merge", "Merge", [field("The same animal as the catch", other)], () =>
+    perform(vessel, "merge", { ids: [line.id, other.value] }).then(reload),
+  );
+  document.querySelector<HTMLElement>("dialog .primary")?.focus();
 }

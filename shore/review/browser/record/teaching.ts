@@ -1,6 +1,6 @@
-// A vessel's examples by species, and the grid in the orders that go by the catches' looks.
+// Shows a vessel's examples by species, and the grid of catches ranked by visual similarity.
 import { EXAMPLES } from "../../../../agent/protocol/review/teaching.ts";
-import type { CatchTotal, Comparing, ExampleSet, Neighbours, Ranking, Setback } from "../../api.ts";
+import type { CatchTotal, Comparing, CropFailure, ExampleSet, Neighbours, Ranking } from "../../api.ts";
 import { countOf, sentenceCase, speciesName } from "../../shared/wording.ts";
 import { type Child, fill, h } from "../dom.ts";
 import { keyedButtons, listenForKeys } from "../keys.ts";
@@ -12,14 +12,71 @@ import { catchGrid, cropElement, filters, gridLink, loadTotals, speciesFilter } 
 const PAGE_CATCHES = 60;
 const POLL_MS = 2000;
 const REJECTED = "Rejected as no fish";
-const SETBACKS: Record<Setback, string> = {
+const CROP_FAILURES: Record<CropFailure, string> = {
   absent: "whose picture has not arrived",
   unreadable: "whose picture cannot be read",
   unboxed: "without a box",
 };
 
-/** The ranking that was last shown. Judging changes it, so a catch's own page steps through this and does not ask again. */
+/** The ranking last shown. Judging would reorder it, so a catch's own page steps through this cached copy. */
 let last: { address: string; ids: string[] } | undefined;
+
+export async function examplesView(vessel: string, signal: AbortSignal): Promise<View> {
+  const sets = await get<ExampleSet[]>(vesselPath(vessel, "examples"), signal);
+  const href = gridLink(vessel, { rank: "suggestions" });
+  const head = h(
+    "div",
+    { class: "head" },
+    h("h2", {}, "Examples"),
+    h("a", { class: "button primary", href }, "Suggest what to review"),
+  );
+  const meaning = quiet(
+    `A model is taught from the reviewed catches whose pictures are here. It needs ${EXAMPLES.least} of a species to name it, and about ${EXAMPLES.enough} to do well. Open a species to check its examples.`,
+  );
+  const content =
+    sets.length > 0
+      ? h("ul", { class: "examples" }, ...sets.map((set) => exampleCard(vessel, set)))
+      : notice("No examples yet", "Each catch that is confirmed, named or rejected becomes one.");
+  return vesselFrame(vessel, "Teaching", [], head, meaning, content);
+}
+
+export async function rankedView(scope: Scope, signal: AbortSignal): Promise<View> {
+  const [ranking, totals] = await Promise.all([
+    get<Ranking>(filteredPath(scope, "ranking"), signal),
+    loadTotals(scope, signal),
+  ]);
+  const { catches, considered, total } = ranking;
+  last = { address: filteredPath(scope), ids: catches.map(({ id }) => id) };
+  const { title, order, reach, without } = wordingOf(scope, totals);
+  const grid = await catchGrid(
+    scope,
+    {
+      next: async ({ length }) => ({
+        catches: catches.slice(length, length + PAGE_CATCHES),
+        hasMore: catches.length > length + PAGE_CATCHES,
+      }),
+      heading: () => `${countOf(catches.length, "catch")}, ${order}`,
+    },
+    signal,
+  );
+  const { keys, keyed } = keyedButtons();
+  const again = keyed("Rank again", "n", reload);
+  listenForKeys(keys, signal);
+  const bound =
+    total !== null &&
+    quiet(
+      `Only the ${considered.toLocaleString("en")} ${reach} of ${countOf(total, "catch")} are looked at.`,
+    );
+  return vesselFrame(
+    scope.vessel,
+    scope.filter.has("of") ? "Catches" : "Teaching",
+    [],
+    h("div", { class: "head" }, h("h2", {}, title, " ", bound), again),
+    filters(scope, totals, without),
+    progressOf(scope, ranking, again, signal),
+    grid ?? nothingRanked(scope, ranking),
+  );
+}
 
 /** Undefined where the order is not a ranking. */
 export function rankedNeighbours(scope: Scope, id: string): Neighbours | undefined {
@@ -50,26 +107,7 @@ function exampleCard(vessel: string, set: ExampleSet): HTMLElement {
   return h("li", {}, link);
 }
 
-export async function examplesView(vessel: string, signal: AbortSignal): Promise<View> {
-  const sets = await get<ExampleSet[]>(vesselPath(vessel, "examples"), signal);
-  const href = gridLink(vessel, { rank: "suggestions" });
-  const head = h(
-    "div",
-    { class: "head" },
-    h("h2", {}, "Examples"),
-    h("a", { class: "button primary", href }, "Suggest what to review"),
-  );
-  const meaning = quiet(
-    `A model is taught from the reviewed catches whose pictures are here. It needs ${EXAMPLES.least} of a species to name it, and about ${EXAMPLES.enough} to do well. Open a species to check its examples.`,
-  );
-  const content =
-    sets.length > 0
-      ? h("ul", { class: "examples" }, ...sets.map((set) => exampleCard(vessel, set)))
-      : notice("No examples yet", "Each catch that is confirmed, named or rejected becomes one.");
-  return vesselFrame(vessel, "Teaching", [], head, meaning, content);
-}
-
-/** What sets one ranking's view apart. `reach` says which catches were looked at, where that was not all. */
+/** The wording of each ranking's view. `reach` says which catches were considered, if not all were. */
 function wordingOf({ filter }: Scope, totals: CatchTotal[]) {
   if (filter.get("rank") === "look-alikes")
     return { title: "Look-alikes", order: "nearest first", reach: "nearest in time", without: ["order"] };
@@ -87,16 +125,16 @@ function wordingOf({ filter }: Scope, totals: CatchTotal[]) {
 }
 
 function leftOutOf({ leftOut }: Comparing): string {
-  const causes = Object.entries(SETBACKS).flatMap(([setback, cause]) => {
-    const count = leftOut[setback as Setback];
+  const causes = Object.entries(CROP_FAILURES).flatMap(([failure, cause]) => {
+    const count = leftOut[failure as CropFailure];
     return count > 0 ? `${countOf(count, "catch")} ${cause}` : [];
   });
   return causes.length > 0 ? `Not compared: ${causes.join(", ")}.` : "";
 }
 
 /**
- * Follows the comparing to its end. Crops that are shown stay where they are until the reviewer asks, since a key that
- * is meant for one must not land on another.
+ * Shows the embeddings' progress until they are done. The grid is not reordered until the reviewer asks,
+ * since a key that is meant for one crop must not land on another.
  */
 function progressOf(
   scope: Scope,
@@ -141,42 +179,4 @@ function nothingRanked({ filter }: Scope, { considered }: Ranking): Child {
         "Suggestions are catches that are not reviewed, and examples are those that are.",
       )
     : notice("No suggestions yet", "They show once the catches' pictures have been compared.");
-}
-
-export async function rankedView(scope: Scope, signal: AbortSignal): Promise<View> {
-  const [ranking, totals] = await Promise.all([
-    get<Ranking>(filteredPath(scope, "ranking"), signal),
-    loadTotals(scope, signal),
-  ]);
-  const { catches, considered, total } = ranking;
-  last = { address: filteredPath(scope), ids: catches.map(({ id }) => id) };
-  const { title, order, reach, without } = wordingOf(scope, totals);
-  const grid = await catchGrid(
-    scope,
-    {
-      next: async ({ length }) => ({
-        catches: catches.slice(length, length + PAGE_CATCHES),
-        hasMore: catches.length > length + PAGE_CATCHES,
-      }),
-      heading: () => `${countOf(catches.length, "catch")}, ${order}`,
-    },
-    signal,
-  );
-  const { keys, keyed } = keyedButtons();
-  const again = keyed("Rank again", "n", reload);
-  listenForKeys(keys, signal);
-  const bound =
-    total !== null &&
-    quiet(
-      `Only the ${considered.toLocaleString("en")} ${reach} of ${countOf(total, "catch")} are looked at.`,
-    );
-  return vesselFrame(
-    scope.vessel,
-    scope.filter.has("of") ? "Catches" : "Teaching",
-    [],
-    h("div", { class: "head" }, h("h2", {}, title, " ", bound), again),
-    filters(scope, totals, without),
-    progressOf(scope, ranking, again, signal),
-    grid ?? nothingRanked(scope, ranking),
-  );
 }

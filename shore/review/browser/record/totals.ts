@@ -1,4 +1,4 @@
-// What stands beside the catch record on several views: its totals, and the judgements that match nothing.
+// The cards that several views show beside the catch record: its totals, and the unmatched judgements.
 import type { CatchTotal, Unmatched } from "../../api.ts";
 import { countOf, kindName, sentenceCase, speciesName, utc } from "../../shared/wording.ts";
 import { type Child, h } from "../dom.ts";

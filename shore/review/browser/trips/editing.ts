@@ -89,7 +89,7 @@ export function askForLogbook(vessel: string, trip?: string): void {
   file.addEventListener("change", () => submit.focus());
 }
 
-/** With `period`, that is corrected. Otherwise one is added, within `trip`. */
+/** Opens a dialog to correct `period`, or without it, to add a haul or trip within `trip`. */
 export function askForPeriod(
   vessel: string,
   kind: "haul" | "trip",

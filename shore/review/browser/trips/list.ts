@@ -39,7 +39,7 @@ export async function tripsView(vessel: string, signal: AbortSignal): Promise<Vi
   );
 }
 
-/** The list grows a vessel at a time, so a large fleet does not keep it blank. */
+/** Loads one vessel at a time and shows each as it comes, so a large fleet does not keep the list blank. */
 export async function fleetTripsView(signal: AbortSignal): Promise<View> {
   const fleet = await get<VesselSummary[]>("fleet", signal);
   const [list, progress, trips] = [h("div"), h("p", { class: "quiet", role: "status" }), [] as TripSummary[]];

@@ -1,4 +1,4 @@
-// Draws a camera's line, and masks over what the detector should ignore, on its own picture.
+// The editor for a camera's counting line, and for masks over what the detector should ignore.
 import { drag } from "d3-drag";
 import { pointer, select } from "d3-selection";
 import type { CameraDetail, CameraSetup, VesselDetail } from "../../api.ts";
@@ -18,34 +18,6 @@ const ARROWS: Record<string, Point> = {
   ArrowUp: [0, -1],
   ArrowDown: [0, 1],
 };
-
-function settingsFor(camera: string, { line, masks }: CameraSetup): string {
-  const [name, flow] = [
-    JSON.stringify(camera),
-    (value: unknown) => JSON.stringify(value).replaceAll(",", ", "),
-  ];
-  const rail = line?.rail ? [`      rail: ${JSON.stringify(line.rail)}`] : [];
-  return [
-    ...(line
-      ? [
-          "counting:",
-          "  lines:",
-          `    ${name}:`,
-          ...(["from", "to", "inside"] as const).map((key) => `      ${key}: ${flow(line[key])}`),
-          ...rail,
-        ]
-      : []),
-    ...(masks.length > 0
-      ? [
-          "detector:",
-          "  cameras:",
-          `    ${name}:`,
-          "      ignore:",
-          ...masks.map((mask) => `        - ${flow(mask)}`),
-        ]
-      : []),
-  ].join("\n");
-}
 
 export async function cameraView({ vessel, filter }: Scope, signal: AbortSignal): Promise<View> {
   const { cameras } = await get<VesselDetail>(vesselPath(vessel), signal);
@@ -218,7 +190,35 @@ export async function cameraView({ vessel, filter }: Scope, signal: AbortSignal)
   );
 }
 
-/** In the middle of the longest edge. */
+function settingsFor(camera: string, { line, masks }: CameraSetup): string {
+  const [name, flow] = [
+    JSON.stringify(camera),
+    (value: unknown) => JSON.stringify(value).replaceAll(",", ", "),
+  ];
+  const rail = line?.rail ? [`      rail: ${JSON.stringify(line.rail)}`] : [];
+  return [
+    ...(line
+      ? [
+          "counting:",
+          "  lines:",
+          `    ${name}:`,
+          ...(["from", "to", "inside"] as const).map((key) => `      ${key}: ${flow(line[key])}`),
+          ...rail,
+        ]
+      : []),
+    ...(masks.length > 0
+      ? [
+          "detector:",
+          "  cameras:",
+          `    ${name}:`,
+          "      ignore:",
+          ...masks.map((mask) => `        - ${flow(mask)}`),
+        ]
+      : []),
+  ].join("\n");
+}
+
+/** Adds a corner in the middle of the mask's longest edge. */
 function addCorner(mask: Point[]): void {
   const edges = mask.map((from, index) => ({ index, from, to: mask[(index + 1) % mask.length] as Point }));
   const lengthOf = ({ from, to }: (typeof edges)[number]): number =>

@@ -1,4 +1,4 @@
-// Any moment of any camera, between events too.
+// The view that plays any moment of any camera, between events too.
 import type { Timeline, VesselDetail } from "../../api.ts";
 import { fieldTime } from "../../shared/wording.ts";
 import { fill, h } from "../dom.ts";

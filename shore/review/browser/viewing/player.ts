@@ -13,37 +13,12 @@ import { type Angle, Screen } from "./screen.ts";
 const SPEEDS = [0.25, 0.5, 1, 2, 4, 8];
 const SPEED_KEY = "deckwatch-speed";
 const JUMP_MS = 5000;
-/** How far another camera may drift while it plays, at normal speed, and while it stands. */
+/** How far another camera may drift from the main one: while playing at normal speed, and while paused. */
 const DRIFT_MS = { playing: 250, paused: 10 };
 
 export type Player = Awaited<ReturnType<typeof player>>;
 
-/** The best that has arrived of an event: its clip, else its preview, else its still. */
-export async function angleOf(
-  vessel: string,
-  { event, held }: HeldEvent,
-  signal: AbortSignal,
-): Promise<Angle> {
-  const kind = (["clip", "preview"] as const).find((one) => held.includes(one));
-  const file = kind && event[kind];
-  const piece: Piece | undefined =
-    kind && file ? { ...file, kind, path: `events/${event.id}/${kind}?sha256=${file.sha256}` } : undefined;
-  const boxesAt = held.includes("tracks")
-    ? await fetch(fileUrl(vessel, event, "tracks"), { signal })
-        .then((response) => response.json())
-        .then(boxesOverTime)
-        .catch(() => void (signal.aborted || announce("The boxes could not be read.", "bad")))
-    : undefined;
-  return {
-    camera: event.camera ?? "",
-    line: event.line ?? null,
-    piece,
-    boxesAt,
-    still: stillOf(vessel, event),
-  };
-}
-
-/** `own` lead, and any other camera that has footage then joins them. With `runsOn`, it plays past a clip's end. */
+/** The angles in `own` come first, then other cameras with footage. `runsOn` plays on past a clip's end. */
 export async function player(
   vessel: string,
   own: Angle[],
@@ -99,7 +74,7 @@ export async function player(
     if (playing) video?.play().catch(() => {});
     else video?.pause();
   }
-  // Steps wait their turn, so that a held key passes over no frame.
+  // Frame steps are queued, so that a held key skips no frame.
   let stepping: Promise<unknown> = Promise.resolve();
   function step(way: 1 | -1): void {
     setPlaying(false);
@@ -145,7 +120,7 @@ export async function player(
     keyed("Zoom", "z", () => main().toggleZoom()),
     keyed("Boxes", "b", () => wall.classList.toggle("bare")),
     nextCamera,
-    // The whole page, so that it lasts from one catch to the next.
+    // The whole page goes full screen, so that it stays so from one catch to the next.
     keyed("Full screen", "f", () =>
       document.fullscreenElement ? document.exitFullscreen() : document.documentElement.requestFullscreen(),
     ),
@@ -175,7 +150,7 @@ export async function player(
     seeking.add(screen);
     void screen.seek(timeMs).then((isThere) => {
       seeking.delete(screen);
-      // A picture of another moment would pass for this one.
+      // A camera with no footage of this moment is blanked, or its last picture would pass for this moment.
       screen.element.classList.toggle("astray", !isThere && !!screen.video);
       screen.element.hidden = screen !== main() && !screen.video && !screen.angle.still;
     });
@@ -233,5 +208,30 @@ export async function player(
     nowMs,
     seek,
     pause: () => setPlaying(false),
+  };
+}
+
+/** The best that has arrived of an event: its clip, else its preview, else its still. */
+export async function angleOf(
+  vessel: string,
+  { event, held }: HeldEvent,
+  signal: AbortSignal,
+): Promise<Angle> {
+  const kind = (["clip", "preview"] as const).find((one) => held.includes(one));
+  const file = kind && event[kind];
+  const piece: Piece | undefined =
+    kind && file ? { ...file, kind, path: `events/${event.id}/${kind}?sha256=${file.sha256}` } : undefined;
+  const boxesAt = held.includes("tracks")
+    ? await fetch(fileUrl(vessel, event, "tracks"), { signal })
+        .then((response) => response.json())
+        .then(boxesOverTime)
+        .catch(() => void (signal.aborted || announce("The boxes could not be read.", "bad")))
+    : undefined;
+  return {
+    camera: event.camera ?? "",
+    line: event.line ?? null,
+    piece,
+    boxesAt,
+    still: stillOf(vessel, event),
   };
 }

@@ -1,4 +1,4 @@
-// One camera's picture: whichever video holds the moment, with boxes and the rail over it. Its clock is UTC.
+// Shows one camera at a UTC time: whichever video contains that moment, with boxes and the rail over it.
 import { brush } from "d3-brush";
 import { select } from "d3-selection";
 import { zoom, zoomIdentity, zoomTransform } from "d3-zoom";
@@ -10,31 +10,21 @@ import { drawBox } from "../parts.ts";
 import { vesselPath } from "../places.ts";
 import { get } from "../server.ts";
 import { frame } from "../stills.ts";
-import type { Sighting } from "./boxes.ts";
+import type { CaptionedBox } from "./boxes.ts";
 
 export interface Angle extends CameraAt {
-  /** How much later its clock reads than the first angle's. */
+  /** How far this camera's clock is ahead of the first angle's. */
   skewMs?: number;
-  /** The video to begin with. Without one, it is looked for. */
+  /** The video to begin with. Without it, the server is asked for one. */
   piece?: Piece;
   /** Shown where there is no video. */
   still?: Child;
-  boxesAt?(timeMs: number): Sighting[];
+  boxesAt?(timeMs: number): CaptionedBox[];
 }
 
 const ZOOMED = 2.5;
-/** How far to look again, once a moment has proved to have no footage. */
-const RETRY_AFTER_MS = 1000;
-
-export function railOf({ from, to, inside }: NonNullable<CameraAt["line"]>): Element {
-  const [x1, y1, x2, y2, x, y] = [...from, ...to, ...inside].map((fraction) => `${fraction * 100}%`);
-  return svg(
-    "svg",
-    { class: "rail" },
-    svg("line", { x1, y1, x2, y2 }),
-    svg("circle", { cx: x, cy: y, r: 4 }),
-  );
-}
+/** After a lookup finds no footage, the next is made only for a moment at least this far from it. */
+const LOOKUP_STEP_MS = 1000;
 
 export class Screen {
   readonly element: HTMLElement;
@@ -85,14 +75,14 @@ export class Screen {
     return new URLSearchParams({ camera: this.angle.camera, time: new Date(timeMs).toISOString() });
   }
 
-  /** Shows a moment, from another video if need be. False if there is none, and then what it showed stays. */
+  /** Shows a moment, loading another video if need be. With no footage, gives false and keeps the picture. */
   async seek(timeMs: number): Promise<boolean> {
     const holds = (piece?: Piece): piece is Piece =>
       !!piece && Date.parse(piece.start) <= timeMs && timeMs < Date.parse(piece.end);
     if (!holds(this.piece)) {
       if (holds(this.angle.piece)) this.load(this.angle.piece);
       else {
-        if (!this.lookup || Math.abs(this.lookup.timeMs - timeMs) >= RETRY_AFTER_MS)
+        if (!this.lookup || Math.abs(this.lookup.timeMs - timeMs) >= LOOKUP_STEP_MS)
           this.lookup = { timeMs, done: this.lookUp(timeMs) };
         await this.lookup.done;
       }
@@ -117,7 +107,7 @@ export class Screen {
     }
   }
 
-  /** Plays the file as it is. If the browser cannot, as with H.265 and MJPEG, it asks for a converted copy. */
+  /** Plays the file as it is. If the browser cannot, as with H.265 and MJPEG, asks for a converted copy. */
   private load(piece: Piece): void {
     const url = `api/${vesselPath(this.vessel)}/${piece.path}`;
     const video = h("video", { playsinline: true, preload: "auto" });
@@ -151,8 +141,8 @@ export class Screen {
     const { timeMs } = this;
     if (timeMs === undefined || (timeMs === this.drawnMs && !afresh)) return;
     this.drawnMs = timeMs;
-    const sightings = this.angle.boxesAt?.(timeMs) ?? [];
-    fill(this.boxes, ...sightings.map(({ box, caption }) => drawBox(box, caption)));
+    const captioned = this.angle.boxesAt?.(timeMs) ?? [];
+    fill(this.boxes, ...captioned.map(({ box, caption }) => drawBox(box, caption)));
   }
 
   /** The time of the frame after or before the one shown. Undefined at the video's end. */
@@ -170,7 +160,7 @@ export class Screen {
     return next && next + 2;
   }
 
-  /** In on the first box, or on the middle, and out again. */
+  /** Zooms in on the first box, or else on the middle. If already zoomed in, zooms out. */
   toggleZoom(): void {
     const [surface, outer] = [select(this.element), this.element.getBoundingClientRect()];
     if (zoomTransform(this.element).k > 1) return void this.zooming.transform(surface, zoomIdentity);
@@ -185,7 +175,7 @@ export class Screen {
     this.zooming.translateTo(surface, x + width / 2 - outer.x, y + height / 2 - outer.y);
   }
 
-  /** Lets a person drag out a box, or move and resize the one that is shown. Gives a way to end that, and read it. */
+  /** Lets a person draw a box, or adjust the one shown. The returned function ends that and gives the box. */
   beginBox(): () => Box | undefined {
     const [width, height] = [this.boxes.offsetWidth, this.boxes.offsetHeight];
     const layer = svg("svg", { class: "drawing", viewBox: `0 0 ${width} ${height}` }) as SVGSVGElement;
@@ -214,4 +204,14 @@ export class Screen {
       return box;
     };
   }
+}
+
+function railOf({ from, to, inside }: NonNullable<CameraAt["line"]>): Element {
+  const [x1, y1, x2, y2, x, y] = [...from, ...to, ...inside].map((fraction) => `${fraction * 100}%`);
+  return svg(
+    "svg",
+    { class: "rail" },
+    svg("line", { x1, y1, x2, y2 }),
+    svg("circle", { cx: x, cy: y, r: 4 }),
+  );
 }
