@@ -17,7 +17,7 @@ const { fault } = checksWith({
 });
 const DENIAL = "the broker denies";
 const DENIAL_REMEDY =
-  "Allow that in the broker's access rules (docs/shore.md has Mosquitto's), and check that uplink.mqtt.username is the vessel's name.";
+  "Allow that in the broker's access rules (docs/ashore/receiver.md has Mosquitto's), and check that uplink.mqtt.username is the vessel's name.";
 
 const triedSchema = z.object({ address: z.string(), verdict: z.string() });
 

@@ -17,7 +17,7 @@ import type { DetectorSettings } from "../vision/settings.ts";
 
 /**
  * GPU and CPU never agree exactly: the default model runs in float16 on a GPU, and in eight bits on a CPU.
- * docs/jetson.md gives the size of that difference.
+ * docs/development/measurements.md gives the size of that difference.
  */
 const LIMITS = {
   /**

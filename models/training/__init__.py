@@ -1,1 +1,1 @@
-"""Trains a detection head on the built-in model's frozen features. See docs/training.md."""
+"""Trains a detection head on the built-in model's frozen features. See models/training/README.md."""

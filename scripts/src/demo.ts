@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtemp, rm, writeFile } from "node:fs/promises";
+import { mkdtemp, readdir, rm, writeFile } from "node:fs/promises";
 import os from "node:os";
 import path from "node:path";
 import { EXIT } from "../../agent/cli/output.ts";
@@ -15,6 +15,7 @@ import { DECKWATCH, freePort, outputOf, type Server, startBroker, startReceiver 
 const VESSEL = "demo";
 const REVIEWER = "reviewer";
 const REVIEW_FLAG = "--review";
+const DRAW_FLAG = "--draw";
 const TRIP_START_SECONDS = 1_743_000_000;
 const HAULED: readonly Hauled[] = [
   { second: 7, fate: "retained", liesSeconds: 12, along: 0.1, kind: 0 },
@@ -61,7 +62,20 @@ async function review(url: string, data: string, config: string): Promise<void> 
   await ended;
 }
 
+/** Only draws the sample, as a drive to practise on. */
+async function drawOnly([folder, extra]: readonly string[]): Promise<number> {
+  const isFree = folder !== undefined && (await readdir(folder).catch(() => [])).length === 0;
+  if (!isFree || extra !== undefined) {
+    console.error(`demo: ${DRAW_FLAG} takes one new or empty folder.`);
+    return EXIT.usage;
+  }
+  await drawSample(folder);
+  console.log(`It is in ${path.resolve(folder)}.`);
+  return EXIT.done;
+}
+
 async function demo(work: string, servers: Server[], args: string[]): Promise<number> {
+  if (args[0] === DRAW_FLAG) return drawOnly(args.slice(1));
   const scanArguments = args.filter((argument) => argument !== REVIEW_FLAG);
   const [data, config] = [path.join(work, "shore"), path.join(work, "deckwatch.yaml")];
   const sample = scanArguments.length === 0 ? await drawSample(path.join(work, "haul")) : undefined;

@@ -19,7 +19,7 @@ const LINES = PAGES.flatMap(codeBlocks)
 /** How a line begins, and why it is not run. docs.test.ts still checks its flags. */
 const NOT_RUN = {
   "teach --data shore-data": "it needs reviewed catches, which test/updates/journey.test.ts gives it",
-  "shore serve --data /var/cache/deckwatch": "it listens beyond loopback, and is for PostgreSQL and S3",
+  "propose-line drive/": "it needs moving water, which test/catches/rail.test.ts gives it",
   "scan /media/trip --model catch-model": "the model comes from scripts/train, which needs PyTorch",
   gpu: "it needs a GPU, for which test/vision/gpu.test.ts has a stand-in",
 };
@@ -79,7 +79,11 @@ async function exampleBox() {
   vi.stubEnv("DECKWATCH_CONFIG", put(folder, "deckwatch.yaml", JSON.stringify(settings)));
   put(folder, "office.yaml", JSON.stringify({ uplink: { mqtt } }));
   put(folder, "positions.csv", "time,lat,lon\n2025-03-26T14:40:00Z,57,-9.5\n");
-  put(folder, "logbook.csv", codeBlocks("docs/trips.md").find(({ language }) => language === "csv").code);
+  put(
+    folder,
+    "logbook.csv",
+    codeBlocks("docs/ashore/trips.md").find(({ language }) => language === "csv").code,
+  );
   put(folder, "account.json", "{}");
   await writeTaughtModel("learnt", { name: "learnt", weights: weightsNaming("opah") });
   copyFileSync(path.join(ROOT, "test/hooks/modules/called.py"), "hooks.py");
@@ -99,9 +103,11 @@ async function exampleBox() {
     "serve --data shore-data": "serve --data second-receiver --port 0",
     "--port 8080": "",
     "add-vessel example-1": "add-vessel not-yet-added",
+    " > token": "",
     "shore-data": receiver.data,
     "/var/lib/deckwatch-shore": receiver.data,
     "/media/trip": "trip",
+    "scan drive": "scan trip",
     "cam1.mp4": `trip/${nameAt(0)}`,
     "mqtt://localhost": broker.url,
     "--host 10.0.0.5": "--host 127.0.0.1",

@@ -32,11 +32,11 @@ function anchorsOf(page: string) {
 }
 
 test.each(Object.entries(schema.shape))("every setting under %s is in the reference", (section, shape) => {
-  const index = read("docs/settings.md");
+  const index = read("docs/reference/commands.md");
   const page = new RegExp(`^\\|[^|]*\`${section}\`[^|]*\\| \\[.*\\]\\((\\S+\\.md)\\S*\\) \\|$`, "m").exec(
-    index,
+    index.slice(index.indexOf("## Settings")),
   )?.[1];
-  const text = page ? read(`docs/${page}`) : index;
+  const text = page ? read(path.join("docs/reference", page)) : index;
   const keys = [section, ...keysOf(z.toJSONSchema(shape, { io: "input", unrepresentable: "any" }))];
   expect(keys.filter((key) => !new RegExp(`[\`.\\s]${key}[\`:.]`).test(text))).toEqual([]);
 });
@@ -70,7 +70,9 @@ test("the README lists every page, and the list of commands every command", () =
     (page) => page.startsWith("docs/") && !read("README.md").includes(`(${page})`),
   );
   expect(unlisted).toEqual([]);
-  expect(COMMANDS.filter(({ name }) => !read("docs/commands.md").includes(`\`${name}\``))).toEqual([]);
+  expect(COMMANDS.filter(({ name }) => !read("docs/reference/commands.md").includes(`\`${name}\``))).toEqual(
+    [],
+  );
 });
 
 test("every command line in the docs names a real command and its real flags", async () => {

@@ -25,7 +25,9 @@ const CACHE = path.join(os.tmpdir(), "deckwatch-bench-embeddings.json");
 async function embedPhotos(): Promise<void> {
   const data = process.env.DECKWATCH_FIELD_DATA;
   if (!data)
-    throw new UsageError("Set DECKWATCH_FIELD_DATA to the folder of real footage; see docs/development.md.");
+    throw new UsageError(
+      "Set DECKWATCH_FIELD_DATA to the folder of real footage; see docs/development/working.md.",
+    );
   const { classes, training } = readDataset(path.join(data, "fish-photos"));
   const embedder = new Embedder(() => new Ffmpeg(ffmpegSettings.parse({})));
   const [species, startedMs] = [[] as object[][], performance.now()];

@@ -138,7 +138,7 @@ export async function putBack(
     throw new UsageError(
       `The earlier release cannot open ${store.file}, and the copy from before the upgrade lacks the rows added ` +
         `since: ${work.join(", ")}. To go back without them, read "Undo an upgrade" in ` +
-        `${installedPath("docs/installing.md")}, and run deckwatch-rollback --set-aside-new-work.`,
+        `${installedPath("docs/boat/installing.md")}, and run deckwatch-rollback --set-aside-new-work.`,
     );
   }
   const locks = migrated
