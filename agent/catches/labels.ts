@@ -1,12 +1,11 @@
-import { type CountingSettings, lineOf } from "../events/settings.ts";
+import { type CountingSettings, isPerson, lineOf } from "../events/settings.ts";
 
-const PEOPLE = /^(person|human|crew)$/i;
 /** A bird passes the rail far more often on the wing than on a hook. */
 const NO_CATCH = /^(boat|bird|gear|buoy|float|hook|line|net|rope|pot|trap|basket|crate|tub|gaff|bait)s?$/i;
 
 /** What a label names, as far as its name shows. Boats and birds count as gear. */
 export function kindOfLabel(label: string): "person" | "gear" | "animal" {
-  return PEOPLE.test(label) ? "person" : NO_CATCH.test(label) ? "gear" : "animal";
+  return isPerson(label) ? "person" : NO_CATCH.test(label) ? "gear" : "animal";
 }
 
 /**

@@ -20,9 +20,13 @@ export const countingSettings = z.strictObject({
 });
 export type CountingSettings = z.infer<typeof countingSettings>;
 
+export function isPerson(label: string): boolean {
+  return /^(person|human|crew)$/i.test(label);
+}
+
 /** The line over which a camera counts `label`, if it does. */
 export function lineFor(counting: CountingSettings, camera: string, label: string): CountingLine | undefined {
-  const isCounted = counting.labels?.includes(label) ?? label !== "person";
+  const isCounted = counting.labels?.includes(label) ?? !isPerson(label);
   return isCounted ? lineOf(counting, camera) : undefined;
 }
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { findCrossings } from "../../agent/events/crossings.ts";
-import type { CountingLine } from "../../agent/events/settings.ts";
+import { type CountingLine, countingSettings, lineFor } from "../../agent/events/settings.ts";
 import { findSightings } from "../../agent/events/sightings.ts";
 import { summariseTrack } from "../../agent/events/track-summary.ts";
 import { joinTrajectories } from "../../agent/events/trajectories.ts";
@@ -140,4 +140,10 @@ describe("crossings", () => {
   test("trembling on the line, or going round its end, is no crossing", () => {
     expect(crossings([(now) => ({ x: 0.5 + 0.01 * Math.sin(now * 7) }), carried(5, 1, 0.9)], 10)).toEqual([]);
   });
+});
+
+test("people are not counted over the line, whatever a model calls them", () => {
+  const counting = countingSettings.parse({ lines: { deck: LINE } });
+  const counted = ["fish", "person", "Person", "crew"].filter((label) => lineFor(counting, "deck", label));
+  expect(counted).toEqual(["fish"]);
 });
