@@ -7,7 +7,7 @@ import { type Child, fill, h } from "../dom.ts";
 import type { keyedButtons } from "../keys.ts";
 import { announce, ask, badge, button, choice, field, quiet, reload, type Tone } from "../parts.ts";
 import { vesselPath } from "../places.ts";
-import { get, send } from "../server.ts";
+import { get, Refusal, send } from "../server.ts";
 import type { Player } from "../viewing/player.ts";
 
 const QUICK_KEYS = 9;
@@ -57,7 +57,11 @@ export function undoLast(vessel: string, otherwise?: string): Promise<void> {
     const last = done.at(-1)?.vessel === vessel ? done.pop() : undefined;
     const entries = last?.entries ?? (otherwise ? [otherwise] : undefined);
     if (!entries) return announce("There is nothing to undo.");
-    await send("POST", vesselPath(vessel, "undo"), { entries });
+    await send("POST", vesselPath(vessel, "undo"), { entries }).catch((error: unknown) => {
+      // Unless the server has refused it for good, the next try must undo the same action.
+      if (last && !(error instanceof Refusal && error.status >= 400 && error.status < 500)) done.push(last);
+      throw error;
+    });
     announce("Undone");
     if (last && last.place !== location.hash) location.assign(last.place);
     else reload();

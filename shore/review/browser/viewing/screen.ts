@@ -153,7 +153,10 @@ export class Screen {
     this.frameTimes ??= get<number[]>(
       `${vesselPath(this.vessel, "footage", "frames")}?${this.at(within)}`,
       this.signal,
-    );
+    ).catch((error: unknown) => {
+      this.frameTimes = undefined;
+      throw error;
+    });
     const times = await this.frameTimes;
     const next = times[times.findLastIndex((frameMs) => frameMs <= (this.timeMs ?? timeMs)) + way];
     // Just inside the frame, since a seek to its very start may show the one before.
