@@ -88,12 +88,11 @@ export class Job {
    */
   async *select<T>(selection: Selection<T>): AsyncGenerator<T> {
     const { keepRejected = this.input.verdict === "rejected", leaveOut, load } = selection;
-    const { leftOut } = this.report;
     for await (const event of this.input.events) {
       this.input.signal.throwIfAborted();
       const reason = isRejected(event) && !keepRejected ? "rejected in review" : leaveOut?.(event);
       if (reason) {
-        leftOut[reason] = (leftOut[reason] ?? 0) + 1;
+        this.leaveOut(reason);
         continue;
       }
       try {
@@ -103,6 +102,11 @@ export class Job {
         this.fail(event, error);
       }
     }
+  }
+
+  /** `reason` is printed after the count, as in "Left out 3 rejected in review". */
+  leaveOut(reason: string, count = 1): void {
+    if (count > 0) this.report.leftOut[reason] = (this.report.leftOut[reason] ?? 0) + count;
   }
 
   /** Notes an `EventProblem`, and throws any other error. */

@@ -1,7 +1,9 @@
 // Checks that a companion is in the format that its name says. Point clouds and volumes are also checked
 // against the length that their header gives.
 
+import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
+import { readFile } from "node:fs/promises";
 import { Readable, Writable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { constants, createGunzip, gunzipSync } from "node:zlib";
@@ -62,7 +64,7 @@ export async function checkHeader(
   if (content.bytes === 0) throw new DamageError("the file is empty");
   if (kind === "photo") return checkPhoto(content);
   if (kind === "pointcloud") checkPointCloud(content);
-  else if (kind === "cuboids") readCuboids(content.head);
+  else if (kind === "cuboids") checkCuboids(content);
   else await checkVolume(content, signal);
   return undefined;
 }
@@ -181,7 +183,9 @@ function unpackStart(head: Buffer): Buffer {
 
 async function checkPhoto({ head, bytes, file }: Content): Promise<Taken | undefined> {
   const sharp = await loadSharp();
-  const { exif } = await sharp(head.length === bytes ? head : file.toString(), { limitInputPixels: false })
+  // sharp can open only a path that is UTF-8.
+  const input = head.length === bytes ? head : isUtf8(file) ? file.toString() : await readFile(file);
+  const { exif } = await sharp(input, { limitInputPixels: false })
     .metadata()
     .catch((error: unknown) => {
       const [, cause] = /corrupt header:(?: \w+:)? *(.+)/.exec(messageOf(error)) ?? [];
@@ -211,6 +215,11 @@ function takenIn(exif: Buffer): Taken | undefined {
     // Bad EXIF data is not damage: the picture is intact, and its name may give its time.
     return undefined;
   }
+}
+
+function checkCuboids({ head, bytes }: Content): void {
+  if (head.length < bytes) throw new DamageError(`it has ${bytes} bytes, too many to be read as cuboids`);
+  readCuboids(head);
 }
 
 /**

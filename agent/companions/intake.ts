@@ -3,6 +3,7 @@
 import { createHash } from "node:crypto";
 import { lstat, open } from "node:fs/promises";
 import { Readable } from "node:stream";
+import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import type { Ledger } from "../ledger/ledger.ts";
 import { causeOf, codeOf } from "../platform/errors.ts";
@@ -158,7 +159,10 @@ export class CompanionIntake {
       const modifiedMs = Math.round(mtimeMs);
       const before = companionAt(this.parts.ledger, this.sourceId, found.path);
       if (before?.bytes === bytes && before.modifiedMs === modifiedMs) {
-        const isAsBefore = before.namingKey === this.namingKey && before.kind === found.kind;
+        const isAsBefore =
+          before.namingKey === this.namingKey &&
+          before.kind === found.kind &&
+          isDeepStrictEqual(before.annotates, found.annotates);
         return isAsBefore
           ? { state: "unchanged" }
           : { state: "updated", before, after: this.named({ ...before, ...found }) };

@@ -7,7 +7,7 @@ import { pathOfCopy, pathOfFile } from "../ledger/events/files.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import type { Problem } from "../protocol/audit.ts";
 import type { ChainBatch } from "../protocol/chain.ts";
-import { companionRows, problemsOfCompanions, signedCompanionOf } from "./companions.ts";
+import { companionRows, problemsOfCompanions, signedCompanions } from "./companions.ts";
 import { filesBelow, tryHash } from "./files.ts";
 import type { HashResult, Holdings } from "./holdings.ts";
 import { eventRows, problemsOfRecordings, recordingRows } from "./rows.ts";
@@ -24,7 +24,7 @@ export function holdingsOfBox(ledger: Ledger, signal: AbortSignal): Holdings {
   return {
     batches,
     events,
-    companions: companions.map(signedCompanionOf),
+    companions: signedCompanions(companions),
     readFile: (event, kind) => readSpooled(() => pathOfFile(ledger, event, kind), signal),
     readCompanion: ({ sha256 }) => readSpooled(() => pathOfCopy(ledger, sha256), signal),
     ownProblems: async (chains) => [

@@ -14,9 +14,15 @@ export function companionRows(ledger: Ledger): StoredCompanion[] {
   return [...allCompanions(ledger)].sort((a, b) => a.id - b.id);
 }
 
-export function signedCompanionOf({ path, gone, ...row }: StoredCompanion): SignedCompanion {
-  const { sha256, bytes, timeMs, sourceId } = row;
-  return { path: pathText(path), sha256, bytes, timeMs, scanned: { sourceId, isGone: gone === 1 } };
+/** An annotation has the time and the device of the file that it goes with. */
+export function signedCompanions(rows: readonly StoredCompanion[]): SignedCompanion[] {
+  const placeOf = (sourceId: number, path: Buffer): string => `${sourceId} ${path.toString("hex")}`;
+  const latest = new Map(rows.map((row) => [placeOf(row.sourceId, row.path), row]));
+  return rows.map((row) => {
+    const { path, sha256, bytes, sourceId, gone, annotates } = row;
+    const { timeMs, device } = (annotates && latest.get(placeOf(sourceId, annotates))) || row;
+    return { path: pathText(path), sha256, bytes, timeMs, scanned: { sourceId, device, isGone: gone === 1 } };
+  });
 }
 
 export function problemsOfCompanions(rows: readonly StoredCompanion[], entries: readonly Entry[]): Problem[] {
@@ -75,21 +81,26 @@ export async function checkCompanions(
     const hashed = await tryHash(joinPath(folder.root, file), "", signal);
     if ("sha256" in hashed) hashes.add(hashed.sha256);
   }
-  const oldestKeptMs = [...met].reduce((least, { timeMs }) => Math.min(least, timeMs ?? Infinity), Infinity);
+  const oldestKeptMs = new Map<string | null | undefined, number>();
+  for (const { scanned, timeMs } of met)
+    oldestKeptMs.set(
+      scanned?.device,
+      Math.min(timeMs ?? Infinity, oldestKeptMs.get(scanned?.device) ?? Infinity),
+    );
   for (const { path: subject, scanned, timeMs } of absent.filter(({ sha256 }) => !hashes.has(sha256))) {
-    // A recorder that is short of room deletes its oldest files.
-    if (scanned?.isGone && (timeMs ?? 0) < oldestKeptMs)
+    // A device that is short of room deletes its oldest files.
+    if (scanned?.isGone && (timeMs ?? 0) < (oldestKeptMs.get(scanned.device) ?? Infinity))
       notes.push({ kind: "gone", subject, detail: "a scan found it gone" });
     else problems.push({ kind: "missing", subject, detail: "it is in the chain, but not here" });
   }
-  if (strangers.length > 0) {
-    const subject = `${strangers.length} of the companion files`;
-    notes.push({
-      kind: "unhashed",
-      subject,
-      detail: "no signed hash of them is held here, so they were not checked",
-    });
-  }
+
+  const note = (kind: Note["kind"], { length }: readonly unknown[], detail: string): void => {
+    if (length > 0) notes.push({ kind, subject: `${length} of the companion files`, detail });
+  };
+  note("unhashed", strangers, "no signed hash of them is held here, so they were not checked");
+  // Only the box knows which drive a companion was on.
+  const unplaced = own.filter((one) => !one.scanned && !met.has(one));
+  note("absent", unplaced, "events list them, and they are on another drive or have been deleted");
   return { checked: paths.length - strangers.length, problems, notes };
 }
 

@@ -30,7 +30,7 @@ export interface SignedCompanion {
   bytes: number;
   timeMs: number | null;
   /** Set only on the box, from its ledger. */
-  scanned?: { sourceId: number; isGone: boolean };
+  scanned?: { sourceId: number; device: string | null; isGone: boolean };
 }
 
 interface Chain {

@@ -1,3 +1,4 @@
+import { copyProblemOn, retryFailedCopies } from "../companions/copies.ts";
 import { CompanionIntake } from "../companions/intake.ts";
 import { type CompanionTotals, companionTotals } from "../companions/store.ts";
 import { JUDGED_SPAN_MS, unseenCrewWarnings } from "../events/unseen-crew.ts";
@@ -73,6 +74,7 @@ export async function scanSource(
   const { sourceId, lost } = recordSurvey(pipeline, source, found);
   await retryFailures(pipeline, sourceId);
   retryIncompleteFiles(ledger);
+  retryFailedCopies(ledger);
   if (reanalyse) requestReanalysis(ledger, sourceId, pipeline.analysis.id);
   const intake = await pipeline.voyage.takeIn(source, sourceId, found.others, { signal });
   for (const { path, problem } of intake.problems) log.warn(`${path} was not loaded: ${problem}.`);
@@ -113,7 +115,8 @@ function summarise(
   const eventsLackingFootage = countIncompleteEvents(ledger);
   const companions = { ...companionTotals(ledger, sourceId), unread: found.unreadCompanions };
   // A damaged picture with no time is not part of the trip, so it does not make the scan incomplete.
-  const lostCompanions = isEnabled ? companions.damagedWithTime + companions.unread : 0;
+  const uncopied = copyProblemOn(ledger, sourceId) ? 1 : 0;
+  const lostCompanions = isEnabled ? companions.damagedWithTime + companions.unread + uncopied : 0;
   const sum = (numbers: readonly number[]): number => numbers.reduce((total, number) => total + number, 0);
   return {
     complete:

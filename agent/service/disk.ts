@@ -14,7 +14,13 @@ import {
   waitingLines,
   wantedBytes,
 } from "../ledger/events/dropped-files.ts";
-import { markPruned, prunableFiles, type SpooledFile, spoolBytes } from "../ledger/events/files.ts";
+import {
+  markPruned,
+  prunableBytes,
+  prunableFiles,
+  type SpooledFile,
+  spoolBytes,
+} from "../ledger/events/files.ts";
 import type { Ledger } from "../ledger/ledger.ts";
 import { CATCH_PREFIX } from "../ledger/outbox/outbox.ts";
 import { FILE_KINDS } from "../protocol/event.ts";
@@ -105,11 +111,17 @@ export class Disk {
    * Undelivered companions are never dropped, so together they may fill only half of the quota. A single
    * companion may fill all of it.
    */
-  hasRoomForCompanion(bytes: number): boolean {
+  roomForCompanion(bytes: number): "now" | "later" | "never" {
     const { ledger, limits } = this;
+    if (bytes > limits.spoolBytes) return "never";
     const waitingBytes = waitingCopyBytes(ledger);
-    const fitsDisk = freeBytesAt(ledger.stateFolder) - bytes >= limits.minFreeBytes;
-    return fitsDisk && waitingBytes + bytes <= limits.spoolBytes / (waitingBytes > 0 ? 2 : 1);
+    if (waitingBytes > 0 && waitingBytes + bytes > limits.spoolBytes / 2) return "later";
+    const shortBytes = () => limits.minFreeBytes + bytes - freeBytesAt(ledger.stateFolder);
+    while (shortBytes() > 0) {
+      if (this.sparingCount > 0 || prunableBytes(ledger) < shortBytes()) return "later";
+      this.prune(shortBytes());
+    }
+    return "now";
   }
 
   /** Deletes files until both limits are met. Returns the reason if they cannot be. */
@@ -119,11 +131,7 @@ export class Disk {
       const use = diskUse(ledger);
       const short = shortfall(use, limits);
       if (!short || this.sparingCount > 0) return short?.reason;
-      const pruned = this.delete(prunableFiles(ledger, PAGE_FILES), short.bytes);
-      if (pruned.length > 0) {
-        markPruned(ledger, pruned);
-        continue;
-      }
+      if (this.prune(short.bytes)) continue;
       // The oldest waiting event is exempt from the quota, or an event larger than it could never be sent.
       const spared = this.isAboveFloor ? longestWaiting(ledger, this.dropping.prospects()) : undefined;
       const rest = shortfall({ ...use, spoolBytes: use.spoolBytes - (spared?.bytes ?? 0) }, limits);
@@ -161,6 +169,13 @@ export class Disk {
   async sparing<T>(work: () => Promise<T>): Promise<T> {
     this.sparingCount++;
     return work().finally(() => this.sparingCount--);
+  }
+
+  /** Deletes a page of delivered files at most. False if there are none. */
+  private prune(shortBytes: number): boolean {
+    const pruned = this.delete(prunableFiles(this.ledger, PAGE_FILES), shortBytes);
+    if (pruned.length > 0) markPruned(this.ledger, pruned);
+    return pruned.length > 0;
   }
 
   private drop(shortBytes: number, exceptEventId: string | null): boolean {

@@ -1,4 +1,4 @@
-import type { CopyOptions } from "../companions/copies.ts";
+import { type CopyOptions, copyProblemOn } from "../companions/copies.ts";
 import { CompanionIntake } from "../companions/intake.ts";
 import { pausedActivities } from "../ledger/service.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
@@ -67,12 +67,19 @@ export class Examiner {
     return this.parts.disk.needs(sourceId) || this.parts.pipeline.copier.needs(sourceId);
   }
 
+  /** What keeps a source from being finished, although there is nothing more to do on it. */
+  problemOn({ id, unlisted, unreadCompanions }: Attachment): string | undefined {
+    const unread =
+      unreadCompanions > 0 ? `${unreadCompanions} of its companion files cannot be read` : undefined;
+    return unlisted ?? unread ?? copyProblemOn(this.parts.pipeline.ledger, id);
+  }
+
   /** The options for copying companions into the spool. */
   copying(signal: AbortSignal): CopyOptions {
     return {
       signal,
       isSafeToRead: this.parts.watch.states.isSafeToRead,
-      hasRoomFor: (bytes) => this.parts.disk.hasRoomForCompanion(bytes),
+      roomFor: (bytes) => this.parts.disk.roomForCompanion(bytes),
       onProgress: () => this.noteProgress(),
     };
   }
@@ -183,7 +190,8 @@ export class Examiner {
     // New video on any source takes priority over the remaining companions.
     const turnEndsMs = performance.now() + COMPANION_TURN_MS;
     const shouldGiveWay = () => performance.now() > turnEndsMs && (gaveWay || this.isVideoDue(attachment));
-    const { isUnfinished } = await companions.takeAll({ ...intake, shouldGiveWay });
+    const { isUnfinished, unread } = await companions.takeAll({ ...intake, shouldGiveWay });
+    attachment.unreadCompanions = unread;
     attachment.companionsDueMs = isUnfinished ? performance.now() + settling.settleMs : Infinity;
     await this.publish(signal);
     attachment.unfinished = gaveWay;

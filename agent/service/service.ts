@@ -7,6 +7,7 @@ import { pausedActivities, setPaused } from "../ledger/service.ts";
 import { requestReanalysis } from "../pipeline/analysis.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import { queueDueReports } from "../pipeline/reports/daily-report.ts";
+import { abandonable } from "../platform/abandon.ts";
 import { ACTIVITIES, type Activity, type Command } from "../protocol/commands.ts";
 import type { Status } from "../protocol/status.ts";
 import type { UpdateReport } from "../protocol/update.ts";
@@ -217,10 +218,7 @@ export class Service {
       case "clip":
         return send(command.event);
       case "companions":
-        await this.watch.untilPolledAll(signal);
-        return sendCompanions(pipeline, command.event, this.examiner.copying(signal)).finally(() =>
-          this.hurry(),
-        );
+        return this.sendCompanions(command.event, signal);
       case "update":
         this.takeUpdate({ ledger, settings, log });
         this.wake();
@@ -231,6 +229,22 @@ export class Service {
         return { updates: this.updateReport() };
     }
   };
+
+  private async sendCompanions(eventId: string, signal: AbortSignal): Promise<object> {
+    await this.watch.untilPolledAll(signal);
+    const { departure } = this.watch;
+    try {
+      return await abandonable([signal, departure], (stop) =>
+        sendCompanions(this.parts.pipeline, eventId, this.examiner.copying(stop)),
+      );
+    } catch (error) {
+      if (signal.aborted || !departure.aborted) throw error;
+      // A source has left or hung. What it holds is skipped this time.
+      return await this.sendCompanions(eventId, signal);
+    } finally {
+      this.hurry();
+    }
+  }
 
   private setPaused(activities: readonly Activity[], paused: boolean): object {
     const { pipeline, uplink } = this.parts;

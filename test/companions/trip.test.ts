@@ -166,6 +166,8 @@ test("thousands of photos wait for the video, share a few chain entries, and cro
   );
   expect(sightings[0]).toMatchObject({ companions: { length: 10 }, unlistedCompanions: 2093 });
   expect(namesOn(sightings[0])).toEqual(expect.arrayContaining([CLOUD, VOLUME]));
+  const { stdout } = await deckwatch("export", "nifti", tempFolder(), "--state", state);
+  expect(stdout).toContain("Left out 2093 of the companions that events count but do not list");
 });
 
 test("verify names a companion that was changed or removed, and a scan in between does not clear it", async () => {
@@ -253,6 +255,52 @@ test("otherwise they go only on request, which waits for a drive that is away", 
   await eventually(async () => expect(arrived(await receiver.events())).toEqual(LISTED));
   expect(await ask()).toMatchObject({ state: "done", files: 5 });
   expect(await ask("nothing")).toMatchObject({ state: "failed", error: 'there is no event "nothing"' });
+});
+
+test("a companion too large for the spool is named, and holds up neither the others nor the drive's status", async () => {
+  const [trip, receiver, large] = [newTrip(), await startReceiver(), nameAt(4, "depth", "pcd")];
+  put(trip, large, Buffer.concat([pointCloud(5, "binary"), Buffer.alloc(3_000_000)]));
+  const service = await runService(
+    boxSettings({
+      sources: { folders: [trip], settleSeconds: 1 },
+      disk: { spoolBytes: 2_000_000 },
+      uplink: {
+        https: receiver.https,
+        profiles: { broadband: { files: ["still", "tracks", "clip", "companion"] } },
+      },
+    }),
+  );
+  const problem = `${large} cannot be sent: it is larger than the spool's quota (disk.spoolBytes)`;
+  await service.reaches({ backlog: [], sources: [{ state: "incomplete", safeToRemove: false, problem }] });
+  const [event] = await receiver.events();
+  expect(arrived(await receiver.events())).toEqual(LISTED);
+  expect(await service.ask({ command: "companions", event: event?.id })).toMatchObject({
+    state: "failed",
+    error: problem,
+  });
+
+  rmSync(path.join(trip, large));
+  await service.reaches({ sources: [{ state: "finished" }] });
+  expect(await service.ask({ command: "companions", event: event?.id })).toMatchObject({
+    error: `${large} is no longer on its source`,
+  });
+});
+
+test("verify judges an annotation by its file's time, and each device by its own oldest file", async () => {
+  const trip = newTrip();
+  const oldest = nameAt(100, "station", "pcd");
+  put(trip, oldest, pointCloud(6));
+  put(trip, nameAt(200, "station", "pcd"), pointCloud(7));
+  const { state } = await scan(trip);
+
+  rmSync(path.join(trip, oldest));
+  rmSync(path.join(trip, `${CLOUD}.json`));
+  put(trip, MASK, volume(2));
+  await scan(trip, { state });
+  expect((await faultsOf(trip, "--state", state)).sort()).toEqual([
+    `altered ${MASK}`,
+    `missing ${CLOUD}.json`,
+  ]);
 });
 
 test("with privacy on, a profile does not send them", async () => {

@@ -40,7 +40,7 @@ async function* chosenLines(job: Job): AsyncGenerator<CatchLine> {
       record.filter.verdict === undefined &&
       isChosen(line, { ...record.filter, verdict: "rejected" })
     ) {
-      report.leftOut["rejected in review"] = (report.leftOut["rejected in review"] ?? 0) + 1;
+      job.leaveOut("rejected in review");
     }
   }
 }

@@ -84,6 +84,10 @@ async function* itemsOf(job: Job, kind: string, without: string): AsyncGenerator
   const best = new Map<string, Pick<Item, "event" | "companion">>();
   const leaveOut = (event: ExportEvent) => (ofKind(event).length > 0 ? undefined : without);
   for await (const event of job.select({ leaveOut, load: (one) => one })) {
+    job.leaveOut(
+      "of the companions that events count but do not list (companions.mostPerEvent)",
+      event.unlistedCompanions ?? 0,
+    );
     for (const companion of ofKind(event)) {
       const key = `${event.vessel} ${companion.time} ${companion.sha256}`;
       const rival = best.get(key)?.event;
@@ -188,7 +192,7 @@ async function annotationOf({ event, companion, stem, annotations }: Item, meta:
   };
 }
 
-async function writePhotoContext({ report }: Job, { event, dataset, stem }: Item): Promise<void> {
+async function writePhotoContext(job: Job, { event, dataset, stem }: Item): Promise<void> {
   try {
     const { path: still, time } = await requireFile(event, "still");
     const picture = path.join(dataset, "related_images", `${stem}_pcd`, `${event.id}.jpg`);
@@ -200,7 +204,6 @@ async function writePhotoContext({ report }: Job, { event, dataset, stem }: Item
     });
   } catch (error) {
     if (!(error instanceof EventProblem)) throw error;
-    const reason = "of the photo contexts, as the event's still is not here";
-    report.leftOut[reason] = (report.leftOut[reason] ?? 0) + 1;
+    job.leaveOut("of the photo contexts, as the event's still is not here");
   }
 }

@@ -37,11 +37,8 @@ export async function openPublishing(
   const circumstancesAt = (timeMs: number) => voyage.circumstancesAt(timeMs);
   const { companions } = settings;
   // A photo can show the crew, and cannot be blurred without changing its hash.
-  const copier = new Copier(
-    ledger,
-    spool,
-    companions.enabled && wantsCompanions(settings.uplink) && !settings.privacy.blur,
-  );
+  const sendsAll = companions.enabled && wantsCompanions(settings.uplink) && !settings.privacy.blur;
+  const copier = new Copier({ ledger, spool, log, sendsAll });
   const publisher = new Publisher({
     companions,
     copier,

@@ -35,9 +35,12 @@ CREATE TABLE companion_copies (
   -- Below the state folder.
   path TEXT NOT NULL,
   -- listed -> spooled -> pruned.
-  state TEXT NOT NULL DEFAULT 'listed'
+  state TEXT NOT NULL DEFAULT 'listed',
+  -- Why a listed companion could not be copied. It is left alone until this is cleared.
+  problem TEXT
 ) STRICT;
 CREATE INDEX companion_copies_by_state ON companion_copies (state);
+CREATE INDEX failed_companion_copies ON companion_copies (problem) WHERE problem NOT NULL;
 
 CREATE TRIGGER companion_copy_changed AFTER UPDATE OF state ON companion_copies BEGIN
   UPDATE spool_total SET bytes = bytes + new.bytes * ((new.state = 'spooled') - (old.state = 'spooled'));

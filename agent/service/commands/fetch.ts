@@ -90,11 +90,7 @@ export async function sendCompanions({ ledger, copier }: Pipeline, id: string, o
   const files = companionFilesOf(event);
   if (files.length === 0) throw new Error(`event ${id} lists no companion files`);
   const [first, ...others] = await copier.request(event, options);
-  if (first) {
-    const names = others.length > 0 ? `${first} and ${others.length} more` : first;
-    throw new Error(
-      `${names} could not be copied, and will go when the source is attached and the spool has room`,
-    );
-  }
+  if (first)
+    throw new Error(others.length > 0 ? `${first}, and ${others.length} more could not be copied` : first);
   return { event: id, files: files.length, bytes: files.reduce((sum, { bytes }) => sum + bytes, 0) };
 }

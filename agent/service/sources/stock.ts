@@ -1,3 +1,4 @@
+import { retryFailedCopies } from "../../companions/copies.ts";
 import { retryIncompleteFiles } from "../../ledger/events/drafts.ts";
 import { unexaminedIds } from "../../ledger/service.ts";
 import type { Pipeline } from "../../pipeline/pipeline.ts";
@@ -27,6 +28,7 @@ export async function takeStock(
     for (const problem of unlisted) log.warn(`${problem}.`);
     await retryFailures(pipeline, id);
     retryIncompleteFiles(ledger);
+    retryFailedCopies(ledger);
   }
   attachment.retry = false;
   attachment.unlisted = unlisted[0];

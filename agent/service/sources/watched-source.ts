@@ -18,6 +18,8 @@ export interface Attachment {
   readonly logs: { owed: boolean; notBeforeMs: number; refused: Set<string> };
   /** When to read the companions that the last visit left unread, on the monotonic clock. */
   companionsDueMs: number;
+  /** How many companions gave a read error at the last visit. */
+  unreadCompanions: number;
   /** Its files have changed since it was last surveyed. */
   changed: boolean;
   /** The next survey also retries the recordings and event files that failed. */
@@ -87,7 +89,15 @@ export class WatchedSource {
     const settling = new Settling(place.readOnly ? 0 : settleSeconds * 1000);
     const owed = { changed: true, retry: true, unfinished: true, visitedAtMs: 0, restsUntilMs: 0 };
     const logs = { owed: false, notBeforeMs: 0, refused: new Set<string>() };
-    this.attachment = { source, id: this.id, settling, logs, companionsDueMs: Infinity, ...owed };
+    this.attachment = {
+      source,
+      id: this.id,
+      settling,
+      logs,
+      companionsDueMs: Infinity,
+      unreadCompanions: 0,
+      ...owed,
+    };
   }
 }
 

@@ -2,6 +2,7 @@ import type { SourceTotals } from "../../ledger/recordings/sources.ts";
 import type { SourceStatus } from "../../protocol/status.ts";
 import type { ListedDrive } from "../../sources/drives/drives.ts";
 import { describeUnmounted } from "../../sources/drives/volumes.ts";
+import type { Examiner } from "../examiner.ts";
 import type { Watch } from "../sources/watch.ts";
 import type { WatchedSource } from "../sources/watched-source.ts";
 
@@ -29,8 +30,7 @@ export function describeSource({ root, recordings, pending, problems }: Counts, 
 export function describeSources(
   stored: readonly SourceTotals[],
   watch: Watch,
-  /** Whether something has yet to be cut or copied from a source. */
-  isNeeded: (sourceId: number) => boolean,
+  examiner: Pick<Examiner, "needs" | "problemOn">,
   workingId: number | undefined,
 ): SourceStatus[] {
   const known = new Set(stored);
@@ -44,8 +44,8 @@ export function describeSources(
       attachment.logs.owed ||
       attachment.companionsDueMs < Infinity ||
       unfinishedIds.has(attachment.id);
-    if (isOwed || isNeeded(attachment.id)) return "waiting";
-    return attachment.unlisted ? "incomplete" : "finished";
+    if (isOwed || examiner.needs(attachment.id)) return "waiting";
+    return examiner.problemOn(attachment) ? "incomplete" : "finished";
   };
 
   const watched = watch.sources.map((source) => {
@@ -56,7 +56,7 @@ export function describeSources(
     if (totals) known.delete(totals);
     // A drive that looks empty may have all its files in an unreplayed journal, so its warning stays.
     const problem = joined(
-      lastPoll && "problem" in lastPoll ? lastPoll.problem : attachment?.unlisted,
+      lastPoll && "problem" in lastPoll ? lastPoll.problem : attachment && examiner.problemOn(attachment),
       place.warning,
     );
     return { ...describeSource({ ...NOTHING, ...totals, root: place.root }, stateOf(source)), problem };

@@ -99,12 +99,7 @@ export function liveStatus(
     online: true,
     state: examiner.hold ? "held" : examiner.paused ? "paused" : isWorking ? "working" : "idle",
     reason: examiner.hold,
-    sources: describeSources(
-      totals,
-      watch,
-      (id) => examiner.needs(id),
-      isWorking ? examiner.visit?.attachment.id : undefined,
-    ),
+    sources: describeSources(totals, watch, examiner, isWorking ? examiner.visit?.attachment.id : undefined),
     progress: isWorking ? describeProgress(progress) : null,
   };
 }
