@@ -321,7 +321,7 @@ function notesOn(
   return [
     video === "none" && "There is no examined video of this haul, so nothing can be said of its catch.",
     isOpenEnded &&
-      "Its ends are not known, and the video around it is not whole, so there may have been more catches.",
+      "It is not known when this haul began and ended, and video is missing before or after it, so there may have been more catches.",
     isAhead && "The logbook's times fit best as those of setting or towing, before the fish came aboard.",
     !isAhead &&
       apartMs > CLOSE_ENOUGH_MS &&

@@ -5,7 +5,7 @@ import path from "node:path";
 import { pipeline } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, beforeEach, describe, expect, test, vi } from "vitest";
-import type { Finding } from "../../agent/doctor/check.ts";
+import type { CheckResult } from "../../agent/doctor/check.ts";
 import { VERSION } from "../../agent/platform/installation.ts";
 import type { ListedEvent } from "../../agent/protocol/event.ts";
 import type { Status } from "../../agent/protocol/status.ts";
@@ -44,7 +44,7 @@ const eventually = <T>(check: () => Promise<T>) =>
   vi.waitFor(check, { timeout: HOUR_MS / 12, interval: 2000 });
 const json = async <T>(command: string): Promise<T> =>
   JSON.parse((await box.try(`deckwatch ${command} --json`)).stdout);
-const faults = async () => (await json<Finding[]>("doctor")).filter(({ ok }) => !ok);
+const faults = async () => (await json<CheckResult[]>("doctor")).filter(({ ok }) => !ok);
 
 function configure(changes = {}) {
   return box.sh(`install -d -m 750 /etc/deckwatch

@@ -2,7 +2,7 @@ import { mkdirSync } from "node:fs";
 import path from "node:path";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { checkedListing, type Filter, type Searched } from "../../agent/cli/listing/filters.ts";
-import { searchedAshore } from "../../agent/cli/shore/store/store.ts";
+import { searchedAshore } from "../../agent/cli/shore/store.ts";
 import { contentsOf, folderMeant } from "../../agent/cli/wiring/ledger.ts";
 import { loadSettings, settingsSchema } from "../../agent/cli/wiring/settings.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import net from "node:net";
 import { expect, onTestFinished, test } from "vitest";
-import type { Finding } from "../../agent/doctor/check.ts";
+import type { CheckResult } from "../../agent/doctor/check.ts";
 import { queuedReport } from "../../agent/ledger/events/reports.ts";
 import { Ledger } from "../../agent/ledger/ledger.ts";
 import { LiveTrack } from "../../agent/pipeline/voyage/live-track.ts";
@@ -31,7 +31,7 @@ function machine(offset: string, synchronised = "no") {
   const json = async (box: { config: string }, command: string) =>
     JSON.parse((await run(box, command, "--json")).stdout);
   const doctor = async (box: { config: string }) =>
-    ((await json(box, "doctor")) as Finding[]).find(({ check }) => check === "clock");
+    ((await json(box, "doctor")) as CheckResult[]).find(({ check }) => check === "clock");
   return { env, run, json, doctor, set: (to: string) => writeFileSync(file, to) };
 }
 
@@ -151,7 +151,7 @@ test("doctor asks shore the time, and names the clock where shore's certificate 
   const shore = await startReceiver({ tls: readTls(server) });
   const box = boxSettings({ uplink: { https: { ...shore.https, ca } } });
   expect((await machine("+5h").doctor(box))?.detail).toContain("5 hours ahead of the time that shore gives");
-  const findings: Finding[] = await machine("-1h").json(box, "doctor");
+  const findings: CheckResult[] = await machine("-1h").json(box, "doctor");
   const faults = findings.filter(({ ok }) => !ok).map(({ check, detail }) => `${check}: ${detail}`);
   expect(faults).toEqual([
     expect.stringMatching(/^clock: /),

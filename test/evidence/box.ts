@@ -39,7 +39,7 @@ export function published(ledger: Ledger, index: number, fields: Partial<Event> 
   const { kind, camera, label, start, end } = sampleEvent(index);
   const id = draft(ledger, { kind, camera, label, startMs: Date.parse(start), endMs: Date.parse(end) });
   const stored = getEvent(ledger, id);
-  if (stored) saveMessage(ledger, stored, sampleEvent(index, { id, ...fields }), null);
+  if (stored) saveMessage(ledger, stored, sampleEvent(index, { id, ...fields }), { state: "stale" });
   return id;
 }
 

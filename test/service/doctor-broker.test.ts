@@ -2,6 +2,7 @@ import { execFileSync } from "node:child_process";
 import { chmodSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { connect, connectAsync } from "mqtt";
+import { pino } from "pino";
 import { expect, test } from "vitest";
 import { shortId } from "../../adapters/destinations/mqtt/dialling.ts";
 import { loadSettings } from "../../agent/cli/wiring/settings.ts";
@@ -46,7 +47,7 @@ async function checkOf({ config, state }: ReturnType<typeof boxSettings>) {
   const settings = loadSettings({ config });
   const uplinks = {
     loadDestinations: () => loadDestinations(settings),
-    storedStatus: (ledger) => statusWithoutService(ledger, settings),
+    storedStatus: (ledger) => statusWithoutService(ledger, settings.uplink, pino({ level: "silent" })),
   };
   return (await checkDestinations(state, uplinks, new AbortController().signal))[0];
 }

@@ -1,7 +1,7 @@
 import { chmodSync } from "node:fs";
 import path from "node:path";
 import { describe, expect, test } from "vitest";
-import type { Finding } from "../../agent/doctor/check.ts";
+import type { CheckResult } from "../../agent/doctor/check.ts";
 import { drawnTrialPictures, tryGpu } from "../../agent/doctor/gpu.ts";
 import { machineGpu, providerProblem } from "../../agent/vision/inference/providers.ts";
 import { detectorSettings } from "../../agent/vision/settings.ts";
@@ -80,7 +80,7 @@ describe("why the GPU is not in use", () => {
       model: colourModel(),
       python: posingGpu({ onRun: 'throw new Error("no kernel")' }),
     });
-    const findings: Finding[] = await deckwatchJson("doctor", "--config", config);
+    const findings: CheckResult[] = await deckwatchJson("doctor", "--config", config);
     expect(findings.find(({ check }) => check === "model")).toMatchObject({
       ok: false,
       detail: expect.stringContaining("no kernel"),

@@ -278,7 +278,7 @@ function daysSection({ days }: TripReport): Markup {
           .filter(Boolean)
           .join(", "),
       )
-      .join("; ") ?? "Its report has not arrived",
+      .join("; ") ?? "The box's report of this day has not arrived",
     catches.map(({ count, species, fate }) => `${count} ${species ?? "unidentified"} ${fate}`).join("; ") ||
       "None in the record",
     totals
