@@ -75,7 +75,7 @@ test.each([false, true])(
     rmSync(await clipAshore(0));
     rmSync(await clipAshore(1));
     const asked: string[] = [];
-    async function recut(eventId: string) {
+    async function recut({ event: { id: eventId } }) {
       asked.push(eventId);
       if (eventId !== "event-1") return false;
       writeFileSync(path.join(ledger.stateFolder, "recut"), noise("event-1 1 clip", 1000));
