@@ -11,6 +11,12 @@ export default defineConfig({
     // These only end a hung test. Speed is measured by the benchmarks.
     testTimeout: 240_000,
     hookTimeout: 600_000,
+    tags: [
+      {
+        name: "lengthy",
+        description: "Measures a model on minutes of real footage, or hundreds of pictures.",
+      },
+    ],
     // Many tests wait on a server or a timer, so a third worker keeps two cores busy.
     maxWorkers: 3,
     // Loading the product anew for each file would cost more than most files' tests.

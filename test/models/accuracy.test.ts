@@ -20,7 +20,7 @@ test.each(["deck", "quick"])("%s takes no test pattern or flat colour for a fish
   expect((await figuresOf(modelFile(model), "fish", await Promise.all(pictures))).firing).toBe(0);
 });
 
-describe.runIf(FIELD_DATA)("deck, on real pictures", { timeout: 1_200_000 }, () => {
+describe.runIf(FIELD_DATA)("deck, on real pictures", { timeout: 1_200_000, tags: ["lengthy"] }, () => {
   test("finds three quarters of people whichever way up, and a false one in under a quarter of pictures", async () => {
     const { found, falsePerPicture } = await figuresOf(
       DECK,

@@ -17,35 +17,40 @@ async function makeTrip(...flags: string[]) {
   return { trip, visits };
 }
 
-describe.runIf(FIELD_DATA)("real footage, with the default model", { timeout: 900_000 }, () => {
-  test.each([
-    ["upright, beside surf", 0, ["--seed", "2", "--sea"]],
-    ["sideways", 90, ["--seed", "1"]],
-    ["upside down", 180, ["--seed", "3"]],
-  ])("from a camera that is %s, each visit is found once and nothing else", async (_, degrees, flags) => {
-    const [{ trip, visits }, folder] = [await makeTrip("--minutes", "2.25", ...flags), tempFolder()];
-    const [name = ""] = readdirSync(trip).filter((file) => file.endsWith(".mp4"));
-    const turn = ["null", "transpose", "hflip,vflip"][degrees / 90] as string;
-    await ffmpeg(
-      "-i",
-      path.join(trip, name),
-      "-vf",
-      turn,
-      "-preset",
-      "ultrafast",
-      "-g",
-      "24",
-      path.join(folder, name),
-    );
-    const { code, events } = await scan(folder, { flags: ["--model", "deck"] });
-    expect([code, visits.length >= 1]).toEqual([0, true]);
-    expect(events.map((event) => [event.label, ...secondsOf(event)])).toEqual(visits);
-  });
-});
+describe.runIf(FIELD_DATA)(
+  "real footage, with the default model",
+  { timeout: 900_000, tags: ["lengthy"] },
+  () => {
+    test.each([
+      ["upright, beside surf", 0, ["--seed", "2", "--sea"]],
+      ["sideways", 90, ["--seed", "1"]],
+      ["upside down", 180, ["--seed", "3"]],
+    ])("from a camera that is %s, each visit is found once and nothing else", async (_, degrees, flags) => {
+      const [{ trip, visits }, folder] = [await makeTrip("--minutes", "2.25", ...flags), tempFolder()];
+      const [name = ""] = readdirSync(trip).filter((file) => file.endsWith(".mp4"));
+      const turn = ["null", "transpose", "hflip,vflip"][degrees / 90] as string;
+      await ffmpeg(
+        "-i",
+        path.join(trip, name),
+        "-vf",
+        turn,
+        "-preset",
+        "ultrafast",
+        "-g",
+        "24",
+        path.join(folder, name),
+      );
+      const { code, events } = await scan(folder, { flags: ["--model", "deck"] });
+      expect([code, visits.length >= 1]).toEqual([0, true]);
+      expect(events.map((event) => [event.label, ...secondsOf(event)])).toEqual(visits);
+    });
+  },
+);
 
 describe.runIf(FIELD_DATA)("real footage, with the quick model", () => {
   test.each([[["--seed", "1"]], [["--seed", "2", "--sea"]]])(
     "on a trip (%s), each visit is found once and nothing else",
+    { tags: ["lengthy"] },
     async (flags) => {
       const { trip, visits } = await makeTrip("--minutes", "11", ...flags);
       const { code, events, recordings } = await scan(trip, {

@@ -44,7 +44,7 @@ describe.each([
 
   describe.runIf(FIELD_DATA)(
     "in the smallest part that its arrival could give, the model sees 98% of",
-    { timeout: 900_000 },
+    { timeout: 900_000, tags: ["lengthy"] },
     () => {
       const data = FIELD_DATA ?? "";
 
