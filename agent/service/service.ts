@@ -7,7 +7,6 @@ import { pausedActivities, setPaused } from "../ledger/service.ts";
 import { requestReanalysis } from "../pipeline/analysis.ts";
 import type { Pipeline } from "../pipeline/pipeline.ts";
 import { queueDueReports } from "../pipeline/reports/daily-report.ts";
-import { abandonable } from "../platform/abandon.ts";
 import { ACTIVITIES, type Activity, type Command } from "../protocol/commands.ts";
 import type { Status } from "../protocol/status.ts";
 import type { UpdateReport } from "../protocol/update.ts";
@@ -231,19 +230,11 @@ export class Service {
   };
 
   private async sendCompanions(eventId: string, signal: AbortSignal): Promise<object> {
-    await this.watch.untilPolledAll(signal);
-    const { departure } = this.watch;
-    try {
-      return await abandonable([signal, departure], (stop) =>
-        sendCompanions(this.parts.pipeline, eventId, this.examiner.copying(stop)),
-      );
-    } catch (error) {
-      if (signal.aborted || !departure.aborted) throw error;
-      // A source has left or hung. What it holds is skipped this time.
-      return await this.sendCompanions(eventId, signal);
-    } finally {
-      this.hurry();
-    }
+    const send = (stop: AbortSignal) =>
+      sendCompanions(this.parts.pipeline, eventId, this.examiner.copying(stop));
+    const result = await this.watch.whileAttached(signal, send).finally(() => this.hurry());
+    // If a source has left or hung, what it holds is skipped the next time.
+    return result ?? this.sendCompanions(eventId, signal);
   }
 
   private setPaused(activities: readonly Activity[], paused: boolean): object {

@@ -1,6 +1,5 @@
 import { countOutboxEntries } from "../../ledger/service.ts";
 import type { Pipeline } from "../../pipeline/pipeline.ts";
-import { abandonable } from "../../platform/abandon.ts";
 import type { FileItem } from "../../uplink/destination.ts";
 import type { ResyncOptions, ResyncResult } from "../../uplink/resync.ts";
 import type { Uplink } from "../../uplink/uplink.ts";
@@ -54,16 +53,10 @@ export class Resyncs {
 
   private async recut(file: FileItem, signal: AbortSignal): Promise<boolean> {
     const { pipeline, watch, disk } = this.parts;
-    await watch.untilPolledAll(signal);
-    if (!disk.isAboveFloor) return false;
-    const { departure, states } = watch;
-    try {
-      return await abandonable([signal, departure], (stop) =>
-        pipeline.publisher.recut(file, { ...states, signal: stop }),
-      );
-    } catch (error) {
-      if (signal.aborted || !departure.aborted) throw error;
-      return false;
-    }
+    const isCut = await watch.whileAttached(
+      signal,
+      async (stop) => disk.isAboveFloor && pipeline.publisher.recut(file, { ...watch.states, signal: stop }),
+    );
+    return isCut ?? false;
   }
 }

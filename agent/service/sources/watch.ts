@@ -5,6 +5,7 @@ import { rememberSource } from "../../ledger/recordings/sources.ts";
 import { unfinishedSourceIds } from "../../ledger/service.ts";
 import type { SourceStates } from "../../pipeline/clips/cut.ts";
 import { deriveEvents } from "../../pipeline/publish/derive.ts";
+import { abandonable } from "../../platform/abandon.ts";
 import { Drives, type ListedDrive } from "../../sources/drives/drives.ts";
 import { describeUnmounted } from "../../sources/drives/volumes.ts";
 import { Loop, sentenceOf } from "../loop.ts";
@@ -78,6 +79,21 @@ export class Watch {
 
   async untilPolledAll(signal: AbortSignal): Promise<void> {
     while (!this.hasPolledAll) await sleep(100, undefined, { signal });
+  }
+
+  /** Runs work that reads from the sources, once all have been polled. Undefined if one leaves or hangs first. */
+  async whileAttached<T>(
+    signal: AbortSignal,
+    work: (signal: AbortSignal) => Promise<T>,
+  ): Promise<T | undefined> {
+    await this.untilPolledAll(signal);
+    const { departure } = this;
+    try {
+      return await abandonable([signal, departure], work);
+    } catch (error) {
+      if (signal.aborted || !departure.aborted) throw error;
+      return undefined;
+    }
   }
 
   /** The sources that are still needed, for recordings or for clips. */
